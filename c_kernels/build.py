@@ -1,0 +1,54 @@
+"""Describe the extension modules to cffi. The headers are the only copy of the declarations."""
+
+import re
+import sys
+from pathlib import Path
+
+from cffi import FFI
+
+ROOT = Path(__file__).parent
+
+# No fused multiply-add: the host must round as the microcontroller does.
+FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g0"]
+LOCAL_INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)
+NOT_FOR_CFFI = re.compile(r"^#(?!define \w+ -?\d+\s*$).*$", re.MULTILINE)
+
+
+def declarations(header: Path, seen: set[Path]) -> str:
+    """Return what a header declares, after what the headers that it includes declare."""
+    text = header.read_text()
+    if header in seen or "static inline" in text:
+        return ""
+    seen.add(header)
+    included = [(header.parent / name).resolve() for name in LOCAL_INCLUDE.findall(text)]
+    return "".join(declarations(path, seen) for path in included) + NOT_FOR_CFFI.sub("", text)
+
+
+def module(name: str, folders: list[str], real: str, prelude: str) -> FFI:
+    """Return one extension: the folders' sources in a single unit, so that blocks inline."""
+    files = [path.resolve() for folder in folders for path in sorted((ROOT / folder).iterdir())]
+    seen: set[Path] = set()
+    declared = "".join(declarations(path, seen) for path in files if path.suffix == ".h")
+    includes = [f'#include "{p.parent.name}/{p.name}"\n' for p in files if p.suffix == ".c"]
+    ffi = FFI()
+    ffi.cdef(declared.replace("DVOC_REAL", real))
+    ffi.set_source(
+        f"c_kernels.{name}",
+        prelude + "".join(includes),
+        include_dirs=[ROOT.name],
+        depends=[f"{ROOT.name}/{path.parent.name}/{path.name}" for path in files],
+        extra_compile_args=FLAGS,
+        libraries=[] if sys.platform == "win32" else ["m"],
+    )
+    return ffi
+
+
+def native() -> FFI:
+    """Everything that runs."""
+    return module("_native", ["firmware", "plant", "loop"], "float", "")
+
+
+def double() -> FFI:
+    """The firmware alone, in double precision, so that it can be differentiated numerically."""
+    prelude = "#define DVOC_REAL double\n#define DVOC_SQRT __builtin_sqrt\n"
+    return module("_double", ["firmware"], "double", prelude)

@@ -1,0 +1,133 @@
+#include "dvoc.h"
+
+#include "dvoc_frames.h"
+#include "dvoc_math.h"
+#include "dvoc_modulator.h"
+
+static int switching(uint32_t mode)
+{
+    return mode == DVOC_MODE_RUNNING || mode == DVOC_MODE_SOFT_START;
+}
+
+/* Ready the loops to take over a bridge that carries no current. */
+static void rest(dvoc_state *state, const dvoc_lcl *x)
+{
+    const dvoc_vec zero = {0.0f, 0.0f};
+    state->voltage.phi = state->current.gamma = zero;
+    state->ripple.e = state->ripple.i = state->ripple.before = zero;
+    state->protection.e_outside = state->protection.omega_outside = 0;
+    dvoc_predictor_reset(&state->predictor, x);
+}
+
+void dvoc_init(dvoc_state *state)
+{
+    static const dvoc_lcl dead = {{0.0f, 0.0f}, {0.0f, 0.0f}, {0.0f, 0.0f}};
+    dvoc_supervisor_state *supervisor = &state->supervisor;
+
+    rest(state, &dead);
+    state->oscillator.theta = 0;
+    state->oscillator.e_offset = state->oscillator.omega_offset = 0.0f;
+    supervisor->mode = DVOC_MODE_STOPPED;
+    supervisor->fault = DVOC_FAULT_NONE;
+    supervisor->bus = DVOC_BUS_UNMATCHED;
+    supervisor->elapsed = supervisor->held = 0;
+}
+
+static uint32_t follow_bus(dvoc_state *state, const dvoc_settings *settings, dvoc_vec e)
+{
+    const uint32_t matched = dvoc_pll_step(&state->oscillator, &settings->pll, e);
+    const dvoc_real e2 = dvoc_norm2(e);
+    if (e2 < settings->dead_bus * settings->dead_bus) return DVOC_BUS_DEAD;
+    if (matched && e2 > settings->live_bus * settings->live_bus) return DVOC_BUS_MATCHED;
+    return DVOC_BUS_UNMATCHED;
+}
+
+/* Nominal frequency, and a voltage that rises in a straight line from 0.05 to 1. */
+static void ramp_up(dvoc_state *state, const dvoc_settings *settings)
+{
+    const dvoc_real done =
+        (dvoc_real)(state->supervisor.elapsed + 1) / (dvoc_real)settings->supervisor.ramp_samples;
+    state->oscillator.omega_offset = 0.0f;
+    state->oscillator.theta += settings->oscillator.sample.nominal;
+    state->oscillator.e_offset = 0.95f * (dvoc_min(done, 1.0f) - 1.0f);
+}
+
+/* The inner loops: make the capacitor voltage follow the oscillator, and set duties and rho. */
+static void regulate(dvoc_state *state, const dvoc_settings *settings, const dvoc_lcl *measured,
+                     dvoc_real vdc, dvoc_output *output)
+{
+    const dvoc_lcl x = settings->predictive
+                           ? dvoc_predictor_step(&state->predictor, &settings->predictor, measured)
+                           : *measured;
+    const dvoc_real omega_offset = state->oscillator.omega_offset, omega = 1.0f + omega_offset;
+    const dvoc_real e_ref = 1.0f + output->e_offset;
+    const dvoc_vec axis =
+        dvoc_axis(output->theta + dvoc_phase_advance(settings->lead, omega_offset));
+    const dvoc_vec e = dvoc_park(x.e, axis), ig = dvoc_park(x.ig, axis);
+    const dvoc_vec i = dvoc_add_scaled(dvoc_park(x.i, axis), settings->hold_bias, dvoc_times_j(e));
+
+    const dvoc_vec i_ref =
+        dvoc_voltage_demand(&state->voltage, &settings->voltage, e_ref, e, ig, omega);
+    const dvoc_real rho = dvoc_limiter_rho(&settings->limiter, i_ref);
+    const dvoc_vec i_limited = dvoc_scale(rho, i_ref);
+    const dvoc_vec u_ref =
+        dvoc_current_demand(&state->current, &settings->current, i_limited, i, e, omega);
+    if (!(dvoc_norm2(u_ref) < 1e30f)) {
+        dvoc_supervisor_trip(&state->supervisor, DVOC_FAULT_ARITHMETIC);
+        return;
+    }
+    const dvoc_vec u = dvoc_modulator_limit(u_ref, vdc);
+    const dvoc_vec u_out = dvoc_inverse_park(u, dvoc_mul(axis, settings->output_turn));
+
+    const dvoc_vec i_lost = dvoc_current_integrate(&state->current, &settings->current, i_limited,
+                                                   i, dvoc_sub(u, u_ref));
+    dvoc_voltage_integrate(&state->voltage, &settings->voltage, e_ref, e, i_ref, rho, i_lost);
+    if (settings->predictive)
+        dvoc_predictor_commit(&state->predictor, &settings->predictor, &x, u_out);
+
+    output->rho = rho;
+    output->duty = dvoc_modulator_duties(u_out, vdc);
+    if (settings->correct_ripple)
+        dvoc_ripple_step(&state->ripple, &settings->ripple, output->duty, vdc);
+}
+
+void dvoc_step(dvoc_state *state, const dvoc_settings *settings, const dvoc_input *input,
+               dvoc_output *output)
+{
+    const dvoc_samples *samples = &input->samples;
+    const uint32_t mode = state->supervisor.mode;
+    uint32_t fault = dvoc_protection_instant(&settings->protection, samples, input->s_ref);
+    uint32_t bus = DVOC_BUS_UNMATCHED;
+    const dvoc_lcl x = {dvoc_sub(dvoc_clarke(samples->i), state->ripple.i),
+                        dvoc_sub(dvoc_clarke(samples->e), state->ripple.e),
+                        dvoc_clarke(samples->ig)};
+
+    output->duty.a = output->duty.b = output->duty.c = 0.5f;
+    output->rho = 1.0f;
+    output->theta = state->oscillator.theta;
+    output->e_offset = state->oscillator.e_offset;
+
+    if (fault != DVOC_FAULT_NONE) {
+        /* Samples that show a fault enter no state: the oscillator coasts. */
+        state->oscillator.theta +=
+            dvoc_phase_advance(settings->oscillator.sample, state->oscillator.omega_offset);
+    } else if (mode == DVOC_MODE_RUNNING) {
+        dvoc_oscillator_step(&state->oscillator, &settings->oscillator, input->s_ref,
+                             dvoc_mul_conj(x.e, x.ig));
+        fault = dvoc_protection_timed(&state->protection, &settings->protection, x.e,
+                                      state->oscillator.omega_offset);
+    } else if (mode == DVOC_MODE_SOFT_START) {
+        ramp_up(state, settings);
+    } else {
+        bus = follow_bus(state, settings, x.e);
+        rest(state, &x);
+    }
+
+    dvoc_supervisor_step(&state->supervisor, &settings->supervisor, input->command, fault, bus);
+    if (switching(state->supervisor.mode)) regulate(state, settings, &x, samples->vdc, output);
+
+    output->mode = state->supervisor.mode;
+    output->fault = state->supervisor.fault;
+    output->gates = (uint32_t)switching(output->mode);
+    output->omega_offset = state->oscillator.omega_offset;
+}

@@ -1,0 +1,66 @@
+/* The grid-forming controller: call dvoc_init once, then dvoc_step at every sample.
+ *
+ * The caller owns every struct. Settings and state consist of 32-bit words alone.
+ * Compile with -ffp-contract=off -fno-math-errno to get the same bits as the bench.
+ */
+#ifndef DVOC_H
+#define DVOC_H
+
+#include "dvoc_current_loop.h"
+#include "dvoc_limiter.h"
+#include "dvoc_oscillator.h"
+#include "dvoc_pll.h"
+#include "dvoc_predictor.h"
+#include "dvoc_protection.h"
+#include "dvoc_ripple.h"
+#include "dvoc_supervisor.h"
+#include "dvoc_voltage_loop.h"
+
+typedef struct {
+    dvoc_oscillator_gains oscillator;
+    dvoc_voltage_gains voltage;
+    dvoc_limiter_gains limiter;
+    dvoc_current_gains current;
+    dvoc_predictor_gains predictor;
+    dvoc_ripple_gains ripple;
+    dvoc_pll_gains pll;
+    dvoc_protection_limits protection;
+    dvoc_supervisor_times supervisor;
+    uint32_t predictive, correct_ripple;
+    dvoc_span lead;       /* from the sample to the instant that the inner loops look at */
+    dvoc_vec output_turn; /* from that instant to the middle of the interval in which u acts */
+    dvoc_real hold_bias;  /* under a held voltage, the mean current is the sample + j hold_bias e */
+    dvoc_real dead_bus, live_bus; /* |e| below which the bus is dead, and above which it is live */
+} dvoc_settings;
+
+typedef struct {
+    dvoc_oscillator_state oscillator;
+    dvoc_voltage_state voltage;
+    dvoc_current_state current;
+    dvoc_predictor_state predictor;
+    dvoc_ripple_state ripple;
+    dvoc_protection_state protection;
+    dvoc_supervisor_state supervisor;
+} dvoc_state;
+
+typedef struct {
+    dvoc_samples samples;
+    dvoc_vec s_ref; /* p_ref + j q_ref */
+    uint32_t command;
+} dvoc_input;
+
+typedef struct {
+    dvoc_abc duty;
+    uint32_t gates; /* 1: switch. 0: open all six switches */
+    uint32_t mode, fault;
+    dvoc_phase theta; /* the oscillator at the instant of the samples */
+    dvoc_real e_offset, omega_offset, rho;
+} dvoc_output;
+
+/* Stopped, with no fault. */
+void dvoc_init(dvoc_state *state);
+
+void dvoc_step(dvoc_state *state, const dvoc_settings *settings, const dvoc_input *input,
+               dvoc_output *output);
+
+#endif

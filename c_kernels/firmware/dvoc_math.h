@@ -1,0 +1,64 @@
+/* Scalar and complex arithmetic shared by the blocks. */
+#ifndef DVOC_MATH_H
+#define DVOC_MATH_H
+
+#include "dvoc_types.h"
+
+/* With -fno-math-errno this is one instruction, rounded alike on every IEEE 754 processor. */
+#ifndef DVOC_SQRT
+#define DVOC_SQRT __builtin_sqrtf
+#endif
+
+static inline dvoc_real dvoc_min(dvoc_real x, dvoc_real y) { return x < y ? x : y; }
+static inline dvoc_real dvoc_max(dvoc_real x, dvoc_real y) { return x > y ? x : y; }
+static inline dvoc_real dvoc_abs(dvoc_real x) { return dvoc_max(x, -x); }
+
+/* NaN gives `low`, so the result is always safe to cast to an integer. */
+static inline dvoc_real dvoc_clamp(dvoc_real x, dvoc_real low, dvoc_real high)
+{
+    return dvoc_min(dvoc_max(x, low), high);
+}
+
+static inline dvoc_vec dvoc_vector(dvoc_real re, dvoc_real im)
+{
+    const dvoc_vec x = {re, im};
+    return x;
+}
+
+static inline dvoc_vec dvoc_add(dvoc_vec x, dvoc_vec y)
+{
+    return dvoc_vector(x.re + y.re, x.im + y.im);
+}
+
+static inline dvoc_vec dvoc_sub(dvoc_vec x, dvoc_vec y)
+{
+    return dvoc_vector(x.re - y.re, x.im - y.im);
+}
+
+static inline dvoc_vec dvoc_scale(dvoc_real k, dvoc_vec x)
+{
+    return dvoc_vector(k * x.re, k * x.im);
+}
+
+/* y + k x */
+static inline dvoc_vec dvoc_add_scaled(dvoc_vec y, dvoc_real k, dvoc_vec x)
+{
+    return dvoc_add(y, dvoc_scale(k, x));
+}
+
+static inline dvoc_vec dvoc_times_j(dvoc_vec x) { return dvoc_vector(-x.im, x.re); }
+
+static inline dvoc_vec dvoc_mul(dvoc_vec x, dvoc_vec y)
+{
+    return dvoc_vector(x.re * y.re - x.im * y.im, x.re * y.im + x.im * y.re);
+}
+
+/* x conj(y) */
+static inline dvoc_vec dvoc_mul_conj(dvoc_vec x, dvoc_vec y)
+{
+    return dvoc_vector(x.re * y.re + x.im * y.im, x.im * y.re - x.re * y.im);
+}
+
+static inline dvoc_real dvoc_norm2(dvoc_vec x) { return x.re * x.re + x.im * x.im; }
+
+#endif

@@ -1,0 +1,47 @@
+#include "dvoc_supervisor.h"
+
+static void enter(dvoc_supervisor_state *state, uint32_t mode)
+{
+    state->mode = mode;
+    state->elapsed = 0;
+    state->held = 0;
+}
+
+void dvoc_supervisor_trip(dvoc_supervisor_state *state, uint32_t fault)
+{
+    if (state->mode == DVOC_MODE_TRIPPED) return;
+    state->fault = fault;
+    enter(state, DVOC_MODE_TRIPPED);
+}
+
+static void await_bus(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
+                      uint32_t bus)
+{
+    state->held = bus == state->bus ? state->held + 1 : 1;
+    state->bus = bus;
+    if (bus != DVOC_BUS_UNMATCHED && state->held >= times->hold_samples)
+        enter(state, bus == DVOC_BUS_DEAD ? DVOC_MODE_SOFT_START : DVOC_MODE_RUNNING);
+    else if (++state->elapsed >= times->timeout_samples)
+        dvoc_supervisor_trip(state, DVOC_FAULT_SYNC_TIMEOUT);
+}
+
+void dvoc_supervisor_step(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
+                          uint32_t command, uint32_t fault, uint32_t bus)
+{
+    if (fault != DVOC_FAULT_NONE) {
+        dvoc_supervisor_trip(state, fault);
+    } else if (state->mode == DVOC_MODE_TRIPPED) {
+        if (command == DVOC_COMMAND_RESET) {
+            state->fault = DVOC_FAULT_NONE;
+            enter(state, DVOC_MODE_STOPPED);
+        }
+    } else if (command == DVOC_COMMAND_STOP) {
+        enter(state, DVOC_MODE_STOPPED);
+    } else if (state->mode == DVOC_MODE_STOPPED) {
+        if (command == DVOC_COMMAND_START) enter(state, DVOC_MODE_SYNCHRONISING);
+    } else if (state->mode == DVOC_MODE_SYNCHRONISING) {
+        await_bus(state, times, bus);
+    } else if (state->mode == DVOC_MODE_SOFT_START) {
+        if (++state->elapsed >= times->ramp_samples) enter(state, DVOC_MODE_RUNNING);
+    }
+}

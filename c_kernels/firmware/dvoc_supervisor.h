@@ -1,0 +1,50 @@
+/* Supervisor: the life cycle of the inverter. The gates are on in soft start and running alone.
+ *
+ *   stopped --start--> synchronising --bus live and matched--------------> running
+ *                            +---------bus dead--> soft start --ramp done--> running
+ *
+ * Stop leads to stopped. A fault leads to tripped, from any state. The first fault is latched;
+ * only a reset clears it, and a reset leads to stopped, never to switching.
+ */
+#ifndef DVOC_SUPERVISOR_H
+#define DVOC_SUPERVISOR_H
+
+#include "dvoc_protection.h"
+
+/* These numbers never change. */
+enum dvoc_mode {
+    DVOC_MODE_STOPPED = 0,
+    DVOC_MODE_SYNCHRONISING = 1,
+    DVOC_MODE_SOFT_START = 2,
+    DVOC_MODE_RUNNING = 3,
+    DVOC_MODE_TRIPPED = 4
+};
+
+/* A command that does not apply to the present mode does nothing, so it is safe to repeat. */
+enum dvoc_command {
+    DVOC_COMMAND_NONE = 0,
+    DVOC_COMMAND_START = 1,
+    DVOC_COMMAND_STOP = 2,
+    DVOC_COMMAND_RESET = 3
+};
+
+enum dvoc_bus { DVOC_BUS_UNMATCHED = 0, DVOC_BUS_DEAD = 1, DVOC_BUS_MATCHED = 2 };
+
+typedef struct {
+    uint32_t hold_samples;    /* how long the bus must stay dead, or matched */
+    uint32_t timeout_samples; /* how long synchronising may take */
+    uint32_t ramp_samples;    /* how long the soft start lasts */
+} dvoc_supervisor_times;
+
+typedef struct {
+    uint32_t mode, fault;
+    uint32_t elapsed;   /* samples since synchronising or the soft start began */
+    uint32_t bus, held; /* what the bus has been, and for how many samples */
+} dvoc_supervisor_state;
+
+void dvoc_supervisor_trip(dvoc_supervisor_state *state, uint32_t fault);
+
+void dvoc_supervisor_step(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
+                          uint32_t command, uint32_t fault, uint32_t bus);
+
+#endif

@@ -1,0 +1,24 @@
+/* The number types of the firmware. Every quantity is per unit unless its name says otherwise. */
+#ifndef DVOC_TYPES_H
+#define DVOC_TYPES_H
+
+#include <stdint.h>
+
+/* The bench also builds these sources in double, only to linearise them. */
+#ifndef DVOC_REAL
+#define DVOC_REAL float
+#endif
+typedef DVOC_REAL dvoc_real;
+
+/* A space vector: alpha + j beta in the stationary frame, d + j q in the rotating one. */
+typedef struct { dvoc_real re, im; } dvoc_vec;
+
+typedef struct { dvoc_real a, b, c; } dvoc_abc;
+
+/* An angle, 2^32 counts to the turn. It wraps by itself and never loses precision. */
+typedef uint32_t dvoc_phase;
+
+/* The three states of the LCL filter: inverter current, capacitor voltage, grid current. */
+typedef struct { dvoc_vec i, e, ig; } dvoc_lcl;
+
+#endif

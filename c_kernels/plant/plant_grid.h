@@ -1,0 +1,42 @@
+/* The grid: a balanced source whose magnitude, angle and frequency may each ramp.
+ *
+ * Over each sample it is the cubic that matches the true waveform and its slope at both ends.
+ * Time is counted in samples.
+ */
+#ifndef PLANT_GRID_H
+#define PLANT_GRID_H
+
+#include <stdint.h>
+
+#include "plant_vec.h"
+
+/* A voltage and its first three derivatives. */
+typedef struct { plant_vec d[4]; } plant_cubic;
+
+/* A value at the start of a sample, and its change over that sample. */
+typedef struct { double value, slope; } plant_ramp;
+
+typedef struct {
+    double cycles;      /* nominal cycles per sample */
+    double drift;       /* the angle that off-nominal frequency has gathered, in rad */
+    double drift_step;  /* what this sample adds to it */
+    double lead;        /* the source's angle ahead of the nominal rotation, in rad */
+    plant_vec axis;     /* exp(j angle) at the start of this sample */
+    plant_vec turn;     /* its rotation over this sample */
+    plant_cubic shape;  /* the cubic, relative to `axis` */
+} plant_grid;
+
+/* Set the course for sample k, and for the later ones if nothing ramps. */
+void plant_grid_steer(plant_grid *grid, int64_t k, plant_ramp voltage, plant_ramp angle_rad,
+                      plant_ramp omega_offset);
+
+/* The nominal rotation at sample k, in rad, within one turn. */
+double plant_grid_nominal_angle(const plant_grid *grid, int64_t k);
+
+plant_cubic plant_grid_voltage(const plant_grid *grid);
+void plant_grid_advance(plant_grid *grid);
+
+/* The same cubic, seen from `time` later. */
+plant_cubic plant_cubic_shift(const plant_cubic *v, double time);
+
+#endif

@@ -1,0 +1,21 @@
+/* Sensors: reading = quantise(clip(gain * value + offset + noise)), for each channel. */
+#ifndef PLANT_SENSORS_H
+#define PLANT_SENSORS_H
+
+#include <stdint.h>
+
+/* Three capacitor voltages, three inverter currents, three grid currents, the DC voltage. */
+#define PLANT_CHANNELS 10
+
+/* `step` is one count of the ADC, or 0 for no quantisation. */
+typedef struct { double gain, offset, noise_rms, low, high, step; } plant_channel;
+
+typedef struct {
+    plant_channel channels[PLANT_CHANNELS];
+    uint64_t random; /* the seed, and then the generator's state */
+} plant_sensors;
+
+/* Turn true values into readings, in place. */
+void plant_sensors_read(plant_sensors *sensors, double values[PLANT_CHANNELS]);
+
+#endif

@@ -1,0 +1,18 @@
+"""The dVOC controller: its settings, its gain design, and the C firmware."""
+
+from controller.codes import Command, Fault, Mode
+from controller.firmware import Firmware, Output
+from controller.settings import Filter, Inverter, Protection, Ratings, Settings
+
+__all__ = [
+    "Command",
+    "Fault",
+    "Filter",
+    "Firmware",
+    "Inverter",
+    "Mode",
+    "Output",
+    "Protection",
+    "Ratings",
+    "Settings",
+]

@@ -1,0 +1,180 @@
+"""Each block of the C firmware, to step alone. Space vectors are complex numbers."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from c_kernels._native import ffi, lib
+from controller.codes import Command, Fault, Mode
+from controller.configure import TURN, firmware_settings, phase_of, vector
+from controller.settings import Inverter
+
+__all__ = [
+    "CurrentLoop",
+    "Limiter",
+    "Oscillator",
+    "Pll",
+    "Predictor",
+    "Protector",
+    "Ripple",
+    "Supervisor",
+    "VoltageLoop",
+    "clarke",
+    "inverse_clarke",
+    "inverse_park",
+    "modulate",
+    "park",
+]
+
+Phases = tuple[float, float, float]
+Lcl = tuple[complex, complex, complex]
+
+
+def from_vector(x: Any) -> complex:
+    return complex(x.re, x.im)
+
+
+def from_phases(x: Any) -> Phases:
+    return x.a, x.b, x.c
+
+
+def clarke(phases: Sequence[float]) -> complex:
+    return from_vector(lib.dvoc_clarke(list(phases)))
+
+
+def inverse_clarke(x: complex) -> Phases:
+    return from_phases(lib.dvoc_inverse_clarke(vector(x)))
+
+
+def park(x: complex, theta_rad: float) -> complex:
+    return from_vector(lib.dvoc_park(vector(x), lib.dvoc_axis(phase_of(theta_rad))))
+
+
+def inverse_park(x: complex, theta_rad: float) -> complex:
+    return from_vector(lib.dvoc_inverse_park(vector(x), lib.dvoc_axis(phase_of(theta_rad))))
+
+
+def modulate(u: complex, vdc: float) -> tuple[complex, Phases]:
+    """Return the voltage after the modulator's limit, and the duties that make it."""
+    applied = lib.dvoc_modulator_limit(vector(u), vdc)
+    return from_vector(applied), from_phases(lib.dvoc_modulator_duties(applied, vdc))
+
+
+class Block:
+    """Owns a set of the firmware's settings and its state, as after power-up."""
+
+    def __init__(self, inverter: Inverter | None = None) -> None:
+        self._settings = ffi.new("dvoc_settings *", firmware_settings(inverter or Inverter()))
+        self._state = ffi.new("dvoc_state *")
+        lib.dvoc_init(self._state)
+
+    def _parts(self, state: str, gains: str | None = None) -> tuple[Any, Any]:
+        return ffi.addressof(self._state, state), ffi.addressof(self._settings, gains or state)
+
+
+class _Rotating(Block):
+    @property
+    def theta_rad(self) -> float:
+        return float(self._state.oscillator.theta * math.tau / TURN)
+
+    @property
+    def e_ref(self) -> float:
+        return float(1 + self._state.oscillator.e_offset)
+
+    @property
+    def omega(self) -> float:
+        return float(1 + self._state.oscillator.omega_offset)
+
+
+class Oscillator(_Rotating):
+    def step(self, s_ref: complex, s: complex) -> None:
+        """Move on by one sample, given the wanted and the measured power."""
+        lib.dvoc_oscillator_step(*self._parts("oscillator"), vector(s_ref), vector(s))
+
+
+class Pll(_Rotating):
+    def step(self, e: complex) -> bool:
+        """Follow a stationary-frame voltage. Return whether the oscillator matches it."""
+        return bool(lib.dvoc_pll_step(*self._parts("oscillator", "pll"), vector(e)))
+
+
+class Limiter(Block):
+    def step(self, i_ref: complex) -> float:
+        """Return ρ."""
+        return float(lib.dvoc_limiter_rho(ffi.addressof(self._settings, "limiter"), vector(i_ref)))
+
+
+class VoltageLoop(Block):
+    @property
+    def phi(self) -> complex:
+        return from_vector(self._state.voltage.phi)
+
+    def step(
+        self, e_ref: float, e: complex, ig: complex, *, rho: float = 1.0, i_lost: complex = 0j
+    ) -> complex:
+        """Return the current reference, and integrate as if it were limited by `rho`."""
+        parts = self._parts("voltage")
+        i_ref = lib.dvoc_voltage_demand(*parts, e_ref, vector(e), vector(ig), 1.0)
+        lib.dvoc_voltage_integrate(*parts, e_ref, vector(e), i_ref, rho, vector(i_lost))
+        return from_vector(i_ref)
+
+
+class CurrentLoop(Block):
+    @property
+    def gamma(self) -> complex:
+        return from_vector(self._state.current.gamma)
+
+    def step(self, i_ref: complex, i: complex, e: complex, *, vdc: float = 1e3) -> complex:
+        """Return the bridge voltage, after the limit that `vdc` sets."""
+        parts = self._parts("current")
+        u = from_vector(lib.dvoc_current_demand(*parts, vector(i_ref), vector(i), vector(e), 1.0))
+        applied, _ = modulate(u, vdc)
+        lib.dvoc_current_integrate(*parts, vector(i_ref), vector(i), vector(applied - u))
+        return applied
+
+
+class Predictor(Block):
+    @property
+    def v(self) -> complex:
+        """The estimate of the voltage behind the filter, for the next sample."""
+        return from_vector(self._state.predictor.v)
+
+    def step(self, x: Lcl, u: complex) -> Lcl:
+        """Return (i, e, ig) one delay after `x`. `u` is the voltage commanded at this sample."""
+        parts = self._parts("predictor")
+        measured = ffi.new("dvoc_lcl *", [vector(value) for value in x])
+        ahead = ffi.new("dvoc_lcl *", lib.dvoc_predictor_step(*parts, measured))
+        lib.dvoc_predictor_commit(*parts, ahead, vector(u))
+        return from_vector(ahead.i), from_vector(ahead.e), from_vector(ahead.ig)
+
+
+class Ripple(Block):
+    def step(self, duty: Sequence[float], vdc: float) -> complex:
+        """Return the ripple expected in the next sample of the capacitor voltage."""
+        lib.dvoc_ripple_step(*self._parts("ripple"), list(duty), vdc)
+        return from_vector(self._state.ripple.e)
+
+
+class Protector(Block):
+    def step(self, e: Phases, i: Phases, ig: Phases, vdc: float, *, omega: float = 1.0) -> Fault:
+        """Return the fault that these samples show."""
+        state, limits = self._parts("protection")
+        samples = ffi.new("dvoc_samples *", [e, i, ig, vdc])
+        return Fault(
+            lib.dvoc_protection_instant(limits, samples, vector(0j))
+            or lib.dvoc_protection_timed(state, limits, vector(clarke(e)), omega - 1)
+        )
+
+
+class Supervisor(Block):
+    @property
+    def fault(self) -> Fault:
+        return Fault(self._state.supervisor.fault)
+
+    def step(
+        self, command: Command = Command.NONE, fault: Fault = Fault.NONE, bus: str = "unmatched"
+    ) -> Mode:
+        """Return the new mode. `bus` is "dead", "matched" or "unmatched"."""
+        code = getattr(lib, f"DVOC_BUS_{bus.upper()}")
+        lib.dvoc_supervisor_step(*self._parts("supervisor"), command, fault, code)
+        return Mode(self._state.supervisor.mode)

@@ -1,0 +1,44 @@
+"""The firmware's numbered modes, commands and faults."""
+
+from enum import IntEnum
+
+from c_kernels._native import lib
+
+
+class Mode(IntEnum):
+    """Where the supervisor stands. It is the trace's `state` column."""
+
+    STOPPED = lib.DVOC_MODE_STOPPED
+    SYNCHRONISING = lib.DVOC_MODE_SYNCHRONISING
+    SOFT_START = lib.DVOC_MODE_SOFT_START
+    RUNNING = lib.DVOC_MODE_RUNNING
+    TRIPPED = lib.DVOC_MODE_TRIPPED
+
+
+class Command(IntEnum):
+    NONE = lib.DVOC_COMMAND_NONE
+    START = lib.DVOC_COMMAND_START
+    STOP = lib.DVOC_COMMAND_STOP
+    RESET = lib.DVOC_COMMAND_RESET
+
+
+class Fault(IntEnum):
+    NONE = lib.DVOC_FAULT_NONE
+    OVER_CURRENT = lib.DVOC_FAULT_OVER_CURRENT
+    AC_OVER_VOLTAGE = lib.DVOC_FAULT_AC_OVER_VOLTAGE
+    AC_UNDER_VOLTAGE = lib.DVOC_FAULT_AC_UNDER_VOLTAGE
+    DC_OVER_VOLTAGE = lib.DVOC_FAULT_DC_OVER_VOLTAGE
+    DC_UNDER_VOLTAGE = lib.DVOC_FAULT_DC_UNDER_VOLTAGE
+    OVER_FREQUENCY = lib.DVOC_FAULT_OVER_FREQUENCY
+    UNDER_FREQUENCY = lib.DVOC_FAULT_UNDER_FREQUENCY
+    INVALID_SAMPLE = lib.DVOC_FAULT_INVALID_SAMPLE
+    INVALID_SET_POINT = lib.DVOC_FAULT_INVALID_SET_POINT
+    SYNC_TIMEOUT = lib.DVOC_FAULT_SYNC_TIMEOUT
+    ARITHMETIC = lib.DVOC_FAULT_ARITHMETIC
+    WATCHDOG = lib.DVOC_FAULT_WATCHDOG
+
+
+def describe_fault(code: int) -> str:
+    """Return a fault's number and name, such as "fault 1 (over current)"."""
+    names = {fault.value: fault.name.lower().replace("_", " ") for fault in Fault}
+    return f"fault {code} ({names[code]})" if code in names else f"fault {code}"

@@ -1,0 +1,159 @@
+"""From an inverter's settings to the firmware's `dvoc_settings`, as nested initialisers."""
+
+import cmath
+import math
+from typing import Any
+
+from c_kernels._native import lib
+from controller.design import loop_gains, predictor_line, sampled_current_gain
+from controller.law import power_rotation
+from controller.lcl import Complexes, lcl_transition
+from controller.settings import Filter, Inverter
+
+Fields = dict[str, Any]
+
+TURN = 2**32
+PLL_BANDWIDTH = 0.25  # natural frequency, in units of the nominal frequency
+PLL_TOLERANCE = 0.05
+DEAD_BUS, LIVE_BUS = 0.1, 0.5
+
+
+def vector(x: complex) -> Fields:
+    """Return the initialiser of a C vector."""
+    return {"re": float(x.real), "im": float(x.imag)}
+
+
+def phase_of(angle_rad: float) -> int:
+    """Return an angle as a `dvoc_phase`."""
+    return round(angle_rad / math.tau * TURN) % TURN
+
+
+def firmware_settings(inverter: Inverter, *, switched: bool = True) -> Fields:
+    """Return the firmware's settings. `switched` says whether its samples will carry ripple."""
+    c, f, h = inverter.controller, inverter.filter, inverter.step
+    gains = loop_gains(inverter)
+    predictive = c.discretization == "predictive"
+    kp_i = sampled_current_gain(gains.kp_i, f.l_i, h) if predictive else gains.kp_i
+    lead = c.delay_samples * h if predictive else 0.0
+    return {
+        "oscillator": {
+            "rotation": vector(power_rotation(c)),
+            "kappa_1": c.kappa_1,
+            "kappa_2": c.kappa_2,
+            "h": h,
+            "sample": _span(h),
+        },
+        "voltage": {
+            "kp": gains.kp_v,
+            "per_kp": 1 / gains.kp_v,
+            "ki": gains.ki_v,
+            "k_b": c.k_b,
+            "c": f.c,
+            "h": h,
+        },
+        "limiter": {
+            "kind": getattr(lib, f"DVOC_LIMITER_{c.limiter.upper()}"),
+            "i_max": c.i_max,
+            "epsilon": c.epsilon,
+            "per_epsilon": 1 / c.epsilon,
+        },
+        "current": {
+            "kp": kp_i,
+            "per_kp": 1 / kp_i,
+            "ki": gains.ki_i * kp_i / gains.kp_i,
+            "l": f.l_i,
+            "h": h,
+        },
+        "predictor": _predictor(inverter),
+        "ripple": ripple_gains(inverter, f),
+        "pll": {
+            "kp": 2 * PLL_BANDWIDTH,
+            "ki": PLL_BANDWIDTH**2 * h,
+            "follow": PLL_BANDWIDTH * h,
+            "tolerance": PLL_TOLERANCE,
+            "sample": _span(h),
+        },
+        "protection": _protection(inverter),
+        "supervisor": {
+            "hold_samples": _samples(inverter, c.sync_time_s),
+            "timeout_samples": _samples(inverter, c.sync_timeout_s),
+            "ramp_samples": _samples(inverter, c.soft_start_s),
+        },
+        "predictive": int(predictive),
+        "correct_ripple": int(switched if c.ripple_correction is None else c.ripple_correction),
+        "lead": _span(lead),
+        "output_turn": vector(cmath.exp(1j * ((c.delay_samples + 0.5) * h - lead))),
+        "hold_bias": h**2 / (12 * f.l_i) if predictive else 0.0,
+        "dead_bus": DEAD_BUS,
+        "live_bus": LIVE_BUS,
+    }
+
+
+def _samples(inverter: Inverter, time_s: float) -> int:
+    return round(time_s * inverter.controller.sample_rate_hz)
+
+
+def _span(angle_rad: float) -> Fields:
+    return {"nominal": phase_of(angle_rad), "counts": angle_rad / math.tau * TURN}
+
+
+def _row(row: Complexes) -> Fields:
+    weights = {name: float(x.real) for name, x in zip(("i", "e", "ig", "u"), row[:4], strict=True)}
+    return weights | {"v": vector(row[4])}
+
+
+def _predictor(inverter: Inverter) -> Fields:
+    h, delay = inverter.step, inverter.controller.delay_samples
+    line = 1j * predictor_line(inverter)
+    ahead = lcl_transition(inverter.filter, delay * h, line)
+    rest = lcl_transition(inverter.filter, (1 - delay) * h, line)
+    whole = rest @ ahead
+    rest[2, 4] *= ahead[4, 4]  # the firmware's v stays at the sample instant
+    return {
+        "i": _row(ahead[0]),
+        "e": _row(ahead[1]),
+        "ig": _row(ahead[2]),
+        "rest": _row(rest[2]),
+        "correction": vector(whole[4, 4] / whole[2, 4]),
+        "turn": vector(whole[4, 4]),
+    }
+
+
+def ripple_gains(inverter: Inverter, f: Filter) -> Fields:
+    """Expand the exact periodic ripple of a lossless LCL filter in powers of the duty:
+
+    ripple = l_g / (l_i + l_g) · (sin(a d) / sin(a) − d), with a = ω_resonance · h / 2.
+    """
+    share = f.l_g / (f.l_i + f.l_g)
+    # Towards a = π the filter resonates at the switching frequency, and the series is no use.
+    a = min(inverter.step / 2 / math.sqrt(f.l_i * share * f.c), 2.0)
+    k3, k5 = -share * a**3 / 6 / math.sin(a), share * a**5 / 120 / math.sin(a)
+    return {
+        "k1": -k3 - k5,
+        "k3": k3,
+        "k5": k5,
+        "newest": 1.5 - inverter.controller.delay_samples,
+        "slope": f.c / inverter.step,
+        "loss": f.c * f.r_i / f.l_i,
+    }
+
+
+def _protection(inverter: Inverter) -> Fields:
+    p, ratings = inverter.protection, inverter.ratings
+    vdc_min, vdc_max = (v / ratings.voltage_base_v for v in p.dc_band_v(ratings))
+    slowest, fastest = (f / ratings.frequency_hz - 1 for f in p.frequency_band_hz(ratings))
+    return {
+        "i_max": p.current_max,
+        "vdc_min": vdc_min,
+        "vdc_max": vdc_max,
+        "e_squared": {
+            "low": p.ac_voltage_min**2,
+            "high": p.ac_voltage_max**2,
+            "samples": _samples(inverter, p.ac_voltage_time_s),
+        },
+        "omega_offset": {
+            "low": slowest,
+            "high": fastest,
+            "samples": _samples(inverter, p.frequency_time_s),
+        },
+    }

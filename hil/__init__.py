@@ -1,0 +1,62 @@
+"""A hardware-in-the-loop bench for grid-forming inverters.
+
+The names below are the public API. They load on first use, so that the command line starts fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hil._shadowing import refuse_hidden_packages
+
+__version__ = "0.1.0"
+
+refuse_hidden_packages()
+
+if TYPE_CHECKING:
+    from hil.checks.results import CheckResult
+    from hil.errors import BenchError, InputError, NoSteadyStateError
+    from hil.files.export import export
+    from hil.runs.folder import open_run
+    from hil.runs.result import Result
+    from hil.runs.runner import run
+    from hil.runs.trace import Trace
+    from hil.scenarios.loading import demo_scenario, load_scenario
+    from hil.scenarios.scenario import Scenario
+
+__all__ = [
+    "BenchError",
+    "CheckResult",
+    "InputError",
+    "NoSteadyStateError",
+    "Result",
+    "Scenario",
+    "Trace",
+    "demo_scenario",
+    "export",
+    "load_scenario",
+    "open_run",
+    "run",
+]
+
+_HOMES = {
+    "checks.results": ["CheckResult"],
+    "errors": ["BenchError", "InputError", "NoSteadyStateError"],
+    "files.export": ["export"],
+    "runs.folder": ["open_run"],
+    "runs.result": ["Result"],
+    "runs.runner": ["run"],
+    "runs.trace": ["Trace"],
+    "scenarios.loading": ["demo_scenario", "load_scenario"],
+    "scenarios.scenario": ["Scenario"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"hil.{home}"), name)
+    raise AttributeError(f"module 'hil' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Checks, and the other grounds for a verdict."""

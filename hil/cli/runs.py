@@ -1,0 +1,57 @@
+"""hil demo, hil run, hil export."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit
+
+import hil
+from hil.cli.options import AsJson, Controller, Out, Overwrite, Plant, ScenarioFile, fresh_folder
+
+
+def demo(
+    out: Out = None, plant: Plant = "full", overwrite: Overwrite = False, as_json: AsJson = False
+) -> None:
+    """Ride through a voltage sag, and write the report."""
+    _run(hil.demo_scenario(), out, as_json, plant=plant, overwrite=overwrite)
+
+
+def run(
+    scenario: ScenarioFile,
+    plant: Plant = "full",
+    controller: Controller = "firmware",
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run a scenario, and write its trace, summary and report."""
+    loaded = hil.load_scenario(scenario)
+    _run(loaded, out, as_json, plant=plant, controller=controller, overwrite=overwrite)
+
+
+def export(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="The file to write: .csv.")],
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a run's trace in the format that FILE's ending names."""
+    hil.export(folder, file, overwrite=overwrite)
+    print(f"Wrote {file}")
+
+
+def _run(scenario: "hil.Scenario", out: Path | None, as_json: bool, **options: Any) -> None:
+    from hil.cli import terminal
+
+    folder = out or fresh_folder(scenario.name)
+    try:
+        with terminal.progress_bar("Running") as progress:
+            result = hil.run(scenario, out=folder, progress=progress, **options)
+    except KeyboardInterrupt:
+        print(f"Interrupted. The run so far is in {folder}, marked incomplete.", file=sys.stderr)
+        raise
+    if as_json:
+        terminal.print_json(result.summary() | {"folder": str(folder)})
+    else:
+        terminal.print_result(result)
+    raise Exit(0 if result.passed else 1)

@@ -1,0 +1,93 @@
+"""What commands print."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from hil.checks.results import CheckResult
+    from hil.runs.result import Result
+
+PROGRESS_AFTER_S = 0.5
+CONTROL_CHARACTERS = dict.fromkeys([*range(10), *range(11, 32), *range(127, 160)], "?")
+
+
+def _console() -> Console:
+    # Users' text must not be read as markup, and a pipe has no width to wrap at.
+    width = None if sys.stdout.isatty() else 200
+    return Console(markup=False, highlight=False, emoji=False, width=width)
+
+
+def _plain(part: str | Text) -> str | Text:
+    return part.translate(CONTROL_CHARACTERS) if isinstance(part, str) else part
+
+
+def say(*parts: str | Text) -> None:
+    _console().print(*map(_plain, parts), soft_wrap=True)
+
+
+def print_json(data: dict[str, Any]) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> None:
+    table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False)
+    for row in rows:
+        table.add_row(*map(_plain, row))
+    _console().print(table)
+
+
+def verdict(word: str) -> Text:
+    return Text(word.upper(), style="bold green" if word == "pass" else "bold red")
+
+
+def print_checks(checks: "list[CheckResult]") -> None:
+    rows = [
+        (
+            verdict(check.verdict),
+            check.name,
+            "not measured" if check.value is None else f"{check.value:.5g} {check.unit}",
+            f"{'<=' if check.bound == 'max' else '>='} {check.limit:g}",
+        )
+        for check in checks
+    ]
+    if rows:
+        print_table(("", "Check", "Value", "Limit"), rows)
+
+
+def print_result(result: "Result") -> None:
+    say(verdict(result.verdict), f"{result.name} ({result.plant}, {result.controller})")
+    for reason in result.reasons:
+        say(f"  {reason}")
+    for note in result.notes:
+        say(f"  Note: {note}")
+    print_checks(result.checks)
+    if result.folder and (report := result.folder / "report.html").exists():
+        say(f"Report: {report}")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Give a function that shows the share done, on a terminal, once the work proves to be long."""
+    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+    task, began = bar.add_task(label, total=1), time.monotonic()
+
+    def show(share: float) -> None:
+        if time.monotonic() - began > PROGRESS_AFTER_S:
+            bar.start()
+            bar.update(task, completed=share)
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,1 @@
+"""The files that the bench reads and writes."""

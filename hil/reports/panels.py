@@ -1,0 +1,126 @@
+"""Stacked plots over one time axis, as plotly.js takes them."""
+
+import base64
+import html
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from controller.lcl import Reals
+from hil.checks.results import CheckResult
+from hil.runs.engine import Envelope
+from hil.scenarios.events import Event
+
+Figure = dict[str, Any]
+
+# Okabe and Ito's colours, which stay distinct to readers who are colour-blind.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+PASS, FAIL, GREY = "#1a7f37", "#cf222e", "#6e7781"
+PANEL_PX, GAP_PX = 150, 30
+MAX_MARKS = 200
+
+
+class Curve(NamedTuple):
+    name: str
+    time_s: Reals
+    values: Reals
+    colour: str
+    dashed: bool = False
+
+
+class Panel(NamedTuple):
+    title: str
+    curves: list[Curve]
+
+
+def packed(values: Reals, dtype: str = "f4") -> dict[str, str]:
+    """Return an array in plotly's binary form."""
+    data = values.astype(f"<{dtype}").tobytes()
+    return {"dtype": dtype, "bdata": base64.b64encode(data).decode()}
+
+
+def outline(envelope: Envelope, signal: str) -> tuple[Reals, Reals]:
+    """Return a line through both extremes of every bin, so that thinning loses no peak."""
+    begin, end = envelope.low["time_s"], envelope.high["time_s"]
+    low, high = envelope.low[signal], envelope.high[signal]
+    if len(low) < 2 or np.array_equal(begin, end):
+        return begin, high
+    falling = np.gradient(low + high) < 0
+    first, second = np.where(falling, high, low), np.where(falling, low, high)
+    return np.column_stack([begin, end]).ravel(), np.column_stack([first, second]).ravel()
+
+
+def stacked(
+    panels: list[Panel], events: Iterable[Event] = (), checks: Iterable[CheckResult] = ()
+) -> Figure:
+    """Return one figure: a plot for each panel, with events marked and limits drawn in."""
+    height = len(panels) * (PANEL_PX + GAP_PX)
+    layout: Figure = {
+        "height": height + 60,
+        "margin": {"l": 70, "r": 20, "t": 30, "b": 40},
+        "font": {"family": "system-ui, sans-serif", "size": 12},
+        "hovermode": "x unified",
+        "xaxis": {"title": {"text": "Time (s)"}, "anchor": f"y{_suffix(len(panels) - 1)}"},
+    }
+    data: list[Figure] = []
+    for n, panel in enumerate(panels):
+        top, k = 1 - n * (PANEL_PX + GAP_PX) / height, _suffix(n)
+        layout[f"yaxis{k}"] = {
+            "domain": [max(0.0, top - 1 / len(panels)), top - GAP_PX / height],
+            "title": {"text": panel.title},
+            "zeroline": False,
+            "exponentformat": "none",
+        }
+        layout[f"legend{k}"] = {
+            "orientation": "h",
+            "x": 0,
+            "y": top - GAP_PX / height,
+            "yanchor": "bottom",
+            "bgcolor": "rgba(0,0,0,0)",
+        }
+        place = {"yaxis": f"y{k}", "legend": f"legend{k}"}
+        names = {curve.name for curve in panel.curves}
+        data += [_line(curve) | place for curve in panel.curves]
+        data += [_limit(check) | place for check in checks if check.signal in names]
+    _mark(list(events)[:MAX_MARKS], layout)
+    return {"data": data, "layout": layout}
+
+
+def _suffix(n: int) -> str:
+    return str(n + 1) if n else ""
+
+
+def _line(curve: Curve) -> Figure:
+    return {
+        "name": html.escape(curve.name, quote=False),
+        "x": packed(curve.time_s, "f8"),
+        "y": packed(curve.values),
+        "mode": "lines",
+        "line": {"color": curve.colour, "width": 1.3, "dash": "dot" if curve.dashed else "solid"},
+    }
+
+
+def _limit(check: CheckResult) -> Figure:
+    return {
+        "x": [check.from_s, check.to_s],
+        "y": [check.limit] * 2,
+        "mode": "lines",
+        "line": {"color": PASS if check.verdict == "pass" else FAIL, "width": 1.5, "dash": "dash"},
+        "showlegend": False,
+        "hoverinfo": "skip",
+    }
+
+
+def _mark(events: list[Event], layout: Figure) -> None:
+    line = {"color": GREY, "width": 1, "dash": "dot"}
+    layout["shapes"] = [
+        {"type": "line", "x0": e.time_s, "x1": e.time_s, "y0": 0, "y1": 1, "yref": "paper"}
+        | {"line": line, "layer": "below"}
+        for e in events
+    ]
+    layout["annotations"] = [
+        {"x": e.time_s, "y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False}
+        | {"text": f"#{n}", "hovertext": html.escape(e.describe(), quote=False)}
+        for n, e in enumerate(events)
+    ]

@@ -1,0 +1,51 @@
+"""The report of one run."""
+
+import shlex
+
+from controller.codes import describe_fault
+from hil.reports.page import render
+from hil.reports.panels import COLOURS, MAX_MARKS, Curve, Figure, Panel, outline, stacked
+from hil.runs.engine import Envelope
+from hil.runs.result import Result
+from hil.scenarios.loading import resolved_toml
+
+# A title, the signals, and the inputs that are drawn dotted beside them.
+PANELS: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
+    ("Current (pu)", ("i_mag",), ()),
+    ("Voltage (pu)", ("e_mag", "e_ref"), ("grid_voltage",)),
+    ("Power (pu)", ("p", "q"), ("p_ref", "q_ref")),
+    ("Frequency (Hz)", ("frequency_hz",), ("grid_frequency_hz",)),
+    ("Limiter ρ", ("rho",), ()),
+    ("Angle δ (rad)", ("delta_rad",), ()),
+    ("Phase current (pu)", ("i_a", "i_b", "i_c"), ()),
+    ("Phase voltage (pu)", ("e_a", "e_b", "e_c"), ()),
+)
+
+
+def run_figure(result: Result, envelope: Envelope) -> Figure:
+    """Return the usual plots, and one more for each checked signal that they leave out."""
+    shown = {name for _, signals, inputs in PANELS for name in signals + inputs}
+    checked = dict.fromkeys(c.signal for c in result.checks if c.signal not in shown)
+    panels = []
+    for title, signals, inputs in (*PANELS, *((name, (name,), ()) for name in checked)):
+        curves = [
+            Curve(name, *outline(envelope, name), COLOURS[n], dashed)
+            for names, dashed in ((signals, False), (inputs, True))
+            for n, name in enumerate(names)
+            if name in envelope.low
+        ]
+        panels += [Panel(title, curves)] if curves else []
+    return stacked(panels, result.scenario.events, result.checks)
+
+
+def run_report(result: Result, envelope: Envelope) -> str:
+    command = ["hil", "run", "scenario.toml", "--plant", result.plant]
+    return render(
+        "run.html",
+        result=result,
+        figure=run_figure(result, envelope) if len(envelope.low["time_s"]) else None,
+        events=result.scenario.events[:MAX_MARKS],
+        describe_fault=describe_fault,
+        command=shlex.join([*command, "--controller", result.controller]),
+        settings=resolved_toml(result.scenario),
+    )

@@ -1,0 +1,1 @@
+"""Runs: a scenario on a plant and a controller, and the folder that it leaves."""

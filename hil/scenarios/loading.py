@@ -1,0 +1,47 @@
+"""Scenario files: reading them, and writing one with every default filled in."""
+
+import os
+from pathlib import Path
+
+import tomli_w
+
+from controller.design import loop_gains, predictor_line
+from hil.files.tables import merged, read_toml, validated
+from hil.scenarios.scenario import Scenario
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+
+def load_scenario(file: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario file. One with no `name` takes the file's."""
+    path = Path(file)
+    data = read_toml(path)
+    if not any(key.strip().lower() == "name" for key in data):
+        data["name"] = path.stem.encode(errors="replace").decode()[:200]
+    return validated(Scenario, data, str(path))
+
+
+def demo_scenario() -> Scenario:
+    """Return the bundled scenario: a sag to half voltage."""
+    return load_scenario(Path(__file__).with_name("demo.toml"))
+
+
+def as_scenario(scenario: ScenarioLike) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def resolved_toml(scenario: Scenario) -> str:
+    """Return a file that gives the same run even if the defaults were to change."""
+    ratings, protection = scenario.ratings, scenario.protection
+    bands = (*protection.dc_band_v(ratings), *protection.frequency_band_hz(ratings))
+    keys = ("dc_voltage_min_v", "dc_voltage_max_v", "frequency_min_hz", "frequency_max_hz")
+    derived = {
+        "record_rate_hz": scenario.row_rate_hz,
+        "ratings": {"dc_voltage_v": ratings.dc_volts},
+        "controller": loop_gains(scenario)._asdict() | {"predictor_line": predictor_line(scenario)},
+        "protection": dict(zip(keys, bands, strict=True)),
+        "initial": {
+            "grid_frequency_hz": scenario.initial.grid_frequency_hz or ratings.frequency_hz
+        },
+    }
+    return tomli_w.dumps(merged(scenario.model_dump(exclude_none=True), derived))

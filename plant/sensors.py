@@ -1,0 +1,37 @@
+"""From sensor settings to the kernel's `plant_sensors`."""
+
+import math
+from typing import Any
+
+from c_kernels._native import ffi
+from plant.settings import Sensors
+
+ADC_RANGE = 2.5
+ADC_DC_HEADROOM = 1.5
+
+
+def new_sensors(sensors: Sensors, vdc: float) -> Any:
+    """Return the C sensors. An ADC with no stated range reads ±2.5 pu, or 1.5 times `vdc`."""
+    bits, channels = sensors.adc_bits, []
+    for group in (sensors.e, sensors.i, sensors.ig):
+        reach = group.range or (ADC_RANGE if bits else math.inf)
+        for gain_error, offset in zip(group.gain_error, group.offset, strict=True):
+            channels.append(_channel(gain_error, offset, group.noise_rms, -reach, reach, bits))
+    dc = sensors.vdc
+    reach = dc.range or (ADC_DC_HEADROOM * vdc if bits else math.inf)
+    channels.append(_channel(dc.gain_error, dc.offset, dc.noise_rms, 0.0, reach, bits))
+    return ffi.new("plant_sensors *", {"channels": channels, "random": sensors.seed})
+
+
+def _channel(
+    gain_error: float, offset: float, noise_rms: float, low: float, high: float, bits: int | None
+) -> dict[str, float]:
+    step = (high - low) / 2**bits if bits else 0.0
+    return {
+        "gain": 1 + gain_error,
+        "offset": offset,
+        "noise_rms": noise_rms,
+        "low": low,
+        "high": high - step,
+        "step": step,
+    }

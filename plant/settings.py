@@ -1,0 +1,108 @@
+"""Settings of the line, the bridge and the sensors."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from controller.settings import Filter
+from controller.table import Listed, Table, key_error
+
+
+class Line(Table):
+    """The line to the grid: `l` and `r`, or the short-circuit ratio and X/R."""
+
+    l: float | None = Field(default=None, ge=0, le=100)
+    r: float | None = Field(default=None, ge=0, le=100)
+    scr: float | None = Field(default=None, ge=0.01, le=1e6)
+    x_over_r: float | None = Field(default=None, ge=0, le=1e6)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.scr is not None and (self.l is not None or self.r is not None):
+            raise key_error("scr", "cannot stand beside l or r. Give one form of the line.")
+        if self.scr is not None and self.x_over_r is None:
+            raise key_error("x_over_r", "is missing. Give it with scr.")
+        if self.scr is None and self.x_over_r is not None:
+            raise key_error("scr", "is missing. Give it with x_over_r.")
+        return self
+
+    @property
+    def impedance(self) -> complex:
+        """r + jl"""
+        if self.scr is None or self.x_over_r is None:
+            return complex(self.r or 0, self.l or 0)
+        return complex(1, self.x_over_r) / math.hypot(1, self.x_over_r) / self.scr
+
+
+class FilterError(Table):
+    """How far each real part is from the value that the controller was given: 0.1 is 10% more."""
+
+    l_i: float = Field(default=0.0, ge=-0.9, le=10)
+    r_i: float = Field(default=0.0, ge=-1, le=10)
+    c: float = Field(default=0.0, ge=-0.9, le=10)
+    l_g: float = Field(default=0.0, ge=-0.9, le=10)
+    r_g: float = Field(default=0.0, ge=-1, le=10)
+
+    def applied_to(self, nominal: Filter) -> Filter:
+        return nominal.model_copy(update={key: getattr(nominal, key) * (1 + x) for key, x in self})
+
+
+class Bridge(Table):
+    """The switched bridge."""
+
+    dead_time_s: float = Field(default=0.0, ge=0)
+
+
+def _three(value: Any) -> Any:
+    return (value,) * 3 if isinstance(value, int | float) else value
+
+
+Offset = Annotated[float, Field(ge=-10, le=10)]
+GainError = Annotated[float, Field(ge=-2, le=2)]
+
+
+class Sensor(Table):
+    """The sensors of one three-phase quantity. They read from −`range` to `range`."""
+
+    range: float | None = Field(default=None, gt=0, le=500)
+    offset: Annotated[tuple[Offset, Offset, Offset], Listed] = (0.0, 0.0, 0.0)
+    gain_error: Annotated[
+        tuple[GainError, GainError, GainError], Listed, BeforeValidator(_three)
+    ] = (0.0, 0.0, 0.0)
+    noise_rms: float = Field(default=0.0, ge=0, le=10)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _offset_per_phase(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(offset := data.get("offset"), int | float):
+            raise key_error(
+                "offset",
+                f"needs a value for each phase, such as [{offset}, 0, 0]: "
+                "an offset that all three share has no effect.",
+            )
+        return data
+
+
+class DcSensor(Table):
+    """The sensor of the DC voltage. It reads from 0 to `range`."""
+
+    range: float | None = Field(default=None, gt=0, le=500)
+    offset: Offset = 0.0
+    gain_error: GainError = 0.0
+    noise_rms: float = Field(default=0.0, ge=0, le=10)
+
+
+class Sensors(Table):
+    """What the controller sees: capacitor voltage, inverter current, grid current, DC voltage."""
+
+    adc_bits: int | None = Field(default=None, ge=4, le=32)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    e: Sensor = Field(default_factory=Sensor)
+    i: Sensor = Field(default_factory=Sensor)
+    ig: Sensor = Field(default_factory=Sensor)
+    vdc: DcSensor = Field(default_factory=DcSensor)
+
+    @property
+    def ideal(self) -> bool:
+        return self.model_dump(exclude={"seed"}) == Sensors().model_dump(exclude={"seed"})
