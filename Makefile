@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(shell find c_kernels -name '*.[ch]') c_kernels/build.py
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint sanitize bench clean
 
 demo: $(VENV)/built
 	$(BIN)/hil demo
@@ -16,6 +16,9 @@ lint: $(VENV)/lint $(VENV)/test $(VENV)/built
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+sanitize: $(VENV)/test $(VENV)/built
+	bash .ci/sanitize $(abspath $(BIN))/python
 
 bench: $(VENV)/built
 	$(BIN)/python -m benchmarks

@@ -4,7 +4,7 @@ const nearby = new IntersectionObserver((entries) => {
     if (!isIntersecting) continue;
     nearby.unobserve(target);
     const { data, layout } = JSON.parse(target.nextElementSibling.textContent);
-    Plotly.newPlot(target, data, layout, { responsive: true, displaylogo: false });
+    Plotly.newPlot(target, data, layout, { responsive: true, displaylogo: false, showSendToCloud: false });
   }
 }, { rootMargin: "1500px" });
 document.querySelectorAll(".plot").forEach((plot) => nearby.observe(plot));

@@ -1,0 +1,54 @@
+"""Timing and memory, measured alike for every benchmark."""
+
+import os
+import platform
+import re
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import hil
+
+STEADY = hil.Scenario.model_validate(
+    {"duration_s": 20, "line": {"l": 0.0174}, "initial": {"p_ref": 0.5}}
+).changed(checks=[{"signal": "i_mag", "max": 1.26}, {"signal": "e_mag", "min": 0.9, "max": 1.1}])
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    processor = model[1] if model else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def seconds(job: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    job()
+    return time.perf_counter() - began
+
+
+def medians(jobs: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """Run the jobs alternately, so that a busy spell falls on all alike. Return median seconds."""
+    times = [[seconds(job) for job in jobs.values()] for _ in range(rounds)]
+    return dict(zip(jobs, map(statistics.median, zip(*times, strict=True)), strict=True))
+
+
+def passing(result: hil.Result) -> hil.Result:
+    """A time counts only if the run that it belongs to was sound."""
+    if not result.passed:
+        raise SystemExit(f"{result.name} failed: {result.reasons}")
+    return result
+
+
+def command_cost(*arguments: object) -> tuple[float, float]:
+    """Run `hil`. Return its seconds, and the peak memory of its largest process in MiB."""
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "hil", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(status) not in (0, 1):
+        raise SystemExit(f"{command} failed.")
+    return time.perf_counter() - began, usage.ru_maxrss / 1024

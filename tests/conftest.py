@@ -1,0 +1,25 @@
+import os
+import tempfile
+
+import pytest
+from hypothesis import settings
+
+from tests.support.browser import open_browser
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"No test may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture
+def browser():
+    with tempfile.TemporaryDirectory() as profile, open_browser(profile) as driver:
+        yield driver

@@ -1,0 +1,31 @@
+import numpy as np
+from pytest import approx
+from scipy import stats
+
+from c_kernels._native import ffi, lib
+from plant import Sensors
+from plant.sensors import new_sensors
+
+
+def readings(values, count=1, **settings):
+    sensors, rows = new_sensors(Sensors(**settings), 2.0), np.tile(np.float64(values), (count, 1))
+    for row in rows:
+        lib.plant_sensors_read(sensors, ffi.from_buffer("double[]", row))
+    return rows
+
+
+def test_gain_and_offset_act_on_their_own_channels():
+    read = readings([1] * 10, e={"gain_error": 0.1}, ig={"offset": [0, 0.2, 0]}, vdc={"offset": 1})
+    assert read[0] == approx([1.1, 1.1, 1.1, 1, 1, 1, 1, 1.2, 1, 2])
+
+
+def test_an_adc_rounds_and_clips():
+    read = readings([0.3, 5, -5, 0, 0, 0, 0, 0, 0, 2], adc_bits=4, e={"range": 2})
+    assert list(read[0, :3]) == [0.25, 1.75, -2]
+
+
+def test_noise_is_normal_and_independent():
+    read = readings([0] * 10, 5000, i={"noise_rms": 0.01})
+    assert stats.kstest(read[:, 3:6].ravel() / 0.01, "norm").pvalue > 0.01
+    assert np.corrcoef(read[:, 3:6].T) == approx(np.eye(3), abs=0.05)
+    assert not read[:, :3].any()

@@ -1,0 +1,47 @@
+"""The package installs, and works away from the checkout."""
+
+import os
+import shutil
+import site
+import sys
+
+import pytest
+
+from tests.support.tools import ROOT, must, need
+
+PIP = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation"]
+
+
+@pytest.fixture
+def source(tmp_path):
+    ignored = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "runs", "__pycache__")
+    return shutil.copytree(ROOT, tmp_path / "source", ignore=ignored)
+
+
+def wheel_of_sdist(source):
+    must(sys.executable, "-m", "build", "--no-isolation", cwd=source)
+    return next((source / "dist").glob("*.whl"))
+
+
+def git_url(source):
+    git = [need("git"), "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init"], ["add", "."], ["commit", "-m", "All"]):
+        must(*git, *command, cwd=source)
+    return f"git+{source.as_uri()}"
+
+
+@pytest.mark.parametrize("package", [wheel_of_sdist, git_url])
+def test_an_installed_copy_runs_the_demo(package, source, tmp_path):
+    target = tmp_path / "installed"
+    must(*PIP, "--target", target, package(source))
+    shutil.rmtree(source)
+    # -S keeps the editable install out of reach, while the dependencies stay on the path.
+    path = os.pathsep.join([str(target), *site.getsitepackages()])
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": path}}
+    assert "PASS" in must(sys.executable, "-S", target / "bin/hil", "demo", **options)
+
+    def shipped(root):
+        files = (path for name in ("hil", "c_kernels") for path in (root / name).rglob("*.*"))
+        return {path.relative_to(root) for path in files if path.suffix not in (".pyc", ".so")}
+
+    assert shipped(target) == shipped(ROOT)
