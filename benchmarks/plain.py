@@ -6,11 +6,12 @@ The tests take it as their reference, and the benchmarks as the time to beat.
 import cmath
 import itertools
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq, fsolve
+from scipy.optimize import brentq, root
 
 from controller.design import loop_gains
 from controller.lcl import Reals
@@ -84,7 +85,7 @@ class PlainModel:
 
     def rest(self) -> Reals:
         guess = np.array([0, 1, 0, 0, 0, self.f.c, 1, 0, 0, 0, 0, 0][: self.order], float)
-        return np.asarray(fsolve(lambda x: self.rates(0, x), guess, full_output=True)[0])
+        return np.asarray(root(partial(self.rates, 0), guess).x)
 
     def solve(self, rate_hz: float = 1000, tolerance: float = 1e-7) -> dict[str, Reals]:
         """Return the scenario's trace by LSODA. Its events must be steps, in order."""

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from controller.settings import Filter, Inverter
+from controller.settings import Filter, Inverter, Ratings, Settings
 
 
 class Gains(NamedTuple):
@@ -17,6 +17,7 @@ class Gains(NamedTuple):
 
 PAPER_GAINS = Gains(kp_v=1.4476, ki_v=10.2944, kp_i=0.9817, ki_i=0.6944)
 SMALL_CAPACITOR = 0.05
+LEAST_RESISTANCE = 1e-3  # with none, the rule would leave the current loop without an integrator
 
 
 def loop_gains(inverter: Inverter) -> Gains:
@@ -31,7 +32,7 @@ def loop_gains(inverter: Inverter) -> Gains:
         kp_v=given.kp_v or PAPER_GAINS.kp_v * small_capacitor,
         ki_v=given.ki_v or PAPER_GAINS.ki_v * small_capacitor,
         kp_i=given.kp_i or PAPER_GAINS.kp_i * (f.l_i / paper.l_i),
-        ki_i=given.ki_i or PAPER_GAINS.ki_i * (max(f.r_i, 1e-3) / paper.r_i),
+        ki_i=given.ki_i or PAPER_GAINS.ki_i * (max(f.r_i, LEAST_RESISTANCE) / paper.r_i),
     )
 
 
@@ -48,3 +49,44 @@ def predictor_line(inverter: Inverter) -> float:
 def sampled_current_gain(kp: float, inductance: float, step: float) -> float:
     """Return the gain that puts the sampled loop's pole where `kp` puts the continuous one."""
     return inductance / step * -math.expm1(-step * kp / inductance)
+
+
+def rule_gains(inverter: Inverter, current_hz: float | None, voltage_hz: float | None) -> Gains:
+    """Return the gains by the paper's rules. A bandwidth that is not given stays as it is."""
+    f, now, rated = inverter.filter, loop_gains(inverter), inverter.ratings.frequency_hz
+    omega_i = current_hz / rated if current_hz else now.kp_i / f.l_i
+    omega_v = voltage_hz / rated if voltage_hz else now.kp_v / f.c
+    kp_v = omega_v * f.c
+    return Gains(
+        kp_v=kp_v,
+        ki_v=2 * kp_v * omega_v**2 / omega_i,
+        kp_i=omega_i * f.l_i,
+        ki_i=omega_i * max(f.r_i, LEAST_RESISTANCE),
+    )
+
+
+def droop_gains(now: Settings, frequency: float | None, voltage: float | None) -> dict[str, float]:
+    """Return κ1 and κ2, given how far a power error of 1 pu is to lower frequency and voltage.
+
+    At rest κ1 / E = κ2 (1 − E²) E. A droop that is not given stays as it is.
+    """
+    kappa_1 = frequency or now.kappa_1
+    if voltage is None:
+        return {"kappa_1": kappa_1, "kappa_2": now.kappa_2 * kappa_1 / now.kappa_1}
+    squared = (1 - voltage) ** 2
+    return {"kappa_1": kappa_1, "kappa_2": kappa_1 / (squared * (1 - squared))}
+
+
+def gains_in_si(ratings: Ratings, gains: dict[str, float]) -> dict[str, tuple[float, str]]:
+    """Return each gain with its SI unit, for a law in phase peak volts and amperes, and VA."""
+    z, w, v = ratings.impedance_base_ohm, ratings.omega_base, ratings.voltage_base_v
+    bases = {
+        "kp_v": (1 / z, "A/V"),
+        "ki_v": (w / z, "A/(V s)"),
+        "k_b": (z, "V/A"),
+        "kp_i": (z, "V/A"),
+        "ki_i": (z * w, "V/(A s)"),
+        "kappa_1": (w * v**2 / ratings.power_va, "V²/(VA s)"),
+        "kappa_2": (w / v**2, "1/(V² s)"),
+    }
+    return {key: (x * bases[key][0], bases[key][1]) for key, x in gains.items()}

@@ -13,6 +13,9 @@ __version__ = "0.1.0"
 refuse_hidden_packages()
 
 if TYPE_CHECKING:
+    from hil.analysis.compare import Comparison, compare
+    from hil.analysis.modes import Modes, modes
+    from hil.analysis.tune import Design, tune
     from hil.checks.results import CheckResult
     from hil.errors import BenchError, InputError, NoSteadyStateError
     from hil.files.export import export
@@ -26,19 +29,28 @@ if TYPE_CHECKING:
 __all__ = [
     "BenchError",
     "CheckResult",
+    "Comparison",
+    "Design",
     "InputError",
+    "Modes",
     "NoSteadyStateError",
     "Result",
     "Scenario",
     "Trace",
+    "compare",
     "demo_scenario",
     "export",
     "load_scenario",
+    "modes",
     "open_run",
     "run",
+    "tune",
 ]
 
 _HOMES = {
+    "analysis.compare": ["Comparison", "compare"],
+    "analysis.modes": ["Modes", "modes"],
+    "analysis.tune": ["Design", "tune"],
     "checks.results": ["CheckResult"],
     "errors": ["BenchError", "InputError", "NoSteadyStateError"],
     "files.export": ["export"],

@@ -15,7 +15,7 @@ void loop_schedule_apply(loop_schedule *schedule, const loop_event *event)
     schedule->ramp_left[event->input] = event->ramp_samples;
     schedule->ramping |= event->ramp_samples > 0;
     schedule->jumped |= event->input == LOOP_GRID_ANGLE && event->ramp_samples == 0;
-    schedule->changed = 1;
+    schedule->changed = schedule->turned = 1;
 }
 
 static void follow_ramps(loop_schedule *schedule)
@@ -27,6 +27,7 @@ static void follow_ramps(loop_schedule *schedule)
         const int64_t left = --schedule->ramp_left[n];
         input->value = schedule->target[n] - input->slope * (double)left;
         if (left == 0) input->slope = 0;
+        schedule->turned |= left == 0;
         schedule->ramping |= left > 0;
     }
 }
@@ -34,7 +35,7 @@ static void follow_ramps(loop_schedule *schedule)
 void loop_schedule_step(loop_schedule *schedule, int64_t k)
 {
     schedule->command = 0;
-    schedule->jumped = 0;
+    schedule->jumped = schedule->turned = 0;
     schedule->changed = schedule->ramping;
     if (schedule->ramping) follow_ramps(schedule);
     while (schedule->next_event < schedule->event_count &&

@@ -22,6 +22,7 @@ typedef struct {
     plant_ramp now[LOOP_INPUTS];
     uint32_t command;
     int changed; /* an input has stepped at this sample, or ramps, or has just ceased to */
+    int turned;  /* an input has left its straight line at this sample */
     int jumped;  /* the grid angle has stepped at this sample */
 
     double target[LOOP_INPUTS];

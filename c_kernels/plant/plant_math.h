@@ -29,6 +29,11 @@ static inline plant_vec vec_mul(plant_vec x, plant_vec y)
     return vec(x.re * y.re - x.im * y.im, x.re * y.im + x.im * y.re);
 }
 
+static inline plant_vec vec_div(plant_vec x, plant_vec y)
+{
+    return vec_scale(1 / vec_dot(y, y), vec_mul(x, vec_conj(y)));
+}
+
 static inline double lesser(double x, double y) { return x < y ? x : y; }
 static inline double greater(double x, double y) { return x > y ? x : y; }
 

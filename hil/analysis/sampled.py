@@ -14,11 +14,13 @@ from controller.blocks import from_vector
 from controller.configure import Fields, firmware_settings, vector
 from controller.design import loop_gains
 from controller.lcl import Reals, lcl_transition
+from hil.analysis.linear import Linear
 from hil.analysis.newton import find_root, jacobian
-from hil.analysis.steady import Phasors, steady_state
+from hil.analysis.steady import steady_state
 from hil.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
+from plant.model import STATES, Phasors
 
 # Large enough to hide the counts of the integer phase, small enough for the limiter's curve.
 STEP = 3e-5
@@ -63,13 +65,14 @@ class SampledLoop:
         return x
 
     @cached_property
-    def matrix(self) -> Reals:
-        """The Jacobian of the map at its fixed point."""
-        return jacobian(self.step, self.fixed_point, STEP)
-
-    @cached_property
-    def spectral_radius(self) -> float:
-        return float(np.abs(np.linalg.eigvals(self.matrix)).max())
+    def linear(self) -> Linear:
+        x = self.fixed_point
+        states = (*STATES[:2], *(f"{name}_{axis}" for name in self.VECTORS for axis in "dq"))
+        ig, i, e = x[2:8].view(complex).tolist()
+        matrix = jacobian(self.step, x, STEP)
+        self.step(x)
+        point = Phasors(x[0], x[1], self._output.rho, i / self._output.rho, i, e, ig)
+        return Linear(states, matrix, point.signals(), self.scenario.controller.sample_rate_hz)
 
     def step(self, x: Reals) -> Reals:
         ig, i, e, _, _, u_held, _, _ = x[2:].view(complex).tolist()

@@ -3,29 +3,16 @@
 import cmath
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from controller.law import limiter_rho, oscillator_rates
+from controller.law import Law
 from controller.lcl import Reals
 from hil.analysis.newton import find_root, jacobian
 from hil.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
-
-
-@dataclass(frozen=True)
-class Phasors:
-    """A steady state. `delta` is the oscillator's angle ahead of the grid, in rad."""
-
-    delta: float
-    e_ref: float
-    rho: float
-    i_ref: complex
-    i: complex
-    e: complex
-    ig: complex
+from plant.model import Phasors
 
 
 def steady_state(scenario: Scenario, inputs: Inputs, omega: float | None = None) -> Phasors:
@@ -75,6 +62,7 @@ class _Balance:
 
     def __init__(self, scenario: Scenario, inputs: Inputs, omega: float) -> None:
         self.settings, self.inputs = scenario.controller, inputs
+        self.law = Law(scenario)
         self.y_c = 1j * omega * scenario.real_filter.c
         self.y_g = 1 / grid_impedance(scenario, omega)
 
@@ -90,8 +78,8 @@ class _Balance:
     def residual(self, x: Reals) -> Reals:
         at = self.phasors(x)
         s_error = self.inputs.s_ref - at.e * at.ig.conjugate()
-        slip, growth = oscillator_rates(self.settings, at.e_ref or 1e-9, s_error)
-        rho = limiter_rho(self.settings, abs(at.i_ref))
+        slip, growth = self.law.oscillator_rates(at.e_ref or 1e-9, s_error)
+        rho = self.law.rho(abs(at.i_ref))
         return np.array([slip - self.inputs.grid_omega_offset, growth, rho - at.rho])
 
     def solve(self, delta: float, e_ref: float, rho: float) -> Phasors | None:

@@ -54,7 +54,7 @@ def judge_stability(system: System, watch: Any, findings: Findings) -> None:
         last = samples.stop == scenario.sample_count
         where = f"from {samples.start / rate:g} s" if samples.start else "at the start"
         try:
-            growth = system.growth_rate(inputs)
+            growth = system.linearise(inputs).growth_rate
         except NoSteadyStateError:
             if last:
                 findings.notes.append(

@@ -9,7 +9,7 @@ from types import FrameType
 import typer
 
 from hil import __version__
-from hil.cli import runs
+from hil.cli import analysis, runs
 from hil.errors import BenchError
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (runs.demo, runs.run, runs.export):
+for command in (runs.demo, runs.run, runs.export, analysis.modes, analysis.tune, analysis.compare):
     app.command()(command)
 
 

@@ -9,8 +9,15 @@ from typing import Annotated
 from typer import Argument, Option
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
-Plant = Annotated[str, Option(metavar="NAME", help="full or switched.")]
-Controller = Annotated[str, Option(metavar="NAME", help="firmware.")]
+Plant = Annotated[
+    str,
+    Option(metavar="NAME", help="full, switched, reduced, reduced-inductive or reduced-resistive."),
+]
+Controller = Annotated[str, Option(metavar="NAME", help="firmware or continuous.")]
+Tuning = Annotated[
+    str | None, Option(metavar="NAME_OR_FILE", help="Settings that replace the scenario's.")
+]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it, as .png or .svg.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The folder to write. Default: a new one in ./runs.")
 ]

@@ -7,33 +7,37 @@ from typing import Annotated, Any
 from typer import Argument, Exit
 
 import hil
-from hil.cli.options import AsJson, Controller, Out, Overwrite, Plant, ScenarioFile, fresh_folder
+from hil.cli import options as o
 
 
 def demo(
-    out: Out = None, plant: Plant = "full", overwrite: Overwrite = False, as_json: AsJson = False
+    out: o.Out = None,
+    plant: o.Plant = "full",
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
 ) -> None:
     """Ride through a voltage sag, and write the report."""
     _run(hil.demo_scenario(), out, as_json, plant=plant, overwrite=overwrite)
 
 
 def run(
-    scenario: ScenarioFile,
-    plant: Plant = "full",
-    controller: Controller = "firmware",
-    out: Out = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
+    scenario: o.ScenarioFile,
+    plant: o.Plant = "full",
+    controller: o.Controller = "firmware",
+    tuning: o.Tuning = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
 ) -> None:
     """Run a scenario, and write its trace, summary and report."""
-    loaded = hil.load_scenario(scenario)
+    loaded = hil.load_scenario(scenario, tuning)
     _run(loaded, out, as_json, plant=plant, controller=controller, overwrite=overwrite)
 
 
 def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.")],
     file: Annotated[Path, Argument(metavar="FILE", help="The file to write: .csv.")],
-    overwrite: Overwrite = False,
+    overwrite: o.Overwrite = False,
 ) -> None:
     """Write a run's trace in the format that FILE's ending names."""
     hil.export(folder, file, overwrite=overwrite)
@@ -43,7 +47,7 @@ def export(
 def _run(scenario: "hil.Scenario", out: Path | None, as_json: bool, **options: Any) -> None:
     from hil.cli import terminal
 
-    folder = out or fresh_folder(scenario.name)
+    folder = out or o.fresh_folder(scenario.name)
     try:
         with terminal.progress_bar("Running") as progress:
             result = hil.run(scenario, out=folder, progress=progress, **options)

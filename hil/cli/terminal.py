@@ -47,7 +47,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> 
 
 
 def verdict(word: str) -> Text:
-    return Text(word.upper(), style="bold green" if word == "pass" else "bold red")
+    return Text(word.upper(), style="bold green" if word in ("pass", "stable") else "bold red")
 
 
 def print_checks(checks: "list[CheckResult]") -> None:
@@ -64,12 +64,14 @@ def print_checks(checks: "list[CheckResult]") -> None:
         print_table(("", "Check", "Value", "Limit"), rows)
 
 
+def print_remarks(reasons: Iterable[str], notes: Iterable[str]) -> None:
+    for line in (*reasons, *(f"Note: {note}" for note in notes)):
+        say(f"  {line}")
+
+
 def print_result(result: "Result") -> None:
     say(verdict(result.verdict), f"{result.name} ({result.plant}, {result.controller})")
-    for reason in result.reasons:
-        say(f"  {reason}")
-    for note in result.notes:
-        say(f"  Note: {note}")
+    print_remarks(result.reasons, result.notes)
     print_checks(result.checks)
     if result.folder and (report := result.folder / "report.html").exists():
         say(f"Report: {report}")

@@ -5,9 +5,10 @@ import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
+from controller.table import Table, key_error
 from hil.errors import InputError
 from hil.files.text import read_text
 
@@ -38,6 +39,20 @@ HINTS = (
 )
 
 
+class Versioned(Table):
+    """The top table of a file. Each kind of file is at format 1."""
+
+    format: int = Field(default=1, ge=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        version = data.get("format") if isinstance(data, dict) else None
+        if isinstance(version, int) and version > cls.model_fields["format"].default:
+            raise key_error("format", f"{version} is newer than this bench. Upgrade dvoc-hil.")
+        return data
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_TOML_BYTES)
     # Text pasted from a web page or a manual brings no-break spaces along.
@@ -62,10 +77,16 @@ def validated(model: type[Model], data: Any, where: str) -> Model:
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Return `base` with `changes` laid over it, table by table."""
+    """Return `base` with `changes` laid over it, table by table.
+
+    A line has two forms that exclude each other, so one of the other form replaces it whole.
+    """
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        if both_tables and key == "line" and value:
+            by_ratio = bool(value.keys() & {"scr", "x_over_r"})
+            both_tables = by_ratio == (base[key].get("scr") is not None)
         result[key] = merged(base[key], value) if both_tables else value
     return result
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.lcl import Reals
 from hil.checks.results import CheckResult
-from hil.runs.engine import Envelope
+from hil.runs.signals import Envelope
 from hil.scenarios.events import Event
 
 Figure = dict[str, Any]

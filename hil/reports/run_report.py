@@ -5,8 +5,8 @@ import shlex
 from controller.codes import describe_fault
 from hil.reports.page import render
 from hil.reports.panels import COLOURS, MAX_MARKS, Curve, Figure, Panel, outline, stacked
-from hil.runs.engine import Envelope
 from hil.runs.result import Result
+from hil.runs.signals import Envelope
 from hil.scenarios.loading import resolved_toml
 
 # A title, the signals, and the inputs that are drawn dotted beside them.
@@ -38,12 +38,12 @@ def run_figure(result: Result, envelope: Envelope) -> Figure:
     return stacked(panels, result.scenario.events, result.checks)
 
 
-def run_report(result: Result, envelope: Envelope) -> str:
+def run_report(result: Result) -> str:
     command = ["hil", "run", "scenario.toml", "--plant", result.plant]
     return render(
         "run.html",
         result=result,
-        figure=run_figure(result, envelope) if len(envelope.low["time_s"]) else None,
+        figure=run_figure(result, result.envelope) if result.envelope else None,
         events=result.scenario.events[:MAX_MARKS],
         describe_fault=describe_fault,
         command=shlex.join([*command, "--controller", result.controller]),

@@ -2,25 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from c_kernels._native import ffi, lib
 from controller.lcl import Reals
-from hil.runs.signals import SIGNALS
+from hil.runs.signals import SIGNALS, Envelope
 from hil.runs.system import System
 from hil.scenarios.timeline import initial_inputs, timeline
 
 RING_ROWS = 1 << 12
 ENVELOPE_BINS = 10_000
-
-
-class Envelope(NamedTuple):
-    """The least and the greatest value of each signal, in each stretch of the run."""
-
-    low: dict[str, Reals]
-    high: dict[str, Reals]
 
 
 class Engine:

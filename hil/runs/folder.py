@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hil.errors import InputError
+from hil.errors import BenchError, InputError
 from hil.files.atomic import write_text
 from hil.files.tables import validated
 from hil.files.text import read_text
@@ -33,7 +33,8 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
         for name in in_the_way:
             (folder / name).unlink()
         # Of two runs that race for one folder, only one can make this file.
-        (folder / SUMMARY).touch(exist_ok=False)
+        with (folder / SUMMARY).open("x") as file:
+            json.dump({"format": RUN_FORMAT, "verdict": "fail", "complete": False}, file)
     except OSError as error:
         raise InputError(
             f"{folder} cannot be written: {error.strerror}. Choose another --out."
@@ -42,6 +43,15 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
     write_text(folder / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+
+
+def write_findings(folder: Path, summary: dict[str, Any], report: str) -> None:
+    """Fill a claimed folder for a command that leaves no trace of its own."""
+    try:
+        write_text(folder / REPORT, report)
+        write_summary(folder, summary)
+    except OSError as error:
+        raise BenchError(f"{folder} could not be written: {error.strerror}.") from None
 
 
 def open_run(folder: str | os.PathLike[str]) -> Result:

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf
 
 from hil import __version__
 from hil.checks.results import CheckResult, Verdict
+from hil.runs.signals import Envelope
 from hil.runs.trace import Trace
 from hil.scenarios.scenario import Scenario
 
@@ -44,6 +45,7 @@ class Result(BaseModel):
 
     scenario: Scenario = Field(exclude=True, repr=False)
     trace: Trace = Field(exclude=True, repr=False)
+    envelope: InstanceOf[Envelope] | None = Field(default=None, exclude=True, repr=False)
     folder: Path | None = Field(default=None, exclude=True)
 
     @property

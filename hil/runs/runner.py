@@ -57,7 +57,7 @@ class _Run:
         self.findings = Findings()
         self.identity: dict[str, Any] = {
             "name": self.scenario.name,
-            "plant": plant,
+            "plant": self.system.plant,
             "controller": controller,
             "scenario": self.scenario,
             "folder": folder,
@@ -123,7 +123,7 @@ class _Run:
         from hil.reports.run_report import run_report
 
         try:
-            write_text(self.folder / layout.REPORT, run_report(result, self.engine.envelope()))
+            write_text(self.folder / layout.REPORT, run_report(result))
         except OSError as error:
             result = _spoiled(result, layout.REPORT, error)
         try:
@@ -135,7 +135,9 @@ class _Run:
     def _judge(self, trace: Trace, elapsed_s: float) -> Result:
         scenario, engine, findings = self.scenario, self.engine, self.findings
         watch, rate = engine.kernel.watch, scenario.controller.sample_rate_hz
-        if engine.sample:
+        envelope = engine.envelope() if engine.sample else None
+        if envelope:
+            findings.notes += self.system.closing_notes(envelope)
             judge_stability(self.system, watch, findings)
         judge_events(self.system, watch, findings)
         checks = [
@@ -158,6 +160,7 @@ class _Run:
             simulated_s=engine.sample / rate,
             elapsed_s=elapsed_s,
             trace=trace,
+            envelope=envelope,
             **self.identity,
         )
 

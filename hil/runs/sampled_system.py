@@ -8,8 +8,10 @@ from typing import Any
 from c_kernels._native import ffi, lib
 from controller.blocks import modulate
 from controller.configure import TURN, Fields, firmware_settings, phase_of, ripple_gains
+from hil.analysis.linear import Linear
 from hil.analysis.sampled import SampledLoop, firmware_state
 from hil.analysis.steady import idle_state
+from hil.runs.signals import SIGNALS
 from hil.runs.system import System
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
@@ -21,9 +23,9 @@ MAX_RUN_IN_S = 20.0
 
 
 class SampledSystem(System):
-    def __init__(self, scenario: Scenario, switched: bool) -> None:
-        super().__init__(scenario)
-        self._switched = switched
+    def __init__(self, scenario: Scenario, plant: str) -> None:
+        super().__init__(scenario, plant, SIGNALS)
+        self._switched = switched = plant == "switched"
         self._loops: dict[Inputs, SampledLoop] = {}
         self._circuit = Circuit(scenario, scenario.real_filter, scenario.line.impedance)
         ideal = scenario.sensors.ideal
@@ -45,9 +47,12 @@ class SampledSystem(System):
         )
         self._note_blind_spots()
 
-    def growth_rate(self, inputs: Inputs) -> float:
-        radius = self._loop(inputs).spectral_radius
-        return math.log(radius) * self.scenario.controller.sample_rate_hz
+    def linearise(self, inputs: Inputs) -> Linear:
+        return self._loop(inputs).linear
+
+    def analysis_notes(self) -> list[str]:
+        averaged = "The bridge is taken as averaged, with no ripple and no dead time."
+        return [averaged] if self._switched else []
 
     def instability_advice(self) -> str:
         control = self.scenario.controller
@@ -103,7 +108,7 @@ class SampledSystem(System):
         """Ripple, dead time and sensor errors shift the steady state, so let it settle first."""
         scenario = self.scenario
         exact = not (self._switched or self.kernel.settings.correct_ripple or self._sensors)
-        decay = -self.growth_rate(inputs)
+        decay = -self.linearise(inputs).growth_rate
         if exact or decay <= 0:
             return 0
         return scenario.sample_at(min(RUN_IN_TIME_CONSTANTS / decay, MAX_RUN_IN_S))

@@ -8,17 +8,24 @@ import tomli_w
 from controller.design import loop_gains, predictor_line
 from hil.files.tables import merged, read_toml, validated
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.tuning import load_tuning
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
 
-def load_scenario(file: str | os.PathLike[str]) -> Scenario:
-    """Read a scenario file. One with no `name` takes the file's."""
+def load_scenario(
+    file: str | os.PathLike[str], tuning: str | os.PathLike[str] | None = None
+) -> Scenario:
+    """Read a scenario file. One with no `name` takes the file's.
+
+    `tuning` is the name of a bundled tuning, or a tuning file. Its keys replace the scenario's.
+    """
     path = Path(file)
     data = read_toml(path)
     if not any(key.strip().lower() == "name" for key in data):
         data["name"] = path.stem.encode(errors="replace").decode()[:200]
-    return validated(Scenario, data, str(path))
+    scenario = validated(Scenario, data, str(path))
+    return scenario if tuning is None else scenario.changed(**load_tuning(tuning))
 
 
 def demo_scenario() -> Scenario:

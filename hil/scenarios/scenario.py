@@ -8,21 +8,19 @@ from pydantic import Field, model_validator
 from controller.settings import Filter, Inverter
 from controller.table import Listed, key_error
 from hil.checks.definitions import Check
-from hil.files.tables import merged, validated
+from hil.files.tables import Versioned, merged, validated
 from hil.scenarios.events import Event, Initial
 from plant.settings import Bridge, FilterError, Line, Sensors
 
-FORMAT = 1
 MAX_DURATION_S = 7 * 86400
 MAX_ROWS = 2 * 10**9
 MAX_ROWS_PER_SAMPLE = 1000
 MIN_SAMPLES_PER_CYCLE = 16
 
 
-class Scenario(Inverter):
+class Scenario(Inverter, Versioned):
     """The content of a scenario file. Tables may be given as dicts, and lists of them as lists."""
 
-    format: int = Field(default=FORMAT, ge=1)
     name: str = Field(default="Scenario", max_length=200)
     duration_s: float = Field(gt=0, le=MAX_DURATION_S)
     record_rate_hz: float | None = Field(default=None, ge=1e-6)
@@ -63,14 +61,6 @@ class Scenario(Inverter):
     def window(self, check: Check) -> range:
         """Return the samples that a check looks at."""
         return range(self.sample_at(check.from_s), self.sample_at(check.to_s or self.duration_s))
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_format(cls, data: Any) -> Any:
-        version = data.get("format") if isinstance(data, dict) else None
-        if isinstance(version, int) and version > FORMAT:
-            raise key_error("format", f"{version} is newer than this bench. Upgrade dvoc-hil.")
-        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

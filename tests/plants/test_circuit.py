@@ -111,7 +111,10 @@ def test_switched_power_is_the_mean_of_the_instantaneous_power():
 def test_with_gates_off_the_current_dies_and_the_grid_feeds_the_capacitor(plant):
     trace = run(steady(events=[{"time_s": 0.01, "command": "stop"}]), plant=plant).trace
     assert trace.between(0.011, 1)["i_mag"].max() < 1e-9
-    assert trace["q"][-1] == approx(0.1086 / abs(1 + 0.1086j * (0.0139 + 0.037j)) ** 2)
+    # An open leg's voltage is held for h/16, which leaves a mean current of (h/16)² / 12 l_i.
+    leak = (W * 1e-4 / 16) ** 2 / 12 / 0.0196
+    q = (0.1086 - leak) / abs(1 + 0.1086j * (0.0139 + 0.037j)) ** 2
+    assert trace["q"][-1] == approx(q, abs=1e-6)
 
 
 def test_with_gates_off_a_grid_above_the_dc_voltage_is_rectified():

@@ -14,8 +14,13 @@ PIP = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-bui
 
 @pytest.fixture
 def source(tmp_path):
-    ignored = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "runs", "__pycache__")
-    return shutil.copytree(ROOT, tmp_path / "source", ignore=ignored)
+    def ignored(folder, names):
+        made = ("build", "dist", "runs") if folder == str(ROOT) else ()
+        return shutil.ignore_patterns(".*", "*.so", "*.egg-info", "__pycache__", *made)(
+            folder, names
+        )
+
+    return shutil.copytree(str(ROOT), tmp_path / "source", ignore=ignored)
 
 
 def wheel_of_sdist(source):

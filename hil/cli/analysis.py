@@ -1,0 +1,159 @@
+"""hil modes, hil tune, hil compare."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import hil
+from hil.cli import options as o
+
+
+def modes(
+    scenario: o.ScenarioFile,
+    plant: o.Plant = "full",
+    controller: o.Controller = "firmware",
+    tuning: o.Tuning = None,
+    plot: o.Plot = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
+) -> None:
+    """Show the eigenvalues at the initial point, and whether the loop is stable."""
+    from hil.cli import terminal
+
+    found = hil.modes(hil.load_scenario(scenario, tuning), plant=plant, controller=controller)
+    if plot:
+        found.plot(plot, overwrite=overwrite)
+    if as_json:
+        terminal.print_json(found.summary())
+    else:
+        _print_modes(found)
+    raise Exit(0 if found.stable else 1)
+
+
+def _print_modes(found: "hil.Modes") -> None:
+    from hil.cli import terminal
+
+    terminal.say(
+        terminal.verdict("stable" if found.stable else "unstable"),
+        f"{found.name} ({found.plant}, {found.controller})",
+    )
+    terminal.print_remarks([], found.notes)
+    terminal.say("At", ", ".join(f"{key} = {x:.6f}" for key, x in found.operating_point.items()))
+    if found.spectral_radius is not None:
+        terminal.say(f"Spectral radius: {found.spectral_radius:.5f}")
+    rows = []
+    for x, damping, fast, parts in zip(
+        found.eigenvalues,
+        found.damping,
+        found.summary()["fast"],
+        found.participation.T,
+        strict=True,
+    ):
+        leading = sorted(zip(parts, found.states, strict=True), reverse=True)[:4]
+        if x.imag >= 0:
+            rows.append(
+                (
+                    f"{x.real:.1f}" + (f" ± {x.imag:.1f}j" if x.imag else ""),
+                    f"{x.imag / math.tau:.1f}",
+                    f"{damping:.3f}",
+                    "fast" if fast else "slow",
+                    ", ".join(f"{state} {part:.2f}" for part, state in leading if part > 0.1),
+                )
+            )
+    terminal.print_table(("Eigenvalue (rad/s)", "Hz", "Damping", "", "Participation"), rows)
+    terminal.say("Slow states:", ", ".join(found.slow_states) or "none")
+
+
+def tune(
+    scenario: Annotated[
+        Path | None, Argument(metavar="[SCENARIO]", help="Gives the ratings and the filter.")
+    ] = None,
+    current_bandwidth_hz: Annotated[float | None, Option(help="The paper has 3000.")] = None,
+    voltage_bandwidth_hz: Annotated[float | None, Option(help="The paper has 800.")] = None,
+    frequency_droop: Annotated[float | None, Option(help="Per unit: 0.02 is 2%.")] = None,
+    voltage_droop: Annotated[float | None, Option(help="Per unit: 0.05 is 5%.")] = None,
+    psi_deg: Annotated[float | None, Option(help="90 ties P to frequency alone.")] = None,
+    scr_min: Annotated[float, Option(help="The weakest grid to check.")] = 2,
+    scr_max: Annotated[float, Option(help="The strongest grid to check.")] = 20,
+    x_over_r: Annotated[float, Option(help="Of the grids to check.")] = 6,
+    tolerance: Annotated[float, Option(help="Of l_i, c and l_g: 0.1 is ±10%.")] = 0.1,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a stable design as a tuning file.")
+    ] = None,
+    plot: o.Plot = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
+) -> None:
+    """Design gains from bandwidths and droops, and check them on many grids."""
+    from hil.cli import terminal
+
+    design = hil.tune(
+        scenario,
+        current_bandwidth_hz=current_bandwidth_hz,
+        voltage_bandwidth_hz=voltage_bandwidth_hz,
+        frequency_droop=frequency_droop,
+        voltage_droop=voltage_droop,
+        psi_deg=psi_deg,
+        scr_min=scr_min,
+        scr_max=scr_max,
+        x_over_r=x_over_r,
+        tolerance=tolerance,
+    )
+    if plot:
+        design.plot(plot, overwrite=overwrite)
+    if out and design.stable:
+        design.save(out, overwrite=overwrite)
+    summary = design.summary()
+    if as_json:
+        terminal.print_json(summary)
+    else:
+        terminal.say(terminal.verdict("pass" if design.stable else "fail"), design.verdict())
+        rows = [
+            (key, f"{design.gains[key]:.5g}", f"{si['value']:.5g} {si['unit']}")
+            for key, si in summary["gains_si"].items()
+        ]
+        terminal.print_table(("Gain", "Per unit", "SI"), rows)
+        if not design.stable:
+            terminal.say("Do not use these gains. Try higher bandwidths or lower droops.")
+        elif out:
+            terminal.say(f"Wrote {out}. Use it with --tuning, or copy its tables into a scenario.")
+    raise Exit(0 if design.stable else 1)
+
+
+def compare(
+    scenario: o.ScenarioFile,
+    tuning: o.Tuning = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run the switched, full and reduced models, and show their errors and run times."""
+    from hil.cli import terminal
+
+    loaded = hil.load_scenario(scenario, tuning)
+    folder = out or o.fresh_folder(f"compare {loaded.name}")
+    summary = hil.compare(loaded, out=folder, overwrite=overwrite).summary()
+    if as_json:
+        terminal.print_json(summary | {"folder": str(folder)})
+    else:
+        models = summary["models"]
+        rows = [
+            (
+                terminal.verdict(model["verdict"]),
+                model["plant"],
+                model["controller"],
+                *("" if x is None else f"{x:.4f}" for x in model["rmse"].values()),
+                f"{model['elapsed_s']:.3f}",
+            )
+            for model in models
+        ]
+        errors = [f"RMSE {name}" for name in models[0]["rmse"]]
+        terminal.print_table(("", "Plant", "Controller", *errors, "Time (s)"), rows)
+        terminal.print_remarks(
+            [f"{m['plant']}, {m['controller']}: {why}" for m in models for why in m["reasons"]],
+            dict.fromkeys(note for model in models for note in model["notes"]),
+        )
+        terminal.say(f"Report: {folder / 'report.html'}")
+    raise Exit(0 if summary["verdict"] == "pass" else 1)

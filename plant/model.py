@@ -1,0 +1,83 @@
+"""The continuous models: 12 states, or reduced to 4 or 2."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from c_kernels._native import ffi, lib
+from controller.blocks import from_vector
+from controller.design import loop_gains
+from controller.law import Law
+from controller.lcl import Reals
+from controller.settings import Filter, Inverter
+
+VECTORS = ("ig", "i", "e", "phi", "gamma")
+STATES = ("delta", "e_ref", *(f"{name}_{axis}" for name in VECTORS for axis in "dq"))
+
+
+@dataclass(frozen=True)
+class Phasors:
+    """An inverter's quantities in its oscillator's frame, which is `delta` ahead of the grid."""
+
+    delta: float
+    e_ref: float
+    rho: float
+    i_ref: complex
+    i: complex
+    e: complex
+    ig: complex
+
+    def signals(self) -> dict[str, float]:
+        s = self.e * self.ig.conjugate()
+        values = (s.real, s.imag, abs(self.e), abs(self.i), self.rho, self.delta, self.e_ref)
+        names = ("p", "q", "e_mag", "i_mag", "rho", "delta_rad", "e_ref")
+        return dict(zip(names, map(float, values), strict=True))
+
+
+class Model:
+    """Its states are the first `order` of `STATES`.
+
+    `inputs` are p_ref, q_ref, the grid's voltage, and its per-unit frequency less 1.
+    """
+
+    def __init__(self, inverter: Inverter, real_filter: Filter, line: complex, order: int) -> None:
+        self.order, self._inverter, self._real = order, inverter, real_filter
+        law = Law(inverter)
+        z = (real_filter.r_g + line.real, real_filter.l_g + line.imag)
+        self.kernel = ffi.new(
+            "plant_model *",
+            (order, law.kernel[0], real_filter.l_i, real_filter.r_i, real_filter.c, z),
+        )
+
+    def rates(self, x: Reals, inputs: Sequence[float]) -> Reals:
+        """Return dx/d(ω_b t)."""
+        rates = np.empty(self.order)
+        lib.plant_model_rates(*self._arguments(x, inputs), ffi.from_buffer("double[]", rates))
+        return rates
+
+    def phasors(self, x: Reals, inputs: Sequence[float]) -> Phasors:
+        arguments = self._arguments(x, inputs)
+        lib.plant_model_point(*arguments)
+        at = arguments[-1]
+        return Phasors(x[0], x[1], at.rho, *map(from_vector, (at.i_ref, at.i, at.e, at.ig)))
+
+    def euler_step(self, x: Reals, inputs: Sequence[float], span: float) -> Reals:
+        """Return a reduced model's state after one forward-Euler step of its oscillator."""
+        delta, e_ref = x[:2] + span * self.rates(x, inputs)[:2]
+        arguments = self._arguments(x, inputs)
+        lib.plant_model_follow(*arguments, delta, e_ref, span)
+        return np.array(list(arguments[2]))
+
+    def all_states(self, at: Phasors, omega: float = 1.0) -> Reals:
+        """Return all 12 states, with the inner loops settled on these phasors."""
+        f, real, k = self._inverter.filter, self._real, loop_gains(self._inverter)
+        forward = at.ig + 1j * omega * f.c * at.e
+        phi = (at.i_ref - forward - k.kp_v * (at.e_ref - at.e)) / k.ki_v
+        gamma = complex(real.r_i, omega * (real.l_i - f.l_i)) * at.i / k.ki_i
+        return np.array([complex(at.delta, at.e_ref), at.ig, at.i, at.e, phi, gamma]).view(float)
+
+    def _arguments(self, x: Reals, inputs: Sequence[float]) -> tuple[Any, Any, Any, Any]:
+        given = ffi.new("plant_inputs *", (tuple(inputs[:2]), *inputs[2:]))
+        return self.kernel, given, ffi.new("double[]", x.tolist()), ffi.new("plant_point *")
