@@ -11,7 +11,7 @@ ROOT = Path(__file__).parent
 # No fused multiply-add: the host must round as the microcontroller does.
 FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g0"]
 LOCAL_INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)
-NOT_FOR_CFFI = re.compile(r"^#(?!define \w+ -?\d+\s*$).*$", re.MULTILINE)
+NOT_FOR_CFFI = re.compile(r"^(#(?!define \w+ -?\d+\s*$)|HIL_EXPORT).*$", re.MULTILINE)
 
 
 def declarations(header: Path, seen: set[Path]) -> str:
@@ -31,7 +31,7 @@ def module(name: str, folders: list[str], real: str, prelude: str) -> FFI:
     declared = "".join(declarations(path, seen) for path in files if path.suffix == ".h")
     includes = [f'#include "{p.parent.name}/{p.name}"\n' for p in files if p.suffix == ".c"]
     ffi = FFI()
-    ffi.cdef(declared.replace("DVOC_REAL", real))
+    ffi.cdef(re.sub("DVOC_REAL|DVOC_SCALAR", real, declared).replace("DVOC_WORD", "uint32_t"))
     ffi.set_source(
         f"c_kernels.{name}",
         prelude + "".join(includes),
@@ -45,10 +45,11 @@ def module(name: str, folders: list[str], real: str, prelude: str) -> FFI:
 
 def native() -> FFI:
     """Everything that runs."""
-    return module("_native", ["firmware", "plant", "loop"], "float", "")
+    return module("_native", ["firmware", "plant", "link", "loop"], "float", "")
 
 
 def double() -> FFI:
-    """The firmware alone, in double precision, so that it can be differentiated numerically."""
-    prelude = "#define DVOC_REAL double\n#define DVOC_SQRT __builtin_sqrt\n"
-    return module("_double", ["firmware"], "double", prelude)
+    """The analysis, with the firmware in double, so that it can be differentiated numerically."""
+    types = {"REAL": "double", "SCALAR": "double", "WORD": "uint32_t", "SQRT": "__builtin_sqrt"}
+    prelude = "".join(f"#define DVOC_{name} {value}\n" for name, value in types.items())
+    return module("_double", ["firmware", "plant", "analysis"], "double", prelude)

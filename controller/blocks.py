@@ -11,12 +11,15 @@ from controller.settings import Inverter
 
 __all__ = [
     "CurrentLoop",
+    "Damper",
     "Limiter",
     "Oscillator",
     "Pll",
+    "PowerLimit",
     "Predictor",
     "Protector",
     "Ripple",
+    "Stages",
     "Supervisor",
     "VoltageLoop",
     "clarke",
@@ -89,7 +92,7 @@ class _Rotating(Block):
 class Oscillator(_Rotating):
     def step(self, s_ref: complex, s: complex) -> None:
         """Move on by one sample, given the wanted and the measured power."""
-        lib.dvoc_oscillator_step(*self._parts("oscillator"), vector(s_ref), vector(s))
+        lib.dvoc_oscillator_step(*self._parts("oscillator"), vector(s_ref), vector(s), 0)
 
 
 class Pll(_Rotating):
@@ -114,8 +117,8 @@ class VoltageLoop(Block):
     ) -> complex:
         """Return the current reference, and integrate as if it were limited by `rho`."""
         parts = self._parts("voltage")
-        i_ref = lib.dvoc_voltage_demand(*parts, e_ref, vector(e), vector(ig), 1.0)
-        lib.dvoc_voltage_integrate(*parts, e_ref, vector(e), i_ref, rho, vector(i_lost))
+        i_ref = lib.dvoc_voltage_demand(*parts, vector(e_ref), vector(e), vector(ig), 1.0)
+        lib.dvoc_voltage_integrate(*parts, vector(e_ref), vector(e), i_ref, rho, vector(i_lost))
         return from_vector(i_ref)
 
 
@@ -153,6 +156,24 @@ class Ripple(Block):
         """Return the ripple expected in the next sample of the capacitor voltage."""
         lib.dvoc_ripple_step(*self._parts("ripple"), list(duty), vdc)
         return from_vector(self._state.ripple.e)
+
+
+class Damper(Block):
+    def step(self, ig: complex) -> complex:
+        """Return the drop across the virtual resistance."""
+        return from_vector(lib.dvoc_damper_step(*self._parts("damper"), vector(ig)))
+
+
+class PowerLimit(Block):
+    def step(self, p: float) -> float:
+        """Return what is taken off p_ref."""
+        return float(lib.dvoc_power_limit_step(*self._parts("power_limit"), p))
+
+
+class Stages(Block):
+    def step(self, e: complex, omega: float = 1.0) -> Fault:
+        """Return the timed trip that is due, given the stationary-frame voltage."""
+        return Fault(lib.dvoc_stages_step(*self._parts("stages"), vector(e), omega - 1))
 
 
 class Protector(Block):

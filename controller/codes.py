@@ -36,6 +36,7 @@ class Fault(IntEnum):
     SYNC_TIMEOUT = lib.DVOC_FAULT_SYNC_TIMEOUT
     ARITHMETIC = lib.DVOC_FAULT_ARITHMETIC
     WATCHDOG = lib.DVOC_FAULT_WATCHDOG
+    SENSOR = lib.DVOC_FAULT_SENSOR
 
 
 def describe_fault(code: int) -> str:

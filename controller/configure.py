@@ -15,6 +15,7 @@ Fields = dict[str, Any]
 TURN = 2**32
 PLL_BANDWIDTH = 0.25  # natural frequency, in units of the nominal frequency
 PLL_TOLERANCE = 0.05
+STAGE_ALLOWANCE_CYCLES = 2
 DEAD_BUS, LIVE_BUS = 0.1, 0.5
 
 
@@ -79,6 +80,10 @@ def firmware_settings(inverter: Inverter, *, switched: bool = True) -> Fields:
             "timeout_samples": _samples(inverter, c.sync_timeout_s),
             "ramp_samples": _samples(inverter, c.soft_start_s),
         },
+        "damper": {"r": c.damping_r, "follow": _follow(inverter, c.damping_time_s)},
+        "power_limit": {"p_max": c.p_max or 0.0, "follow": _follow(inverter, c.p_max_time_s)},
+        "stages": _stages(inverter),
+        "sync_gain": c.sync_gain,
         "predictive": int(predictive),
         "correct_ripple": int(switched if c.ripple_correction is None else c.ripple_correction),
         "lead": _span(lead),
@@ -91,6 +96,10 @@ def firmware_settings(inverter: Inverter, *, switched: bool = True) -> Fields:
 
 def _samples(inverter: Inverter, time_s: float) -> int:
     return round(time_s * inverter.controller.sample_rate_hz)
+
+
+def _follow(inverter: Inverter, time_constant_s: float) -> float:
+    return -math.expm1(-1 / (time_constant_s * inverter.controller.sample_rate_hz))
 
 
 def _span(angle_rad: float) -> Fields:
@@ -144,6 +153,7 @@ def _protection(inverter: Inverter) -> Fields:
     slowest, fastest = (f / ratings.frequency_hz - 1 for f in p.frequency_band_hz(ratings))
     return {
         "i_max": p.current_max,
+        "sum_max": p.phase_sum_max or 0.0,
         "vdc_min": vdc_min,
         "vdc_max": vdc_max,
         "e_squared": {
@@ -157,3 +167,17 @@ def _protection(inverter: Inverter) -> Fields:
             "samples": _samples(inverter, p.frequency_time_s),
         },
     }
+
+
+def _stages(inverter: Inverter) -> Fields:
+    """A level shows only in the first whole cycle beyond it, so a stage counts less."""
+    cycle_samples, stages = _samples(inverter, 1 / inverter.ratings.frequency_hz), []
+    for stage in inverter.protection.stages:
+        side, level = ("UNDER", stage.below) if stage.below else ("OVER", stage.above or 1.0)
+        voltage = stage.signal == "voltage"
+        kind = f"AC_{side}_VOLTAGE" if voltage else f"{side}_FREQUENCY"
+        cycles = _samples(inverter, stage.time_s) // cycle_samples - STAGE_ALLOWANCE_CYCLES
+        stages.append(
+            (getattr(lib, f"DVOC_FAULT_{kind}"), level**2 if voltage else level - 1, max(cycles, 1))
+        )
+    return {"cycle_samples": cycle_samples if stages else 0, "stage": stages}

@@ -2,12 +2,13 @@
 
 import cmath
 import math
+from typing import Any
 
 from c_kernels._native import ffi, lib
 from controller.design import loop_gains
 from controller.settings import Inverter, Settings
 
-__all__ = ["Law"]
+__all__ = ["limiter_rho"]
 
 
 def power_rotation(settings: Settings) -> complex:
@@ -15,32 +16,23 @@ def power_rotation(settings: Settings) -> complex:
     return cmath.exp(-1j * math.radians(settings.psi_deg - 90))
 
 
-class Law:
-    """The law of one inverter, in double precision."""
+def law_fields(inverter: Inverter) -> dict[str, Any]:
+    """Return the kernel's `plant_law`."""
+    c, rotation = inverter.controller, power_rotation(inverter.controller)
+    return {
+        "rotation": (rotation.real, rotation.imag),
+        "kappa_1": c.kappa_1,
+        "kappa_2": c.kappa_2,
+        "k_b": c.k_b,
+        "c": inverter.filter.c,
+        "l_i": inverter.filter.l_i,
+        "limited": c.limiter != "none",
+        "i_max": c.i_max,
+        "epsilon": c.epsilon if c.limiter == "smooth" else 0,
+        **loop_gains(inverter)._asdict(),
+    }
 
-    def __init__(self, inverter: Inverter) -> None:
-        c, rotation = inverter.controller, power_rotation(inverter.controller)
-        self.kernel = ffi.new(
-            "plant_law *",
-            {
-                "rotation": (rotation.real, rotation.imag),
-                "kappa_1": c.kappa_1,
-                "kappa_2": c.kappa_2,
-                "k_b": c.k_b,
-                "c": inverter.filter.c,
-                "l_i": inverter.filter.l_i,
-                "limited": c.limiter != "none",
-                "i_max": c.i_max,
-                "epsilon": c.epsilon if c.limiter == "smooth" else 0,
-                **loop_gains(inverter)._asdict(),
-            },
-        )
 
-    def rho(self, magnitude: float) -> float:
-        """Return ρ for a current reference of this magnitude."""
-        return float(lib.plant_law_rho(self.kernel, magnitude))
-
-    def oscillator_rates(self, e_ref: float, s_error: complex) -> tuple[float, float]:
-        """Return ω − 1 and E*′, given S* − S."""
-        rates = lib.plant_law_oscillator(self.kernel, e_ref, (s_error.real, s_error.imag))
-        return rates.re, rates.im
+def limiter_rho(inverter: Inverter, magnitude: float) -> float:
+    """Return ρ for a current reference of this magnitude."""
+    return float(lib.plant_law_rho(ffi.new("plant_law *", law_fields(inverter)), magnitude))

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.table import Folded, Table, key_error
+from controller.table import Folded, Listed, Table, key_error
 
 
 class Ratings(Table):
@@ -80,9 +80,30 @@ class Settings(Table):
     predictor_line: float | None = Field(default=None, ge=0, le=10)
     ripple_correction: bool | None = None
 
+    damping_r: float = Field(default=0.0, ge=0, le=10)
+    damping_time_s: float = Field(default=0.02, ge=1e-3, le=100)
+    p_max: float | None = Field(default=None, ge=0.01, le=100)
+    p_max_time_s: float = Field(default=0.05, ge=1e-3, le=100)
+    sync_gain: float = Field(default=0.0, ge=0, le=10)
+
     sync_time_s: float = Field(default=0.04, ge=1e-3, le=100)
     sync_timeout_s: float = Field(default=2.0, ge=1e-2, le=1000)
     soft_start_s: float = Field(default=0.1, ge=1e-3, le=100)
+
+
+class Stage(Table):
+    """A timed trip: the gates are off within `time_s` of the signal passing its per-unit level."""
+
+    signal: Annotated[Literal["voltage", "frequency"], Folded]
+    below: float | None = Field(default=None, gt=0, lt=1)
+    above: float | None = Field(default=None, gt=1, le=2)
+    time_s: float = Field(gt=0, le=1e5)
+
+    @model_validator(mode="after")
+    def _one_level(self) -> Self:
+        if (self.below is None) == (self.above is None):
+            raise key_error("below", "and above exclude each other. Give exactly one.")
+        return self
 
 
 class Protection(Table):
@@ -97,6 +118,8 @@ class Protection(Table):
     frequency_min_hz: float | None = Field(default=None, gt=0)
     frequency_max_hz: float | None = Field(default=None, gt=0)
     frequency_time_s: float = Field(default=0.1, ge=0, le=3600)
+    phase_sum_max: float | None = Field(default=None, gt=0, le=100)
+    stages: Annotated[tuple[Stage, ...], Listed] = Field(default=(), max_length=8)
 
     @model_validator(mode="after")
     def _bands_are_open(self) -> Self:

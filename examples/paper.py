@@ -8,7 +8,7 @@ import numpy as np
 
 import hil
 from controller import Inverter, Settings
-from controller.law import Law
+from controller.law import limiter_rho
 
 out = Path(sys.argv[1] if len(sys.argv) > 1 else "runs/paper")
 out.mkdir(parents=True, exist_ok=True)
@@ -18,10 +18,8 @@ currents = np.linspace(0, 4, 400)
 figure, axes = plt.subplots(figsize=(6, 3.5), layout="constrained")
 limiters = {f"ε = {epsilon}": Settings(epsilon=epsilon) for epsilon in (0.1, 0.2, 0.3, 0.4)}
 for label, settings in (limiters | {"hard": Settings(limiter="hard")}).items():
-    law = Law(Inverter(controller=settings))
-    axes.plot(
-        currents, [law.rho(x) for x in currents], "k--" if label == "hard" else "-", label=label
-    )
+    rhos = [limiter_rho(Inverter(controller=settings), x) for x in currents]
+    axes.plot(currents, rhos, "k--" if label == "hard" else "-", label=label)
 axes.set(xlabel="|I*| (pu)", ylabel="ρ")
 axes.legend()
 figure.savefig(out / "limiter.png", dpi=110)

@@ -17,14 +17,18 @@ if TYPE_CHECKING:
     from hil.analysis.modes import Modes, modes
     from hil.analysis.tune import Design, tune
     from hil.checks.results import CheckResult
-    from hil.errors import BenchError, InputError, NoSteadyStateError
+    from hil.errors import BenchError, InputError, LinkError, NoSteadyStateError
     from hil.files.export import export
+    from hil.links.serve import serve_firmware
     from hil.runs.folder import open_run
+    from hil.runs.live import Live
     from hil.runs.result import Result
     from hil.runs.runner import run
+    from hil.runs.timing import Realtime, Timing
     from hil.runs.trace import Trace
     from hil.scenarios.loading import demo_scenario, load_scenario
     from hil.scenarios.scenario import Scenario
+    from hil.target.export import export_firmware
 
 __all__ = [
     "BenchError",
@@ -32,18 +36,24 @@ __all__ = [
     "Comparison",
     "Design",
     "InputError",
+    "LinkError",
+    "Live",
     "Modes",
     "NoSteadyStateError",
+    "Realtime",
     "Result",
     "Scenario",
+    "Timing",
     "Trace",
     "compare",
     "demo_scenario",
     "export",
+    "export_firmware",
     "load_scenario",
     "modes",
     "open_run",
     "run",
+    "serve_firmware",
     "tune",
 ]
 
@@ -52,14 +62,18 @@ _HOMES = {
     "analysis.modes": ["Modes", "modes"],
     "analysis.tune": ["Design", "tune"],
     "checks.results": ["CheckResult"],
-    "errors": ["BenchError", "InputError", "NoSteadyStateError"],
+    "errors": ["BenchError", "InputError", "LinkError", "NoSteadyStateError"],
     "files.export": ["export"],
+    "links.serve": ["serve_firmware"],
     "runs.folder": ["open_run"],
+    "runs.live": ["Live"],
     "runs.result": ["Result"],
     "runs.runner": ["run"],
+    "runs.timing": ["Realtime", "Timing"],
     "runs.trace": ["Trace"],
     "scenarios.loading": ["demo_scenario", "load_scenario"],
     "scenarios.scenario": ["Scenario"],
+    "target.export": ["export_firmware"],
 }
 
 

@@ -1,5 +1,10 @@
 """The errors that a user can put right. Each message says where, what, and what to do."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hil.runs.result import Result
+
 
 class BenchError(Exception):
     """The base of the bench's errors. `exit_status` is what the command line ends with."""
@@ -15,3 +20,13 @@ class InputError(BenchError, ValueError):
 
 class NoSteadyStateError(BenchError):
     """The inverter and the grid have no steady state at the set points asked for."""
+
+
+class LinkError(BenchError):
+    """A link or a device failed. `result` is the run so far, if one had begun."""
+
+    exit_status = 3
+
+    def __init__(self, message: str, result: "Result | None" = None) -> None:
+        super().__init__(message)
+        self.result = result

@@ -1,5 +1,3 @@
-"""The plants: the circuit behind the inverter, its discretisation, and its sensors."""
+"""The plants: circuits, their discretisation, and their sensors. Scenarios set them up."""
 
-from plant.settings import Bridge, FilterError, Line, Sensor, Sensors
-
-__all__ = ["Bridge", "FilterError", "Line", "Sensor", "Sensors"]
+__all__: list[str] = []

@@ -9,7 +9,7 @@ import numpy as np
 from c_kernels._native import ffi, lib
 from controller.blocks import from_vector
 from controller.design import loop_gains
-from controller.law import Law
+from controller.law import law_fields
 from controller.lcl import Reals
 from controller.settings import Filter, Inverter
 
@@ -44,11 +44,10 @@ class Model:
 
     def __init__(self, inverter: Inverter, real_filter: Filter, line: complex, order: int) -> None:
         self.order, self._inverter, self._real = order, inverter, real_filter
-        law = Law(inverter)
         z = (real_filter.r_g + line.real, real_filter.l_g + line.imag)
         self.kernel = ffi.new(
             "plant_model *",
-            (order, law.kernel[0], real_filter.l_i, real_filter.r_i, real_filter.c, z),
+            (order, law_fields(inverter), real_filter.l_i, real_filter.r_i, real_filter.c, z),
         )
 
     def rates(self, x: Reals, inputs: Sequence[float]) -> Reals:

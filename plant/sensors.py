@@ -6,12 +6,16 @@ from typing import Any
 from c_kernels._native import ffi
 from plant.settings import Sensors
 
+CHANNELS = (*(f"{name}_{phase}" for name in ("e", "i", "ig") for phase in "abc"), "vdc")
 ADC_RANGE = 2.5
 ADC_DC_HEADROOM = 1.5
 
 
-def new_sensors(sensors: Sensors, vdc: float) -> Any:
-    """Return the C sensors. An ADC with no stated range reads ±2.5 pu, or 1.5 times `vdc`."""
+def new_sensors(sensors: Sensors, vdc: float, stream: int = 0) -> Any:
+    """Return the C sensors. An ADC with no stated range reads ±2.5 pu, or 1.5 times `vdc`.
+
+    Each `stream` has noise of its own, though the seed be the same.
+    """
     bits, channels = sensors.adc_bits, []
     for group in (sensors.e, sensors.i, sensors.ig):
         reach = group.range or (ADC_RANGE if bits else math.inf)
@@ -20,7 +24,9 @@ def new_sensors(sensors: Sensors, vdc: float) -> Any:
     dc = sensors.vdc
     reach = dc.range or (ADC_DC_HEADROOM * vdc if bits else math.inf)
     channels.append(_channel(dc.gain_error, dc.offset, dc.noise_rms, 0.0, reach, bits))
-    return ffi.new("plant_sensors *", {"channels": channels, "random": sensors.seed})
+    return ffi.new(
+        "plant_sensors *", {"channels": channels, "random": sensors.seed + (stream << 59)}
+    )
 
 
 def _channel(

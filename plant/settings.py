@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from controller.settings import Filter
-from controller.table import Listed, Table, key_error
+from controller.table import Listed, Table, Word, key_error
 
 
 class Line(Table):
@@ -35,6 +35,38 @@ class Line(Table):
         return complex(1, self.x_over_r) / math.hypot(1, self.x_over_r) / self.scr
 
 
+class Load(Table):
+    """A constant impedance on the bus, by the power that it takes at 1 pu. q > 0 is inductive."""
+
+    p: float = Field(default=0.0, ge=0, le=1000)
+    q: float = Field(default=0.0, ge=-1000, le=1000)
+
+    @model_validator(mode="after")
+    def _large_enough(self) -> Self:
+        if 0 < abs(self.power) < 1e-3:
+            raise key_error("p", "and q are too small to model. Use 0, or at least 0.001.")
+        return self
+
+    @property
+    def power(self) -> complex:
+        return complex(self.p, self.q)
+
+
+class ShuntFault(Table):
+    """A fault on the bus. Each of its phases leads through `r` to one point; "g" grounds that."""
+
+    phases: Word
+    r: float = Field(default=0.001, ge=1e-5, le=100)
+    clear_s: float = Field(gt=0, le=1e6)
+
+    @model_validator(mode="after")
+    def _known_phases(self) -> Self:
+        letters = set(self.phases)
+        if not (letters <= set("abcg") and 2 <= len(letters) == len(self.phases)):
+            raise key_error("phases", 'must be two or more of a, b, c and g, such as "bcg".')
+        return self
+
+
 class FilterError(Table):
     """How far each real part is from the value that the controller was given: 0.1 is 10% more."""
 
@@ -45,6 +77,8 @@ class FilterError(Table):
     r_g: float = Field(default=0.0, ge=-1, le=10)
 
     def applied_to(self, nominal: Filter) -> Filter:
+        if not self.model_fields_set:
+            return nominal
         return nominal.model_copy(update={key: getattr(nominal, key) * (1 + x) for key, x in self})
 
 
@@ -105,4 +139,6 @@ class Sensors(Table):
 
     @property
     def ideal(self) -> bool:
-        return self.model_dump(exclude={"seed"}) == Sensors().model_dump(exclude={"seed"})
+        return not self.model_fields_set or (
+            self.model_dump(exclude={"seed"}) == Sensors().model_dump(exclude={"seed"})
+        )

@@ -1,8 +1,7 @@
 #include "dvoc.h"
 
-#include "dvoc_frames.h"
+#include "dvoc_control.h"
 #include "dvoc_math.h"
-#include "dvoc_modulator.h"
 
 static int switching(uint32_t mode)
 {
@@ -13,9 +12,11 @@ static int switching(uint32_t mode)
 static void rest(dvoc_state *state, const dvoc_lcl *x)
 {
     const dvoc_vec zero = {0.0f, 0.0f};
-    state->voltage.phi = state->current.gamma = zero;
+    state->voltage.phi = state->current.gamma = state->damper.slow = zero;
+    state->power_limit.shift = state->nudge = 0.0f;
     state->ripple.e = state->ripple.i = state->ripple.before = zero;
     state->protection.e_outside = state->protection.omega_outside = 0;
+    dvoc_stages_reset(&state->stages);
     dvoc_predictor_reset(&state->predictor, x);
 }
 
@@ -52,45 +53,6 @@ static void ramp_up(dvoc_state *state, const dvoc_settings *settings)
     state->oscillator.e_offset = 0.95f * (dvoc_min(done, 1.0f) - 1.0f);
 }
 
-/* The inner loops: make the capacitor voltage follow the oscillator, and set duties and rho. */
-static void regulate(dvoc_state *state, const dvoc_settings *settings, const dvoc_lcl *measured,
-                     dvoc_real vdc, dvoc_output *output)
-{
-    const dvoc_lcl x = settings->predictive
-                           ? dvoc_predictor_step(&state->predictor, &settings->predictor, measured)
-                           : *measured;
-    const dvoc_real omega_offset = state->oscillator.omega_offset, omega = 1.0f + omega_offset;
-    const dvoc_real e_ref = 1.0f + output->e_offset;
-    const dvoc_vec axis =
-        dvoc_axis(output->theta + dvoc_phase_advance(settings->lead, omega_offset));
-    const dvoc_vec e = dvoc_park(x.e, axis), ig = dvoc_park(x.ig, axis);
-    const dvoc_vec i = dvoc_add_scaled(dvoc_park(x.i, axis), settings->hold_bias, dvoc_times_j(e));
-
-    const dvoc_vec i_ref =
-        dvoc_voltage_demand(&state->voltage, &settings->voltage, e_ref, e, ig, omega);
-    const dvoc_real rho = dvoc_limiter_rho(&settings->limiter, i_ref);
-    const dvoc_vec i_limited = dvoc_scale(rho, i_ref);
-    const dvoc_vec u_ref =
-        dvoc_current_demand(&state->current, &settings->current, i_limited, i, e, omega);
-    if (!(dvoc_norm2(u_ref) < 1e30f)) {
-        dvoc_supervisor_trip(&state->supervisor, DVOC_FAULT_ARITHMETIC);
-        return;
-    }
-    const dvoc_vec u = dvoc_modulator_limit(u_ref, vdc);
-    const dvoc_vec u_out = dvoc_inverse_park(u, dvoc_mul(axis, settings->output_turn));
-
-    const dvoc_vec i_lost = dvoc_current_integrate(&state->current, &settings->current, i_limited,
-                                                   i, dvoc_sub(u, u_ref));
-    dvoc_voltage_integrate(&state->voltage, &settings->voltage, e_ref, e, i_ref, rho, i_lost);
-    if (settings->predictive)
-        dvoc_predictor_commit(&state->predictor, &settings->predictor, &x, u_out);
-
-    output->rho = rho;
-    output->duty = dvoc_modulator_duties(u_out, vdc);
-    if (settings->correct_ripple)
-        dvoc_ripple_step(&state->ripple, &settings->ripple, output->duty, vdc);
-}
-
 void dvoc_step(dvoc_state *state, const dvoc_settings *settings, const dvoc_input *input,
                dvoc_output *output)
 {
@@ -98,9 +60,7 @@ void dvoc_step(dvoc_state *state, const dvoc_settings *settings, const dvoc_inpu
     const uint32_t mode = state->supervisor.mode;
     uint32_t fault = dvoc_protection_instant(&settings->protection, samples, input->s_ref);
     uint32_t bus = DVOC_BUS_UNMATCHED;
-    const dvoc_lcl x = {dvoc_sub(dvoc_clarke(samples->i), state->ripple.i),
-                        dvoc_sub(dvoc_clarke(samples->e), state->ripple.e),
-                        dvoc_clarke(samples->ig)};
+    const dvoc_lcl x = dvoc_control_measure(state, samples);
 
     output->duty.a = output->duty.b = output->duty.c = 0.5f;
     output->rho = 1.0f;
@@ -112,10 +72,7 @@ void dvoc_step(dvoc_state *state, const dvoc_settings *settings, const dvoc_inpu
         state->oscillator.theta +=
             dvoc_phase_advance(settings->oscillator.sample, state->oscillator.omega_offset);
     } else if (mode == DVOC_MODE_RUNNING) {
-        dvoc_oscillator_step(&state->oscillator, &settings->oscillator, input->s_ref,
-                             dvoc_mul_conj(x.e, x.ig));
-        fault = dvoc_protection_timed(&state->protection, &settings->protection, x.e,
-                                      state->oscillator.omega_offset);
+        fault = dvoc_control_form(state, settings, &x, input->s_ref);
     } else if (mode == DVOC_MODE_SOFT_START) {
         ramp_up(state, settings);
     } else {
@@ -124,7 +81,10 @@ void dvoc_step(dvoc_state *state, const dvoc_settings *settings, const dvoc_inpu
     }
 
     dvoc_supervisor_step(&state->supervisor, &settings->supervisor, input->command, fault, bus);
-    if (switching(state->supervisor.mode)) regulate(state, settings, &x, samples->vdc, output);
+    if (switching(state->supervisor.mode)) {
+        fault = dvoc_control_regulate(state, settings, &x, samples->vdc, output);
+        if (fault != DVOC_FAULT_NONE) dvoc_supervisor_trip(&state->supervisor, fault);
+    }
 
     output->mode = state->supervisor.mode;
     output->fault = state->supervisor.fault;

@@ -7,14 +7,20 @@
 #define DVOC_H
 
 #include "dvoc_current_loop.h"
+#include "dvoc_damper.h"
 #include "dvoc_limiter.h"
 #include "dvoc_oscillator.h"
 #include "dvoc_pll.h"
+#include "dvoc_power_limit.h"
 #include "dvoc_predictor.h"
 #include "dvoc_protection.h"
 #include "dvoc_ripple.h"
+#include "dvoc_stages.h"
 #include "dvoc_supervisor.h"
 #include "dvoc_voltage_loop.h"
+
+/* It changes whenever the layout of the settings or the state does. */
+#define DVOC_LAYOUT 1
 
 typedef struct {
     dvoc_oscillator_gains oscillator;
@@ -26,7 +32,11 @@ typedef struct {
     dvoc_pll_gains pll;
     dvoc_protection_limits protection;
     dvoc_supervisor_times supervisor;
-    uint32_t predictive, correct_ripple;
+    dvoc_damper_gains damper;
+    dvoc_power_limit_gains power_limit;
+    dvoc_stages_limits stages;
+    dvoc_real sync_gain; /* the nudge to omega for each Im(k_b (rho - 1) i_ref); 0: off */
+    dvoc_word predictive, correct_ripple;
     dvoc_span lead;       /* from the sample to the instant that the inner loops look at */
     dvoc_vec output_turn; /* from that instant to the middle of the interval in which u acts */
     dvoc_real hold_bias;  /* under a held voltage, the mean current is the sample + j hold_bias e */
@@ -41,18 +51,22 @@ typedef struct {
     dvoc_ripple_state ripple;
     dvoc_protection_state protection;
     dvoc_supervisor_state supervisor;
+    dvoc_damper_state damper;
+    dvoc_power_limit_state power_limit;
+    dvoc_stages_state stages;
+    dvoc_real nudge;
 } dvoc_state;
 
 typedef struct {
     dvoc_samples samples;
     dvoc_vec s_ref; /* p_ref + j q_ref */
-    uint32_t command;
+    dvoc_word command;
 } dvoc_input;
 
 typedef struct {
     dvoc_abc duty;
-    uint32_t gates; /* 1: switch. 0: open all six switches */
-    uint32_t mode, fault;
+    dvoc_word gates; /* 1: switch. 0: open all six switches */
+    dvoc_word mode, fault;
     dvoc_phase theta; /* the oscillator at the instant of the samples */
     dvoc_real e_offset, omega_offset, rho;
 } dvoc_output;

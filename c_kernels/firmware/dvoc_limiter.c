@@ -2,7 +2,10 @@
 
 #include "dvoc_math.h"
 
-/* exp(-x) for x in [0, 17], as the 32nd power of a Taylor series. */
+/* So many epsilons from the corner, its rounding is below the resolution of a float. */
+#define FAR 17.0f
+
+/* exp(-x) for x in [0, FAR], as the 32nd power of a Taylor series. */
 static dvoc_real decay(dvoc_real x)
 {
     const dvoc_real y = x * (-1.0f / 32), y2 = y * y;
@@ -23,12 +26,12 @@ static dvoc_real log_one_plus(dvoc_real t)
 
 dvoc_real dvoc_limiter_rho(const dvoc_limiter_gains *gains, dvoc_vec i_ref)
 {
-    if (gains->kind == DVOC_LIMITER_NONE) return 1.0f;
-
     const dvoc_real r = gains->i_max / DVOC_SQRT(dvoc_max(dvoc_norm2(i_ref), 1e-12f));
-    const dvoc_real hard = dvoc_min(r, 1.0f);
-    const dvoc_real x = dvoc_abs(1.0f - r) * gains->per_epsilon;
-    /* Past 17 the rounded corner is below the resolution of a float. */
-    if (gains->kind == DVOC_LIMITER_HARD || x > 17.0f) return hard;
-    return dvoc_max(hard - gains->epsilon * log_one_plus(decay(x)), 0.5f * hard);
+    const dvoc_real hard = dvoc_pick(gains->kind == DVOC_LIMITER_NONE, 1.0f, dvoc_min(r, 1.0f));
+    const dvoc_real x = dvoc_pick(gains->kind == DVOC_LIMITER_SMOOTH,
+                                  dvoc_abs(1.0f - r) * gains->per_epsilon, FAR);
+    if (!dvoc_any(x < FAR)) return hard;
+
+    const dvoc_real smooth = hard - gains->epsilon * log_one_plus(decay(dvoc_min(x, FAR)));
+    return dvoc_pick(x < FAR, dvoc_max(smooth, 0.5f * hard), hard);
 }

@@ -14,7 +14,7 @@
 
 enum dvoc_limiter_kind { DVOC_LIMITER_SMOOTH = 0, DVOC_LIMITER_HARD = 1, DVOC_LIMITER_NONE = 2 };
 
-typedef struct { uint32_t kind; dvoc_real i_max, epsilon, per_epsilon; } dvoc_limiter_gains;
+typedef struct { dvoc_word kind; dvoc_real i_max, epsilon, per_epsilon; } dvoc_limiter_gains;
 
 dvoc_real dvoc_limiter_rho(const dvoc_limiter_gains *gains, dvoc_vec i_ref);
 

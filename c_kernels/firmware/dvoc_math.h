@@ -4,20 +4,36 @@
 
 #include "dvoc_types.h"
 
+#ifndef DVOC_PRIMITIVES
 /* With -fno-math-errno this is one instruction, rounded alike on every IEEE 754 processor. */
 #ifndef DVOC_SQRT
 #define DVOC_SQRT __builtin_sqrtf
 #endif
 
+static inline int dvoc_any(int condition) { return condition; }
+static inline dvoc_real dvoc_pick(int condition, dvoc_real x, dvoc_real y)
+{
+    return condition ? x : y;
+}
+static inline dvoc_word dvoc_pick_word(int condition, dvoc_word x, dvoc_word y)
+{
+    return condition ? x : y;
+}
 static inline dvoc_real dvoc_min(dvoc_real x, dvoc_real y) { return x < y ? x : y; }
 static inline dvoc_real dvoc_max(dvoc_real x, dvoc_real y) { return x > y ? x : y; }
-static inline dvoc_real dvoc_abs(dvoc_real x) { return dvoc_max(x, -x); }
 
-/* NaN gives `low`, so the result is always safe to cast to an integer. */
+/* NaN gives `low`, so the result is always safe to turn into a word. */
 static inline dvoc_real dvoc_clamp(dvoc_real x, dvoc_real low, dvoc_real high)
 {
     return dvoc_min(dvoc_max(x, low), high);
 }
+
+/* Both take the word as signed. */
+static inline dvoc_word dvoc_to_word(dvoc_real x) { return (dvoc_word)(int32_t)x; }
+static inline dvoc_real dvoc_from_word(dvoc_word x) { return (dvoc_real)(int32_t)x; }
+#endif
+
+static inline dvoc_real dvoc_abs(dvoc_real x) { return dvoc_max(x, -x); }
 
 static inline dvoc_vec dvoc_vector(dvoc_real re, dvoc_real im)
 {

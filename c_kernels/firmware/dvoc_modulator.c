@@ -6,7 +6,8 @@
 dvoc_vec dvoc_modulator_limit(dvoc_vec u, dvoc_real vdc)
 {
     const dvoc_real needed2 = 3.0f * dvoc_norm2(u);
-    return needed2 > vdc * vdc ? dvoc_scale(vdc / DVOC_SQRT(needed2), u) : u;
+    if (!dvoc_any(needed2 > vdc * vdc)) return u;
+    return dvoc_scale(dvoc_pick(needed2 > vdc * vdc, vdc / DVOC_SQRT(needed2), 1.0f), u);
 }
 
 dvoc_abc dvoc_modulator_duties(dvoc_vec u, dvoc_real vdc)

@@ -3,7 +3,7 @@
 #include "dvoc_frames.h"
 #include "dvoc_math.h"
 
-uint32_t dvoc_pll_step(dvoc_oscillator_state *state, const dvoc_pll_gains *gains, dvoc_vec e)
+dvoc_word dvoc_pll_step(dvoc_oscillator_state *state, const dvoc_pll_gains *gains, dvoc_vec e)
 {
     const dvoc_vec e_dq = dvoc_park(e, dvoc_axis(state->theta));
     const dvoc_real magnitude = DVOC_SQRT(dvoc_norm2(e)), e_ref = 1.0f + state->e_offset;

@@ -19,6 +19,6 @@ typedef struct {
 } dvoc_pll_gains;
 
 /* Returns 1 if the oscillator's voltage matches e, else 0. */
-uint32_t dvoc_pll_step(dvoc_oscillator_state *state, const dvoc_pll_gains *gains, dvoc_vec e);
+dvoc_word dvoc_pll_step(dvoc_oscillator_state *state, const dvoc_pll_gains *gains, dvoc_vec e);
 
 #endif

@@ -22,27 +22,29 @@ enum dvoc_fault {
     DVOC_FAULT_INVALID_SET_POINT = 9,
     DVOC_FAULT_SYNC_TIMEOUT = 10,
     DVOC_FAULT_ARITHMETIC = 11,
-    DVOC_FAULT_WATCHDOG = 12
+    DVOC_FAULT_WATCHDOG = 12,
+    DVOC_FAULT_SENSOR = 13
 };
 
 /* Capacitor voltages, inverter currents, grid currents and the DC voltage, at one instant. */
 typedef struct { dvoc_abc e, i, ig; dvoc_real vdc; } dvoc_samples;
 
-typedef struct { dvoc_real low, high; uint32_t samples; } dvoc_band;
+typedef struct { dvoc_real low, high; dvoc_word samples; } dvoc_band;
 
 typedef struct {
     dvoc_real i_max, vdc_min, vdc_max;
+    dvoc_real sum_max; /* three wires sum to zero, so a larger sum shows a failed sensor; 0: off */
     dvoc_band e_squared, omega_offset;
 } dvoc_protection_limits;
 
-typedef struct { uint32_t e_outside, omega_outside; } dvoc_protection_state;
+typedef struct { dvoc_word e_outside, omega_outside; } dvoc_protection_state;
 
 /* The faults that trip at once. Anything that is not finite, or absurdly large, is invalid. */
-uint32_t dvoc_protection_instant(const dvoc_protection_limits *limits, const dvoc_samples *samples,
+dvoc_word dvoc_protection_instant(const dvoc_protection_limits *limits, const dvoc_samples *samples,
                                  dvoc_vec s_ref);
 
 /* The faults that trip after a delay. */
-uint32_t dvoc_protection_timed(dvoc_protection_state *state, const dvoc_protection_limits *limits,
+dvoc_word dvoc_protection_timed(dvoc_protection_state *state, const dvoc_protection_limits *limits,
                                dvoc_vec e, dvoc_real omega_offset);
 
 #endif

@@ -1,13 +1,13 @@
 #include "dvoc_supervisor.h"
 
-static void enter(dvoc_supervisor_state *state, uint32_t mode)
+static void enter(dvoc_supervisor_state *state, dvoc_word mode)
 {
     state->mode = mode;
     state->elapsed = 0;
     state->held = 0;
 }
 
-void dvoc_supervisor_trip(dvoc_supervisor_state *state, uint32_t fault)
+void dvoc_supervisor_trip(dvoc_supervisor_state *state, dvoc_word fault)
 {
     if (state->mode == DVOC_MODE_TRIPPED) return;
     state->fault = fault;
@@ -15,7 +15,7 @@ void dvoc_supervisor_trip(dvoc_supervisor_state *state, uint32_t fault)
 }
 
 static void await_bus(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
-                      uint32_t bus)
+                      dvoc_word bus)
 {
     state->held = bus == state->bus ? state->held + 1 : 1;
     state->bus = bus;
@@ -26,7 +26,7 @@ static void await_bus(dvoc_supervisor_state *state, const dvoc_supervisor_times 
 }
 
 void dvoc_supervisor_step(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
-                          uint32_t command, uint32_t fault, uint32_t bus)
+                          dvoc_word command, dvoc_word fault, dvoc_word bus)
 {
     if (fault != DVOC_FAULT_NONE) {
         dvoc_supervisor_trip(state, fault);

@@ -31,20 +31,20 @@ enum dvoc_command {
 enum dvoc_bus { DVOC_BUS_UNMATCHED = 0, DVOC_BUS_DEAD = 1, DVOC_BUS_MATCHED = 2 };
 
 typedef struct {
-    uint32_t hold_samples;    /* how long the bus must stay dead, or matched */
-    uint32_t timeout_samples; /* how long synchronising may take */
-    uint32_t ramp_samples;    /* how long the soft start lasts */
+    dvoc_word hold_samples;    /* how long the bus must stay dead, or matched */
+    dvoc_word timeout_samples; /* how long synchronising may take */
+    dvoc_word ramp_samples;    /* how long the soft start lasts */
 } dvoc_supervisor_times;
 
 typedef struct {
-    uint32_t mode, fault;
-    uint32_t elapsed;   /* samples since synchronising or the soft start began */
-    uint32_t bus, held; /* what the bus has been, and for how many samples */
+    dvoc_word mode, fault;
+    dvoc_word elapsed;   /* samples since synchronising or the soft start began */
+    dvoc_word bus, held; /* what the bus has been, and for how many samples */
 } dvoc_supervisor_state;
 
-void dvoc_supervisor_trip(dvoc_supervisor_state *state, uint32_t fault);
+void dvoc_supervisor_trip(dvoc_supervisor_state *state, dvoc_word fault);
 
 void dvoc_supervisor_step(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
-                          uint32_t command, uint32_t fault, uint32_t bus);
+                          dvoc_word command, dvoc_word fault, dvoc_word bus);
 
 #endif

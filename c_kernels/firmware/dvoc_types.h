@@ -4,11 +4,17 @@
 
 #include <stdint.h>
 
-/* The bench also builds these sources in double, only to linearise them. */
+/* The bench also builds these sources in double, to linearise them, and with vectors for numbers,
+ * to run several cases at once. So the blocks choose with dvoc_pick rather than with `if`.
+ */
 #ifndef DVOC_REAL
+#define DVOC_SCALAR float
 #define DVOC_REAL float
+#define DVOC_WORD uint32_t
 #endif
+typedef DVOC_SCALAR dvoc_scalar; /* a constant */
 typedef DVOC_REAL dvoc_real;
+typedef DVOC_WORD dvoc_word;
 
 /* A space vector: alpha + j beta in the stationary frame, d + j q in the rotating one. */
 typedef struct { dvoc_real re, im; } dvoc_vec;
@@ -16,7 +22,7 @@ typedef struct { dvoc_real re, im; } dvoc_vec;
 typedef struct { dvoc_real a, b, c; } dvoc_abc;
 
 /* An angle, 2^32 counts to the turn. It wraps by itself and never loses precision. */
-typedef uint32_t dvoc_phase;
+typedef dvoc_word dvoc_phase;
 
 /* The three states of the LCL filter: inverter current, capacitor voltage, grid current. */
 typedef struct { dvoc_vec i, e, ig; } dvoc_lcl;

@@ -3,18 +3,18 @@
 #include "dvoc_math.h"
 
 dvoc_vec dvoc_voltage_demand(const dvoc_voltage_state *state, const dvoc_voltage_gains *gains,
-                             dvoc_real e_ref, dvoc_vec e, dvoc_vec ig, dvoc_real omega)
+                             dvoc_vec e_ref, dvoc_vec e, dvoc_vec ig, dvoc_real omega)
 {
-    const dvoc_vec error = dvoc_vector(e_ref - e.re, -e.im);
+    const dvoc_vec error = dvoc_sub(e_ref, e);
     const dvoc_vec pi = dvoc_add_scaled(dvoc_scale(gains->ki, state->phi), gains->kp, error);
     return dvoc_add(pi, dvoc_add_scaled(ig, omega * gains->c, dvoc_times_j(e)));
 }
 
 void dvoc_voltage_integrate(dvoc_voltage_state *state, const dvoc_voltage_gains *gains,
-                            dvoc_real e_ref, dvoc_vec e, dvoc_vec i_ref, dvoc_real rho,
+                            dvoc_vec e_ref, dvoc_vec e, dvoc_vec i_ref, dvoc_real rho,
                             dvoc_vec i_lost)
 {
-    dvoc_vec slope = dvoc_vector(e_ref - e.re, -e.im);
+    dvoc_vec slope = dvoc_sub(e_ref, e);
     slope = dvoc_add_scaled(slope, gains->k_b * (rho - 1.0f), i_ref);
     slope = dvoc_add_scaled(slope, gains->per_kp, i_lost);
     state->phi = dvoc_add_scaled(state->phi, gains->h, slope);

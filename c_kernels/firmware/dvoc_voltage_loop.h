@@ -15,10 +15,10 @@ typedef struct { dvoc_real kp, per_kp, ki, k_b, c, h; } dvoc_voltage_gains;
 typedef struct { dvoc_vec phi; } dvoc_voltage_state;
 
 dvoc_vec dvoc_voltage_demand(const dvoc_voltage_state *state, const dvoc_voltage_gains *gains,
-                             dvoc_real e_ref, dvoc_vec e, dvoc_vec ig, dvoc_real omega);
+                             dvoc_vec e_ref, dvoc_vec e, dvoc_vec ig, dvoc_real omega);
 
 void dvoc_voltage_integrate(dvoc_voltage_state *state, const dvoc_voltage_gains *gains,
-                            dvoc_real e_ref, dvoc_vec e, dvoc_vec i_ref, dvoc_real rho,
+                            dvoc_vec e_ref, dvoc_vec e, dvoc_vec i_ref, dvoc_real rho,
                             dvoc_vec i_lost);
 
 #endif

@@ -1,23 +1,72 @@
 #include "loop.h"
 
-static void steer_grid(loop_world *world)
+#include <string.h>
+
+/* Set the grid's course, and show the inputs in the row. */
+static void take_inputs(loop *self)
 {
+    loop_world *world = &self->world;
     const plant_ramp *inputs = world->schedule.now;
     plant_grid_steer(&world->grid, world->k, inputs[LOOP_GRID_VOLTAGE], inputs[LOOP_GRID_ANGLE],
                      inputs[LOOP_GRID_OMEGA_OFFSET]);
+    if (world->grid.harmonic_count)
+        world->grid.harmonics[0].size.re = inputs[LOOP_GRID_UNBALANCE].value;
+
+    self->row[SIGNAL_GRID_VOLTAGE] = inputs[LOOP_GRID_VOLTAGE].value;
+    self->row[SIGNAL_GRID_FREQUENCY_HZ] =
+        world->nominal_hz * (1 + inputs[LOOP_GRID_OMEGA_OFFSET].value);
+    for (int unit = 0; unit < self->watch.unit_count; unit++, inputs += LOOP_UNIT_INPUTS) {
+        double *own = self->row + loop_unit_offset(unit);
+        own[SIGNAL_P_REF] = inputs[LOOP_P_REF].value;
+        own[SIGNAL_Q_REF] = inputs[LOOP_Q_REF].value;
+        own[SIGNAL_VDC] = inputs[LOOP_VDC].value;
+    }
 }
 
 void loop_start(loop *self, int64_t first)
 {
     self->world.k = first;
-    steer_grid(&self->world);
+    take_inputs(self);
 }
 
-static void move_world(loop_world *world)
+int64_t loop_queue_post(loop_queue *queue, int64_t posted)
 {
-    loop_schedule_step(&world->schedule, world->k);
-    /* Now and then the grid's angle is taken afresh, so that rounding cannot gather in it. */
-    if (world->schedule.changed || (world->k & 1023) == 0) steer_grid(world);
+    __atomic_store_n(&queue->posted, posted, __ATOMIC_RELEASE);
+    return __atomic_load_n(&queue->taken, __ATOMIC_ACQUIRE);
+}
+
+static void apply_event(loop *self, const loop_event *event)
+{
+    if (event->action == LOOP_SET)
+        loop_schedule_set(&self->world.schedule, event);
+    else
+        self->system.act(self->system.self, &self->world, event);
+}
+
+static void take_live_events(loop *self, loop_queue *queue)
+{
+    const int64_t posted = __atomic_load_n(&queue->posted, __ATOMIC_ACQUIRE);
+    while (queue->taken < posted) {
+        loop_event *event = &queue->events[queue->taken % LOOP_QUEUE];
+        event->sample = self->world.k;
+        apply_event(self, event);
+        __atomic_store_n(&queue->taken, queue->taken + 1, __ATOMIC_RELEASE);
+        /* An inverter hears one command in a sample. */
+        if (event->action == LOOP_COMMAND) break;
+    }
+}
+
+static void move_world(loop *self)
+{
+    loop_world *world = &self->world;
+    const int islanded = self->watch.islanded;
+    loop_schedule_step(&world->schedule);
+    while (self->next_event < self->event_count && self->events[self->next_event].sample <= world->k)
+        apply_event(self, &self->events[self->next_event++]);
+    if (self->live) take_live_events(self, self->live);
+    if (world->schedule.changed || world->k % LOOP_REFRESH == 0) take_inputs(self);
+    world->schedule.jumped |= world->islanded != islanded;
+    self->watch.islanded = world->islanded;
 }
 
 static void find_next_row(loop *self)
@@ -25,48 +74,43 @@ static void find_next_row(loop *self)
     const double slack = 1e-6;
     const double position =
         (double)self->ring.written * self->sample_rate_hz / self->record_rate_hz;
-    self->row_sample = self->ring.written < self->row_count ? (int64_t)(position + slack) : -1;
+    self->row_sample = self->ring.written < self->row_count ? (int64_t)(position + slack) : INT64_MAX;
     self->row_fraction = position - (double)self->row_sample;
     if (self->row_fraction < slack) self->row_fraction = 0;
 }
 
-static void record_between(loop *self, loop_view view)
+static void record_between(loop *self)
 {
-    loop_row row;
-    self->system.peek(self->system.self, &self->world, self->row_fraction, &view);
-    loop_fill_row(&row, (double)self->ring.written / self->record_rate_hz, self->nominal_hz,
-                  &self->world, &view);
-    loop_envelope_add(&self->envelope, &row);
-    loop_ring_push(&self->ring, &row);
+    double row[LOOP_MAX_COLUMNS];
+    memcpy(row, self->row, sizeof row);
+    self->system.peek(self->system.self, &self->world, self->row_fraction, row);
+    row[SIGNAL_TIME_S] = (double)self->ring.written / self->record_rate_hz;
+    loop_envelope_add(&self->envelope, row, self->ring.columns);
+    loop_ring_push(&self->ring, row);
 }
 
-static int observe(loop *self, const loop_view *view)
+static void record(loop *self)
 {
-    loop_row row;
-    loop_fill_row(&row, (double)self->world.k / self->sample_rate_hz, self->nominal_hz,
-                  &self->world, view);
-    if (!(row.of[SIGNAL_E_MAG] + row.of[SIGNAL_I_MAG] < 1e6)) return LOOP_DIVERGED;
-
-    loop_watch_sample(&self->watch, &self->world, view, &row);
-    loop_envelope_add(&self->envelope, &row);
+    self->row[SIGNAL_TIME_S] = (double)self->world.k / self->sample_rate_hz;
+    loop_envelope_add(&self->envelope, self->row, self->ring.columns);
     while (self->row_sample == self->world.k) {
         if (self->row_fraction > 0)
-            record_between(self, *view);
+            record_between(self);
         else
-            loop_ring_push(&self->ring, &row);
+            loop_ring_push(&self->ring, self->row);
         find_next_row(self);
     }
-    return LOOP_OK;
 }
 
 static int step(loop *self)
 {
-    loop_view view;
-    move_world(&self->world);
-    int status = self->system.sample(self->system.self, &self->world, &view);
-    if (status == LOOP_OK && self->world.k >= 0) status = observe(self, &view);
+    move_world(self);
+    const int status = self->system.sample(self->system.self, &self->world, self->row);
     if (status != LOOP_OK) return status;
+    if (!(self->row[SIGNAL_E_MAG] + self->row[SIGNAL_I_MAG] < 1e6)) return LOOP_DIVERGED;
 
+    if (self->world.k >= 0) record(self);
+    loop_watch_sample(&self->watch, &self->world, self->row);
     self->system.advance(self->system.self, &self->world);
     plant_grid_advance(&self->world.grid);
     self->world.k++;

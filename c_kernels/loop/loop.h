@@ -5,10 +5,22 @@
 #include "loop_record.h"
 #include "loop_watch.h"
 
+#define LOOP_QUEUE 1024
+/* At each multiple of this, the grid's angle is taken afresh, so that no rounding gathers in it. */
+#define LOOP_REFRESH 1024
+
+/* Events from another thread. The loop takes each at its next sample, and writes that into it. */
+typedef struct { loop_event events[LOOP_QUEUE]; int64_t posted, taken; } loop_queue;
+
 typedef struct {
-    loop_world world; /* world.k is the next sample. Below 0 it is a run-in, which nothing sees */
+    loop_world world; /* world.k is the next sample. Below 0 is a run-in, which is not recorded */
     loop_system system;
-    double sample_rate_hz, nominal_hz;
+    double sample_rate_hz;
+    double row[LOOP_MAX_COLUMNS];
+
+    const loop_event *events; /* in order of time */
+    int64_t event_count, next_event;
+    loop_queue *live; /* or NULL */
 
     loop_watch watch;
     loop_envelope envelope;
@@ -16,7 +28,7 @@ typedef struct {
     double record_rate_hz;
     int64_t row_count;    /* rows in the whole trace */
     int64_t rows_at_once; /* the most rows that one sample can give */
-    int64_t row_sample;   /* the next row lies in this sample, */
+    int64_t row_sample;   /* the next row lies in this sample, or there is none, */
     double row_fraction;  /* this far through it */
 } loop;
 
@@ -25,5 +37,8 @@ void loop_start(loop *self, int64_t first);
 
 /* Step until world.k is `until`, or the ring is full. Returns a loop_status. */
 int loop_run(loop *self, int64_t until);
+
+/* Hand over the events that have been written up to `posted`. Returns how many have been taken. */
+int64_t loop_queue_post(loop_queue *queue, int64_t posted);
 
 #endif

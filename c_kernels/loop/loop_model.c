@@ -29,7 +29,7 @@ static void update_shown(loop_model *self, const loop_world *world, double later
 {
     double moved = world->schedule.changed || self->shown_x[1] == 0;
     for (int n = 0; n < self->model.order; n++) moved += fabs(self->x[n] - self->shown_x[n]);
-    if (moved < 1e-10) return;
+    if (moved < 1e-7) return;
 
     const plant_inputs inputs = inputs_at(world, later);
     plant_model_point(&self->model, &inputs, self->x, &self->shown);
@@ -37,27 +37,23 @@ static void update_shown(loop_model *self, const loop_world *world, double later
     for (int n = 0; n < PLANT_MAX_ORDER; n++) self->shown_x[n] = self->x[n];
 }
 
-static void view_model(loop_model *self, const loop_world *world, double later, loop_view *view)
+static void show_model(loop_model *self, const loop_world *world, double later, double *row)
 {
     const plant_point *point = &self->shown;
     update_shown(self, world, later);
     plant_vec axis = vec_mul(world->grid.axis, self->shown_axis);
-    view->delta = self->x[0] + world->grid.lead;
+    row[SIGNAL_DELTA_RAD] = self->x[0] + world->grid.lead;
     if (later > 0) {
         const double gained = lead_at(world, later) - world->grid.lead;
-        view->delta += gained;
+        row[SIGNAL_DELTA_RAD] += gained;
         axis = vec_mul(axis, vec_unit(gained + sample_angle(world) * later));
     }
-    view->i = vec_mul(point->i, axis);
-    view->e = vec_mul(point->e, axis);
-    view->ig = vec_mul(point->ig, axis);
-    loop_view_power(view, view->e);
-    view->omega_offset = point->omega_offset;
-    view->rho = point->rho;
-    view->e_ref = self->x[1];
-    view->duty[0] = view->duty[1] = view->duty[2] = 0;
-    view->mode = DVOC_MODE_RUNNING;
-    view->fault = DVOC_FAULT_NONE;
+    loop_show_filter(row, vec_mul(point->i, axis), vec_mul(point->e, axis), vec_mul(point->ig, axis));
+    loop_show_power(row, point->e, point->ig);
+    row[SIGNAL_FREQUENCY_HZ] = world->nominal_hz * (1 + point->omega_offset);
+    row[SIGNAL_RHO] = point->rho;
+    row[SIGNAL_E_REF] = self->x[1];
+    row[SIGNAL_STATE] = DVOC_MODE_RUNNING;
 }
 
 __attribute__((flatten)) static void model_rates(void *context, double time, const double *x,
@@ -70,7 +66,7 @@ __attribute__((flatten)) static void model_rates(void *context, double time, con
     for (int n = 0; n < self->model.order; n++) rates[n] *= h;
 }
 
-static int continuous_sample(void *context, const loop_world *world, loop_view *view)
+static int continuous_sample(void *context, const loop_world *world, double *row)
 {
     loop_model *self = context;
     if (self->started &&
@@ -83,20 +79,20 @@ static int continuous_sample(void *context, const loop_world *world, loop_view *
         self->started = 1;
         plant_solver_start(&self->solver, self->x, 1e-3 / sample_angle(world));
     }
-    view_model(self, world, 0, view);
+    show_model(self, world, 0, row);
     return LOOP_OK;
 }
 
-static void continuous_peek(void *context, const loop_world *world, double later, loop_view *view)
+static void continuous_peek(void *context, const loop_world *world, double later, double *row)
 {
     /* A copy, so that what is recorded cannot change a bit of the run. */
     loop_model copy = *(loop_model *)context;
     copy.solver.context = &copy;
     plant_solver_at(&copy.solver, (double)(world->k - copy.origin.k) + later, copy.x);
-    view_model(&copy, world, later, view);
+    show_model(&copy, world, later, row);
 }
 
-static void continuous_advance(void *context, const loop_world *world)
+static void continuous_advance(void *context, loop_world *world)
 {
     ((loop_model *)context)->lead = lead_at(world, 1);
 }
@@ -106,20 +102,20 @@ loop_system loop_model_continuous(loop_model *self)
     self->solver.order = self->model.order;
     self->solver.rates = model_rates;
     self->solver.context = self;
-    return (loop_system){self, continuous_sample, continuous_peek, continuous_advance};
+    return (loop_system){self, continuous_sample, continuous_peek, continuous_advance, 0};
 }
 
-static int oscillator_sample(void *context, const loop_world *world, loop_view *view)
+static int oscillator_sample(void *context, const loop_world *world, double *row)
 {
     loop_model *self = context;
     const plant_vec s_ref = inputs_at(world, 0).s_ref;
 
     self->x[0] = loop_angle_follow(&self->angle, world->k, self->oscillator.theta) - world->grid.lead;
-    view_model(self, world, 0, view);
+    show_model(self, world, 0, row);
     dvoc_oscillator_step(&self->oscillator, &self->gains,
                          (dvoc_vec){(float)s_ref.re, (float)s_ref.im},
-                         (dvoc_vec){(float)view->s.re, (float)view->s.im});
-    view->omega_offset = self->oscillator.omega_offset;
+                         (dvoc_vec){(float)row[SIGNAL_P], (float)row[SIGNAL_Q]}, 0);
+    row[SIGNAL_FREQUENCY_HZ] = world->nominal_hz * (1 + (double)self->oscillator.omega_offset);
     return LOOP_OK;
 }
 
@@ -132,20 +128,20 @@ static void follow_oscillator(loop_model *self, const loop_world *world, double 
                        e_ref - (1 - later) * (e_ref - self->x[1]), span);
 }
 
-static void oscillator_peek(void *context, const loop_world *world, double later, loop_view *view)
+static void oscillator_peek(void *context, const loop_world *world, double later, double *row)
 {
     loop_model copy = *(loop_model *)context;
     follow_oscillator(&copy, world, later);
-    view_model(&copy, world, later, view);
-    view->omega_offset = copy.oscillator.omega_offset;
+    show_model(&copy, world, later, row);
+    row[SIGNAL_FREQUENCY_HZ] = world->nominal_hz * (1 + (double)copy.oscillator.omega_offset);
 }
 
-static void oscillator_advance(void *context, const loop_world *world)
+static void oscillator_advance(void *context, loop_world *world)
 {
     follow_oscillator(context, world, 1);
 }
 
 loop_system loop_model_sampled(loop_model *self)
 {
-    return (loop_system){self, oscillator_sample, oscillator_peek, oscillator_advance};
+    return (loop_system){self, oscillator_sample, oscillator_peek, oscillator_advance, 0};
 }

@@ -11,7 +11,7 @@ typedef struct {
     plant_model model;
     double x[PLANT_MAX_ORDER];
     plant_point point;
-    double shown_x[PLANT_MAX_ORDER]; /* the state that the view last showed, and what followed */
+    double shown_x[PLANT_MAX_ORDER]; /* the state that the row last showed, and what followed */
     plant_point shown;
     plant_vec shown_axis;
     double lead; /* of the grid, as the state's delta takes it to be */

@@ -9,10 +9,10 @@ int64_t loop_ring_room(const loop_ring *ring)
     return ring->capacity - (ring->written - __atomic_load_n(&ring->read, __ATOMIC_ACQUIRE));
 }
 
-void loop_ring_push(loop_ring *ring, const loop_row *row)
+void loop_ring_push(loop_ring *ring, const double *row)
 {
     double *place = ring->rows + (ring->written & (ring->capacity - 1)) * ring->columns;
-    memcpy(place, row->of, (size_t)ring->columns * sizeof(double));
+    memcpy(place, row, (size_t)ring->columns * sizeof(double));
     __atomic_store_n(&ring->written, ring->written + 1, __ATOMIC_RELEASE);
 }
 
@@ -26,17 +26,19 @@ void loop_ring_release(loop_ring *ring, int64_t read)
     __atomic_store_n(&ring->read, read, __ATOMIC_RELEASE);
 }
 
-void loop_envelope_add(loop_envelope *envelope, const loop_row *restrict row)
+void loop_envelope_add(loop_envelope *envelope, const double *restrict row, int columns)
 {
-    if (envelope->left > 0) {
-        loop_bin *restrict bin = &envelope->bins[envelope->count - 1];
-        for (int n = 0; n < LOOP_SIGNALS; n++) {
-            bin->low.of[n] = lesser(bin->low.of[n], row->of[n]);
-            bin->high.of[n] = greater(bin->high.of[n], row->of[n]);
-        }
-        envelope->left--;
-    } else if (envelope->count < envelope->capacity) {
-        envelope->bins[envelope->count++] = (loop_bin){*row, *row};
-        envelope->left = envelope->per_bin - 1;
+    if (envelope->left == 0) {
+        if (envelope->count == envelope->capacity) return;
+        double *bin = envelope->bins + 2 * columns * envelope->count++;
+        for (int n = 0; n < columns; n++) bin[n] = bin[columns + n] = row[n];
+        envelope->left = envelope->per_bin;
     }
+    double *restrict low = envelope->bins + 2 * columns * (envelope->count - 1);
+    double *restrict high = low + columns;
+    for (int n = 0; n < columns; n++) {
+        low[n] = lesser(low[n], row[n]);
+        high[n] = greater(high[n], row[n]);
+    }
+    envelope->left--;
 }

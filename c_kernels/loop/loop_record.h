@@ -12,18 +12,16 @@ typedef struct {
 } loop_ring;
 
 int64_t loop_ring_room(const loop_ring *ring);
-void loop_ring_push(loop_ring *ring, const loop_row *row);
+void loop_ring_push(loop_ring *ring, const double *row);
 int64_t loop_ring_written(const loop_ring *ring);
 void loop_ring_release(loop_ring *ring, int64_t read);
 
-typedef struct { loop_row low, high; } loop_bin;
-
 /* The least and greatest value of each signal in each run of `per_bin` rows. */
 typedef struct {
-    loop_bin *bins;
+    double *bins; /* [bin][least, greatest][column] */
     int64_t capacity, count, per_bin, left;
 } loop_envelope;
 
-void loop_envelope_add(loop_envelope *envelope, const loop_row *row);
+void loop_envelope_add(loop_envelope *envelope, const double *row, int columns);
 
 #endif

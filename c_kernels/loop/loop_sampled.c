@@ -1,84 +1,87 @@
 #include "loop_sampled.h"
 
+#include <string.h>
+
 #include "../plant/plant_math.h"
+#include "../plant/plant_poles.h"
 #include "loop_signals.h"
 
-static void view_state(const plant_state *state, loop_view *view)
+enum { UNIT_STATES = 6 };
+
+__attribute__((noinline)) static void show_bus(const plant_circuit *circuit, const loop_world *world,
+                                               const double *x, double later, double *row)
 {
-    view->i = vec(state->x[0], state->x[1]);
-    view->e = vec(state->x[2], state->x[3]);
-    view->ig = vec(state->x[4], state->x[5]);
+    const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
+    const plant_vec v = plant_cubic_shift(&source, later).d[0];
+    const double common = plant_grid_zero_sequence(&world->grid, world->k);
+
+    vec_to_phases(v, &row[SIGNAL_VS_A]);
+    for (int phase = 0; phase < 3; phase++) {
+        row[SIGNAL_VS_A + phase] += common;
+        row[SIGNAL_V_A + phase] = plant_circuit_probe(circuit, phase, x, v) + common * circuit->connected;
+    }
+    row[SIGNAL_V_MAG] = vec_abs(vec_of_phases(&row[SIGNAL_V_A]));
 }
 
-static dvoc_abc single_phases(const double *x)
-{
-    return (dvoc_abc){(float)x[0], (float)x[1], (float)x[2]};
-}
-
-static dvoc_samples take_samples(loop_sampled *self, const loop_view *view)
-{
-    double x[PLANT_CHANNELS];
-    vec_to_phases(view->e, &x[0]);
-    vec_to_phases(view->i, &x[3]);
-    vec_to_phases(view->ig, &x[6]);
-    x[9] = self->circuit.vdc;
-    if (self->sensors) plant_sensors_read(self->sensors, x);
-    return (dvoc_samples){single_phases(&x[0]), single_phases(&x[3]), single_phases(&x[6]),
-                          (float)x[9]};
-}
-
-__attribute__((flatten)) static int sampled_sample(void *context, const loop_world *world,
-                                                   loop_view *view)
+__attribute__((flatten)) static int sampled_sample(void *context, const loop_world *world, double *row)
 {
     loop_sampled *self = context;
-    const plant_ramp *inputs = world->schedule.now;
-
-    view_state(&self->state, view);
-    loop_view_power(view, vec_sub(view->e, vec(self->ripple.e.re, self->ripple.e.im)));
-    const dvoc_input input = {take_samples(self, view),
-                              {(float)inputs[LOOP_P_REF].value, (float)inputs[LOOP_Q_REF].value},
-                              world->schedule.command};
-    dvoc_output output;
-    dvoc_step(&self->firmware, &self->settings, &input, &output);
-
-    const plant_drive drive = {{output.duty.a, output.duty.b, output.duty.c}, output.gates != 0};
-    plant_bridge_step(&self->bridge, &drive, &self->pattern);
-    if (self->bridge.switched)
-        dvoc_ripple_step(&self->ripple, &self->ripple_gains, output.duty,
-                         output.gates ? (float)self->circuit.vdc : 0);
-
-    view->omega_offset = output.omega_offset;
-    view->rho = output.rho;
-    view->e_ref = 1 + (double)output.e_offset;
-    view->delta = loop_angle_follow(&self->angle, world->k, output.theta);
-    for (int leg = 0; leg < 3; leg++) view->duty[leg] = drive.duty[leg];
-    view->mode = output.mode;
-    view->fault = output.fault;
+    const plant_circuit *circuit = &self->circuits[self->present];
+    for (int unit = 0; unit < circuit->bridges; unit++) {
+        const int status = loop_unit_sample(&self->units[unit], world, self->x + UNIT_STATES * unit,
+                                            row + loop_unit_offset(unit), &self->patterns[unit]);
+        if (status != LOOP_OK) {
+            self->failed = unit;
+            return status;
+        }
+    }
+    if (self->show_bus) show_bus(circuit, world, self->x, 0, row);
     return LOOP_OK;
 }
 
-static void sampled_peek(void *context, const loop_world *world, double fraction, loop_view *view)
+static void sampled_peek(void *context, const loop_world *world, double fraction, double *row)
 {
     const loop_sampled *self = context;
-    const plant_cubic source = plant_grid_voltage(&world->grid);
-    /* Copies, so that what is recorded cannot change a bit of the run. */
-    plant_state state = self->state;
-    plant_pattern pattern = self->pattern;
+    const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
+    /* A copy, so that what is recorded cannot change a bit of the run. */
+    double x[PLANT_MAX_STATES];
+    memcpy(x, self->x, sizeof x);
 
-    plant_circuit_advance(&self->circuit, &state, &pattern, &source, fraction);
-    view_state(&state, view);
-    if (!self->bridge.switched) loop_view_power(view, view->e);
-    view->delta += 2 * PLANT_PI * world->grid.cycles * view->omega_offset * fraction;
+    const plant_circuit *circuit = &self->circuits[plant_poles_advance(
+        self->circuits, self->present, x, self->patterns, &source, fraction)];
+    for (int unit = 0; unit < circuit->bridges; unit++)
+        loop_unit_peek(&self->units[unit], world, x + UNIT_STATES * unit, fraction,
+                       row + loop_unit_offset(unit));
+    if (self->show_bus) show_bus(circuit, world, x, fraction, row);
 }
 
-static void sampled_advance(void *context, const loop_world *world)
+__attribute__((flatten)) static void sampled_advance(void *context, loop_world *world)
 {
     loop_sampled *self = context;
-    const plant_cubic source = plant_grid_voltage(&world->grid);
-    plant_circuit_advance(&self->circuit, &self->state, &self->pattern, &source, 1);
+    const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
+    self->present =
+        plant_poles_advance(self->circuits, self->present, self->x, self->patterns, &source, 1);
+    world->islanded = !self->circuits[self->present].connected;
+}
+
+static void sampled_act(void *context, loop_world *world, const loop_event *event)
+{
+    loop_sampled *self = context;
+    if (event->action == LOOP_COMMAND) {
+        self->units[event->target].command = (uint32_t)event->value;
+    } else if (event->action == LOOP_SWITCH) {
+        self->present = event->target;
+        plant_circuit_enter(&self->circuits[self->present], self->x);
+        world->islanded = !self->circuits[self->present].connected;
+    } else {
+        plant_sensors *sensors = self->units[event->target / PLANT_CHANNELS].sensors;
+        plant_channel *channel = &sensors->channels[event->target % PLANT_CHANNELS];
+        channel->stuck = event->action != LOOP_SENSOR_SOUND;
+        if (event->action == LOOP_SENSOR_READS) channel->last = event->value;
+    }
 }
 
 loop_system loop_sampled_system(loop_sampled *self)
 {
-    return (loop_system){self, sampled_sample, sampled_peek, sampled_advance};
+    return (loop_system){self, sampled_sample, sampled_peek, sampled_advance, sampled_act};
 }

@@ -1,27 +1,27 @@
 #include "loop_schedule.h"
 
-void loop_schedule_apply(loop_schedule *schedule, const loop_event *event)
+void loop_schedule_set(loop_schedule *schedule, const loop_event *event)
 {
-    if (event->input == LOOP_COMMAND) {
-        schedule->command = (uint32_t)event->value;
-        return;
-    }
-    plant_ramp *input = &schedule->now[event->input];
+    plant_ramp *input = &schedule->now[event->target];
     if (event->ramp_samples > 0)
         input->slope = (event->value - input->value) / (double)event->ramp_samples;
     else
         *input = (plant_ramp){event->value, 0};
-    schedule->target[event->input] = event->value;
-    schedule->ramp_left[event->input] = event->ramp_samples;
+    schedule->target[event->target] = event->value;
+    schedule->ramp_left[event->target] = event->ramp_samples;
     schedule->ramping |= event->ramp_samples > 0;
-    schedule->jumped |= event->input == LOOP_GRID_ANGLE && event->ramp_samples == 0;
+    schedule->jumped |= event->target == LOOP_GRID_ANGLE && event->ramp_samples == 0;
     schedule->changed = schedule->turned = 1;
 }
 
-static void follow_ramps(loop_schedule *schedule)
+void loop_schedule_step(loop_schedule *schedule)
 {
+    schedule->jumped = schedule->turned = 0;
+    schedule->changed = schedule->ramping;
+    if (!schedule->ramping) return;
+
     schedule->ramping = 0;
-    for (int n = 0; n < LOOP_INPUTS; n++) {
+    for (int n = 0; n < schedule->input_count; n++) {
         if (schedule->ramp_left[n] == 0) continue;
         plant_ramp *input = &schedule->now[n];
         const int64_t left = --schedule->ramp_left[n];
@@ -30,15 +30,4 @@ static void follow_ramps(loop_schedule *schedule)
         schedule->turned |= left == 0;
         schedule->ramping |= left > 0;
     }
-}
-
-void loop_schedule_step(loop_schedule *schedule, int64_t k)
-{
-    schedule->command = 0;
-    schedule->jumped = schedule->turned = 0;
-    schedule->changed = schedule->ramping;
-    if (schedule->ramping) follow_ramps(schedule);
-    while (schedule->next_event < schedule->event_count &&
-           schedule->events[schedule->next_event].sample <= k)
-        loop_schedule_apply(schedule, &schedule->events[schedule->next_event++]);
 }

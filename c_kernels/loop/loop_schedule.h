@@ -1,4 +1,4 @@
-/* The schedule: set points, grid and commands, as events step and ramp them. Time is in samples. */
+/* The schedule: the inputs, as events step and ramp them. Time is in samples. */
 #ifndef LOOP_SCHEDULE_H
 #define LOOP_SCHEDULE_H
 
@@ -6,35 +6,44 @@
 
 #include "../plant/plant_grid.h"
 
+/* The last three come once more for each further inverter. */
 enum loop_input {
-    LOOP_P_REF,
-    LOOP_Q_REF,
     LOOP_GRID_VOLTAGE,
     LOOP_GRID_ANGLE,        /* rad */
     LOOP_GRID_OMEGA_OFFSET, /* per-unit frequency, less 1 */
-    LOOP_INPUTS,
-    LOOP_COMMAND /* not a value that lasts: it is given for one sample */
+    LOOP_GRID_UNBALANCE,
+    LOOP_P_REF,
+    LOOP_Q_REF,
+    LOOP_VDC
+};
+#define LOOP_UNIT_INPUTS 3
+#define LOOP_MAX_INPUTS 40
+
+/* What an event does to its `target`, with its `value`. */
+enum loop_action {
+    LOOP_SET,         /* an input */
+    LOOP_COMMAND,     /* an inverter */
+    LOOP_SWITCH,      /* the topology to change to */
+    LOOP_SENSOR_SOUND, /* a channel, counted through all inverters */
+    LOOP_SENSOR_STUCK,
+    LOOP_SENSOR_READS
 };
 
-typedef struct { int64_t sample, ramp_samples; int input; double value; } loop_event;
+typedef struct { int64_t sample, ramp_samples; int action, target; double value; } loop_event;
 
 typedef struct {
-    plant_ramp now[LOOP_INPUTS];
-    uint32_t command;
     int changed; /* an input has stepped at this sample, or ramps, or has just ceased to */
     int turned;  /* an input has left its straight line at this sample */
-    int jumped;  /* the grid angle has stepped at this sample */
-
-    double target[LOOP_INPUTS];
-    int64_t ramp_left[LOOP_INPUTS];
-    int ramping;
-    const loop_event *events; /* in order of time */
-    int64_t event_count, next_event;
+    int jumped;  /* the grid's angle has stepped at this sample, or the network has switched */
+    int ramping, input_count;
+    plant_ramp now[LOOP_MAX_INPUTS];
+    double target[LOOP_MAX_INPUTS];
+    int64_t ramp_left[LOOP_MAX_INPUTS];
 } loop_schedule;
 
-/* Bring the inputs to sample k, one sample after the last call. */
-void loop_schedule_step(loop_schedule *schedule, int64_t k);
+/* Move the ramps on by one sample. */
+void loop_schedule_step(loop_schedule *schedule);
 
-void loop_schedule_apply(loop_schedule *schedule, const loop_event *event);
+void loop_schedule_set(loop_schedule *schedule, const loop_event *event);
 
 #endif

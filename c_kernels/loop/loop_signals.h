@@ -4,8 +4,14 @@
 
 #include "loop_system.h"
 
+/* A system may leave out the end of the list. After it, the signals from FREQUENCY_HZ to DUTY_C
+ * come once more for each further inverter.
+ */
 enum loop_signal {
     SIGNAL_TIME_S,
+    SIGNAL_GRID_VOLTAGE,
+    SIGNAL_GRID_FREQUENCY_HZ,
+
     SIGNAL_FREQUENCY_HZ,
     SIGNAL_P,
     SIGNAL_Q,
@@ -19,19 +25,25 @@ enum loop_signal {
     SIGNAL_IG_A, SIGNAL_IG_B, SIGNAL_IG_C,
     SIGNAL_P_REF,
     SIGNAL_Q_REF,
-    SIGNAL_GRID_VOLTAGE,
-    SIGNAL_GRID_FREQUENCY_HZ,
     SIGNAL_STATE,
+    SIGNAL_FAULT,
+    SIGNAL_VDC,
     SIGNAL_DUTY_A, SIGNAL_DUTY_B, SIGNAL_DUTY_C,
+
+    SIGNAL_V_MAG,
+    SIGNAL_V_A, SIGNAL_V_B, SIGNAL_V_C,
+    SIGNAL_VS_A, SIGNAL_VS_B, SIGNAL_VS_C,
     LOOP_SIGNALS
 };
+#define LOOP_MAX_COLUMNS 320
 
-typedef struct { double of[LOOP_SIGNALS]; } loop_row;
+/* Add this to an inverter's signal to get its place in the row. */
+int loop_unit_offset(int unit);
 
-/* Set the view's s and e_mag, from its grid current and this capacitor voltage. */
-void loop_view_power(loop_view *view, plant_vec e);
+/* Write the phase values and i_mag, from stationary-frame vectors. */
+void loop_show_filter(double *row, plant_vec i, plant_vec e, plant_vec ig);
 
-void loop_fill_row(loop_row *row, double time_s, double nominal_hz, const loop_world *world,
-                   const loop_view *view);
+/* Write p, q and e_mag. */
+void loop_show_power(double *row, plant_vec e, plant_vec ig);
 
 #endif

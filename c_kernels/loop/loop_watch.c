@@ -3,10 +3,11 @@
 #include "../firmware/dvoc_supervisor.h"
 #include "../plant/plant_math.h"
 
-static void watch_window(loop_window *window, int64_t k, const loop_row *row)
+static void watch_window(loop_window *window, int64_t k, const double *row)
 {
     if (k < window->first || k >= window->end) return;
-    const double x = row->of[window->signal];
+    const double x = row[window->column];
+    if (window->kept) window->kept[k - window->first] = x;
     window->seen += x == x;
     if (x < window->low) {
         window->low = x;
@@ -18,33 +19,49 @@ static void watch_window(loop_window *window, int64_t k, const loop_row *row)
     }
 }
 
-static void note_change(loop_watch *watch, loop_change change)
+static void note_change(loop_watch *watch, int64_t k, int unit, const double *own)
 {
-    watch->mode = change.mode;
-    if (watch->change_count < LOOP_MAX_CHANGES) watch->changes[watch->change_count++] = change;
-    if (change.mode == DVOC_MODE_TRIPPED && watch->trips++ == 0) watch->first_trip = change;
+    watch->units[unit].mode = own[SIGNAL_STATE];
+    watch->units[unit].trips += own[SIGNAL_STATE] == DVOC_MODE_TRIPPED;
+    if (watch->change_count < LOOP_MAX_CHANGES)
+        watch->changes[watch->change_count++] =
+            (loop_change){k, unit, (uint32_t)own[SIGNAL_STATE], (uint32_t)own[SIGNAL_FAULT]};
 }
 
-/* A pole slips when the load angle passes half a turn. A jump of the grid's own angle is no slip,
- * and neither is a drift while the inverter is off or there is no grid voltage to hold on to.
+/* In an island the inverters hold on to each other: the first one that runs is the reference. */
+static double island_angle(const loop_watch *watch, const double *row)
+{
+    int unit = 0;
+    while (unit + 1 < watch->unit_count && watch->units[unit].mode != DVOC_MODE_RUNNING) unit++;
+    return row[loop_unit_offset(unit) + SIGNAL_DELTA_RAD];
+}
+
+/* A pole slips when the load angle passes half a turn. A jump of the reference is no slip, and
+ * neither is a drift while the inverter is off or there is no grid voltage to hold on to.
  */
-static void watch_load_angle(loop_watch *watch, const loop_world *world, const loop_view *view)
+static void watch_load_angle(loop_unit_watch *unit, const loop_world *world, double angle, int jumped)
 {
-    const double angle = view->delta - world->grid.lead;
-    if (fabs(angle - watch->pole) <= PLANT_PI) return;
-
-    const loop_schedule *schedule = &world->schedule;
-    watch->pole = 2 * PLANT_PI * rint(angle / (2 * PLANT_PI));
-    if (view->mode == DVOC_MODE_RUNNING && schedule->now[LOOP_GRID_VOLTAGE].value > 0.05 &&
-        !schedule->jumped && watch->slips++ == 0)
-        watch->first_slip = world->k;
+    if (fabs(angle - unit->pole) <= PLANT_PI) return;
+    const int held = world->islanded || world->schedule.now[LOOP_GRID_VOLTAGE].value > 0.05;
+    unit->pole = 2 * PLANT_PI * rint(angle / (2 * PLANT_PI));
+    if (unit->mode == DVOC_MODE_RUNNING && held && !jumped && unit->slips++ == 0)
+        unit->first_slip = world->k;
 }
 
-void loop_watch_sample(loop_watch *watch, const loop_world *world, const loop_view *view,
-                       const loop_row *row)
+void loop_watch_sample(loop_watch *watch, const loop_world *world, const double *row)
 {
     for (int n = 0; n < watch->window_count; n++) watch_window(&watch->windows[n], world->k, row);
-    if (view->mode != watch->mode)
-        note_change(watch, (loop_change){world->k, view->mode, view->fault});
-    watch_load_angle(watch, world, view);
+    if (world->k < 0) return;
+
+    int jumped = world->schedule.jumped || world->k == 0;
+    for (int unit = 0; unit < watch->unit_count; unit++) {
+        const double *own = row + loop_unit_offset(unit);
+        if (own[SIGNAL_STATE] == watch->units[unit].mode) continue;
+        note_change(watch, world->k, unit, own);
+        jumped |= world->islanded;
+    }
+    const double reference = world->islanded ? island_angle(watch, row) : world->grid.lead;
+    for (int unit = 0; unit < watch->unit_count; unit++)
+        watch_load_angle(&watch->units[unit], world,
+                         row[loop_unit_offset(unit) + SIGNAL_DELTA_RAD] - reference, jumped);
 }

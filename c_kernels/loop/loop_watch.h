@@ -1,35 +1,36 @@
-/* What the loop notes at every sample, whatever is recorded: extremes, trips and pole slips. */
+/* What the loop notes at every sample, whatever is recorded: windows, trips and pole slips. */
 #ifndef LOOP_WATCH_H
 #define LOOP_WATCH_H
 
+#include "../plant/plant_circuit.h"
 #include "loop_signals.h"
 
 #define LOOP_MAX_CHANGES 256
 
-/* The extremes of one signal over the samples first <= k < end. */
+/* The extremes of one column over the samples first <= k < end, and, in `kept`, all of it. */
 typedef struct {
-    int signal;
+    int column;
     int64_t first, end, seen, low_at, high_at;
     double low, high;
+    double *kept; /* or NULL */
 } loop_window;
 
-typedef struct { int64_t sample; uint32_t mode, fault; } loop_change;
+typedef struct { int64_t sample; int unit; uint32_t mode, fault; } loop_change;
+
+typedef struct {
+    double mode;
+    double pole; /* the whole number of turns, in rad, nearest to the load angle */
+    int64_t trips, slips, first_slip;
+} loop_unit_watch;
 
 typedef struct {
     loop_window *windows;
-    int window_count;
-
+    int window_count, unit_count, change_count;
+    int islanded; /* at the last sample */
+    loop_unit_watch units[PLANT_MAX_BRIDGES];
     loop_change changes[LOOP_MAX_CHANGES]; /* the earliest changes of mode */
-    int change_count;
-    uint32_t mode;
-    int64_t trips;
-    loop_change first_trip;
-
-    double pole; /* the whole number of turns, in rad, nearest to the load angle */
-    int64_t slips, first_slip;
 } loop_watch;
 
-void loop_watch_sample(loop_watch *watch, const loop_world *world, const loop_view *view,
-                       const loop_row *row);
+void loop_watch_sample(loop_watch *watch, const loop_world *world, const double *row);
 
 #endif

@@ -24,6 +24,7 @@ typedef struct {
 typedef struct { double at, level, rise; int leg; } plant_edge;
 
 typedef struct {
+    double vdc;
     double level[3]; /* at the start */
     int any_open, count;
     plant_edge edges[PLANT_MAX_EDGES]; /* in order of time within each leg */

@@ -2,45 +2,61 @@
 
 #include "plant_math.h"
 
-enum { U_COLUMN = PLANT_STATES, V_COLUMN = U_COLUMN + 2, DIODE_STEPS = 16, DIODE_SWEEPS = 24 };
+enum {
+    PER_BRIDGE = 6,
+    SOURCE_COLUMNS = 8,
+    MOST_COLUMNS = PLANT_MAX_STATES + 2 * PLANT_MAX_BRIDGES + SOURCE_COLUMNS,
+    DIODE_STEPS = 16,
+    DIODE_SWEEPS = 24
+};
 
-static inline void accumulate(plant_state *sum, double weight, const plant_state *column)
+/* The sizes travel as an argument, so that the compiler can unroll the lone inverter's loops. */
+typedef struct { int n, bridges; } circuit_size;
+
+static inline int u_column(circuit_size size, int bridge) { return size.n + 2 * bridge; }
+static inline int column_count(circuit_size size)
 {
-    for (int row = 0; row < PLANT_STATES; row++) sum->x[row] += weight * column->x[row];
+    return u_column(size, size.bridges) + SOURCE_COLUMNS;
+}
+
+static inline void copy_state(double *restrict to, const double *restrict from, int n)
+{
+    for (int row = 0; row < n; row++) to[row] = from[row];
 }
 
 /* Add the response to a vector, from the two columns that take its alpha and beta parts. */
-static inline void accumulate_vec(plant_state *sum, plant_vec x, const plant_state *columns)
+static inline void accumulate(double *restrict sum, plant_vec x, const double *restrict columns, int n)
 {
-    for (int row = 0; row < PLANT_STATES; row++)
-        sum->x[row] += x.re * columns[0].x[row] + x.im * columns[1].x[row];
+    for (int row = 0; row < n; row++) sum[row] += x.re * columns[row] + x.im * columns[n + row];
 }
 
 /* `count` columns of M(time), from column `first` on. */
-static inline void look_up(const plant_circuit *circuit, double time, int first, int count,
-                           plant_state *columns)
+static inline void look_up(const plant_circuit *circuit, circuit_size size, double time, int first,
+                           int count, double *restrict columns)
 {
+    const int n = size.n;
     const double position = time * circuit->segment_count;
     const int index = (int)lesser(position, circuit->segment_count - 1);
     const double s = position - index;
-    for (int n = 0; n < count; n++) {
-        const plant_state *terms = circuit->segments[index].terms[first + n];
-        plant_state sum = terms[PLANT_TERMS - 1];
-        for (int power = PLANT_TERMS - 2; power >= 0; power--)
-            for (int row = 0; row < PLANT_STATES; row++)
-                sum.x[row] = sum.x[row] * s + terms[power].x[row];
-        columns[n] = sum;
-    }
+    const double *terms = circuit->table + (index * column_count(size) + first) * PLANT_TERMS * n;
+    for (int column = 0; column < count; column++, terms += PLANT_TERMS * n)
+        for (int row = 0; row < n; row++) {
+            double sum = terms[(PLANT_TERMS - 1) * n + row];
+            for (int power = PLANT_TERMS - 2; power >= 0; power--)
+                sum = sum * s + terms[power * n + row];
+            columns[column * n + row] = sum;
+        }
 }
 
 /* Where the state would go with no bridge voltage. */
-static inline plant_state coast(const plant_matrix *m, const plant_state *state,
-                                const plant_cubic *source)
+static inline void coast(const double *m, circuit_size size, const double *x,
+                         const plant_cubic *source, double *restrict next)
 {
-    plant_state next = {{0}};
-    for (int n = 0; n < 4; n++) accumulate_vec(&next, source->d[n], &m->columns[V_COLUMN + 2 * n]);
-    for (int n = 0; n < PLANT_STATES; n++) accumulate(&next, state->x[n], &m->columns[n]);
-    return next;
+    const int n = size.n;
+    for (int row = 0; row < n; row++) next[row] = 0;
+    for (int d = 0; d < 4; d++)
+        accumulate(next, source->d[d], m + (u_column(size, size.bridges) + 2 * d) * n, n);
+    for (int k = 0; k < n; k += 2) accumulate(next, vec(x[k], x[k + 1]), m + k * n, n);
 }
 
 /* The levels that the diodes give the open legs. Each leg takes the level that ends the step with
@@ -69,72 +85,124 @@ static void settle_diodes(plant_vec current, double gain, const double given[3],
     }
 }
 
-/* Advance through an interval in which no switch moves. */
-static void cross_interval(const plant_circuit *circuit, plant_state *state, const double given[3],
-                           const plant_cubic *source, double from, double to)
+static inline int any_open(const double level[3])
 {
-    const int open = given[0] == PLANT_OPEN || given[1] == PLANT_OPEN || given[2] == PLANT_OPEN;
-    const int steps = open ? (int)ceil((to - from) * DIODE_STEPS) : 1;
-    const double span = (to - from) / steps;
-    double level[3] = {given[0], given[1], given[2]};
-    plant_matrix m;
+    return level[0] == PLANT_OPEN || level[1] == PLANT_OPEN || level[2] == PLANT_OPEN;
+}
 
-    look_up(circuit, span, 0, PLANT_COLUMNS, m.columns);
+/* Advance through an interval in which no switch moves. */
+static inline void cross_interval(const plant_circuit *circuit, circuit_size size, double *x,
+                                  const plant_pattern *patterns, double (*given)[3],
+                                  const plant_cubic *source, double from, double to)
+{
+    int open = 0;
+    for (int b = 0; b < size.bridges; b++) open |= any_open(given[b]);
+    const int n = size.n, steps = open ? (int)ceil((to - from) * DIODE_STEPS) : 1;
+    const double span = (to - from) / steps;
+    double m[MOST_COLUMNS * PLANT_MAX_STATES], next[PLANT_MAX_STATES];
+
+    look_up(circuit, size, span, 0, column_count(size), m);
     for (int step = 0; step < steps; step++) {
         const plant_cubic v = plant_cubic_shift(source, from + step * span);
-        *state = coast(&m, state, &v);
-        if (open)
-            settle_diodes(vec(state->x[0], state->x[1]), circuit->vdc * m.columns[U_COLUMN].x[0],
-                          given, level);
-        accumulate_vec(state, vec_scale(circuit->vdc, vec_of_phases(level)), &m.columns[U_COLUMN]);
+        coast(m, size, x, &v, next);
+        for (int b = 0; b < size.bridges; b++) {
+            const double *response = m + u_column(size, b) * n, *i = next + PER_BRIDGE * b;
+            double level[3] = {given[b][0], given[b][1], given[b][2]};
+            if (any_open(level))
+                settle_diodes(vec(i[0], i[1]), greater(patterns[b].vdc, 1e-9) * response[PER_BRIDGE * b],
+                              given[b], level);
+            accumulate(next, vec_scale(patterns[b].vdc, vec_of_phases(level)), response, n);
+        }
+        copy_state(x, next, n);
     }
 }
 
-static void sort_edges(plant_pattern *pattern)
+/* The levels just after `now`. Returns the time of the next edge, or `latest` if that is sooner. */
+static double levels_at(const plant_pattern *pattern, double now, double latest, double level[3])
 {
-    for (int n = 1; n < pattern->count; n++) {
-        const plant_edge edge = pattern->edges[n];
-        int place = n;
-        for (; place > 0 && pattern->edges[place - 1].at > edge.at; place--)
-            pattern->edges[place] = pattern->edges[place - 1];
-        pattern->edges[place] = edge;
+    for (int leg = 0; leg < 3; leg++) level[leg] = pattern->level[leg];
+    for (const plant_edge *edge = pattern->edges; edge < pattern->edges + pattern->count; edge++) {
+        if (edge->at <= now)
+            level[edge->leg] = edge->level;
+        else
+            latest = lesser(latest, edge->at);
     }
+    return latest;
 }
 
 /* From edge to edge: an open leg needs the current on the way. */
-static void walk(const plant_circuit *circuit, plant_state *state, plant_pattern *pattern,
-                 const plant_cubic *source, double until)
+static inline void walk(const plant_circuit *circuit, circuit_size size, double *x,
+                        const plant_pattern *patterns, const plant_cubic *source, double now,
+                        double until)
 {
-    double level[3] = {pattern->level[0], pattern->level[1], pattern->level[2]}, now = 0;
-    sort_edges(pattern);
-    for (int n = 0; n <= pattern->count && now < until; n++) {
-        const double next = n < pattern->count ? lesser(pattern->edges[n].at, until) : until;
-        /* A sliver of time moves nothing, and would leave the diodes' equation singular. */
-        if (next - now > 1e-10) {
-            cross_interval(circuit, state, level, source, now, next);
-            now = next;
-        }
-        if (n < pattern->count) level[pattern->edges[n].leg] = pattern->edges[n].level;
+    /* A sliver of time moves nothing, and would leave the diodes' equation singular. */
+    const double sliver = 1e-10;
+    while (now + sliver < until) {
+        double levels[PLANT_MAX_BRIDGES][3], next = until;
+        for (int b = 0; b < size.bridges; b++)
+            next = levels_at(&patterns[b], now + sliver, next, levels[b]);
+        cross_interval(circuit, size, x, patterns, levels, source, now, next);
+        now = next;
     }
 }
 
-void plant_circuit_advance(const plant_circuit *circuit, plant_state *state, plant_pattern *pattern,
-                           const plant_cubic *source, double until)
+__attribute__((flatten, noinline)) static void walk_any(const plant_circuit *circuit, double *x,
+                                                        const plant_pattern *patterns,
+                                                        const plant_cubic *source, double from,
+                                                        double to)
 {
-    if (pattern->any_open || until < 1) {
-        walk(circuit, state, pattern, source, until);
-        return;
+    if (circuit->states == PER_BRIDGE)
+        walk(circuit, (circuit_size){PER_BRIDGE, 1}, x, patterns, source, from, to);
+    else
+        walk(circuit, (circuit_size){circuit->states, circuit->bridges}, x, patterns, source, from, to);
+}
+
+/* A whole sample at once. The circuit is linear, so each edge adds its own step response. */
+static inline void leap(const plant_circuit *circuit, circuit_size size, double *x,
+                        const plant_pattern *patterns, const plant_cubic *source)
+{
+    const int n = size.n;
+    double next[PLANT_MAX_STATES], response[2 * PLANT_MAX_STATES];
+    coast(circuit->whole, size, x, source, next);
+    for (int b = 0; b < size.bridges; b++) {
+        const plant_pattern *pattern = &patterns[b];
+        accumulate(next, vec_scale(pattern->vdc, vec_of_phases(pattern->level)),
+                   circuit->whole + u_column(size, b) * n, n);
+        for (const plant_edge *edge = pattern->edges; edge < pattern->edges + pattern->count; edge++) {
+            const double rise = 2.0 / 3 * pattern->vdc * edge->rise;
+            look_up(circuit, size, 1 - edge->at, u_column(size, b), 2, response);
+            accumulate(next, vec_scale(rise, phase_axis(edge->leg)), response, n);
+        }
     }
-    /* The circuit is linear, so each edge adds its own step response. */
-    plant_state next = coast(&circuit->whole, state, source);
-    accumulate_vec(&next, vec_scale(circuit->vdc, vec_of_phases(pattern->level)),
-                   &circuit->whole.columns[U_COLUMN]);
-    for (int n = 0; n < pattern->count; n++) {
-        const plant_edge *edge = &pattern->edges[n];
-        plant_state response[2];
-        look_up(circuit, 1 - edge->at, U_COLUMN, 2, response);
-        accumulate_vec(&next, vec_scale(2.0 / 3 * circuit->vdc * edge->rise, phase_axis(edge->leg)),
-                       response);
-    }
-    *state = next;
+    copy_state(x, next, n);
+}
+
+void plant_circuit_advance(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
+                           const plant_cubic *source, double from, double to)
+{
+    int by_edges = to - from < 1;
+    for (int b = 0; b < circuit->bridges; b++) by_edges |= patterns[b].any_open;
+    if (by_edges)
+        walk_any(circuit, x, patterns, source, from, to);
+    else if (circuit->states == PER_BRIDGE)
+        leap(circuit, (circuit_size){PER_BRIDGE, 1}, x, patterns, source);
+    else
+        leap(circuit, (circuit_size){circuit->states, circuit->bridges}, x, patterns, source);
+}
+
+void plant_circuit_enter(const plant_circuit *circuit, double *x)
+{
+    const int n = circuit->states;
+    double next[PLANT_MAX_STATES] = {0};
+    for (int k = 0; k < n; k += 2) accumulate(next, vec(x[k], x[k + 1]), circuit->entry + k * n, n);
+    copy_state(x, next, n);
+}
+
+double plant_circuit_probe(const plant_circuit *circuit, int probe, const double *x, plant_vec v)
+{
+    const int n = circuit->states;
+    const double *weights = circuit->probes + probe * (n + 2);
+    double sum = weights[n] * v.re + weights[n + 1] * v.im;
+    for (int k = 0; k < n; k++) sum += weights[k] * x[k];
+    return sum;
 }

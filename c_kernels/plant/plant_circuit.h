@@ -1,9 +1,11 @@
-/* The linear circuit behind the bridge, advanced by its matrix exponential.
+/* The linear circuit behind the bridges, in one topology, advanced by its matrix exponential.
  *
  *   x(t) = M(t) (x(0), u, v, v', v'', v''')
  *
- * x is (i, e, ig) in the stationary frame, u the bridge voltage, v the grid's cubic, and t is in
- * samples. Python tabulates M over [0, 1] as piecewise polynomials, so an edge may fall anywhere.
+ * x holds (i, e, ig) of each inverter in the stationary frame, and then the states of the network.
+ * u holds the voltage of each bridge, v is the source's cubic, and t is in samples. Python
+ * tabulates M over [0, 1] as piecewise polynomials, so an edge may fall anywhere. Every matrix is
+ * stored column by column.
  */
 #ifndef PLANT_CIRCUIT_H
 #define PLANT_CIRCUIT_H
@@ -11,25 +13,28 @@
 #include "plant_bridge.h"
 #include "plant_grid.h"
 
-#define PLANT_STATES 6
-#define PLANT_COLUMNS 16
+#define PLANT_MAX_BRIDGES 12
+#define PLANT_MAX_STATES 80
+#define PLANT_MAX_POLES 6
 #define PLANT_TERMS 6
 
-typedef struct { double x[PLANT_STATES]; } plant_state;
-typedef struct { plant_state columns[PLANT_COLUMNS]; } plant_matrix;
-
-/* Each column of M as a polynomial in the position within the segment, constant term first. */
-typedef struct { plant_state terms[PLANT_COLUMNS][PLANT_TERMS]; } plant_segment;
-
 typedef struct {
-    plant_matrix whole; /* M(1) */
-    const plant_segment *segments;
-    int segment_count;
-    double vdc;
+    int states, bridges, segment_count;
+    const double *whole; /* M(1) */
+    const double *table; /* [segment][column][power of the position in the segment][state] */
+    const double *entry; /* what becomes of x when this topology takes over */
+    /* Weights of (x, v) that give the three bus voltages, and then the current in each pole. */
+    const double *probes;
+    int connected; /* to the source */
+    int pole_count; /* poles that wait for their current to pass zero, */
+    int opened[PLANT_MAX_POLES]; /* and the topology that each then leads to */
 } plant_circuit;
 
-/* Advance by `until` samples, at most one. An open leg is left to its diodes. */
-void plant_circuit_advance(const plant_circuit *circuit, plant_state *state, plant_pattern *pattern,
-                           const plant_cubic *source, double until);
+/* Advance from one time in the sample to another. An open leg is left to its diodes. */
+void plant_circuit_advance(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
+                           const plant_cubic *source, double from, double to);
+
+void plant_circuit_enter(const plant_circuit *circuit, double *x);
+double plant_circuit_probe(const plant_circuit *circuit, int probe, const double *x, plant_vec v);
 
 #endif

@@ -2,6 +2,13 @@
 
 #include "plant_math.h"
 
+/* Hermite's cubic, from the values v and the slopes s at both ends. */
+static plant_cubic hermite(plant_vec v0, plant_vec s0, plant_vec v1, plant_vec s1)
+{
+    const plant_vec third = vec_scale(6, vec_add_scaled(vec_add(s0, s1), -2, vec_sub(v1, v0)));
+    return (plant_cubic){{v0, s0, vec_add_scaled(vec_sub(s1, s0), -0.5, third), third}};
+}
+
 double plant_grid_nominal_angle(const plant_grid *grid, int64_t k)
 {
     const double cycles = (double)k * grid->cycles;
@@ -18,21 +25,48 @@ void plant_grid_steer(plant_grid *grid, int64_t k, plant_ramp voltage, plant_ram
     grid->lead = angle_rad.value + grid->drift;
     grid->drift_step = h * omega_offset.value + gain / 2;
     grid->axis = vec_unit(plant_grid_nominal_angle(grid, k) + grid->lead);
-    grid->turn = vec_unit(speed + gain / 2);
-
-    /* Hermite's cubic, from the values v and the slopes s at both ends. */
-    const plant_vec v0 = vec(voltage.value, 0), s0 = vec(voltage.slope, speed * voltage.value);
-    const plant_vec rise = vec_sub(vec_scale(end, grid->turn), v0);
-    const plant_vec s1 = vec_mul(vec(voltage.slope, (speed + gain) * end), grid->turn);
-    const plant_vec third = vec_scale(6, vec_add_scaled(vec_add(s0, s1), -2, rise));
-    grid->shape = (plant_cubic){{v0, s0, vec_add_scaled(vec_sub(s1, s0), -0.5, third), third}};
+    grid->speed = speed + gain / 2;
+    grid->turn = vec_unit(grid->speed);
+    grid->shape = hermite(vec(voltage.value, 0), vec(voltage.slope, speed * voltage.value),
+                          vec_scale(end, grid->turn),
+                          vec_mul(vec(voltage.slope, (speed + gain) * end), grid->turn));
 }
 
-plant_cubic plant_grid_voltage(const plant_grid *grid)
+static plant_vec unit_power(plant_vec x, int order)
 {
+    plant_vec power = vec(1, 0);
+    for (int left = order < 0 ? -order : order; left; left >>= 1, x = vec_mul(x, x))
+        if (left & 1) power = vec_mul(power, x);
+    return order < 0 ? vec_conj(power) : power;
+}
+
+__attribute__((noinline)) static void add_harmonics(const plant_grid *grid, plant_cubic *v)
+{
+    for (int n = 0; n < grid->harmonic_count; n++) {
+        const plant_harmonic *harmonic = &grid->harmonics[n];
+        const plant_vec size = vec_mul(harmonic->size, grid->shape.d[0]);
+        const plant_vec begin = vec_mul(size, unit_power(grid->axis, harmonic->order));
+        const plant_vec end = vec_mul(begin, unit_power(grid->turn, harmonic->order));
+        const plant_vec rate = vec(0, harmonic->order * grid->speed);
+        const plant_cubic part = hermite(begin, vec_mul(rate, begin), end, vec_mul(rate, end));
+        for (int d = 0; d < 4; d++) v->d[d] = vec_add(v->d[d], part.d[d]);
+    }
+}
+
+static int replaying(const plant_grid *grid, int64_t k) { return k >= grid->first && k < grid->end; }
+
+plant_cubic plant_grid_voltage(const plant_grid *grid, int64_t k)
+{
+    if (replaying(grid, k)) return grid->recording[k - grid->first].v;
     plant_cubic v;
     for (int n = 0; n < 4; n++) v.d[n] = vec_mul(grid->shape.d[n], grid->axis);
+    if (grid->harmonic_count) add_harmonics(grid, &v);
     return v;
+}
+
+double plant_grid_zero_sequence(const plant_grid *grid, int64_t k)
+{
+    return replaying(grid, k) ? grid->recording[k - grid->first].zero_sequence : 0;
 }
 
 void plant_grid_advance(plant_grid *grid)

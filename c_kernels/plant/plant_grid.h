@@ -1,4 +1,5 @@
-/* The grid: a balanced source whose magnitude, angle and frequency may each ramp.
+/* The grid: a source whose magnitude, angle and frequency may each ramp, with harmonics, or else
+ * a recording.
  *
  * Over each sample it is the cubic that matches the true waveform and its slope at both ends.
  * Time is counted in samples.
@@ -16,7 +17,19 @@ typedef struct { plant_vec d[4]; } plant_cubic;
 /* A value at the start of a sample, and its change over that sample. */
 typedef struct { double value, slope; } plant_ramp;
 
+/* It turns `order` times as fast as the fundamental, and is `size` times as large. */
+typedef struct { int order; plant_vec size; } plant_harmonic;
+
+/* One sample of a recording. The three-wire circuit does not see the zero sequence. */
+typedef struct { plant_cubic v; double zero_sequence; } plant_recorded;
+
 typedef struct {
+    plant_harmonic *harmonics; /* if there are any, the first is the negative sequence */
+    int harmonic_count;
+    const plant_recorded *recording; /* it stands in for all else, from sample `first` to `end` */
+    int64_t first, end;
+
+    double speed;       /* in rad per sample */
     double cycles;      /* nominal cycles per sample */
     double drift;       /* the angle that off-nominal frequency has gathered, in rad */
     double drift_step;  /* what this sample adds to it */
@@ -33,7 +46,8 @@ void plant_grid_steer(plant_grid *grid, int64_t k, plant_ramp voltage, plant_ram
 /* The nominal rotation at sample k, in rad, within one turn. */
 double plant_grid_nominal_angle(const plant_grid *grid, int64_t k);
 
-plant_cubic plant_grid_voltage(const plant_grid *grid);
+plant_cubic plant_grid_voltage(const plant_grid *grid, int64_t k);
+double plant_grid_zero_sequence(const plant_grid *grid, int64_t k);
 void plant_grid_advance(plant_grid *grid);
 
 /* The same cubic, seen from `time` later. */

@@ -20,11 +20,12 @@ static plant_vec normal_pair(uint64_t *state)
     }
 }
 
-static double read_channel(const plant_channel *channel, double value, double noise)
+static double read_channel(plant_channel *channel, double value, double noise)
 {
+    if (channel->stuck) return channel->last;
     value = channel->gain * value + channel->offset + channel->noise_rms * noise;
     if (channel->step > 0) value = channel->step * rint(value / channel->step);
-    return lesser(greater(value, channel->low), channel->high);
+    return channel->last = lesser(greater(value, channel->low), channel->high);
 }
 
 void plant_sensors_read(plant_sensors *sensors, double values[PLANT_CHANNELS])

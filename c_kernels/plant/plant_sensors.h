@@ -7,8 +7,12 @@
 /* Three capacitor voltages, three inverter currents, three grid currents, the DC voltage. */
 #define PLANT_CHANNELS 10
 
-/* `step` is one count of the ADC, or 0 for no quantisation. */
-typedef struct { double gain, offset, noise_rms, low, high, step; } plant_channel;
+typedef struct {
+    double gain, offset, noise_rms, low, high;
+    double step; /* one count of the ADC, or 0 for no quantisation */
+    double last; /* the last reading, */
+    int stuck;   /* which a stuck sensor repeats */
+} plant_channel;
 
 typedef struct {
     plant_channel channels[PLANT_CHANNELS];

@@ -1,5 +1,6 @@
 """A linearised loop: its eigenvalues, and which states take part in which mode."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -60,3 +61,8 @@ class Linear:
 def variable(state: str) -> str:
     """Return the name of a state without its axis."""
     return state.removesuffix("_d").removesuffix("_q")
+
+
+def jacobian(f: Callable[[Reals], Reals], x: Reals, step: float) -> Reals:
+    """Return df/dx by central differences."""
+    return np.array([f(x + dx) - f(x - dx) for dx in step * np.eye(len(x))]).T / (2 * step)

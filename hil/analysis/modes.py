@@ -8,9 +8,9 @@ from typing import Any
 
 from controller.lcl import Complexes, Reals
 from hil.analysis.linear import CUT_OFF
+from hil.errors import InputError
 from hil.runs.choice import build_system
 from hil.scenarios.loading import ScenarioLike, as_scenario
-from hil.scenarios.timeline import initial_inputs
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,15 @@ class Modes:
 def modes(scenario: ScenarioLike, *, plant: str = "full", controller: str = "firmware") -> Modes:
     """Linearise at the steady state of `[initial]`. Raises NoSteadyStateError if there is none."""
     system = build_system(as_scenario(scenario), plant, controller)
-    linear = system.linearise(initial_inputs(system.scenario))
+    inputs = system.timeline.initial
+    if system.foreign:
+        raise InputError(
+            "The bench can linearise only its own law. Use --controller firmware, continuous or "
+            "arm."
+        )
+    if not inputs.running:
+        raise InputError(f'{system.scenario.name}: nothing runs at first. Set state = "running".')
+    linear = system.linearise(inputs)
     eigenvalues, parts = linear.modes
     rate = linear.sample_rate_hz
     return Modes(

@@ -1,131 +1,152 @@
-"""The sampled loop as a map from one sample to the next, in the oscillator's frame.
-
-The controller in it is the firmware's own source, built in double precision, so the analysis
-cannot drift away from the code that runs. The plant is the averaged circuit.
-"""
+"""The sampled loop's fixed point and Jacobian, from the firmware's own source built in double."""
 
 import cmath
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from c_kernels._double import ffi, lib
-from controller.blocks import from_vector
 from controller.configure import Fields, firmware_settings, vector
-from controller.design import loop_gains
-from controller.lcl import Reals, lcl_transition
+from controller.lcl import Complexes
 from hil.analysis.linear import Linear
-from hil.analysis.newton import find_root, jacobian
-from hil.analysis.steady import steady_state
+from hil.analysis.steady import Balance, source_voltage, steady_state
 from hil.errors import NoSteadyStateError
+from hil.runs.signals import of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
-from plant.model import STATES, Phasors
+from plant.circuit import balanced_transition
+from plant.model import Phasors
 
-# Large enough to hide the counts of the integer phase, small enough for the limiter's curve.
-STEP = 3e-5
 NEVER = {"low": -1e9, "high": 1e9}
-UNPROTECTED = {"i_max": 1e9, "vdc_max": 1e9, "e_squared": NEVER, "omega_offset": NEVER}
+UNPROTECTED = {
+    "protection": {"i_max": 1e9, "vdc_max": 1e9, "e_squared": NEVER, "omega_offset": NEVER},
+    "stages": {},
+    "correct_ripple": 0,
+}
+# The kernel's `analysis_point`, and the names of its numbers.
+POINT = np.dtype(
+    [
+        (name, float if field.type.kind == "primitive" else complex)
+        for name, field in ffi.typeof("analysis_point").fields
+    ]
+)
+POINT_STATES = [
+    name + axis
+    for name in POINT.names or ()
+    for axis in (("_d", "_q") if POINT[name].kind == "c" else ("",))
+]
 
 
 class SampledLoop:
-    """The state is δ, E*, and then the d and q parts of each of `VECTORS`."""
+    """The running inverters at their fixed point. Those that do not run are left out.
 
-    VECTORS = ("ig", "i", "e", "phi", "gamma", "u_held", "v_estimate", "ig_expected")
+    `points` has a record for each, in its oscillator's frame. `network` has the network's vectors
+    in the frame of the first.
+    """
 
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
         self.scenario, self.inputs = scenario, inputs
-        settings = firmware_settings(scenario) | {"protection": UNPROTECTED, "correct_ripple": 0}
-        self._settings = ffi.new("dvoc_settings *", settings)
-        self._output = ffi.new("dvoc_output *")
-        self._h, self._omega = scenario.step, 1 + inputs.grid_omega_offset
-        self._vdc = scenario.ratings.vdc
+        self.balance = steady_state(scenario, inputs)
+        self._layout = layout = scenario.layout.only(inputs.running)
+        count = len(layout.filters)
+        units = ffi.new("analysis_unit[]", [self._unit(n) for n in inputs.running])
 
-        sensors = scenario.sensors
-        self._gains = [
-            1 + sum(group.gain_error) / 3 for group in (sensors.e, sensors.i, sensors.ig)
-        ]
-        self._vdc_read = self._vdc * (1 + sensors.vdc.gain_error) + sensors.vdc.offset
+        x = np.zeros(count * len(POINT_STATES) + 2 * len(layout.network_vectors))
+        self.points = x[: count * len(POINT_STATES)].view(POINT)
+        self.network = x[count * len(POINT_STATES) :].view(complex)
+        self._guess(self.balance, units)
 
-        delay, line = scenario.controller.delay_samples, scenario.line.impedance
-        whole = lcl_transition(scenario.real_filter, self._h, line, self._omega)[:3]
-        new = lcl_transition(scenario.real_filter, (1 - delay) * self._h, line)[:3, 3]
-        # (i, e, ig) at the next sample, from (i, e, ig, u_held, v, u - u_held).
-        self._plant = np.column_stack([whole, new])
-
-    @cached_property
-    def fixed_point(self) -> Reals:
-        guess = self._guess(steady_state(self.scenario, self.inputs))
-        x = find_root(lambda x: self.step(x) - x, guess, STEP, 1e-6)
-        if x is None:
+        transition, matrix = self._transition(), np.empty((len(x), len(x)))
+        kernel = {
+            "count": count,
+            "vectors": layout.vectors,
+            "connected": source_voltage(inputs) > 0,
+            "h": scenario.step,
+            "voltage": source_voltage(inputs),
+            "omega_offset": inputs.grid_omega_offset,
+            "units": units,
+            "transition": ffi.cast("plant_vec *", ffi.from_buffer(transition)),
+        }
+        buffers = (ffi.from_buffer("double[]", array) for array in (x, matrix))
+        if not lib.analysis_linearise(ffi.new("analysis_loop *", kernel), *buffers):
             raise NoSteadyStateError(
                 "The sampled controller has no steady state at these set points, though the "
                 "continuous law has one. Raise the DC voltage, or lower the set points."
             )
-        return x
+        output = units[0].output
+        self.omega_offset = inputs.grid_omega_offset if kernel["connected"] else output.omega_offset
+        self.linear = self._linear(matrix.T, output.rho)
 
-    @cached_property
-    def linear(self) -> Linear:
-        x = self.fixed_point
-        states = (*STATES[:2], *(f"{name}_{axis}" for name in self.VECTORS for axis in "dq"))
-        ig, i, e = x[2:8].view(complex).tolist()
-        matrix = jacobian(self.step, x, STEP)
-        self.step(x)
-        point = Phasors(x[0], x[1], self._output.rho, i / self._output.rho, i, e, ig)
-        return Linear(states, matrix, point.signals(), self.scenario.controller.sample_rate_hz)
+    def _unit(self, n: int) -> Fields:
+        unit, given = self.scenario.units[n], self.inputs.units[n]
+        sensors = unit.sensors
+        return {
+            "settings": firmware_settings(unit) | UNPROTECTED,
+            **{f"{x}_gain": 1 + sum(getattr(sensors, x).gain_error) / 3 for x in ("e", "i", "ig")},
+            "vdc": given.vdc,
+            "vdc_read": given.vdc * (1 + sensors.vdc.gain_error) + sensors.vdc.offset,
+            "s_ref": vector(given.s_ref),
+        }
 
-    def step(self, x: Reals) -> Reals:
-        ig, i, e, _, _, u_held, _, _ = x[2:].view(complex).tolist()
-        state, out = ffi.new("dvoc_state *", firmware_state(x)), self._output
-        read = [
-            lib.dvoc_inverse_clarke(vector(gain * value))
-            for gain, value in zip(self._gains, (e, i, ig), strict=True)
+    def _transition(self) -> Complexes:
+        """A new voltage takes over from the held one after each inverter's own delay."""
+        h, m = self.scenario.step, self._layout.vectors
+        delays = [self.scenario.units[n].controller.delay_samples for n in self.inputs.running]
+        spans, omega = (
+            [h, *((1 - delay) * h for delay in delays)],
+            1 + self.inputs.grid_omega_offset,
+        )
+        whole, *rests = balanced_transition(self._layout, self.inputs.network, spans, omega)
+        return np.column_stack([whole, *(rest[:, m + n] for n, rest in enumerate(rests))]).copy()
+
+    def _guess(self, balance: Balance, units: Any) -> None:
+        for n, (number, at) in enumerate(zip(self.inputs.running, balance.phasors, strict=True)):
+            unit, settings = self.scenario.units[number], units[n].settings
+            f, voltage, lead = unit.filter, settings.voltage, unit.controller.delay_samples - 0.5
+            self.points[n] = (
+                *(at.delta, at.e_ref, at.ig, at.i, at.e),
+                (at.i_ref - at.i - voltage.kp * (at.e_ref - at.e)) / voltage.ki,
+                f.r_i * at.i / settings.current.ki,
+                (at.e + complex(f.r_i, f.l_i) * at.i) * cmath.exp(1j * unit.step * lead),
+                at.e - complex(f.r_g, f.l_g) * at.ig,
+                *(at.ig, at.ig, balance.p_shifts[n], settings.sync_gain * at.e.imag),
+            )
+        r, l, per_c = self.inputs.network.load_branch
+        jw, turns = 1j * (1 + balance.omega_offset), np.exp(1j * self.points["delta"])
+        load = balance.bus / (r + jw * l + per_c / jw) if l else 0j
+        line = load - np.sum(self.points["ig"] * turns * self._layout.shares)
+        self.network[:] = (np.array([line, load, load * per_c / jw]) / turns[0])[
+            : len(self.network)
         ]
-        given = ffi.new("dvoc_input *", [[*read, self._vdc_read], vector(self.inputs.s_ref)])
-        lib.dvoc_step(state, self._settings, given, out)
 
-        u = self._vdc * from_vector(lib.dvoc_clarke(out.duty))
-        v = cmath.rect(self.inputs.grid_voltage, -x[0])
-        i, e, ig = (self._plant @ (i, e, ig, u_held, v, u - u_held)).tolist()
-        back = cmath.exp(-1j * self._h * (1 + out.omega_offset))
-        predictor = state.predictor
-        remembered = back if self._settings.predictive else 0
-        return _pack(
-            x[0] + self._h * (out.omega_offset - self.inputs.grid_omega_offset),
-            1 + state.oscillator.e_offset,
-            *(back * value for value in (ig, i, e)),
-            from_vector(state.voltage.phi),
-            from_vector(state.current.gamma),
-            back * u,
-            remembered * from_vector(predictor.v),
-            remembered * from_vector(predictor.ig_expected),
+    def _linear(self, matrix: Any, rho: float) -> Linear:
+        names = [self.scenario.units[n].name for n in self.inputs.running]
+        states = [of_inverter(name, state) for name in names for state in POINT_STATES]
+        states += [f"{name}_{axis}" for name in self._layout.network_vectors for axis in "dq"]
+        # A state that always goes to zero belongs to a block that is switched off.
+        used = np.flatnonzero(np.abs(matrix).max(axis=1) > 1e-10)
+        delta, e_ref, ig, i, e, *_ = self.points[0].item()
+        return Linear(
+            tuple(states[n] for n in used),
+            matrix[np.ix_(used, used)],
+            Phasors(delta, e_ref, rho, i / rho, i, e, ig).signals(),
+            self.scenario.controller.sample_rate_hz,
         )
 
-    def _guess(self, at: Phasors) -> Reals:
-        f, gains = self.scenario.filter, loop_gains(self.scenario)
-        phi = (at.i_ref - at.i - gains.kp_v * (at.e_ref - at.e)) / gains.ki_v
-        u = at.e + complex(f.r_i, f.l_i) * at.i
-        u_held = u * cmath.exp(1j * self._h * (self.scenario.controller.delay_samples - 0.5))
-        gamma = f.r_i * at.i / self._settings.current.ki
-        v = at.e - complex(f.r_g, f.l_g) * at.ig
-        return _pack(at.delta, at.e_ref, at.ig, at.i, at.e, phi, gamma, u_held, v, at.ig)
 
-
-def firmware_state(x: Reals, axis: complex = 1) -> Fields:
-    """Return the running firmware's state, all but its phase, with the d axis along `axis`."""
-    _, _, _, phi, gamma, u_held, v, ig_expected = x[2:].view(complex).tolist()
+def firmware_state(point: Any, axis: complex) -> Fields:
+    """Return the running firmware's state, all but its rotation, with the d axis along `axis`."""
     return {
-        "oscillator": {"e_offset": x[1] - 1},
-        "voltage": {"phi": vector(phi)},
-        "current": {"gamma": vector(gamma)},
+        "oscillator": {"e_offset": point["e_ref"] - 1},
+        "voltage": {"phi": vector(point["phi"])},
+        "current": {"gamma": vector(point["gamma"])},
         "predictor": {
-            "v": vector(v * axis),
-            "ig_expected": vector(ig_expected * axis),
-            "u_held": vector(u_held * axis),
+            "v": vector(point["v_estimate"] * axis),
+            "ig_expected": vector(point["ig_expected"] * axis),
+            "u_held": vector(point["u_held"] * axis),
         },
+        "damper": {"slow": vector(point["damper"])},
+        "power_limit": {"shift": point["p_shift"]},
+        "nudge": point["nudge"],
         "supervisor": {"mode": lib.DVOC_MODE_RUNNING},
     }
-
-
-def _pack(delta: float, e_ref: float, *vectors: complex) -> Reals:
-    return np.array([complex(delta, e_ref), *vectors]).view(float)

@@ -1,91 +1,97 @@
-"""The steady state of the continuous law, as phasors in the oscillator's frame."""
+"""Steady states of the continuous law, as phasors."""
 
-import cmath
-import itertools
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from controller.law import Law
-from controller.lcl import Reals
-from hil.analysis.newton import find_root, jacobian
+from c_kernels._double import ffi, lib
+from controller.blocks import from_vector
+from controller.configure import vector
+from controller.law import law_fields
+from controller.lcl import Complexes
 from hil.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
+from plant.circuit import cached_space, per_axis
 from plant.model import Phasors
 
 
-def steady_state(scenario: Scenario, inputs: Inputs, omega: float | None = None) -> Phasors:
-    """Return the steady state that the oscillator is drawn to, and that limits least.
+class Balance(NamedTuple):
+    """The running inverters at rest. `bus` is in the frame that their angles are counted from."""
 
-    `omega` is the frequency that the circuit's reactances are taken at: by default the grid's.
+    phasors: list[Phasors]
+    p_shifts: list[float]
+    bus: complex
+    omega_offset: float
+
+
+def steady_state(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -> Balance:
+    """Return the steady state that the oscillators are drawn to, and that limits least.
+
+    With `at_nominal`, reactances are taken at nominal frequency, as the reduced models take them.
     """
-    if inputs.grid_voltage == 0:
-        raise NoSteadyStateError(
-            "There is no steady state on a grid with no voltage. To start into a dead bus, "
-            'set initial.state = "stopped" and add an event with command = "start".'
+    network, layout, inverters = inputs.network, scenario.layout, []
+    for n in inputs.running:
+        unit, real = scenario.units[n], layout.filters[n]
+        inverters.append(
+            {
+                "law": law_fields(unit),
+                "sync_gain": unit.controller.sync_gain,
+                "p_max": unit.controller.p_max or 0,
+                "share": layout.shares[n],
+                "c": real.c,
+                "z": (real.r_g, real.l_g),
+                "s_ref": vector(inputs.units[n].s_ref),
+            }
         )
-    balance = _Balance(scenario, inputs, omega or 1 + inputs.grid_omega_offset)
-    best = balance.solve(0.0, min(inputs.grid_voltage, 1.0), 1.0)
-    if best is None or best.rho < 0.9:
-        seeds = itertools.product(np.linspace(-np.pi, np.pi, 8, endpoint=False), (0.9, 0.3, 0.05))
-        found = [best, *(balance.solve(delta, 1.0, rho) for delta, rho in seeds)]
-        best = max(filter(None, found), key=lambda point: point.rho, default=None)
-    if best is None:
-        hz = scenario.ratings.frequency_hz * (1 + inputs.grid_omega_offset)
-        raise NoSteadyStateError(
-            f"There is no steady state at p_ref = {inputs.p_ref:g}, q_ref = {inputs.q_ref:g} on "
-            f"this grid at {inputs.grid_voltage:g} pu and {hz:g} Hz: the line or the current limit "
-            "cannot carry the power that the oscillator asks for. Lower the set points, or "
-            "strengthen the grid."
+    bus = ffi.new(
+        "analysis_bus *",
+        {
+            "count": len(inverters),
+            "connected": bool(network.breaker),
+            "at_nominal": at_nominal,
+            "voltage": source_voltage(inputs),
+            "omega_offset": inputs.grid_omega_offset,
+            "line": vector(network.line),
+            **dict(zip(("load_r", "load_l", "load_per_c"), network.load_branch, strict=True)),
+            "inverters": inverters,
+        },
+    )
+    if not lib.analysis_balance(bus):
+        raise NoSteadyStateError(_explain(scenario, inputs))
+    found = bus.inverters[0 : bus.count]
+    phasors = [
+        Phasors(
+            x.delta, x.e_ref, x.rho, from_vector(x.i) / x.rho, *map(from_vector, (x.i, x.e, x.ig))
         )
-    return best
+        for x in found
+    ]
+    return Balance(phasors, [x.shift for x in found], from_vector(bus.bus), bus.omega_offset)
 
 
-def idle_state(scenario: Scenario, inputs: Inputs) -> Phasors:
-    """Return the steady state with the gates off, in the frame of the capacitor voltage."""
-    omega = 1 + inputs.grid_omega_offset
-    admittance = 1j * omega * scenario.real_filter.c
-    e = inputs.grid_voltage / (1 + admittance * grid_impedance(scenario, omega))
-    return Phasors(cmath.phase(e), abs(e), 1.0, 0j, 0j, abs(e), -admittance * abs(e))
+def source_voltage(inputs: Inputs) -> float:
+    """Return the voltage that the grid offers the bus. Where that is 0, the frequency is free."""
+    return inputs.grid_voltage if inputs.network.breaker else 0.0
 
 
-def grid_impedance(scenario: Scenario, omega: float) -> complex:
-    """Return the impedance from the capacitor to the grid's source."""
-    f = scenario.real_filter
-    z = complex(f.r_g, f.l_g) + scenario.line.impedance
-    return complex(z.real, omega * z.imag)
+def idle_state(scenario: Scenario, inputs: Inputs) -> Complexes:
+    """Return the circuit's vectors with all gates off, in the grid's frame."""
+    layout = scenario.layout
+    rates = per_axis(cached_space(layout, inputs.network), layout.vectors)
+    rates[: 3 * len(layout.filters) : 3] = 0  # no current through a bridge
+    turning = 1j * (1 + inputs.grid_omega_offset) * np.eye(layout.vectors)
+    drive = rates[:, -1] * inputs.grid_voltage
+    return np.asarray(np.linalg.solve(turning - rates[:, : layout.vectors], drive), complex)
 
 
-class _Balance:
-    """The three conditions on (δ, E*, ρ). For a given ρ the circuit is linear."""
-
-    def __init__(self, scenario: Scenario, inputs: Inputs, omega: float) -> None:
-        self.settings, self.inputs = scenario.controller, inputs
-        self.law = Law(scenario)
-        self.y_c = 1j * omega * scenario.real_filter.c
-        self.y_g = 1 / grid_impedance(scenario, omega)
-
-    def phasors(self, x: Reals) -> Phasors:
-        delta, e_ref, rho = x.tolist()
-        v = cmath.rect(self.inputs.grid_voltage, -delta)
-        droop, y = self.settings.k_b * (1 - rho), self.y_c + self.y_g
-        i_ref = (y * e_ref - self.y_g * v) / (rho + droop * y or 1e-300)
-        e = e_ref - droop * i_ref
-        delta = math.remainder(delta, math.tau)
-        return Phasors(delta, e_ref, rho, i_ref, rho * i_ref, e, (e - v) * self.y_g)
-
-    def residual(self, x: Reals) -> Reals:
-        at = self.phasors(x)
-        s_error = self.inputs.s_ref - at.e * at.ig.conjugate()
-        slip, growth = self.law.oscillator_rates(at.e_ref or 1e-9, s_error)
-        rho = self.law.rho(abs(at.i_ref))
-        return np.array([slip - self.inputs.grid_omega_offset, growth, rho - at.rho])
-
-    def solve(self, delta: float, e_ref: float, rho: float) -> Phasors | None:
-        """Return the root found from this seed, unless it is a saddle, which nothing settles on."""
-        x = find_root(self.residual, np.array([delta, e_ref, rho]), 1e-7, 1e-11)
-        if x is None or x[1] < 0.05 or x[2] < 1e-6:
-            return None
-        j = jacobian(self.residual, x, 1e-7)
-        return self.phasors(x) if np.linalg.det(j) * j[2, 2] > 0 else None
+def _explain(scenario: Scenario, inputs: Inputs) -> str:
+    s_ref = inputs.units[inputs.running[0]].s_ref
+    at = f"There is no steady state at p_ref = {s_ref.real:g}, q_ref = {s_ref.imag:g}"
+    if not source_voltage(inputs):
+        return f"{at} without a grid: the inverters cannot carry the load. Lower it."
+    hz = scenario.ratings.frequency_hz * (1 + inputs.grid_omega_offset)
+    return (
+        f"{at} on this grid at {inputs.grid_voltage:g} pu and {hz:g} Hz: the line or the current "
+        "limit cannot carry the power that the oscillator asks for. Lower the set points, or "
+        "strengthen the grid."
+    )

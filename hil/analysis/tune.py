@@ -20,7 +20,7 @@ from hil.files.atomic import new_file
 from hil.files.tables import validated
 from hil.scenarios.loading import ScenarioLike, as_scenario
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.timeline import Inputs, initial_inputs
+from hil.scenarios.timeline import Timeline
 
 Bandwidth = Annotated[float, Field(ge=1, le=1e6)]
 Droop = Annotated[float, Field(gt=0, le=0.25)]
@@ -171,7 +171,10 @@ def _cases(scenario: Scenario, scr: float | None, x_over_r: float, tolerance: fl
     """Check each corner of the tolerance: idle, at rated power, and at the initial set points."""
     if scr is not None:
         scenario = scenario.changed(line={"scr": scr, "x_over_r": x_over_r})
-    points = dict.fromkeys([Inputs(0, 0, 1, 0, 0), Inputs(1, 0, 1, 0, 0), initial_inputs(scenario)])
+    initial = Timeline(scenario).initial
+    points = dict.fromkeys(
+        [initial.at_power(0), initial.at_power(1), *[initial] * bool(initial.running)]
+    )
     cases = []
     for corner in itertools.product(sorted({-tolerance, tolerance}), repeat=3):
         errors = dict(zip(("l_i", "c", "l_g"), corner, strict=True))
@@ -181,5 +184,5 @@ def _cases(scenario: Scenario, scr: float | None, x_over_r: float, tolerance: fl
                 rate = SampledLoop(built, inputs).linear.growth_rate
             except NoSteadyStateError:
                 rate = None
-            cases.append(Case(scr, errors, inputs.p_ref, rate))
+            cases.append(Case(scr, errors, inputs.units[0].s_ref.real, rate))
     return cases

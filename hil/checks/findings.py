@@ -1,14 +1,28 @@
-"""What fails a run whatever its checks say: instability, a trip, a slipped pole."""
+"""The verdict on a run: its checks, and what fails it whatever they say."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 from controller.codes import Mode, describe_fault
+from hil.checks.results import (
+    CheckResult,
+    Evidence,
+    Transition,
+    expected_trip,
+    judge_check,
+    windows_of,
+)
+from hil.checks.windows import Seen, Window
 from hil.errors import NoSteadyStateError
+from hil.runs.signals import of_inverter
 from hil.runs.system import System
-from hil.scenarios.timeline import Inputs, holds, initial_inputs
+from hil.scenarios.scenario import Scenario
+from hil.scenarios.timeline import Inputs
+from hil.scenarios.units import MAIN
 
 MAX_POINTS = 100
+RUN_IN_WATCHED_S = 0.2
+CALM, RESTLESS = 0.01, 0.2  # swings of the power at the end of a run-in
 
 
 @dataclass
@@ -17,24 +31,115 @@ class Findings:
 
     reasons: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    checks: list[CheckResult] = field(default_factory=list)
+    transitions: list[Transition] = field(default_factory=list)
+
+    def judge_checks(self, scenario: Scenario, evidence: Evidence) -> None:
+        self.checks = [
+            x for check in scenario.checks for x in judge_check(scenario, check, evidence)
+        ]
+        self.reasons += [check.describe() for check in self.checks if check.verdict == "fail"]
+
+    def judge_trips(self, scenario: Scenario) -> None:
+        trips = [change for change in self.transitions if change.state == "tripped"]
+        expected = [expected_trip(scenario, c, trips) for c in scenario.checks if c.kind == "trip"]
+        for trip in [trip for trip in trips if trip not in expected][:3]:
+            who = "The controller" if trip.inverter == MAIN else f"Inverter {trip.inverter}"
+            self.reasons.append(
+                f"{who} tripped at {trip.time_s:g} s with {describe_fault(trip.fault)}."
+            )
 
 
-def judge_events(system: System, watch: Any, findings: Findings) -> None:
-    """Judge what the kernel's `loop_watch` saw."""
-    rate = system.scenario.controller.sample_rate_hz
-    if watch.trips:
-        trip = watch.first_trip
-        findings.reasons.append(
-            f"The controller tripped at {trip.sample / rate:g} s with {describe_fault(trip.fault)}."
+def watched(system: System) -> list[Window]:
+    """Return all that the loop must watch for `judge`."""
+    scenario = system.scenario
+    windows = [window for check in scenario.checks for window in windows_of(scenario, check)]
+    return windows + [window for own in _run_in_windows(system).values() for window in own]
+
+
+def judge(
+    system: System, watch: Any, seen: dict[Window, Seen], samples: int, into: Findings
+) -> None:
+    """Judge a run of so many samples, by what the kernel's `loop_watch` saw."""
+    scenario = system.scenario
+    rate, names = scenario.controller.sample_rate_hz, [unit.name for unit in scenario.units]
+    changes = watch.changes[0 : watch.change_count]
+    into.transitions = [
+        Transition(
+            time_s=c.sample / rate,
+            state=Mode(c.mode).name.lower(),
+            fault=c.fault,
+            inverter=names[c.unit],
         )
-    if watch.slips:
-        findings.reasons.append(
-            f"The inverter lost synchronism at {watch.first_slip / rate:g} s: "
-            f"it slipped {watch.slips} {'pole' if watch.slips == 1 else 'poles'}."
+        for c in changes
+    ]
+    if samples > 0 and system.foreign:
+        _judge_run_in(system, seen, into)
+    elif samples > 0:
+        modes = [(c.sample, c.unit, c.mode == Mode.RUNNING) for c in changes]
+        _judge_stability(system, _points_in_service(system, modes, samples), into)
+
+    into.judge_trips(scenario)
+    units = dict(zip(names, watch.units, strict=False))
+    if sum(unit.trips for unit in units.values()) > sum(c.mode == Mode.TRIPPED for c in changes):
+        into.reasons.append(
+            f"There was a trip after the {len(changes)} changes of state that are kept."
         )
+    counted = {check.inverter or MAIN for check in scenario.checks if check.kind == "pole_slips"}
+    for name, unit in units.items():
+        if unit.slips and name not in counted:
+            who = "The inverter" if name == MAIN else f"Inverter {name}"
+            into.reasons.append(
+                f"{who} lost synchronism at {unit.first_slip / rate:g} s: "
+                f"it slipped {unit.slips} {'pole' if unit.slips == 1 else 'poles'}."
+            )
+    slips = {name: unit.slips for name, unit in units.items() if samples == scenario.sample_count}
+    into.judge_checks(scenario, Evidence(seen, into.transitions, slips))
 
 
-def judge_stability(system: System, watch: Any, findings: Findings) -> None:
+def _run_in_windows(system: System) -> dict[str, list[Window]]:
+    """Return the state and the power at the end of the run-in, for controllers that need one."""
+    end = range(-system.scenario.sample_at(RUN_IN_WATCHED_S), 0)
+    return {
+        unit.name: [Window(of_inverter(unit.name, signal), end) for signal in ("state", "p", "q")]
+        for unit in system.scenario.units
+        if system.foreign and unit.state == "running"
+    }
+
+
+def _judge_run_in(system: System, seen: dict[Window, Seen], into: Findings) -> None:
+    scenario = system.scenario
+    into.notes.append(
+        "The bench cannot linearise this controller, so only the checks can show an instability."
+    )
+    # Distortion and sensor errors make the power swing in a steady state too.
+    clean = not scenario.distorted and all(unit.sensors.ideal for unit in scenario.units)
+    for name, windows in _run_in_windows(system).items():
+        state, p, q = (seen[window] for window in windows)
+        swing = max(p.high - p.low, q.high - q.low)
+        finding = f"{scenario.run_in_s:g} s after its start command, inverter {name}"
+        if not state.low == state.high == Mode.RUNNING:
+            into.reasons.append(f"{finding} was not running.")
+        elif swing > CALM:
+            (into.reasons if swing > RESTLESS and clean else into.notes).append(
+                f"{finding} had not settled: its power still swung by {swing:.2g} pu. "
+                "If it is merely slow, raise run_in_s."
+            )
+
+
+def _points_in_service(
+    system: System, modes: list[tuple[int, int, bool]], samples: int
+) -> list[tuple[range, Inputs]]:
+    """Return the inputs that were held while some inverter ran, and no fault was on."""
+    points = [(range(0), system.timeline.initial), *system.timeline.holds(modes)]
+    return [
+        (held, inputs)
+        for held, inputs in points
+        if held.start < samples and inputs.running and not inputs.network.fault
+    ]
+
+
+def _judge_stability(system: System, points: list[tuple[range, Inputs]], into: Findings) -> None:
     """Fail a run that rests on an unstable steady state.
 
     The trace alone cannot show this: a slow instability looks calm for a long time, and a fast one
@@ -42,9 +147,8 @@ def judge_stability(system: System, watch: Any, findings: Findings) -> None:
     """
     scenario = system.scenario
     rate = scenario.controller.sample_rate_hz
-    points = list(_points_in_service(system, watch))
     if len(points) > MAX_POINTS:
-        findings.notes.append(
+        into.notes.append(
             f"Stability was analysed at {MAX_POINTS} of the {len(points)} operating points: "
             "the first, the last, and those held longest."
         )
@@ -57,7 +161,7 @@ def judge_stability(system: System, watch: Any, findings: Findings) -> None:
             growth = system.linearise(inputs).growth_rate
         except NoSteadyStateError:
             if last:
-                findings.notes.append(
+                into.notes.append(
                     f"The inputs {where} have no steady state: a longer run would not settle."
                 )
             continue
@@ -66,22 +170,6 @@ def judge_stability(system: System, watch: Any, findings: Findings) -> None:
         finding = f"The loop is unstable at the operating point {where}: a disturbance grows "
         finding += f"at {growth:.3g} /s."
         if last or samples.start == 0 or growth * len(samples) / rate > 1:
-            findings.reasons.append(f"{finding} {system.instability_advice()}")
+            into.reasons.append(f"{finding} {system.instability_advice()}")
             return
-        findings.notes.append(f"{finding} The run leaves it before that shows.")
-
-
-def _points_in_service(system: System, watch: Any) -> list[tuple[range, Inputs]]:
-    """Return the held inputs under which the inverter was running for some time."""
-    scenario = system.scenario
-    running = scenario.initial.state == "running"
-    changes = [(0, running)]
-    changes += [(c.sample, c.mode == Mode.RUNNING) for c in watch.changes[0 : watch.change_count]]
-    ends = [sample for sample, _ in changes[1:]] + [scenario.sample_count]
-    spells = [(start, end) for (start, on), end in zip(changes, ends, strict=True) if on]
-    points = [(range(0), initial_inputs(scenario))] if running else []
-    return points + [
-        (samples, inputs)
-        for samples, inputs in holds(scenario)
-        if any(start < samples.stop and samples.start < end for start, end in spells)
-    ]
+        into.notes.append(f"{finding} The run leaves it before that shows.")

@@ -1,15 +1,28 @@
 """The outcome of each check."""
 
+import math
 from collections.abc import Iterator
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from controller.codes import Fault
+from hil.checks import measures
 from hil.checks.definitions import Check
-from hil.runs.signals import unit_of
+from hil.checks.measures import Wave
+from hil.checks.windows import Seen, Window
+from hil.runs.signals import of_inverter, unit_of
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.units import MAIN
 
 Verdict = Literal["pass", "fail"]
+Bound = Literal["min", "max"]
+
+UNITS = dict.fromkeys(("response_time", "settling_time", "time_outside", "trip"), "s")
+UNITS |= dict.fromkeys(("overshoot", "damping", "thd", "droop", "pole_slips"), "")
+DAMPING_FLOOR = 0.01
 
 
 class CheckResult(BaseModel):
@@ -18,12 +31,14 @@ class CheckResult(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
     name: str
+    kind: str
     signal: str
     unit: str
     from_s: float
     to_s: float
-    bound: Literal["min", "max"]
+    bound: Bound
     limit: float
+    source: str | None
     value: float | None
     margin: float | None
     at_s: float | None
@@ -31,37 +46,157 @@ class CheckResult(BaseModel):
 
     def describe(self) -> str:
         if self.value is None:
-            return f"{self.name}: could not be measured."
+            why = {"trip": "no such trip came", "settling_time": "it did not settle"}
+            return f"{self.name}: {why.get(self.kind, 'it could not be measured')}."
         side = "above" if self.bound == "max" else "below"
-        return (
-            f"{self.name}: {self.signal} reached {self.value:.6g} at {self.at_s:g} s, "
-            f"{side} the limit of {self.limit:g}."
-        )
+        found = f"the {self.kind.replace('_', ' ')} was {self.value:.6g}"
+        if self.kind == "range":
+            found = f"{self.signal} reached {self.value:.6g} at {self.at_s:g} s"
+        return f"{self.name}: {found}, {side} the limit of {self.limit:g}."
 
 
-def judge_check(scenario: Scenario, check: Check, window: Any) -> Iterator[CheckResult]:
-    """Judge a check by the kernel's `loop_window`."""
-    whole = window.seen == len(scenario.window(check))
-    sides: tuple[tuple[Literal["min", "max"], float | None, float, int, int], ...] = (
-        ("min", check.min, window.low, window.low_at, 1),
-        ("max", check.max, window.high, window.high_at, -1),
-    )
-    for bound, limit, value, at, sign in sides:
+class Transition(BaseModel):
+    """An inverter's supervisor entered `state`. `fault` is its number, or 0."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    time_s: float
+    state: str
+    fault: int
+    inverter: str = MAIN
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that checks are judged on. `slips` has each inverter's count, if the run is complete."""
+
+    seen: dict[Window, Seen]
+    transitions: list[Transition]
+    slips: dict[str, int]
+
+
+class Reading(NamedTuple):
+    value: float | None
+    at_s: float | None = None
+    whole: bool = True
+
+
+def windows_of(scenario: Scenario, check: Check) -> list[Window]:
+    """Return what the loop must watch for a check."""
+    samples = scenario.window(check)
+    if not check.needs_samples:
+        return [Window(check.signal, samples)] if check.signal else []
+    inverter = check.inverter or (check.signal or "").rpartition(".")[0]
+    signals = [check.signal or of_inverter(inverter, "p")]
+    if check.kind in ("thd", "droop"):
+        signals.append(of_inverter(inverter, "frequency_hz"))
+    lead = scenario.sample_at(1 / scenario.ratings.frequency_hz + (check.average_s or 0))
+    return [
+        Window(name, range(max(samples.start - lead, 0), samples.stop), True) for name in signals
+    ]
+
+
+def expected_trip(scenario: Scenario, check: Check, trips: list[Transition]) -> Transition | None:
+    """Return the trip that a check of that kind waits for, if it came."""
+    rate, window = scenario.controller.sample_rate_hz, scenario.window(check)
+    for trip in trips:
+        ours = trip.inverter == (check.inverter or MAIN) and round(trip.time_s * rate) in window
+        if ours and trip.state == "tripped":
+            return trip if check.fault is None or trip.fault == Fault[check.fault.upper()] else None
+    return None
+
+
+def judge_check(scenario: Scenario, check: Check, evidence: Evidence) -> Iterator[CheckResult]:
+    limits: tuple[tuple[Bound, float | None], ...] = (("min", check.min), ("max", check.max))
+    for (bound, limit), reading in zip(limits, _read(scenario, check, evidence), strict=True):
         if limit is None:
             continue
-        margin = sign * (value - limit)
-        # A part of the window can show that a limit is broken, never that it is kept.
-        measured = whole or margin < 0
+        value, margin = reading.value, None
+        if value is not None:
+            margin = value - limit if bound == "min" else limit - value
+            # A part of the window can show that a limit is broken, never that it is kept.
+            if not math.isfinite(margin) or (not reading.whole and margin >= 0):
+                value = margin = None
         yield CheckResult(
-            name=check.name or check.signal,
-            signal=check.signal,
-            unit=unit_of(check.signal),
+            name=check.label,
+            kind=check.kind,
+            signal=check.signal or "",
+            unit=UNITS.get(check.kind, unit_of(check.signal or "")),
             from_s=check.from_s,
             to_s=check.to_s or scenario.duration_s,
             bound=bound,
             limit=limit,
-            value=value if measured else None,
-            margin=margin if measured else None,
-            at_s=at / scenario.controller.sample_rate_hz if measured else None,
-            verdict="pass" if whole and margin >= 0 else "fail",
+            source=check.source,
+            value=value,
+            margin=margin,
+            at_s=None if value is None else reading.at_s,
+            verdict="pass" if margin is not None and margin >= 0 else "fail",
         )
+
+
+def _read(scenario: Scenario, check: Check, evidence: Evidence) -> tuple[Reading, Reading]:
+    """Return what is to be held against `min`, and what against `max`."""
+    rate, windows = scenario.controller.sample_rate_hz, windows_of(scenario, check)
+    seen = [evidence.seen[window] for window in windows]
+    if check.kind == "trip":
+        trip = expected_trip(scenario, check, evidence.transitions)
+        reading = (
+            Reading(round(trip.time_s - check.from_s, 9), trip.time_s) if trip else Reading(None)
+        )
+    elif check.kind == "pole_slips":
+        reading = Reading(evidence.slips.get(check.inverter or MAIN))
+    elif not check.needs_samples:
+        x = seen[0]
+        return Reading(x.low, x.low_at / rate, x.whole), Reading(x.high, x.high_at / rate, x.whole)
+    elif not all(x.whole for x in seen):
+        reading = Reading(None)
+    elif check.kind == "range":
+        values, first = _wave(scenario, check, seen[0]).x, scenario.window(check).start
+        low, high = (
+            Reading(float(values[n]), (first + n) / rate)
+            for n in (values.argmin(), values.argmax())
+        )
+        return low, high
+    else:
+        reading = Reading(_measure(scenario, check, [_wave(scenario, check, x) for x in seen]))
+    return reading, reading
+
+
+def _wave(scenario: Scenario, check: Check, seen: Seen) -> Wave:
+    values, count = seen.kept, len(scenario.window(check))
+    if check.average_s:
+        span = max(scenario.sample_at(check.average_s), 1)
+        sums, ends = np.concatenate([[0], np.cumsum(values)]), np.arange(1, len(values) + 1)
+        starts = np.maximum(ends - span, 0)
+        values = (sums[ends] - sums[starts]) / (ends - starts)
+    earlier = seen.kept[:-count][-scenario.sample_at(1 / scenario.ratings.frequency_hz) :]
+    before = earlier.mean() if len(earlier) else values[0]
+    return Wave(values[-count:], float(before), scenario.controller.sample_rate_hz)
+
+
+def _measure(scenario: Scenario, check: Check, waves: list[Wave]) -> float | None:
+    wave = waves[0]
+    match check.kind:
+        case "mean":
+            return float(wave.x.mean())
+        case "peak_to_peak":
+            return float(np.ptp(wave.x))
+        case "change":
+            return measures.change(wave)
+        case "net_change":
+            return wave.final - wave.before
+        case "response_time":
+            return measures.response_time(wave, check.share or 0.9, check.of == "peak")
+        case "settling_time":
+            return measures.settling_time(wave, check.band or 0)
+        case "overshoot":
+            return measures.overshoot(wave)
+        case "damping":
+            return measures.damping(wave, check.band or DAMPING_FLOOR)
+        case "time_outside":
+            low = -math.inf if check.low is None else check.low
+            return measures.time_outside(wave, low, math.inf if check.high is None else check.high)
+        case "thd":
+            return measures.distortion(wave, float(waves[1].x.mean()))
+        case _:
+            return measures.droop(wave, waves[1], scenario.ratings.frequency_hz)

@@ -1,16 +1,18 @@
 """The `hil` command. Each command imports what it needs when it runs, so help comes at once."""
 
 import json
+import os
 import signal
 import sys
 import warnings
+from collections.abc import Callable
 from types import FrameType
 
 import typer
 
 from hil import __version__
-from hil.cli import analysis, runs
-from hil.errors import BenchError
+from hil.cli import analysis, firmware, runs
+from hil.errors import BenchError, LinkError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -18,8 +20,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _group(name: str, summary: str, *commands: Callable[..., None]) -> None:
+    group = typer.Typer(no_args_is_help=True, help=summary, rich_markup_mode=None)
+    for command in commands:
+        group.command(command.__name__.rstrip("_"))(command)
+    app.add_typer(group, name=name)
+
+
 for command in (runs.demo, runs.run, runs.export, analysis.modes, analysis.tune, analysis.compare):
     app.command()(command)
+_group("firmware", "The firmware, outside the bench.", firmware.export, firmware.serve)
 
 
 def _print_version(asked: bool) -> None:
@@ -45,12 +57,17 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    # Our matrices are small, and idle BLAS threads would spin on the cores that the loop needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, _interrupt)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="hil")
     except BenchError as error:
+        result = error.result if isinstance(error, LinkError) else None
         if "--json" in sys.argv:
-            print(json.dumps({"error": str(error)}))
+            print(json.dumps((result.summary() if result else {}) | {"error": str(error)}))
         print(f"Error: {error}", file=sys.stderr)
+        if result and result.folder:
+            print(f"The run so far is in {result.folder}, marked incomplete.", file=sys.stderr)
         sys.exit(error.exit_status)

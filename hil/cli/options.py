@@ -3,17 +3,26 @@
 import itertools
 import re
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
+
+import hil
 
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
 Plant = Annotated[
     str,
     Option(metavar="NAME", help="full, switched, reduced, reduced-inductive or reduced-resistive."),
 ]
-Controller = Annotated[str, Option(metavar="NAME", help="firmware or continuous.")]
+Controller = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="firmware, continuous, arm, serial://PORT?baud=N, udp://HOST:PORT, or your own file.",
+    ),
+]
 Tuning = Annotated[
     str | None, Option(metavar="NAME_OR_FILE", help="Settings that replace the scenario's.")
 ]
@@ -24,6 +33,10 @@ Out = Annotated[
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what an earlier command wrote.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
+Priority = Annotated[int | None, Option(metavar="1-99", help="Ask for this real-time priority.")]
+Core = Annotated[int | None, Option(metavar="N", help="Keep the loop on this core.")]
+Spin = Annotated[bool, Option("--spin", help="Wait busily instead of sleeping.")]
+
 
 def fresh_folder(name: str) -> Path:
     """Return a path in ./runs, named for the run and the time, that nothing has yet."""
@@ -31,3 +44,32 @@ def fresh_folder(name: str) -> Path:
     first = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
     paths = (Path("runs", f"{first}-{n}" if n > 1 else first) for n in itertools.count(1))
     return next(path for path in paths if not path.exists())
+
+
+def scenario_or_default(file: Path | None, tuning: str | None) -> "hil.Scenario":
+    from hil.scenarios.tuning import tuned
+
+    if file is not None:
+        return hil.load_scenario(file, tuning)
+    return tuned(hil.Scenario(duration_s=1), tuning or "paper")
+
+
+def pacing(realtime: bool, **options: object) -> "hil.Realtime | None":
+    """Return the real-time options, or None for a run that is not paced."""
+    from hil.files.tables import validated
+
+    given = {
+        key: value for key, value in options.items() if value is not None and value is not False
+    }
+    if given and not realtime:
+        raise hil.InputError(f"--{next(iter(given)).replace('_', '-')} needs --realtime. Add that.")
+    return validated(hil.Realtime, given, "--realtime") if realtime else None
+
+
+def announce(line: str) -> None:
+    print(line, flush=True)
+
+
+def until_stopped() -> suppress:
+    """For a server, Ctrl-C is the ordinary way out."""
+    return suppress(KeyboardInterrupt)

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit
+from typer import Argument, Exit, Option
 
 import hil
 from hil.cli import options as o
@@ -25,13 +25,29 @@ def run(
     plant: o.Plant = "full",
     controller: o.Controller = "firmware",
     tuning: o.Tuning = None,
+    realtime: Annotated[bool, Option("--realtime", help="Pace the run by the clock.")] = False,
+    priority: o.Priority = None,
+    core: o.Core = None,
+    spin: o.Spin = False,
+    max_missed: Annotated[int | None, Option(help="Fail past so many missed deadlines.")] = None,
+    max_late_s: Annotated[float | None, Option(help="Fail if a step is later than this.")] = None,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
 ) -> None:
     """Run a scenario, and write its trace, summary and report."""
     loaded = hil.load_scenario(scenario, tuning)
-    _run(loaded, out, as_json, plant=plant, controller=controller, overwrite=overwrite)
+    budget = {"max_missed": max_missed, "max_late_s": max_late_s}
+    pacing = o.pacing(realtime, priority=priority, core=core, spin=spin, **budget)
+    _run(
+        loaded,
+        out,
+        as_json,
+        plant=plant,
+        controller=controller,
+        realtime=pacing or False,
+        overwrite=overwrite,
+    )
 
 
 def export(

@@ -57,11 +57,13 @@ def print_checks(checks: "list[CheckResult]") -> None:
             check.name,
             "not measured" if check.value is None else f"{check.value:.5g} {check.unit}",
             f"{'<=' if check.bound == 'max' else '>='} {check.limit:g}",
+            "" if check.margin is None else f"{check.margin:.3g}",
+            check.source or "ours",
         )
         for check in checks
     ]
     if rows:
-        print_table(("", "Check", "Value", "Limit"), rows)
+        print_table(("", "Check", "Value", "Limit", "Margin", "Set by"), rows)
 
 
 def print_remarks(reasons: Iterable[str], notes: Iterable[str]) -> None:
@@ -73,6 +75,15 @@ def print_result(result: "Result") -> None:
     say(verdict(result.verdict), f"{result.name} ({result.plant}, {result.controller})")
     print_remarks(result.reasons, result.notes)
     print_checks(result.checks)
+    for key, value in result.figures.items():
+        say(f"{key.replace('_', ' ')}: {value:g}")
+    if timing := result.timing:
+        say(f"Missed {timing.missed} of {timing.steps} deadlines, with {timing.scheduling}.")
+        rows = [
+            (name, *(f"{x:.4g}" for x in spread.model_dump(exclude={"histogram"}).values()))
+            for name, spread in (("Step time", timing.step_time), ("Lateness", timing.lateness))
+        ]
+        print_table(("µs", "Median", "p99", "p99.9", "Worst", "At (s)"), rows)
     if result.folder and (report := result.folder / "report.html").exists():
         say(f"Report: {report}")
 

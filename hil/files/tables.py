@@ -2,10 +2,13 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from controller.table import Table, key_error
@@ -23,6 +26,9 @@ WANTED = {
     "less_than_equal": "at most {le:g}",
     "finite_number": "a finite number",
     "float_type": "a number, without quotes",
+    "int_parsing": "a whole number",
+    "float_parsing": "a number",
+    "string_pattern_mismatch": "a short word of letters, digits and _",
     "int_type": "a whole number",
     "bool_type": "true or false",
     "string_type": "text in quotes",
@@ -37,6 +43,26 @@ HINTS = (
     (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in lower case."),
     (r"=\s*[A-Za-z]", "Put text in quotes."),
 )
+
+
+_FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
+
+
+@contextmanager
+def relative_to(folder: Path) -> Iterator[None]:
+    """Within the block, a `FileName` is counted from this folder."""
+    token = _FOLDER.set(folder)
+    try:
+        yield
+    finally:
+        _FOLDER.reset(token)
+
+
+def _absolute(name: str) -> str:
+    return str((_FOLDER.get() / Path(name.strip()).expanduser()).absolute())
+
+
+FileName = Annotated[str, Field(min_length=1, max_length=4000), AfterValidator(_absolute)]
 
 
 class Versioned(Table):
@@ -73,7 +99,7 @@ def validated(model: type[Model], data: Any, where: str) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        raise InputError(f"{where}: {_explain(error.errors()[0])}") from None
+        raise InputError(f"{where}: {explain(error.errors()[0])}") from None
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -91,7 +117,7 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return result
 
 
-def _explain(error: ErrorDetails) -> str:
+def explain(error: ErrorDetails) -> str:
     path = "".join(f"[{x}]" if isinstance(x, int) else f".{x}" for x in error["loc"]).lstrip(".")
     if error["type"] == "key":
         return f"{path}.{error['msg']}".lstrip(".")

@@ -10,6 +10,7 @@ import numpy as np
 from controller.lcl import Reals
 from hil.checks.results import CheckResult
 from hil.runs.signals import Envelope
+from hil.runs.timing import Timing
 from hil.scenarios.events import Event
 
 Figure = dict[str, Any]
@@ -19,6 +20,10 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 PASS, FAIL, GREY = "#1a7f37", "#cf222e", "#6e7781"
 PANEL_PX, GAP_PX = 150, 30
 MAX_MARKS = 200
+FRAME: Figure = {
+    "margin": {"l": 70, "r": 20, "t": 30, "b": 40},
+    "font": {"family": "system-ui, sans-serif", "size": 12},
+}
 
 
 class Curve(NamedTuple):
@@ -56,10 +61,8 @@ def stacked(
 ) -> Figure:
     """Return one figure: a plot for each panel, with events marked and limits drawn in."""
     height = len(panels) * (PANEL_PX + GAP_PX)
-    layout: Figure = {
+    layout = FRAME | {
         "height": height + 60,
-        "margin": {"l": 70, "r": 20, "t": 30, "b": 40},
-        "font": {"family": "system-ui, sans-serif", "size": 12},
         "hovermode": "x unified",
         "xaxis": {"title": {"text": "Time (s)"}, "anchor": f"y{_suffix(len(panels) - 1)}"},
     }
@@ -82,8 +85,39 @@ def stacked(
         place = {"yaxis": f"y{k}", "legend": f"legend{k}"}
         names = {curve.name for curve in panel.curves}
         data += [_line(curve) | place for curve in panel.curves]
-        data += [_limit(check) | place for check in checks if check.signal in names]
+        data += [
+            _limit(check) | place
+            for check in checks
+            if check.signal in names and check.kind in ("range", "mean")
+        ]
     _mark(list(events)[:MAX_MARKS], layout)
+    return {"data": data, "layout": layout}
+
+
+def histogram(timing: Timing) -> Figure:
+    """Return the spread of step time and lateness, on scales that show a single slow step."""
+    spreads = {"step time": timing.step_time, "lateness": timing.lateness}
+    data = [
+        {
+            "name": name,
+            "x": [edge for edge, _ in spread.histogram],
+            "y": [count for _, count in spread.histogram],
+            "mode": "markers",
+            "marker": {"color": colour, "size": 5},
+        }
+        for (name, spread), colour in zip(spreads.items(), COLOURS, strict=False)
+    ]
+    period = {"type": "line", "x0": timing.period_us, "x1": timing.period_us, "y0": 0, "y1": 1}
+    layout = FRAME | {
+        "height": 300,
+        "xaxis": {
+            "type": "log",
+            "title": {"text": "µs. The dashed line is the period"},
+            "dtick": 1,
+        },
+        "yaxis": {"type": "log", "title": {"text": "Steps"}, "dtick": 1},
+        "shapes": [period | {"yref": "paper", "line": {"color": FAIL, "dash": "dash", "width": 1}}],
+    }
     return {"data": data, "layout": layout}
 
 

@@ -2,37 +2,50 @@
 
 import shlex
 
+import numpy as np
+
 from controller.codes import describe_fault
 from hil.reports.page import render
-from hil.reports.panels import COLOURS, MAX_MARKS, Curve, Figure, Panel, outline, stacked
+from hil.reports.panels import COLOURS, MAX_MARKS, Curve, Figure, Panel, histogram, outline, stacked
 from hil.runs.result import Result
-from hil.runs.signals import Envelope
+from hil.runs.signals import Envelope, of_inverter
 from hil.scenarios.loading import resolved_toml
 
 # A title, the signals, and the inputs that are drawn dotted beside them.
 PANELS: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("Current (pu)", ("i_mag",), ()),
-    ("Voltage (pu)", ("e_mag", "e_ref"), ("grid_voltage",)),
+    ("Voltage (pu)", ("e_mag", "e_ref", "v_mag"), ("grid_voltage",)),
     ("Power (pu)", ("p", "q"), ("p_ref", "q_ref")),
     ("Frequency (Hz)", ("frequency_hz",), ("grid_frequency_hz",)),
     ("Limiter ρ", ("rho",), ()),
     ("Angle δ (rad)", ("delta_rad",), ()),
     ("Phase current (pu)", ("i_a", "i_b", "i_c"), ()),
     ("Phase voltage (pu)", ("e_a", "e_b", "e_c"), ()),
+    ("Bus voltage (pu)", ("v_a", "v_b", "v_c"), ()),
 )
+SHARED_PANELS = 4  # the first ones also show the further inverters
 
 
-def run_figure(result: Result, envelope: Envelope) -> Figure:
-    """Return the usual plots, and one more for each checked signal that they leave out."""
-    shown = {name for _, signals, inputs in PANELS for name in signals + inputs}
+def run_figure(result: Result, envelope: Envelope, usual: int = len(PANELS)) -> Figure:
+    """Return so many of the usual plots, and one for each checked signal that they leave out."""
+    further = [unit.name for unit in result.scenario.inverters]
+    plans = [
+        (
+            title,
+            (*signals, *(of_inverter(name, signals[0]) for name in further if n < SHARED_PANELS)),
+            inputs,
+        )
+        for n, (title, signals, inputs) in enumerate(PANELS[:usual])
+    ]
+    shown = {name for _, signals, inputs in plans for name in signals + inputs}
     checked = dict.fromkeys(c.signal for c in result.checks if c.signal not in shown)
     panels = []
-    for title, signals, inputs in (*PANELS, *((name, (name,), ()) for name in checked)):
+    for title, signals, inputs in (*plans, *((name, (name,), ()) for name in checked)):
         curves = [
-            Curve(name, *outline(envelope, name), COLOURS[n], dashed)
+            Curve(name, *outline(envelope, name), COLOURS[n % len(COLOURS)], dashed)
             for names, dashed in ((signals, False), (inputs, True))
             for n, name in enumerate(names)
-            if name in envelope.low
+            if name in envelope.low and not np.isnan(envelope.low[name]).all()
         ]
         panels += [Panel(title, curves)] if curves else []
     return stacked(panels, result.scenario.events, result.checks)
@@ -46,6 +59,7 @@ def run_report(result: Result) -> str:
         figure=run_figure(result, result.envelope) if result.envelope else None,
         events=result.scenario.events[:MAX_MARKS],
         describe_fault=describe_fault,
+        histogram=histogram,
         command=shlex.join([*command, "--controller", result.controller]),
         settings=resolved_toml(result.scenario),
     )

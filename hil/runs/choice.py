@@ -1,31 +1,79 @@
 """From the names of a plant and a controller to a system."""
 
+from pathlib import Path
+
 from controller.table import nearest
+from hil.controllers.attached import Attached, ControllerLike, is_file, name_of
 from hil.errors import InputError
 from hil.runs.model_system import ModelSystem, reduced_system
 from hil.runs.sampled_system import SampledSystem
 from hil.runs.system import System
+from hil.runs.timing import Realtime
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.units import Unit
 
 PLANTS = ["full", "switched", "reduced", "reduced-inductive", "reduced-resistive"]
-CONTROLLERS = ["firmware", "continuous"]
+CONTROLLERS = ["firmware", "continuous", "arm"]
 
 
-def build_system(scenario: Scenario, plant: str, controller: str) -> System:
+def build_system(
+    scenario: Scenario, plant: str, controller: ControllerLike, realtime: Realtime | None = None
+) -> System:
     if plant not in PLANTS:
         raise InputError(f"--plant {plant} is not known. {nearest(plant, PLANTS)}")
-    if controller not in CONTROLLERS:
-        raise InputError(
-            f"--controller {controller} is not known. {nearest(controller, CONTROLLERS)}"
-        )
-    sampled = controller != "continuous"
-    if sampled and plant in ("full", "switched"):
-        return SampledSystem(scenario, plant)
+    circuit = plant in ("full", "switched")
+    if circuit and controller != "continuous":
+        users = is_file(controller) or isinstance(controller, type)
+        codes = [
+            controller,
+            *(u.code or (controller if users else "firmware") for u in scenario.inverters),
+        ]
+        attached = {
+            n: _attached(code, unit, plant == "switched", realtime)
+            for n, (code, unit) in enumerate(zip(codes, scenario.units, strict=True))
+            if code != "firmware"
+        }
+        return SampledSystem(scenario, plant, attached)
     if plant == "switched":
         raise InputError(
             "--controller continuous cannot drive --plant switched: a bridge takes one set of "
             "duties in each period. Use --plant full, or --controller firmware."
         )
-    if plant == "reduced":
-        return reduced_system(scenario, sampled)
-    return ModelSystem(scenario, plant, sampled)
+    if controller not in ("firmware", "continuous"):
+        raise InputError(
+            f"--controller {name_of(controller)} cannot drive --plant {plant}: a reduced plant "
+            "holds the paper's inner loops, and takes no duties. Use --plant full or switched."
+        )
+    sampled = controller == "firmware"
+    return (
+        reduced_system(scenario, sampled)
+        if plant == "reduced"
+        else ModelSystem(scenario, plant, sampled)
+    )
+
+
+def _attached(
+    code: ControllerLike, unit: Unit, switched: bool, realtime: Realtime | None
+) -> Attached:
+    name = name_of(code)
+    if "://" in name:
+        from hil.links.linked import Linked
+
+        return Linked(name, unit, realtime)
+    if realtime and (code == "arm" or isinstance(code, type) or name.lower().endswith(".py")):
+        raise InputError(
+            f"--controller {name} cannot run with --realtime, because it needs Python at every "
+            "sample. Leave --realtime out: the result is the same."
+        )
+    if code == "arm":
+        from hil.target.emulator import Emulated
+
+        return Emulated(unit)
+    from hil.controllers.users import users_controller
+
+    if isinstance(code, type) or is_file(code):
+        return users_controller(code if isinstance(code, type) else Path(code), unit, switched)
+    raise InputError(
+        f"--controller {name} is not known. {nearest(name, CONTROLLERS)} "
+        "A link is serial://PORT?baud=N or udp://HOST:PORT; your own controller is a file's path."
+    )

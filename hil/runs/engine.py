@@ -1,5 +1,6 @@
 """The C loop, with the memory that it works in."""
 
+import cmath
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -7,81 +8,103 @@ from typing import Any
 import numpy as np
 
 from c_kernels._native import ffi, lib
+from controller.configure import vector
 from controller.lcl import Reals
-from hil.runs.signals import SIGNALS, Envelope
+from hil.checks.windows import Seen, Window
+from hil.runs.signals import Envelope
 from hil.runs.system import System
-from hil.scenarios.timeline import initial_inputs, timeline
+from hil.scenarios.scenario import Scenario
 
 RING_ROWS = 1 << 12
 ENVELOPE_BINS = 10_000
 
 
 class Engine:
-    def __init__(self, system: System, ring_rows: int = RING_ROWS) -> None:
-        scenario = system.scenario
-        self.system = system
-        rate = scenario.controller.sample_rate_hz
+    """With no `ring_rows`, nothing is recorded, and only the windows see the run."""
+
+    def __init__(self, system: System, windows: list[Window], ring_rows: int = RING_ROWS) -> None:
+        self.system, scenario = system, system.scenario
+        rate, columns = scenario.controller.sample_rate_hz, len(system.columns)
         rows_per_sample = scenario.row_rate_hz / rate
         on_samples = (1 / rows_per_sample).is_integer()
         seen = scenario.sample_count + (0 if on_samples else scenario.row_count)
+        per_bin = math.ceil(seen / ENVELOPE_BINS)
 
-        self._events = ffi.new("loop_event[]", timeline(scenario))
-        self._rows = np.empty((ring_rows, len(system.columns)))
-        self._bins = np.empty((ENVELOPE_BINS, 2, len(SIGNALS)))
-        self.windows = ffi.new("loop_window[]", len(scenario.checks))
-        for window, check in zip(self.windows, scenario.checks, strict=True):
-            samples = scenario.window(check)
-            window.signal = SIGNALS.index(check.signal)
-            window.first, window.end = samples.start, samples.stop
-            window.low, window.high = math.inf, -math.inf
+        timeline = system.timeline
+        self._events = ffi.new("loop_event[]", timeline.changes)
+        self._harmonics = ffi.new("plant_harmonic[]", _harmonics(scenario))
+        self._rows = np.empty((ring_rows, columns))
+        self._bins = np.empty((math.ceil(seen / per_bin) if ring_rows else 0, 2, columns))
+        self._kept = {w: np.full(len(w.samples) * w.kept, np.nan) for w in windows}
+        self._windows = ffi.new("loop_window[]", [self._window(w) for w in self._kept])
 
+        islanded = not timeline.networks[0].breaker
+        modes = [getattr(lib, f"DVOC_MODE_{unit.state.upper()}") for unit in scenario.units]
         self.kernel = ffi.new(
             "loop *",
             {
                 "world": {
+                    "nominal_hz": scenario.ratings.frequency_hz,
+                    "islanded": islanded,
                     "schedule": {
-                        "now": [(value, 0) for value in initial_inputs(scenario)],
-                        "events": self._events,
-                        "event_count": len(self._events),
+                        "now": [(value, 0) for value in timeline.values],
+                        "input_count": len(timeline.values),
                     },
-                    "grid": {"cycles": scenario.ratings.frequency_hz / rate},
+                    "grid": {
+                        "cycles": scenario.ratings.frequency_hz / rate,
+                        "harmonics": self._harmonics,
+                        "harmonic_count": len(self._harmonics),
+                    },
                 },
                 "sample_rate_hz": rate,
-                "nominal_hz": scenario.ratings.frequency_hz,
+                "events": self._events,
+                "event_count": len(self._events),
                 "watch": {
-                    "windows": self.windows,
-                    "window_count": len(self.windows),
-                    "mode": getattr(lib, f"DVOC_MODE_{scenario.initial.state.upper()}"),
+                    "windows": self._windows,
+                    "window_count": len(self._windows),
+                    "unit_count": len(modes),
+                    "islanded": islanded,
+                    "units": [{"mode": mode} for mode in modes],
                 },
                 "envelope": {
-                    "bins": _pointer("loop_bin", self._bins),
-                    "capacity": ENVELOPE_BINS,
-                    "per_bin": math.ceil(seen / ENVELOPE_BINS),
+                    "bins": _pointer(self._bins),
+                    "capacity": len(self._bins),
+                    "per_bin": per_bin,
                 },
-                "ring": {
-                    "rows": _pointer("double", self._rows),
-                    "columns": len(system.columns),
-                    "capacity": ring_rows,
-                },
+                "ring": {"rows": _pointer(self._rows), "columns": columns, "capacity": ring_rows},
                 "record_rate_hz": scenario.row_rate_hz,
-                "row_count": scenario.row_count,
-                "rows_at_once": math.ceil(rows_per_sample) + 1,
+                "row_count": scenario.row_count if ring_rows else 0,
+                "row_sample": 0 if ring_rows else 2**63 - 1,
+                "rows_at_once": math.ceil(rows_per_sample) + 1 if ring_rows else 0,
             },
         )
 
+    def _window(self, window: Window) -> dict[str, Any]:
+        return {
+            "column": self.system.columns.index(window.signal),
+            "first": window.samples.start,
+            "end": window.samples.stop,
+            "low": math.inf,
+            "high": -math.inf,
+            "kept": _pointer(self._kept[window]) if window.kept else ffi.NULL,
+        }
+
     @property
     def sample(self) -> int:
-        """How many samples are done."""
-        return max(0, int(self.kernel.world.k))
+        """The next sample. It is below 0 during the run-in."""
+        return int(self.kernel.world.k)
 
     def start(self) -> None:
-        """Bring the system to time 0, in its steady state."""
-        inputs = initial_inputs(self.system.scenario)
-        self.kernel.system, first = self.system.start(inputs)
-        self.kernel.world.grid.drift = inputs.grid_omega_offset * self.system.scenario.step * first
-        self.kernel.watch.pole = inputs.grid_angle_rad
+        """Bring the system to its first sample."""
+        self.kernel.system, first = self.system.start()
+        turned = self.system.scenario.step * first
+        self.kernel.world.grid.drift = self.system.timeline.initial.grid_omega_offset * turned
         lib.loop_start(self.kernel, first)
-        self.run(0)
+
+    def touch_memory(self) -> None:
+        """Have the pages mapped now, so that no step has to wait for one."""
+        self._rows.fill(0)
+        self._bins.fill(0)
 
     def run(self, until: int) -> int:
         """Step up to a sample, or until the ring is full. Return the `loop_status`."""
@@ -97,14 +120,27 @@ class Engine:
             yield block
             lib.loop_ring_release(ring, ring.read + len(block))
 
-    def envelope(self) -> Envelope:
-        bins = self._bins[: self.kernel.envelope.count]
-        low, high = (
-            {name: bins[:, side, SIGNALS.index(name)] for name in self.system.columns}
-            for side in (0, 1)
-        )
-        return Envelope(low, high)
+    def seen(self) -> dict[Window, Seen]:
+        return {
+            window: Seen(w.seen == len(window.samples), w.low, w.low_at, w.high, w.high_at, kept)
+            for (window, kept), w in zip(self._kept.items(), self._windows, strict=True)
+        }
+
+    def envelope(self) -> Envelope | None:
+        bins, names = self._bins[: self.kernel.envelope.count], self.system.columns
+        low, high = (dict(zip(names, bins[:, side].T, strict=True)) for side in (0, 1))
+        return Envelope(low, high) if len(bins) else None
 
 
-def _pointer(kind: str, array: Reals) -> Any:
-    return ffi.cast(f"{kind} *", ffi.from_buffer(array))
+def _harmonics(scenario: Scenario) -> list[tuple[int, dict[str, float]]]:
+    """Return the negative sequence, and then each harmonic with the sense in which it turns."""
+    parts = [(-1, vector(0j))] if scenario.distorted else []
+    for harmonic in scenario.grid.harmonics:
+        sense = 1 if harmonic.order % 3 == 1 else -1
+        size = cmath.rect(harmonic.size, sense * math.radians(harmonic.angle_deg))
+        parts.append((sense * harmonic.order, vector(size)))
+    return parts
+
+
+def _pointer(array: Reals) -> Any:
+    return ffi.cast("double *", ffi.from_buffer(array))

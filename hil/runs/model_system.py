@@ -5,18 +5,19 @@ from typing import Any
 from c_kernels._native import ffi, lib
 from controller.configure import firmware_settings, phase_of
 from controller.lcl import Reals
-from hil.analysis.linear import CUT_OFF, Linear, variable
-from hil.analysis.newton import jacobian
+from hil.analysis.linear import CUT_OFF, Linear, jacobian, variable
 from hil.analysis.steady import steady_state
 from hil.errors import InputError, NoSteadyStateError
 from hil.runs.sampled_system import angle_fields
 from hil.runs.signals import SIGNALS, Envelope
 from hil.runs.system import System
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.timeline import Inputs, initial_inputs
+from hil.scenarios.timeline import Inputs
 from plant.model import STATES, Model
 
 ORDERS = {"full": 12, "reduced-inductive": 4, "reduced-resistive": 2}
+FOLLOWED = {"p_ref", "q_ref", "grid_voltage", "grid_angle_deg", "grid_frequency_hz"}
+FIRMWARE_OPTIONS = ("damping_r", "p_max", "sync_gain")
 TOLERANCE = 3e-5
 LONGEST_STEP_S = 0.05
 BAND = 0.23 / 60  # how far from nominal the reduction lets the frequency go
@@ -24,7 +25,7 @@ BAND = 0.23 / 60  # how far from nominal the reduction lets the frequency go
 
 class ModelSystem(System):
     def __init__(self, scenario: Scenario, plant: str, sampled: bool) -> None:
-        super().__init__(scenario, plant, SIGNALS[: SIGNALS.index("duty_a")])
+        super().__init__(scenario, plant, SIGNALS[: SIGNALS.index("vdc")])
         self._sampled = sampled
         self.model = Model(scenario, scenario.real_filter, scenario.line.impedance, ORDERS[plant])
         self._reduced = self.model.order < len(STATES)
@@ -32,11 +33,12 @@ class ModelSystem(System):
         solver = {"tolerance": TOLERANCE, "longest": scenario.sample_at(LONGEST_STEP_S)}
         self.kernel = ffi.new("loop_model *", {"model": self.model.kernel[0], "solver": solver})
         self.notes.append(
-            "This model has no protection, no voltage limit and no sampled inner loops, so it "
-            "cannot show a trip or an instability that comes from those."
+            "The continuous and reduced models have no protection, voltage limit or sampled inner "
+            "loops, so they cannot show a trip or an instability that comes from those."
         )
 
-    def start(self, inputs: Inputs) -> tuple[Any, int]:
+    def start(self) -> tuple[Any, int]:
+        inputs = self.timeline.initial
         x, kernel = self._rest(inputs), self.kernel
         kernel.x, kernel.lead = x.tolist(), inputs.grid_angle_rad
         if not self._sampled:
@@ -71,14 +73,21 @@ class ModelSystem(System):
 
     def _rest(self, inputs: Inputs) -> Reals:
         omega = 1.0 if self._reduced else 1 + inputs.grid_omega_offset
-        at = steady_state(self.scenario, inputs, omega)
+        at = steady_state(self.scenario, inputs, at_nominal=self._reduced).phasors[0]
         return self.model.all_states(at, omega)[: self.model.order]
 
     def _refuse_what_is_not_modelled(self) -> None:
         scenario, control = self.scenario, self.scenario.controller
         lacking = {
             "initial.state": scenario.initial.state != "running",
-            "an event's command": any(event.command for event in scenario.events),
+            **{
+                f"an event's {key}": True
+                for e in scenario.events
+                for key in e.changes.keys() - FOLLOWED
+            },
+            "a load, a breaker or further inverters": scenario.layout.bus,
+            "a source that is not a balanced sine": scenario.distorted,
+            **{f"controller.{key}": getattr(control, key) for key in FIRMWARE_OPTIONS},
             "[sensors]": not scenario.sensors.ideal,
             "bridge.dead_time_s": scenario.bridge.dead_time_s,
             "a limiter with k_b = 0": self._reduced
@@ -101,11 +110,12 @@ def reduced_system(scenario: Scenario, sampled: bool) -> ModelSystem:
     """
     free = scenario.changed(controller={"limiter": "none"})
     ModelSystem(scenario, "reduced-inductive", sampled)  # refuses in the right words
-    full, inputs = ModelSystem(free, "full", sampled=False), initial_inputs(scenario)
+    full = ModelSystem(free, "full", sampled=False)
+    inputs = full.timeline.initial
     try:
         shares = full.linearise(inputs).slow_shares
     except NoSteadyStateError:
-        shares = full.linearise(Inputs(0, 0, 1, 0, 0)).slow_shares
+        shares = full.linearise(inputs.at_power(0)).slow_shares
     slow = shares["ig_d"] > 0.5
     system = ModelSystem(scenario, "reduced-inductive" if slow else "reduced-resistive", sampled)
     system.notes.append(
@@ -121,4 +131,5 @@ def reduced_system(scenario: Scenario, sampled: bool) -> ModelSystem:
 
 
 def _given(inputs: Inputs) -> tuple[float, ...]:
-    return inputs.p_ref, inputs.q_ref, inputs.grid_voltage, inputs.grid_omega_offset
+    s_ref = inputs.units[0].s_ref
+    return s_ref.real, s_ref.imag, inputs.grid_voltage, inputs.grid_omega_offset

@@ -6,26 +6,20 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf
 
 from hil import __version__
-from hil.checks.results import CheckResult, Verdict
+from hil.checks.results import CheckResult, Transition, Verdict
 from hil.runs.signals import Envelope
+from hil.runs.timing import Timing
 from hil.runs.trace import Trace
 from hil.scenarios.scenario import Scenario
 
 RUN_FORMAT = 1
 
 
-class Transition(BaseModel):
-    """The supervisor entered `state`. `fault` is its number, or 0."""
-
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
-    time_s: float
-    state: str
-    fault: int
-
-
 class Result(BaseModel):
-    """A run passes when it is complete and there are no `reasons` against it."""
+    """A run passes when it is complete and there are no `reasons` against it.
+
+    `timing` is there after a paced run. `figures` are what a link or a target has counted.
+    """
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, defer_build=True)
 
@@ -42,6 +36,8 @@ class Result(BaseModel):
     controller: str
     simulated_s: float = 0.0
     elapsed_s: float = 0.0
+    timing: Timing | None = None
+    figures: dict[str, float] = {}
 
     scenario: Scenario = Field(exclude=True, repr=False)
     trace: Trace = Field(exclude=True, repr=False)
@@ -54,4 +50,9 @@ class Result(BaseModel):
 
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""
-        return self.model_dump(mode="json")
+        return self.model_dump(mode="json", exclude=None if self.timing else {"timing"})
+
+    def spoiled(self, reason: str) -> "Result":
+        """Return a copy that is incomplete, and fails for one more reason."""
+        changes = {"verdict": "fail", "complete": False, "reasons": [*self.reasons, reason]}
+        return self.model_copy(update=changes)

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 from c_kernels._native import ffi, lib
 from controller.lcl import Reals
+from hil.scenarios.units import MAIN
 
 _NAMES = ffi.typeof("enum loop_signal").elements
 
 SIGNALS: tuple[str, ...] = tuple(
     _NAMES[n].removeprefix("SIGNAL_").lower() for n in range(lib.LOOP_SIGNALS)
 )
+UNIT_SIGNALS = SIGNALS[lib.SIGNAL_FREQUENCY_HZ : lib.SIGNAL_V_MAG]
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,18 @@ class Envelope:
     high: dict[str, Reals]
 
 
-def unit_of(signal: str) -> str:
-    if signal == "state" or signal.startswith(("rho", "duty")):
+def column_names(bus: bool, further_inverters: list[str]) -> tuple[str, ...]:
+    further = (of_inverter(name, signal) for name in further_inverters for signal in UNIT_SIGNALS)
+    return *SIGNALS[: None if bus else lib.SIGNAL_V_MAG], *further
+
+
+def of_inverter(name: str | None, signal: str) -> str:
+    """Return the column of one inverter's signal, such as "twin.p"."""
+    return signal if name in (None, "", MAIN) else f"{name}.{signal}"
+
+
+def unit_of(column: str) -> str:
+    signal = column.rpartition(".")[2]
+    if signal in ("state", "fault") or signal.startswith(("rho", "duty")):
         return ""
     return {"s": "s", "hz": "Hz", "rad": "rad"}.get(signal.rpartition("_")[2], "pu")

@@ -1,13 +1,14 @@
-"""A system is a controller together with its plant, ready for the loop to step."""
+"""A system is controllers together with their plant, ready for the loop to step."""
 
 from abc import ABC, abstractmethod
 from typing import Any
 
 from hil.analysis.linear import Linear
+from hil.controllers.attached import Attached
 from hil.errors import InputError
 from hil.runs.signals import Envelope
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.timeline import Inputs
+from hil.scenarios.timeline import Inputs, Timeline
 
 
 class System(ABC):
@@ -15,16 +16,23 @@ class System(ABC):
 
     def __init__(self, scenario: Scenario, plant: str, columns: tuple[str, ...]) -> None:
         self.scenario, self.plant, self.columns = scenario, plant, columns
+        self.timeline = Timeline(scenario)
         self.notes: list[str] = []
+        self.attached: dict[int, Attached] = {}  # by inverter, where it is not the built-in one
         for n, check in enumerate(scenario.checks):
-            if check.signal not in columns:
+            if check.signal not in (None, *columns):
                 raise InputError(
                     f"{scenario.name}: checks[{n}] needs {check.signal}, which this plant and "
                     "controller do not give. Remove the check, or choose others."
                 )
 
+    @property
+    def foreign(self) -> bool:
+        """Whether some controller follows a law that the bench does not know."""
+        return any(not controller.is_firmware for controller in self.attached.values())
+
     @abstractmethod
-    def start(self, inputs: Inputs) -> tuple[Any, int]:
+    def start(self) -> tuple[Any, int]:
         """Take up the steady state. Return the kernel's `loop_system` and its first sample.
 
         A first sample below 0 asks for a run-in, in which what the steady state leaves out settles.
@@ -33,6 +41,9 @@ class System(ABC):
     @abstractmethod
     def linearise(self, inputs: Inputs) -> Linear:
         """Return the loop near its steady state at these inputs."""
+
+    def hand_over(self) -> None:  # noqa: B027
+        """The run-in is over."""
 
     def instability_advice(self) -> str:
         return "Change the gains, or the grid."

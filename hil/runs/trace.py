@@ -1,7 +1,7 @@
 """Traces. On disk a trace is a NumPy `.npy` file of float64 records, one field for each column."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -44,8 +44,16 @@ class Trace:
             yield Trace(self._rows[start : start + BLOCK_ROWS])
 
 
+def _record(columns: Iterable[str]) -> np.dtype[Any]:
+    return np.dtype([(name, "<f8") for name in columns])
+
+
+def trace_of(columns: Iterable[str], rows: Reals) -> Trace:
+    return Trace(np.ascontiguousarray(rows).view(_record(columns))[:, 0])
+
+
 def read_trace(path: Path) -> Trace:
-    return Trace(np.load(path, mmap_mode="r"))
+    return Trace(np.load(path, mmap_mode="r", max_header_size=2**16))
 
 
 class TraceWriter:
@@ -53,7 +61,7 @@ class TraceWriter:
 
     def __init__(self, file: FileIO, columns: tuple[str, ...]) -> None:
         self._file = file
-        self._dtype = np.dtype([(name, "<f8") for name in columns])
+        self._dtype = _record(columns)
         self.rows = 0
         self._write(self._header())
 

@@ -1,17 +1,25 @@
 """The initial conditions of a scenario, and the events that change them."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.table import Folded, Table, key_error
+from controller.table import Folded, Table, Word, key_error, nearest
+from plant.sensors import CHANNELS
+from plant.settings import Line, Load, ShuntFault
 
 Power = Annotated[float, Field(ge=-100, le=100)]
 Voltage = Annotated[float, Field(ge=0, le=10)]
 Angle = Annotated[float, Field(ge=-1e6, le=1e6)]
 Frequency = Annotated[float, Field(gt=0)]
+Unbalance = Annotated[float, Field(ge=0, le=1)]
+State = Annotated[Literal["running", "stopped"], Folded]
+Breaker = Annotated[Literal["closed", "open"], Folded]
 
-INPUTS = ("p_ref", "q_ref", "grid_voltage", "grid_angle_deg", "grid_frequency_hz")
+# In the order of the kernel's `loop_input`.
+GRID_KEYS = ("grid_voltage", "grid_angle_deg", "grid_frequency_hz", "grid_unbalance")
+UNIT_KEYS = ("p_ref", "q_ref", "dc_voltage_v")
+NETWORK_KEYS = ("line", "load", "breaker", "fault")
 
 
 class Initial(Table):
@@ -22,34 +30,63 @@ class Initial(Table):
     grid_voltage: Voltage = 1.0
     grid_angle_deg: Angle = 0.0
     grid_frequency_hz: Frequency | None = None
-    state: Annotated[Literal["running", "stopped"], Folded] = "running"
+    grid_unbalance: Unbalance = 0.0
+    breaker: Breaker = "closed"
+    state: State = "running"
 
 
 class Event(Table):
-    """New values for some inputs, at once or along a ramp, or a command to the supervisor."""
+    """New values for some inputs, at once or along a ramp, and things that happen at once."""
 
     time_s: float = Field(ge=0)
     ramp_s: float = Field(default=0.0, ge=0, le=1e6)
+    inverter: Word | None = None
+
     p_ref: Power | None = None
     q_ref: Power | None = None
+    dc_voltage_v: float | None = Field(default=None, ge=0, le=1e7)
+    command: Annotated[Literal["start", "stop", "reset"], Folded] | None = None
+    sensor: Word | None = None
+    sensor_fault: Annotated[Literal["stuck", "lost", "invalid", "none"], Folded] | None = None
+
     grid_voltage: Voltage | None = None
     grid_angle_deg: Angle | None = None
     grid_frequency_hz: Frequency | None = None
-    command: Annotated[Literal["start", "stop", "reset"], Folded] | None = None
+    grid_unbalance: Unbalance | None = None
+
+    line: Line | None = None
+    load: Load | None = None
+    breaker: Breaker | None = None
+    fault: ShuntFault | None = None
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
-        if not self.changes:
-            raise key_error("time_s", f"has no change beside it. Add one of: {', '.join(INPUTS)}.")
-        if self.ramp_s and not self.changes.keys() & set(INPUTS):
-            raise key_error("ramp_s", "has nothing to ramp. Remove it.")
+        keys = self.changes.keys()
+        if not keys:
+            raise key_error("time_s", "has no change beside it. Add one, such as p_ref.")
+        if self.ramp_s and (abrupt := sorted(keys - {*GRID_KEYS, *UNIT_KEYS})):
+            raise key_error("ramp_s", f"cannot ramp {abrupt[0]}. Give that an event of its own.")
+        if self.inverter and keys <= {*GRID_KEYS, *NETWORK_KEYS}:
+            raise key_error("inverter", "has no change of that inverter beside it. Remove it.")
+        if (self.sensor is None) != (self.sensor_fault is None):
+            raise key_error("sensor", "and sensor_fault go together. Give both.")
+        if self.sensor is not None and self.sensor not in CHANNELS:
+            raise key_error("sensor", f"is not known. {nearest(self.sensor, list(CHANNELS))}")
         return self
 
     @property
-    def changes(self) -> dict[str, float | str]:
+    def changes(self) -> dict[str, Any]:
         """What the event sets, by key."""
-        return self.model_dump(exclude={"time_s", "ramp_s"}, exclude_none=True)
+        others = ("time_s", "ramp_s", "inverter")
+        return {key: x for key, x in self.__dict__.items() if x is not None and key not in others}
 
     def describe(self) -> str:
-        changes = ", ".join(f"{key} = {value}" for key, value in self.changes.items())
+        given = self.model_dump(exclude={"time_s", "ramp_s"}, exclude_none=True)
+        changes = ", ".join(f"{key} = {_spelt(value)}" for key, value in given.items())
         return f"{changes} over {self.ramp_s:g} s" if self.ramp_s else changes
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_spelt(x)}" for key, x in value.items()) + "}"
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -2,13 +2,15 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
 from controller.design import loop_gains, predictor_line
-from hil.files.tables import merged, read_toml, validated
+from controller.settings import Inverter
+from hil.files.tables import merged, read_toml, relative_to, validated
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.tuning import load_tuning
+from hil.scenarios.tuning import tuned
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
@@ -24,8 +26,9 @@ def load_scenario(
     data = read_toml(path)
     if not any(key.strip().lower() == "name" for key in data):
         data["name"] = path.stem.encode(errors="replace").decode()[:200]
-    scenario = validated(Scenario, data, str(path))
-    return scenario if tuning is None else scenario.changed(**load_tuning(tuning))
+    with relative_to(path.parent):
+        scenario = validated(Scenario, data, str(path))
+    return scenario if tuning is None else tuned(scenario, tuning)
 
 
 def demo_scenario() -> Scenario:
@@ -39,16 +42,23 @@ def as_scenario(scenario: ScenarioLike) -> Scenario:
 
 def resolved_toml(scenario: Scenario) -> str:
     """Return a file that gives the same run even if the defaults were to change."""
-    ratings, protection = scenario.ratings, scenario.protection
+    derived = {
+        "record_rate_hz": scenario.row_rate_hz,
+        "initial": {
+            "grid_frequency_hz": scenario.initial.grid_frequency_hz or scenario.ratings.frequency_hz
+        },
+        "inverters": [_resolved(unit) for unit in scenario.units[1:]],
+    }
+    return tomli_w.dumps(merged(_resolved(scenario), derived))
+
+
+def _resolved(inverter: Inverter) -> dict[str, Any]:
+    ratings, protection = inverter.ratings, inverter.protection
     bands = (*protection.dc_band_v(ratings), *protection.frequency_band_hz(ratings))
     keys = ("dc_voltage_min_v", "dc_voltage_max_v", "frequency_min_hz", "frequency_max_hz")
     derived = {
-        "record_rate_hz": scenario.row_rate_hz,
         "ratings": {"dc_voltage_v": ratings.dc_volts},
-        "controller": loop_gains(scenario)._asdict() | {"predictor_line": predictor_line(scenario)},
+        "controller": loop_gains(inverter)._asdict() | {"predictor_line": predictor_line(inverter)},
         "protection": dict(zip(keys, bands, strict=True)),
-        "initial": {
-            "grid_frequency_hz": scenario.initial.grid_frequency_hz or ratings.frequency_hz
-        },
     }
-    return tomli_w.dumps(merged(scenario.model_dump(exclude_none=True), derived))
+    return merged(inverter.model_dump(exclude_none=True), derived)

@@ -1,45 +1,102 @@
-"""A scenario: an inverter, its grid, what happens to them, and what must hold."""
+"""A scenario: inverters, their grid, what happens to them, and what must hold."""
 
 import math
+from collections.abc import Iterable
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from controller.settings import Filter, Inverter
-from controller.table import Listed, key_error
+from c_kernels._native import lib
+from controller.table import Listed
 from hil.checks.definitions import Check
 from hil.files.tables import Versioned, merged, validated
-from hil.scenarios.events import Event, Initial
-from plant.settings import Bridge, FilterError, Line, Sensors
+from hil.runs.signals import column_names
+from hil.scenarios.events import NETWORK_KEYS, Event, Initial
+from hil.scenarios.source import Source
+from hil.scenarios.units import MAIN, Hardware, Unit
+from plant.network import Layout
+from plant.settings import Line, Load
 
 MAX_DURATION_S = 7 * 86400
-MAX_ROWS = 2 * 10**9
-MAX_ROWS_PER_SAMPLE = 1000
-MIN_SAMPLES_PER_CYCLE = 16
 
 
-class Scenario(Inverter, Versioned):
+class Scenario(Hardware, Versioned):
     """The content of a scenario file. Tables may be given as dicts, and lists of them as lists."""
 
     name: str = Field(default="Scenario", max_length=200)
     duration_s: float = Field(gt=0, le=MAX_DURATION_S)
     record_rate_hz: float | None = Field(default=None, ge=1e-6)
-    filter_error: FilterError = Field(default_factory=FilterError)
+    run_in_s: float = Field(default=5.0, ge=0.5, le=600)
     line: Line = Field(default_factory=Line)
-    bridge: Bridge = Field(default_factory=Bridge)
-    sensors: Sensors = Field(default_factory=Sensors)
+    load: Load = Field(default_factory=Load)
+    grid: Source = Field(default_factory=Source)
+    inverters: Annotated[tuple[Unit, ...], Listed] = Field(
+        default=(), max_length=lib.PLANT_MAX_BRIDGES - 1
+    )
     initial: Initial = Field(default_factory=Initial)
     events: Annotated[tuple[Event, ...], Listed] = Field(default=(), max_length=100_000)
     checks: Annotated[tuple[Check, ...], Listed] = Field(default=(), max_length=1000)
 
     def changed(self, **changes: Any) -> Self:
         """Return a copy with some keys changed, such as `changed(controller={"k_b": 0})`."""
-        return validated(type(self), merged(self.model_dump(), changes), self.name)
+        given = {key: getattr(self, key) for key in self.model_fields_set}
+        opened = self.model_dump(
+            include={key for key, x in changes.items() if isinstance(x, dict)}, exclude_unset=True
+        )
+        return validated(type(self), merged(given | opened, changes), self.name)
+
+    def with_later_events(self, events: Iterable[Event]) -> Self:
+        """Return a copy with more events. Of two changes at one sample, the later stays."""
+        kept, taken = [], set()
+        for event in reversed([*self.events, *events]):
+            place = (self.sample_at(event.time_s), event.inverter or MAIN, event.sensor)
+            lost = [key for key in event.changes if (*place, key) in taken]
+            taken |= {(*place, key) for key in event.changes if not event.ramp_s}
+            if len(lost) < len(event.changes):
+                kept.append(event.model_copy(update=dict.fromkeys(lost)))
+        return self.model_copy(update={"events": tuple(reversed(kept))})
+
+    @cached_property
+    def units(self) -> tuple[Unit, ...]:
+        """Every inverter, the main one first, with all its settings filled in."""
+        tables = set(Hardware.model_fields)
+        start = self.initial.model_dump(include={"p_ref", "q_ref", "state"})
+        main = Unit(name=MAIN, **start, **{key: getattr(self, key) for key in tables})
+        inherited = self.model_dump(include=tables) if self.inverters else {}
+        return main, *(
+            validated(Unit, merged(inherited, unit.model_dump(exclude_unset=True)), unit.name)
+            for unit in self.inverters
+        )
+
+    def unit_number(self, name: str | None) -> int:
+        return [unit.name for unit in self.units].index(name or MAIN)
+
+    @cached_property
+    def layout(self) -> Layout:
+        loads = [self.load.power, *(event.load.power for event in self.events if event.load)]
+        switched = any(event.breaker or event.fault for event in self.events)
+        return Layout(
+            filters=tuple(unit.real_filter for unit in self.units),
+            shares=tuple(unit.ratings.power_va / self.ratings.power_va for unit in self.units),
+            bus=bool(self.inverters or any(loads) or switched or self.initial.breaker == "open"),
+            capacitor=any(load.imag < 0 for load in loads),
+        )
 
     @property
-    def real_filter(self) -> Filter:
-        """The plant's filter. `filter` is what the controller takes it to be."""
-        return self.filter_error.applied_to(self.filter)
+    def distorted(self) -> bool:
+        """Whether the source is ever anything but a balanced sine."""
+        unbalance = self.initial.grid_unbalance or any(e.grid_unbalance for e in self.events)
+        return bool(unbalance or self.grid.harmonics)
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The signals of a run. The bus and the source are there when they are of interest."""
+        basic = column_names(False, [])
+        asked = any(check.signal not in (None, *basic) for check in self.checks)
+        eventful = any(event.changes.keys() & NETWORK_KEYS for event in self.events)
+        bus = self.layout.bus or self.distorted or eventful or asked
+        return column_names(bus, [unit.name for unit in self.inverters])
 
     @property
     def row_rate_hz(self) -> float:
@@ -64,85 +121,10 @@ class Scenario(Inverter, Versioned):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self._check_rates()
-        self._check_dc_voltage()
-        self.check_frequency("initial", self.initial.grid_frequency_hz)
-        self._check_events()
-        self._check_windows()
+        from hil.scenarios.consistency import refuse_contradictions
+
+        refuse_contradictions(self)
         return self
-
-    def check_frequency(self, where: str, frequency_hz: float | None) -> None:
-        rated = self.ratings.frequency_hz
-        if frequency_hz is not None and not 0.5 * rated <= frequency_hz <= 1.5 * rated:
-            raise key_error(
-                f"{where}.grid_frequency_hz",
-                f"is {frequency_hz:g}. It must be within 50% of the rated {rated:g} Hz.",
-            )
-
-    def _check_rates(self) -> None:
-        rate = self.controller.sample_rate_hz
-        if rate < (least := MIN_SAMPLES_PER_CYCLE * self.ratings.frequency_hz):
-            raise key_error("controller.sample_rate_hz", f"is too low. Use at least {least:g}.")
-        if self.sample_count < 1:
-            raise key_error("duration_s", f"is under one sample. Use at least {1 / rate:g}.")
-        if self.row_rate_hz > MAX_ROWS_PER_SAMPLE * rate:
-            raise key_error(
-                "record_rate_hz", f"is too high. Use at most {MAX_ROWS_PER_SAMPLE * rate:g}."
-            )
-        if self.row_count > MAX_ROWS:
-            raise key_error(
-                "duration_s",
-                f"gives {self.row_count:.3g} rows, past the limit of {MAX_ROWS:.0e}. "
-                "Shorten it, or lower record_rate_hz.",
-            )
-        if self.bridge.dead_time_s > 0.2 / rate:
-            raise key_error(
-                "bridge.dead_time_s",
-                f"is over a fifth of the period. Use at most {0.2 / rate:g}; it is in seconds.",
-            )
-
-    def _check_dc_voltage(self) -> None:
-        needed = math.sqrt(2) * self.ratings.voltage_v * max(1.0, self.initial.grid_voltage)
-        if self.ratings.dc_volts <= needed:
-            raise key_error(
-                "ratings.dc_voltage_v",
-                f"is {self.ratings.dc_volts:g} V, too low for the grid, whose line-to-line peak is "
-                f"{needed:.0f} V. Raise it: {1.2 * needed:.0f} V leaves room for control.",
-            )
-        if self.ratings.vdc > 100:
-            raise key_error("ratings.dc_voltage_v", "is over 100 times the AC voltage. Lower it.")
-
-    def _check_events(self) -> None:
-        taken: dict[tuple[int, str], int] = {}
-        for n, event in enumerate(self.events):
-            sample = self.sample_at(min(event.time_s, self.duration_s))
-            if sample >= self.sample_count:
-                raise key_error(
-                    f"events[{n}].time_s",
-                    f"is {event.time_s:g}, but the run ends at {self.duration_s:g} s. "
-                    "Move the event earlier, or raise duration_s.",
-                )
-            self.check_frequency(f"events[{n}]", event.grid_frequency_hz)
-            for key in event.changes:
-                other = taken.setdefault((sample, key), n)
-                if other != n and (self.events[other].ramp_s or not event.ramp_s):
-                    raise key_error(
-                        f"events[{n}].{key}",
-                        f"falls on the same sample as events[{other}].{key}, which would then "
-                        "have no effect. Move them apart.",
-                    )
-
-    def _check_windows(self) -> None:
-        for n, check in enumerate(self.checks):
-            for key in ("from_s", "to_s"):
-                if (getattr(check, key) or 0) > self.duration_s:
-                    raise key_error(
-                        f"checks[{n}].{key}",
-                        f"is after the run ends at {self.duration_s:g} s. "
-                        "Lower it, or raise duration_s.",
-                    )
-            if not self.window(check):
-                raise key_error(f"checks[{n}].from_s", "leaves no sample to check. Lower it.")
 
 
 def _first_tick(time_s: float, rate_hz: float) -> int:

@@ -1,27 +1,49 @@
 """A scenario's events as the loop takes them: in samples, and in the kernel's units."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from c_kernels._native import lib
 from controller.codes import Command
-from hil.scenarios.events import INPUTS, Event
+from hil.scenarios.events import GRID_KEYS, UNIT_KEYS, Event
 from hil.scenarios.scenario import Scenario
+from plant.network import PHASES, Network
+from plant.sensors import CHANNELS
+
+SENSOR_FAULTS = {
+    "none": (lib.LOOP_SENSOR_SOUND, 0.0),
+    "stuck": (lib.LOOP_SENSOR_STUCK, 0.0),
+    "lost": (lib.LOOP_SENSOR_READS, 0.0),
+    "invalid": (lib.LOOP_SENSOR_READS, math.nan),
+}
+
+
+class UnitInputs(NamedTuple):
+    s_ref: complex
+    vdc: float
+    running: bool = True
 
 
 class Inputs(NamedTuple):
-    """The values that events change, in the order of the kernel's `loop_input`."""
+    """All that a steady state depends on, beside the settings."""
 
-    p_ref: float
-    q_ref: float
     grid_voltage: float
     grid_angle_rad: float
     grid_omega_offset: float
+    grid_unbalance: float
+    units: tuple[UnitInputs, ...]
+    network: Network
 
     @property
-    def s_ref(self) -> complex:
-        return complex(self.p_ref, self.q_ref)
+    def running(self) -> list[int]:
+        return [n for n, unit in enumerate(self.units) if unit.running]
+
+    def at_power(self, s_ref: complex) -> "Inputs":
+        """Return a nominal grid, on which the main inverter runs at this set point."""
+        main = self.units[0]._replace(s_ref=s_ref, running=True)
+        return Inputs(1.0, 0.0, 0.0, 0.0, (main, *self.units[1:]), self.network)
 
 
 class Change(NamedTuple):
@@ -29,48 +51,114 @@ class Change(NamedTuple):
 
     sample: int
     ramp_samples: int
-    input: int
+    action: int
+    target: int
     value: float
 
 
-def initial_inputs(scenario: Scenario) -> Inputs:
-    given = scenario.initial.model_dump()
-    given["grid_frequency_hz"] = given["grid_frequency_hz"] or scenario.ratings.frequency_hz
-    return Inputs(*(_in_kernel_units(scenario, key, given[key]) for key in INPUTS))
+class Timeline:
+    """`values` are the kernel's inputs at first. A LOOP_SWITCH leads to one of `networks`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        given = scenario.initial.model_dump()
+        given["grid_frequency_hz"] = given["grid_frequency_hz"] or scenario.ratings.frequency_hz
+        self.values = [in_kernel_units(scenario, key, given[key]) for key in GRID_KEYS]
+        for unit in scenario.units:
+            self.values += [unit.p_ref, unit.q_ref, unit.ratings.vdc]
+
+        closed = PHASES if scenario.initial.breaker == "closed" else ""
+        self.networks = [Network(scenario.line.impedance, scenario.load.power, closed)]
+        changes = [change for event in scenario.events for change in changes_of(scenario, event)]
+        # Changes at one sample keep the file's order.
+        self.changes = sorted([*changes, *self._switchings()], key=lambda change: change.sample)
+
+    @property
+    def initial(self) -> Inputs:
+        running = [unit.state == "running" for unit in self.scenario.units]
+        return _inputs(self.values, running, self.networks[0])
+
+    def holds(self, modes: Iterable[tuple[int, int, bool]] = ()) -> Iterator[tuple[range, Inputs]]:
+        """Yield each stretch of samples over which nothing changes, with its inputs.
+
+        `modes` tell at which sample which inverter began or ceased to run.
+        """
+        values, network, settled = list(self.values), self.networks[0], [0] * (len(self.values) + 1)
+        running = [unit.running for unit in self.initial.units]
+        steps = [c for c in self.changes if c.action in (lib.LOOP_SET, lib.LOOP_SWITCH)]
+        steps += [Change(sample, 0, lib.LOOP_COMMAND, unit, on) for sample, unit, on in modes]
+        end = Change(self.scenario.sample_count, 0, lib.LOOP_SWITCH, 0, 0)
+        for step in [*sorted(steps, key=lambda change: change.sample), end]:
+            if step.sample > (calm := max(settled)):
+                yield range(calm, step.sample), _inputs(values, running, network)
+            settled[-1] = step.sample
+            if step.action == lib.LOOP_SET:
+                values[step.target] = step.value
+                settled[step.target] = step.sample + step.ramp_samples
+            elif step.action == lib.LOOP_SWITCH:
+                network = self.networks[step.target]
+            else:
+                running[step.target] = bool(step.value)
+
+    def _switchings(self) -> Iterator[Change]:
+        at = self.scenario.sample_at
+        steps: dict[int, dict[str, object]] = {}
+        for event in self.scenario.events:
+            changes: dict[str, object] = {}
+            if event.line:
+                changes["line"] = event.line.impedance
+            if event.load:
+                changes["load"] = event.load.power
+            if event.breaker:
+                changes["breaker"] = PHASES if event.breaker == "closed" else ""
+            if fault := event.fault:
+                phases = fault.phases.replace("g", "")
+                changes |= {"fault": phases, "grounded": "g" in fault.phases, "fault_r": fault.r}
+                cleared = steps.setdefault(at(event.time_s + fault.clear_s), {})
+                cleared.update(fault="", grounded=False, fault_r=0.0)
+            if changes:
+                steps.setdefault(at(event.time_s), {}).update(changes)
+        for sample in sorted(steps):
+            if sample < self.scenario.sample_count:
+                self.networks.append(replace(self.networks[-1], **steps[sample]))  # type: ignore[arg-type]
+                yield Change(sample, 0, lib.LOOP_SWITCH, len(self.networks) - 1, 0)
 
 
 def changes_of(scenario: Scenario, event: Event) -> Iterator[Change]:
+    """Yield what an event does, but for its changes of the network."""
     sample, ramp = scenario.sample_at(event.time_s), scenario.sample_at(event.ramp_s)
+    unit = scenario.unit_number(event.inverter)
     for key, value in event.changes.items():
-        if isinstance(value, str):
-            yield Change(sample, 0, lib.LOOP_COMMAND, Command[value.upper()])
-        else:
-            yield Change(sample, ramp, INPUTS.index(key), _in_kernel_units(scenario, key, value))
+        if key in GRID_KEYS + UNIT_KEYS:
+            converted = in_kernel_units(scenario, key, value, unit)
+            yield Change(sample, ramp, lib.LOOP_SET, input_number(key, unit), converted)
+    if event.command:
+        yield Change(sample, 0, lib.LOOP_COMMAND, unit, Command[event.command.upper()])
+    if event.sensor and event.sensor_fault:
+        action, reading = SENSOR_FAULTS[event.sensor_fault]
+        yield Change(
+            sample, 0, action, unit * len(CHANNELS) + CHANNELS.index(event.sensor), reading
+        )
 
 
-def timeline(scenario: Scenario) -> list[Change]:
-    """Return every change in order of time. Those at one sample keep the file's order."""
-    changes = [change for event in scenario.events for change in changes_of(scenario, event)]
-    return sorted(changes, key=lambda change: change.sample)
+def input_number(key: str, unit: int = 0) -> int:
+    return (GRID_KEYS + UNIT_KEYS).index(key) + (len(UNIT_KEYS) * unit if key in UNIT_KEYS else 0)
 
 
-def holds(scenario: Scenario) -> Iterator[tuple[range, Inputs]]:
-    """Yield each stretch of samples over which no input changes, with the inputs."""
-    values = list(initial_inputs(scenario))
-    settled = [0] * len(values)
-    for change in timeline(scenario):
-        if change.input < len(values):
-            if change.sample > max(settled):
-                yield range(max(settled), change.sample), Inputs(*values)
-            values[change.input] = change.value
-            settled[change.input] = change.sample + change.ramp_samples
-    if scenario.sample_count > max(settled):
-        yield range(max(settled), scenario.sample_count), Inputs(*values)
-
-
-def _in_kernel_units(scenario: Scenario, key: str, value: float) -> float:
+def in_kernel_units(scenario: Scenario, key: str, value: float, unit: int = 0) -> float:
     if key == "grid_angle_deg":
         return math.radians(value)
     if key == "grid_frequency_hz":
         return value / scenario.ratings.frequency_hz - 1
+    if key == "dc_voltage_v":
+        return value / scenario.units[unit].ratings.voltage_base_v
     return value
+
+
+def _inputs(values: list[float], running: list[bool], network: Network) -> Inputs:
+    voltage, angle, omega_offset, unbalance, *own = values
+    units = (
+        UnitInputs(complex(p, q), vdc, on)
+        for p, q, vdc, on in zip(own[::3], own[1::3], own[2::3], running, strict=True)
+    )
+    return Inputs(voltage, angle, omega_offset, unbalance, tuple(units), network)

@@ -6,10 +6,12 @@ from typing import Any
 
 from pydantic import Field
 
-from controller.settings import Inverter
+from controller.settings import Inverter, Ratings
 from controller.table import nearest
+from hil.checks.results import UNITS as TIMES_AND_RATIOS
 from hil.errors import InputError
-from hil.files.tables import Versioned, read_toml, validated
+from hil.files.tables import Versioned, merged, read_toml, validated
+from hil.scenarios.scenario import Scenario
 
 BUNDLED = Path(__file__).with_name("tunings")
 
@@ -28,3 +30,39 @@ def load_tuning(name_or_file: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"--tuning {path} is no file or name. {nearest(str(path), list(bundled))}")
     tuning = validated(Tuning, read_toml(path), str(path))
     return tuning.model_dump(exclude_unset=True, exclude={"name", "format"})
+
+
+def tuned(scenario: Scenario, name_or_file: str | os.PathLike[str]) -> Scenario:
+    """Return the scenario with a tuning's keys in place of its own.
+
+    Where the ratings change, the scenario's hertz, DC volts and VA change with them, so that it
+    stays the same test in per unit.
+    """
+    tuning, old = load_tuning(name_or_file), scenario.ratings
+    new = Ratings(**old.model_dump() | tuning.get("ratings", {}))
+    if new == old:
+        return scenario.changed(**tuning)
+    ratios = {
+        "frequency_": new.frequency_hz / old.frequency_hz,
+        "dc_voltage_": new.dc_volts / old.dc_volts,
+        "power_va": new.power_va / old.power_va,
+    }
+    data = _rescaled(scenario.model_dump(exclude_unset=True, exclude_none=True), ratios)
+    return validated(Scenario, merged(data, tuning), scenario.name)
+
+
+def _rescaled(data: Any, ratios: dict[str, float]) -> Any:
+    if isinstance(data, tuple):
+        return [_rescaled(item, ratios) for item in data]
+    if not isinstance(data, dict):
+        return data
+    # A check's limits are in the unit of its signal.
+    in_hertz = str(data.get("signal")).endswith("frequency_hz")
+    timed = data.get("kind") in TIMES_AND_RATIOS
+    hertz_keys = ("band", "low", "high", *(() if timed else ("min", "max"))) if in_hertz else ()
+    result = {}
+    for key, value in data.items():
+        name = "frequency_hz" if key in hertz_keys else key
+        factors = [x for part, x in ratios.items() if part in name and not name.endswith("_s")]
+        result[key] = value * factors[0] if factors else _rescaled(value, ratios)
+    return result

@@ -3,8 +3,8 @@ from pytest import approx
 from scipy import stats
 
 from c_kernels._native import ffi, lib
-from plant import Sensors
 from plant.sensors import new_sensors
+from plant.settings import Sensors
 
 
 def readings(values, count=1, **settings):

@@ -12,6 +12,7 @@ MAY_INCLUDE = {
     "plant": set(),
     "link": set(),
     "loop": {"firmware", "plant", "link"},
+    "analysis": {"firmware", "plant"},
     "board": {"firmware", "link"},
 }
 FREESTANDING = ("firmware", "link")

@@ -1,0 +1,113 @@
+#include "analysis_balance.h"
+
+#include "../plant/plant_math.h"
+#include "analysis_newton.h"
+
+/* With no grid voltage the first inverter's delta is 0, and its place holds the frequency. */
+enum { DELTA, E_REF, RHO, SHIFT, UNKNOWNS, MOST_UNKNOWNS = UNKNOWNS * PLANT_MAX_BRIDGES };
+
+static plant_vec at_frequency(plant_vec z, double omega) { return vec(z.re, omega * z.im); }
+
+static void solve_circuit(analysis_bus *bus)
+{
+    const double omega = bus->at_nominal ? 1 : 1 + bus->omega_offset;
+    const plant_vec load = vec(bus->load_r, omega * bus->load_l - bus->load_per_c / omega);
+    plant_vec sources[PLANT_MAX_BRIDGES], admittances[PLANT_MAX_BRIDGES], fed = vec(0, 0);
+    plant_vec total = vec_dot(load, load) > 0 ? vec_div(vec(1, 0), load) : fed;
+
+    for (int n = 0; n < bus->count; n++) {
+        const analysis_inverter *one = &bus->inverters[n];
+        const double r = one->law.k_b * (1 - one->rho) / one->rho;
+        const plant_vec divider = vec_div(vec(1, 0), vec(1, r * omega * one->c));
+        sources[n] = vec_scale(one->e_ref, vec_mul(divider, vec_unit(one->delta)));
+        admittances[n] = vec_div(vec(1, 0), vec_add_scaled(at_frequency(one->z, omega), r, divider));
+        fed = vec_add_scaled(fed, one->share, vec_mul(sources[n], admittances[n]));
+        total = vec_add_scaled(total, one->share, admittances[n]);
+    }
+    if (bus->connected) {
+        const plant_vec line = at_frequency(bus->line, omega);
+        fed = vec_add(vec_mul(line, fed), vec(bus->voltage, 0));
+        total = vec_add(vec_mul(line, total), vec(1, 0));
+    }
+    bus->bus = vec_div(fed, total);
+
+    for (int n = 0; n < bus->count; n++) {
+        analysis_inverter *one = &bus->inverters[n];
+        const plant_vec back = vec_unit(-one->delta);
+        one->ig = vec_mul(back, vec_mul(admittances[n], vec_sub(sources[n], bus->bus)));
+        one->e = vec_add(vec_mul(back, bus->bus), vec_mul(at_frequency(one->z, omega), one->ig));
+        one->i = vec_add(one->ig, vec_mul(vec(0, omega * one->c), one->e));
+    }
+}
+
+/* Each is the rate of its own unknown, up to a positive factor. */
+static void imbalance(void *context, const double *x, double *y)
+{
+    analysis_bus *bus = context;
+    for (int n = 0; n < bus->count; n++) {
+        analysis_inverter *one = &bus->inverters[n];
+        const double *own = x + UNKNOWNS * n;
+        one->delta = n > 0 || bus->voltage > 0 ? remainder(own[DELTA], 2 * PLANT_PI) : 0;
+        one->e_ref = own[E_REF];
+        one->rho = own[RHO];
+        one->shift = own[SHIFT];
+    }
+    if (bus->voltage == 0) bus->omega_offset = x[DELTA];
+    solve_circuit(bus);
+
+    for (int n = 0; n < bus->count; n++, y += UNKNOWNS) {
+        const analysis_inverter *one = &bus->inverters[n];
+        const plant_vec s = vec_mul(one->e, vec_conj(one->ig));
+        const plant_vec error = vec_sub(one->s_ref, vec(s.re + one->shift, s.im));
+        const plant_vec rates = plant_law_oscillator(&one->law, one->e_ref, error);
+        const double p_max = one->p_max > 0 ? one->p_max : INFINITY;
+        y[DELTA] = rates.re + one->sync_gain * one->e.im - bus->omega_offset;
+        y[E_REF] = rates.im;
+        y[RHO] = plant_law_rho(&one->law, vec_abs(one->i) / fabs(one->rho)) - one->rho;
+        y[SHIFT] = s.re - lesser(greater(s.re + one->shift, -p_max), p_max);
+    }
+}
+
+/* Returns the least rho of the root found from this seed; 0 if there is none, or it is a saddle. */
+static double try_seed(analysis_bus *bus, double delta, double e_ref, double rho, double shift)
+{
+    double x[MOST_UNKNOWNS], y[MOST_UNKNOWNS], jacobian[MOST_UNKNOWNS * MOST_UNKNOWNS], least = 1;
+    const int size = UNKNOWNS * bus->count;
+    const analysis_function function = {size, imbalance, bus, 1e-7, jacobian};
+    for (double *own = x; own < x + size; own += UNKNOWNS) {
+        own[DELTA] = bus->voltage > 0 ? delta : 0;
+        own[E_REF] = e_ref;
+        own[RHO] = rho;
+        own[SHIFT] = shift;
+    }
+    int sign = analysis_find_root(&function, x, 1e-11);
+    if (!sign) return 0;
+
+    /* rho is no state, so its own slope does not count towards the sign. */
+    analysis_jacobian(&function, x);
+    for (int n = 0; n < size; n += UNKNOWNS) {
+        if (jacobian[(n + RHO) * (size + 1)] > 0) sign = -sign;
+        least = x[n + E_REF] > 0.05 ? lesser(least, x[n + RHO]) : 0;
+    }
+    imbalance(bus, x, y);
+    return sign > 0 && least > 1e-6 ? least : 0;
+}
+
+int analysis_balance(analysis_bus *bus)
+{
+    static const double rhos[] = {0.9, 0.3, 0.05};
+    analysis_bus trial = *bus;
+    double best = try_seed(bus, 0, bus->voltage > 0 ? lesser(bus->voltage, 1) : 1, 1, 0);
+    /* Where the power limit may act, begin beyond its corner. */
+    const double shift = trial.inverters[0].p_max > 0 ? copysign(3, -trial.omega_offset) : 0;
+
+    for (int seed = 0; seed < (shift ? 48 : 24) && best < 0.9; seed++) {
+        const double delta = (seed / 3 % 2 ? -1 : 1) * ((seed / 3 % 8 + 1) / 2) * PLANT_PI / 4;
+        const double least = try_seed(&trial, delta, 1, rhos[seed % 3], seed < 24 ? shift : 0);
+        if (least > best * (1 + 1e-6)) {
+            best = least;
+            *bus = trial;
+        }
+    }
+    return best > 0;
+}

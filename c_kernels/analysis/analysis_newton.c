@@ -1,0 +1,91 @@
+#include "analysis_newton.h"
+
+#include <math.h>
+#include <string.h>
+
+void analysis_jacobian(const analysis_function *function, const double *x)
+{
+    const int n = function->size;
+    double moved[ANALYSIS_MAX], below[ANALYSIS_MAX];
+    memcpy(moved, x, (size_t)n * sizeof *x);
+    for (int m = 0; m < n; m++) {
+        double *column = function->jacobian + m * n;
+        moved[m] = x[m] + function->step;
+        function->f(function->context, moved, column);
+        moved[m] = x[m] - function->step;
+        function->f(function->context, moved, below);
+        moved[m] = x[m];
+        for (int k = 0; k < n; k++) column[k] = (column[k] - below[k]) / (2 * function->step);
+    }
+}
+
+static void swap(double *x, double *y)
+{
+    const double kept = *x;
+    *x = *y;
+    *y = kept;
+}
+
+/* LU factors in place, with partial pivoting. Returns the sign of the determinant. */
+static int factor(double *a, int n, int *pivots)
+{
+    int sign = 1;
+    for (int m = 0; m < n; m++) {
+        double *column = a + m * n;
+        int best = m;
+        for (int k = m + 1; k < n; k++)
+            if (fabs(column[k]) > fabs(column[best])) best = k;
+        pivots[m] = best;
+        for (int c = 0; c < n; c++) swap(&a[c * n + m], &a[c * n + best]);
+        if (!(fabs(column[m]) > 0)) return 0;
+        sign *= (best != m) != (column[m] < 0) ? -1 : 1;
+
+        for (int k = m + 1; k < n; k++) column[k] /= column[m];
+        for (int c = m + 1; c < n; c++)
+            for (int k = m + 1; k < n; k++) a[c * n + k] -= column[k] * a[c * n + m];
+    }
+    return sign;
+}
+
+/* Newton's step from x, with the factored Jacobian. Returns its length. */
+static double newton_step(const analysis_function *function, const int *pivots, const double *x,
+                          double *move)
+{
+    const int n = function->size;
+    const double *a = function->jacobian;
+    double squares = 0;
+    function->f(function->context, x, move);
+    for (int m = 0; m < n; m++) swap(&move[m], &move[pivots[m]]);
+    for (int m = 0; m < n; m++)
+        for (int k = m + 1; k < n; k++) move[k] -= a[m * n + k] * move[m];
+    for (int m = n - 1; m >= 0; m--) {
+        move[m] /= a[m * n + m];
+        for (int k = 0; k < m; k++) move[k] -= a[m * n + k] * move[m];
+        squares += move[m] * move[m];
+    }
+    return sqrt(squares);
+}
+
+/* Progress is measured by the next Newton step, which does not depend on the scale of f. */
+int analysis_find_root(const analysis_function *function, double *x, double tolerance)
+{
+    const int n = function->size;
+    double move[ANALYSIS_MAX], trial[ANALYSIS_MAX], remaining[ANALYSIS_MAX];
+    int pivots[ANALYSIS_MAX];
+
+    for (int round = 0; round < 40; round++) {
+        analysis_jacobian(function, x);
+        const int sign = factor(function->jacobian, n, pivots);
+        if (!sign) return 0;
+        const double length = newton_step(function, pivots, x, move);
+        double left = NAN;
+        for (double share = 1; !(left < length || left < tolerance); share /= 2) {
+            if (share < 1e-3) return 0;
+            for (int k = 0; k < n; k++) trial[k] = x[k] - share * move[k];
+            left = newton_step(function, pivots, trial, remaining);
+        }
+        for (int k = 0; k < n; k++) x[k] = trial[k] - (left < tolerance ? remaining[k] : 0);
+        if (left < tolerance) return sign;
+    }
+    return 0;
+}

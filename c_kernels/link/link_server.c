@@ -1,0 +1,86 @@
+#include "link_server.h"
+
+static uint32_t answer(link_server *server, uint8_t type, uint16_t sequence, const void *body,
+                       uint32_t size)
+{
+    const link_frame frame = {type, sequence, size, body};
+    return link_encode(&frame, server->reply);
+}
+
+static void halt(link_server *server, uint32_t phase)
+{
+    server->served.halt(server->served.self);
+    server->phase = phase;
+}
+
+static uint32_t on_hello(link_server *server, const link_frame *frame)
+{
+    const link_served *served = &server->served;
+    link_hello hello;
+    if (frame->size < sizeof hello) return 0;
+    link_copy(&hello, frame->body, sizeof hello);
+
+    const link_welcome welcome = {
+        LINK_VERSION,   hello.session,
+        served->sample_rate_hz ? served->sample_rate_hz : hello.sample_rate_hz,
+        served->layout, served->settings_bytes, served->state_bytes};
+    const int agreed = hello.version == LINK_VERSION && hello.sample_rate_hz == welcome.sample_rate_hz;
+    /* A greeting that comes twice must not end the session that it began. */
+    if (server->phase == LINK_IDLE || hello.session != server->hello.session)
+        halt(server, agreed ? LINK_GREETED : LINK_IDLE);
+    server->hello = hello;
+    return answer(server, LINK_WELCOME, frame->sequence, &welcome, sizeof welcome);
+}
+
+static uint32_t on_load(link_server *server, const link_frame *frame)
+{
+    const link_served *served = &server->served;
+    if (frame->size != served->settings_bytes + served->state_bytes) return 0;
+    if (server->phase == LINK_GREETED) {
+        served->load(served->self, frame->body);
+        server->phase = LINK_READY;
+        server->sequence = frame->sequence;
+    }
+    return answer(server, LINK_LOADED, frame->sequence, 0, 0);
+}
+
+static uint32_t on_sample(link_server *server, const link_frame *frame, uint32_t now_ms)
+{
+    const uint16_t ahead = (uint16_t)(frame->sequence - server->sequence);
+    if (frame->size != LINK_INPUT_BYTES || ahead >= 0x8000u) return 0;
+    if (ahead > 0) {
+        server->served.step(server->served.self, frame->body, server->output);
+        server->sequence = frame->sequence;
+        server->phase = LINK_RUNNING;
+    }
+    server->heard_ms = now_ms;
+    return answer(server, LINK_DUTIES, frame->sequence, server->output, LINK_OUTPUT_BYTES);
+}
+
+uint32_t link_server_receive(link_server *server, uint8_t byte, uint32_t now_ms)
+{
+    link_frame frame;
+    if (!link_decode(&server->decoder, byte, &frame)) return 0;
+    switch (frame.type) {
+    case LINK_HELLO:
+        return on_hello(server, &frame);
+    case LINK_LOAD:
+        if (server->phase < LINK_GREETED) break;
+        return on_load(server, &frame);
+    case LINK_SAMPLE:
+        if (server->phase < LINK_READY) break;
+        return on_sample(server, &frame, now_ms);
+    case LINK_BYE:
+        halt(server, LINK_IDLE);
+        return 0;
+    default:
+        return 0;
+    }
+    return answer(server, LINK_NO_SESSION, frame.sequence, 0, 0);
+}
+
+void link_server_watch(link_server *server, uint32_t now_ms)
+{
+    if (server->phase == LINK_RUNNING && now_ms - server->heard_ms > server->hello.watchdog_ms)
+        halt(server, LINK_TIMED_OUT);
+}

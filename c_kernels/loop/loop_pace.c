@@ -1,0 +1,84 @@
+#ifndef _GNU_SOURCE
+#define _GNU_SOURCE
+#endif
+#include "loop_pace.h"
+
+#include <math.h>
+#include <time.h>
+#ifdef __linux__
+#include <sys/prctl.h>
+#endif
+
+int64_t loop_now_ns(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+static void sleep_until(int64_t due_ns)
+{
+#ifdef __linux__
+    const struct timespec due = {due_ns / 1000000000, due_ns % 1000000000};
+    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
+#else
+    const struct timespec left = {0, due_ns - loop_now_ns()};
+    nanosleep(&left, NULL);
+#endif
+}
+
+static int64_t wait_until(int64_t due_ns, int spin)
+{
+    int64_t now_ns;
+    while ((now_ns = loop_now_ns()) < due_ns)
+        if (!spin) sleep_until(due_ns);
+    return now_ns;
+}
+
+static void count_time(loop_histogram *histogram, int64_t ns, int64_t step)
+{
+    const int bin = ns > 1 ? (int)(log2((double)ns) * LOOP_BINS_PER_OCTAVE) : 0;
+    histogram->counts[bin < LOOP_TIME_BINS ? bin : LOOP_TIME_BINS - 1]++;
+    if (ns > histogram->worst_ns) {
+        histogram->worst_ns = ns;
+        histogram->worst_at = step;
+    }
+}
+
+static int asked_to_stop(const loop_pace *pace) { return __atomic_load_n(&pace->stop, __ATOMIC_RELAXED); }
+
+/* If the ring is full the step waits for its reader, and that shows as a slow step. */
+static int take_step(const loop_pace *pace, loop *paced)
+{
+    const int64_t next = paced->world.k + 1;
+    int status;
+    while ((status = loop_run(paced, next)) == LOOP_OK && paced->world.k < next) {
+        if (asked_to_stop(pace)) return LOOP_STOPPED;
+        sleep_until(loop_now_ns() + 100000);
+    }
+    return status;
+}
+
+int loop_pace_run(loop_pace *pace, loop *paced, int64_t steps)
+{
+#ifdef __linux__
+    prctl(PR_SET_TIMERSLACK, 1, 0, 0, 0); /* by default a sleep may overshoot by 50 us */
+#endif
+    const int64_t epoch_ns = loop_now_ns() + (int64_t)pace->period_ns;
+    for (int64_t n = 0; pace->steps < steps; n++) {
+        if (asked_to_stop(pace)) return LOOP_STOPPED;
+        const int64_t due_ns = epoch_ns + (int64_t)((double)n * pace->period_ns);
+        const int64_t began_ns = wait_until(due_ns, pace->spin);
+        const int status = paced ? take_step(pace, paced) : LOOP_OK;
+        const int64_t ended_ns = loop_now_ns();
+        if (status != LOOP_OK) return status;
+
+        count_time(&pace->lateness, began_ns - due_ns, pace->steps);
+        count_time(&pace->step_time, ended_ns - began_ns, pace->steps);
+        pace->missed += (double)(ended_ns - due_ns) > pace->period_ns;
+        pace->steps++;
+        if (pace->missed > pace->max_missed || began_ns - due_ns > pace->max_late_ns)
+            return LOOP_OVERRUN;
+    }
+    return LOOP_OK;
+}

@@ -1,0 +1,41 @@
+/* One inverter's sampled side: sensors, controller and bridge. */
+#ifndef LOOP_UNIT_H
+#define LOOP_UNIT_H
+
+#include "../firmware/dvoc.h"
+#include "../plant/plant_bridge.h"
+#include "../plant/plant_sensors.h"
+#include "loop_angle.h"
+#include "loop_system.h"
+
+/* A controller other than the firmware in this process. `step` returns a loop_status. */
+typedef struct {
+    void *self;
+    int (*step)(void *self, const dvoc_input *input, dvoc_output *output);
+} loop_controller;
+
+typedef struct {
+    plant_bridge bridge;
+    dvoc_ripple_gains ripple_gains; /* of the real filter, to take the ripple out of p and q */
+    dvoc_ripple_state ripple;
+    plant_sensors *sensors; /* NULL for ideal ones */
+
+    loop_controller controller; /* without one, the firmware runs on these: */
+    dvoc_settings settings;
+    dvoc_state firmware;
+    uint32_t command; /* for the next sample */
+
+    loop_angle angle;
+} loop_unit;
+
+/* From the filter's state x to the bridge's pattern. `own` is the inverter's part of the row, and
+ * already shows its inputs. Returns a loop_status.
+ */
+int loop_unit_sample(loop_unit *self, const loop_world *world, const double *x, double *own,
+                     plant_pattern *pattern);
+
+/* Show the filter's state x, a fraction of a sample after the last one. */
+void loop_unit_peek(const loop_unit *self, const loop_world *world, const double *x, double fraction,
+                    double *own);
+
+#endif

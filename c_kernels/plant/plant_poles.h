@@ -1,0 +1,13 @@
+/* Breakers and faults that open as real ones do: each pole when its own current passes zero. */
+#ifndef PLANT_POLES_H
+#define PLANT_POLES_H
+
+#include "plant_circuit.h"
+
+/* Advance from the start of the sample, and open each waiting pole at its current's zero. Returns
+ * the topology that holds at the end.
+ */
+int plant_poles_advance(const plant_circuit *circuits, int present, double *x,
+                        const plant_pattern *patterns, const plant_cubic *source, double until);
+
+#endif

@@ -1,0 +1,1 @@
+"""Controllers other than the built-in firmware, and how the loop reaches them."""

@@ -1,0 +1,54 @@
+"""What the bench asks of a controller that is attached to an inverter."""
+
+import os
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+ControllerLike = str | os.PathLike[str] | type
+
+
+class Attached(ABC):
+    """Building one checks the input. `connect` takes hold of what it needs, and `close` lets go.
+
+    One that `is_firmware` runs the bench's own law. The built-in firmware then does the run-in, and
+    hands its settings and state over at time 0. Any other is attached before the run-in.
+    """
+
+    is_firmware = False
+
+    @abstractmethod
+    def connect(self) -> None: ...
+
+    @abstractmethod
+    def attach(self, unit: Any) -> Any:
+        """Return the `loop_controller` for the kernel's `loop_unit`."""
+
+    def begin(self) -> None:  # noqa: B027
+        """Time 0 has come."""
+
+    def failure(self) -> str:
+        """Return why its last step failed."""
+        return "the controller gave a duty, a state or a frequency that is not a valid number"
+
+    def raise_if_lost(self) -> None:  # noqa: B027
+        """Raise LinkError if the way to it has failed."""
+
+    def figures(self) -> dict[str, float]:
+        return {}
+
+    def notes(self) -> list[str]:
+        return []
+
+    def close(self) -> None:  # noqa: B027
+        """It is called even if `connect` failed."""
+
+
+def name_of(controller: ControllerLike) -> str:
+    return controller.__name__ if isinstance(controller, type) else os.fspath(controller)
+
+
+def is_file(controller: ControllerLike | None) -> bool:
+    if controller is None or isinstance(controller, type):
+        return False
+    return "://" not in os.fspath(controller) and bool(Path(controller).suffix)

@@ -1,0 +1,133 @@
+"""A real-time run that can be watched and changed while it goes."""
+
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from pydantic_core import PydanticCustomError
+
+from controller.lcl import Reals
+from hil.controllers.attached import ControllerLike
+from hil.errors import BenchError, InputError
+from hil.files.tables import validated
+from hil.runs.history import History
+from hil.runs.result import Result
+from hil.runs.sampled_system import SampledSystem
+from hil.runs.session import Session
+from hil.runs.timing import Realtime, Timing
+from hil.runs.trace import Trace
+from hil.scenarios.consistency import check_event
+from hil.scenarios.events import GRID_KEYS, UNIT_KEYS, Event
+from hil.scenarios.loading import ScenarioLike, as_scenario
+
+HISTORY_S = 10.0
+MAX_HISTORY_ROWS = 200_000
+FOR_EVER_S = 1e9
+
+
+class Live:
+    """Use it in a `with` block: the run begins on entry, and is stopped on exit if it still goes.
+
+    With `endless`, it ignores the scenario's duration and checks, and keeps no trace.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        *,
+        plant: str = "full",
+        controller: ControllerLike = "firmware",
+        realtime: Realtime | None = None,
+        out: str | os.PathLike[str] | None = None,
+        overwrite: bool = False,
+        endless: bool = False,
+    ) -> None:
+        self.scenario = as_scenario(scenario)
+        if endless:
+            steady = self.scenario.changed(
+                checks=[], record_rate_hz=None, duration_s=self._last_s()
+            )
+            self.scenario = steady.model_copy(update={"duration_s": FOR_EVER_S})
+        folder = None if out is None else Path(out)
+        self._session = Session(self.scenario, plant, controller, realtime or Realtime(), folder)
+        self._options: dict[str, Any] = {"overwrite": overwrite, "keep_trace": not endless}
+        rows = min(int(HISTORY_S * self.scenario.row_rate_hz) + 1, MAX_HISTORY_ROWS)
+        self._history = History(self._session.system.columns, rows)
+        self._session.listeners.append(self._take)
+        self._begun = threading.Event()
+        assert self._session.pacer
+        self._pacer = self._session.pacer
+
+    def _last_s(self) -> float:
+        return max((event.time_s for event in self.scenario.events), default=0) + 1
+
+    def _take(self, rows: Reals) -> None:
+        self._history.append(rows)
+        self._begun.set()
+
+    def __enter__(self) -> Self:
+        pool = ThreadPoolExecutor(1, "hil-live")
+        self._running = pool.submit(self._session.execute, **self._options)
+        self._running.add_done_callback(lambda _: self._begun.set())
+        pool.shutdown(wait=False)
+        try:
+            self._begun.wait()
+        except BaseException:
+            self._pacer.stop()
+            raise
+        if self._running.done() and not len(self.recent()):
+            raise BenchError(" ".join(self._running.result().reasons))
+        return self
+
+    def __exit__(self, kind: type | None, error: object, traceback: TracebackType | None) -> None:
+        self._pacer.stop()
+        wait([self._running])
+
+    @property
+    def running(self) -> bool:
+        return not self._running.done()
+
+    @property
+    def timing(self) -> Timing:
+        """The timing so far."""
+        return self._pacer.timing()
+
+    def set(self, **changes: Any) -> float:
+        """Apply the keys of an event now, such as `set(p_ref=0.8, ramp_s=1)`. Return its time.
+
+        Set points, the DC voltage, the grid's source and `command` can be changed.
+        """
+        event = validated(Event, changes | {"time_s": 0}, "A live change")
+        allowed = {*GRID_KEYS, *UNIT_KEYS, "command"}
+        if not self.scenario.distorted:
+            allowed -= {"grid_unbalance"}
+        if not isinstance(self._session.system, SampledSystem):
+            allowed -= {"command", "dc_voltage_v"}
+        if refused := sorted(event.changes.keys() - allowed):
+            raise InputError(f"{refused[0]} cannot be changed in this run while it goes.")
+        try:
+            check_event(self.scenario, event, "The change")
+        except PydanticCustomError as error:
+            raise InputError(error.message().replace(".", ": ", 1)) from None
+        return self._pacer.post(event)
+
+    def recent(self, seconds: float = HISTORY_S) -> Trace:
+        """Return the newest rows, from 10 s back at most."""
+        return self._history.newest(max(1, round(seconds * self.scenario.row_rate_hz)))
+
+    def latest(self) -> dict[str, float]:
+        """Return the newest row."""
+        newest = self._history.newest(1)
+        return {name: float(newest[name][0]) for name in newest.columns}
+
+    def wait(self) -> Result:
+        """Let the run come to its end."""
+        return self._running.result()
+
+    def stop(self) -> Result:
+        """End the run now. Unless it had come to its end, it is incomplete."""
+        self._pacer.stop()
+        return self.wait()

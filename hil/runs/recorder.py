@@ -1,0 +1,67 @@
+"""Writing a run as it goes, so that whatever ends it leaves the trace so far."""
+
+import tempfile
+from io import FileIO
+from pathlib import Path
+
+import numpy as np
+
+from hil.errors import InputError
+from hil.files.atomic import write_text
+from hil.runs import folder as layout
+from hil.runs.result import Result
+from hil.runs.trace import Trace, TraceWriter
+from hil.scenarios.loading import resolved_toml
+from hil.scenarios.scenario import Scenario
+
+UNFINISHED = "The run did not finish: it is still going, was killed, or filled the disk."
+
+
+def unfinished(scenario: Scenario, plant: str, controller: str, folder: Path | None) -> Result:
+    """Return the result that stands until there is a better one."""
+    return Result(
+        name=scenario.name,
+        verdict="fail",
+        complete=False,
+        reasons=[UNFINISHED],
+        plant=plant,
+        controller=controller,
+        scenario=scenario,
+        trace=Trace(np.empty(0)),
+        folder=folder,
+    )
+
+
+def open_trace(pending: Result, columns: tuple[str, ...], overwrite: bool) -> TraceWriter:
+    """Claim the result's folder, and begin the trace there. With none, it goes to scratch space."""
+    folder = pending.folder
+    if folder is None:
+        return TraceWriter(tempfile.TemporaryFile(buffering=0), columns)
+    layout.claim_folder(folder, overwrite)
+    try:
+        layout.write_summary(folder, pending.summary())
+        write_text(folder / layout.SCENARIO, resolved_toml(pending.scenario))
+        return TraceWriter(FileIO(folder / layout.TRACE, "w+"), columns)
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written: {error.strerror}. Choose another --out."
+        ) from None
+
+
+def file_away(result: Result) -> Result:
+    """Write the report, and last the summary. Return the result, spoiled if that failed."""
+    if result.folder is None:
+        return result
+    from hil.reports.run_report import run_report
+
+    folder = result.folder
+    texts = {layout.SCENARIO: resolved_toml(result.scenario), layout.REPORT: run_report(result)}
+    for name in (*texts, layout.SUMMARY):
+        try:
+            if name in texts:
+                write_text(folder / name, texts[name])
+            else:
+                layout.write_summary(folder, result.summary())
+        except OSError as error:
+            result = result.spoiled(f"{name} could not be written ({error.strerror}).")
+    return result

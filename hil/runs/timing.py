@@ -1,0 +1,75 @@
+"""How a run is to be paced, and how well that went."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from c_kernels._native import lib
+from controller.table import Table
+
+
+class Realtime(Table):
+    """`priority` is for SCHED_FIFO. `spin` waits busily instead of sleeping.
+
+    A run catches up after an overrun, but fails past `max_missed` or `max_late_s`.
+    """
+
+    priority: int | None = Field(default=None, ge=1, le=99)
+    core: int | None = Field(default=None, ge=0, le=4095)
+    spin: bool = False
+    max_missed: int | None = Field(default=None, ge=0, le=10**15)
+    max_late_s: float | None = Field(default=None, ge=0, le=1e6)
+
+
+class Spread(BaseModel):
+    """Times in µs. A percentile is the upper edge of its bin, so it errs high by up to 4.4%."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    median_us: float
+    p99_us: float
+    p999_us: float
+    worst_us: float
+    worst_at_s: float
+    histogram: list[tuple[float, int]]  # each bin's upper edge, and its count
+
+
+class Timing(BaseModel):
+    """`scheduling` says what the loop's thread was granted."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    steps: int
+    missed: int
+    period_us: float
+    scheduling: str
+    step_time: Spread
+    lateness: Spread
+
+
+def timing_of(pace: Any, scheduling: str) -> Timing:
+    """Read the kernel's `loop_pace`."""
+    return Timing(
+        steps=pace.steps,
+        missed=pace.missed,
+        period_us=pace.period_ns / 1e3,
+        scheduling=scheduling,
+        step_time=_spread(pace.step_time, pace.period_ns),
+        lateness=_spread(pace.lateness, pace.period_ns),
+    )
+
+
+def _spread(histogram: Any, period_ns: float) -> Spread:
+    counts, worst_us = np.array(list(histogram.counts)), histogram.worst_ns / 1e3
+    edges_us = 2 ** (np.arange(1, len(counts) + 1) / lib.LOOP_BINS_PER_OCTAVE) / 1e3
+    places = np.searchsorted(counts.cumsum(), counts.sum() * np.array([0.5, 0.99, 0.999]))
+    median, p99, p999 = np.minimum(edges_us[places], worst_us).tolist()
+    return Spread(
+        median_us=median,
+        p99_us=p99,
+        p999_us=p999,
+        worst_us=worst_us,
+        worst_at_s=histogram.worst_at * period_ns / 1e9,
+        histogram=[(float(f"{edges_us[n]:.4g}"), int(counts[n])) for n in np.flatnonzero(counts)],
+    )

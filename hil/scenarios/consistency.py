@@ -1,0 +1,172 @@
+"""The rules of a scenario that span several of its tables."""
+
+import math
+from typing import TYPE_CHECKING
+
+from controller.table import key_error, nearest
+from hil.scenarios.events import NETWORK_KEYS, Event
+from hil.scenarios.units import MAIN, Unit
+
+if TYPE_CHECKING:
+    from hil.scenarios.scenario import Scenario
+
+MAX_ROWS = 2 * 10**9
+MAX_ROWS_PER_SAMPLE = 1000
+MAX_KEPT_SAMPLES = 5 * 10**7
+MAX_NETWORK_EVENTS = 200
+MIN_SAMPLES_PER_CYCLE = 16
+OPENING_CYCLES = 2  # the time that poles are given to find a current zero
+
+
+def refuse_contradictions(scenario: "Scenario") -> None:
+    _check_rates(scenario)
+    names = [MAIN, *(unit.name for unit in scenario.inverters)]
+    for n, unit in enumerate(scenario.units):
+        prefix = f"inverters[{n - 1}]." if n else ""
+        if unit.name in names[:n]:
+            raise key_error(f"{prefix}name", "is taken. Choose another.")
+        _check_unit(scenario, unit, prefix)
+    _check_frequency(scenario, "initial", scenario.initial.grid_frequency_hz)
+    _check_events(scenario)
+    _check_switching(scenario)
+    _check_checks(scenario)
+
+
+def check_event(scenario: "Scenario", event: Event, where: str) -> None:
+    """Check what an event sets, whenever it may come."""
+    names = [unit.name for unit in scenario.units]
+    if event.inverter and event.inverter not in names:
+        raise key_error(f"{where}.inverter", f"is not known. {nearest(event.inverter, names)}")
+    _check_frequency(scenario, where, event.grid_frequency_hz)
+
+
+def _check_frequency(scenario: "Scenario", where: str, frequency_hz: float | None) -> None:
+    rated = scenario.ratings.frequency_hz
+    if frequency_hz is not None and not 0.5 * rated <= frequency_hz <= 1.5 * rated:
+        raise key_error(
+            f"{where}.grid_frequency_hz",
+            f"is {frequency_hz:g}. It must be within 50% of the rated {rated:g} Hz.",
+        )
+
+
+def _check_rates(scenario: "Scenario") -> None:
+    rate = scenario.controller.sample_rate_hz
+    if rate < (least := MIN_SAMPLES_PER_CYCLE * scenario.ratings.frequency_hz):
+        raise key_error("controller.sample_rate_hz", f"is too low. Use at least {least:g}.")
+    if scenario.sample_count < 1:
+        raise key_error("duration_s", f"is under one sample. Use at least {1 / rate:g}.")
+    if scenario.row_rate_hz > (most := MAX_ROWS_PER_SAMPLE * rate):
+        raise key_error("record_rate_hz", f"is too high. Use at most {most:g}.")
+    if scenario.row_count > MAX_ROWS:
+        raise key_error(
+            "duration_s",
+            f"gives {scenario.row_count:.3g} rows, past the limit of {MAX_ROWS:.0e}. "
+            "Shorten it, or lower record_rate_hz.",
+        )
+    for n, harmonic in enumerate(scenario.grid.harmonics):
+        if harmonic.order * scenario.step > 1:
+            raise key_error(
+                f"grid.harmonics[{n}].order",
+                f"is too high for this sample rate. Use at most {int(1 / scenario.step)}.",
+            )
+
+
+def _check_unit(scenario: "Scenario", unit: Unit, prefix: str) -> None:
+    ratings, rate = unit.ratings, unit.controller.sample_rate_hz
+    shared = {
+        "ratings.frequency_hz": (ratings.frequency_hz, scenario.ratings.frequency_hz),
+        "controller.sample_rate_hz": (rate, scenario.controller.sample_rate_hz),
+    }
+    for key, (own, main) in shared.items():
+        if own != main:
+            raise key_error(prefix + key, f"must be the main inverter's, {main:g}. Remove it.")
+    if unit.bridge.dead_time_s > 0.2 / rate:
+        raise key_error(
+            f"{prefix}bridge.dead_time_s",
+            f"is over a fifth of the period. Use at most {0.2 / rate:g}; it is in seconds.",
+        )
+    needed = math.sqrt(2) * ratings.voltage_v * max(1.0, scenario.initial.grid_voltage)
+    if ratings.dc_volts <= needed:
+        raise key_error(
+            f"{prefix}ratings.dc_voltage_v",
+            f"is {ratings.dc_volts:g} V, too low for the grid, whose line-to-line peak is "
+            f"{needed:.0f} V. Raise it: {1.2 * needed:.0f} V leaves room for control.",
+        )
+    if ratings.vdc > 100:
+        raise key_error(
+            f"{prefix}ratings.dc_voltage_v", "is over 100 times the AC voltage. Lower it."
+        )
+
+
+def _check_events(scenario: "Scenario") -> None:
+    taken: dict[tuple[object, ...], int] = {}
+    for n, event in enumerate(scenario.events):
+        sample = scenario.sample_at(min(event.time_s, scenario.duration_s))
+        if sample >= scenario.sample_count:
+            raise key_error(
+                f"events[{n}].time_s",
+                f"is {event.time_s:g}, but the run ends at {scenario.duration_s:g} s. "
+                "Move the event earlier, or raise duration_s.",
+            )
+        check_event(scenario, event, f"events[{n}]")
+        for key in event.changes:
+            sensor = key.startswith("sensor") and event.sensor
+            other = taken.setdefault((sample, event.inverter or MAIN, key, sensor), n)
+            if other != n and (scenario.events[other].ramp_s or not event.ramp_s):
+                raise key_error(
+                    f"events[{n}].{key}",
+                    f"falls on the same sample as events[{other}].{key}, which would then "
+                    "have no effect. Move them apart.",
+                )
+
+
+def _check_switching(scenario: "Scenario") -> None:
+    """One fault at a time, and no change of the network while poles wait for their zeros."""
+    at = scenario.sample_at
+    switching = [(n, e) for n, e in enumerate(scenario.events) if e.changes.keys() & NETWORK_KEYS]
+    if len(switching) > MAX_NETWORK_EVENTS:
+        raise key_error("events", f"change the network over {MAX_NETWORK_EVENTS} times. Use fewer.")
+    faults = {n: (at(e.time_s), at(e.time_s + e.fault.clear_s)) for n, e in switching if e.fault}
+    moments = [(n, at(e.time_s)) for n, e in switching] + [
+        (n, end) for n, (_, end) in faults.items()
+    ]
+    openings = [at(e.time_s) for _, e in switching if e.breaker == "open"]
+    openings += [end for _, end in faults.values()]
+    opening_s = OPENING_CYCLES / scenario.ratings.frequency_hz
+    for n, (begin, end) in faults.items():
+        if begin == end:
+            raise key_error(f"events[{n}].fault.clear_s", "is under one sample. Raise it.")
+        if any(other != n and first <= begin <= last for other, (first, last) in faults.items()):
+            raise key_error(f"events[{n}].fault", "begins before another has cleared. Move it.")
+    for n, sample in moments:
+        if any(opening < sample < opening + at(opening_s) for opening in openings):
+            raise key_error(
+                f"events[{n}]",
+                "changes the network while a breaker or a fault may still be opening. Put the two "
+                f"at the same time, or at least {opening_s:.3g} s apart.",
+            )
+
+
+def _check_checks(scenario: "Scenario") -> None:
+    names = [unit.name for unit in scenario.units]
+    for n, check in enumerate(scenario.checks):
+        if check.signal is not None and check.signal not in scenario.columns:
+            hint = nearest(check.signal, list(scenario.columns))
+            raise key_error(f"checks[{n}].signal", f"{check.signal!r} is not known. {hint}")
+        if check.inverter and check.inverter not in names:
+            raise key_error(
+                f"checks[{n}].inverter", f"is not known. {nearest(check.inverter, names)}"
+            )
+        for key in ("from_s", "to_s"):
+            if (getattr(check, key) or 0) > scenario.duration_s:
+                raise key_error(
+                    f"checks[{n}].{key}",
+                    f"is after the run ends at {scenario.duration_s:g} s. "
+                    "Lower it, or raise duration_s.",
+                )
+        if not scenario.window(check):
+            raise key_error(f"checks[{n}].from_s", "leaves no sample to check. Lower it.")
+    if sum(len(scenario.window(c)) for c in scenario.checks if c.needs_samples) > MAX_KEPT_SAMPLES:
+        raise key_error(
+            "checks", f"would keep over {MAX_KEPT_SAMPLES:.0e} samples. Shorten their windows."
+        )

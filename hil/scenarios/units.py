@@ -1,0 +1,38 @@
+"""An inverter as a scenario has it: its settings, and its real parts."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from controller.settings import Filter, Inverter
+from controller.table import Word
+from hil.files.tables import FileName
+from hil.scenarios.events import Power, State
+from plant.settings import Bridge, FilterError, Sensors
+
+MAIN = "main"
+
+
+class Hardware(Inverter):
+    filter_error: FilterError = Field(default_factory=FilterError)
+    bridge: Bridge = Field(default_factory=Bridge)
+    sensors: Sensors = Field(default_factory=Sensors)
+
+    @property
+    def real_filter(self) -> Filter:
+        """The plant's filter. `filter` is what the controller takes it to be."""
+        return self.filter_error.applied_to(self.filter)
+
+
+class Unit(Hardware):
+    """An entry of `[[inverters]]`. A key that its tables leave out is the main inverter's.
+
+    `code` is "firmware", or the file of a user's controller. By default it is what the main
+    inverter runs, or the firmware where that cannot be had twice.
+    """
+
+    name: Word = Field(pattern=r"^[a-z][a-z0-9_]{0,19}$")
+    code: Literal["firmware"] | FileName | None = Field(default=None, union_mode="left_to_right")
+    p_ref: Power = 0.0
+    q_ref: Power = 0.0
+    state: State = "running"
