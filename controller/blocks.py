@@ -165,15 +165,16 @@ class Damper(Block):
 
 
 class PowerLimit(Block):
-    def step(self, p: float) -> float:
-        """Return what is taken off p_ref."""
-        return float(lib.dvoc_power_limit_step(*self._parts("power_limit"), p))
+    def step(self, p_ref: float, p: float, e: complex = 1) -> float:
+        """Return the set point that the oscillator is to be given."""
+        return float(lib.dvoc_power_limit_step(*self._parts("power_limit"), p_ref, p, vector(e)))
 
 
 class Stages(Block):
-    def step(self, e: complex, omega: float = 1.0) -> Fault:
-        """Return the timed trip that is due, given the stationary-frame voltage."""
-        return Fault(lib.dvoc_stages_step(*self._parts("stages"), vector(e), omega - 1))
+    def step(self, e: complex, ig: complex = 0j, omega: float = 1.0) -> Fault:
+        """Return the timed trip that is due, given stationary-frame vectors."""
+        x = ffi.new("dvoc_lcl *", {"e": vector(e), "ig": vector(ig)})
+        return Fault(lib.dvoc_stages_step(*self._parts("stages"), x, omega - 1))
 
 
 class Protector(Block):

@@ -48,7 +48,7 @@ def firmware_settings(inverter: Inverter, *, switched: bool = True) -> Fields:
             "kp": gains.kp_v,
             "per_kp": 1 / gains.kp_v,
             "ki": gains.ki_v,
-            "k_b": c.k_b,
+            "k_b": vector(c.back_calculation),
             "c": f.c,
             "h": h,
         },
@@ -180,4 +180,8 @@ def _stages(inverter: Inverter) -> Fields:
         stages.append(
             (getattr(lib, f"DVOC_FAULT_{kind}"), level**2 if voltage else level - 1, max(cycles, 1))
         )
-    return {"cycle_samples": cycle_samples if stages else 0, "stage": stages}
+    return {
+        "cycle_samples": cycle_samples if stages else 0,
+        "z_g": (inverter.filter.r_g, inverter.filter.l_g),
+        "stage": stages,
+    }

@@ -1,5 +1,6 @@
 """Ratings, the filter, and the controller's settings. A key that names no unit is per unit."""
 
+import cmath
 import math
 from typing import Annotated, Literal, Self
 
@@ -80,6 +81,7 @@ class Settings(Table):
     predictor_line: float | None = Field(default=None, ge=0, le=10)
     ripple_correction: bool | None = None
 
+    k_b_angle_deg: float = Field(default=0.0, ge=0, le=85)
     damping_r: float = Field(default=0.0, ge=0, le=10)
     damping_time_s: float = Field(default=0.02, ge=1e-3, le=100)
     p_max: float | None = Field(default=None, ge=0.01, le=100)
@@ -89,6 +91,11 @@ class Settings(Table):
     sync_time_s: float = Field(default=0.04, ge=1e-3, le=100)
     sync_timeout_s: float = Field(default=2.0, ge=1e-2, le=1000)
     soft_start_s: float = Field(default=0.1, ge=1e-3, le=100)
+
+    @property
+    def back_calculation(self) -> complex:
+        """k_b, turned by its angle."""
+        return cmath.rect(self.k_b, math.radians(self.k_b_angle_deg))
 
 
 class Stage(Table):

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from hil.runs.trace import Trace
     from hil.scenarios.loading import demo_scenario, load_scenario
     from hil.scenarios.scenario import Scenario
+    from hil.suites.validation import Validation, validate
     from hil.target.export import export_firmware
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "Scenario",
     "Timing",
     "Trace",
+    "Validation",
     "compare",
     "demo_scenario",
     "export",
@@ -55,6 +57,7 @@ __all__ = [
     "run",
     "serve_firmware",
     "tune",
+    "validate",
 ]
 
 _HOMES = {
@@ -73,6 +76,7 @@ _HOMES = {
     "runs.trace": ["Trace"],
     "scenarios.loading": ["demo_scenario", "load_scenario"],
     "scenarios.scenario": ["Scenario"],
+    "suites.validation": ["Validation", "validate"],
     "target.export": ["export_firmware"],
 }
 

@@ -17,10 +17,11 @@ static void solve_circuit(analysis_bus *bus)
 
     for (int n = 0; n < bus->count; n++) {
         const analysis_inverter *one = &bus->inverters[n];
-        const double r = one->law.k_b * (1 - one->rho) / one->rho;
-        const plant_vec divider = vec_div(vec(1, 0), vec(1, r * omega * one->c));
+        const plant_vec z_v = vec_scale((1 - one->rho) / one->rho, one->k_b);
+        const plant_vec loop = vec_mul(z_v, vec(0, omega * one->c));
+        const plant_vec divider = vec_div(vec(1, 0), vec(1 + loop.re, loop.im));
         sources[n] = vec_scale(one->e_ref, vec_mul(divider, vec_unit(one->delta)));
-        admittances[n] = vec_div(vec(1, 0), vec_add_scaled(at_frequency(one->z, omega), r, divider));
+        admittances[n] = vec_div(vec(1, 0), vec_add(at_frequency(one->z, omega), vec_mul(z_v, divider)));
         fed = vec_add_scaled(fed, one->share, vec_mul(sources[n], admittances[n]));
         total = vec_add_scaled(total, one->share, admittances[n]);
     }
@@ -58,9 +59,10 @@ static void imbalance(void *context, const double *x, double *y)
     for (int n = 0; n < bus->count; n++, y += UNKNOWNS) {
         const analysis_inverter *one = &bus->inverters[n];
         const plant_vec s = vec_mul(one->e, vec_conj(one->ig));
-        const plant_vec error = vec_sub(one->s_ref, vec(s.re + one->shift, s.im));
+        const double p_max = one->p_max > 0 ? one->p_max * lesser(vec_abs(one->e), 1) : INFINITY;
+        const double p_set = lesser(greater(one->s_ref.re, -p_max), p_max) - one->shift;
+        const plant_vec error = vec_sub(vec(p_set, one->s_ref.im), s);
         const plant_vec rates = plant_law_oscillator(&one->law, one->e_ref, error);
-        const double p_max = one->p_max > 0 ? one->p_max : INFINITY;
         y[DELTA] = rates.re + one->sync_gain * one->e.im - bus->omega_offset;
         y[E_REF] = rates.im;
         y[RHO] = plant_law_rho(&one->law, vec_abs(one->i) / fabs(one->rho)) - one->rho;

@@ -1,6 +1,6 @@
 /* The steady state of the continuous law, for inverters on one bus, as phasors.
  *
- * While it limits, an inverter is its oscillator's voltage behind a resistance k_b (1 - rho) / rho.
+ * While it limits, an inverter is its oscillator's voltage behind an impedance k_b (1 - rho) / rho.
  * So for given rho the circuit is linear, and four conditions remain for each inverter.
  */
 #ifndef ANALYSIS_BALANCE_H
@@ -11,6 +11,7 @@
 
 typedef struct {
     plant_law law;
+    plant_vec k_b;
     double sync_gain, p_max; /* 0: off */
     double share;            /* its rating, over that of the first inverter */
     double c;

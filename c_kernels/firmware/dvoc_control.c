@@ -17,14 +17,15 @@ dvoc_word dvoc_control_form(dvoc_state *state, const dvoc_settings *settings, co
 {
     const dvoc_vec s = dvoc_mul_conj(x->e, x->ig);
     if (dvoc_any(settings->power_limit.p_max > 0.0f))
-        s_ref.re -= dvoc_power_limit_step(&state->power_limit, &settings->power_limit, s.re);
+        s_ref.re =
+            dvoc_power_limit_step(&state->power_limit, &settings->power_limit, s_ref.re, s.re, x->e);
     dvoc_oscillator_step(&state->oscillator, &settings->oscillator, s_ref, s, state->nudge);
 
     const dvoc_real omega_offset = state->oscillator.omega_offset;
     const dvoc_word fault =
         dvoc_protection_timed(&state->protection, &settings->protection, x->e, omega_offset);
     if (!dvoc_any(settings->stages.cycle_samples > 0)) return fault;
-    const dvoc_word staged = dvoc_stages_step(&state->stages, &settings->stages, x->e, omega_offset);
+    const dvoc_word staged = dvoc_stages_step(&state->stages, &settings->stages, x, omega_offset);
     return dvoc_pick_word(fault != 0, fault, staged);
 }
 
@@ -58,10 +59,10 @@ dvoc_word dvoc_control_regulate(dvoc_state *state, const dvoc_settings *settings
     const dvoc_vec u_out = dvoc_inverse_park(u, dvoc_mul(axis, settings->output_turn));
     const dvoc_vec i_lost = dvoc_current_integrate(&state->current, &settings->current, i_limited,
                                                    i, dvoc_sub(u, u_ref));
-    dvoc_voltage_integrate(&state->voltage, &settings->voltage, e_ref, e, i_ref, rho, i_lost);
+    const dvoc_vec given_up =
+        dvoc_voltage_integrate(&state->voltage, &settings->voltage, e_ref, e, i_ref, rho, i_lost);
     if (predictive) dvoc_predictor_commit(&state->predictor, &settings->predictor, &x, u_out);
-    if (dvoc_any(settings->sync_gain > 0.0f))
-        state->nudge = settings->sync_gain * settings->voltage.k_b * (rho - 1.0f) * i_ref.im;
+    if (dvoc_any(settings->sync_gain > 0.0f)) state->nudge = settings->sync_gain * given_up.im;
 
     output->rho = rho;
     output->duty = dvoc_modulator_duties(u_out, vdc);

@@ -4,7 +4,7 @@
 
 dvoc_phase dvoc_phase_advance(dvoc_span span, dvoc_real omega_offset)
 {
-    return span.nominal + dvoc_to_word(omega_offset * span.counts);
+    return span.nominal + dvoc_to_word(dvoc_clamp(omega_offset * span.counts, -2e9f, 2e9f));
 }
 
 void dvoc_oscillator_step(dvoc_oscillator_state *state, const dvoc_oscillator_gains *gains,

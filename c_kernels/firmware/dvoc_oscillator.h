@@ -24,7 +24,7 @@ typedef struct {
 
 typedef struct { dvoc_phase theta; dvoc_real e_offset, omega_offset; } dvoc_oscillator_state;
 
-/* The phase covered in `span` at frequency 1 + omega_offset. |omega_offset| must be <= 0.5. */
+/* The phase covered in `span` at frequency 1 + omega_offset. */
 dvoc_phase dvoc_phase_advance(dvoc_span span, dvoc_real omega_offset);
 
 void dvoc_oscillator_step(dvoc_oscillator_state *state, const dvoc_oscillator_gains *gains,

@@ -1,8 +1,10 @@
-/* Power limit: it shifts the set point for as long as the droop asks for more than p_max.
+/* Power limit: it keeps the oscillator from asking for more power than the current can carry.
  *
- *   shift += follow (p - clamp(p + shift, -p_max, p_max))
+ *   limit  = p_max min(1, |e|)
+ *   shift += follow (p - clamp(p + shift, -limit, limit))
+ *   p_set  = clamp(p_ref, -limit, limit) - shift
  *
- * At the limit that integrates the excess of p. Within it, the shift decays to zero.
+ * While the droop asks for more, the shift integrates the excess of p. Else it decays to zero.
  */
 #ifndef DVOC_POWER_LIMIT_H
 #define DVOC_POWER_LIMIT_H
@@ -12,8 +14,8 @@
 typedef struct { dvoc_real p_max, follow; } dvoc_power_limit_gains;
 typedef struct { dvoc_real shift; } dvoc_power_limit_state;
 
-/* Returns the shift, which is to be taken off p_ref. */
+/* Returns p_set. */
 dvoc_real dvoc_power_limit_step(dvoc_power_limit_state *state, const dvoc_power_limit_gains *gains,
-                                dvoc_real p);
+                                dvoc_real p_ref, dvoc_real p, dvoc_vec e);
 
 #endif

@@ -10,12 +10,12 @@ dvoc_vec dvoc_voltage_demand(const dvoc_voltage_state *state, const dvoc_voltage
     return dvoc_add(pi, dvoc_add_scaled(ig, omega * gains->c, dvoc_times_j(e)));
 }
 
-void dvoc_voltage_integrate(dvoc_voltage_state *state, const dvoc_voltage_gains *gains,
-                            dvoc_vec e_ref, dvoc_vec e, dvoc_vec i_ref, dvoc_real rho,
-                            dvoc_vec i_lost)
+dvoc_vec dvoc_voltage_integrate(dvoc_voltage_state *state, const dvoc_voltage_gains *gains,
+                                dvoc_vec e_ref, dvoc_vec e, dvoc_vec i_ref, dvoc_real rho,
+                                dvoc_vec i_lost)
 {
-    dvoc_vec slope = dvoc_sub(e_ref, e);
-    slope = dvoc_add_scaled(slope, gains->k_b * (rho - 1.0f), i_ref);
-    slope = dvoc_add_scaled(slope, gains->per_kp, i_lost);
-    state->phi = dvoc_add_scaled(state->phi, gains->h, slope);
+    const dvoc_vec given_up = dvoc_scale(rho - 1.0f, dvoc_mul(gains->k_b, i_ref));
+    const dvoc_vec error = dvoc_add(dvoc_sub(e_ref, e), given_up);
+    state->phi = dvoc_add_scaled(state->phi, gains->h, dvoc_add_scaled(error, gains->per_kp, i_lost));
+    return given_up;
 }

@@ -36,6 +36,7 @@ def steady_state(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -
         inverters.append(
             {
                 "law": law_fields(unit),
+                "k_b": vector(unit.controller.back_calculation),
                 "sync_gain": unit.controller.sync_gain,
                 "p_max": unit.controller.p_max or 0,
                 "share": layout.shares[n],

@@ -38,7 +38,7 @@ class Findings:
         self.checks = [
             x for check in scenario.checks for x in judge_check(scenario, check, evidence)
         ]
-        self.reasons += [check.describe() for check in self.checks if check.verdict == "fail"]
+        self.reasons += dict.fromkeys(x.describe() for x in self.checks if x.verdict == "fail")
 
     def judge_trips(self, scenario: Scenario) -> None:
         trips = [change for change in self.transitions if change.state == "tripped"]

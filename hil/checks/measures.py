@@ -20,8 +20,8 @@ class Wave:
 
     @property
     def tail(self) -> Reals:
-        """The last tenth of the window."""
-        return self.x[-max(1, len(self.x) // 10) :]
+        """The last tenth of the window, or its last second if that is shorter."""
+        return self.x[-max(1, min(len(self.x) // 10, round(self.rate_hz))) :]
 
     @property
     def final(self) -> float:

@@ -11,7 +11,7 @@ from types import FrameType
 import typer
 
 from hil import __version__
-from hil.cli import analysis, firmware, runs
+from hil.cli import analysis, firmware, runs, suites
 from hil.errors import BenchError, LinkError
 
 app = typer.Typer(
@@ -29,7 +29,15 @@ def _group(name: str, summary: str, *commands: Callable[..., None]) -> None:
     app.add_typer(group, name=name)
 
 
-for command in (runs.demo, runs.run, runs.export, analysis.modes, analysis.tune, analysis.compare):
+for command in (
+    runs.demo,
+    runs.run,
+    runs.export,
+    analysis.modes,
+    analysis.tune,
+    analysis.compare,
+    suites.validate,
+):
     app.command()(command)
 _group("firmware", "The firmware, outside the bench.", firmware.export, firmware.serve)
 

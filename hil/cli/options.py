@@ -33,6 +33,10 @@ Out = Annotated[
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what an earlier command wrote.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
+Only = Annotated[
+    list[str] | None,
+    Option(metavar="PATTERN", help="Only the tests of this name; * is a wildcard."),
+]
 Priority = Annotated[int | None, Option(metavar="1-99", help="Ask for this real-time priority.")]
 Core = Annotated[int | None, Option(metavar="N", help="Keep the loop on this core.")]
 Spin = Annotated[bool, Option("--spin", help="Wait busily instead of sleeping.")]

@@ -17,6 +17,7 @@ from hil.controllers.attached import Attached
 from hil.errors import InputError
 from hil.scenarios.units import Unit
 
+STEP = "void (*)(hil_input *, hil_output *)"
 LIBRARIES = (".so", ".dylib")
 C_FLAGS = ["-O2", "-shared", "-fPIC", "-ffp-contract=off", "-Werror=implicit-function-declaration"]
 
@@ -92,7 +93,7 @@ class Compiled(_Users):
                 f"{self._file}: hil_init returned {version}, but this bench speaks version "
                 f"{lib.HIL_CONTROLLER_VERSION}. Return HIL_CONTROLLER_VERSION."
             )
-        return ffi.cast("void (*)(const hil_input *, hil_output *)", step)
+        return ffi.cast(STEP, step)
 
 
 def _compile(source: Path, library: Path) -> None:
@@ -136,7 +137,7 @@ class Interpreted(_Users):
             except BaseException as error:
                 self._raised, output.duty[0] = error, float("nan")
 
-        return ffi.callback("void (const hil_input *, hil_output *)", step)
+        return ffi.callback(STEP, step)
 
     def failure(self) -> str:
         if isinstance(self._raised, KeyboardInterrupt):

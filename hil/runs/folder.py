@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,11 @@ SUMMARY, SCENARIO, TRACE, REPORT = "summary.json", "scenario.toml", "trace.npy",
 MAX_SUMMARY_BYTES = 64 * 2**20
 
 
-def claim_folder(folder: Path, overwrite: bool) -> None:
+def claim_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> None:
     """Make a folder ours. Only an earlier run's own files are ever removed, and only if asked."""
-    in_the_way = [name for name in (SUMMARY, SCENARIO, TRACE, REPORT) if (folder / name).exists()]
+    in_the_way = [
+        name for name in (SUMMARY, SCENARIO, TRACE, REPORT, *also) if (folder / name).exists()
+    ]
     if in_the_way and not _made_by_the_bench(folder):
         raise InputError(
             f"{folder} holds a {in_the_way[0]} that is not from a run. Choose another --out."

@@ -17,7 +17,7 @@ from plant.model import STATES, Model
 
 ORDERS = {"full": 12, "reduced-inductive": 4, "reduced-resistive": 2}
 FOLLOWED = {"p_ref", "q_ref", "grid_voltage", "grid_angle_deg", "grid_frequency_hz"}
-FIRMWARE_OPTIONS = ("damping_r", "p_max", "sync_gain")
+FIRMWARE_OPTIONS = ("k_b_angle_deg", "damping_r", "p_max", "sync_gain")
 TOLERANCE = 3e-5
 LONGEST_STEP_S = 0.05
 BAND = 0.23 / 60  # how far from nominal the reduction lets the frequency go

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from c_kernels._native import ffi, lib
 from controller.lcl import Reals
 from hil.scenarios.units import MAIN
@@ -20,6 +22,15 @@ class Envelope:
 
     low: dict[str, Reals]
     high: dict[str, Reals]
+
+    def thinned(self, bins: int) -> "Envelope":
+        """Return the same extremes, in so many stretches at most."""
+        count = len(self.low["time_s"])
+        starts = np.arange(0, count, -(-count // bins))
+        return Envelope(
+            {name: np.minimum.reduceat(x, starts) for name, x in self.low.items()},
+            {name: np.maximum.reduceat(x, starts) for name, x in self.high.items()},
+        )
 
 
 def column_names(bus: bool, further_inverters: list[str]) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any, Self
@@ -18,6 +19,10 @@ from typing import Any, Self
 from hil.errors import BenchError
 
 START_PATIENCE_S = 120.0  # until the first sign of life: imports, and perhaps a compiler
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class WorkerLost(BenchError):
@@ -101,8 +106,10 @@ def _serve(pipe: Connection) -> None:
             return
         try:
             answer = ("returned", function(*arguments, *[progress] * reporting))
-        except Exception as error:
+        except BenchError as error:
             answer = ("raised", error)
+        except Exception:
+            answer = ("raised", RuntimeError(traceback.format_exc()))
         pipe.send(answer)
 
 

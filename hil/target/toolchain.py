@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hil.errors import InputError
 
-GCC = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"]
+GCC = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard", "-flto"]
 # Plain cortex_m4 would silently give floats in software.
 ZIG = ["cc", "-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m4+vfp4d16sp"]
 FLAGS = ["-std=c99", "-O2", "-ffreestanding", "-ffp-contract=off", "-fno-math-errno", "-nostdlib"]

@@ -152,3 +152,23 @@ def test_supervisor_latches_the_first_fault_and_a_reset_only_stops():
     assert {block.step(command) for command in (Command.START, Command.STOP)} == {Mode.TRIPPED}
     assert block.fault == Fault.OVER_CURRENT
     assert block.step(Command.RESET) == Mode.STOPPED and block.fault == Fault.NONE
+
+
+def test_damper_is_a_resistance_behind_a_high_pass():
+    block = blocks.Damper(Inverter(controller={"damping_r": 0.1, "damping_time_s": 0.01}))
+    assert [block.step(1j) for _ in range(101)][::100] == approx([0.1j, 0.1j / math.e], rel=1e-4)
+
+
+def test_power_limit_follows_the_voltage_and_integrates_the_excess():
+    block = blocks.PowerLimit(Inverter(controller={"p_max": 1.0, "p_max_time_s": 0.05}))
+    assert block.step(0.9, 0.4, e=0.5j) == approx(0.5)
+    assert [block.step(0.9, 1.2) for _ in range(500)][-1] == approx(0.9 - 0.2, rel=0.01)
+    assert [block.step(0.9, 0.5) for _ in range(500)][-1] == approx(0.9 - 0.2 / math.e, rel=0.01)
+
+
+@pytest.mark.parametrize(("negative", "trips"), [(0.15, True), (0.1, False)])
+def test_a_stage_looks_at_the_lowest_line_and_trips_within_its_time(negative, trips):
+    stages = [{"signal": "voltage", "below": 0.88, "time_s": 0.5}]
+    block = blocks.Stages(Inverter(protection={"stages": stages}))
+    faults = [block.step(cmath.rect(1, k * H) + cmath.rect(negative, -k * H)) for k in range(5000)]
+    assert not any(faults[:4400]) and (Fault.AC_UNDER_VOLTAGE in faults) == trips

@@ -1,0 +1,74 @@
+"""hil validate."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import hil
+from hil.cli import options as o
+
+
+def validate(
+    suite: Annotated[
+        str,
+        Argument(
+            metavar="SUITE", help="grid-forming, ride-through, firmware, all, a folder or a file."
+        ),
+    ],
+    tuning: Annotated[
+        str, Option(metavar="NAME_OR_FILE", help="paper, grid-code or a file.")
+    ] = "paper",
+    plant: o.Plant = "full",
+    controller: o.Controller = "firmware",
+    only: o.Only = None,
+    checks: Annotated[bool, Option("--checks", help="Show the checks that passed too.")] = False,
+    copy: Annotated[
+        Path | None, Option(metavar="DIR", help="Only copy the suite's files here.")
+    ] = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run a test suite, and write its report, summary and JUnit file."""
+    from hil.cli import terminal
+    from hil.suites.loading import copy_suite
+
+    if copy:
+        copy_suite(suite, copy, overwrite)
+        terminal.say(f"Copied. Change the files, and then run: hil validate {copy}")
+        return
+    folder = out or o.fresh_folder(f"validate {Path(suite).stem}")
+    with terminal.progress_bar("Validating") as progress:
+        found = hil.validate(
+            suite,
+            tuning=tuning,
+            plant=plant,
+            controller=controller,
+            only=only or (),
+            out=folder,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    if as_json:
+        terminal.print_json(found.summary() | {"folder": str(folder)})
+    else:
+        _print(found, checks)
+        terminal.say(f"Report: {folder / 'report.html'}")
+    raise Exit(0 if found.passed else 1)
+
+
+def _print(found: "hil.Validation", all_checks: bool) -> None:
+    from hil.cli import terminal
+
+    for name, result in found.tests.items():
+        if all_checks or not result.passed:
+            terminal.say(terminal.verdict(result.verdict), f"{name}: {result.name}")
+            described = [check.describe() for check in result.checks if check.verdict == "fail"]
+            terminal.print_remarks([x for x in result.reasons if x not in described], [])
+            terminal.print_checks([c for c in result.checks if all_checks or c.verdict == "fail"])
+            terminal.say()
+    rows = [(terminal.verdict(r.verdict), name, r.name) for name, r in found.tests.items()]
+    terminal.print_table(("", "Test", ""), rows)
+    passed = sum(result.passed for result in found.tests.values())
+    terminal.say(f"{passed} of {len(rows)} tests passed. This is evidence, not certification.")

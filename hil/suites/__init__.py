@@ -1,0 +1,1 @@
+"""Test suites: folders of scenario files, run together."""

@@ -1,0 +1,34 @@
+"""A suite's results as JUnit XML, for CI servers."""
+
+import re
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+def junit_xml(summary: dict[str, Any]) -> bytes:
+    tests, root = summary["tests"], Element("testsuites")
+    failures = sum(test["verdict"] != "pass" for test in tests)
+    counts = {"tests": len(tests), "failures": failures, "errors": 0, "skipped": 0}
+    suite = SubElement(
+        root, "testsuite", {k: str(n) for k, n in counts.items()}, name=summary["suite"]
+    )
+    properties = SubElement(suite, "properties")
+    for key in ("version", "tuning", "controller"):
+        SubElement(properties, "property", name=key, value=summary[key])
+    for test in tests:
+        time_s = f"{test['elapsed_s']:.3f}"
+        case = SubElement(
+            suite, "testcase", classname=summary["suite"], name=test["name"], time=time_s
+        )
+        if test["verdict"] != "pass":
+            SubElement(case, "failure", message=test["reasons"][0]).text = "\n".join(
+                test["reasons"]
+            )
+        SubElement(case, "system-out").text = "\n".join(
+            "{verdict}: {name}: {value} {unit}, {bound} {limit}".format(**check)
+            for check in test["checks"]
+        )
+    indent(root)
+    return NOT_IN_XML.sub("?", tostring(root, "unicode", xml_declaration=True)).encode()

@@ -1,0 +1,86 @@
+"""Pacing. None of these tests needs a deadline to be met."""
+
+import json
+import signal
+import time
+
+import pytest
+from pytest import approx
+
+import hil
+from controller import Mode
+from tests.support.browser import open_page
+from tests.support.scenarios import sag, same_bits, saved, steady
+from tests.support.tools import HIL, cli, started, until
+
+
+@pytest.mark.parametrize("plant", ["full", "switched", "reduced-inductive", "reduced-resistive"])
+def test_pacing_changes_no_bit_and_never_runs_ahead(plant):
+    began = time.monotonic()
+    result = hil.run(sag(), plant=plant, realtime=True)
+    assert time.monotonic() - began >= 0.6
+    assert same_bits(result.trace, hil.run(sag(), plant=plant).trace)
+    assert (
+        result.timing.steps == sum(count for _, count in result.timing.lateness.histogram) == 6000
+    )
+
+
+def stalled(tmp_path, *options):
+    """Freeze a paced run for a while. Return its summary, and when the freeze began."""
+    path, trace = saved(steady(duration_s=600), tmp_path), tmp_path / "out/trace.npy"
+    with started(*HIL, "run", path, "--realtime", "--out", tmp_path / "out", *options) as process:
+        until(lambda: trace.exists() and trace.stat().st_size > 100_000)
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(2)
+        size = trace.stat().st_size
+        process.send_signal(signal.SIGCONT)
+        if not options:
+            until(lambda: trace.stat().st_size > size + 30_000 * 224)
+            process.terminate()
+        process.communicate()
+    return json.loads((tmp_path / "out/summary.json").read_text()), size / 224 * 1e-4
+
+
+def test_one_stall_shows_as_the_worst_case_with_its_time(browser, tmp_path):
+    summary, at_s = stalled(tmp_path)
+    timing = summary["timing"]
+    assert timing["lateness"]["worst_us"] > 1.9e6 and timing["missed"] > 19_000
+    assert timing["lateness"]["worst_at_s"] >= at_s - 0.01
+    open_page(browser, tmp_path / "out/report.html")
+    assert f"{timing['lateness']['worst_at_s']:.9g}" in browser.find_element("id", "timing").text
+
+
+@pytest.mark.parametrize("budget", [("--max-late-s", 1.5), ("--max-missed", 15_000)])
+def test_an_overrun_past_the_budget_fails(budget, tmp_path):
+    summary, _ = stalled(tmp_path, *budget)
+    assert summary["verdict"] == "fail" and "budget" in summary["reasons"][0]
+
+
+def test_it_works_without_what_it_asked_for_and_says_what_it_got(tmp_path):
+    path = saved(steady(), tmp_path)
+    done = cli("run", path, "--realtime", "--core", 4000, "--priority", 1, "--json", cwd=tmp_path)
+    scheduling = json.loads(done.stdout)["timing"]["scheduling"]
+    assert (
+        done.returncode == 0 and "core 4000 was refused" in scheduling and "priority" in scheduling
+    )
+    assert cli("run", path, "--core", 0).returncode == 2
+    assert cli("run", path, "--realtime", "--controller", "arm").returncode == 2
+
+
+def test_live_changes_act_and_the_saved_scenario_reproduces_them(tmp_path):
+    with hil.Live(steady(duration_s=600), out=tmp_path) as live:
+        at_s = live.set(p_ref=1.0, q_ref=0.0)
+        until(lambda: live.latest()["time_s"] > at_s + 0.4)
+        assert live.latest()["p"] == approx(0.826, abs=0.01)
+        live.set(grid_voltage=0.95, ramp_s=0.01)
+        live.set(command="stop")
+        until(lambda: live.latest()["state"] == Mode.STOPPED)
+        for bad in ({"grid_frequency_hz": 5}, {"breaker": "open"}, {"pref": 1}):
+            with pytest.raises(hil.InputError):
+                live.set(**bad)
+        result = live.stop()
+    assert not result.complete and not result.passed
+    again = hil.run(hil.open_run(tmp_path).scenario.changed(duration_s=result.simulated_s))
+    assert same_bits(again.trace, result.trace)
+    with pytest.raises(hil.BenchError, match="has ended"):
+        live.set(p_ref=0)
