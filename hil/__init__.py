@@ -17,8 +17,13 @@ if TYPE_CHECKING:
     from hil.analysis.modes import Modes, modes
     from hil.analysis.tune import Design, tune
     from hil.checks.results import CheckResult
+    from hil.device.server import serve_device
     from hil.errors import BenchError, InputError, LinkError, NoSteadyStateError
     from hil.files.export import export
+    from hil.lab.device import Device
+    from hil.lab.guard import Guard
+    from hil.lab.logging import log_device
+    from hil.lab.procedure import run_on_device
     from hil.links.serve import serve_firmware
     from hil.runs.folder import open_run
     from hil.runs.live import Live
@@ -36,6 +41,8 @@ __all__ = [
     "CheckResult",
     "Comparison",
     "Design",
+    "Device",
+    "Guard",
     "InputError",
     "LinkError",
     "Live",
@@ -52,9 +59,12 @@ __all__ = [
     "export",
     "export_firmware",
     "load_scenario",
+    "log_device",
     "modes",
     "open_run",
     "run",
+    "run_on_device",
+    "serve_device",
     "serve_firmware",
     "tune",
     "validate",
@@ -65,8 +75,13 @@ _HOMES = {
     "analysis.modes": ["Modes", "modes"],
     "analysis.tune": ["Design", "tune"],
     "checks.results": ["CheckResult"],
+    "device.server": ["serve_device"],
     "errors": ["BenchError", "InputError", "LinkError", "NoSteadyStateError"],
     "files.export": ["export"],
+    "lab.device": ["Device"],
+    "lab.guard": ["Guard"],
+    "lab.logging": ["log_device"],
+    "lab.procedure": ["run_on_device"],
     "links.serve": ["serve_firmware"],
     "runs.folder": ["open_run"],
     "runs.live": ["Live"],

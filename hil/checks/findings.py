@@ -40,14 +40,16 @@ class Findings:
         ]
         self.reasons += dict.fromkeys(x.describe() for x in self.checks if x.verdict == "fail")
 
-    def judge_trips(self, scenario: Scenario) -> None:
+    def unexpected_trips(self, scenario: Scenario) -> list[Transition]:
         trips = [change for change in self.transitions if change.state == "tripped"]
         expected = [expected_trip(scenario, c, trips) for c in scenario.checks if c.kind == "trip"]
-        for trip in [trip for trip in trips if trip not in expected][:3]:
+        return [trip for trip in trips if trip not in expected]
+
+    def judge_trips(self, scenario: Scenario) -> None:
+        for trip in self.unexpected_trips(scenario)[:3]:
             who = "The controller" if trip.inverter == MAIN else f"Inverter {trip.inverter}"
-            self.reasons.append(
-                f"{who} tripped at {trip.time_s:g} s with {describe_fault(trip.fault)}."
-            )
+            why = f" with {describe_fault(trip.fault)}" if trip.fault else ""
+            self.reasons.append(f"{who} tripped at {trip.time_s:g} s{why}.")
 
 
 def watched(system: System) -> list[Window]:

@@ -1,17 +1,17 @@
 """The `hil` command. Each command imports what it needs when it runs, so help comes at once."""
 
+import functools
 import json
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Callable
-from types import FrameType
 
 import typer
 
 from hil import __version__
-from hil.cli import analysis, firmware, runs, suites
+from hil.cli import analysis, firmware, lab, runs, suites
 from hil.errors import BenchError, LinkError
 
 app = typer.Typer(
@@ -22,10 +22,25 @@ app = typer.Typer(
 )
 
 
+def _telling(command: Callable[..., None]) -> Callable[..., None]:
+    """Have an interrupted command say what it has to, such as whether a prototype has stopped."""
+
+    @functools.wraps(command)
+    def told(**arguments: object) -> None:
+        try:
+            command(**arguments)
+        except KeyboardInterrupt as interrupt:
+            for note in getattr(interrupt, "__notes__", ()):
+                print(note, file=sys.stderr)
+            raise
+
+    return told
+
+
 def _group(name: str, summary: str, *commands: Callable[..., None]) -> None:
     group = typer.Typer(no_args_is_help=True, help=summary, rich_markup_mode=None)
     for command in commands:
-        group.command(command.__name__.rstrip("_"))(command)
+        group.command(command.__name__.rstrip("_"))(_telling(command))
     app.add_typer(group, name=name)
 
 
@@ -37,8 +52,21 @@ for command in (
     analysis.tune,
     analysis.compare,
     suites.validate,
+    lab.device,
 ):
     app.command()(command)
+_group(
+    "lab",
+    "Read, command, log and test a prototype over Modbus.",
+    lab.status,
+    lab.read,
+    lab.set_,
+    lab.start,
+    lab.stop,
+    lab.reset,
+    lab.log,
+    lab.run,
+)
 _group("firmware", "The firmware, outside the bench.", firmware.export, firmware.serve)
 
 
@@ -60,14 +88,10 @@ def _options(
     """
 
 
-def _interrupt(number: int, frame: FrameType | None) -> None:
-    raise KeyboardInterrupt
-
-
 def main() -> None:
     # Our matrices are small, and idle BLAS threads would spin on the cores that the loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, _interrupt)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="hil")
@@ -75,7 +99,7 @@ def main() -> None:
         result = error.result if isinstance(error, LinkError) else None
         if "--json" in sys.argv:
             print(json.dumps((result.summary() if result else {}) | {"error": str(error)}))
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         if result and result.folder:
             print(f"The run so far is in {result.folder}, marked incomplete.", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -2,12 +2,13 @@
 
 import itertools
 import re
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import hil
 
@@ -37,6 +38,7 @@ Only = Annotated[
     list[str] | None,
     Option(metavar="PATTERN", help="Only the tests of this name; * is a wildcard."),
 ]
+Dashboard = Annotated[int | None, Option(metavar="PORT", help="Serve the live scope on loopback.")]
 Priority = Annotated[int | None, Option(metavar="1-99", help="Ask for this real-time priority.")]
 Core = Annotated[int | None, Option(metavar="N", help="Keep the loop on this core.")]
 Spin = Annotated[bool, Option("--spin", help="Wait busily instead of sleeping.")]
@@ -72,6 +74,21 @@ def pacing(realtime: bool, **options: object) -> "hil.Realtime | None":
 
 def announce(line: str) -> None:
     print(line, flush=True)
+
+
+def aside(line: str) -> None:
+    """Announce where --json keeps the standard output to itself."""
+    print(line, file=sys.stderr, flush=True)
+
+
+def conclude(result: "hil.Result", as_json: bool) -> NoReturn:
+    from hil.cli import terminal
+
+    if as_json:
+        terminal.print_json(result.summary() | {"folder": str(result.folder)})
+    else:
+        terminal.print_result(result)
+    raise Exit(0 if result.passed else 1)
 
 
 def until_stopped() -> suppress:

@@ -1,10 +1,9 @@
 """hil demo, hil run, hil export."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 import hil
 from hil.cli import options as o
@@ -26,6 +25,7 @@ def run(
     controller: o.Controller = "firmware",
     tuning: o.Tuning = None,
     realtime: Annotated[bool, Option("--realtime", help="Pace the run by the clock.")] = False,
+    dashboard: o.Dashboard = None,
     priority: o.Priority = None,
     core: o.Core = None,
     spin: o.Spin = False,
@@ -38,6 +38,8 @@ def run(
     """Run a scenario, and write its trace, summary and report."""
     loaded = hil.load_scenario(scenario, tuning)
     budget = {"max_missed": max_missed, "max_late_s": max_late_s}
+    if dashboard is not None and not realtime:
+        raise hil.InputError("--dashboard needs --realtime. Add that.")
     pacing = o.pacing(realtime, priority=priority, core=core, spin=spin, **budget)
     _run(
         loaded,
@@ -45,6 +47,7 @@ def run(
         as_json,
         plant=plant,
         controller=controller,
+        dashboard=dashboard,
         realtime=pacing or False,
         overwrite=overwrite,
     )
@@ -60,18 +63,31 @@ def export(
     print(f"Wrote {file}")
 
 
-def _run(scenario: "hil.Scenario", out: Path | None, as_json: bool, **options: Any) -> None:
+def _run(
+    scenario: "hil.Scenario",
+    out: Path | None,
+    as_json: bool,
+    dashboard: int | None = None,
+    **options: Any,
+) -> None:
     from hil.cli import terminal
 
     folder = out or o.fresh_folder(scenario.name)
     try:
-        with terminal.progress_bar("Running") as progress:
-            result = hil.run(scenario, out=folder, progress=progress, **options)
+        if dashboard is None:
+            with terminal.progress_bar("Running") as progress:
+                result = hil.run(scenario, out=folder, progress=progress, **options)
+        else:
+            from hil.scope.server import scope
+            from hil.scope.sources import PlantSource
+
+            say = o.aside if as_json else o.announce
+            with (
+                hil.Live(scenario, out=folder, **options) as live,
+                scope(PlantSource(live), dashboard, say),
+            ):
+                result = live.wait()
     except KeyboardInterrupt:
-        print(f"Interrupted. The run so far is in {folder}, marked incomplete.", file=sys.stderr)
+        o.aside(f"Interrupted. The run so far is in {folder}, marked incomplete.")
         raise
-    if as_json:
-        terminal.print_json(result.summary() | {"folder": str(folder)})
-    else:
-        terminal.print_result(result)
-    raise Exit(0 if result.passed else 1)
+    o.conclude(result, as_json)

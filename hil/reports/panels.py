@@ -57,10 +57,14 @@ def outline(envelope: Envelope, signal: str) -> tuple[Reals, Reals]:
 
 
 def stacked(
-    panels: list[Panel], events: Iterable[Event] = (), checks: Iterable[CheckResult] = ()
+    panels: list[Panel],
+    events: Iterable[Event] = (),
+    checks: Iterable[CheckResult] = (),
+    panel_px: int = PANEL_PX,
+    least_span: float = 1e-3,
 ) -> Figure:
     """Return one figure: a plot for each panel, with events marked and limits drawn in."""
-    height = len(panels) * (PANEL_PX + GAP_PX)
+    height = len(panels) * (panel_px + GAP_PX)
     layout = FRAME | {
         "height": height + 60,
         "hovermode": "x unified",
@@ -68,12 +72,13 @@ def stacked(
     }
     data: list[Figure] = []
     for n, panel in enumerate(panels):
-        top, k = 1 - n * (PANEL_PX + GAP_PX) / height, _suffix(n)
+        top, k = 1 - n * (panel_px + GAP_PX) / height, _suffix(n)
         layout[f"yaxis{k}"] = {
             "domain": [max(0.0, top - 1 / len(panels)), top - GAP_PX / height],
             "title": {"text": panel.title},
             "zeroline": False,
             "exponentformat": "none",
+            "autorangeoptions": {"include": _span_about(panel.curves[0].values, least_span)},
         }
         layout[f"legend{k}"] = {
             "orientation": "h",
@@ -119,6 +124,12 @@ def histogram(timing: Timing) -> Figure:
         "shapes": [period | {"yref": "paper", "line": {"color": FAIL, "dash": "dash", "width": 1}}],
     }
     return {"data": data, "layout": layout}
+
+
+def _span_about(values: Reals, span: float) -> list[float]:
+    """Return two values that an axis is to include, so that rounding noise does not fill it."""
+    finite = values[np.isfinite(values)][-1:].tolist()
+    return [x + side * span / 2 for x in finite for side in (-1, 1)]
 
 
 def _suffix(n: int) -> str:

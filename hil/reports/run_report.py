@@ -23,6 +23,8 @@ PANELS: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("Phase voltage (pu)", ("e_a", "e_b", "e_c"), ()),
     ("Bus voltage (pu)", ("v_a", "v_b", "v_c"), ()),
 )
+MAX_OWN = 12  # plots of signals that only a device has
+OVERLAY_BINS = 5000
 SHARED_PANELS = 4  # the first ones also show the further inverters
 
 
@@ -38,7 +40,10 @@ def run_figure(result: Result, envelope: Envelope, usual: int = len(PANELS)) -> 
         for n, (title, signals, inputs) in enumerate(PANELS[:usual])
     ]
     shown = {name for _, signals, inputs in plans for name in signals + inputs}
-    checked = dict.fromkeys(c.signal for c in result.checks if c.signal not in shown)
+    own = [name for name in envelope.low if name not in result.scenario.columns]
+    checked = dict.fromkeys(
+        name for name in [*(c.signal for c in result.checks), *own[:MAX_OWN]] if name not in shown
+    )
     panels = []
     for title, signals, inputs in (*plans, *((name, (name,), ()) for name in checked)):
         curves = [
@@ -51,8 +56,27 @@ def run_figure(result: Result, envelope: Envelope, usual: int = len(PANELS)) -> 
     return stacked(panels, result.scenario.events, result.checks)
 
 
+def overlay_figure(result: Result) -> Figure:
+    panels = []
+    for overlay in result.overlays:
+        lines = {"measured": overlay.measured, "model": overlay.model, "error": overlay.error}
+        values = lines | {"time_s": overlay.time_s}
+        envelope = Envelope(values, values).thinned(OVERLAY_BINS)
+        measured, model, error = (
+            Curve(name, *outline(envelope, name), c)
+            for name, c in zip(lines, COLOURS, strict=False)
+        )
+        panels += [
+            Panel(overlay.signal, [measured, model]),
+            Panel(f"{overlay.signal} error", [error]),
+        ]
+    return stacked(panels, result.scenario.events, panel_px=110)
+
+
 def run_report(result: Result) -> str:
-    command = ["hil", "run", "scenario.toml", "--plant", result.plant]
+    command = ["hil", "run", "scenario.toml", "--plant", result.plant, "--controller"]
+    if result.plant == "device":
+        command = ["hil", "lab", "run", "scenario.toml"]
     return render(
         "run.html",
         result=result,
@@ -60,6 +84,7 @@ def run_report(result: Result) -> str:
         events=result.scenario.events[:MAX_MARKS],
         describe_fault=describe_fault,
         histogram=histogram,
-        command=shlex.join([*command, "--controller", result.controller]),
+        overlay=overlay_figure(result) if result.overlays else None,
+        command=shlex.join([*command, result.controller]),
         settings=resolved_toml(result.scenario),
     )

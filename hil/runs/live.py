@@ -1,5 +1,6 @@
 """A real-time run that can be watched and changed while it goes."""
 
+import math
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -94,6 +95,21 @@ class Live:
     def timing(self) -> Timing:
         """The timing so far."""
         return self._pacer.timing()
+
+    @property
+    def missed(self) -> int:
+        return int(self._pacer.kernel.missed)
+
+    @property
+    def grid_voltage(self) -> float:
+        return self._input("grid_voltage")
+
+    @property
+    def grid_angle_deg(self) -> float:
+        return math.degrees(self._input("grid_angle_deg"))
+
+    def _input(self, key: str) -> float:
+        return float(self._session.engine.kernel.world.schedule.now[GRID_KEYS.index(key)].value)
 
     def set(self, **changes: Any) -> float:
         """Apply the keys of an event now, such as `set(p_ref=0.8, ramp_s=1)`. Return its time.

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, InstanceOf
 
 from hil import __version__
 from hil.checks.results import CheckResult, Transition, Verdict
+from hil.runs.overlay import Overlay
 from hil.runs.signals import Envelope
 from hil.runs.timing import Timing
 from hil.runs.trace import Trace
@@ -39,9 +40,10 @@ class Result(BaseModel):
     timing: Timing | None = None
     figures: dict[str, float] = {}
 
-    scenario: Scenario = Field(exclude=True, repr=False)
+    scenario: InstanceOf[Scenario] = Field(exclude=True, repr=False)
     trace: Trace = Field(exclude=True, repr=False)
     envelope: InstanceOf[Envelope] | None = Field(default=None, exclude=True, repr=False)
+    overlays: list[InstanceOf[Overlay]] = Field(default=[], exclude=True, repr=False)
     folder: Path | None = Field(default=None, exclude=True)
 
     @property

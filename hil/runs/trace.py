@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from controller.lcl import Reals
 from controller.table import nearest
+from hil.runs.signals import Envelope
 
 BLOCK_ROWS = 1 << 16
 
@@ -37,6 +38,16 @@ class Trace:
         """Return the rows with `from_s` ≤ time < `to_s`."""
         start, stop = np.searchsorted(self["time_s"], [from_s - 1e-10, to_s - 1e-10])
         return Trace(self._rows[start:stop])
+
+    def every(self, step: int, first: int = 0) -> "Trace":
+        """Return every so many rows."""
+        return Trace(self._rows[first::step])
+
+    def envelope(self, bins: int = 10_000, columns: Iterable[str] | None = None) -> Envelope:
+        values = {
+            name: self[name] for name in (self.columns if columns is None else ["time_s", *columns])
+        }
+        return Envelope(values, values).thinned(bins)
 
     def blocks(self) -> Iterator["Trace"]:
         """Yield the trace in pieces that fit in memory."""
@@ -75,12 +86,14 @@ class TraceWriter:
             self._file.seek(0)
             self._write(self._header())
 
+    def so_far(self) -> Trace:
+        if not self.rows:
+            return Trace(np.empty(0, self._dtype))
+        return Trace(np.memmap(self._file, self._dtype, "r", len(self._header()), (self.rows,)))
+
     def finish(self) -> Trace:
         with self._file:
-            if not self.rows:
-                return Trace(np.empty(0, self._dtype))
-            offset = len(self._header())
-            return Trace(np.memmap(self._file, self._dtype, "r", offset, (self.rows,)))
+            return self.so_far()
 
     def _header(self) -> bytes:
         """Return a header whose length does not depend on the number of rows."""

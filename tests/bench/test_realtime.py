@@ -10,7 +10,7 @@ from pytest import approx
 import hil
 from controller import Mode
 from tests.support.browser import open_page
-from tests.support.scenarios import sag, same_bits, saved, steady
+from tests.support.scenarios import FULL_P, sag, same_bits, saved, steady
 from tests.support.tools import HIL, cli, started, until
 
 
@@ -71,7 +71,7 @@ def test_live_changes_act_and_the_saved_scenario_reproduces_them(tmp_path):
     with hil.Live(steady(duration_s=600), out=tmp_path) as live:
         at_s = live.set(p_ref=1.0, q_ref=0.0)
         until(lambda: live.latest()["time_s"] > at_s + 0.4)
-        assert live.latest()["p"] == approx(0.826, abs=0.01)
+        assert live.latest()["p"] == approx(FULL_P, abs=0.001)
         live.set(grid_voltage=0.95, ramp_s=0.01)
         live.set(command="stop")
         until(lambda: live.latest()["state"] == Mode.STOPPED)

@@ -73,8 +73,7 @@ def test_lock_step_gives_the_same_bits_over_any_wire(kind, tmp_path):
 
 @pytest.mark.parametrize("end", ["restarts", "dies", "is unplugged"])
 def test_a_far_end_that_goes_ends_the_run_with_status_3_and_keeps_the_trace(end, tmp_path):
-    out, path = tmp_path / "out", tmp_path / "long.toml"
-    saved(steady(duration_s=3600), tmp_path).rename(path)
+    out, path = tmp_path / "out", saved(steady(duration_s=3600), tmp_path)
     with Wire() as wire, serving(tmp_path, f"serial://{wire.far}") as (far_end, _):
         url = f"serial://{wire.near}?timeout_s={2 if end == 'dies' else 100}&watchdog_s=600"
         with started(*HIL, "run", path, "--controller", url, "--out", out) as bench:

@@ -47,7 +47,7 @@ def test_instructions_are_counted_as_objdump_counts_them(exported):
 def test_the_exported_header_holds_the_very_settings(exported):
     (exported / "dump.c").write_text(
         '#include <stdio.h>\n#include "dvoc_config.h"\n'
-        'int main(void) {\n'
+        "int main(void) {\n"
         'return !fwrite(&dvoc_config, sizeof dvoc_config, 1, fopen("bits", "w")); }'
     )
     must(need("cc"), "dump.c", "-o", "dump", cwd=exported)

@@ -80,7 +80,9 @@ def test_a_fault_and_its_clearing_agree_with_ngspice(phases, plant, tmp_path):
 
 def test_a_three_phase_fault_divides_the_voltage_and_clears_without_a_trace():
     events = [{"time_s": 0.1, "fault": {"phases": "abc", "r": 0.05, "clear_s": 0.3}}]
-    trace = hil.run(steady(duration_s=1, line=LINE, initial={"state": "stopped"}, events=events)).trace
+    trace = hil.run(
+        steady(duration_s=1, line=LINE, initial={"state": "stopped"}, events=events)
+    ).trace
     shunt = 1 / 0.05 + 1 / (0.0139 + 0.0196j + 1 / 0.1086j)
     assert trace.between(0.35, 0.4)["v_mag"] == approx(1 / abs(1 + (0.02 + 0.1j) * shunt), abs=1e-4)
     assert trace["v_mag"][-1] == approx(trace["v_mag"][0], abs=1e-4)

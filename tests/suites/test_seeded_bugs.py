@@ -22,7 +22,8 @@ BUGS = {
         "dvoc_mul_conj(x->ig, x->e)",
     ),
     "swapped phases": ("set-points", "firmware/dvoc_frames.c", "(x.b - x.c)", "(x.c - x.b)"),
-    "extra delay": ("current-limit",
+    "extra delay": (
+        "current-limit",
         "on_the_bench.c",
         "    *output =",
         f"{LATE} answer.duty = late; *output =",

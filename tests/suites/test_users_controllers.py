@@ -47,7 +47,7 @@ def test_a_python_class_works_from_a_file_and_in_place():
 def test_each_inverter_can_have_its_own_controller(tmp_path):
     (tmp_path / "mine.c").write_text(DROOP.read_text())
     (tmp_path / "s.toml").write_text(
-        'duration_s = 1\n[line]\nl = 0.1\nr = 0.03\n'
+        "duration_s = 1\n[line]\nl = 0.1\nr = 0.03\n"
         '[[inverters]]\nname = "b"\np_ref = 0.3\ncode = "mine.c"'
     )
     trace = hil.run(hil.load_scenario(tmp_path / "s.toml", "grid-code")).trace

@@ -3,7 +3,7 @@ import os
 from selenium import webdriver
 from selenium.webdriver.support.wait import WebDriverWait
 
-from tests.support.tools import need
+from tests.support.tools import PATIENCE_S, need
 
 FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
 --disable-component-update --disable-sync --disable-dev-shm-usage --window-size=1200,1600"""
@@ -22,7 +22,7 @@ def open_browser(profile):
 
 def wait_for(browser, script):
     """Return the script's value, once that is true."""
-    return WebDriverWait(browser, 120, 0.1).until(lambda b: b.execute_script(script))
+    return WebDriverWait(browser, PATIENCE_S, 0.1).until(lambda b: b.execute_script(script))
 
 
 def open_page(browser, path):

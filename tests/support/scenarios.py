@@ -38,6 +38,9 @@ def steps_reference(line, order):
         return dict(zip(COMPARED, file[f"{line}-{order}"] / 1e6, strict=True))
 
 
+FULL_P = steps_reference("inductive", 12)["p"][2900]  # at p_ref = 1, q_ref = 0
+
+
 def steady(**changes):
     initial = {"p_ref": 0.5, "q_ref": 0.1}
     return Scenario(duration_s=0.3, line=LINES["inductive"], initial=initial).changed(**changes)
@@ -48,8 +51,8 @@ def sag(to=0.5, at_s=0.1, for_s=0.15, **changes):
     return steady(duration_s=at_s + for_s + 0.35, events=events).changed(**changes)
 
 
-def saved(scenario, folder):
-    path = folder / "given.toml"
+def saved(scenario, folder, name="given"):
+    path = folder / f"{name}.toml"
     path.write_text(resolved_toml(scenario))
     return path
 

@@ -12,7 +12,8 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 HIL = [sys.executable, "-m", "hil"]
-PATIENCE_S = 300  # only against a hang: no test is meant to come near it
+# Only against a hang: no test is meant to come near it.
+PATIENCE_S = float(os.environ.get("HIL_TEST_PATIENCE_S", 200))
 
 
 def need(tool):
@@ -50,7 +51,7 @@ def started(*command, **options):
 
 def until(condition):
     """Return the condition's value, once that is true."""
-    deadline = time.monotonic() + PATIENCE_S / 3
+    deadline = time.monotonic() + PATIENCE_S
     while not (value := condition()):
         assert time.monotonic() < deadline, "It never came true."
         time.sleep(0.02)

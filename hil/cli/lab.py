@@ -1,0 +1,185 @@
+"""hil device, and hil lab with its commands."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import hil
+from hil.cli import options as o
+
+URL_HELP = "tcp://HOST:PORT or rtu://PORT?baud=N. Add unit=N for a unit id other than 1."
+Url = Annotated[str, Argument(metavar="URL", help=URL_HELP)]
+Map = Annotated[
+    Path | None, Option("--map", metavar="FILE", help="A register map, if it is not SunSpec.")
+]
+Rate = Annotated[float, Option(help="Polls in each second.")]
+
+
+def device(
+    scenario: o.ScenarioFile,
+    modbus: Annotated[str, Option(metavar="URL", help=URL_HELP)],
+    dashboard: o.Dashboard = None,
+    plant: o.Plant = "full",
+    controller: o.Controller = "firmware",
+    tuning: o.Tuning = None,
+    priority: o.Priority = None,
+    core: o.Core = None,
+    spin: o.Spin = False,
+) -> None:
+    """Emulate a SunSpec prototype in real time, until stopped."""
+    with o.until_stopped():
+        hil.serve_device(
+            hil.load_scenario(scenario, tuning),
+            modbus,
+            plant=plant,
+            controller=controller,
+            realtime=o.pacing(True, priority=priority, core=core, spin=spin),
+            dashboard=dashboard,
+            say=o.announce,
+        )
+
+
+def status(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
+    """Show what it is, its state, and its measurements in per unit."""
+    with hil.Device(url, map=map) as found:
+        _print_status(found, as_json)
+
+
+def read(
+    url: Url,
+    points: Annotated[
+        list[str] | None, Argument(metavar="[POINT]...", help="Default: all.")
+    ] = None,
+    map: Map = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Show points in their own units."""
+    from hil.cli import terminal
+
+    with hil.Device(url, map=map) as found:
+        values = found.read(*points or ())
+        if as_json:
+            terminal.print_json(values)
+        else:
+            rows = [
+                (
+                    name,
+                    f"{x:.10g}" if isinstance(x, float) else x or "not available",
+                    found.unit_of(name),
+                )
+                for name, x in values.items()
+            ]
+            terminal.print_table(("Point", "Value", "Unit"), rows)
+
+
+def set_(
+    url: Url,
+    p_ref: Annotated[float | None, Option(help="Active power, per unit.")] = None,
+    q_ref: Annotated[float | None, Option(help="Reactive power, per unit.")] = None,
+    map: Map = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Write set points, if they are within the ratings, and read them back."""
+    if p_ref is None and q_ref is None:
+        raise hil.InputError("There is nothing to set. Give --p-ref, --q-ref or both.")
+    with hil.Device(url, map=map) as found:
+        found.set(p_ref=p_ref, q_ref=q_ref)
+        _print_status(found, as_json)
+
+
+def start(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
+    """Start it. It then runs until it is stopped."""
+    _command("start", url, map, as_json)
+
+
+def stop(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
+    """Stop it, and confirm that."""
+    _command("stop", url, map, as_json)
+
+
+def reset(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
+    """Clear a trip. That does not start it."""
+    _command("reset", url, map, as_json)
+
+
+def _command(name: str, url: str, map: Path | None, as_json: bool) -> None:
+    with hil.Device(url, map=map) as found:
+        getattr(found, name)()
+        _print_status(found, as_json)
+
+
+def _print_status(found: "hil.Device", as_json: bool) -> None:
+    from controller.codes import describe_fault
+    from hil.cli import terminal
+
+    ratings, state = found.ratings, found.state()
+    values = {key: x for key, x in found.measure().items() if math.isfinite(x) and key != "state"}
+    word = "unknown" if state is None else state.name.lower()
+    if as_json:
+        rated = ratings.model_dump(exclude_none=True)
+        terminal.print_json(
+            {"name": found.name, "ratings": rated, "state": word, "signals": values}
+        )
+        return
+    fault = values.pop("fault", 0)
+    terminal.say(
+        f"{found.name}: {ratings.power_va:g} VA, {ratings.voltage_v:g} V, "
+        f"{ratings.frequency_hz:g} Hz"
+    )
+    terminal.say(f"State: {word}" + (f", {describe_fault(int(fault))}" if fault else ""))
+    terminal.print_table(("Signal", "Value"), [(key, f"{x:.4f}") for key, x in values.items()])
+
+
+def log(
+    url: Url,
+    duration_s: Annotated[float | None, Option(help="Default: until Ctrl-C.")] = None,
+    rate_hz: Rate = 10,
+    max_gap_s: Annotated[float, Option(help="Give up after so long a silence.")] = 30,
+    dashboard: o.Dashboard = None,
+    map: Map = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
+) -> None:
+    """Log it to a run folder."""
+    with hil.Device(url, map=map) as found:
+        result = hil.log_device(
+            found,
+            duration_s=duration_s,
+            rate_hz=rate_hz,
+            max_gap_s=max_gap_s,
+            out=out or o.fresh_folder("log"),
+            overwrite=overwrite,
+            dashboard=dashboard,
+            say=o.aside if as_json else o.announce,
+        )
+    o.conclude(result, as_json)
+
+
+def run(
+    scenario: o.ScenarioFile,
+    url: Url,
+    rate_hz: Rate = 10,
+    settle_s: Annotated[float, Option(help="From the start to time 0.")] = 1,
+    watchdog_s: Annotated[float, Option(help="The time-out that the device is armed with.")] = 3,
+    tuning: o.Tuning = None,
+    map: Map = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
+) -> None:
+    """Start it, run a scenario's set points and checks on it, and stop it."""
+    loaded = hil.load_scenario(scenario, tuning)
+    with hil.Device(url, map=map) as found:
+        result = hil.run_on_device(
+            loaded,
+            found,
+            rate_hz=rate_hz,
+            settle_s=settle_s,
+            watchdog_s=watchdog_s,
+            out=out or o.fresh_folder(loaded.name),
+            overwrite=overwrite,
+        )
+    o.conclude(result, as_json)

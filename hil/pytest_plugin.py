@@ -1,0 +1,105 @@
+"""The `bench` fixture: one test, unchanged, on any plant, any controller, or a lab device."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Generator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+if TYPE_CHECKING:
+    import hil
+
+__all__ = ["Bench"]
+
+FOLDERS = pytest.StashKey[list[Path]]()
+OPTIONS = {
+    "plant": ("full", "The plant."),
+    "controller": ("firmware", "The controller: a name, a URL or a file."),
+    "tuning": (None, "A tuning's name or file."),
+    "device": (None, "The Modbus URL of a prototype, to run on that instead."),
+    "map": (None, "The prototype's register map, if it is not SunSpec."),
+    "out": ("runs", "Where a failed test leaves its runs."),
+}
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("hil", "dvoc-hil")
+    for name, (default, text) in OPTIONS.items():
+        group.addoption(f"--hil-{name}", default=default, help=text)
+    group.addoption("--hil-realtime", action="store_true", help="Pace each run by the clock.")
+    group.addoption(
+        "--hil-rate-hz", type=float, default=10.0, help="How often a prototype is polled."
+    )
+
+
+class Bench:
+    """Runs scenarios on whatever the command line has chosen."""
+
+    def __init__(self, item: pytest.Item) -> None:
+        self._item, self._options = item, item.config.option
+
+    def run(self, scenario: Any = None, *, must_pass: bool = True, **keys: Any) -> "hil.Result":
+        """Run a scenario or a scenario file, changed by `keys`; or a scenario of `keys` alone.
+
+        A failed verdict fails the test, unless `must_pass` is false.
+        """
+        __tracebackhide__ = True
+        import hil
+        from hil.files.tables import validated
+        from hil.scenarios.loading import as_scenario
+        from hil.scenarios.tuning import tuned
+
+        options = self._options
+        if scenario is None:
+            given = validated(hil.Scenario, {"name": self._item.name[:200]} | keys, self._item.name)
+        else:
+            given = as_scenario(scenario).changed(**keys)
+        given = tuned(given, options.hil_tuning) if options.hil_tuning else given
+
+        Path(options.hil_out).mkdir(parents=True, exist_ok=True)
+        stem = re.sub(r"\W+", "-", self._item.name, flags=re.ASCII)[:60]
+        out = Path(tempfile.mkdtemp(prefix=f"{stem}-", dir=options.hil_out))
+        self._item.stash.setdefault(FOLDERS, []).append(out)
+        if options.hil_device:
+            with hil.Device(options.hil_device, map=options.hil_map) as device:
+                result = hil.run_on_device(given, device, rate_hz=options.hil_rate_hz, out=out)
+        else:
+            chosen = {
+                key: getattr(options, f"hil_{key}") for key in ("plant", "controller", "realtime")
+            }
+            result = hil.run(given, out=out, **chosen)
+
+        identity = {
+            "plant": result.plant,
+            "controller": result.controller,
+            "version": result.version,
+        }
+        self._item.user_properties += [(f"hil_{key}", value) for key, value in identity.items()]
+        if must_pass and not result.passed:
+            pytest.fail(" ".join(result.reasons))
+        return result
+
+
+@pytest.fixture
+def bench(request: pytest.FixtureRequest) -> Bench:
+    """`bench.run(scenario)` runs it where the --hil options say."""
+    return Bench(request.node)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(
+    item: pytest.Item,
+) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    report = yield
+    folders = item.stash.get(FOLDERS, [])
+    if report.failed:
+        pages = [str(page) for folder in folders for page in folder.glob("report.html")]
+        report.sections += [("dvoc-hil reports", "\n".join(pages))] * bool(pages)
+        folders.clear()
+    elif report.when == "teardown":
+        for folder in folders:
+            shutil.rmtree(folder, ignore_errors=True)
+    return report

@@ -1,0 +1,1 @@
+"""The live scope: one page, served on loopback."""

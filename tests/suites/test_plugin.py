@@ -1,0 +1,41 @@
+import shutil
+import sys
+
+import pytest
+
+from tests.lab.devices import PATIENT, SET_POINTS, emulated
+from tests.support.tools import ROOT, call
+
+
+def user_runs(folder, *options, change=("", "")):
+    source = (ROOT / "examples/test_inverter.py").read_text()
+    (folder / "test_mine.py").write_text(source.replace(*change))
+    return call(sys.executable, "-m", "pytest", "--junit-xml=junit.xml", *options, cwd=folder)
+
+
+@pytest.mark.parametrize(
+    "option", ["--hil-plant=switched", "--hil-plant=reduced", "--hil-controller=droop.c"]
+)
+def test_one_test_runs_on_any_plant_and_controller(option, tmp_path):
+    shutil.copy(ROOT / "examples/droop.c", tmp_path)
+    done = user_runs(tmp_path, option)
+    assert done.returncode == 0 and not any((tmp_path / "runs").iterdir())
+    assert f'value="{option.partition("=")[2]}' in (tmp_path / "junit.xml").read_text()
+
+
+def test_the_same_test_runs_on_a_device(tmp_path):
+    with emulated(tmp_path, SET_POINTS.changed(events=[])) as device:
+        done = user_runs(
+            tmp_path,
+            f"--hil-device={device.url}?{PATIENT}",
+            change=("duration_s=3", "duration_s=6"),
+        )
+    assert done.returncode == 0, done.stdout
+    assert 'value="device"' in (tmp_path / "junit.xml").read_text()
+
+
+@pytest.mark.parametrize("change", [('"max": 1.05', '"max": 0.96'), ("0.25 <", "0.44 <")])
+def test_a_failed_check_or_assertion_leaves_its_report(change, tmp_path):
+    done = user_runs(tmp_path, change=change)
+    (report,) = tmp_path.glob("runs/*/report.html")
+    assert done.returncode == 1 and str(report.relative_to(tmp_path)) in done.stdout
