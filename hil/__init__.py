@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hil.lab.logging import log_device
     from hil.lab.procedure import run_on_device
     from hil.links.serve import serve_firmware
+    from hil.recordings.recording import Recording, read_recording
     from hil.runs.folder import open_run
     from hil.runs.live import Live
     from hil.runs.result import Result
@@ -49,6 +50,7 @@ __all__ = [
     "Modes",
     "NoSteadyStateError",
     "Realtime",
+    "Recording",
     "Result",
     "Scenario",
     "Timing",
@@ -62,6 +64,7 @@ __all__ = [
     "log_device",
     "modes",
     "open_run",
+    "read_recording",
     "run",
     "run_on_device",
     "serve_device",
@@ -83,6 +86,7 @@ _HOMES = {
     "lab.logging": ["log_device"],
     "lab.procedure": ["run_on_device"],
     "links.serve": ["serve_firmware"],
+    "recordings.recording": ["Recording", "read_recording"],
     "runs.folder": ["open_run"],
     "runs.live": ["Live"],
     "runs.result": ["Result"],

@@ -13,7 +13,7 @@ __attribute__((noinline)) static void show_bus(const plant_circuit *circuit, con
 {
     const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
     const plant_vec v = plant_cubic_shift(&source, later).d[0];
-    const double common = plant_grid_zero_sequence(&world->grid, world->k);
+    const double common = plant_grid_zero_sequence(&world->grid, world->k, later);
 
     vec_to_phases(v, &row[SIGNAL_VS_A]);
     for (int phase = 0; phase < 3; phase++) {

@@ -64,9 +64,11 @@ plant_cubic plant_grid_voltage(const plant_grid *grid, int64_t k)
     return v;
 }
 
-double plant_grid_zero_sequence(const plant_grid *grid, int64_t k)
+double plant_grid_zero_sequence(const plant_grid *grid, int64_t k, double later)
 {
-    return replaying(grid, k) ? grid->recording[k - grid->first].zero_sequence : 0;
+    if (!replaying(grid, k)) return 0;
+    const plant_ramp zero = grid->recording[k - grid->first].zero_sequence;
+    return zero.value + zero.slope * later;
 }
 
 void plant_grid_advance(plant_grid *grid)

@@ -21,7 +21,7 @@ typedef struct { double value, slope; } plant_ramp;
 typedef struct { int order; plant_vec size; } plant_harmonic;
 
 /* One sample of a recording. The three-wire circuit does not see the zero sequence. */
-typedef struct { plant_cubic v; double zero_sequence; } plant_recorded;
+typedef struct { plant_cubic v; plant_ramp zero_sequence; } plant_recorded;
 
 typedef struct {
     plant_harmonic *harmonics; /* if there are any, the first is the negative sequence */
@@ -47,7 +47,7 @@ void plant_grid_steer(plant_grid *grid, int64_t k, plant_ramp voltage, plant_ram
 double plant_grid_nominal_angle(const plant_grid *grid, int64_t k);
 
 plant_cubic plant_grid_voltage(const plant_grid *grid, int64_t k);
-double plant_grid_zero_sequence(const plant_grid *grid, int64_t k);
+double plant_grid_zero_sequence(const plant_grid *grid, int64_t k, double later);
 void plant_grid_advance(plant_grid *grid);
 
 /* The same cubic, seen from `time` later. */

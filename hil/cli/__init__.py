@@ -1,6 +1,7 @@
 """The `hil` command. Each command imports what it needs when it runs, so help comes at once."""
 
 import functools
+import io
 import json
 import os
 import signal
@@ -11,7 +12,7 @@ from collections.abc import Callable
 import typer
 
 from hil import __version__
-from hil.cli import analysis, firmware, lab, runs, suites
+from hil.cli import analysis, firmware, lab, recordings, runs, suites
 from hil.errors import BenchError, LinkError
 
 app = typer.Typer(
@@ -47,7 +48,8 @@ def _group(name: str, summary: str, *commands: Callable[..., None]) -> None:
 for command in (
     runs.demo,
     runs.run,
-    runs.export,
+    recordings.export,
+    recordings.inspect,
     analysis.modes,
     analysis.tune,
     analysis.compare,
@@ -91,6 +93,8 @@ def _options(
 def main() -> None:
     # Our matrices are small, and idle BLAS threads would spin on the cores that the loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import hil
 from hil.cli import options as o
@@ -51,16 +51,6 @@ def run(
         realtime=pacing or False,
         overwrite=overwrite,
     )
-
-
-def export(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.")],
-    file: Annotated[Path, Argument(metavar="FILE", help="The file to write: .csv.")],
-    overwrite: o.Overwrite = False,
-) -> None:
-    """Write a run's trace in the format that FILE's ending names."""
-    hil.export(folder, file, overwrite=overwrite)
-    print(f"Wrote {file}")
 
 
 def _run(

@@ -34,17 +34,21 @@ def read_text(path: Path, limit: int) -> str:
     return decode(read_bytes(path, limit), str(path))
 
 
-def decode(data: bytes, where: str) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252 with a warning."""
-    encoding = _marked_encoding(data)
+def decode(data: bytes, where: str, legacy: str | None = None) -> str:
+    """Decode by the byte-order mark, else as `legacy` or UTF-8, else as Windows-1252, warning."""
+    encoding = _marked_encoding(data) or legacy
     try:
         text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
+    except LookupError:
+        raise InputError(
+            f"{where}: the encoding {encoding} is not known. Try cp1251 or gbk."
+        ) from None
+    except UnicodeError:
         if encoding:
             raise InputError(f"{where}: not valid {encoding}. Save it again as UTF-8.") from None
         warnings.warn(
             f"{where} is not UTF-8, so it is read as Windows-1252. Numbers are not affected; "
-            "if names look wrong, save it as UTF-8.",
+            "if names look wrong, save it as UTF-8, or give a recording's encoding.",
             stacklevel=2,
         )
         text = data.decode("cp1252", errors="replace")

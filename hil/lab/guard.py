@@ -30,8 +30,7 @@ class Guard:
         self._feeder = threading.Thread(target=self._feed, name="hil-heartbeat", daemon=True)
         self.confirmed = False
         self.notes = [
-            "Had the bench gone silent, the device's own time-out was armed: it "
-            f"{self._dog.effect}."
+            f"The device's own time-out was armed: without the bench, it {self._dog.effect}."
             if self._dog.effect
             else "The device has no time-out to arm: a killed bench would leave it running."
         ]

@@ -20,6 +20,7 @@ from hil.runs.runner import run
 from hil.runs.trace import Trace
 from hil.scenarios.loading import ScenarioLike, as_scenario
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.timeline import Timeline
 
 SET_POINTS = ("p_ref", "q_ref")
 COMPARED = ("p", "q", "e_mag", "i_mag", "frequency_hz")
@@ -45,6 +46,8 @@ def run_on_device(
     check_rate(rate_hz)
     given = as_scenario(scenario).changed(record_rate_hz=float(rate_hz))
     _refuse_what_cannot_be_applied(given, device, settle_s)
+    s_ref = Timeline(given).initial.units[0].s_ref  # a profile may set it
+    given = given.changed(initial={"p_ref": s_ref.real, "q_ref": s_ref.imag})
     judging.refuse_by_their_nature(given, list(device.profile.signals))
     model = run(given.changed(record_rate_hz=rate_hz * MODEL_ROWS_PER_POLL))
     _refuse_if_the_model_comes_to_harm(model)
@@ -179,6 +182,11 @@ def _refuse_what_cannot_be_applied(scenario: Scenario, device: Device, settle_s:
                 "this "
                 "device. Remove the event. Nothing was energised."
             )
+    if Timeline(scenario).moves_the_grid:
+        raise InputError(
+            f"{scenario.name}: the bench cannot make a real grid follow a recording or a profile. "
+            "Remove that. Nothing was energised."
+        )
     if scenario.initial.state == "running" and "start" not in device.profile.commands:
         raise InputError("The device has no start command.")
     keys = ["power_va", "voltage_v", *["frequency_hz"] * device.profile.frequency_known]

@@ -75,7 +75,7 @@ def stacked(
         top, k = 1 - n * (panel_px + GAP_PX) / height, _suffix(n)
         layout[f"yaxis{k}"] = {
             "domain": [max(0.0, top - 1 / len(panels)), top - GAP_PX / height],
-            "title": {"text": panel.title},
+            "title": {"text": html.escape(panel.title, quote=False)},
             "zeroline": False,
             "exponentformat": "none",
             "autorangeoptions": {"include": _span_about(panel.curves[0].values, least_span)},

@@ -1,5 +1,6 @@
 """Plots as PNG or SVG files."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,13 +16,16 @@ from matplotlib.patches import Patch, Rectangle
 from hil.analysis.linear import CUT_OFF, variable
 from hil.errors import InputError
 from hil.files.atomic import new_file
-from hil.reports.panels import COLOURS, FAIL, PASS
+from hil.reports.panels import COLOURS, FAIL, PASS, outline
+from hil.runs.signals import Envelope
 
 if TYPE_CHECKING:
     from hil.analysis.modes import Modes
     from hil.analysis.tune import Design
+    from hil.files.columns import Columns
 
 ENDINGS = (".png", ".svg")
+PICTURE_BINS = 2000
 SYMBOLS = {"delta": "δ", "e_ref": "E*", "ig": "Ig", "i": "Ii", "e": "E", "phi": "Φ", "gamma": "Γ"}
 
 
@@ -33,7 +37,11 @@ def picture(path: Path, overwrite: bool, size: tuple[float, float]) -> Iterator[
     with new_file(path, overwrite) as scratch, rc_context({"text.parse_math": False}):
         figure = Figure(size, layout="constrained")
         yield figure
-        figure.savefig(scratch, dpi=110)
+        with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", "Glyph"
+            )  # a name may be in a script that the font lacks
+            figure.savefig(scratch, dpi=110)
 
 
 def draw_modes(cases: "list[Modes]", path: Path, overwrite: bool) -> None:
@@ -96,3 +104,33 @@ def draw_region(design: "Design", path: Path, overwrite: bool) -> None:
             ylabel="Tolerance of l_i, c and l_g",
             title="Worst growth rate (1/s). Green is stable; the frame is the range asked for",
         )
+
+
+def draw_columns(columns: "Columns", path: Path, overwrite: bool) -> None:
+    """Stacked plots over time, thinned so that no peak is lost."""
+    if not len(columns):
+        raise InputError("The trace is empty, so there is nothing to draw.")
+    across = 1 if len(columns.plots) <= 8 else 3
+    down = -(-len(columns.plots) // across)
+    with picture(path, overwrite, (6 + 3 * across, 1.25 * down + 0.9)) as figure:
+        grid = figure.subplots(down, across, sharex=True, squeeze=False).ravel()
+        for axes, plot in zip(grid, columns.plots, strict=False):
+            for n, colour in zip(plot, COLOURS, strict=False):
+                values = {"time_s": columns.values[0], "y": columns.values[n]}
+                time_s, y = outline(Envelope(values, values).thinned(PICTURE_BINS), "y")
+                axes.plot(
+                    time_s,
+                    y * columns.factors[n],
+                    color=colour,
+                    linewidth=0.9,
+                    label=columns.names[n],
+                )
+            axes.set_ylabel(columns.units[plot[0]])
+            axes.ticklabel_format(axis="y", useOffset=False)
+            axes.legend(loc="upper right", ncols=len(plot), fontsize=8, framealpha=0.8)
+            axes.grid(color="0.92")
+            axes.margins(x=0)
+        for axes in grid[len(columns.plots) :]:
+            axes.set_axis_off()
+        figure.suptitle(columns.title)
+        figure.supxlabel("Time (s)", fontsize=10)

@@ -14,6 +14,7 @@ from hil.checks.windows import Seen, Window
 from hil.runs.signals import Envelope
 from hil.runs.system import System
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.timeline import Timeline
 
 RING_ROWS = 1 << 12
 ENVELOPE_BINS = 10_000
@@ -31,6 +32,7 @@ class Engine:
         per_bin = math.ceil(seen / ENVELOPE_BINS)
 
         timeline = system.timeline
+        self._timeline = timeline  # the kernel points into its recording
         self._events = ffi.new("loop_event[]", timeline.changes)
         self._harmonics = ffi.new("plant_harmonic[]", _harmonics(scenario))
         self._rows = np.empty((ring_rows, columns))
@@ -54,6 +56,7 @@ class Engine:
                         "cycles": scenario.ratings.frequency_hz / rate,
                         "harmonics": self._harmonics,
                         "harmonic_count": len(self._harmonics),
+                        **_recording(timeline),
                     },
                 },
                 "sample_rate_hz": rate,
@@ -140,6 +143,13 @@ def _harmonics(scenario: Scenario) -> list[tuple[int, dict[str, float]]]:
         size = cmath.rect(harmonic.size, sense * math.radians(harmonic.angle_deg))
         parts.append((sense * harmonic.order, vector(size)))
     return parts
+
+
+def _recording(timeline: Timeline) -> dict[str, Any]:
+    if (replay := timeline.replay) is None:
+        return {}
+    table = ffi.cast("plant_recorded *", _pointer(replay.table))
+    return {"recording": table, "first": replay.first, "end": replay.first + len(replay.table)}
 
 
 def _pointer(array: Reals) -> Any:

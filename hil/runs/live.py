@@ -118,6 +118,8 @@ class Live:
         """
         event = validated(Event, changes | {"time_s": 0}, "A live change")
         allowed = {*GRID_KEYS, *UNIT_KEYS, "command"}
+        if self.scenario.grid.recording:
+            allowed -= set(GRID_KEYS)
         if not self.scenario.distorted:
             allowed -= {"grid_unbalance"}
         if not isinstance(self._session.system, SampledSystem):

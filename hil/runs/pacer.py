@@ -14,7 +14,7 @@ from hil.runs.engine import Engine
 from hil.runs.system import System
 from hil.runs.timing import Realtime, Timing, timing_of
 from hil.scenarios.events import Event
-from hil.scenarios.timeline import Timeline, changes_of
+from hil.scenarios.timeline import changes_of
 
 PACED_RING_ROWS = 1 << 16
 MAX_PACED_ROWS_PER_S = 200_000
@@ -84,7 +84,7 @@ class Pacer:
         system = self._system
         if self._log:
             system.scenario = system.scenario.with_later_events(self._log)
-            system.timeline = Timeline(system.scenario)
+            system.timeline.add_live(self._log)
         if len(self._log) == MAX_LOGGED_EVENTS:
             notes.append(f"The scenario has only the last {MAX_LOGGED_EVENTS} live changes.")
         if self.kernel.missed:

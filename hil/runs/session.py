@@ -10,8 +10,10 @@ from controller.lcl import Reals
 from hil.checks.findings import Findings, judge, watched
 from hil.controllers.attached import ControllerLike, name_of
 from hil.errors import LinkError, NoSteadyStateError
+from hil.recordings.captures import Captured
 from hil.runs.choice import build_system
 from hil.runs.engine import RING_ROWS, Engine
+from hil.runs.overlay import error_figures
 from hil.runs.pacer import PACED_RING_ROWS, Pacer
 from hil.runs.recorder import file_away, open_trace, unfinished
 from hil.runs.result import Result
@@ -39,6 +41,7 @@ class Session:
         self.scenario = scenario
         self.system = build_system(scenario, plant, controller, realtime)
         self.pending = unfinished(scenario, self.system.plant, name_of(controller), folder)
+        self._captures = [Captured(scenario, x, self.system.columns) for x in scenario.captures]
         self.pacer = Pacer(self.system, realtime) if realtime else None
         self.listeners: list[Callable[[Reals], None]] = []  # they are given the rows as they come
         self.findings = Findings()
@@ -138,7 +141,13 @@ class Session:
             self.pacer.conclude(findings.notes)
         findings.notes += system.closing_notes(envelope) if envelope else []
         judge(system, engine.kernel.watch, engine.seen(), samples, findings)
-        figures: dict[str, float] = {}
+        overlays = [
+            overlay
+            for capture in self._captures
+            if trace and len(trace) > 1
+            for overlay in capture.overlays(trace, findings.notes)
+        ]
+        figures = error_figures(overlays)
         for controller in system.attached.values():
             figures |= controller.figures()
             findings.notes += controller.notes()
@@ -154,6 +163,7 @@ class Session:
                 "elapsed_s": elapsed_s,
                 "timing": self.pacer.timing() if self.pacer else None,
                 "figures": figures,
+                "overlays": overlays,
                 "scenario": system.scenario,
                 "trace": self.pending.trace if trace is None else trace,
                 "envelope": envelope,

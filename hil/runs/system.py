@@ -17,7 +17,7 @@ class System(ABC):
     def __init__(self, scenario: Scenario, plant: str, columns: tuple[str, ...]) -> None:
         self.scenario, self.plant, self.columns = scenario, plant, columns
         self.timeline = Timeline(scenario)
-        self.notes: list[str] = []
+        self.notes = list(self.timeline.notes)
         self.attached: dict[int, Attached] = {}  # by inverter, where it is not the built-in one
         for n, check in enumerate(scenario.checks):
             if check.signal not in (None, *columns):

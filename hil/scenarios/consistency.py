@@ -30,6 +30,7 @@ def refuse_contradictions(scenario: "Scenario") -> None:
     _check_events(scenario)
     _check_switching(scenario)
     _check_checks(scenario)
+    _check_files(scenario, names)
 
 
 def check_event(scenario: "Scenario", event: Event, where: str) -> None:
@@ -169,4 +170,20 @@ def _check_checks(scenario: "Scenario") -> None:
     if sum(len(scenario.window(c)) for c in scenario.checks if c.needs_samples) > MAX_KEPT_SAMPLES:
         raise key_error(
             "checks", f"would keep over {MAX_KEPT_SAMPLES:.0e} samples. Shorten their windows."
+        )
+
+
+def _check_files(scenario: "Scenario", names: list[str]) -> None:
+    for n, profile in enumerate(scenario.profiles):
+        if profile.inverter and profile.inverter not in names:
+            raise key_error(
+                f"profiles[{n}].inverter", f"is not known. {nearest(profile.inverter, names)}"
+            )
+    if (recording := scenario.grid.recording) is None:
+        return
+    if scenario.sample_at(recording.start_s) >= scenario.sample_count:
+        raise key_error("grid.recording.start_s", "is after the run ends. Lower it.")
+    if scenario.grid.harmonics or scenario.initial.grid_unbalance:
+        raise key_error(
+            "grid.recording", "has distortion of its own. Remove harmonics and unbalance."
         )

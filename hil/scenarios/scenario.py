@@ -13,7 +13,7 @@ from hil.checks.definitions import Check
 from hil.files.tables import Versioned, merged, validated
 from hil.runs.signals import column_names
 from hil.scenarios.events import NETWORK_KEYS, Event, Initial
-from hil.scenarios.source import Source
+from hil.scenarios.source import Capture, Profile, Source
 from hil.scenarios.units import MAIN, Hardware, Unit
 from plant.network import Layout
 from plant.settings import Line, Load
@@ -36,6 +36,8 @@ class Scenario(Hardware, Versioned):
     )
     initial: Initial = Field(default_factory=Initial)
     events: Annotated[tuple[Event, ...], Listed] = Field(default=(), max_length=100_000)
+    profiles: Annotated[tuple[Profile, ...], Listed] = Field(default=(), max_length=20)
+    captures: Annotated[tuple[Capture, ...], Listed] = Field(default=(), max_length=5)
     checks: Annotated[tuple[Check, ...], Listed] = Field(default=(), max_length=1000)
 
     def changed(self, **changes: Any) -> Self:
@@ -87,13 +89,15 @@ class Scenario(Hardware, Versioned):
     def distorted(self) -> bool:
         """Whether the source is ever anything but a balanced sine."""
         unbalance = self.initial.grid_unbalance or any(e.grid_unbalance for e in self.events)
-        return bool(unbalance or self.grid.harmonics)
+        return bool(unbalance or self.grid.harmonics or self.grid.recording)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """The signals of a run. The bus and the source are there when they are of interest."""
         basic = column_names(False, [])
-        asked = any(check.signal not in (None, *basic) for check in self.checks)
+        wanted = [check.signal for check in self.checks]
+        wanted += [signal for capture in self.captures for signal in capture.channels.values()]
+        asked = any(signal not in (None, *basic) for signal in wanted)
         eventful = any(event.changes.keys() & NETWORK_KEYS for event in self.events)
         bus = self.layout.bus or self.distorted or eventful or asked
         return column_names(bus, [unit.name for unit in self.inverters])

@@ -1,10 +1,15 @@
-"""The `[grid]` table: what the source is, beyond a balanced sine."""
+"""The tables that go beyond a sine and events: harmonics, recordings, profiles and captures."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.table import Listed, Table, key_error
+from controller.table import Folded, Listed, Table, Word, key_error, nearest
+from hil.files.tables import FileName
+
+PROFILE_KEYS = ("p_ref", "q_ref", "grid_voltage", "grid_frequency_hz", "grid_angle_deg")
+
+Side = Annotated[Literal["primary", "secondary"], Folded]
 
 
 class Harmonic(Table):
@@ -23,5 +28,70 @@ class Harmonic(Table):
         return self
 
 
+class FromFile(Table):
+    file: FileName
+    encoding: str | None = None
+
+
+class Recorded(FromFile):
+    """The part from `from_s` to `to_s` of a recording is the grid's source from `start_s` on.
+
+    `voltage_v` is the line-to-line RMS voltage that is 1 pu, on the given `side`.
+    """
+
+    channels: Annotated[tuple[str | int, ...], Listed] = ()
+    line_to_line: bool | None = None
+    side: Side | None = None
+    voltage_v: float | None = Field(default=None, gt=0)
+    from_s: float = Field(default=0.0, ge=0, le=1e9)
+    to_s: float | None = Field(default=None, gt=0)
+    start_s: float = Field(default=0.0, ge=0, le=1e9)
+    remove_offset: bool = False
+
+    @model_validator(mode="after")
+    def _three(self) -> Self:
+        if self.channels and not len(set(self.channels)) == len(self.channels) == 3:
+            raise key_error("channels", "must be three different ones, in the order a, b, c.")
+        return self
+
+
 class Source(Table):
     harmonics: Annotated[tuple[Harmonic, ...], Listed] = Field(default=(), max_length=50)
+    recording: Recorded | None = None
+
+
+class Profile(FromFile):
+    """Its time 0 is `start_s` of the run. `columns` has the column for each key."""
+
+    columns: dict[Word, str | int] = Field(default_factory=dict)
+    interpolation: Annotated[Literal["linear", "step"], Folded] = "linear"
+    start_s: float = Field(default=0.0, ge=-1e9, le=1e9)
+    inverter: Word | None = None
+
+    @model_validator(mode="after")
+    def _known_inputs(self) -> Self:
+        for key in self.columns.keys() - PROFILE_KEYS:
+            raise key_error(
+                f"columns.{key}", f"cannot follow a profile. {nearest(key, list(PROFILE_KEYS))}"
+            )
+        return self
+
+
+class Capture(FromFile):
+    """`channels` has the signal for each channel, and `scale` its SI units for each of the file's.
+
+    Its time 0 is `offset_s` of the run; by default, wherever it fits best.
+    """
+
+    channels: dict[str, Word] = Field(default_factory=dict, max_length=20)
+    scale: dict[str, float] = Field(default_factory=dict)
+    side: Side | None = None
+    offset_s: float | None = None
+
+    @model_validator(mode="after")
+    def _scales_are_used(self) -> Self:
+        for name in self.scale.keys() - self.channels.keys():
+            raise key_error(
+                f"scale.{name}", "is not among the channels. Add it there, spelt alike."
+            )
+        return self

@@ -3,14 +3,19 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
 from c_kernels._native import lib
 from controller.codes import Command
+from hil.errors import InputError
 from hil.scenarios.events import GRID_KEYS, UNIT_KEYS, Event
 from hil.scenarios.scenario import Scenario
 from plant.network import PHASES, Network
 from plant.sensors import CHANNELS
+
+if TYPE_CHECKING:
+    from hil.recordings.replay import Replay
 
 SENSOR_FAULTS = {
     "none": (lib.LOOP_SENSOR_SOUND, 0.0),
@@ -70,13 +75,26 @@ class Timeline:
         closed = PHASES if scenario.initial.breaker == "closed" else ""
         self.networks = [Network(scenario.line.impedance, scenario.load.power, closed)]
         changes = [change for event in scenario.events for change in changes_of(scenario, event)]
+        self.notes: list[str] = []
+        self.replay: Replay | None = None
+        self._taken = {
+            change.target: "an event" for change in changes if change.action == lib.LOOP_SET
+        }
+        changes += self._from_files()
         # Changes at one sample keep the file's order.
         self.changes = sorted([*changes, *self._switchings()], key=lambda change: change.sample)
+
+    @property
+    def moves_the_grid(self) -> bool:
+        return any(target < len(GRID_KEYS) for target in self._taken)
 
     @property
     def initial(self) -> Inputs:
         running = [unit.state == "running" for unit in self.scenario.units]
         return _inputs(self.values, running, self.networks[0])
+
+    def add_live(self, events: Iterable[Event]) -> None:
+        self.changes += [change for event in events for change in changes_of(self.scenario, event)]
 
     def holds(self, modes: Iterable[tuple[int, int, bool]] = ()) -> Iterator[tuple[range, Inputs]]:
         """Yield each stretch of samples over which nothing changes, with its inputs.
@@ -88,7 +106,10 @@ class Timeline:
         steps = [c for c in self.changes if c.action in (lib.LOOP_SET, lib.LOOP_SWITCH)]
         steps += [Change(sample, 0, lib.LOOP_COMMAND, unit, on) for sample, unit, on in modes]
         end = Change(self.scenario.sample_count, 0, lib.LOOP_SWITCH, 0, 0)
-        for step in [*sorted(steps, key=lambda change: change.sample), end]:
+        for step in [
+            *sorted((x for x in steps if x.sample < end.sample), key=lambda change: change.sample),
+            end,
+        ]:
             if step.sample > (calm := max(settled)):
                 yield range(calm, step.sample), _inputs(values, running, network)
             settled[-1] = step.sample
@@ -99,6 +120,49 @@ class Timeline:
                 network = self.networks[step.target]
             else:
                 running[step.target] = bool(step.value)
+
+    def _from_files(self) -> Iterator[Change]:
+        scenario = self.scenario
+        if given := scenario.grid.recording:
+            from hil.recordings.replay import replay
+
+            self.replay = found = replay(scenario, given)
+            self.notes += found.notes
+            courses = [found.voltages, found.angles, [found.omega_offset], [0.0]]
+            for key, values in zip(GRID_KEYS, courses, strict=True):
+                yield from self._follow(key, 0, given.file, found.samples, values, ramps=True)
+        for profile in scenario.profiles:
+            from hil.recordings.profiles import read_profile
+
+            read, notes = read_profile(scenario, profile)
+            self.notes += notes
+            unit, ramps = scenario.unit_number(profile.inverter), profile.interpolation == "linear"
+            for key, times, column in read:
+                samples = [scenario.sample_at(time_s) for time_s in times.tolist()]
+                if samples[0] >= scenario.sample_count:
+                    raise InputError(
+                        f"{profile.file} begins at {times[0]:g} s, after the run. Set its start_s."
+                    )
+                values = [in_kernel_units(scenario, key, x) for x in column.tolist()]
+                yield from self._follow(key, unit, profile.file, samples, values, ramps)
+
+    def _follow(
+        self, key: str, unit: int, file: str, samples: list[int], values: list[float], ramps: bool
+    ) -> Iterator[Change]:
+        """Have an input go through these points. It has the first value until then."""
+        target = input_number(key, unit)
+        if target in self._taken:
+            raise InputError(f"{key} is set by both {file} and {self._taken[target]}. Remove one.")
+        self._taken[target], self.values[target] = file, values[0]
+        for (begin, before), (end, value) in pairwise(zip(samples, values, strict=False)):
+            if end <= 0:
+                self.values[target] = value
+            elif value != before and not ramps:
+                yield Change(end, 0, lib.LOOP_SET, target, value)
+            elif value != before:
+                if begin < 0:
+                    self.values[target] = before + (value - before) * begin / (begin - end)
+                yield Change(max(begin, 0), end - max(begin, 0), lib.LOOP_SET, target, value)
 
     def _switchings(self) -> Iterator[Change]:
         at = self.scenario.sample_at

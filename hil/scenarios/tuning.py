@@ -28,7 +28,9 @@ def load_tuning(name_or_file: str | os.PathLike[str]) -> dict[str, Any]:
     path = bundled.get(str(name_or_file), Path(name_or_file))
     if not path.suffix and not path.exists():
         raise InputError(f"--tuning {path} is no file or name. {nearest(str(path), list(bundled))}")
-    tuning = validated(Tuning, read_toml(path), str(path))
+    if not (data := read_toml(path)):
+        raise InputError(f"{path} is empty. For the defaults, use --tuning paper.")
+    tuning = validated(Tuning, data, str(path))
     return tuning.model_dump(exclude_unset=True, exclude={"name", "format"})
 
 

@@ -1,0 +1,74 @@
+"""hil inspect, hil export."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import hil
+from hil.cli import options as o
+
+Signals = Annotated[
+    list[str] | None, Option("--signal", metavar="NAME", help="Only this one. It may be repeated.")
+]
+
+
+def inspect(
+    file: Annotated[Path, Argument(metavar="FILE", help="COMTRADE (.cfg or .cff), or CSV.")],
+    encoding: Annotated[str | None, Option(help="Of its names, such as cp1251 or gbk.")] = None,
+    plot: o.Plot = None,
+    signals: Signals = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
+) -> None:
+    """List a recording's channels, units, rates and ranges."""
+    from hil.cli import terminal
+    from hil.recordings.voltages import candidates
+
+    recording = hil.read_recording(file, encoding=encoding)
+    if plot:
+        from hil.files.columns import columns_of_recording
+        from hil.reports.pictures import draw_columns
+
+        draw_columns(columns_of_recording(recording, signals), plot, overwrite)
+    summary, voltages = recording.summary(), candidates(recording)
+    if as_json:
+        terminal.print_json(
+            summary | {"voltages": [[c.name for c in x.channels] for x in voltages]}
+        )
+        return
+    rates = summary["rates_hz"] or [0]
+    rate = f"{min(rates):g}" + (f" to {max(rates):g}" if len(rates) > 1 else "")
+    nominal = f", nominal frequency {recording.frequency_hz:g} Hz" if recording.frequency_hz else ""
+    terminal.say(
+        f"{recording.format}: {summary['samples']} samples over {summary['duration_s']:g} s, at "
+        f"{rate} Hz{nominal}"
+    )
+    rows = [
+        (
+            str(n),
+            channel["name"],
+            channel["unit"],
+            *("" if channel[key] is None else f"{channel[key]:.6g}" for key in ("min", "max")),
+            channel.get("side", ""),
+            str(channel["missing"] or ""),
+        )
+        for n, channel in enumerate(summary["channels"], 1)
+    ]
+    terminal.print_table(("#", "Channel", "Unit", "Min", "Max", "Side", "Missing"), rows)
+    for found in voltages:
+        terminal.say(f"Three live voltages: {found.describe()}.", found.remark)
+
+
+def export(
+    source: Annotated[Path, Argument(metavar="DIR", help="A run's folder, or a recording.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help=".csv, .cfg, .cff, .mat, .parquet, .png or .svg.")
+    ],
+    si: Annotated[bool, Option("--si", help="In volts, amperes and watts, not per unit.")] = False,
+    signals: Signals = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write a run's trace in the format that FILE's ending names."""
+    hil.export(source, file, si=si, signals=signals, overwrite=overwrite)
+    print(f"Wrote {file}")

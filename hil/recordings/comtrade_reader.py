@@ -1,0 +1,256 @@
+"""COMTRADE 1991, 1999 and 2013.
+
+The `comtrade` package reads the configuration. The data are read here, because the package trusts
+the stated count, fails on blank rows, and gets the times of several rates wrong.
+"""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import comtrade
+import numpy as np
+
+from controller.lcl import Reals
+from hil.errors import InputError
+from hil.files.text import decode, read_bytes
+from hil.recordings.recording import MAX_CHANNELS, MAX_FILE_BYTES, Channel, Recording
+
+MAX_CFG_BYTES = 4 * 2**20
+BINARY = {"BINARY": ("<i2", -(2**15)), "BINARY32": ("<i4", -(2**31)), "FLOAT32": ("<f4", np.nan)}
+SECTION = re.compile(
+    rb"(?im)^(?:\xef\xbb\xbf)?[ \t]*--- *file type: *(\w+)[^\r\n]*---[ \t]*(?:\r\n|\n|\r)"
+)
+STAMP = re.compile(r"\s*[\d/.-]*\s*,\s*\d+:\d+:\d+(?:\.(\d*))?\s*")
+SIDES = {"P": "primary", "S": "secondary"}
+
+
+def read_comtrade(path: Path, encoding: str | None) -> Recording:
+    if path.suffix.lower() == ".cff":
+        head, data = _sections(read_bytes(path, MAX_FILE_BYTES), path)
+        data_path = path
+    else:
+        path, data_path = _beside(path, ".cfg"), _beside(path, ".dat")
+        head, data = read_bytes(path, MAX_CFG_BYTES), read_bytes(data_path, MAX_FILE_BYTES)
+    if b"\x1a" in head.rstrip()[-1:]:
+        warnings.warn(f"{path} is padded with 0x1A bytes. They are left out.", stacklevel=2)
+    cfg = _configuration(decode(head, str(path), encoding), path)
+    stated, kind = cfg.sample_rates[-1][1], cfg.ft.upper()
+    if kind not in ("ASCII", *BINARY):
+        raise InputError(
+            f"{path}: the data type {cfg.ft[:20]!r} is not one of ASCII, {', '.join(BINARY)}."
+        )
+    if not 0 <= stated <= len(data):
+        raise InputError(
+            f"{path} states {stated} samples, but its data have only {len(data)} bytes."
+        )
+    stamps, raw = _ascii(data, cfg, data_path) if kind == "ASCII" else _binary(data, cfg, data_path)
+
+    if not len(raw):
+        raise InputError(f"{data_path} holds no samples.")
+    if len(raw) != stated:
+        used = "The rest are left out" if 0 < stated < len(raw) else "Those are read"
+        warnings.warn(
+            f"{data_path} has {len(raw)} samples, but {stated} are stated. {used}.", stacklevel=2
+        )
+    stamps, raw = stamps[: stated or None], raw[: stated or None]
+    channels = [
+        _channel(given, column) for given, column in zip(cfg.analog_channels, raw.T, strict=True)
+    ]
+    rates = tuple(rate for rate, _ in cfg.sample_rates if rate > 0)
+    time_s = _times(cfg, stamps * cfg.timemult * cfg.time_base, path)
+    frequency_hz = cfg.frequency if 0 < cfg.frequency < 1e6 else None
+    return Recording(
+        str(path), f"COMTRADE {cfg.rev_year} {kind}", time_s, channels, rates, frequency_hz
+    )
+
+
+def _beside(path: Path, ending: str) -> Path:
+    """Return the file of the same name with this ending, in whichever letter case."""
+    if path.suffix.lower() == ending or not path.exists():
+        return path
+    wanted = (path.stem + ending).lower()
+    found = sorted(
+        (p for p in path.parent.iterdir() if p.name.lower() == wanted),
+        key=lambda p: p.stem != path.stem,
+    )
+    if not found:
+        raise InputError(f"{path} has no {path.stem}{ending} beside it. COMTRADE needs both files.")
+    return found[0]
+
+
+def _sections(content: bytes, path: Path) -> tuple[bytes, bytes]:
+    if b"\0" in content[:8]:  # UTF-16, and so all text
+        content = decode(content, str(path)).encode()
+    head = None
+    marks = SECTION.finditer(content)
+    mark = next(marks, None)
+    while mark:
+        if mark[1].upper() == b"DAT" and head:
+            return head, content[mark.end() :]
+        following = next(marks, None)
+        if mark[1].upper() == b"CFG" and following:
+            head = content[mark.end() : following.start()]
+        mark = following
+    raise InputError(f"{path} lacks the CFG or the DAT section of a CFF file.")
+
+
+def _configuration(text: str, path: Path) -> Any:
+    lines = [line.strip() for line in text.replace("\x1a", "").split("\n") if line.strip()]
+    counts = re.fullmatch(
+        r"\d+\s*,\s*(\d{1,9})\s*A\s*,\s*(\d{1,9})\s*D[\s,]*", "".join(lines[1:2]), re.IGNORECASE
+    )
+    if not counts:
+        raise InputError(
+            f"{path}: its second line does not count the channels, as in 12,8A,4D. Is it COMTRADE?"
+        )
+    analog, status = map(int, counts.groups())
+    if analog + status + 7 > len(lines) or not 0 < analog <= MAX_CHANNELS:
+        raise InputError(
+            f"{path} states {analog} analog and {status} status channels, in {len(lines)} lines."
+        )
+
+    # What the bench has no use for, and makers fill in freely, is made plain for the package.
+    year = re.search(r",.*,\s*(\d{4})[\s,]*$", lines[0])
+    channels = [_plain_channel(line, n, path) for n, line in enumerate(lines[2 : 2 + analog], 1)]
+    rest = [
+        f"01/01/2000,00:00:00.{'0' * (9 if len(stamp[1] or '') > 6 else 6)}"
+        if (stamp := STAMP.fullmatch(line))
+        else line
+        for line in lines[2 + analog + status :]
+    ]
+    plain = [
+        ",,1999",
+        f"{analog + status},{analog}A,{status}D",
+        *channels,
+        *["1,,,,0"] * status,
+        *rest,
+    ]
+    cfg: Any = comtrade.Cfg(ignore_warnings=True)
+    try:
+        if int(rest[1]) > len(rest):
+            raise ValueError(f"{rest[1]} sample rates")
+        cfg.read("\n".join(plain))
+    except (ValueError, IndexError, TypeError, AttributeError, OverflowError) as error:
+        raise InputError(
+            f"{path}: the lines after the channels are not frequency, rates, two dates and data "
+            f"type ({error})."
+        ) from None
+    cfg._rev_year = year[1] if year else "1991"
+    return cfg
+
+
+def _plain_channel(line: str, n: int, path: Path) -> str:
+    fields = [field.strip() for field in line.split(",")]
+    _, name, phase, _, unit, a, b, skew, _, _, primary, secondary, side = (fields + [""] * 13)[:13]
+    numbers = [a, b or "0", skew or "0", "0", "0", primary or "1", secondary or "1"]
+    try:
+        if len(fields) > 13 and any(fields[13:]):
+            raise ValueError("too many commas")
+        if not all(np.isfinite(float(x)) for x in numbers):
+            raise ValueError("not finite")
+    except ValueError as error:
+        raise InputError(
+            f"{path}: analog channel {n} cannot be read ({error}): {line[:100]!r}."
+        ) from None
+    return ",".join([str(n), name, phase, "", unit, *numbers, side])
+
+
+def _channel(given: Any, raw: Reals) -> Channel:
+    ratio = given.primary / given.secondary if given.primary > 0 and given.secondary > 0 else np.nan
+    side = SIDES.get(given.pors.upper(), "") if np.isfinite(ratio) else ""
+    values = given.a * raw + given.b
+    return Channel(
+        given.name or f"channel {given.n}",
+        given.uu,
+        values,
+        given.ph,
+        side,
+        ratio if side else 1.0,
+        given.skew * 1e-6,
+    )
+
+
+def _binary(data: bytes, cfg: Any, path: Path) -> tuple[Reals, Reals]:
+    kind, missing = BINARY[cfg.ft.upper()]
+    words = -(-cfg.status_count // 16)
+    row = np.dtype(
+        [
+            ("n", "<u4"),
+            ("stamp", "<u4"),
+            ("x", kind, (cfg.analog_count,)),
+            ("status", "<u2", (words,)),
+        ]
+    )
+    count, over = divmod(len(data), row.itemsize)
+    rows = np.frombuffer(data, row, count)
+    numbers = rows["n"][: cfg.sample_rates[-1][1] or None].astype(np.int64)
+    if len(numbers) > 2 and np.median(np.diff(numbers)) not in (0, 1):
+        raise InputError(
+            f"{path} does not fit its configuration: the samples are not numbered in order."
+        )
+    if over:
+        warnings.warn(
+            f"{path} has {over} bytes after its last whole sample. They are left out.", stacklevel=2
+        )
+    raw = np.where(rows["x"] == missing, np.nan, rows["x"].astype(float))
+    return np.where(rows["stamp"] == 0xFFFFFFFF, np.nan, rows["stamp"]), raw
+
+
+def _ascii(data: bytes, cfg: Any, path: Path) -> tuple[Reals, Reals]:
+    width = 2 + cfg.analog_count
+    lines = decode(data, str(path)).replace("\x1a", "").split("\n")
+    numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip(", \t")]
+    if numbered and numbered[-1][1].count(",") < width - 1:
+        numbered.pop()  # cut short; the count of samples then tells of it
+    if sum(len(line) + 1 for _, line in numbered) < len(numbered) * width:
+        raise InputError(f"{path}: its lines are too short for {cfg.analog_count} channels.")
+    table = np.empty((len(numbered), width))
+    for row, (n, line) in zip(table, numbered, strict=True):
+        try:
+            fields = line.split(",", width)[:width]
+            if not width <= line.rstrip().count(",") + 1 <= width + cfg.status_count + 1:
+                raise ValueError
+            row[:] = [float(field) if field.strip() else np.nan for field in fields]
+        except ValueError:
+            raise InputError(
+                f"{path}, line {n}: not a number, a time and {cfg.analog_count} values: "
+                f"{line[:60]!r}."
+            ) from None
+    raw = table[:, 2:]
+    # 99999 marks a missing value, unless the channel shows that it uses larger numbers.
+    raw[(raw == 99999) & ~(np.abs(raw) > 99999).any(axis=0)] = np.nan
+    return table[:, 1], raw
+
+
+def _times(cfg: Any, stamps_s: Reals, path: Path) -> Reals:
+    """Return times from the first sample. The rates rule, unless the stamps show breaks."""
+    stamped: Reals = stamps_s - stamps_s[0]
+    ordered = bool(np.isfinite(stamped).all() and (np.diff(stamped) > 0).all())
+    rates, ends = np.array(cfg.sample_rates, float).T
+    if not (rates > 0).all():
+        if not ordered:
+            raise InputError(f"{path} has no sample rate, and its time stamps do not all rise.")
+        return stamped
+    if (np.diff(ends) < 0).any():
+        raise InputError(f"{path}: the last samples of its rates do not rise.")
+    steps = (
+        1 / rates[np.minimum(np.searchsorted(ends, np.arange(2, len(stamped) + 1)), len(rates) - 1)]
+    )
+    stretch = np.diff(stamped) / steps
+    if (
+        ordered
+        and len(steps)
+        and abs(np.median(stretch) - 1) < 0.1
+        and (breaks := int((stretch > 3).sum()))
+    ):
+        warnings.warn(
+            f"{path}: its time stamps show {breaks} breaks in the recording.", stacklevel=2
+        )
+        return stamped
+    return (
+        np.concatenate([[0], np.cumsum(steps)])
+        if len(rates) > 1
+        else np.arange(len(stamped)) / rates[0]
+    )

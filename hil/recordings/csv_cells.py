@@ -1,0 +1,144 @@
+"""The cells of a CSV file as people save it: its separator, and its way of writing numbers."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+from hil.errors import InputError
+
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+GROUPING = str.maketrans({"−": "-", " ": None, "\xa0": None, "\u202f": None, "'": None, "’": None})
+CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+DATE = re.compile(r"\d{1,4}[./-]\d\d?[./-]\d{1,4}([ T].*)?")
+SPACES = " "
+LOOKED_AT = 200  # lines at the end, where a file has only data
+
+Row = tuple[int, list[str]]
+
+
+class Cells:
+    def __init__(self, text: str, where: str) -> None:
+        self.where, self._lines = where, text.split("\n")
+        tail = [line for line in self._lines[-LOOKED_AT:] if re.search(r"\d", line)]
+        tail = tail or [line for line in self._lines if line.strip()][-LOOKED_AT:]
+        self.separator = _separator(tail)
+        self.decimal = "."
+        self.decimal = self._decimal_mark()
+
+    def rows(self, first: int = 0) -> Iterator[Row]:
+        """Yield each row that has anything in it, with its line's number."""
+        lines = self._lines[first:]
+        if self.separator == SPACES:
+            lines = [line.strip() for line in lines]
+        reader = csv.reader(
+            (line + "\n" for line in lines),
+            delimiter=self.separator,
+            skipinitialspace=self.separator != "\t",
+        )
+        try:
+            for cells in reader:
+                if "".join(cells).strip():
+                    yield first + reader.line_num, cells
+        except csv.Error as error:
+            raise InputError(
+                f"{self.where}, line {first + reader.line_num}: not CSV ({error})."
+            ) from None
+
+    def last_rows(self) -> list[Row]:
+        end = len(self._lines)
+        while end and not self._lines[end - 1].strip(' \t,;"'):
+            end -= 1
+        return list(self.rows(max(0, end - LOOKED_AT)))
+
+    def number(self, cell: str) -> float:
+        """Return a cell's number, or NaN for a blank. Raises ValueError for anything else."""
+        text = cell.strip()
+        if text.lower() in MISSING:
+            return math.nan
+        text, (mark, grouping) = text.translate(GROUPING), (".,", ",.")[self.decimal == ","]
+        if grouping in text:
+            if not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{mark}\d*)?", text):
+                raise ValueError(cell)
+            text = text.replace(grouping, "")
+        if "_" in text:
+            raise ValueError(cell)
+        return float(text.replace(mark, "."))
+
+    def _decimal_mark(self) -> str:
+        """A mark is the decimal one where it cannot be that of the thousands."""
+        body = self.last_rows()
+        sure, unsure = self._marks([cell for _, cells in body[len(body) // 4 :] for cell in cells])
+        if not sure and self.separator != ",":
+            sure, unsure = self._marks(cell for _, cells in self.rows() for cell in cells)
+        if len(sure) > 1:
+            raise InputError(
+                f"{self.where} has both {sure['.']} and {sure[',']}. Write all decimals with one "
+                "mark."
+            )
+        if sure:
+            return next(iter(sure))
+        # Semicolons go with decimal commas, and commas with decimal points.
+        usual = {";": ",", ",": "."}.get(self.separator)
+        if doubtful := [cell for mark, cell in unsure.items() if mark != usual]:
+            if self.separator in "\t " and "," not in unsure:
+                return "."
+            raise InputError(
+                f"{self.where}: {doubtful[0]} could be thousands or a decimal. Save the file "
+                "without thousands separators, and with decimal points and commas between the "
+                "cells."
+            )
+        return usual or "."
+
+    @staticmethod
+    def _marks(cells: "Iterator[str] | list[str]") -> tuple[dict[str, str], dict[str, str]]:
+        sure: dict[str, str] = {}
+        unsure: dict[str, str] = {}
+        for count, cell in enumerate(cells):
+            text = cell.strip().translate(GROUPING)
+            marks = re.findall("[.,]", text)
+            if (
+                not marks
+                or not NUMBER.fullmatch(text)
+                or (
+                    DATE.fullmatch(text)
+                    and len(marks) == 2
+                    and marks[0] == marks[1]
+                    and not re.search(r"\.\d{3}\.\d{3}$", text)
+                )
+            ):
+                continue
+            if marks.count(marks[-1]) > 1:
+                sure["," if marks[-1] == "." else "."] = cell
+            else:
+                (unsure if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text) else sure)[
+                    marks[-1]
+                ] = cell
+            if sure and count > 10_000:
+                break
+        return sure, unsure
+
+
+def _separator(lines: list[str]) -> str:
+    """A comma may also be a decimal mark, so any other separator comes first."""
+    bare = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
+    for mark in "\t;|,":
+        if 2 * sum(mark in line for line in bare) > len(bare):
+            spaced = mark == "," and all(
+                re.fullmatch(r"(\s*[-+]?\d+,\d+(?:[eE][-+]?\d+)?(?:\s+|$)){2,}", x)
+                for x in bare[-3:]
+            )
+            return SPACES if spaced else mark
+    return SPACES
+
+
+def instant(cell: str) -> float:
+    """Return the seconds of a clock time or an ISO date. Raises ValueError for anything else."""
+    if clock := CLOCK.fullmatch(cell.strip()):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+    if not re.match(r"\d{4}-\d\d-\d\d", cell.strip()):
+        raise ValueError(cell)
+    moment = datetime.fromisoformat(cell.strip())
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

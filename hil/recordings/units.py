@@ -1,0 +1,85 @@
+"""Units as files spell them, and the SI value of each of the bench's signals."""
+
+import math
+import re
+
+from controller.settings import Ratings
+from hil.errors import InputError
+from hil.runs.signals import unit_of
+
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("us", "µs", "μs"), 1e-6),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    "ms": 1e-3,
+    "ns": 1e-9,
+}
+SPELLINGS = {
+    **dict.fromkeys(("v", "volt", "volts", "в"), "V"),
+    **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "а"), "A"),
+    **dict.fromkeys(("w", "watt", "watts"), "W"),
+    **dict.fromkeys(("var", "vars"), "var"),
+    **dict.fromkeys(("pu", "p.u."), "pu"),
+    **dict.fromkeys(("deg", "°"), "deg"),
+    "hz": "Hz",
+    "rad": "rad",
+}
+PREFIXES = {"k": 1e3, "K": 1e3, "к": 1e3, "M": 1e6, "m": 1e-3}
+
+
+def parse_unit(unit: str) -> tuple[float, str] | None:
+    """Return a factor and a plain unit: (1000, "V") for "kV"."""
+    text = unit.strip()
+    if text == "%":
+        return 0.01, "pu"
+    if text.lower() in SPELLINGS:
+        return 1.0, SPELLINGS[text.lower()]
+    if text[:1] in PREFIXES and text[1:].lower() in SPELLINGS:
+        return PREFIXES[text[0]], SPELLINGS[text[1:].lower()]
+    return None
+
+
+def is_unit(cell: str) -> bool:
+    text = cell.strip("()[] ")
+    return bool(parse_unit(text)) or text.lower() in (*SECONDS, "", "-", "sequence", "value")
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """Return the name and the unit of a heading such as "Va (kV)" or "time_ms"."""
+    heading = heading.removeprefix("'")
+    if bracketed := re.fullmatch(r"(.*\S)\s*[(\[]([^()\[\]]{1,12})[)\]]", heading):
+        return bracketed[1], bracketed[2].replace(" ", "")
+    timed = re.fullmatch(r"(?i)(?:t|time)(?:\s+in\s+|\s*[_/ ]\s*)(\w+)", heading)
+    return heading, timed[1] if timed and timed[1].lower() in SECONDS else ""
+
+
+def si_base(column: str, ratings: Ratings) -> tuple[float, str]:
+    """Return what 1 is worth in SI, and the unit.
+
+    Phase values are instantaneous. A magnitude is RMS, and that of a voltage is line to line.
+    """
+    signal = column.rpartition(".")[2]
+    if signal == "grid_angle_deg":
+        return 1.0, "deg"
+    if unit_of(signal) != "pu":
+        return 1.0, unit_of(signal)
+    if signal[0] in "pq":
+        return ratings.power_va, "W" if signal[0] == "p" else "var"
+    if signal[0] == "i":
+        return ratings.current_base_a / (math.sqrt(2) if signal == "i_mag" else 1), "A"
+    instantaneous = signal == "vdc" or signal[-2:] in ("_a", "_b", "_c")
+    return ratings.voltage_base_v if instantaneous else ratings.voltage_v, "V"
+
+
+def factor_to_signal(unit: str, column: str, ratings: Ratings, where: str) -> float:
+    """Return what turns a file's values into a signal's. With no unit, they stay as they are."""
+    base, wanted = si_base(column, ratings)
+    factor, found = parse_unit(unit) or (1.0, unit.strip("- "))
+    if not found or found == "pu":
+        return factor * (ratings.frequency_hz if found and wanted == "Hz" else 1)
+    if found != wanted:
+        raise InputError(
+            f"{where} is in {unit}, but {column} is in {wanted or 'no unit'} or per unit."
+        )
+    return factor / base
