@@ -1,3 +1,5 @@
 from setuptools import setup
 
-setup(cffi_modules=["c_kernels/build.py:native", "c_kernels/build.py:double"])
+MODULES = ("native", "double", "lanes", "lanes_avx2")
+
+setup(cffi_modules=[f"c_kernels/build.py:{name}" for name in MODULES])

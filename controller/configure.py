@@ -86,7 +86,7 @@ def firmware_settings(inverter: Inverter, *, switched: bool = True) -> Fields:
         "sync_gain": c.sync_gain,
         "predictive": int(predictive),
         "correct_ripple": int(switched if c.ripple_correction is None else c.ripple_correction),
-        "lead": _span(lead),
+        "lead": phase_of(lead),
         "output_turn": vector(cmath.exp(1j * ((c.delay_samples + 0.5) * h - lead))),
         "hold_bias": h**2 / (12 * f.l_i) if predictive else 0.0,
         "dead_bus": DEAD_BUS,

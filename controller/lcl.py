@@ -1,6 +1,10 @@
 """The LCL filter as a linear system, per axis of the stationary frame, in per-unit time."""
 
+import threading
+from typing import Any
+
 import numpy as np
+from threadpoolctl import ThreadpoolController
 from numpy.typing import NDArray
 from scipy.linalg import expm
 
@@ -8,6 +12,18 @@ from controller.settings import Filter
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
+
+
+_BLAS, _BLAS_LOCK = ThreadpoolController(), threading.Lock()
+
+
+def exponential(matrices: NDArray[Any]) -> NDArray[Any]:
+    """Return the matrix exponential, without waking BLAS's threads.
+
+    They gain nothing on so small a matrix, and then spin for a while on cores that the loop needs.
+    """
+    with _BLAS_LOCK, _BLAS.limit(limits=1):
+        return np.asarray(expm(matrices))
 
 
 def lcl_matrix(f: Filter, line: complex = 0j) -> Reals:
@@ -27,4 +43,4 @@ def lcl_transition(f: Filter, span: float, line: complex = 0j, omega: float = 1.
     a = np.zeros((5, 5), complex)
     a[:3] = lcl_matrix(f, line)
     a[4, 4] = 1j * omega
-    return np.asarray(expm(a * span), complex)
+    return exponential(a * span)

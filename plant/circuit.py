@@ -7,10 +7,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from c_kernels._native import ffi, lib
-from controller.lcl import Complexes, Reals
+from controller.lcl import Complexes, Reals, exponential
 from plant.network import PHASES, Layout, Network, StateSpace, state_space
 
 MAX_SEGMENTS = 128
@@ -107,7 +106,7 @@ def _tables(layout: Layout, network: Network, step: float) -> Tables:
 
     fastest = np.abs(np.linalg.eigvals(space.a)).max() * step
     count = min(max(math.ceil(fastest / SEGMENT_ANGLE), 4), MAX_SEGMENTS)
-    within = np.asarray(expm(generator * NODES[:, None, None] / count))
+    within = exponential(generator * NODES[:, None, None] / count)
     # With `entry` in every step, rounding cannot carry the state away from the topology.
     starts = [space.entry @ np.eye(n, len(generator))]
     for _ in range(count):
@@ -128,7 +127,7 @@ def balanced_transition(
     size = m + len(layout.filters) + 1
     generator = np.zeros((size, size), complex)
     generator[:m], generator[-1, -1] = per_axis(space, m), 1j * omega
-    steps = np.asarray(expm(generator * np.array(spans)[:, None, None]))
+    steps = exponential(generator * np.array(spans)[:, None, None])
     return np.asarray(space.entry[: 2 * m : 2, : 2 * m : 2] @ steps[:, :m])
 
 

@@ -37,7 +37,7 @@ typedef struct {
     dvoc_stages_limits stages;
     dvoc_real sync_gain; /* the nudge to omega for each Im(k_b (rho - 1) i_ref); 0: off */
     dvoc_word predictive, correct_ripple;
-    dvoc_span lead;       /* from the sample to the instant that the inner loops look at */
+    dvoc_phase lead;      /* from the sample to the instant that the inner loops look at */
     dvoc_vec output_turn; /* from that instant to the middle of the interval in which u acts */
     dvoc_real hold_bias;  /* under a held voltage, the mean current is the sample + j hold_bias e */
     dvoc_real dead_bus, live_bus; /* |e| below which the bus is dead, and above which it is live */

@@ -36,9 +36,8 @@ dvoc_word dvoc_control_regulate(dvoc_state *state, const dvoc_settings *settings
     const dvoc_lcl x = predictive
                            ? dvoc_predictor_step(&state->predictor, &settings->predictor, measured)
                            : *measured;
-    const dvoc_real omega_offset = state->oscillator.omega_offset, omega = 1.0f + omega_offset;
-    const dvoc_vec axis =
-        dvoc_axis(output->theta + dvoc_phase_advance(settings->lead, omega_offset));
+    const dvoc_real omega = 1.0f + state->oscillator.omega_offset;
+    const dvoc_vec axis = dvoc_axis(output->theta + settings->lead);
     const dvoc_vec e = dvoc_park(x.e, axis), ig = dvoc_park(x.ig, axis);
     const dvoc_vec i = dvoc_add_scaled(dvoc_park(x.i, axis), settings->hold_bias, dvoc_times_j(e));
 

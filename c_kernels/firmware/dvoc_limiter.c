@@ -4,6 +4,7 @@
 
 /* So many epsilons from the corner, its rounding is below the resolution of a float. */
 #define FAR 17.0f
+#define NEAR 5.5f
 
 /* exp(-x) for x in [0, FAR], as the 32nd power of a Taylor series. */
 static dvoc_real decay(dvoc_real x)
@@ -32,6 +33,10 @@ dvoc_real dvoc_limiter_rho(const dvoc_limiter_gains *gains, dvoc_vec i_ref)
                                   dvoc_abs(1.0f - r) * gains->per_epsilon, FAR);
     if (!dvoc_any(x < FAR)) return hard;
 
-    const dvoc_real smooth = hard - gains->epsilon * log_one_plus(decay(dvoc_min(x, FAR)));
+    /* Away from the corner two terms of the logarithm's series are enough, and much quicker. */
+    const dvoc_real t = decay(dvoc_min(x, FAR));
+    dvoc_real corner = t - 0.5f * t * t;
+    if (dvoc_any(x < NEAR)) corner = dvoc_pick(x < NEAR, log_one_plus(t), corner);
+    const dvoc_real smooth = hard - gains->epsilon * corner;
     return dvoc_pick(x < FAR, dvoc_max(smooth, 0.5f * hard), hard);
 }

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "../plant/plant_math.h"
+
 /* Set the grid's course, and show the inputs in the row. */
 static void take_inputs(loop *self)
 {
@@ -71,6 +73,10 @@ static void move_world(loop *self)
 
 static void find_next_row(loop *self)
 {
+    if (self->samples_per_row) {
+        self->row_sample = self->ring.written < self->row_count ? self->row_sample + self->samples_per_row : INT64_MAX;
+        return;
+    }
     const double slack = 1e-6;
     const double position =
         (double)self->ring.written * self->sample_rate_hz / self->record_rate_hz;
@@ -85,19 +91,21 @@ static void record_between(loop *self)
     memcpy(row, self->row, sizeof row);
     self->system.peek(self->system.self, &self->world, self->row_fraction, row);
     row[SIGNAL_TIME_S] = (double)self->ring.written / self->record_rate_hz;
-    loop_envelope_add(&self->envelope, row, self->ring.columns);
-    loop_ring_push(&self->ring, row);
+    loop_envelope_add(&self->envelope, (loop_block){row, 1, 1, 1}, self->ring.columns);
+    loop_ring_push(&self->ring, (loop_block){row, 1, 1, 1}, 0);
 }
 
-static void record(loop *self)
+void loop_observe(loop *self, loop_block block)
 {
-    self->row[SIGNAL_TIME_S] = (double)self->world.k / self->sample_rate_hz;
-    loop_envelope_add(&self->envelope, self->row, self->ring.columns);
-    while (self->row_sample == self->world.k) {
+    const int64_t k = self->world.k;
+    loop_watch_windows(&self->watch, k, block);
+    if (k < 0) return;
+    loop_envelope_add(&self->envelope, block, self->ring.columns);
+    while (self->row_sample < k + block.count) {
         if (self->row_fraction > 0)
             record_between(self);
         else
-            loop_ring_push(&self->ring, self->row);
+            loop_ring_push(&self->ring, block, (int)(self->row_sample - k));
         find_next_row(self);
     }
 }
@@ -109,7 +117,8 @@ static int step(loop *self)
     if (status != LOOP_OK) return status;
     if (!(self->row[SIGNAL_E_MAG] + self->row[SIGNAL_I_MAG] < 1e6)) return LOOP_DIVERGED;
 
-    if (self->world.k >= 0) record(self);
+    self->row[SIGNAL_TIME_S] = (double)self->world.k / self->sample_rate_hz;
+    loop_observe(self, (loop_block){self->row, 1, 1, 1});
     loop_watch_sample(&self->watch, &self->world, self->row);
     self->system.advance(self->system.self, &self->world);
     plant_grid_advance(&self->world.grid);
@@ -117,7 +126,7 @@ static int step(loop *self)
     return LOOP_OK;
 }
 
-__attribute__((flatten)) int loop_run(loop *self, int64_t until)
+PLANT_HOT static int take_steps(loop *self, int64_t until)
 {
     int status = LOOP_OK;
     while (status == LOOP_OK && self->world.k < until &&
@@ -125,3 +134,5 @@ __attribute__((flatten)) int loop_run(loop *self, int64_t until)
         status = step(self);
     return status;
 }
+
+int loop_run(loop *self, int64_t until) { return take_steps(self, until); }

@@ -26,6 +26,7 @@ typedef struct {
     loop_envelope envelope;
     loop_ring ring;
     double record_rate_hz;
+    int64_t samples_per_row; /* 0 unless that is a whole number */
     int64_t row_count;    /* rows in the whole trace */
     int64_t rows_at_once; /* the most rows that one sample can give */
     int64_t row_sample;   /* the next row lies in this sample, or there is none, */
@@ -37,6 +38,9 @@ void loop_start(loop *self, int64_t first);
 
 /* Step until world.k is `until`, or the ring is full. Returns a loop_status. */
 int loop_run(loop *self, int64_t until);
+
+/* Watch and record a block that begins at world.k. */
+void loop_observe(loop *self, loop_block block);
 
 /* Hand over the events that have been written up to `posted`. Returns how many have been taken. */
 int64_t loop_queue_post(loop_queue *queue, int64_t posted);

@@ -49,8 +49,8 @@ static void show_model(loop_model *self, const loop_world *world, double later, 
         axis = vec_mul(axis, vec_unit(gained + sample_angle(world) * later));
     }
     loop_show_filter(row, vec_mul(point->i, axis), vec_mul(point->e, axis), vec_mul(point->ig, axis));
-    loop_show_power(row, point->e, point->ig);
-    row[SIGNAL_FREQUENCY_HZ] = world->nominal_hz * (1 + point->omega_offset);
+    loop_show_power(row, 1, point->e, point->ig);
+    loop_show_frequency(row, 1, world, point->omega_offset);
     row[SIGNAL_RHO] = point->rho;
     row[SIGNAL_E_REF] = self->x[1];
     row[SIGNAL_STATE] = DVOC_MODE_RUNNING;
@@ -115,7 +115,7 @@ static int oscillator_sample(void *context, const loop_world *world, double *row
     dvoc_oscillator_step(&self->oscillator, &self->gains,
                          (dvoc_vec){(float)s_ref.re, (float)s_ref.im},
                          (dvoc_vec){(float)row[SIGNAL_P], (float)row[SIGNAL_Q]}, 0);
-    row[SIGNAL_FREQUENCY_HZ] = world->nominal_hz * (1 + (double)self->oscillator.omega_offset);
+    loop_show_frequency(row, 1, world, self->oscillator.omega_offset);
     return LOOP_OK;
 }
 
@@ -133,7 +133,7 @@ static void oscillator_peek(void *context, const loop_world *world, double later
     loop_model copy = *(loop_model *)context;
     follow_oscillator(&copy, world, later);
     show_model(&copy, world, later, row);
-    row[SIGNAL_FREQUENCY_HZ] = world->nominal_hz * (1 + (double)copy.oscillator.omega_offset);
+    loop_show_frequency(row, 1, world, copy.oscillator.omega_offset);
 }
 
 static void oscillator_advance(void *context, loop_world *world)

@@ -1,6 +1,8 @@
 #include "loop_record.h"
 
-#include <string.h>
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 #include "../plant/plant_math.h"
 
@@ -9,10 +11,10 @@ int64_t loop_ring_room(const loop_ring *ring)
     return ring->capacity - (ring->written - __atomic_load_n(&ring->read, __ATOMIC_ACQUIRE));
 }
 
-void loop_ring_push(loop_ring *ring, const double *row)
+void loop_ring_push(loop_ring *ring, loop_block block, int sample)
 {
-    double *place = ring->rows + (ring->written & (ring->capacity - 1)) * ring->columns;
-    memcpy(place, row, (size_t)ring->columns * sizeof(double));
+    double *restrict place = ring->rows + (ring->written & (ring->capacity - 1)) * ring->columns;
+    for (int n = 0; n < ring->columns; n++) place[n] = block.of[n * block.pitch + sample * block.step];
     __atomic_store_n(&ring->written, ring->written + 1, __ATOMIC_RELEASE);
 }
 
@@ -26,19 +28,63 @@ void loop_ring_release(loop_ring *ring, int64_t read)
     __atomic_store_n(&ring->read, read, __ATOMIC_RELEASE);
 }
 
-void loop_envelope_add(loop_envelope *envelope, const double *restrict row, int columns)
+typedef double two_doubles __attribute__((vector_size(16)));
+
+static two_doubles pair_lesser(two_doubles x, two_doubles y)
 {
-    if (envelope->left == 0) {
-        if (envelope->count == envelope->capacity) return;
-        double *bin = envelope->bins + 2 * columns * envelope->count++;
-        for (int n = 0; n < columns; n++) bin[n] = bin[columns + n] = row[n];
-        envelope->left = envelope->per_bin;
+#ifdef __SSE2__
+    return _mm_min_pd(x, y);
+#else
+    return (two_doubles){lesser(x[0], y[0]), lesser(x[1], y[1])};
+#endif
+}
+
+static two_doubles pair_greater(two_doubles x, two_doubles y)
+{
+#ifdef __SSE2__
+    return _mm_max_pd(x, y);
+#else
+    return (two_doubles){greater(x[0], y[0]), greater(x[1], y[1])};
+#endif
+}
+
+/* Compilers do not vectorise a search for extremes by themselves, because of NaN. */
+void loop_widen(const double *restrict x, int count, int step, double *restrict low,
+                double *restrict high)
+{
+    int n = 0;
+    if (count >= 8) {
+        two_doubles lows = {*low, *low}, highs = {*high, *high};
+        for (; n + 4 <= count; n += 4) {
+            const double *at = x + n * step;
+            const two_doubles first = {at[0], at[step]}, second = {at[2 * step], at[3 * step]};
+            lows = pair_lesser(lows, pair_lesser(first, second));
+            highs = pair_greater(highs, pair_greater(first, second));
+        }
+        *low = lesser(lows[0], lows[1]);
+        *high = greater(highs[0], highs[1]);
     }
-    double *restrict low = envelope->bins + 2 * columns * (envelope->count - 1);
-    double *restrict high = low + columns;
-    for (int n = 0; n < columns; n++) {
-        low[n] = lesser(low[n], row[n]);
-        high[n] = greater(high[n], row[n]);
+    for (; n < count; n++) {
+        *low = lesser(*low, x[n * step]);
+        *high = greater(*high, x[n * step]);
     }
-    envelope->left--;
+}
+
+void loop_envelope_add(loop_envelope *envelope, loop_block block, int columns)
+{
+    for (int done = 0, count; done < block.count; done += count) {
+        const double *first = block.of + done * block.step;
+        if (envelope->left == 0) {
+            if (envelope->count == envelope->capacity) return;
+            double *bin = envelope->bins + 2 * columns * envelope->count++;
+            for (int n = 0; n < columns; n++) bin[n] = bin[columns + n] = first[n * block.pitch];
+            envelope->left = envelope->per_bin;
+        }
+        double *low = envelope->bins + 2 * columns * (envelope->count - 1);
+        count = block.count == 1 || envelope->left > block.count - done ? block.count - done
+                                                                        : (int)envelope->left;
+        for (int n = 0; n < columns; n++)
+            loop_widen(first + n * block.pitch, count, block.step, low + n, low + columns + n);
+        envelope->left -= count;
+    }
 }

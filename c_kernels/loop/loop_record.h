@@ -12,7 +12,7 @@ typedef struct {
 } loop_ring;
 
 int64_t loop_ring_room(const loop_ring *ring);
-void loop_ring_push(loop_ring *ring, const double *row);
+void loop_ring_push(loop_ring *ring, loop_block block, int sample);
 int64_t loop_ring_written(const loop_ring *ring);
 void loop_ring_release(loop_ring *ring, int64_t read);
 
@@ -22,6 +22,9 @@ typedef struct {
     int64_t capacity, count, per_bin, left;
 } loop_envelope;
 
-void loop_envelope_add(loop_envelope *envelope, const double *row, int columns);
+/* Widen low and high to take in x[0], x[step], and so on. */
+void loop_widen(const double *x, int count, int step, double *low, double *high);
+
+void loop_envelope_add(loop_envelope *envelope, loop_block block, int columns);
 
 #endif

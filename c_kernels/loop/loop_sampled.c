@@ -23,7 +23,7 @@ __attribute__((noinline)) static void show_bus(const plant_circuit *circuit, con
     row[SIGNAL_V_MAG] = vec_abs(vec_of_phases(&row[SIGNAL_V_A]));
 }
 
-__attribute__((flatten)) static int sampled_sample(void *context, const loop_world *world, double *row)
+PLANT_HOT static int sampled_sample(void *context, const loop_world *world, double *row)
 {
     loop_sampled *self = context;
     const plant_circuit *circuit = &self->circuits[self->present];
@@ -55,9 +55,15 @@ static void sampled_peek(void *context, const loop_world *world, double fraction
     if (self->show_bus) show_bus(circuit, world, x, fraction, row);
 }
 
-__attribute__((flatten)) static void sampled_advance(void *context, loop_world *world)
+PLANT_HOT static void sampled_advance(void *context, loop_world *world)
 {
     loop_sampled *self = context;
+    const plant_circuit *circuit = &self->circuits[self->present];
+    if (circuit->states == UNIT_STATES && !self->patterns->any_open && plant_grid_clean(&world->grid)) {
+        const plant_lone lone = plant_circuit_lone(circuit, &world->grid);
+        plant_circuit_advance_lone(circuit, &lone, self->x, self->patterns, world->grid.axis);
+        return;
+    }
     const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
     self->present =
         plant_poles_advance(self->circuits, self->present, self->x, self->patterns, &source, 1);

@@ -8,18 +8,39 @@ int loop_unit_offset(int unit)
     return unit ? LOOP_SIGNALS - SIGNAL_FREQUENCY_HZ + (unit - 1) * size : 0;
 }
 
-void loop_show_filter(double *row, plant_vec i, plant_vec e, plant_vec ig)
+void loop_show_phases(double *phase_a, int pitch, plant_vec x)
 {
-    row[SIGNAL_I_MAG] = vec_abs(i);
-    vec_to_phases(e, &row[SIGNAL_E_A]);
-    vec_to_phases(i, &row[SIGNAL_I_A]);
-    vec_to_phases(ig, &row[SIGNAL_IG_A]);
+    double phases[3];
+    vec_to_phases(x, phases);
+    for (int n = 0; n < 3; n++) phase_a[n * pitch] = phases[n];
 }
 
-void loop_show_power(double *row, plant_vec e, plant_vec ig)
+void loop_show_current(double *row, int pitch, plant_vec i) { row[SIGNAL_I_MAG * pitch] = vec_abs(i); }
+
+void loop_show_filter(double *row, plant_vec i, plant_vec e, plant_vec ig)
+{
+    loop_show_current(row, 1, i);
+    loop_show_phases(&row[SIGNAL_E_A], 1, e);
+    loop_show_phases(&row[SIGNAL_I_A], 1, i);
+    loop_show_phases(&row[SIGNAL_IG_A], 1, ig);
+}
+
+void loop_show_power(double *row, int pitch, plant_vec e, plant_vec ig)
 {
     const plant_vec s = vec_mul(e, vec_conj(ig));
-    row[SIGNAL_P] = s.re;
-    row[SIGNAL_Q] = s.im;
-    row[SIGNAL_E_MAG] = vec_abs(e);
+    row[SIGNAL_P * pitch] = s.re;
+    row[SIGNAL_Q * pitch] = s.im;
+    row[SIGNAL_E_MAG * pitch] = vec_abs(e);
+}
+
+void loop_show_frequency(double *row, int pitch, const loop_world *world, double omega_offset)
+{
+    row[SIGNAL_FREQUENCY_HZ * pitch] = world->nominal_hz * (1 + omega_offset);
+}
+
+void loop_show_control(double *row, int pitch, double rho, double e_offset, const double duty[3])
+{
+    row[SIGNAL_RHO * pitch] = rho;
+    row[SIGNAL_E_REF * pitch] = 1 + e_offset;
+    for (int leg = 0; leg < 3; leg++) row[(SIGNAL_DUTY_A + leg) * pitch] = duty[leg];
 }

@@ -40,10 +40,19 @@ enum loop_signal {
 /* Add this to an inverter's signal to get its place in the row. */
 int loop_unit_offset(int unit);
 
-/* Write the phase values and i_mag, from stationary-frame vectors. */
-void loop_show_filter(double *row, plant_vec i, plant_vec e, plant_vec ig);
+/* Some samples of the signals: that of a column at a sample is of[column * pitch + sample * step].
+ * A row is a block of one sample, with a pitch of 1.
+ */
+typedef struct { const double *of; int count, step, pitch; } loop_block;
 
-/* Write p, q and e_mag. */
-void loop_show_power(double *row, plant_vec e, plant_vec ig);
+/* These write signals into one sample of a block. Vectors are in the stationary frame. */
+void loop_show_phases(double *phase_a, int pitch, plant_vec x);
+void loop_show_current(double *row, int pitch, plant_vec i);
+void loop_show_power(double *row, int pitch, plant_vec e, plant_vec ig);
+void loop_show_frequency(double *row, int pitch, const loop_world *world, double omega_offset);
+void loop_show_control(double *row, int pitch, double rho, double e_offset, const double duty[3]);
+
+/* Write i_mag and all the phase values into a row. */
+void loop_show_filter(double *row, plant_vec i, plant_vec e, plant_vec ig);
 
 #endif

@@ -38,7 +38,7 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const double *x, 
 {
     const plant_vec i = vec(x[0], x[1]), e = vec(x[2], x[3]), ig = vec(x[4], x[5]);
     loop_show_filter(own, i, e, ig);
-    loop_show_power(own, vec_sub(e, vec(self->ripple.e.re, self->ripple.e.im)), ig);
+    loop_show_power(own, 1, vec_sub(e, vec(self->ripple.e.re, self->ripple.e.im)), ig);
 
     const dvoc_input input = {take_samples(self->sensors, own),
                               {(float)own[SIGNAL_P_REF], (float)own[SIGNAL_Q_REF]},
@@ -61,13 +61,11 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const double *x, 
         dvoc_ripple_step(&self->ripple, &self->ripple_gains, output.duty,
                          output.gates ? (float)pattern->vdc : 0);
 
-    own[SIGNAL_FREQUENCY_HZ] = world->nominal_hz * (1 + (double)output.omega_offset);
-    own[SIGNAL_RHO] = output.rho;
-    own[SIGNAL_E_REF] = 1 + (double)output.e_offset;
+    loop_show_frequency(own, 1, world, output.omega_offset);
+    loop_show_control(own, 1, output.rho, output.e_offset, drive.duty);
     own[SIGNAL_DELTA_RAD] = loop_angle_follow(&self->angle, world->k, output.theta);
     own[SIGNAL_STATE] = output.mode;
     own[SIGNAL_FAULT] = output.fault;
-    for (int leg = 0; leg < 3; leg++) own[SIGNAL_DUTY_A + leg] = drive.duty[leg];
     return LOOP_OK;
 }
 
@@ -77,6 +75,6 @@ void loop_unit_peek(const loop_unit *self, const loop_world *world, const double
     const plant_vec i = vec(x[0], x[1]), e = vec(x[2], x[3]), ig = vec(x[4], x[5]);
     const double omega_offset = own[SIGNAL_FREQUENCY_HZ] / world->nominal_hz - 1;
     loop_show_filter(own, i, e, ig);
-    if (!self->bridge.switched) loop_show_power(own, e, ig);
+    if (!self->bridge.switched) loop_show_power(own, 1, e, ig);
     own[SIGNAL_DELTA_RAD] += 2 * PLANT_PI * world->grid.cycles * omega_offset * fraction;
 }

@@ -2,21 +2,42 @@
 
 #include "../firmware/dvoc_supervisor.h"
 #include "../plant/plant_math.h"
+#include "loop_record.h"
 
-static void watch_window(loop_window *window, int64_t k, const double *row)
+static void watch_window(loop_window *window, int64_t k, loop_block block)
 {
-    if (k < window->first || k >= window->end) return;
-    const double x = row[window->column];
-    if (window->kept) window->kept[k - window->first] = x;
-    window->seen += x == x;
-    if (x < window->low) {
-        window->low = x;
-        window->low_at = k;
+    const int64_t first = window->first > k ? window->first : k;
+    const int64_t end = window->end < k + block.count ? window->end : k + block.count;
+    const double *column = block.of + window->column * block.pitch;
+    if (first >= end) return;
+
+    window->seen += end - first;
+    if (block.count > 1 && !window->kept) {
+        /* Such a block has no NaN, and seldom a new extreme. */
+        double low = window->low, high = window->high;
+        loop_widen(column + (first - k) * block.step, (int)(end - first), block.step, &low, &high);
+        if (low == window->low && high == window->high) return;
     }
-    if (x > window->high) {
-        window->high = x;
-        window->high_at = k;
+    loop_window now = *window;
+    for (int64_t at = first; at < end; at++) {
+        const double x = column[(at - k) * block.step];
+        if (now.kept) now.kept[at - now.first] = x;
+        if (__builtin_expect(x >= now.low && x <= now.high, 1)) continue;
+        window->missing += x != x;
+        if (x < now.low) {
+            window->low = now.low = x;
+            window->low_at = at;
+        }
+        if (x > now.high) {
+            window->high = now.high = x;
+            window->high_at = at;
+        }
     }
+}
+
+void loop_watch_windows(loop_watch *watch, int64_t k, loop_block block)
+{
+    for (int n = 0; n < watch->window_count; n++) watch_window(&watch->windows[n], k, block);
 }
 
 static void note_change(loop_watch *watch, int64_t k, int unit, const double *own)
@@ -50,7 +71,6 @@ static void watch_load_angle(loop_unit_watch *unit, const loop_world *world, dou
 
 void loop_watch_sample(loop_watch *watch, const loop_world *world, const double *row)
 {
-    for (int n = 0; n < watch->window_count; n++) watch_window(&watch->windows[n], world->k, row);
     if (world->k < 0) return;
 
     int jumped = world->schedule.jumped || world->k == 0;

@@ -10,7 +10,8 @@
 /* The extremes of one column over the samples first <= k < end, and, in `kept`, all of it. */
 typedef struct {
     int column;
-    int64_t first, end, seen, low_at, high_at;
+    int64_t first, end, low_at, high_at;
+    int64_t seen, missing; /* samples, and those of them that were NaN */
     double low, high;
     double *kept; /* or NULL */
 } loop_window;
@@ -31,6 +32,10 @@ typedef struct {
     loop_change changes[LOOP_MAX_CHANGES]; /* the earliest changes of mode */
 } loop_watch;
 
+/* For a block that begins at sample k. */
+void loop_watch_windows(loop_watch *watch, int64_t k, loop_block block);
+
+/* Changes of mode, and pole slips. */
 void loop_watch_sample(loop_watch *watch, const loop_world *world, const double *row);
 
 #endif

@@ -157,37 +157,65 @@ __attribute__((flatten, noinline)) static void walk_any(const plant_circuit *cir
         walk(circuit, (circuit_size){circuit->states, circuit->bridges}, x, patterns, source, from, to);
 }
 
-/* A whole sample at once. The circuit is linear, so each edge adds its own step response. */
-static inline void leap(const plant_circuit *circuit, circuit_size size, double *x,
-                        const plant_pattern *patterns, const plant_cubic *source)
+/* The circuit is linear, so each edge adds its own step response to a whole sample's end. */
+static inline void add_edges(const plant_circuit *circuit, circuit_size size, int bridge,
+                             const plant_pattern *pattern, double *next)
 {
-    const int n = size.n;
-    double next[PLANT_MAX_STATES], response[2 * PLANT_MAX_STATES];
-    coast(circuit->whole, size, x, source, next);
-    for (int b = 0; b < size.bridges; b++) {
-        const plant_pattern *pattern = &patterns[b];
-        accumulate(next, vec_scale(pattern->vdc, vec_of_phases(pattern->level)),
-                   circuit->whole + u_column(size, b) * n, n);
-        for (const plant_edge *edge = pattern->edges; edge < pattern->edges + pattern->count; edge++) {
-            const double rise = 2.0 / 3 * pattern->vdc * edge->rise;
-            look_up(circuit, size, 1 - edge->at, u_column(size, b), 2, response);
-            accumulate(next, vec_scale(rise, phase_axis(edge->leg)), response, n);
-        }
+    double response[2 * PLANT_MAX_STATES];
+    for (const plant_edge *edge = pattern->edges; edge < pattern->edges + pattern->count; edge++) {
+        const double rise = 2.0 / 3 * pattern->vdc * edge->rise;
+        look_up(circuit, size, 1 - edge->at, u_column(size, bridge), 2, response);
+        accumulate(next, vec_scale(rise, phase_axis(edge->leg)), response, size.n);
     }
-    copy_state(x, next, n);
+}
+
+static inline plant_vec first_voltage(const plant_pattern *pattern)
+{
+    return vec_scale(pattern->vdc, vec_of_phases(pattern->level));
 }
 
 void plant_circuit_advance(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
                            const plant_cubic *source, double from, double to)
 {
+    const circuit_size size = {circuit->states, circuit->bridges};
     int by_edges = to - from < 1;
-    for (int b = 0; b < circuit->bridges; b++) by_edges |= patterns[b].any_open;
-    if (by_edges)
+    for (int b = 0; b < size.bridges; b++) by_edges |= patterns[b].any_open;
+    if (by_edges) {
         walk_any(circuit, x, patterns, source, from, to);
-    else if (circuit->states == PER_BRIDGE)
-        leap(circuit, (circuit_size){PER_BRIDGE, 1}, x, patterns, source);
-    else
-        leap(circuit, (circuit_size){circuit->states, circuit->bridges}, x, patterns, source);
+        return;
+    }
+    double next[PLANT_MAX_STATES];
+    coast(circuit->whole, size, x, source, next);
+    for (int b = 0; b < size.bridges; b++) {
+        accumulate(next, first_voltage(&patterns[b]), circuit->whole + u_column(size, b) * size.n, size.n);
+        add_edges(circuit, size, b, &patterns[b], next);
+    }
+    copy_state(x, next, size.n);
+}
+
+plant_lone plant_circuit_lone(const plant_circuit *circuit, const plant_grid *grid)
+{
+    enum { PAIR = 2 * PER_BRIDGE }; /* from one vector's columns to the next one's */
+    plant_lone lone;
+    for (int row = 0; row < 3; row++) {
+        const double *weights = circuit->whole + 2 * row;
+        for (int k = 0; k < 3; k++) lone.on_states[row][k] = weights[PAIR * k];
+        lone.on_bridge[row] = weights[PAIR * 3];
+        lone.on_axis[row] = vec(0, 0);
+        for (int d = 0; d < 4; d++)
+            lone.on_axis[row] = vec_add_scaled(lone.on_axis[row], weights[PAIR * (4 + d)], grid->shape.d[d]);
+    }
+    return lone;
+}
+
+void plant_circuit_advance_lone(const plant_circuit *circuit, const plant_lone *lone, double *x,
+                                const plant_pattern *pattern, plant_vec axis)
+{
+    plant_vec state[3] = {vec(x[0], x[1]), vec(x[2], x[3]), vec(x[4], x[5])};
+    plant_lone_step(lone, state, first_voltage(pattern), axis);
+    double next[PER_BRIDGE] = {state[0].re, state[0].im, state[1].re, state[1].im, state[2].re, state[2].im};
+    add_edges(circuit, (circuit_size){PER_BRIDGE, 1}, 0, pattern, next);
+    copy_state(x, next, PER_BRIDGE);
 }
 
 void plant_circuit_enter(const plant_circuit *circuit, double *x)

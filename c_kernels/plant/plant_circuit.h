@@ -12,6 +12,7 @@
 
 #include "plant_bridge.h"
 #include "plant_grid.h"
+#include "plant_lone.h"
 
 #define PLANT_MAX_BRIDGES 12
 #define PLANT_MAX_STATES 80
@@ -33,6 +34,11 @@ typedef struct {
 /* Advance from one time in the sample to another. An open leg is left to its diodes. */
 void plant_circuit_advance(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
                            const plant_cubic *source, double from, double to);
+
+/* For a circuit of six states: its rows under this grid, and a whole sample with no open leg. */
+plant_lone plant_circuit_lone(const plant_circuit *circuit, const plant_grid *grid);
+void plant_circuit_advance_lone(const plant_circuit *circuit, const plant_lone *lone, double *x,
+                                const plant_pattern *pattern, plant_vec axis);
 
 void plant_circuit_enter(const plant_circuit *circuit, double *x);
 double plant_circuit_probe(const plant_circuit *circuit, int probe, const double *x, plant_vec v);

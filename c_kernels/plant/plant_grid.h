@@ -46,6 +46,9 @@ void plant_grid_steer(plant_grid *grid, int64_t k, plant_ramp voltage, plant_ram
 /* The nominal rotation at sample k, in rad, within one turn. */
 double plant_grid_nominal_angle(const plant_grid *grid, int64_t k);
 
+/* Whether the voltage is `shape`, turned by `axis`, and nothing else. */
+int plant_grid_clean(const plant_grid *grid);
+
 plant_cubic plant_grid_voltage(const plant_grid *grid, int64_t k);
 double plant_grid_zero_sequence(const plant_grid *grid, int64_t k, double later);
 void plant_grid_advance(plant_grid *grid);

@@ -2,6 +2,11 @@
 #ifndef PLANT_VEC_H
 #define PLANT_VEC_H
 
-typedef struct { double re, im; } plant_vec;
+#ifndef PLANT_REAL
+#define PLANT_REAL double
+#endif
+typedef PLANT_REAL plant_real;
+
+typedef struct { plant_real re, im; } plant_vec;
 
 #endif

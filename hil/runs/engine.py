@@ -2,7 +2,9 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ from hil.scenarios.timeline import Timeline
 
 RING_ROWS = 1 << 12
 ENVELOPE_BINS = 10_000
+
+_THREAD = threading.local()
 
 
 class Engine:
@@ -77,6 +81,7 @@ class Engine:
                 "ring": {"rows": _pointer(self._rows), "columns": columns, "capacity": ring_rows},
                 "record_rate_hz": scenario.row_rate_hz,
                 "row_count": scenario.row_count if ring_rows else 0,
+                "samples_per_row": round(1 / rows_per_sample) * on_samples,
                 "row_sample": 0 if ring_rows else 2**63 - 1,
                 "rows_at_once": math.ceil(rows_per_sample) + 1 if ring_rows else 0,
             },
@@ -111,7 +116,7 @@ class Engine:
 
     def run(self, until: int) -> int:
         """Step up to a sample, or until the ring is full. Return the `loop_status`."""
-        return int(lib.loop_run(self.kernel, until))
+        return run_together([self], [until])[0]
 
     def drain(self) -> Iterator[Reals]:
         """Yield the rows that wait in the ring. Each block is valid until the next is asked for."""
@@ -125,7 +130,7 @@ class Engine:
 
     def seen(self) -> dict[Window, Seen]:
         return {
-            window: Seen(w.seen == len(window.samples), w.low, w.low_at, w.high, w.high_at, kept)
+            window: Seen(w.seen - w.missing == len(window.samples), w.low, w.low_at, w.high, w.high_at, kept)
             for (window, kept), w in zip(self._kept.items(), self._windows, strict=True)
         }
 
@@ -133,6 +138,24 @@ class Engine:
         bins, names = self._bins[: self.kernel.envelope.count], self.system.columns
         low, high = (dict(zip(names, bins[:, side].T, strict=True)) for side in (0, 1))
         return Envelope(low, high) if len(bins) else None
+
+
+def run_together(engines: Sequence[Engine], untils: Sequence[int], wide: Any = None) -> list[int]:
+    """Run engines, in the vector lanes of `wide` where they allow. Return each `loop_status`."""
+    if not hasattr(_THREAD, "scratch"):
+        _THREAD.scratch = ffi.new("loop_quiet *")
+    given = [(e.kernel, e.system.quiet_kernel or ffi.NULL, until) for e, until in zip(engines, untils, strict=True)]
+    cases = ffi.new("loop_case[]", given)
+    lib.loop_quiet_run(_THREAD.scratch, cases, len(cases), wide or lib.loop_stretch_lanes())
+    return [case.status for case in cases]
+
+
+def vector_lanes(portable: bool = False) -> Any:
+    """Return the widest `loop_lanes` that this processor can run."""
+    name = "_lanes_avx2" if lib.loop_has_avx2() and not portable else "_lanes"
+    lanes = ffi.new("loop_lanes *")
+    import_module(f"c_kernels.{name}").lib.lanes_describe(lanes)
+    return lanes[0]
 
 
 def _harmonics(scenario: Scenario) -> list[tuple[int, dict[str, float]]]:

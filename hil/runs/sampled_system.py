@@ -48,6 +48,9 @@ class SampledSystem(System):
             },
         )
         self._note_blind_spots()
+        plain = not (attached or self._switched or any(self._sensors) or self.kernel.show_bus)
+        if plain and scenario.controller.delay_samples == 1:
+            self.quiet_kernel = self.kernel
 
     def _new_sensors(self, n: int) -> Any:
         scenario, unit = self.scenario, self.scenario.units[n]

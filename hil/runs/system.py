@@ -14,6 +14,8 @@ from hil.scenarios.timeline import Inputs, Timeline
 class System(ABC):
     """Building one checks the input and touches nothing. `start` then sets its state."""
 
+    quiet_kernel: Any = None  # its `loop_sampled`, if it can run by quiet stretches
+
     def __init__(self, scenario: Scenario, plant: str, columns: tuple[str, ...]) -> None:
         self.scenario, self.plant, self.columns = scenario, plant, columns
         self.timeline = Timeline(scenario)

@@ -13,6 +13,7 @@ MAY_INCLUDE = {
     "link": set(),
     "loop": {"firmware", "plant", "link"},
     "analysis": {"firmware", "plant"},
+    "lanes": {"firmware", "loop"},
     "board": {"firmware", "link"},
 }
 FREESTANDING = ("firmware", "link")

@@ -1,0 +1,98 @@
+#include "loop_stretch.h"
+
+#include <string.h>
+
+#include "../firmware/dvoc_control.h"
+#include "../firmware/dvoc_math.h"
+#include "../plant/plant_algebra.h"
+
+#ifndef LANES
+#include "../plant/plant_math.h"
+#define LANES 1
+#define LANES_HOT PLANT_HOT
+#define lanes_narrow(first, last) ((dvoc_real)(first))
+#define lanes_widen(x, half) ((plant_real)(x))
+#endif
+
+enum { HALVES = LANES > 1 ? 2 : 1, LAST = HALVES - 1 };
+
+#define LOG(row, sample, value) memcpy(&(row)[(sample) * LANES], &(value), sizeof(value))
+
+static dvoc_abc sensed_phases(const loop_stretch_plant plant[HALVES], int k)
+{
+    plant_real x[HALVES][3];
+    for (int half = 0; half < HALVES; half++) vec_to_phases(plant[half].x[k], x[half]);
+    return (dvoc_abc){lanes_narrow(x[0][0], x[LAST][0]), lanes_narrow(x[0][1], x[LAST][1]),
+                      lanes_narrow(x[0][2], x[LAST][2])};
+}
+
+/* Log the state, and move it on under the duties of the sample before. */
+static void move_plant(loop_stretch_plant *plant, loop_stretch_log *restrict log, int cell)
+{
+    for (int k = 0; k < 3; k++) {
+        memcpy(&log->x[2 * k][cell], &plant->x[k].re, sizeof(plant_real));
+        memcpy(&log->x[2 * k + 1][cell], &plant->x[k].im, sizeof(plant_real));
+    }
+    plant_lone_step(&plant->rows, plant->x, vec_scale(plant->vdc, vec_of_phases(plant->held)), plant->axis);
+    plant->axis = vec_mul(plant->axis, plant->turn);
+    plant->drift += plant->drift_step;
+    plant->lead += plant->drift_step;
+}
+
+/* What dvoc_step does while it is running and has no command. Not 0 if there is any fault. */
+static dvoc_word run_firmware(dvoc_state *state, const dvoc_settings *settings,
+                              const dvoc_samples *samples, dvoc_vec s_ref, dvoc_output *output)
+{
+    const dvoc_lcl x = dvoc_control_measure(state, samples);
+    dvoc_word fault = dvoc_protection_instant(&settings->protection, samples, s_ref);
+    output->theta = state->oscillator.theta;
+    output->e_offset = state->oscillator.e_offset;
+    fault |= dvoc_control_form(state, settings, &x, s_ref);
+    return fault | dvoc_control_regulate(state, settings, &x, samples->vdc, output);
+}
+
+LANES_HOT static int step_stretch(const void *given_settings, void *given_firmware,
+                                  void *given_plant, loop_stretch_log *restrict log, int count)
+{
+    dvoc_settings settings;
+    dvoc_state firmware;
+    loop_stretch_plant plant[HALVES];
+    memcpy(&settings, given_settings, sizeof settings);
+    memcpy(&firmware, given_firmware, sizeof firmware);
+    memcpy(plant, given_plant, sizeof plant);
+    const dvoc_vec s_ref = {lanes_narrow(plant[0].s_ref.re, plant[LAST].s_ref.re),
+                            lanes_narrow(plant[0].s_ref.im, plant[LAST].s_ref.im)};
+    const dvoc_real vdc = lanes_narrow(plant[0].vdc, plant[LAST].vdc);
+    dvoc_real slowest = firmware.oscillator.omega_offset, fastest = slowest;
+    dvoc_output output = {.theta = firmware.oscillator.theta};
+
+    for (int n = 0; n < count; n++) {
+        const dvoc_samples samples = {sensed_phases(plant, 1), sensed_phases(plant, 0),
+                                      sensed_phases(plant, 2), vdc};
+        for (int half = 0; half < HALVES; half++)
+            move_plant(&plant[half], log, n * LANES + half * LANES / 2);
+        if (dvoc_any(run_firmware(&firmware, &settings, &samples, s_ref, &output) != 0)) return 0;
+        for (int half = 0; half < HALVES; half++) {
+            plant[half].held[0] = lanes_widen(output.duty.a, half);
+            plant[half].held[1] = lanes_widen(output.duty.b, half);
+            plant[half].held[2] = lanes_widen(output.duty.c, half);
+        }
+        slowest = dvoc_min(slowest, firmware.oscillator.omega_offset);
+        fastest = dvoc_max(fastest, firmware.oscillator.omega_offset);
+
+        LOG(log->omega_offset, n, firmware.oscillator.omega_offset);
+        LOG(log->e_offset, n, output.e_offset);
+        LOG(log->rho, n, output.rho);
+        LOG(log->theta, n, output.theta);
+        LOG(log->duty[0], n, output.duty.a);
+        LOG(log->duty[1], n, output.duty.b);
+        LOG(log->duty[2], n, output.duty.c);
+    }
+    LOG(log->slowest, 0, slowest);
+    LOG(log->fastest, 0, fastest);
+    memcpy(given_firmware, &firmware, sizeof firmware);
+    memcpy(given_plant, plant, sizeof plant);
+    return 1;
+}
+
+loop_lanes loop_stretch_lanes(void) { return (loop_lanes){LANES, step_stretch}; }

@@ -1,0 +1,57 @@
+/* Complex arithmetic, the Clarke transform, and the lone step. It also
+ * compiles with vectors for numbers.
+ */
+#ifndef PLANT_ALGEBRA_H
+#define PLANT_ALGEBRA_H
+
+#include "plant_lone.h"
+
+#define PLANT_SQRT3 1.73205080756887729353
+
+static inline plant_vec vec(plant_real re, plant_real im) { return (plant_vec){re, im}; }
+static inline plant_vec vec_add(plant_vec x, plant_vec y) { return vec(x.re + y.re, x.im + y.im); }
+static inline plant_vec vec_sub(plant_vec x, plant_vec y) { return vec(x.re - y.re, x.im - y.im); }
+static inline plant_vec vec_scale(plant_real k, plant_vec x) { return vec(k * x.re, k * x.im); }
+static inline plant_vec vec_conj(plant_vec x) { return vec(x.re, -x.im); }
+static inline plant_real vec_dot(plant_vec x, plant_vec y) { return x.re * y.re + x.im * y.im; }
+
+/* y + k x */
+static inline plant_vec vec_add_scaled(plant_vec y, plant_real k, plant_vec x)
+{
+    return vec_add(y, vec_scale(k, x));
+}
+
+static inline plant_vec vec_mul(plant_vec x, plant_vec y)
+{
+    return vec(x.re * y.re - x.im * y.im, x.re * y.im + x.im * y.re);
+}
+
+static inline plant_vec vec_div(plant_vec x, plant_vec y)
+{
+    return vec_scale(1 / vec_dot(y, y), vec_mul(x, vec_conj(y)));
+}
+
+static inline void vec_to_phases(plant_vec x, plant_real phases[3])
+{
+    phases[0] = x.re;
+    phases[1] = -0.5 * x.re + PLANT_SQRT3 / 2 * x.im;
+    phases[2] = -0.5 * x.re - PLANT_SQRT3 / 2 * x.im;
+}
+
+static inline plant_vec vec_of_phases(const plant_real x[3])
+{
+    return vec((2 * x[0] - x[1] - x[2]) * (1.0 / 3), (x[1] - x[2]) * (1 / PLANT_SQRT3));
+}
+
+static inline void plant_lone_step(const plant_lone *lone, plant_vec x[3], plant_vec u, plant_vec axis)
+{
+    plant_vec next[3];
+    for (int row = 0; row < 3; row++) {
+        plant_vec sum = vec_mul(lone->on_axis[row], axis);
+        for (int k = 0; k < 3; k++) sum = vec_add_scaled(sum, lone->on_states[row][k], x[k]);
+        next[row] = vec_add_scaled(sum, lone->on_bridge[row], u);
+    }
+    for (int row = 0; row < 3; row++) x[row] = next[row];
+}
+
+#endif
