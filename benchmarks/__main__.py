@@ -3,7 +3,7 @@ from importlib import import_module
 
 from benchmarks.measure import machine
 
-BENCHMARKS = ("plants", "models")
+BENCHMARKS = ("peers", "plants", "models", "realtime", "device", "suites", "files", "sweeps")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

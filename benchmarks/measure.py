@@ -6,11 +6,14 @@ import re
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import hil
+from hil.scenarios.loading import resolved_toml
 
 STEADY = hil.Scenario.model_validate(
     {"duration_s": 20, "line": {"l": 0.0174}, "initial": {"p_ref": 0.5}}
@@ -52,3 +55,17 @@ def command_cost(*arguments: object) -> tuple[float, float]:
     if os.waitstatus_to_exitcode(status) not in (0, 1):
         raise SystemExit(f"{command} failed.")
     return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+@contextmanager
+def serving(scenario: hil.Scenario, *arguments: object) -> Iterator[subprocess.Popen[str]]:
+    """Run one of `hil`'s servers on a scenario, for the length of a block."""
+    with tempfile.TemporaryDirectory() as scratch:
+        file = Path(scratch, "served.toml")
+        file.write_text(resolved_toml(scenario))
+        command = [sys.executable, "-m", "hil", *map(str, arguments), str(file)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            try:
+                yield process
+            finally:
+                process.terminate()

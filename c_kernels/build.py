@@ -25,7 +25,9 @@ def declarations(header: Path, seen: set[Path]) -> str:
     return "".join(declarations(path, seen) for path in included) + NOT_FOR_CFFI.sub("", text)
 
 
-def module(name: str, folders: list[str], real: str, prelude: str = "", flags: tuple[str, ...] = ()) -> FFI:
+def module(
+    name: str, folders: list[str], real: str, prelude: str = "", flags: tuple[str, ...] = ()
+) -> FFI:
     """Return one extension: the folders' sources in a single unit, so that blocks inline."""
     files = [path.resolve() for folder in folders for path in sorted((ROOT / folder).iterdir())]
     seen: set[Path] = set()
@@ -38,7 +40,9 @@ def module(name: str, folders: list[str], real: str, prelude: str = "", flags: t
         f"c_kernels.{name}",
         prelude + "".join(includes),
         include_dirs=[ROOT.name],
-        depends=[f"{ROOT.name}/{path.parent.name}/{path.name}" for path in sorted(ROOT.glob("*/*.[ch]"))],
+        depends=[
+            f"{ROOT.name}/{path.parent.name}/{path.name}" for path in sorted(ROOT.glob("*/*.[ch]"))
+        ],
         extra_compile_args=[*FLAGS, *flags],
         libraries=[] if sys.platform == "win32" else ["m"],
     )

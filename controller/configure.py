@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from functools import lru_cache
 from typing import Any
 
 from c_kernels._native import lib
@@ -65,7 +66,7 @@ def firmware_settings(inverter: Inverter, *, switched: bool = True) -> Fields:
             "l": f.l_i,
             "h": h,
         },
-        "predictor": _predictor(inverter),
+        "predictor": _predictor(f, h, c.delay_samples, 1j * predictor_line(inverter)),
         "ripple": ripple_gains(inverter, f),
         "pll": {
             "kp": 2 * PLL_BANDWIDTH,
@@ -111,11 +112,10 @@ def _row(row: Complexes) -> Fields:
     return weights | {"v": vector(row[4])}
 
 
-def _predictor(inverter: Inverter) -> Fields:
-    h, delay = inverter.step, inverter.controller.delay_samples
-    line = 1j * predictor_line(inverter)
-    ahead = lcl_transition(inverter.filter, delay * h, line)
-    rest = lcl_transition(inverter.filter, (1 - delay) * h, line)
+@lru_cache(maxsize=64)
+def _predictor(f: Filter, h: float, delay: float, line: complex) -> Fields:
+    ahead = lcl_transition(f, delay * h, line)
+    rest = lcl_transition(f, (1 - delay) * h, line)
     whole = rest @ ahead
     rest[2, 4] *= ahead[4, 4]  # the firmware's v stays at the sample instant
     return {

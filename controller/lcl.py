@@ -4,9 +4,9 @@ import threading
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 from numpy.typing import NDArray
 from scipy.linalg import expm
+from threadpoolctl import ThreadpoolController
 
 from controller.settings import Filter
 
@@ -15,6 +15,7 @@ Complexes = NDArray[np.complex128]
 
 
 _BLAS, _BLAS_LOCK = ThreadpoolController(), threading.Lock()
+_SINGLE = all(library["num_threads"] == 1 for library in _BLAS.info())
 
 
 def exponential(matrices: NDArray[Any]) -> NDArray[Any]:
@@ -22,6 +23,8 @@ def exponential(matrices: NDArray[Any]) -> NDArray[Any]:
 
     They gain nothing on so small a matrix, and then spin for a while on cores that the loop needs.
     """
+    if _SINGLE:
+        return np.asarray(expm(matrices))
     with _BLAS_LOCK, _BLAS.limit(limits=1):
         return np.asarray(expm(matrices))
 

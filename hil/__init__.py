@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from hil.scenarios.loading import demo_scenario, load_scenario
     from hil.scenarios.scenario import Scenario
     from hil.suites.validation import Validation, validate
+    from hil.sweeps.limit import Limit, find_limit
+    from hil.sweeps.sweep import Sweep, sweep
     from hil.target.export import export_firmware
 
 __all__ = [
@@ -45,6 +47,7 @@ __all__ = [
     "Device",
     "Guard",
     "InputError",
+    "Limit",
     "LinkError",
     "Live",
     "Modes",
@@ -53,6 +56,7 @@ __all__ = [
     "Recording",
     "Result",
     "Scenario",
+    "Sweep",
     "Timing",
     "Trace",
     "Validation",
@@ -60,6 +64,7 @@ __all__ = [
     "demo_scenario",
     "export",
     "export_firmware",
+    "find_limit",
     "load_scenario",
     "log_device",
     "modes",
@@ -69,6 +74,7 @@ __all__ = [
     "run_on_device",
     "serve_device",
     "serve_firmware",
+    "sweep",
     "tune",
     "validate",
 ]
@@ -96,6 +102,8 @@ _HOMES = {
     "scenarios.loading": ["demo_scenario", "load_scenario"],
     "scenarios.scenario": ["Scenario"],
     "suites.validation": ["Validation", "validate"],
+    "sweeps.limit": ["Limit", "find_limit"],
+    "sweeps.sweep": ["Sweep", "sweep"],
     "target.export": ["export_firmware"],
 }
 

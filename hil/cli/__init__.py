@@ -12,7 +12,7 @@ from collections.abc import Callable
 import typer
 
 from hil import __version__
-from hil.cli import analysis, firmware, lab, recordings, runs, suites
+from hil.cli import analysis, firmware, lab, recordings, runs, suites, sweeps
 from hil.errors import BenchError, LinkError
 
 app = typer.Typer(
@@ -54,6 +54,7 @@ for command in (
     analysis.tune,
     analysis.compare,
     suites.validate,
+    sweeps.sweep,
     lab.device,
 ):
     app.command()(command)

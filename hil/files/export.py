@@ -58,10 +58,14 @@ def export(
             WRITERS[ending](columns, scratch)
 
 
-def csv_text(text: str) -> str:
+def unformulaic(text: str) -> str:
     """Return a cell that a spreadsheet takes as text, never as a formula."""
-    text = re.sub(r"[\r\n\t]", " ", text)
-    text = f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
+    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
+
+
+def _heading(text: str) -> str:
+    """A semicolon is quoted too, for the spreadsheets that split there."""
+    text = unformulaic(re.sub(r"[\r\n\t]", " ", text))
     return '"' + text.replace('"', '""') + '"' if re.search('[",;]', text) else text
 
 
@@ -70,7 +74,7 @@ def _write_csv(columns: Columns, path: Path) -> None:
     from pyarrow import csv
 
     with path.open("wb") as file:
-        file.write((",".join(map(csv_text, columns.headings)) + "\n").encode())
+        file.write((",".join(map(_heading, columns.headings)) + "\n").encode())
         for block in columns.blocks():
             table = pyarrow.table(list(block), [str(n) for n in range(len(block))])
             csv.write_csv(table, file, csv.WriteOptions(include_header=False))

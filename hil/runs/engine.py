@@ -130,7 +130,9 @@ class Engine:
 
     def seen(self) -> dict[Window, Seen]:
         return {
-            window: Seen(w.seen - w.missing == len(window.samples), w.low, w.low_at, w.high, w.high_at, kept)
+            window: Seen(
+                w.seen - w.missing == len(window.samples), w.low, w.low_at, w.high, w.high_at, kept
+            )
             for (window, kept), w in zip(self._kept.items(), self._windows, strict=True)
         }
 
@@ -144,7 +146,10 @@ def run_together(engines: Sequence[Engine], untils: Sequence[int], wide: Any = N
     """Run engines, in the vector lanes of `wide` where they allow. Return each `loop_status`."""
     if not hasattr(_THREAD, "scratch"):
         _THREAD.scratch = ffi.new("loop_quiet *")
-    given = [(e.kernel, e.system.quiet_kernel or ffi.NULL, until) for e, until in zip(engines, untils, strict=True)]
+    given = [
+        (e.kernel, e.system.quiet_kernel or ffi.NULL, until)
+        for e, until in zip(engines, untils, strict=True)
+    ]
     cases = ffi.new("loop_case[]", given)
     lib.loop_quiet_run(_THREAD.scratch, cases, len(cases), wide or lib.loop_stretch_lanes())
     return [case.status for case in cases]

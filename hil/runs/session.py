@@ -79,6 +79,15 @@ class Session:
             raise LinkError(str(self._link_error), result)
         return result
 
+    def start_unrecorded(self) -> bool:
+        """Instead of `execute`: ready the engine for the caller to run. Return whether it can."""
+        self.engine = Engine(self.system, watched(self.system), ring_rows=0)
+        try:
+            self.engine.start()
+        except NoSteadyStateError as error:
+            self.findings.reasons.append(str(error))
+        return not self.findings.reasons
+
     def _run(self) -> None:
         try:
             self._progress(0)

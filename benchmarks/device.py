@@ -1,0 +1,63 @@
+"""Ten clients poll `hil device` for a minute, after a minute with none."""
+
+import math
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import hil
+from benchmarks.measure import STEADY, serving
+
+CLIENTS, MINUTE_S, RATE_HZ = 10, 60, 50
+
+
+def _poll(url: str) -> tuple[int, int, int]:
+    """Return the polls, the errors, and the reads in which VA does not go with W and Var."""
+    polls = errors = torn = 0
+    with hil.Device(f"{url}?retries=0") as device:
+        end = time.monotonic() + MINUTE_S
+        while time.monotonic() < end:
+            polls += 1
+            try:
+                w, var, va, hz = (
+                    float(x or 0) for x in device.read("W", "Var", "VA", "Hz").values()
+                )
+                torn += abs(math.hypot(w, var) - va) > 0.15 or abs(hz - 60) > 1
+            except hil.LinkError:
+                errors += 1
+            time.sleep(1 / RATE_HZ)
+    return polls, errors, torn
+
+
+def _memory_mib(pid: int) -> float:
+    return int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
+
+
+def main() -> None:
+    restless = [{"time_s": n / 10, "p_ref": float(n % 2)} for n in range(1, 1500)]
+    scenario = STEADY.changed(duration_s=150, events=restless)
+    with serving(scenario, "device", "--modbus", "tcp://:0", "--priority", 80) as server:
+        assert server.stdout
+        url = re.findall(r"(tcp://\S+),", server.stdout.readline())[0]
+        with hil.Device(url) as device, ThreadPoolExecutor(CLIENTS) as pool:
+
+            def missed() -> float:
+                return float(device.read("Missed")["Missed"] or 0)
+
+            first = missed()
+            time.sleep(MINUTE_S)
+            second, polling = missed(), [pool.submit(_poll, url) for _ in range(CLIENTS)]
+            memory = []
+            for _ in range(3):
+                time.sleep(MINUTE_S / 3)
+                memory.append(f"{_memory_mib(server.pid):.1f}")
+            polls, errors, torn = map(sum, zip(*(x.result() for x in polling), strict=True))
+            print(
+                f"{polls} polls, {errors} errors, {torn} torn. Memory each 20 s: "
+                f"{', '.join(memory)} MiB."
+            )
+            print(
+                f"Missed deadlines: {second - first:.0f} when idle, {missed() - second:.0f} when "
+                "polled."
+            )

@@ -1,0 +1,59 @@
+"""peslite's exported C++. Its dVOC has no inner loops. Export and compilation are not timed."""
+
+import csv
+import math
+import subprocess
+import time
+from pathlib import Path
+
+import circuit as k
+import peslite
+
+duration_s, switched, period_s = k.arguments()
+folder = Path(f"case-{duration_s:g}-{switched}-{period_s:g}")
+if not (folder / "simulate").exists():
+    folder.mkdir(exist_ok=True)
+    (folder / "case.pes").write_text(f"""
+base: {{s_base: {k.POWER}, v_ll_rms: {k.VOLTS}, f0: {k.HZ}}}
+buses: {{cap: {{c: {k.C:.12f}, r_d: 0.001}}}}
+sources: {{grid: {{bus: cap, l: {k.L_G}, r: {k.R_G}}}}}
+units:
+  inv:
+    bus: cap
+    ac_filter: {{l_f: {k.L_I}, r_f: {k.R}}}
+    bridge: {{model: {"switching" if switched else "pwm_averaging"}}}
+    dclink: {{vdc_ref: {k.DC}, source: {{type: voltage}}}}
+    pwm: {{f_sw: {1 / k.STEP}}}
+    ctrl:
+      type: gfm
+      loops:
+        power: {{type: power}}
+        sync:
+          type: dvoc
+          eta_pu: {k.KAPPA_1 * k.OMEGA}
+          alpha_pu: {k.KAPPA_2 / k.KAPPA_1}
+          kappa: {math.pi / 4}
+        vi: {{type: virtual_impedance}}
+      references: {{p_ref_pu: {k.P_REF}}}
+simulation:
+  t_end: {duration_s}
+  solver: {{type: fixed, method: rk4, dt: {k.STEP:.6f}}}
+  energy_check: 'off'
+  output: {{period: {period_s:.6f}}}
+""")
+    peslite.export(peslite.load(folder / "case.pes"), "cpp", folder / "cpp")
+    sources = [str(path) for path in folder.glob("cpp/*.cpp")]
+    flags = ["-O3", "-DNDEBUG", "-std=c++17"]
+    subprocess.run(["c++", *flags, *sources, "-o", folder / "simulate"], check=True)
+
+began = time.perf_counter()
+subprocess.run([folder / "simulate", "--out", folder / "out"], check=True, capture_output=True)
+seconds = time.perf_counter() - began
+
+with (folder / "out/states.csv").open() as file:
+    *_, last = csv.DictReader(file)
+(folder / "out/states.csv").unlink()
+e, i = (
+    complex(float(last[f"{x}.re"]), float(last[f"{x}.im"])) for x in ("cap.u_C", "grid.branch.i")
+)
+k.report(seconds, e, -i)

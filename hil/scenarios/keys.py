@@ -1,0 +1,60 @@
+"""Any setting of a scenario by its path, such as `filter_error.l_i` or `events[1].time_s`."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from hil.errors import InputError
+from hil.scenarios.scenario import Scenario
+
+PATH = re.compile(r"\w+(\[\d+\])?(\.\w+(\[\d+\])?)*")
+
+
+def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
+    changes: dict[str, Any] = {}
+    for path, value in values.items():
+        if not PATH.fullmatch(path):
+            raise InputError(
+                f"{path!r} is no path of a key. Write it like line.scr or events[1].time_s."
+            )
+        first, *rest = (int(x) if x.isdigit() else x for x in re.findall(r"\w+", path.lower()))
+        name = str(first)
+        listed = bool(rest) and isinstance(rest[0], int)
+        old = changes.get(name, getattr(scenario, name, None) if listed else {})
+        changes[name] = _replaced(old, rest, value, path)
+    return scenario.changed(**changes)
+
+
+def _replaced(old: Any, steps: list[str | int], value: Any, path: str) -> Any:
+    if not steps:
+        return value
+    step, *rest = steps
+    if isinstance(old, BaseModel):
+        old = old.model_dump(exclude_unset=True)
+    if isinstance(step, str):
+        table = old if isinstance(old, dict) else {}
+        return table | {step: _replaced(table.get(step), rest, value, path)}
+    if not isinstance(old, list | tuple) or step >= len(old):
+        raise InputError(f"{path}: the scenario has no entry [{step}] there. Entries count from 0.")
+    return [*old[:step], _replaced(old[step], rest, value, path), *old[step + 1 :]]
+
+
+def parse_value(text: str) -> Any:
+    """Return a number or a truth value as TOML has them, and else the text itself."""
+    try:
+        return tomllib.loads(f"x = {text}")["x"]
+    except ValueError:
+        return text.strip()
+
+
+def parse_pairs(pairs: list[str] | None, option: str) -> dict[str, str]:
+    parsed: dict[str, str] = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not equals or key.strip() in parsed:
+            raise InputError(f"{option} {pair}: give each key once, as KEY=VALUE.")
+        parsed[key.strip()] = text.strip()
+    return parsed

@@ -1,0 +1,1 @@
+"""Many runs: grids, Monte Carlo, and the search for a limit."""

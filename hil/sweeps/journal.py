@@ -1,0 +1,91 @@
+"""A sweep's folder while it runs: what was asked, and a line for each batch that has ended."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from hil import __version__
+from hil.errors import BenchError, InputError
+from hil.files.atomic import write_text
+from hil.files.text import read_text
+from hil.runs.folder import claim_folder
+from hil.sweeps.batch import Row
+from hil.sweeps.plan import Plan
+
+SWEEP_FORMAT = 1
+PLAN, JOURNAL, CSV, PARQUET = "plan.json", "journal.jsonl", "cases.csv", "cases.parquet"
+
+
+def scenario_file(folder: Path, test: str) -> Path:
+    return folder / "scenarios" / f"{test.replace('/', '-')}.toml"
+
+
+class Journal:
+    """It holds in memory only where each batch's line begins."""
+
+    def __init__(self, folder: Path, plan: Plan, resume: bool, overwrite: bool) -> None:
+        self._path, self.places = folder / JOURNAL, dict[int, int]()
+        texts = {
+            test: tomli_w.dumps(
+                {"format": 1} | scenario.model_dump(exclude_unset=True, exclude_none=True)
+            )
+            for test, scenario in plan.scenarios.items()
+        }
+        asked = json.dumps(
+            {"format": SWEEP_FORMAT, "version": __version__, **vars(plan), "scenarios": texts}
+        )
+        if resume and (folder / PLAN).exists():
+            if json.loads(asked) != _json_or_none(read_text(folder / PLAN, 2**30)):
+                raise InputError(
+                    f"{folder} holds another sweep, or one of another version. Give the same "
+                    "arguments."
+                )
+            self._scan()
+            return
+        claim_folder(folder, overwrite, also=[PLAN, JOURNAL, CSV, PARQUET])
+        try:
+            (folder / "scenarios").mkdir(exist_ok=True)
+            for test, text in texts.items():
+                write_text(scenario_file(folder, test), text)
+            write_text(folder / PLAN, asked + "\n")
+        except OSError as error:
+            raise InputError(f"{folder} cannot be written: {error.strerror}.") from None
+
+    def _scan(self) -> None:
+        """A kill may have cut the last line short. It is dropped, and its batch is run again."""
+        with self._path.open("a+b") as file:
+            place = file.seek(0)
+            for line in file:
+                entry = _json_or_none(line) if line.endswith(b"\n") else None
+                if not entry:
+                    break
+                self.places[entry[0][0]] = place
+                place += len(line)
+            file.truncate(place)
+
+    def add(self, cases: range, rows: list[Row]) -> None:
+        try:
+            with self._path.open("ab") as file:
+                self.places[cases.start] = file.tell()
+                file.write(json.dumps(rows).encode() + b"\n")
+        except OSError as error:
+            raise BenchError(
+                f"{self._path}: {error.strerror}. Make room, and go on with --resume."
+            ) from None
+
+    def batches(self) -> Iterator[list[Row]]:
+        """Yield the rows in the order of their cases."""
+        with self._path.open("rb") as file:
+            for first in sorted(self.places):
+                file.seek(self.places[first])
+                yield json.loads(file.readline())
+
+
+def _json_or_none(text: str | bytes) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return None

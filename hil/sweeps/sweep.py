@@ -1,0 +1,172 @@
+"""A sweep, from its plan to its report."""
+
+import os
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from hil import __version__
+from hil.controllers.attached import is_file
+from hil.errors import InputError
+from hil.runs.choice import build_system
+from hil.runs.folder import write_findings
+from hil.runs.session import Progress
+from hil.runs.worker import usable_cores
+from hil.scenarios.keys import with_values
+from hil.scenarios.loading import ScenarioLike
+from hil.scenarios.scenario import Scenario
+from hil.scenarios.tuning import tuned
+from hil.suites.loading import load_suite, plant_for
+from hil.sweeps.executors import on_cluster, on_local_cores
+from hil.sweeps.journal import PARQUET, SWEEP_FORMAT, Journal, scenario_file
+from hil.sweeps.plan import Distribution, Plan, grid_of, random_of
+
+LANES = 8
+BATCH_SAMPLES = 2 * 10**6  # of all its cases together, unless that would leave lanes empty
+MAX_JOBS = 1024
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`interval` is the pass rate's 95% confidence interval. It means something for random cases.
+
+    Each of the `worst` has the `command` that reruns it with a full trace.
+    """
+
+    name: str
+    cases: int
+    passed: int
+    interval: tuple[float, float]
+    worst: list[dict[str, Any]]
+    maps: list[dict[str, Any]]
+    folder: Path
+
+    @property
+    def pass_rate(self) -> float:
+        return self.passed / self.cases
+
+    def table(self) -> Any:
+        """Return all the cases, as a pyarrow table."""
+        from pyarrow import parquet
+
+        return parquet.read_table(self.folder / PARQUET)
+
+    def summary(self) -> dict[str, Any]:
+        verdict = "pass" if self.passed == self.cases else "fail"
+        head = {
+            "format": SWEEP_FORMAT,
+            "version": __version__,
+            "verdict": verdict,
+            "pass_rate": self.pass_rate,
+        }
+        return head | asdict(self) | {"folder": str(self.folder)}
+
+
+def scenarios_of(
+    target: ScenarioLike,
+    tuning: str | os.PathLike[str] | None,
+    only: Iterable[str],
+    plant: str,
+    controller: str,
+) -> dict[str, Scenario]:
+    """Return the tests of a scenario, a scenario file or a suite, if they can be run."""
+    if "://" in controller:
+        raise InputError(
+            "A link has one far end, so it cannot take a sweep. Use --controller firmware."
+        )
+    if isinstance(target, Scenario):
+        scenarios = {"scenario": target if tuning is None else tuned(target, tuning)}
+    else:
+        scenarios = load_suite(target, tuning, only)
+    for scenario in scenarios.values():
+        build_system(scenario, plant_for(scenario, plant), controller)
+    return scenarios
+
+
+def sweep(
+    target: ScenarioLike,
+    *,
+    out: str | os.PathLike[str],
+    grid: Mapping[str, Sequence[Any] | str] | None = None,
+    random: Mapping[str, Distribution | str] | None = None,
+    cases: int | None = None,
+    seed: int = 0,
+    plant: str = "full",
+    controller: str | os.PathLike[str] = "firmware",
+    tuning: str | os.PathLike[str] | None = None,
+    only: Iterable[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run a scenario, a scenario file or a suite over a `grid` of values, `random` ones, or both.
+
+    Keys are paths such as "filter_error.l_i". A distribution is ("uniform", low, high),
+    ("loguniform", low, high) or ("normal", mean, sd). Each point of the grid gets `cases` random
+    draws, 100 by default.
+    """
+    from hil.reports.sweep_report import sweep_report
+    from hil.sweeps.tally import Tally, wilson
+
+    code = str(Path(controller).absolute()) if is_file(controller) else str(controller)
+    draws = cases if cases is not None else 100 if random else 1
+    scenarios = scenarios_of(target, tuning, only, plant, code)
+    plan = Plan(scenarios, grid_of(grid or {}), random_of(random or {}), draws, seed, plant, code)
+    plan.check()
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"--jobs is {jobs}. It must be from 1 to {MAX_JOBS}.")
+
+    folder = Path(out)
+    journal, size = Journal(folder, plan, resume, overwrite), _batch_size(plan)
+    starts = range(0, plan.cases, size)
+    left = (range(x, min(x + size, plan.cases)) for x in starts if x not in journal.places)
+    done = (
+        on_cluster(plan, left, scheduler)
+        if scheduler
+        else on_local_cores(plan, left, jobs or usable_cores())
+    )
+    with closing(done):
+        for batch, rows in done:
+            journal.add(batch, rows)
+            if progress:
+                progress(len(journal.places) / len(starts))
+
+    tally = Tally(plan)
+    tally.write(journal.batches(), folder)
+    found = Sweep(
+        name=next(iter(scenarios.values())).name if len(scenarios) == 1 else str(target),
+        cases=plan.cases,
+        passed=tally.passed,
+        interval=wilson(tally.passed, plan.cases),
+        worst=[
+            x | {"command": rerun_command(plan, folder, x["test"], x["values"])}
+            for x in tally.worst
+        ],
+        maps=tally.maps(),
+        folder=folder,
+    )
+    write_findings(folder, found.summary(), sweep_report(found, plan))
+    return found
+
+
+def _batch_size(plan: Plan) -> int:
+    if plan.controller not in ("firmware", "continuous"):
+        return 1
+    samples = sum(scenario.sample_count for scenario in plan.scenarios.values())
+    return LANES * min(max(BATCH_SAMPLES // (LANES * samples), 1), 8)
+
+
+def rerun_command(plan: Plan, folder: Path, test: str, values: dict[str, Any]) -> str:
+    words = ["hil", "run", str(scenario_file(folder, test))]
+    for key, value in values.items():
+        words += ["--set", f"{key}={str(value).lower() if isinstance(value, bool) else value}"]
+    plant = plan.plant
+    with suppress(InputError):
+        plant = plant_for(with_values(plan.scenarios[test], values), plant)
+    words += ["--plant", plant] * (plant != "full")
+    return shlex.join(words + ["--controller", plan.controller] * (plan.controller != "firmware"))
