@@ -1,6 +1,7 @@
 """DPsim, stepped from Python under a bare dVOC with no inner loops. It logs every step to CSV."""
 
 import cmath
+import itertools
 import math
 import time
 
@@ -19,7 +20,7 @@ for source, node in ((bridge, nodes[0]), (grid, nodes[4])):
     source.set_parameters(np.zeros((3, 1)))
     source.connect([ground, node])
 kinds = (parts.Resistor, parts.Inductor, parts.Inductor, parts.Resistor, parts.Capacitor)
-ends = [*zip(nodes, nodes[1:], strict=False), (nodes[2], ground)]
+ends = [*itertools.pairwise(nodes), (nodes[2], ground)]
 for n, (kind, size, pair) in enumerate(
     zip(kinds, (k.R, k.L_I, k.L_G, k.R_G, k.C), ends, strict=True)
 ):

@@ -13,6 +13,7 @@ GROUPING = str.maketrans({"−": "-", " ": None, "\xa0": None, "\u202f": None, "
 CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 DATE = re.compile(r"\d{1,4}[./-]\d\d?[./-]\d{1,4}([ T].*)?")
+STARTS_WITH_NUMBER = re.compile(r'[\s,;|"]*[-+−]?\.?\d')
 SPACES = " "
 LOOKED_AT = 200  # lines at the end, where a file has only data
 
@@ -23,6 +24,7 @@ class Cells:
     def __init__(self, text: str, where: str) -> None:
         self.where, self._lines = where, text.split("\n")
         tail = [line for line in self._lines[-LOOKED_AT:] if re.search(r"\d", line)]
+        tail = [line for line in tail if STARTS_WITH_NUMBER.match(line)] or tail
         tail = tail or [line for line in self._lines if line.strip()][-LOOKED_AT:]
         self.separator = _separator(tail)
         self.decimal = "."

@@ -81,6 +81,11 @@ def test_however_a_table_is_saved_it_reads_the_same(
     assert list(recording.time_s) == [n / 8 for n in range(len(rows))]
 
 
+def test_titles_with_digits_do_not_outvote_a_short_table(tmp_path):
+    recording = read("Test 12\nBay 3\nAt 20 °C\ntime,a\n0,1.5\n1,2.5\n", tmp_path)
+    assert list(recording.channels[0].values) == [1.5, 2.5]
+
+
 def test_blank_and_clipped_cells_are_missing_and_clock_times_count_from_the_first(tmp_path):
     text = (
         "Time,a,b\n2024-01-31 23:59:59,,7\n2024-02-01 00:00:00.5,9.9E+37,\n2024-02-01 00:00:01,3,\n"

@@ -90,7 +90,8 @@ def test_trace_and_envelope_are_those_of_the_ordinary_step(rate_hz):
 def test_a_case_that_diverges_leaves_its_neighbours_alone():
     wild = {"current_max": 500, "ac_voltage_max": 500}
     good = sag(checks=CHECKS)
-    bad = good.changed(controller={"kp_v": 500}, protection=wild, ratings={"dc_voltage_v": 16_000})
+    gains = {"kp_v": 500, "limiter": "none"}
+    bad = good.changed(controller=gains, protection=wild, ratings={"dc_voltage_v": 16_000})
     results = run_many([good, bad, good, good], "full", "firmware")
-    assert "unstable" in results[1].reasons[0] and results[1].transitions
+    assert "unstable" in results[1].reasons[0] and results[1].transitions[0].state == "tripped"
     assert [x.checks for x in (results[0], results[2])] == [hil.run(good).checks] * 2
