@@ -19,6 +19,14 @@ STEADY = hil.Scenario.model_validate(
     {"duration_s": 20, "line": {"l": 0.0174}, "initial": {"p_ref": 0.5}}
 ).changed(checks=[{"signal": "i_mag", "max": 1.26}, {"signal": "e_mag", "min": 0.9, "max": 1.1}])
 
+# A child's peak memory begins at its parent's, so a small process stands in between.
+LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(status, time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 def machine() -> str:
     info = Path("/proc/cpuinfo")
@@ -48,13 +56,12 @@ def passing(result: hil.Result) -> hil.Result:
 
 def command_cost(*arguments: object) -> tuple[float, float]:
     """Run `hil`. Return its seconds, and the peak memory of its largest process in MiB."""
-    began = time.perf_counter()
     command = [sys.executable, "-m", "hil", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) not in (0, 1):
+    launched = [sys.executable, "-S", "-c", LAUNCHER, *command]
+    status, time_s, memory_kib = map(float, subprocess.check_output(launched).split())
+    if status not in (0, 1):
         raise SystemExit(f"{command} failed.")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    return time_s, memory_kib / 1024
 
 
 @contextmanager

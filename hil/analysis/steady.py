@@ -91,8 +91,14 @@ def _explain(scenario: Scenario, inputs: Inputs) -> str:
     if not source_voltage(inputs):
         return f"{at} without a grid: the inverters cannot carry the load. Lower it."
     hz = scenario.ratings.frequency_hz * (1 + inputs.grid_omega_offset)
+    at += f" on this grid at {inputs.grid_voltage:g} pu and {hz:g} Hz"
+    droop = scenario.units[inputs.running[0]].controller.kappa_1
+    if (asked := abs(inputs.grid_omega_offset) / droop) > 1:
+        return (
+            f"{at}: to follow that frequency, a droop of {droop:.2%} asks for about {asked:.2g} pu "
+            "of power, which the line or the current limit cannot carry. Raise kappa_1."
+        )
     return (
-        f"{at} on this grid at {inputs.grid_voltage:g} pu and {hz:g} Hz: the line or the current "
-        "limit cannot carry the power that the oscillator asks for. Lower the set points, or "
-        "strengthen the grid."
+        f"{at}: the line or the current limit cannot carry the power that the oscillator asks for. "
+        "Lower the set points, or strengthen the grid."
     )

@@ -21,6 +21,7 @@ from hil.files.tables import validated
 from hil.scenarios.loading import ScenarioLike, as_scenario
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Timeline
+from hil.scenarios.tuning import tuned
 
 Bandwidth = Annotated[float, Field(ge=1, le=1e6)]
 Droop = Annotated[float, Field(gt=0, le=0.25)]
@@ -137,14 +138,20 @@ class Design:
         return scrs, tolerances, np.maximum.accumulate(np.reshape(worst, (len(tolerances), -1)))
 
 
-def tune(scenario: ScenarioLike | None = None, **goals: float | None) -> Design:
-    """Design gains for a scenario's inverter, by default the paper's, and check them.
+def tune(
+    scenario: ScenarioLike | None = None,
+    *,
+    tuning: str | os.PathLike[str] | None = None,
+    **goals: float | None,
+) -> Design:
+    """Design gains for a scenario's or a tuning's inverter, by default the paper's, and check them.
 
     The goals are `current_bandwidth_hz`, `voltage_bandwidth_hz`, `frequency_droop`,
     `voltage_droop` and `psi_deg`; the gains that none of them bears on stay as they are. The
     check covers `scr_min` to `scr_max` at `x_over_r`, with the filter off by up to `tolerance`.
     """
     base = Scenario(duration_s=1) if scenario is None else as_scenario(scenario)
+    base = base if tuning is None else tuned(base, tuning)
     asked = validated(Goals, {key: x for key, x in goals.items() if x is not None}, "tune")
     changes = droop_gains(base.controller, asked.frequency_droop, asked.voltage_droop)
     if asked.current_bandwidth_hz or asked.voltage_bandwidth_hz:
@@ -152,15 +159,15 @@ def tune(scenario: ScenarioLike | None = None, **goals: float | None) -> Design:
             base, asked.current_bandwidth_hz, asked.voltage_bandwidth_hz
         )._asdict()
     changes |= asked.model_dump(include={"psi_deg"}, exclude_none=True)
-    tuned = base.changed(controller=loop_gains(base)._asdict() | changes)
+    designed = base.changed(controller=loop_gains(base)._asdict() | changes)
     own_line = [None] if scenario is not None else []
     cases = [
         case
         for scr in [*_strengths(asked.scr_min, asked.scr_max), *own_line]
         for tolerance in {0.0, asked.tolerance}
-        for case in _cases(tuned, scr, asked.x_over_r, tolerance)
+        for case in _cases(designed, scr, asked.x_over_r, tolerance)
     ]
-    return Design(tuned, cases, (asked.scr_min, asked.scr_max), asked.x_over_r, asked.tolerance)
+    return Design(designed, cases, (asked.scr_min, asked.scr_max), asked.x_over_r, asked.tolerance)
 
 
 def _strengths(low: float, high: float) -> list[float]:

@@ -75,14 +75,15 @@ def judge(
         )
         for c in changes
     ]
+    units = dict(zip(names, watch.units, strict=False))
     if samples > 0 and system.foreign:
         _judge_run_in(system, seen, into)
     elif samples > 0:
         modes = [(c.sample, c.unit, c.mode == Mode.RUNNING) for c in changes]
-        _judge_stability(system, _points_in_service(system, modes, samples), into)
+        slipped = any(unit.slips for unit in units.values())
+        _judge_stability(system, _points_in_service(system, modes, samples), slipped, into)
 
     into.judge_trips(scenario)
-    units = dict(zip(names, watch.units, strict=False))
     if sum(unit.trips for unit in units.values()) > sum(c.mode == Mode.TRIPPED for c in changes):
         into.reasons.append(
             f"There was a trip after the {len(changes)} changes of state that are kept."
@@ -141,7 +142,9 @@ def _points_in_service(
     ]
 
 
-def _judge_stability(system: System, points: list[tuple[range, Inputs]], into: Findings) -> None:
+def _judge_stability(
+    system: System, points: list[tuple[range, Inputs]], slipped: bool, into: Findings
+) -> None:
     """Fail a run that rests on an unstable steady state.
 
     The trace alone cannot show this: a slow instability looks calm for a long time, and a fast one
@@ -161,8 +164,11 @@ def _judge_stability(system: System, points: list[tuple[range, Inputs]], into: F
         where = f"from {samples.start / rate:g} s" if samples.start else "at the start"
         try:
             growth = system.linearise(inputs).growth_rate
-        except NoSteadyStateError:
-            if last:
+        except NoSteadyStateError as error:
+            if slipped:  # the first such point is the likely cause
+                into.notes.append(f"{where.capitalize()}: {error}")
+                slipped = False
+            elif last:
                 into.notes.append(
                     f"The inputs {where} have no steady state: a longer run would not settle."
                 )

@@ -50,7 +50,9 @@ class CheckResult(BaseModel):
             return f"{self.name}: {why.get(self.kind, 'it could not be measured')}."
         side = "above" if self.bound == "max" else "below"
         found = f"the {self.kind.replace('_', ' ')} was {self.value:.6g}"
-        if self.kind == "range":
+        if self.kind == "pole_slips":
+            found = f"the count of pole slips was {self.value:g}"
+        elif self.kind == "range":
             found = f"{self.signal} reached {self.value:.6g} at {self.at_s:g} s"
         return f"{self.name}: {found}, {side} the limit of {self.limit:g}."
 

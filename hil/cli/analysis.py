@@ -15,6 +15,7 @@ def modes(
     plant: o.Plant = "full",
     controller: o.Controller = "firmware",
     tuning: o.Tuning = None,
+    changes: o.Changes = None,
     plot: o.Plot = None,
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
@@ -22,7 +23,7 @@ def modes(
     """Show the eigenvalues at the initial point, and whether the loop is stable."""
     from hil.cli import terminal
 
-    found = hil.modes(hil.load_scenario(scenario, tuning), plant=plant, controller=controller)
+    found = hil.modes(o.loaded(scenario, tuning, changes), plant=plant, controller=controller)
     if plot:
         found.plot(plot, overwrite=overwrite)
     if as_json:
@@ -70,6 +71,7 @@ def tune(
     scenario: Annotated[
         Path | None, Argument(metavar="[SCENARIO]", help="Gives the ratings and the filter.")
     ] = None,
+    tuning: o.Tuning = None,
     current_bandwidth_hz: Annotated[float | None, Option(help="The paper has 3000.")] = None,
     voltage_bandwidth_hz: Annotated[float | None, Option(help="The paper has 800.")] = None,
     frequency_droop: Annotated[float | None, Option(help="Per unit: 0.02 is 2%.")] = None,
@@ -91,6 +93,7 @@ def tune(
 
     design = hil.tune(
         scenario,
+        tuning=tuning,
         current_bandwidth_hz=current_bandwidth_hz,
         voltage_bandwidth_hz=voltage_bandwidth_hz,
         frequency_droop=frequency_droop,

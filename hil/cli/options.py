@@ -27,6 +27,10 @@ Controller = Annotated[
 Tuning = Annotated[
     str | None, Option(metavar="NAME_OR_FILE", help="Settings that replace the scenario's.")
 ]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change one key, such as line.scr=3."),
+]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it, as .png or .svg.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The folder to write. Default: a new one in ./runs.")
@@ -50,6 +54,18 @@ def fresh_folder(name: str) -> Path:
     first = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
     paths = (Path("runs", f"{first}-{n}" if n > 1 else first) for n in itertools.count(1))
     return next(path for path in paths if not path.exists())
+
+
+def values(changes: list[str] | None) -> dict[str, object]:
+    from hil.scenarios.keys import parse_pairs, parse_value
+
+    return {key: parse_value(text) for key, text in parse_pairs(changes, "--set").items()}
+
+
+def loaded(file: Path, tuning: str | None, changes: list[str] | None) -> "hil.Scenario":
+    from hil.scenarios.keys import with_values
+
+    return with_values(hil.load_scenario(file, tuning), values(changes))
 
 
 def scenario_or_default(file: Path | None, tuning: str | None) -> "hil.Scenario":

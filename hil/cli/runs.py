@@ -24,10 +24,7 @@ def run(
     plant: o.Plant = "full",
     controller: o.Controller = "firmware",
     tuning: o.Tuning = None,
-    changes: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Change one key, such as line.scr=3."),
-    ] = None,
+    changes: o.Changes = None,
     realtime: Annotated[bool, Option("--realtime", help="Pace the run by the clock.")] = False,
     dashboard: o.Dashboard = None,
     priority: o.Priority = None,
@@ -40,10 +37,7 @@ def run(
     as_json: o.AsJson = False,
 ) -> None:
     """Run a scenario, and write its trace, summary and report."""
-    from hil.scenarios.keys import parse_pairs, parse_value, with_values
-
-    values = {key: parse_value(text) for key, text in parse_pairs(changes, "--set").items()}
-    loaded = with_values(hil.load_scenario(scenario, tuning), values)
+    loaded = o.loaded(scenario, tuning, changes)
     budget = {"max_missed": max_missed, "max_late_s": max_late_s}
     if dashboard is not None and not realtime:
         raise hil.InputError("--dashboard needs --realtime. Add that.")

@@ -65,7 +65,7 @@ def _print(found: "hil.Validation", all_checks: bool) -> None:
         if all_checks or not result.passed:
             terminal.say(terminal.verdict(result.verdict), f"{name}: {result.name}")
             described = [check.describe() for check in result.checks if check.verdict == "fail"]
-            terminal.print_remarks([x for x in result.reasons if x not in described], [])
+            terminal.print_remarks([x for x in result.reasons if x not in described], result.notes)
             terminal.print_checks([c for c in result.checks if all_checks or c.verdict == "fail"])
             terminal.say()
     rows = [(terminal.verdict(r.verdict), name, r.name) for name, r in found.tests.items()]

@@ -32,6 +32,7 @@ def sweep(
     plant: o.Plant = "full",
     controller: o.Controller = "firmware",
     tuning: o.Tuning = None,
+    changes: o.Changes = None,
     only: o.Only = None,
     jobs: Annotated[
         int | None, Option(help="Worker processes. Default: one for each core.")
@@ -55,6 +56,7 @@ def sweep(
         "plant": plant,
         "controller": controller,
         "tuning": tuning,
+        "changes": o.values(changes),
         "only": only or (),
     }
     if limit:

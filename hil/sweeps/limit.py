@@ -1,8 +1,9 @@
 """The search for a limit, such as the longest sag that an inverter survives."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,7 @@ def find_limit(
     plant: str = "full",
     controller: str | os.PathLike[str] = "firmware",
     tuning: str | os.PathLike[str] | None = None,
+    changes: Mapping[str, Any] | None = None,
     only: Iterable[str] = (),
 ) -> Limit:
     """Go from `start` towards `end`, and find where the first failure begins.
@@ -46,7 +48,7 @@ def find_limit(
     It first tries 32 even steps, so it may miss a band of failure that is narrower than one.
     `resolution` is by default a thousandth of the range.
     """
-    scenarios = scenarios_of(target, tuning, only, plant, str(controller))
+    scenarios = scenarios_of(target, tuning, changes, only, plant, str(controller))
     resolution = abs(end - start) / 1000 if resolution is None else resolution
     if not abs(end - start) * 1e-9 < resolution < np.inf:
         raise InputError(

@@ -68,6 +68,7 @@ class Sweep:
 def scenarios_of(
     target: ScenarioLike,
     tuning: str | os.PathLike[str] | None,
+    changes: Mapping[str, Any] | None,
     only: Iterable[str],
     plant: str,
     controller: str,
@@ -81,6 +82,7 @@ def scenarios_of(
         scenarios = {"scenario": target if tuning is None else tuned(target, tuning)}
     else:
         scenarios = load_suite(target, tuning, only)
+    scenarios = {name: with_values(x, changes or {}) for name, x in scenarios.items()}
     for scenario in scenarios.values():
         build_system(scenario, plant_for(scenario, plant), controller)
     return scenarios
@@ -97,6 +99,7 @@ def sweep(
     plant: str = "full",
     controller: str | os.PathLike[str] = "firmware",
     tuning: str | os.PathLike[str] | None = None,
+    changes: Mapping[str, Any] | None = None,
     only: Iterable[str] = (),
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -108,14 +111,14 @@ def sweep(
 
     Keys are paths such as "filter_error.l_i". A distribution is ("uniform", low, high),
     ("loguniform", low, high) or ("normal", mean, sd). Each point of the grid gets `cases` random
-    draws, 100 by default.
+    draws, 100 by default. `changes` hold for every case.
     """
     from hil.reports.sweep_report import sweep_report
     from hil.sweeps.tally import Tally, wilson
 
     code = str(Path(controller).absolute()) if is_file(controller) else str(controller)
     draws = cases if cases is not None else 100 if random else 1
-    scenarios = scenarios_of(target, tuning, only, plant, code)
+    scenarios = scenarios_of(target, tuning, changes, only, plant, code)
     plan = Plan(scenarios, grid_of(grid or {}), random_of(random or {}), draws, seed, plant, code)
     plan.check()
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:

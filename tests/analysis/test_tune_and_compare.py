@@ -33,6 +33,12 @@ def test_the_droops_asked_for_are_the_droops_that_a_run_shows(tmp_path):
     assert trace["e_mag"] == approx(0.95, abs=0.001)
 
 
+def test_a_tuning_is_the_starting_point():
+    design = hil.tune(tuning="grid-code", frequency_droop=0.02, **NARROW)
+    control = design.scenario.controller
+    assert (control.kappa_1, control.kappa_2, control.p_max) == approx((0.02, 0.2, 1.05))
+
+
 def test_an_unstable_design_is_never_written(tmp_path):
     low = ["--current-bandwidth-hz", 600, "--voltage-bandwidth-hz", 180]
     done = cli("tune", *low, "--out", "t.toml", cwd=tmp_path)

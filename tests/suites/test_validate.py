@@ -27,6 +27,8 @@ def test_a_tuning_with_other_ratings_gets_the_same_tests_in_per_unit(tmp_path):
 def test_the_paper_fails_the_frequency_ramp_and_every_output_says_why(browser, tmp_path):
     done = cli("validate", "grid-forming", "--out", tmp_path)
     assert done.returncode == 1 and "frequency-ramp" in done.stdout and "In step" in done.stdout
+    # 1 Hz of 60, over a droop of 0.0033.
+    assert "a droop of 0.33% asks for about 5.1 pu" in " ".join(done.stdout.split())
     tests = {
         test["name"]: test for test in json.loads((tmp_path / "summary.json").read_text())["tests"]
     }

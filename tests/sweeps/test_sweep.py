@@ -99,6 +99,9 @@ def test_the_search_finds_a_known_limit_and_the_longest_sag():
     assert hil.find_limit(GATE, "initial.p_ref", 0.2, 0).first_fail is None
     assert hil.find_limit(GATE, "initial.p_ref", 1, 0).passes_beyond
 
+    moved = hil.find_limit(GATE, "initial.p_ref", 0, 1, changes={"checks[0].max": 0.6})
+    assert moved.last_pass <= 0.6 < moved.first_fail
+
     def lasting(end_s):
         return sag(to=0.1, for_s=end_s - 0.1, duration_s=12, initial={"p_ref": 1}, line={"l": 0.1})
 
