@@ -21,7 +21,8 @@ static void solve_circuit(analysis_bus *bus)
         const plant_vec loop = vec_mul(z_v, vec(0, omega * one->c));
         const plant_vec divider = vec_div(vec(1, 0), vec(1 + loop.re, loop.im));
         sources[n] = vec_scale(one->e_ref, vec_mul(divider, vec_unit(one->delta)));
-        admittances[n] = vec_div(vec(1, 0), vec_add(at_frequency(one->z, omega), vec_mul(z_v, divider)));
+        admittances[n] =
+            vec_div(vec(1, 0), vec_add(at_frequency(one->z, omega), vec_mul(z_v, divider)));
         fed = vec_add_scaled(fed, one->share, vec_mul(sources[n], admittances[n]));
         total = vec_add_scaled(total, one->share, admittances[n]);
     }

@@ -9,7 +9,10 @@ enum { POINT_SIZE = sizeof(analysis_point) / sizeof(double) };
 
 static dvoc_vec inward(plant_vec x) { return (dvoc_vec){x.re, x.im}; }
 static plant_vec outward(dvoc_vec x) { return vec(x.re, x.im); }
-static dvoc_abc sensed(double gain, plant_vec x) { return dvoc_inverse_clarke(inward(vec_scale(gain, x))); }
+static dvoc_abc sensed(double gain, plant_vec x)
+{
+    return dvoc_inverse_clarke(inward(vec_scale(gain, x)));
+}
 
 static int state_count(const analysis_loop *loop)
 {
@@ -103,7 +106,8 @@ static void step_less_start(void *context, const double *x, double *y)
 
 int analysis_linearise(analysis_loop *loop, double *x, double *jacobian)
 {
-    /* Large enough to hide the counts of the integer phase, small enough for the limiter's curve. */
+    /* Large enough to hide the counts of the integer phase, small enough for the limiter's curve.
+     */
     const double step = 3e-5;
     analysis_function function = {state_count(loop), step_less_start, loop, step, jacobian};
     double y[ANALYSIS_MAX];

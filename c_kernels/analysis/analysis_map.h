@@ -27,11 +27,12 @@ typedef struct {
 } analysis_unit;
 
 typedef struct {
-    int count, vectors; /* of inverters; of the circuit's vectors: (i, e, ig) of each, and the rest */
+    int count;   /* of inverters */
+    int vectors; /* of the circuit: (i, e, ig) of each inverter, and the rest */
     int connected;
     double h, voltage, omega_offset;
     analysis_unit *units;
-    /* Row by row: the vectors at the next sample, from the vectors, each u_held, v, each u - u_held. */
+    /* Row by row: the next vectors, from the vectors, each u_held, v, each u - u_held. */
     const plant_vec *transition;
 } analysis_loop;
 

@@ -14,7 +14,7 @@ typedef struct {
 
 void analysis_jacobian(const analysis_function *function, const double *x);
 
-/* Move x to a root. Returns 0 if the search stalls, and else the sign of the Jacobian's determinant. */
+/* Move x to a root. Returns 0 on a stall, and else the sign of the Jacobian's determinant. */
 int analysis_find_root(const analysis_function *function, double *x, double tolerance);
 
 #endif

@@ -1,7 +1,8 @@
 /* From reset to main, on a Cortex-M4F. */
 #include <stdint.h>
 
-extern uint32_t board_data_load[], board_data[], board_data_end[], board_bss_end[], board_stack_top[];
+extern uint32_t board_data_load[], board_data[], board_data_end[], board_bss_end[],
+    board_stack_top[];
 
 int main(void);
 void board_tick_interrupt(void);

@@ -17,8 +17,8 @@ dvoc_word dvoc_control_form(dvoc_state *state, const dvoc_settings *settings, co
 {
     const dvoc_vec s = dvoc_mul_conj(x->e, x->ig);
     if (dvoc_any(settings->power_limit.p_max > 0.0f))
-        s_ref.re =
-            dvoc_power_limit_step(&state->power_limit, &settings->power_limit, s_ref.re, s.re, x->e);
+        s_ref.re = dvoc_power_limit_step(&state->power_limit, &settings->power_limit, s_ref.re,
+                                         s.re, x->e);
     dvoc_oscillator_step(&state->oscillator, &settings->oscillator, s_ref, s, state->nudge);
 
     const dvoc_real omega_offset = state->oscillator.omega_offset;

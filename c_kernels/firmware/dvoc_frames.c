@@ -4,7 +4,8 @@
 
 dvoc_vec dvoc_clarke(dvoc_abc x)
 {
-    const dvoc_scalar third = (dvoc_scalar)(1.0 / 3.0), per_sqrt3 = (dvoc_scalar)0.57735026918962576;
+    const dvoc_scalar third = (dvoc_scalar)(1.0 / 3.0),
+                      per_sqrt3 = (dvoc_scalar)0.57735026918962576;
     return dvoc_vector(third * ((x.a - x.b) + (x.a - x.c)), per_sqrt3 * (x.b - x.c));
 }
 

@@ -24,15 +24,17 @@ dvoc_word dvoc_protection_instant(const dvoc_protection_limits *limits, const dv
         fault = dvoc_pick_word(sum > limits->sum_max, DVOC_FAULT_SENSOR, fault);
     }
     fault = dvoc_pick_word(peak2 > limits->i_max * limits->i_max, DVOC_FAULT_OVER_CURRENT, fault);
-    fault = dvoc_pick_word(dvoc_norm2(s_ref) < PLAUSIBLE_SQUARES, fault, DVOC_FAULT_INVALID_SET_POINT);
+    fault =
+        dvoc_pick_word(dvoc_norm2(s_ref) < PLAUSIBLE_SQUARES, fault, DVOC_FAULT_INVALID_SET_POINT);
     return dvoc_pick_word(all < PLAUSIBLE_SQUARES, fault, DVOC_FAULT_INVALID_SAMPLE);
 }
 
-static dvoc_word watch_band(dvoc_word *outside, const dvoc_band *band, dvoc_real x, uint32_t too_low,
-                            uint32_t too_high)
+static dvoc_word watch_band(dvoc_word *outside, const dvoc_band *band, dvoc_real x,
+                            uint32_t too_low, uint32_t too_high)
 {
     *outside = dvoc_pick_word((x >= band->low) & (x <= band->high), 0, *outside + 1);
-    return dvoc_pick_word(*outside > band->samples, dvoc_pick_word(x < band->low, too_low, too_high), 0);
+    return dvoc_pick_word(*outside > band->samples,
+                          dvoc_pick_word(x < band->low, too_low, too_high), 0);
 }
 
 dvoc_word dvoc_protection_timed(dvoc_protection_state *state, const dvoc_protection_limits *limits,

@@ -5,7 +5,10 @@ static void copy_bytes(void *to, const void *from, uint32_t size)
     for (uint32_t n = 0; n < size; n++) ((uint8_t *)to)[n] = ((const uint8_t *)from)[n];
 }
 
-void dvoc_remote_load(void *self, const uint8_t *image) { copy_bytes(self, image, sizeof(dvoc_remote)); }
+void dvoc_remote_load(void *self, const uint8_t *image)
+{
+    copy_bytes(self, image, sizeof(dvoc_remote));
+}
 
 void dvoc_remote_step(void *self, const uint8_t *input, uint8_t *output)
 {

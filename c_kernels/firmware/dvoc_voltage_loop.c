@@ -16,6 +16,7 @@ dvoc_vec dvoc_voltage_integrate(dvoc_voltage_state *state, const dvoc_voltage_ga
 {
     const dvoc_vec given_up = dvoc_scale(rho - 1.0f, dvoc_mul(gains->k_b, i_ref));
     const dvoc_vec error = dvoc_add(dvoc_sub(e_ref, e), given_up);
-    state->phi = dvoc_add_scaled(state->phi, gains->h, dvoc_add_scaled(error, gains->per_kp, i_lost));
+    state->phi =
+        dvoc_add_scaled(state->phi, gains->h, dvoc_add_scaled(error, gains->per_kp, i_lost));
     return given_up;
 }

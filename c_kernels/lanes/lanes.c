@@ -24,7 +24,8 @@ static inline lanes_word pick_words(lanes_mask mask, lanes_word x, lanes_word y)
 }
 
 #define dvoc_pick_word(mask, x, y) pick_words(mask, WORDS(x), WORDS(y))
-#define dvoc_pick(mask, x, y) ((lanes_real)pick_words(mask, (lanes_word)REALS(x), (lanes_word)REALS(y)))
+#define dvoc_pick(mask, x, y)                                                                      \
+    ((lanes_real)pick_words(mask, (lanes_word)REALS(x), (lanes_word)REALS(y)))
 
 #ifdef __AVX2__
 #include <immintrin.h>
@@ -33,7 +34,8 @@ static inline lanes_word pick_words(lanes_mask mask, lanes_word x, lanes_word y)
 #define DVOC_SQRT _mm256_sqrt_ps
 #define dvoc_any(mask) (_mm256_movemask_ps((lanes_real)(mask)) != 0)
 #define lanes_narrow(first, last) _mm256_set_m128(_mm256_cvtpd_ps(last), _mm256_cvtpd_ps(first))
-#define lanes_widen(x, half) _mm256_cvtps_pd((half) ? _mm256_extractf128_ps(x, 1) : _mm256_castps256_ps128(x))
+#define lanes_widen(x, half)                                                                       \
+    _mm256_cvtps_pd((half) ? _mm256_extractf128_ps(x, 1) : _mm256_castps256_ps128(x))
 #else
 static inline lanes_real lanes_min(lanes_real x, lanes_real y) { return dvoc_pick(x < y, x, y); }
 static inline lanes_real lanes_max(lanes_real x, lanes_real y) { return dvoc_pick(x > y, x, y); }

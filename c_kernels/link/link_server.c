@@ -24,7 +24,8 @@ static uint32_t on_hello(link_server *server, const link_frame *frame)
         LINK_VERSION,   hello.session,
         served->sample_rate_hz ? served->sample_rate_hz : hello.sample_rate_hz,
         served->layout, served->settings_bytes, served->state_bytes};
-    const int agreed = hello.version == LINK_VERSION && hello.sample_rate_hz == welcome.sample_rate_hz;
+    const int agreed =
+        hello.version == LINK_VERSION && hello.sample_rate_hz == welcome.sample_rate_hz;
     /* A greeting that comes twice must not end the session that it began. */
     if (server->phase == LINK_IDLE || hello.session != server->hello.session)
         halt(server, agreed ? LINK_GREETED : LINK_IDLE);

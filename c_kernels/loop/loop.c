@@ -63,7 +63,8 @@ static void move_world(loop *self)
     loop_world *world = &self->world;
     const int islanded = self->watch.islanded;
     loop_schedule_step(&world->schedule);
-    while (self->next_event < self->event_count && self->events[self->next_event].sample <= world->k)
+    while (self->next_event < self->event_count &&
+           self->events[self->next_event].sample <= world->k)
         apply_event(self, &self->events[self->next_event++]);
     if (self->live) take_live_events(self, self->live);
     if (world->schedule.changed || world->k % LOOP_REFRESH == 0) take_inputs(self);
@@ -74,13 +75,16 @@ static void move_world(loop *self)
 static void find_next_row(loop *self)
 {
     if (self->samples_per_row) {
-        self->row_sample = self->ring.written < self->row_count ? self->row_sample + self->samples_per_row : INT64_MAX;
+        self->row_sample = self->ring.written < self->row_count
+                               ? self->row_sample + self->samples_per_row
+                               : INT64_MAX;
         return;
     }
     const double slack = 1e-6;
     const double position =
         (double)self->ring.written * self->sample_rate_hz / self->record_rate_hz;
-    self->row_sample = self->ring.written < self->row_count ? (int64_t)(position + slack) : INT64_MAX;
+    self->row_sample =
+        self->ring.written < self->row_count ? (int64_t)(position + slack) : INT64_MAX;
     self->row_fraction = position - (double)self->row_sample;
     if (self->row_fraction < slack) self->row_fraction = 0;
 }

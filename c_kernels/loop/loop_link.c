@@ -40,7 +40,8 @@ static int await_reply(loop_link *link, uint8_t asked, int64_t deadline_ns)
 
 int loop_link_ask(loop_link *link, uint8_t type, const void *body, uint32_t size)
 {
-    /* Attempts are counted, not time, so that a stall of this process is not the far end's fault. */
+    /* Attempts are counted, not time, so that a stall of this process is not the far end's fault.
+     */
     link->sequence++;
     for (int64_t waited_ns = 0; waited_ns < link->timeout_ns; waited_ns += link->retry_ns) {
         const int64_t deadline_ns = loop_now_ns() + link->retry_ns;
@@ -56,7 +57,8 @@ int loop_link_ask(loop_link *link, uint8_t type, const void *body, uint32_t size
 void loop_link_bye(loop_link *link)
 {
     link->sequence++;
-    for (int n = 0; n < 3; n++) send_frame(link, LINK_BYE, 0, 0, loop_now_ns() + 10 * MILLISECOND_NS);
+    for (int n = 0; n < 3; n++)
+        send_frame(link, LINK_BYE, 0, 0, loop_now_ns() + 10 * MILLISECOND_NS);
 }
 
 /* The last duties stay. Past the limit the gates open, and the next sample ends the run. */

@@ -21,7 +21,8 @@ static plant_inputs inputs_at(const loop_world *world, double later)
 
 static double lead_at(const loop_world *world, double later)
 {
-    return world->grid.lead + sample_angle(world) * later * inputs_at(world, later / 2).omega_offset;
+    return world->grid.lead +
+           sample_angle(world) * later * inputs_at(world, later / 2).omega_offset;
 }
 
 /* Work out what follows from the state, unless that is as good as where it was last time. */
@@ -48,7 +49,8 @@ static void show_model(loop_model *self, const loop_world *world, double later, 
         row[SIGNAL_DELTA_RAD] += gained;
         axis = vec_mul(axis, vec_unit(gained + sample_angle(world) * later));
     }
-    loop_show_filter(row, vec_mul(point->i, axis), vec_mul(point->e, axis), vec_mul(point->ig, axis));
+    loop_show_filter(row, vec_mul(point->i, axis), vec_mul(point->e, axis),
+                     vec_mul(point->ig, axis));
     loop_show_power(row, 1, point->e, point->ig);
     loop_show_frequency(row, 1, world, point->omega_offset);
     row[SIGNAL_RHO] = point->rho;
@@ -110,7 +112,8 @@ static int oscillator_sample(void *context, const loop_world *world, double *row
     loop_model *self = context;
     const plant_vec s_ref = inputs_at(world, 0).s_ref;
 
-    self->x[0] = loop_angle_follow(&self->angle, world->k, self->oscillator.theta) - world->grid.lead;
+    self->x[0] =
+        loop_angle_follow(&self->angle, world->k, self->oscillator.theta) - world->grid.lead;
     show_model(self, world, 0, row);
     dvoc_oscillator_step(&self->oscillator, &self->gains,
                          (dvoc_vec){(float)s_ref.re, (float)s_ref.im},

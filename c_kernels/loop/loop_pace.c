@@ -45,7 +45,10 @@ static void count_time(loop_histogram *histogram, int64_t ns, int64_t step)
     }
 }
 
-static int asked_to_stop(const loop_pace *pace) { return __atomic_load_n(&pace->stop, __ATOMIC_RELAXED); }
+static int asked_to_stop(const loop_pace *pace)
+{
+    return __atomic_load_n(&pace->stop, __ATOMIC_RELAXED);
+}
 
 /* If the ring is full the step waits for its reader, and that shows as a slow step. */
 static int take_step(const loop_pace *pace, loop *paced)

@@ -45,7 +45,8 @@ static int64_t quiet_samples(const loop_case *one)
         return 0;
 
     int64_t end = sooner(one->until, (k + LOOP_REFRESH - 1) / LOOP_REFRESH * LOOP_REFRESH);
-    if (self->next_event < self->event_count) end = sooner(end, self->events[self->next_event].sample);
+    if (self->next_event < self->event_count)
+        end = sooner(end, self->events[self->next_event].sample);
     if (!self->samples_per_row) end = sooner(end, self->row_sample);
     if (self->ring.capacity) end = sooner(end, k + loop_ring_room(&self->ring));
     return sooner(end - k, LOOP_STRETCH);
@@ -135,11 +136,14 @@ static void show_log(const loop_stretch_log *restrict log, double *restrict colu
                      uint64_t wanted)
 {
     if (among(wanted, SIGNAL_P, SIGNAL_E_MAG))
-        for (int n = 0; n < cells; n++) loop_show_power(columns + n, LOOP_CELLS, LOGGED(1), LOGGED(2));
+        for (int n = 0; n < cells; n++)
+            loop_show_power(columns + n, LOOP_CELLS, LOGGED(1), LOGGED(2));
     if (among(wanted, SIGNAL_I_MAG, SIGNAL_I_MAG))
         for (int n = 0; n < cells; n++) loop_show_current(columns + n, LOOP_CELLS, LOGGED(0));
     for (int k = 0; k < 3 && among(wanted, SIGNAL_E_A, SIGNAL_IG_C); k++) {
-        double *phases = columns + LOOP_CELLS * (k == 0 ? SIGNAL_I_A : k == 1 ? SIGNAL_E_A : SIGNAL_IG_A);
+        double *phases = columns + LOOP_CELLS * (k == 0   ? SIGNAL_I_A
+                                                 : k == 1 ? SIGNAL_E_A
+                                                          : SIGNAL_IG_A);
         for (int n = 0; n < cells; n++) loop_show_phases(phases + n, LOOP_CELLS, LOGGED(k));
     }
     if (among(wanted, SIGNAL_RHO, SIGNAL_E_REF) || among(wanted, SIGNAL_DUTY_A, SIGNAL_DUTY_C))
@@ -171,7 +175,8 @@ static void show_case(const loop_case *one, const loop_stretch_log *log, int lan
         for (int n = 0; n < end; n += block.step)
             loop_show_frequency(columns + n, LOOP_CELLS, &self->world, log->omega_offset[lane + n]);
     /* Delta is followed to the last sample in any event. */
-    for (int n = among(wanted, SIGNAL_DELTA_RAD, SIGNAL_DELTA_RAD) ? 0 : block.count - 1; n < block.count; n++)
+    for (int n = among(wanted, SIGNAL_DELTA_RAD, SIGNAL_DELTA_RAD) ? 0 : block.count - 1;
+         n < block.count; n++)
         columns[LOOP_CELLS * SIGNAL_DELTA_RAD + n * block.step] =
             loop_angle_follow(&angle, k + n, log->theta[lane + n * block.step]);
     one->system->units->angle = angle;
@@ -182,7 +187,8 @@ static int far_from_slipping(const loop_case *one, const loop_stretch_log *log, 
 {
     const loop *self = one->loop;
     const double h = 2 * PLANT_PI * self->world.grid.cycles;
-    const double angle = self->row[SIGNAL_DELTA_RAD] - self->world.grid.lead - self->watch.units[0].pole;
+    const double angle =
+        self->row[SIGNAL_DELTA_RAD] - self->world.grid.lead - self->watch.units[0].pole;
     const double grid = self->world.schedule.now[LOOP_GRID_OMEGA_OFFSET].value;
     const double hurry = greater(log->fastest[lane] - grid, grid - log->slowest[lane]);
     return fabs(angle) + h * count * (hurry + fabs(grid)) + h < 3;
@@ -248,7 +254,9 @@ void loop_quiet_run(loop_quiet *scratch, loop_case *cases, int count, loop_lanes
             if (!one->system && goes_on(one)) one->status = loop_run(one->loop, one->until);
             while (goes_on(one) && (quiet = quiet_samples(one)) < SHORTEST)
                 step_plainly(one, one->loop->watch.units[0].mode == DVOC_MODE_RUNNING &&
-                                          !one->loop->world.schedule.ramping ? quiet + 1 : LOOP_STRETCH);
+                                          !one->loop->world.schedule.ramping
+                                      ? quiet + 1
+                                      : LOOP_STRETCH);
             if (!goes_on(one) || (members && branches(one) != branches(group[0]))) continue;
             group[members++] = one;
             shortest = sooner(shortest, quiet);

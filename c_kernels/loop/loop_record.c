@@ -14,7 +14,8 @@ int64_t loop_ring_room(const loop_ring *ring)
 void loop_ring_push(loop_ring *ring, loop_block block, int sample)
 {
     double *restrict place = ring->rows + (ring->written & (ring->capacity - 1)) * ring->columns;
-    for (int n = 0; n < ring->columns; n++) place[n] = block.of[n * block.pitch + sample * block.step];
+    for (int n = 0; n < ring->columns; n++)
+        place[n] = block.of[n * block.pitch + sample * block.step];
     __atomic_store_n(&ring->written, ring->written + 1, __ATOMIC_RELEASE);
 }
 

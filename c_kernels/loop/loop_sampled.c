@@ -8,8 +8,9 @@
 
 enum { UNIT_STATES = 6 };
 
-__attribute__((noinline)) static void show_bus(const plant_circuit *circuit, const loop_world *world,
-                                               const double *x, double later, double *row)
+__attribute__((noinline)) static void show_bus(const plant_circuit *circuit,
+                                               const loop_world *world, const double *x,
+                                               double later, double *row)
 {
     const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
     const plant_vec v = plant_cubic_shift(&source, later).d[0];
@@ -18,7 +19,8 @@ __attribute__((noinline)) static void show_bus(const plant_circuit *circuit, con
     vec_to_phases(v, &row[SIGNAL_VS_A]);
     for (int phase = 0; phase < 3; phase++) {
         row[SIGNAL_VS_A + phase] += common;
-        row[SIGNAL_V_A + phase] = plant_circuit_probe(circuit, phase, x, v) + common * circuit->connected;
+        row[SIGNAL_V_A + phase] =
+            plant_circuit_probe(circuit, phase, x, v) + common * circuit->connected;
     }
     row[SIGNAL_V_MAG] = vec_abs(vec_of_phases(&row[SIGNAL_V_A]));
 }
@@ -59,7 +61,8 @@ PLANT_HOT static void sampled_advance(void *context, loop_world *world)
 {
     loop_sampled *self = context;
     const plant_circuit *circuit = &self->circuits[self->present];
-    if (circuit->states == UNIT_STATES && !self->patterns->any_open && plant_grid_clean(&world->grid)) {
+    if (circuit->states == UNIT_STATES && !self->patterns->any_open &&
+        plant_grid_clean(&world->grid)) {
         const plant_lone lone = plant_circuit_lone(circuit, &world->grid);
         plant_circuit_advance_lone(circuit, &lone, self->x, self->patterns, world->grid.axis);
         return;

@@ -15,7 +15,10 @@ void loop_show_phases(double *phase_a, int pitch, plant_vec x)
     for (int n = 0; n < 3; n++) phase_a[n * pitch] = phases[n];
 }
 
-void loop_show_current(double *row, int pitch, plant_vec i) { row[SIGNAL_I_MAG * pitch] = vec_abs(i); }
+void loop_show_current(double *row, int pitch, plant_vec i)
+{
+    row[SIGNAL_I_MAG * pitch] = vec_abs(i);
+}
 
 void loop_show_filter(double *row, plant_vec i, plant_vec e, plant_vec ig)
 {

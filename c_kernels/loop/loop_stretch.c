@@ -33,7 +33,8 @@ static void move_plant(loop_stretch_plant *plant, loop_stretch_log *restrict log
         memcpy(&log->x[2 * k][cell], &plant->x[k].re, sizeof(plant_real));
         memcpy(&log->x[2 * k + 1][cell], &plant->x[k].im, sizeof(plant_real));
     }
-    plant_lone_step(&plant->rows, plant->x, vec_scale(plant->vdc, vec_of_phases(plant->held)), plant->axis);
+    plant_lone_step(&plant->rows, plant->x, vec_scale(plant->vdc, vec_of_phases(plant->held)),
+                    plant->axis);
     plant->axis = vec_mul(plant->axis, plant->turn);
     plant->drift += plant->drift_step;
     plant->lead += plant->drift_step;

@@ -69,8 +69,8 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const double *x, 
     return LOOP_OK;
 }
 
-void loop_unit_peek(const loop_unit *self, const loop_world *world, const double *x, double fraction,
-                    double *own)
+void loop_unit_peek(const loop_unit *self, const loop_world *world, const double *x,
+                    double fraction, double *own)
 {
     const plant_vec i = vec(x[0], x[1]), e = vec(x[2], x[3]), ig = vec(x[4], x[5]);
     const double omega_offset = own[SIGNAL_FREQUENCY_HZ] / world->nominal_hz - 1;

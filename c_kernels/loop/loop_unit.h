@@ -35,7 +35,7 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const double *x, 
                      plant_pattern *pattern);
 
 /* Show the filter's state x, a fraction of a sample after the last one. */
-void loop_unit_peek(const loop_unit *self, const loop_world *world, const double *x, double fraction,
-                    double *own);
+void loop_unit_peek(const loop_unit *self, const loop_world *world, const double *x,
+                    double fraction, double *own);
 
 #endif

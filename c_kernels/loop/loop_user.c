@@ -29,7 +29,9 @@ static int user_step(void *context, const dvoc_input *input, dvoc_output *output
     *output = (dvoc_output){
         .duty = {answer.duty[0], answer.duty[1], answer.duty[2]},
         .gates = answer.gates,
-        .mode = answer.fault ? DVOC_MODE_TRIPPED : answer.gates ? DVOC_MODE_RUNNING : DVOC_MODE_STOPPED,
+        .mode = answer.fault   ? DVOC_MODE_TRIPPED
+                : answer.gates ? DVOC_MODE_RUNNING
+                               : DVOC_MODE_STOPPED,
         .fault = answer.fault,
         .theta = (uint32_t)(int64_t)(remainder(angle / (2 * PLANT_PI), 1) * 0x1p32),
         .e_offset = answer.e_ref - 1,

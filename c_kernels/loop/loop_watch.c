@@ -60,7 +60,8 @@ static double island_angle(const loop_watch *watch, const double *row)
 /* A pole slips when the load angle passes half a turn. A jump of the reference is no slip, and
  * neither is a drift while the inverter is off or there is no grid voltage to hold on to.
  */
-static void watch_load_angle(loop_unit_watch *unit, const loop_world *world, double angle, int jumped)
+static void watch_load_angle(loop_unit_watch *unit, const loop_world *world, double angle,
+                             int jumped)
 {
     if (fabs(angle - unit->pole) <= PLANT_PI) return;
     const int held = world->islanded || world->schedule.now[LOOP_GRID_VOLTAGE].value > 0.05;

@@ -43,7 +43,8 @@ static inline plant_vec vec_of_phases(const plant_real x[3])
     return vec((2 * x[0] - x[1] - x[2]) * (1.0 / 3), (x[1] - x[2]) * (1 / PLANT_SQRT3));
 }
 
-static inline void plant_lone_step(const plant_lone *lone, plant_vec x[3], plant_vec u, plant_vec axis)
+static inline void plant_lone_step(const plant_lone *lone, plant_vec x[3], plant_vec u,
+                                   plant_vec axis)
 {
     plant_vec next[3];
     for (int row = 0; row < 3; row++) {

@@ -25,7 +25,8 @@ static inline void copy_state(double *restrict to, const double *restrict from, 
 }
 
 /* Add the response to a vector, from the two columns that take its alpha and beta parts. */
-static inline void accumulate(double *restrict sum, plant_vec x, const double *restrict columns, int n)
+static inline void accumulate(double *restrict sum, plant_vec x, const double *restrict columns,
+                              int n)
 {
     for (int row = 0; row < n; row++) sum[row] += x.re * columns[row] + x.im * columns[n + row];
 }
@@ -109,8 +110,9 @@ static inline void cross_interval(const plant_circuit *circuit, circuit_size siz
             const double *response = m + u_column(size, b) * n, *i = next + PER_BRIDGE * b;
             double level[3] = {given[b][0], given[b][1], given[b][2]};
             if (any_open(level))
-                settle_diodes(vec(i[0], i[1]), greater(patterns[b].vdc, 1e-9) * response[PER_BRIDGE * b],
-                              given[b], level);
+                settle_diodes(vec(i[0], i[1]),
+                              greater(patterns[b].vdc, 1e-9) * response[PER_BRIDGE * b], given[b],
+                              level);
             accumulate(next, vec_scale(patterns[b].vdc, vec_of_phases(level)), response, n);
         }
         copy_state(x, next, n);
@@ -154,7 +156,8 @@ __attribute__((flatten, noinline)) static void walk_any(const plant_circuit *cir
     if (circuit->states == PER_BRIDGE)
         walk(circuit, (circuit_size){PER_BRIDGE, 1}, x, patterns, source, from, to);
     else
-        walk(circuit, (circuit_size){circuit->states, circuit->bridges}, x, patterns, source, from, to);
+        walk(circuit, (circuit_size){circuit->states, circuit->bridges}, x, patterns, source, from,
+             to);
 }
 
 /* The circuit is linear, so each edge adds its own step response to a whole sample's end. */
@@ -187,7 +190,8 @@ void plant_circuit_advance(const plant_circuit *circuit, double *x, const plant_
     double next[PLANT_MAX_STATES];
     coast(circuit->whole, size, x, source, next);
     for (int b = 0; b < size.bridges; b++) {
-        accumulate(next, first_voltage(&patterns[b]), circuit->whole + u_column(size, b) * size.n, size.n);
+        accumulate(next, first_voltage(&patterns[b]), circuit->whole + u_column(size, b) * size.n,
+                   size.n);
         add_edges(circuit, size, b, &patterns[b], next);
     }
     copy_state(x, next, size.n);
@@ -203,7 +207,8 @@ plant_lone plant_circuit_lone(const plant_circuit *circuit, const plant_grid *gr
         lone.on_bridge[row] = weights[PAIR * 3];
         lone.on_axis[row] = vec(0, 0);
         for (int d = 0; d < 4; d++)
-            lone.on_axis[row] = vec_add_scaled(lone.on_axis[row], weights[PAIR * (4 + d)], grid->shape.d[d]);
+            lone.on_axis[row] =
+                vec_add_scaled(lone.on_axis[row], weights[PAIR * (4 + d)], grid->shape.d[d]);
     }
     return lone;
 }
@@ -213,7 +218,8 @@ void plant_circuit_advance_lone(const plant_circuit *circuit, const plant_lone *
 {
     plant_vec state[3] = {vec(x[0], x[1]), vec(x[2], x[3]), vec(x[4], x[5])};
     plant_lone_step(lone, state, first_voltage(pattern), axis);
-    double next[PER_BRIDGE] = {state[0].re, state[0].im, state[1].re, state[1].im, state[2].re, state[2].im};
+    double next[PER_BRIDGE] = {state[0].re, state[0].im, state[1].re,
+                               state[1].im, state[2].re, state[2].im};
     add_edges(circuit, (circuit_size){PER_BRIDGE, 1}, 0, pattern, next);
     copy_state(x, next, PER_BRIDGE);
 }

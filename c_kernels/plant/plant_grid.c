@@ -53,7 +53,10 @@ __attribute__((noinline)) static void add_harmonics(const plant_grid *grid, plan
     }
 }
 
-static int replaying(const plant_grid *grid, int64_t k) { return k >= grid->first && k < grid->end; }
+static int replaying(const plant_grid *grid, int64_t k)
+{
+    return k >= grid->first && k < grid->end;
+}
 
 int plant_grid_clean(const plant_grid *grid) { return !grid->harmonic_count && !grid->recording; }
 

@@ -49,7 +49,8 @@ __attribute__((noinline)) static int open_poles(const plant_circuit *circuits, i
 int plant_poles_advance(const plant_circuit *circuits, int present, double *x,
                         const plant_pattern *patterns, const plant_cubic *source, double until)
 {
-    if (circuits[present].pole_count) return open_poles(circuits, present, x, patterns, source, until);
+    if (circuits[present].pole_count)
+        return open_poles(circuits, present, x, patterns, source, until);
     plant_circuit_advance(&circuits[present], x, patterns, source, 0, until);
     return present;
 }

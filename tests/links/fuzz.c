@@ -30,8 +30,10 @@ int main(void)
         uint32_t length = link_encode(&(link_frame){type, (uint16_t)round, size, body}, wire);
         if (pick(3) == 0) wire[pick(length)] = (uint8_t)pick(256);
         if (pick(9) == 0) length = pick(length);
-        for (uint32_t n = 0; n < length; n++) answered += link_server_receive(server, wire[n], round) > 0;
-        for (int n = pick(200) ? 0 : 3000; n > 0; n--) link_server_receive(server, 1 + pick(255), round);
+        for (uint32_t n = 0; n < length; n++)
+            answered += link_server_receive(server, wire[n], round) > 0;
+        for (int n = pick(200) ? 0 : 3000; n > 0; n--)
+            link_server_receive(server, 1 + pick(255), round);
         link_server_watch(server, round);
     }
     printf("%ld %u\n", answered, server->decoder.rejected);
