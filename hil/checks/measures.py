@@ -95,8 +95,9 @@ def distortion(wave: Wave, frequency_hz: float) -> float | None:
 
 
 def droop(power: Wave, frequency: Wave, nominal_hz: float) -> float | None:
-    """Return how far the frequency fell for each per unit that the power rose."""
+    """Return how far the frequency fell for each per unit that the power rose, once at rest."""
     rise = power.final - power.before
-    if abs(rise) < 10 * LEAST_STEP:
+    quarters = [x.mean() for x in np.array_split(power.tail, min(4, len(power.tail)))]
+    if abs(rise) < max(10 * LEAST_STEP, 20 * np.ptp(quarters)):
         return None
     return (frequency.before - frequency.final) / nominal_hz / rise

@@ -98,7 +98,8 @@ def sweep(
         )
         for case in found.worst[:3]:
             terminal.say(
-                terminal.verdict(case["verdict"]), f"Case {case['case']}. {case['reason']}"
+                terminal.verdict(case["verdict"]),
+                f"Case {case['case']}. {case['reason'] or 'It is among the nearest to a limit.'}",
             )
             terminal.say(f"  {case['command']}")
         terminal.say(f"Report: {folder / 'report.html'}\nTable: {folder / 'cases.csv'}")

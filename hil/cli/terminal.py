@@ -76,7 +76,7 @@ def print_result(result: "Result") -> None:
     print_remarks(result.reasons, result.notes)
     print_checks(result.checks)
     for key, value in result.figures.items():
-        say(f"{key.replace('_', ' ')}: {value:g}")
+        say(f"{key}: {value:g}")
     if timing := result.timing:
         say(f"Missed {timing.missed} of {timing.steps} deadlines, with {timing.scheduling}.")
         rows = [

@@ -51,6 +51,7 @@ def test_what_never_settles_or_never_steps_is_not_measured():
     assert measures.settling_time(wave(np.sin(50 * T)), 0.5) is None
     assert measures.overshoot(wave(0 * T)) is measures.response_time(wave(0 * T), 0.9, True) is None
     assert measures.distortion(wave(0 * T), 60) is measures.droop(wave(0 * T), wave(T), 60) is None
+    assert measures.droop(wave(1 + np.sin(5 * T)), wave(60 + 0 * T), 60) is None
 
 
 def test_time_outside_is_the_longest_spell():
