@@ -8,16 +8,16 @@ KERNELS := $(shell find c_kernels -name '*.[ch]') c_kernels/build.py
 demo: $(VENV)/built
 	$(BIN)/hil demo
 
-test: $(VENV)/test $(VENV)/built
+test: $(VENV)/built $(VENV)/test
 	$(BIN)/pytest -n auto
 
-lint: $(VENV)/lint $(VENV)/test $(VENV)/built
+lint: $(VENV)/built $(VENV)/lint $(VENV)/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-sanitize: $(VENV)/test $(VENV)/built
+sanitize: $(VENV)/built $(VENV)/test
 	bash .ci/sanitize $(abspath $(BIN))/python
 
 bench: $(VENV)/built
@@ -33,6 +33,10 @@ $(VENV)/built: pyproject.toml $(KERNELS) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# Only what the extra lists: to install the project again would build the kernels again.
 $(VENV)/test $(VENV)/lint: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[$(@F)]'
-	touch $@ $(VENV)/built
+	$(BIN)/python -c "import sys, tomllib; \
+	    print(*tomllib.load(sys.stdin.buffer)['project']['optional-dependencies']['$(@F)'], sep='\n')" \
+	    <pyproject.toml >$@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@

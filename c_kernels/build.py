@@ -1,5 +1,6 @@
 """Describe the extension modules to cffi. The headers are the only copy of the declarations."""
 
+import os
 import platform
 import re
 import sys
@@ -9,8 +10,10 @@ from cffi import FFI
 
 ROOT = Path(__file__).parent
 
+# A lower level builds faster, for a sanitizer or a test of the packaging.
+LEVEL = os.environ.get("DVOC_HIL_OPTIMISATION", "-O3")
 # No fused multiply-add: the host must round as the microcontroller does.
-FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g0"]
+FLAGS = [LEVEL, "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g0"]
 LOCAL_INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)
 NOT_FOR_CFFI = re.compile(r"^(#(?!define \w+ -?\d+\s*$)|HIL_EXPORT).*$", re.MULTILINE)
 

@@ -36,7 +36,8 @@ def git_url(source):
 
 
 @pytest.mark.parametrize("package", [wheel_of_sdist, git_url])
-def test_an_installed_copy_runs_the_demo(package, source, tmp_path):
+def test_an_installed_copy_runs_the_demo(package, source, tmp_path, monkeypatch):
+    monkeypatch.setenv("DVOC_HIL_OPTIMISATION", "-O0")
     target = tmp_path / "installed"
     must(*PIP, "--target", target, package(source))
     shutil.rmtree(source)
