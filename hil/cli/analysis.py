@@ -20,7 +20,7 @@ def modes(
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
 ) -> None:
-    """Show the eigenvalues at the initial point, and whether the loop is stable."""
+    """Show the eigenvalues at the start, and whether it is stable."""
     from hil.cli import terminal
 
     found = hil.modes(o.loaded(scenario, tuning, changes), plant=plant, controller=controller)
@@ -88,7 +88,7 @@ def tune(
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
 ) -> None:
-    """Design gains from bandwidths and droops, and check them on many grids."""
+    """Design gains, and check them on many grids."""
     from hil.cli import terminal
 
     design = hil.tune(
@@ -132,7 +132,7 @@ def compare(
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
 ) -> None:
-    """Run the switched, full and reduced models, and show their errors and run times."""
+    """Compare the switched, full and reduced models."""
     from hil.cli import terminal
 
     loaded = hil.load_scenario(scenario, tuning)

@@ -45,7 +45,7 @@ def sweep(
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
 ) -> None:
-    """Run a scenario or a suite over a grid or random values, or search for a limit.
+    """Run over a grid or random values, or search for a limit.
 
     A key is a path, such as line.scr, filter_error.l_i or events[1].time_s.
     """

@@ -17,7 +17,8 @@ from hil.recordings.csv_cells import DATE, MISSING, Cells, Row, instant
 from hil.recordings.recording import MAX_CHANNELS, MAX_FILE_BYTES, Channel, Recording
 from hil.recordings.units import SECONDS, is_unit, split_unit
 
-MAX_HEAD_ROWS, MAX_FOOT_ROWS, CHUNK_ROWS = 200, 10, 20_000
+MAX_HEAD_ROWS, MAX_FOOT_ROWS = 200, 10
+CHUNK_ROWS = 128  # a larger chunk sets off the garbage collector, which walks every line
 OUT_OF_RANGE = 9e37  # what an oscilloscope writes for a clipped or missing sample
 TIME_NAME = re.compile(r"(t|x|x-axis|time.*|seconds?|elapsed.*|zeit.*|temps|tiempo|date.*)")
 COUNT_NAME = re.compile(r"(n|no\.?|#|index|sample|samples|sequence|point|row)")
