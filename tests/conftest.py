@@ -5,9 +5,17 @@ import pytest
 from hypothesis import settings
 
 from tests.support.browser import open_browser
+from tests.support.tools import RECORDINGS
+
+# Other people's files are no part of the project, so no run may depend on having them.
+collect_ignore = [] if RECORDINGS.is_dir() else ["files/test_public_recordings.py"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_report_header():
+    return [f"Left out, as HIL_RECORDINGS names no folder: {name}" for name in collect_ignore]
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,8 +1,6 @@
 """Other people's files. They are no part of the project, and are read from beside it."""
 
 import json
-import os
-from pathlib import Path
 
 import comtrade
 import numpy as np
@@ -11,9 +9,8 @@ from pytest import approx
 
 import hil
 from tests.support.scenarios import rms, steady, vector
-from tests.support.tools import ROOT, cli
+from tests.support.tools import RECORDINGS, cli
 
-FOLDER = Path(os.environ.get("HIL_RECORDINGS", ROOT.parent / "shared/recordings"))
 COUNTS = {
     "fault_bg_50hz.cfg": (1360, 24),
     "multirate_cp1251_50hz.cfg": (5316, 4),
@@ -26,16 +23,11 @@ COUNTS = {
     "rigol_ds1054z.csv": (598, 4),
     "tektronix_4ch.csv": (600, 8),
 }
-pytestmark = [
-    pytest.mark.skipif(
-        not FOLDER.is_dir(), reason="The public recordings are not at HIL_RECORDINGS"
-    ),
-    pytest.mark.filterwarnings("ignore::UserWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def replaying(name, hz=50, **changes):
-    recording = {"file": str(FOLDER / name)} | changes.pop("recording", {})
+    recording = {"file": str(RECORDINGS / name)} | changes.pop("recording", {})
     return steady(
         ratings={"frequency_hz": hz},
         line={"l": 0.1, "r": 0.03},
@@ -46,7 +38,7 @@ def replaying(name, hz=50, **changes):
 
 @pytest.mark.parametrize("name", COUNTS)
 def test_each_is_read_whole(name):
-    summary = hil.read_recording(FOLDER / name).summary()
+    summary = hil.read_recording(RECORDINGS / name).summary()
     assert (summary["samples"], len(summary["channels"])) == COUNTS[name]
 
 
@@ -55,8 +47,8 @@ def test_each_is_read_whole(name):
 )
 def test_the_comtrade_package_reads_the_same(name):
     ours, theirs = (
-        hil.read_recording(FOLDER / name),
-        comtrade.load(str(FOLDER / name), use_double_precision=True, ignore_warnings=True),
+        hil.read_recording(RECORDINGS / name),
+        comtrade.load(str(RECORDINGS / name), use_double_precision=True, ignore_warnings=True),
     )
     assert np.array([channel.values for channel in ours.channels]) == approx(
         np.array(theirs.analog)
@@ -66,7 +58,9 @@ def test_the_comtrade_package_reads_the_same(name):
 
 def test_inspect_lists_and_draws(tmp_path):
     found = json.loads(
-        cli("inspect", FOLDER / "fault_bg_50hz.cfg", "--json", "--plot", tmp_path / "x.png").stdout
+        cli(
+            "inspect", RECORDINGS / "fault_bg_50hz.cfg", "--json", "--plot", tmp_path / "x.png"
+        ).stdout
     )
     assert (
         found["voltages"] == [["F5-VA", "F6-VB", "F7-VC"]] and found["channels"][4]["unit"] == "V"
@@ -80,7 +74,7 @@ def test_the_fault_replays_and_the_source_is_the_record(tmp_path):
     )
     result, record = (
         hil.run(scenario, out=tmp_path),
-        hil.read_recording(FOLDER / "fault_bg_50hz.cfg"),
+        hil.read_recording(RECORDINGS / "fault_bg_50hz.cfg"),
     )
     assert result.complete and (tmp_path / "report.html").exists()
     inside = record.time_s < min(1.29, record.time_s[-2])

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+RECORDINGS = Path(os.environ.get("HIL_RECORDINGS", ROOT.parent / "shared/recordings"))
 HIL = [sys.executable, "-m", "hil"]
 # Only against a hang: no test is meant to come near it.
 PATIENCE_S = float(os.environ.get("HIL_TEST_PATIENCE_S", 200))
