@@ -69,7 +69,7 @@ def log_device(
     if stopped_as_meant:
         ended, scenario = None, scenario.changed(duration_s=poller.rows / rate_hz)
     if ended:
-        findings.reasons.append(f"The log ended early: {ended or 'it was interrupted.'}")
+        findings.reasons.append(f"The log ended early: {str(ended) or 'it was interrupted.'}")
     elif poller.missed == poller.rows:
         findings.reasons.append("The device never answered.")
     for guard in guards:

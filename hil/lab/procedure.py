@@ -65,7 +65,7 @@ def run_on_device(
             _follow(given, plan, poller, settle_s)
     except BaseException as error:
         ended = error
-        findings.reasons.append(f"The procedure ended early: {error or 'it was interrupted.'}")
+        findings.reasons.append(f"The procedure ended early: {str(error) or 'it was interrupted.'}")
 
     polled, trace = judging.at_polling_rate(given), poller.trace()
     findings.judge_trips(polled)

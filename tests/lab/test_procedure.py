@@ -139,6 +139,15 @@ def test_however_the_bench_is_ended_the_device_stops(number, tmp_path):
             assert "confirmed it" in said and "Traceback" not in said
     kept = hil.open_run(tmp_path / "out")
     assert len(kept.trace) > 3 and not kept.complete
+    if number != signal.SIGKILL:
+        assert kept.reasons[0] == "The procedure ended early: it was interrupted."
+
+
+def test_an_interrupted_log_says_so(tmp_path):
+    with under_way(tmp_path, "log", "--duration-s", 600) as (_, bench):
+        bench.send_signal(signal.SIGINT)
+        bench.communicate()
+    assert hil.open_run(tmp_path / "out").reasons == ["The log ended early: it was interrupted."]
 
 
 def test_a_device_that_dies_in_mid_procedure(tmp_path):
