@@ -34,6 +34,11 @@ class Findings:
     checks: list[CheckResult] = field(default_factory=list)
     transitions: list[Transition] = field(default_factory=list)
 
+    def outcome(self, complete: bool) -> dict[str, Any]:
+        """Return these as fields of a result, with the verdict that they come to."""
+        verdict = "pass" if complete and not self.reasons else "fail"
+        return vars(self) | {"verdict": verdict, "complete": complete}
+
     def judge_checks(self, scenario: Scenario, evidence: Evidence) -> None:
         self.checks = [
             x for check in scenario.checks for x in judge_check(scenario, check, evidence)

@@ -106,9 +106,7 @@ class Poller:
                 f"{self.missed} of {len(trace)} polls are missing. The log has NaN there."
             )
         changes = {
-            **vars(findings),
-            "verdict": "pass" if complete and not findings.reasons else "fail",
-            "complete": complete,
+            **findings.outcome(complete),
             "simulated_s": len(trace) / self.rate_hz,
             "elapsed_s": len(trace) / self.rate_hz,
             "trace": trace,

@@ -108,7 +108,6 @@ def _rewired(recording: Recording, voltages: Voltages) -> Voltages:
 def choose(
     recording: Recording, names: tuple[str | int, ...], line_to_line: bool | None
 ) -> Voltages:
-    found = candidates(recording)
     if names:
         channels = [
             _inverted(recording.channel(str(name)[1:]))
@@ -121,6 +120,8 @@ def choose(
             label and re.sub("[l-]", "", label[2]) in sum(LINE_NAMES, ()) for label in labels
         )
         found = [Voltages(channels, lines)]
+    else:
+        found = candidates(recording)
     if len(found) == 1:
         return found[0] if line_to_line is None else found[0]._replace(line_to_line=line_to_line)
     if found:

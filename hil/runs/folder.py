@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,17 @@ SUMMARY, SCENARIO, TRACE, REPORT = "summary.json", "scenario.toml", "trace.npy",
 MAX_SUMMARY_BYTES = 64 * 2**20
 
 
+@contextmanager
+def setting_up(folder: Path) -> Iterator[None]:
+    """Within the block, a failure to write is the fault of the chosen folder."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written: {error.strerror}. Choose another --out."
+        ) from None
+
+
 def claim_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> None:
     """Make a folder ours. Only an earlier run's own files are ever removed, and only if asked."""
     in_the_way = [
@@ -31,17 +43,13 @@ def claim_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> Non
         raise InputError(
             f"{folder} holds a run already. Choose another --out, or pass --overwrite."
         )
-    try:
+    with setting_up(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for name in in_the_way:
             (folder / name).unlink()
         # Of two runs that race for one folder, only one can make this file.
         with (folder / SUMMARY).open("x") as file:
             json.dump({"format": RUN_FORMAT, "verdict": "fail", "complete": False}, file)
-    except OSError as error:
-        raise InputError(
-            f"{folder} cannot be written: {error.strerror}. Choose another --out."
-        ) from None
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.errors import InputError
 from hil.files.atomic import write_text
 from hil.runs import folder as layout
 from hil.runs.result import Result
@@ -38,14 +37,10 @@ def open_trace(pending: Result, columns: tuple[str, ...], overwrite: bool) -> Tr
     if folder is None:
         return TraceWriter(tempfile.TemporaryFile(buffering=0), columns)
     layout.claim_folder(folder, overwrite)
-    try:
+    with layout.setting_up(folder):
         layout.write_summary(folder, pending.summary())
         write_text(folder / layout.SCENARIO, resolved_toml(pending.scenario))
         return TraceWriter(FileIO(folder / layout.TRACE, "w+"), columns)
-    except OSError as error:
-        raise InputError(
-            f"{folder} cannot be written: {error.strerror}. Choose another --out."
-        ) from None
 
 
 def file_away(result: Result) -> Result:

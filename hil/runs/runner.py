@@ -71,4 +71,4 @@ def _after_crash(pending: Result, folder: Path, cause: str) -> Result:
     findings = Findings([f"The controller {cause}, at or after {reached_s:g} s."])
     unseen = {w: UNSEEN for check in scenario.checks for w in windows_of(scenario, check)}
     findings.judge_checks(scenario, Evidence(unseen, [], {}))
-    return pending.model_copy(update=vars(findings) | {"simulated_s": reached_s})
+    return pending.model_copy(update=findings.outcome(complete=False) | {"simulated_s": reached_s})

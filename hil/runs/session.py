@@ -164,9 +164,7 @@ class Session:
         complete = samples == self.scenario.sample_count and recorded
         return self.pending.model_copy(
             update={
-                **vars(findings),
-                "verdict": "pass" if complete and not findings.reasons else "fail",
-                "complete": complete,
+                **findings.outcome(complete),
                 "notes": system.notes + findings.notes,
                 "simulated_s": samples / self.scenario.controller.sample_rate_hz,
                 "elapsed_s": elapsed_s,

@@ -11,7 +11,7 @@ from hil import __version__
 from hil.errors import BenchError, InputError
 from hil.files.atomic import write_text
 from hil.files.text import read_text
-from hil.runs.folder import claim_folder
+from hil.runs.folder import claim_folder, setting_up
 from hil.sweeps.batch import Row
 from hil.sweeps.plan import Plan
 
@@ -46,13 +46,11 @@ class Journal:
             self._scan()
             return
         claim_folder(folder, overwrite, also=[PLAN, JOURNAL, CSV, PARQUET])
-        try:
+        with setting_up(folder):
             (folder / "scenarios").mkdir(exist_ok=True)
             for test, text in texts.items():
                 write_text(scenario_file(folder, test), text)
             write_text(folder / PLAN, asked + "\n")
-        except OSError as error:
-            raise InputError(f"{folder} cannot be written: {error.strerror}.") from None
 
     def _scan(self) -> None:
         """A kill may have cut the last line short. It is dropped, and its batch is run again."""
