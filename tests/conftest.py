@@ -1,4 +1,5 @@
 import os
+import signal
 import tempfile
 
 import pytest
@@ -9,6 +10,10 @@ from tests.support.tools import RECORDINGS
 
 # Other people's files are no part of the project, so no run may depend on having them.
 collect_ignore = [] if RECORDINGS.is_dir() else ["files/test_public_recordings.py"]
+
+# A background job ignores these, and would pass that on to the programs under test.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

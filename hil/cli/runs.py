@@ -69,16 +69,18 @@ def _run(
             with terminal.progress_bar("Running") as progress:
                 result = hil.run(scenario, out=folder, progress=progress, **options)
         else:
+            from hil.interrupts import deferred
             from hil.scope.server import scope
             from hil.scope.sources import PlantSource
 
             say = o.aside if as_json else o.announce
             with (
+                deferred(),
                 hil.Live(scenario, out=folder, **options) as live,
                 scope(PlantSource(live), dashboard, say),
             ):
                 result = live.wait()
     except KeyboardInterrupt:
-        o.aside(f"Interrupted. The run so far is in {folder}, marked incomplete.")
+        o.aside("Interrupted." + f" The run so far is in {folder}." * folder.exists())
         raise
     o.conclude(result, as_json)

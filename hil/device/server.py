@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from hil import interrupts
 from hil.controllers.attached import ControllerLike
 from hil.device.prototype import Prototype
 from hil.device.registers import FIRST, Registers
@@ -44,7 +45,7 @@ def serve_device(
     live = Live(scenario, plant=plant, controller=controller, realtime=realtime, endless=True)
     if address.port is None:
         open_serial(address.name, options.baud, **options.framing).close()
-    with live:
+    with interrupts.deferred(), live:
         prototype = Prototype(live, options.unit)
         source = PlantSource(live, prototype.set)
         with nullcontext() if dashboard is None else scope(source, dashboard, say):
@@ -82,6 +83,7 @@ async def _serve(
         while prototype.live.running:
             if lost:
                 raise LinkError(f"{address}: the port failed. Check the cable.")
+            interrupts.let_in()
             prototype.tick()
             await asyncio.sleep(TICK_S)
     finally:

@@ -11,9 +11,9 @@ from controller.codes import Mode, describe_fault
 from controller.settings import Ratings
 from controller.table import nearest
 from hil.errors import BenchError, InputError, LinkError
+from hil.interrupts import held_back
 from hil.lab.discovery import discover, read_points
 from hil.lab.maps import load_map
-from hil.lab.signals import held_back
 from hil.modbus.client import Client
 from hil.modbus.points import Value
 

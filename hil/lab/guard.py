@@ -2,12 +2,13 @@
 
 import math
 import threading
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Self
 
+from hil import interrupts
 from hil.errors import BenchError, InputError
 from hil.lab.device import NOT_CONFIRMED, Device
-from hil.lab.signals import as_interrupts, held_back
 
 
 class Guard:
@@ -48,12 +49,12 @@ class Guard:
         device.write(arming)
         self._beat()
         self._signals = ExitStack()
-        self._signals.enter_context(as_interrupts())
+        self._signals.enter_context(interrupts.as_interrupts())
         self._feeder.start()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        with self._signals, held_back():
+        with self._signals, interrupts.held_back():
             self._over.set()
             outcome = self._device.stop_for_safety()
             self._feeder.join()
@@ -80,3 +81,14 @@ class Guard:
             # Whoever polls the device learns of a failed link, and ends the block.
             with suppress(BenchError):
                 self._beat()
+
+
+@contextmanager
+def interrupted_safely(guards: Sequence[Guard]) -> Iterator[None]:
+    """Go round guarded work, so that no signal can skip a stop, or hide how the stop went."""
+    try:
+        with interrupts.as_interrupts(), interrupts.deferred():
+            yield
+    except KeyboardInterrupt as interrupt:
+        interrupt.__notes__ = [note for guard in guards for note in guard.notes[1:]]
+        raise

@@ -9,7 +9,7 @@ from typing import Any
 from hil.errors import LinkError
 from hil.files.tables import validated
 from hil.lab.device import Device
-from hil.lab.guard import Guard
+from hil.lab.guard import Guard, interrupted_safely
 from hil.lab.polling import Poller, check_rate
 from hil.runs.result import Result
 from hil.scenarios.scenario import MAX_DURATION_S, Scenario
@@ -44,7 +44,7 @@ def log_device(
         "The log",
     )
     poller = Poller(device, scenario, None if out is None else Path(out), overwrite, max_gap_s)
-    findings, guards, ended = poller.findings, list[Guard](), None
+    guards, ended = list[Guard](), None
 
     def drive(**changes: Any) -> None:
         if not guards and changes.get("command") not in ("stop", "reset"):
@@ -54,20 +54,25 @@ def log_device(
         else:
             device.set(**changes)
 
-    try:
-        with ExitStack() as stack:
-            stack.push(lambda *error: guards[0].__exit__(*error) if guards else None)
-            if dashboard is not None:
-                stack.enter_context(scope(LabSource(poller, drive), dashboard, say))
-            for _ in poller.slots(scenario.row_count):
-                poller.poll()
-    except BaseException as error:
-        ended = error
-    stopped_as_meant = (
-        isinstance(ended, KeyboardInterrupt) and duration_s is None and poller.rows > 0
-    )
-    if stopped_as_meant:
-        ended, scenario = None, scenario.changed(duration_s=poller.rows / rate_hz)
+    with interrupted_safely(guards):
+        try:
+            with ExitStack() as stack:
+                stack.push(lambda *error: guards[0].__exit__(*error) if guards else None)
+                if dashboard is not None:
+                    stack.enter_context(scope(LabSource(poller, drive), dashboard, say))
+                for _ in poller.slots(scenario.row_count):
+                    poller.poll()
+        except BaseException as error:
+            ended = error
+        if isinstance(ended, KeyboardInterrupt) and duration_s is None and poller.rows > 0:
+            ended, scenario = None, scenario.changed(duration_s=poller.rows / rate_hz)
+        return _conclude(poller, scenario, guards, ended)
+
+
+def _conclude(
+    poller: Poller, scenario: Scenario, guards: list[Guard], ended: BaseException | None
+) -> Result:
+    findings = poller.findings
     if ended:
         findings.reasons.append(f"The log ended early: {str(ended) or 'it was interrupted.'}")
     elif poller.missed == poller.rows:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.codes import Mode
+from hil import interrupts
 from hil.checks.findings import Findings
 from hil.checks.results import Transition
 from hil.errors import InputError, LinkError
@@ -57,7 +58,7 @@ class Poller:
         """Yield each slot when its time has come. Those that have gone by are written as gaps."""
         began = self._heard = time.monotonic()
         while self.rows < count:
-            time.sleep(max(0, began + self.rows / self.rate_hz - time.monotonic()))
+            interrupts.sleep(began + self.rows / self.rate_hz - time.monotonic())
             present = min(int((time.monotonic() - began) * self.rate_hz), count - 1)
             while self.rows < present:
                 self._append(None)

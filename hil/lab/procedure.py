@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from controller.codes import Mode
+from hil import interrupts
 from hil.errors import BenchError, InputError, LinkError
 from hil.lab import judging
 from hil.lab.device import Device
-from hil.lab.guard import Guard
+from hil.lab.guard import Guard, interrupted_safely
 from hil.lab.polling import Poller, check_rate
 from hil.runs.overlay import Overlay, error_figures
 from hil.runs.result import Result
@@ -26,6 +27,8 @@ SET_POINTS = ("p_ref", "q_ref")
 COMPARED = ("p", "q", "e_mag", "i_mag", "frequency_hz")
 MODEL_ROWS_PER_POLL = 4
 MAX_POLLS = 10**6
+
+Plan = dict[int, dict[str, Any]]  # what to send, by slot
 
 
 def run_on_device(
@@ -59,6 +62,13 @@ def run_on_device(
     poller = Poller(
         device, given, None if out is None else Path(out), overwrite, judging.LONGEST_GAP_S
     )
+    with interrupted_safely([guard]):
+        return _carry_out(given, plan, model, guard, poller, settle_s)
+
+
+def _carry_out(
+    given: Scenario, plan: Plan, model: Result, guard: Guard, poller: Poller, settle_s: float
+) -> Result:
     findings, ended = poller.findings, None
     try:
         with guard:
@@ -73,7 +83,7 @@ def run_on_device(
         polled, judging.evidence_of(polled, list(given.checks), trace, findings.transitions)
     )
     findings.notes += [
-        f"The checks saw polls at {rate_hz:g} Hz, and nothing in between.",
+        f"The checks saw polls at {poller.rate_hz:g} Hz, and nothing in between.",
         guard.notes[0],
     ]
     (findings.notes if guard.confirmed else findings.reasons).extend(guard.notes[1:])
@@ -93,16 +103,14 @@ def run_on_device(
     return result
 
 
-def _follow(
-    scenario: Scenario, plan: dict[int, dict[str, Any]], poller: Poller, settle_s: float
-) -> None:
+def _follow(scenario: Scenario, plan: Plan, poller: Poller, settle_s: float) -> None:
     device, polled, findings = poller.device, judging.at_polling_rate(scenario), poller.findings
     if scenario.initial.state == "stopped":
         device.stop()
     device.set(p_ref=scenario.initial.p_ref, q_ref=scenario.initial.q_ref)
     if scenario.initial.state == "running":
         device.start()
-    time.sleep(settle_s)
+    interrupts.sleep(settle_s)
 
     due, open_checks = sorted(plan, reverse=True), list(scenario.checks)
     meant_to_run = scenario.initial.state == "running"
@@ -141,11 +149,11 @@ def _set(device: Device, wanted: dict[str, Any]) -> None:
         wanted.clear()
 
 
-def _plan(scenario: Scenario, device: Device, course: Trace) -> dict[int, dict[str, Any]]:
-    """Return what to send at each slot. The model's trace has the set points, ramps and all."""
+def _plan(scenario: Scenario, device: Device, course: Trace) -> Plan:
+    """The model's trace has the set points, ramps and all."""
     p, q = (np.concatenate([[getattr(scenario.initial, key)], course[key]]) for key in SET_POINTS)
     device.check_set_points(float(p[0]), float(q[0]))
-    plan: dict[int, dict[str, Any]] = {}
+    plan: Plan = {}
     for slot in np.flatnonzero((np.diff(p) != 0) | (np.diff(q) != 0)).tolist():
         plan[slot] = {"p_ref": float(p[slot + 1]), "q_ref": float(q[slot + 1])}
         device.check_set_points(**plan[slot])

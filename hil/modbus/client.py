@@ -13,6 +13,7 @@ from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu import register_message as message
 
 from controller.table import Folded, Table
+from hil import interrupts
 from hil.errors import LinkError
 from hil.links.addresses import Address, parse_url
 from hil.links.ports import open_serial
@@ -83,6 +84,7 @@ class Client:
         request.dev_id, cause = self._options.unit, ""
         with self._lock:
             for _ in range(self._options.retries + 1):
+                interrupts.let_in()  # so that nothing is started after Ctrl-C
                 try:
                     reply = self._line.exchange(request)
                 except _Silence as silence:

@@ -11,6 +11,7 @@ from typing import Any, Self
 from pydantic_core import PydanticCustomError
 
 from controller.lcl import Reals
+from hil import interrupts
 from hil.controllers.attached import ControllerLike
 from hil.errors import BenchError, InputError
 from hil.files.tables import validated
@@ -58,7 +59,7 @@ class Live:
         rows = min(int(HISTORY_S * self.scenario.row_rate_hz) + 1, MAX_HISTORY_ROWS)
         self._history = History(self._session.system.columns, rows)
         self._session.listeners.append(self._take)
-        self._begun = threading.Event()
+        self._begun, self._ended = threading.Event(), False
         assert self._session.pacer
         self._pacer = self._session.pacer
 
@@ -70,26 +71,35 @@ class Live:
         self._begun.set()
 
     def __enter__(self) -> Self:
-        pool = ThreadPoolExecutor(1, "hil-live")
-        self._running = pool.submit(self._session.execute, **self._options)
-        self._running.add_done_callback(lambda _: self._begun.set())
-        pool.shutdown(wait=False)
         try:
-            self._begun.wait()
+            with interrupts.deferred():
+                pool = ThreadPoolExecutor(1, "hil-live")
+                self._running = pool.submit(self._execute)
+                pool.shutdown(wait=False)
+                while not self._begun.wait(interrupts.TURN_S):
+                    interrupts.let_in()
+            if not self.running and not len(self.recent()):
+                raise BenchError(" ".join(self.wait().reasons))
         except BaseException:
             self._pacer.stop()
             raise
-        if self._running.done() and not len(self.recent()):
-            raise BenchError(" ".join(self._running.result().reasons))
         return self
+
+    def _execute(self) -> Result:
+        try:
+            return self._session.execute(**self._options)
+        finally:
+            self._ended = True
+            self._begun.set()
 
     def __exit__(self, kind: type | None, error: object, traceback: TracebackType | None) -> None:
         self._pacer.stop()
-        wait([self._running])
+        with interrupts.deferred():
+            wait([self._running])
 
     @property
     def running(self) -> bool:
-        return not self._running.done()
+        return not self._ended
 
     @property
     def timing(self) -> Timing:
@@ -143,7 +153,7 @@ class Live:
 
     def wait(self) -> Result:
         """Let the run come to its end."""
-        return self._running.result()
+        return interrupts.result_of(self._running)
 
     def stop(self) -> Result:
         """End the run now. Unless it had come to its end, it is incomplete."""

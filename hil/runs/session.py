@@ -7,6 +7,7 @@ from pathlib import Path
 
 from c_kernels._native import lib
 from controller.lcl import Reals
+from hil import interrupts
 from hil.checks.findings import Findings, judge, watched
 from hil.controllers.attached import ControllerLike, name_of
 from hil.errors import LinkError, NoSteadyStateError
@@ -63,18 +64,19 @@ class Session:
             self.engine = Engine(
                 self.system, watched(self.system), PACED_RING_ROWS if self.pacer else RING_ROWS
             )
-            writer = open_trace(self.pending, self.system.columns, overwrite)
-            self.listeners += [writer.append] * keep_trace
-            began = time.perf_counter()
-            try:
-                self._run()
-            except BaseException:
-                self._note_end("it was interrupted")
-                raise
-            finally:
-                connected.close()
-                result = self.result(writer.finish(), time.perf_counter() - began)
-                result = file_away(result) if conclude else result
+            with interrupts.deferred():
+                writer = open_trace(self.pending, self.system.columns, overwrite)
+                self.listeners += [writer.append] * keep_trace
+                began = time.perf_counter()
+                try:
+                    self._run()
+                except BaseException:
+                    self._note_end("it was interrupted")
+                    raise
+                finally:
+                    connected.close()
+                    result = self.result(writer.finish(), time.perf_counter() - began)
+                    result = file_away(result) if conclude else result
         if self._link_error:
             raise LinkError(str(self._link_error), result)
         return result
@@ -123,6 +125,7 @@ class Session:
             for listener in self.listeners:
                 listener(rows)
         self._progress(max(self.engine.sample, 0) / self.scenario.sample_count)
+        interrupts.let_in()
 
     def note_status(self, status: int) -> None:
         """Explain why the loop returned, if it did so early."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hil import __version__
+from hil import __version__, interrupts
 from hil.controllers.attached import ControllerLike, name_of
 from hil.files.atomic import new_file
 from hil.runs.choice import build_system
@@ -90,11 +90,13 @@ def validate(
 
     # The loop lets go of the interpreter, so threads use every core. A link has but one far end.
     shared = isinstance(controller, type) or "://" in name_of(controller)
-    with ThreadPoolExecutor(1 if shared else usable_cores()) as pool:
+    with interrupts.deferred(), ThreadPoolExecutor(1 if shared else usable_cores()) as pool:
         try:
-            tests = dict(zip(scenarios, pool.map(test, scenarios), strict=True))
+            running = {name: pool.submit(test, name) for name in scenarios}
+            tests = {name: interrupts.result_of(future) for name, future in running.items()}
         except BaseException:
             given_up.set()
+            pool.shutdown(cancel_futures=True)
             raise
     validation = Validation(str(suite), str(tuning), name_of(controller), tests)
     if out is not None:

@@ -2,11 +2,11 @@
 
 import itertools
 from collections.abc import Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from queue import SimpleQueue
 
-from hil import __version__
+from hil import __version__, interrupts
 from hil.errors import InputError, LinkError
 from hil.runs.worker import Worker, WorkerLost
 from hil.sweeps.batch import Row, failed_row, run_batch
@@ -55,7 +55,7 @@ def on_local_cores(plan: Plan, batches: Iterable[range], jobs: int) -> Done:
                 }
                 if not running:
                     return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                for future in interrupts.first_done(running):
                     yield running.pop(future), future.result()
         finally:
             closing = True
@@ -95,9 +95,11 @@ def on_cluster(plan: Plan, batches: Iterable[range], scheduler: str) -> Done:
 
         try:
             top_up()
-            for future in finishing:
-                yield running.pop(future.key), future.result()
-                top_up()
+            while running:
+                interrupts.sleep(0 if finishing.has_ready() else interrupts.TURN_S)
+                for future in finishing.next_batch(block=False):
+                    yield running.pop(future.key), future.result()
+                    top_up()
         except (OSError, KilledWorker, CancelledError) as error:
             raise LinkError(
                 f"The cluster at {scheduler} failed: {error}. Go on with --resume."

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from hil import __version__
+from hil import __version__, interrupts
 from hil.controllers.attached import is_file
 from hil.errors import InputError
 from hil.runs.choice import build_system
@@ -133,7 +133,7 @@ def sweep(
         if scheduler
         else on_local_cores(plan, left, jobs or usable_cores())
     )
-    with closing(done):
+    with interrupts.deferred(), closing(done):
         for batch, rows in done:
             journal.add(batch, rows)
             if progress:

@@ -1,0 +1,144 @@
+"""Ctrl-C, SIGTERM and a closed terminal, taken only where that is safe.
+
+Python raises KeyboardInterrupt between any two instructions. Just after `threading` has taken a
+lock, that leaves another thread waiting for ever. In a callback from C it is lost. At the head of
+an `__exit__` it skips the clean-up, which may be a prototype's stop.
+
+Only the main thread gets signals, so in any other these functions leave them alone.
+"""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any, TypeVar
+
+ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+TURN_S = 0.02
+INSISTING_S = 1.0  # `timeout` and shells send two signals at once, and those count as one
+
+T = TypeVar("T")
+
+
+class _Gate:
+    """Stands between the signals and their handlers."""
+
+    def __init__(self) -> None:
+        self.handlers = {n: x for n in ENDING if callable(x := signal.getsignal(n))}
+        self.waiting: dict[int, float] = {}  # since when
+        self.gone = self.locked = False
+
+    def arrive(self, number: int, frame: object) -> None:
+        now = time.monotonic()
+        self.waiting.setdefault(number, now)
+        if self.gone or now > min(self.waiting.values(), default=now) + INSISTING_S:
+            self.let_in()
+
+    def let_in(self) -> None:
+        if self.waiting and not self.locked:
+            waiting, self.waiting = self.waiting, {}
+            for number in waiting:
+                self.handlers[signal.Signals(number)](number, None)
+
+
+class _Thread(threading.local):
+    gate: _Gate | None = None
+
+
+_here = _Thread()
+
+
+@contextmanager
+def _handled(handlers: Mapping[signal.Signals, Any]) -> Iterator[None]:
+    ours = handlers if threading.current_thread() is threading.main_thread() else {}
+    before = {number: signal.getsignal(number) for number in ours}
+    try:
+        for number, handler in ours.items():
+            signal.signal(number, handler)
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, earlier or signal.SIG_DFL)
+
+
+def as_interrupts() -> AbstractContextManager[None]:
+    """Within the block, each of them raises KeyboardInterrupt, so that there is time to stop.
+
+    It goes outside `deferred`. Under nohup, a closed terminal is still ignored.
+    """
+    if _here.gate:
+        return nullcontext()
+    ours = [n for n in ENDING if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
+    last_s = -math.inf
+
+    def interrupt(number: int, frame: object) -> None:
+        nonlocal last_s
+        if time.monotonic() > last_s + INSISTING_S:
+            last_s = time.monotonic()
+            raise KeyboardInterrupt
+
+    return _handled(dict.fromkeys(ours, interrupt))
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Within the block, a signal waits for `let_in`, or for the block to end without an error.
+
+    If the block is stuck, another signal a second later gets through at once.
+    """
+    if _here.gate:
+        yield
+        return
+    gate = _Gate()
+    with _handled(dict.fromkeys(gate.handlers, gate.arrive)):
+        try:
+            _here.gate = gate
+            yield
+        finally:
+            _here.gate, gate.gone = None, True
+        gate.let_in()
+
+
+@contextmanager
+def held_back() -> Iterator[None]:
+    """No signal disturbs the block. Within `deferred` it waits, and elsewhere it is dropped."""
+    if not (gate := _here.gate):
+        with _handled(dict.fromkeys(ENDING, signal.SIG_IGN)):
+            yield
+        return
+    before, gate.locked = gate.locked, True
+    try:
+        yield
+    finally:
+        gate.locked = before
+
+
+def let_in() -> None:
+    """Here is a safe place: run the handlers of the signals that wait."""
+    if _here.gate:
+        _here.gate.let_in()
+
+
+def sleep(seconds: float) -> None:
+    """A sleep is a safe place."""
+    end = time.monotonic() + seconds
+    let_in()
+    while (left := end - time.monotonic()) > 0:
+        time.sleep(min(left, TURN_S))
+        let_in()
+
+
+def first_done(futures: Collection[Future[T]]) -> set[Future[T]]:
+    """Wait, within `deferred`, until some of them are done. That is a safe place."""
+    while True:
+        let_in()
+        if done := wait(futures, TURN_S, FIRST_COMPLETED).done:
+            return done
+
+
+def result_of(future: Future[T]) -> T:
+    with deferred():
+        return first_done([future]).pop().result()
