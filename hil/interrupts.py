@@ -8,7 +8,9 @@ Only the main thread gets signals, so in any other these functions leave them al
 """
 
 import math
+import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Collection, Iterator, Mapping
@@ -21,6 +23,17 @@ TURN_S = 0.02
 INSISTING_S = 1.0  # `timeout` and shells send two signals at once, and those count as one
 
 T = TypeVar("T")
+
+
+class _Interrupter:
+    """A handler that raises KeyboardInterrupt, and lets no twin signal spoil the clean-up."""
+
+    last_s = -math.inf
+
+    def __call__(self, number: int, frame: object) -> None:
+        if time.monotonic() > self.last_s + INSISTING_S:
+            self.last_s = time.monotonic()
+            raise KeyboardInterrupt
 
 
 class _Gate:
@@ -72,15 +85,26 @@ def as_interrupts() -> AbstractContextManager[None]:
     if _here.gate:
         return nullcontext()
     ours = [n for n in ENDING if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
-    last_s = -math.inf
+    return _handled(dict.fromkeys(ours, _Interrupter()))
 
-    def interrupt(number: int, frame: object) -> None:
-        nonlocal last_s
-        if time.monotonic() > last_s + INSISTING_S:
-            last_s = time.monotonic()
-            raise KeyboardInterrupt
 
-    return _handled(dict.fromkeys(ours, interrupt))
+def take_over() -> None:
+    """For the whole process: SIGTERM is Ctrl-C, and one that Python swallows comes again."""
+    interrupter, report = _Interrupter(), sys.unraisablehook
+
+    def again(lost: "sys.UnraisableHookArgs") -> None:
+        if isinstance(lost.exc_value, KeyboardInterrupt):
+            interrupter.last_s = -math.inf
+            timer = threading.Timer(TURN_S, os.kill, [os.getpid(), signal.SIGTERM])
+            timer.daemon = True
+            timer.start()
+        else:
+            report(lost)
+
+    sys.unraisablehook = again
+    signal.signal(signal.SIGTERM, interrupter)
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, interrupter)
 
 
 @contextmanager

@@ -4,14 +4,13 @@ import functools
 import io
 import json
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Callable
 
 import typer
 
-from hil import __version__
+from hil import __version__, interrupts
 from hil.cli import analysis, firmware, lab, recordings, runs, suites, sweeps
 from hil.errors import BenchError, LinkError
 
@@ -96,7 +95,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupts.take_over()
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="hil")

@@ -1,6 +1,7 @@
 """Ctrl-C ends the work wherever it lands: it is not lost, and nothing is left hanging."""
 
 import signal
+import sys
 from contextlib import suppress
 
 import pytest
@@ -17,7 +18,7 @@ from tests.support.interrupting import (
     with_a_lock_just_taken,
 )
 from tests.support.scenarios import saved, steady
-from tests.support.tools import HIL, need, started, until
+from tests.support.tools import HIL, call, need, started, until
 
 SHORT = steady(duration_s=0.05)
 PROCEDURE = SET_POINTS.changed(duration_s=0.2, events=[], checks=[])
@@ -162,3 +163,25 @@ def test_a_closed_terminal_ends_a_log_unless_it_runs_under_nohup(prefix, hung_up
             before = rows()
             until(lambda: rows() > before + 10)
             assert bench.poll() is None
+
+
+SWALLOWING = """
+import signal, time
+from hil import cli
+
+class Finalised:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+@cli.app.command()
+def swallow():
+    Finalised()
+    time.sleep(1e6)
+
+cli.main()
+"""
+
+
+def test_an_interrupt_that_python_swallows_still_ends_the_command():
+    done = call(sys.executable, "-c", SWALLOWING, "swallow")
+    assert done.returncode == 130 and done.stderr == ""
