@@ -13,7 +13,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
@@ -88,8 +88,11 @@ def as_interrupts() -> AbstractContextManager[None]:
     return _handled(dict.fromkeys(ours, _Interrupter()))
 
 
-def take_over() -> None:
-    """For the whole process: SIGTERM is Ctrl-C, and one that Python swallows comes again."""
+def take_over() -> Callable[[], bool]:
+    """For the whole process: SIGTERM is Ctrl-C, and one that Python swallows comes again.
+
+    Return a function that tells whether the process has been interrupted.
+    """
     interrupter, report = _Interrupter(), sys.unraisablehook
 
     def again(lost: "sys.UnraisableHookArgs") -> None:
@@ -105,6 +108,7 @@ def take_over() -> None:
     signal.signal(signal.SIGTERM, interrupter)
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         signal.signal(signal.SIGINT, interrupter)
+    return lambda: interrupter.last_s > -math.inf
 
 
 @contextmanager

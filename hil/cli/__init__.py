@@ -95,7 +95,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    interrupts.take_over()
+    interrupted = interrupts.take_over()
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="hil")
@@ -107,3 +107,8 @@ def main() -> None:
         if result and result.folder:
             print(f"The run so far is in {result.folder}, marked incomplete.", file=sys.stderr)
         sys.exit(error.exit_status)
+    except Exception:
+        # While they are imported, pydantic and numpy turn an interrupt into an error of their own.
+        if interrupted():
+            sys.exit(130)
+        raise

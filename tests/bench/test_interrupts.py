@@ -165,7 +165,7 @@ def test_a_closed_terminal_ends_a_log_unless_it_runs_under_nohup(prefix, hung_up
             assert bench.poll() is None
 
 
-SWALLOWING = """
+COMMANDS = """
 import signal, time
 from hil import cli
 
@@ -174,14 +174,31 @@ class Finalised:
         signal.raise_signal(signal.SIGINT)
 
 @cli.app.command()
-def swallow():
+def swallowed():
     Finalised()
     time.sleep(1e6)
+
+@cli.app.command()
+def disguised():
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except KeyboardInterrupt:
+        raise ImportError from None
+
+@cli.app.command()
+def broken():
+    raise ImportError
 
 cli.main()
 """
 
 
-def test_an_interrupt_that_python_swallows_still_ends_the_command():
-    done = call(sys.executable, "-c", SWALLOWING, "swallow")
+@pytest.mark.parametrize("command", ["swallowed", "disguised"])
+def test_an_interrupt_that_goes_astray_still_ends_the_command_quietly(command):
+    done = call(sys.executable, "-c", COMMANDS, command)
     assert done.returncode == 130 and done.stderr == ""
+
+
+def test_an_error_without_an_interrupt_is_not_hidden():
+    done = call(sys.executable, "-c", COMMANDS, "broken")
+    assert done.returncode == 1 and "ImportError" in done.stderr
