@@ -1,5 +1,6 @@
 #include "loop_link.h"
 
+#include <sched.h>
 #include <string.h>
 
 #include "loop_pace.h"
@@ -74,6 +75,15 @@ static void hold_output(loop_link *link)
     held->fault = DVOC_FAULT_WATCHDOG;
 }
 
+/* A far end at our priority on our core then answers before we wait, which saves arming a timer.
+ * At normal priority a yield could give the core to any program for milliseconds. */
+static void let_far_end_run(void)
+{
+#ifdef __linux__
+    if (sched_getscheduler(0) == SCHED_FIFO) sched_yield();
+#endif
+}
+
 static int ask_in_real_time(loop_link *link, dvoc_input input)
 {
     const int64_t deadline_ns = loop_now_ns() + link->window_ns;
@@ -81,6 +91,7 @@ static int ask_in_real_time(loop_link *link, dvoc_input input)
     input.command = link->command;
     link->sequence++;
     send_frame(link, LINK_SAMPLE, &input, sizeof input, deadline_ns);
+    let_far_end_run();
     if (!await_reply(link, LINK_SAMPLE, deadline_ns)) return 0;
     link->command = DVOC_COMMAND_NONE;
     link->late_in_a_row = 0;
@@ -112,6 +123,16 @@ void loop_far_end_init(loop_far_end *self, uint32_t sample_rate_hz)
                       sizeof(dvoc_state), dvoc_remote_load, dvoc_remote_step, dvoc_remote_halt};
 }
 
+/* As late as the watchdog allows: in a virtual machine, a short timer takes several us to arm. */
+static int64_t next_wake_ns(const link_server *server, int64_t now_ns, int64_t end_ns)
+{
+    if (server->phase != LINK_RUNNING) return end_ns;
+    const int64_t now_ms = now_ns / MILLISECOND_NS;
+    const uint32_t silent_ms = (uint32_t)now_ms - server->heard_ms;
+    const int64_t expiry_ns = (now_ms - silent_ms + server->hello.watchdog_ms + 1) * MILLISECOND_NS;
+    return expiry_ns < end_ns ? expiry_ns : end_ns;
+}
+
 void loop_far_end_serve(loop_far_end *self, int64_t span_ns)
 {
     link_server *server = &self->server;
@@ -120,7 +141,7 @@ void loop_far_end_serve(loop_far_end *self, int64_t span_ns)
     const int64_t end_ns = now_ns + span_ns;
 
     while (now_ns < end_ns && server->phase == phase && !self->port.error) {
-        const int byte = loop_port_read(&self->port, now_ns + MILLISECOND_NS);
+        const int byte = loop_port_read(&self->port, next_wake_ns(server, now_ns, end_ns));
         if (byte <= 0 || self->port.taken == self->port.filled) now_ns = loop_now_ns();
         const uint32_t now_ms = (uint32_t)(now_ns / MILLISECOND_NS);
         const uint32_t size = byte < 0 ? 0 : link_server_receive(server, (uint8_t)byte, now_ms);

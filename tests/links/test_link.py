@@ -3,13 +3,14 @@ import json
 import random
 import socket
 import struct
+import threading
 
 import numpy as np
 import pytest
 import serial
 
 import hil
-from c_kernels._native import ffi
+from c_kernels._native import ffi, lib
 from controller import Fault, Inverter, Mode
 from controller.configure import firmware_settings
 from tests.links.far_ends import PATIENT, decode, encode, output, sag_and_trip, scripted, serving
@@ -147,12 +148,14 @@ def test_in_real_time_late_answers_hold_the_duties_and_then_open_the_gates():
     assert result.figures["link_late_replies"] == 6 and not result.complete
 
 
-def test_in_real_time_the_far_ends_duties_are_applied(tmp_path):
+@pytest.mark.parametrize("priority", [None, 1])
+def test_in_real_time_the_far_ends_duties_are_applied(priority, tmp_path):
     """Which answers come in time is the machine's affair; each is either applied or counted."""
     scenario = steady(duration_s=2, controller={"sample_rate_hz": 1000}, initial=STOPPED)
     scenario = scenario.changed(events=[{"time_s": 0.1, "dc_voltage_v": 600}])
     with serving(tmp_path, controller={"sample_rate_hz": 1000}) as (_, url):
-        result = hil.run(scenario, controller=f"{url}?max_late=9999&{PATIENT}", realtime=True)
+        controller = f"{url}?max_late=9999&{PATIENT}"
+        result = hil.run(scenario, controller=controller, realtime=hil.Realtime(priority=priority))
     unaware = np.sum(result.trace.between(0.1, 2)["fault"] != Fault.DC_OVER_VOLTAGE)
     assert result.complete and unaware <= result.figures["link_late_replies"]
 
@@ -173,6 +176,25 @@ def test_the_watchdog_drops_the_gates_when_samples_stop(tmp_path):
         assert struct.unpack("<3I", ask(3, 3, sample)[12:24]) == (1, Mode.RUNNING, 0)
         assert any("Watchdog" in line for line in process.stdout)
         assert struct.unpack("<3I", ask(3, 4, sample)[12:24]) == (0, Mode.TRIPPED, Fault.WATCHDOG)
+
+
+def test_a_waiting_far_end_wakes_for_its_watchdog():
+    an_hour_ns = 3600 * 10**9
+    with socket.socket(type=socket.SOCK_DGRAM) as silent:
+        silent.bind(("127.0.0.1", 0))
+        silent.setblocking(False)
+        far_end = ffi.new("loop_far_end *", {"port": {"fd": silent.fileno(), "datagrams": 1}})
+        lib.loop_far_end_init(far_end, 10_000)
+        server, heard_ms = far_end.server, lib.loop_now_ns() // 10**6
+        server.phase, server.heard_ms = lib.LINK_RUNNING, heard_ms % 2**32
+        server.hello.watchdog_ms = 20
+        turn = threading.Thread(
+            target=lib.loop_far_end_serve, args=(far_end, an_hour_ns), daemon=True
+        )
+        turn.start()
+        turn.join()  # pytest's time-out can break a join, but not a call into C
+    assert server.phase == lib.LINK_TIMED_OUT
+    assert lib.loop_now_ns() // 10**6 > heard_ms + 20
 
 
 def test_a_baud_rate_too_low_for_real_time_is_refused_up_front(tmp_path):
