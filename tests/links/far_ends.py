@@ -30,10 +30,10 @@ def sag_and_trip(**changes):
 
 
 @contextmanager
-def serving(folder, listen="udp://:0", **changes):
+def serving(folder, listen="udp://:0", flags=(), **changes):
     """Yield the process of `hil firmware serve`, and its URL."""
     path = saved(sag(**changes), folder, "far-end")
-    with started(*HIL, "firmware", "serve", path, "--listen", listen) as process:
+    with started(*HIL, "firmware", "serve", path, "--listen", listen, *flags) as process:
         yield process, re.search(r"Listening on (\S+)", process.stdout.readline())[1]
 
 

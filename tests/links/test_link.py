@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import random
 import socket
 import struct
@@ -158,6 +159,18 @@ def test_in_real_time_the_far_ends_duties_are_applied(priority, tmp_path):
         result = hil.run(scenario, controller=controller, realtime=hil.Realtime(priority=priority))
     unaware = np.sum(result.trace.between(0.1, 2)["fault"] != Fault.DC_OVER_VOLTAGE)
     assert result.complete and unaware <= result.figures["link_late_replies"]
+
+
+@pytest.mark.parametrize("priority", [None, 1])
+def test_an_answer_after_its_window_is_late_on_a_shared_core(priority, tmp_path):
+    """There the answer may be waiting when the bench first looks. No round trip takes 100 ns."""
+    scenario = steady(duration_s=0.01, controller={"delay_samples": 0.001}, initial=STOPPED)
+    core = min(os.sched_getaffinity(0))
+    flags = ["--core", core, *(["--priority", priority] if priority else [])]
+    with serving(tmp_path, flags=flags) as (_, url):
+        options = hil.Realtime(priority=priority, core=core)
+        result = hil.run(scenario, controller=f"{url}?max_late=9999&{PATIENT}", realtime=options)
+    assert result.figures["link_late_replies"] == result.timing.steps >= 100
 
 
 def test_the_watchdog_drops_the_gates_when_samples_stop(tmp_path):
