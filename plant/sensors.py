@@ -6,16 +6,32 @@ from typing import Any
 from c_kernels._native import ffi
 from plant.settings import Sensors
 
-CHANNELS = (*(f"{name}_{phase}" for name in ("e", "i", "ig") for phase in "abc"), "vdc")
+MEASURED = (*(f"{name}_{phase}" for name in ("e", "i", "ig") for phase in "abc"), "vdc")
+SET_POINTS = ("p_ref", "q_ref")
+CHANNELS = MEASURED + SET_POINTS
 ADC_RANGE = 2.5
 ADC_DC_HEADROOM = 1.5
 
 
 def new_sensors(sensors: Sensors, vdc: float, stream: int = 0) -> Any:
-    """Return the C sensors. An ADC with no stated range reads ±2.5 pu, or 1.5 times `vdc`.
+    """Return the C sensors. Each `stream` has noise of its own, though the seed be the same."""
+    exact = [_channel(0, 0, 0, -math.inf, math.inf, None) for _ in SET_POINTS]
+    channels = _measuring_channels(sensors, vdc) + exact
+    return ffi.new(
+        "plant_sensors *", {"channels": channels, "random": sensors.seed + (stream << 59)}
+    )
 
-    Each `stream` has noise of its own, though the seed be the same.
-    """
+
+def noise_rms(sensors: Sensors, vdc: float) -> float:
+    """Return the noise of the noisiest channel, with that of its quantisation."""
+    if sensors.ideal:
+        return 0.0
+    channels = _measuring_channels(sensors, vdc)
+    return max(math.hypot(x["noise_rms"], x["step"] / math.sqrt(12)) for x in channels)
+
+
+def _measuring_channels(sensors: Sensors, vdc: float) -> list[dict[str, float]]:
+    """An ADC with no stated range reads ±2.5 pu, or 1.5 times `vdc`."""
     bits, channels = sensors.adc_bits, []
     for group in (sensors.e, sensors.i, sensors.ig):
         reach = group.range or (ADC_RANGE if bits else math.inf)
@@ -23,10 +39,7 @@ def new_sensors(sensors: Sensors, vdc: float, stream: int = 0) -> Any:
             channels.append(_channel(gain_error, offset, group.noise_rms, -reach, reach, bits))
     dc = sensors.vdc
     reach = dc.range or (ADC_DC_HEADROOM * vdc if bits else math.inf)
-    channels.append(_channel(dc.gain_error, dc.offset, dc.noise_rms, 0.0, reach, bits))
-    return ffi.new(
-        "plant_sensors *", {"channels": channels, "random": sensors.seed + (stream << 59)}
-    )
+    return [*channels, _channel(dc.gain_error, dc.offset, dc.noise_rms, 0.0, reach, bits)]
 
 
 def _channel(

@@ -31,7 +31,7 @@ typedef struct {
     float duty[3];  /* the share of the period for which each upper switch conducts */
     uint32_t gates; /* 1: switch. 0: open all six switches */
     uint32_t fault; /* not 0 while tripped */
-    /* Optional: these arrive as NaN. Without an angle or a frequency, the bench measures them. */
+    /* Optional: these arrive as NaN. The bench holds the first two against the terminals. */
     float angle_rad, omega, e_ref, rho;
 } hil_output;
 

@@ -27,7 +27,11 @@ static void take_inputs(loop *self)
 
 void loop_start(loop *self, int64_t first)
 {
-    self->world.k = first;
+    self->world.k = self->watch.first = first;
+    for (int unit = 0; unit < self->watch.unit_count; unit++) {
+        loop_gates *gates = &self->watch.units[unit].gates;
+        gates->commanded_until = gates->resetting_until = first - 1;
+    }
     take_inputs(self);
 }
 
@@ -39,6 +43,10 @@ int64_t loop_queue_post(loop_queue *queue, int64_t posted)
 
 static void apply_event(loop *self, const loop_event *event)
 {
+    loop_peaks_wake(&self->peaks, &self->world);
+    if (event->action == LOOP_COMMAND)
+        loop_gates_command(&self->watch.units[event->target].gates, self->world.k,
+                           (uint32_t)event->value);
     if (event->action == LOOP_SET)
         loop_schedule_set(&self->world.schedule, event);
     else
@@ -61,15 +69,12 @@ static void take_live_events(loop *self, loop_queue *queue)
 static void move_world(loop *self)
 {
     loop_world *world = &self->world;
-    const int islanded = self->watch.islanded;
     loop_schedule_step(&world->schedule);
     while (self->next_event < self->event_count &&
            self->events[self->next_event].sample <= world->k)
         apply_event(self, &self->events[self->next_event++]);
     if (self->live) take_live_events(self, self->live);
     if (world->schedule.changed || world->k % LOOP_REFRESH == 0) take_inputs(self);
-    world->schedule.jumped |= world->islanded != islanded;
-    self->watch.islanded = world->islanded;
 }
 
 static void find_next_row(loop *self)
@@ -122,8 +127,10 @@ static int step(loop *self)
     if (!(self->row[SIGNAL_E_MAG] + self->row[SIGNAL_I_MAG] < 1e6)) return LOOP_DIVERGED;
 
     self->row[SIGNAL_TIME_S] = (double)self->world.k / self->sample_rate_hz;
-    loop_observe(self, (loop_block){self->row, 1, 1, 1});
     loop_watch_sample(&self->watch, &self->world, self->row);
+    loop_observe(self, (loop_block){self->row, 1, 1, 1});
+    if (self->peaks.wanted)
+        loop_peaks_watch(&self->peaks, &self->watch, &self->system, &self->world, self->row);
     self->system.advance(self->system.self, &self->world);
     plant_grid_advance(&self->world.grid);
     self->world.k++;

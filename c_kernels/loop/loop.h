@@ -2,8 +2,8 @@
 #ifndef LOOP_H
 #define LOOP_H
 
+#include "loop_peaks.h"
 #include "loop_record.h"
-#include "loop_watch.h"
 
 #define LOOP_QUEUE 1024
 /* At each multiple of this, the grid's angle is taken afresh, so that no rounding gathers in it. */
@@ -23,6 +23,7 @@ typedef struct {
     loop_queue *live; /* or NULL */
 
     loop_watch watch;
+    loop_peaks peaks;
     loop_envelope envelope;
     loop_ring ring;
     double record_rate_hz;

@@ -52,10 +52,11 @@ static void show_model(loop_model *self, const loop_world *world, double later, 
     loop_show_filter(row, vec_mul(point->i, axis), vec_mul(point->e, axis),
                      vec_mul(point->ig, axis));
     loop_show_power(row, 1, point->e, point->ig);
-    loop_show_frequency(row, 1, world, point->omega_offset);
+    row[SIGNAL_FREQUENCY_HZ] = loop_hertz(world, point->omega_offset);
     row[SIGNAL_RHO] = point->rho;
     row[SIGNAL_E_REF] = self->x[1];
     row[SIGNAL_STATE] = DVOC_MODE_RUNNING;
+    row[SIGNAL_GATES] = 1;
 }
 
 __attribute__((flatten)) static void model_rates(void *context, double time, const double *x,
@@ -104,7 +105,7 @@ loop_system loop_model_continuous(loop_model *self)
     self->solver.order = self->model.order;
     self->solver.rates = model_rates;
     self->solver.context = self;
-    return (loop_system){self, continuous_sample, continuous_peek, continuous_advance, 0};
+    return (loop_system){self, continuous_sample, continuous_peek, continuous_advance, 0, 0};
 }
 
 static int oscillator_sample(void *context, const loop_world *world, double *row)
@@ -118,7 +119,7 @@ static int oscillator_sample(void *context, const loop_world *world, double *row
     dvoc_oscillator_step(&self->oscillator, &self->gains,
                          (dvoc_vec){(float)s_ref.re, (float)s_ref.im},
                          (dvoc_vec){(float)row[SIGNAL_P], (float)row[SIGNAL_Q]}, 0);
-    loop_show_frequency(row, 1, world, self->oscillator.omega_offset);
+    row[SIGNAL_FREQUENCY_HZ] = loop_hertz(world, self->oscillator.omega_offset);
     return LOOP_OK;
 }
 
@@ -136,7 +137,7 @@ static void oscillator_peek(void *context, const loop_world *world, double later
     loop_model copy = *(loop_model *)context;
     follow_oscillator(&copy, world, later);
     show_model(&copy, world, later, row);
-    loop_show_frequency(row, 1, world, copy.oscillator.omega_offset);
+    row[SIGNAL_FREQUENCY_HZ] = loop_hertz(world, copy.oscillator.omega_offset);
 }
 
 static void oscillator_advance(void *context, loop_world *world)
@@ -146,5 +147,5 @@ static void oscillator_advance(void *context, loop_world *world)
 
 loop_system loop_model_sampled(loop_model *self)
 {
-    return (loop_system){self, oscillator_sample, oscillator_peek, oscillator_advance, 0};
+    return (loop_system){self, oscillator_sample, oscillator_peek, oscillator_advance, 0, 0};
 }

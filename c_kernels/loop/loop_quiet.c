@@ -157,7 +157,8 @@ static void show_case(const loop_case *one, const loop_stretch_log *log, int lan
                       double *restrict columns, uint64_t wanted)
 {
     static const int constant[] = {SIGNAL_GRID_VOLTAGE, SIGNAL_GRID_FREQUENCY_HZ, SIGNAL_P_REF,
-                                   SIGNAL_Q_REF, SIGNAL_STATE, SIGNAL_FAULT, SIGNAL_VDC};
+                                   SIGNAL_Q_REF, SIGNAL_STATE, SIGNAL_FAULT, SIGNAL_VDC,
+                                   SIGNAL_GATES};
     const loop *self = one->loop;
     loop_angle angle = one->system->units->angle;
     const int64_t k = self->world.k;
@@ -171,27 +172,47 @@ static void show_case(const loop_case *one, const loop_stretch_log *log, int lan
     if (among(wanted, SIGNAL_TIME_S, SIGNAL_TIME_S))
         for (int n = 0; n < block.count; n++)
             columns[n * block.step] = ((double)k + n) / self->sample_rate_hz;
-    if (among(wanted, SIGNAL_FREQUENCY_HZ, SIGNAL_FREQUENCY_HZ))
+    if (among(wanted, SIGNAL_REPORTED_FREQUENCY_HZ, SIGNAL_REPORTED_FREQUENCY_HZ))
         for (int n = 0; n < end; n += block.step)
-            loop_show_frequency(columns + n, LOOP_CELLS, &self->world, log->omega_offset[lane + n]);
-    /* Delta is followed to the last sample in any event. */
-    for (int n = among(wanted, SIGNAL_DELTA_RAD, SIGNAL_DELTA_RAD) ? 0 : block.count - 1;
-         n < block.count; n++)
-        columns[LOOP_CELLS * SIGNAL_DELTA_RAD + n * block.step] =
-            loop_angle_follow(&angle, k + n, log->theta[lane + n * block.step]);
-    one->system->units->angle = angle;
+            columns[LOOP_CELLS * SIGNAL_REPORTED_FREQUENCY_HZ + n] =
+                loop_hertz(&self->world, log->omega_offset[lane + n]);
+    if (among(wanted, SIGNAL_REPORTED_DELTA_RAD, SIGNAL_REPORTED_DELTA_RAD))
+        for (int n = 0; n < block.count; n++)
+            columns[LOOP_CELLS * SIGNAL_REPORTED_DELTA_RAD + n * block.step] =
+                loop_angle_follow(&angle, k + n, log->theta[lane + n * block.step]);
 }
 
-/* The stretch does not watch for a slip, so it counts only if it cannot have come near one. */
-static int far_from_slipping(const loop_case *one, const loop_stretch_log *log, int lane, int count)
+/* Give the meter the samples that it needs, and show its readings from each to the next. */
+static void meter_case(const loop_case *one, const loop_stretch_log *log, int lane, loop_block block,
+                       double *restrict columns, uint64_t wanted)
 {
-    const loop *self = one->loop;
-    const double h = 2 * PLANT_PI * self->world.grid.cycles;
-    const double angle =
-        self->row[SIGNAL_DELTA_RAD] - self->world.grid.lead - self->watch.units[0].pole;
-    const double grid = self->world.schedule.now[LOOP_GRID_OMEGA_OFFSET].value;
-    const double hurry = greater(log->fastest[lane] - grid, grid - log->slowest[lane]);
-    return fabs(angle) + h * count * (hurry + fabs(grid)) + h < 3;
+    loop *self = one->loop;
+    const loop_world *world = &self->world;
+    const loop_meter *meter = &self->watch.units[0].meter;
+    const int shown = among(wanted, SIGNAL_FREQUENCY_HZ, SIGNAL_FREQUENCY_HZ) ||
+                      among(wanted, SIGNAL_DELTA_RAD, SIGNAL_DELTA_RAD);
+    double row[LOOP_SIGNALS];
+    row[SIGNAL_GATES] = 1;
+
+    for (int from = 0;;) {
+        const int due = (int)sooner(meter->next - world->k, block.count);
+        const double frequency_hz = world->nominal_hz * meter->omega, delta = meter->delta;
+        for (; shown && from < due; from++) {
+            columns[LOOP_CELLS * SIGNAL_FREQUENCY_HZ + from * block.step] = frequency_hz;
+            columns[LOOP_CELLS * SIGNAL_DELTA_RAD + from * block.step] = delta;
+        }
+        if (due == block.count) return;
+
+        const int n = lane + due * block.step;
+        loop_show_phases(&row[SIGNAL_I_A], 1, LOGGED(0));
+        loop_show_phases(&row[SIGNAL_E_A], 1, LOGGED(1));
+        loop_show_power(row, 1, LOGGED(1), LOGGED(2));
+        row[SIGNAL_REPORTED_FREQUENCY_HZ] = loop_hertz(world, log->omega_offset[n]);
+        row[SIGNAL_REPORTED_DELTA_RAD] =
+            loop_angle_follow(&one->system->units->angle, meter->next, log->theta[n]);
+        loop_watch_terminals(&self->watch, world, 0, row,
+                             world->grid.lead + due * world->grid.drift_step);
+    }
 }
 
 static inline void run_group(loop_quiet *scratch, loop_case **group, int members,
@@ -212,20 +233,16 @@ static inline void run_group(loop_quiet *scratch, loop_case **group, int members
         loop *self = one->loop;
         loop_stretch_plant plant;
         copy_spaced(&plant, 1, plant_lane(&packed, lanes, lane), half_of(lanes), PLANT_NUMBERS, 8);
-        if (!far_from_slipping(one, &scratch->log, lane, count)) {
-            step_plainly(one, count);
-            continue;
-        }
         double *columns = scratch->columns[0] + lane;
         const loop_block block = {columns, count, lanes, LOOP_CELLS};
         show_case(one, &scratch->log, lane, block, columns, wanted);
+        meter_case(one, &scratch->log, lane, block, columns, wanted);
         loop_observe(self, block);
 
         loop_unit *unit = one->system->units;
         copy_spaced(&unit->firmware, 1, packed.firmware + lane, lanes, STATE_WORDS, 4);
         memcpy(unit->bridge.held.duty, plant.held, sizeof plant.held);
         memcpy(one->system->x, plant.x, sizeof plant.x);
-        self->row[SIGNAL_DELTA_RAD] = columns[LOOP_CELLS * SIGNAL_DELTA_RAD + (count - 1) * lanes];
         self->world.grid.axis = plant.axis;
         self->world.grid.drift = plant.drift;
         self->world.grid.lead = plant.lead;

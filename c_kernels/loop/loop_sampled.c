@@ -6,7 +6,7 @@
 #include "../plant/plant_poles.h"
 #include "loop_signals.h"
 
-enum { UNIT_STATES = 6 };
+enum { UNIT_STATES = 6, LOOKS_IN_A_SAMPLE = 8 };
 
 __attribute__((noinline)) static void show_bus(const plant_circuit *circuit,
                                                const loop_world *world, const double *x,
@@ -50,11 +50,44 @@ static void sampled_peek(void *context, const loop_world *world, double fraction
     memcpy(x, self->x, sizeof x);
 
     const plant_circuit *circuit = &self->circuits[plant_poles_advance(
-        self->circuits, self->present, x, self->patterns, &source, fraction)];
+        self->circuits, self->present, x, self->patterns, &source, 0, fraction)];
     for (int unit = 0; unit < circuit->bridges; unit++)
         loop_unit_peek(&self->units[unit], world, x + UNIT_STATES * unit, fraction,
                        row + loop_unit_offset(unit));
     if (self->show_bus) show_bus(circuit, world, x, fraction, row);
+}
+
+static double next_look(const loop_sampled *self, int bridges, double now)
+{
+    double next = lesser(now + 1.0 / LOOKS_IN_A_SAMPLE, 1);
+    for (const plant_pattern *p = self->patterns; p < self->patterns + bridges; p++)
+        for (const plant_edge *edge = p->edges; edge < p->edges + p->count; edge++)
+            if (edge->at > now + 1e-9) next = lesser(next, edge->at);
+    return next;
+}
+
+static void sampled_between(void *context, const loop_world *world, const double *sampled,
+                            loop_visitor visit, void *visitor)
+{
+    const loop_sampled *self = context;
+    const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
+    const int bridges = self->circuits->bridges;
+    double x[PLANT_MAX_STATES], row[LOOP_MAX_COLUMNS];
+    memcpy(x, self->x, sizeof x);
+    memcpy(row, sampled, sizeof row);
+
+    int present = self->present;
+    for (double now = 0, next; (next = next_look(self, bridges, now)) < 1; now = next) {
+        present = plant_poles_advance(self->circuits, present, x, self->patterns, &source, now, next);
+        for (int unit = 0; unit < bridges; unit++) {
+            const double *at = x + UNIT_STATES * unit;
+            double *own = row + loop_unit_offset(unit);
+            loop_show_filter(own, vec(at[0], at[1]), vec(at[2], at[3]), vec(at[4], at[5]));
+            own[SIGNAL_E_MAG] = vec_abs(vec(at[2], at[3]));
+        }
+        if (self->show_bus) show_bus(&self->circuits[present], world, x, next, row);
+        visit(visitor, world, row);
+    }
 }
 
 PLANT_HOT static void sampled_advance(void *context, loop_world *world)
@@ -69,7 +102,7 @@ PLANT_HOT static void sampled_advance(void *context, loop_world *world)
     }
     const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
     self->present =
-        plant_poles_advance(self->circuits, self->present, self->x, self->patterns, &source, 1);
+        plant_poles_advance(self->circuits, self->present, self->x, self->patterns, &source, 0, 1);
     world->islanded = !self->circuits[self->present].connected;
 }
 
@@ -85,12 +118,14 @@ static void sampled_act(void *context, loop_world *world, const loop_event *even
     } else {
         plant_sensors *sensors = self->units[event->target / PLANT_CHANNELS].sensors;
         plant_channel *channel = &sensors->channels[event->target % PLANT_CHANNELS];
-        channel->stuck = event->action != LOOP_SENSOR_SOUND;
+        channel->stuck = event->action == LOOP_SENSOR_STUCK || event->action == LOOP_SENSOR_READS;
+        channel->shift = event->action == LOOP_SENSOR_SHIFTED ? event->value : 0;
         if (event->action == LOOP_SENSOR_READS) channel->last = event->value;
     }
 }
 
 loop_system loop_sampled_system(loop_sampled *self)
 {
-    return (loop_system){self, sampled_sample, sampled_peek, sampled_advance, sampled_act};
+    return (loop_system){self,            sampled_sample, sampled_peek,
+                         sampled_advance, sampled_act,    sampled_between};
 }

@@ -10,13 +10,12 @@ void loop_schedule_set(loop_schedule *schedule, const loop_event *event)
     schedule->target[event->target] = event->value;
     schedule->ramp_left[event->target] = event->ramp_samples;
     schedule->ramping |= event->ramp_samples > 0;
-    schedule->jumped |= event->target == LOOP_GRID_ANGLE && event->ramp_samples == 0;
     schedule->changed = schedule->turned = 1;
 }
 
 void loop_schedule_step(loop_schedule *schedule)
 {
-    schedule->jumped = schedule->turned = 0;
+    schedule->turned = 0;
     schedule->changed = schedule->ramping;
     if (!schedule->ramping) return;
 

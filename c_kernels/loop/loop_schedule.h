@@ -26,7 +26,8 @@ enum loop_action {
     LOOP_SWITCH,      /* the topology to change to */
     LOOP_SENSOR_SOUND, /* a channel, counted through all inverters */
     LOOP_SENSOR_STUCK,
-    LOOP_SENSOR_READS
+    LOOP_SENSOR_READS,
+    LOOP_SENSOR_SHIFTED
 };
 
 typedef struct { int64_t sample, ramp_samples; int action, target; double value; } loop_event;
@@ -34,7 +35,6 @@ typedef struct { int64_t sample, ramp_samples; int action, target; double value;
 typedef struct {
     int changed; /* an input has stepped at this sample, or ramps, or has just ceased to */
     int turned;  /* an input has left its straight line at this sample */
-    int jumped;  /* the grid's angle has stepped at this sample, or the network has switched */
     int ramping, input_count;
     plant_ramp now[LOOP_MAX_INPUTS];
     double target[LOOP_MAX_INPUTS];

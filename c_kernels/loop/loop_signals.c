@@ -4,7 +4,7 @@
 
 int loop_unit_offset(int unit)
 {
-    const int size = SIGNAL_DUTY_C + 1 - SIGNAL_FREQUENCY_HZ;
+    const int size = SIGNAL_V_MAG - SIGNAL_FREQUENCY_HZ;
     return unit ? LOOP_SIGNALS - SIGNAL_FREQUENCY_HZ + (unit - 1) * size : 0;
 }
 
@@ -36,9 +36,9 @@ void loop_show_power(double *row, int pitch, plant_vec e, plant_vec ig)
     row[SIGNAL_E_MAG * pitch] = vec_abs(e);
 }
 
-void loop_show_frequency(double *row, int pitch, const loop_world *world, double omega_offset)
+double loop_hertz(const loop_world *world, double omega_offset)
 {
-    row[SIGNAL_FREQUENCY_HZ * pitch] = world->nominal_hz * (1 + omega_offset);
+    return world->nominal_hz * (1 + omega_offset);
 }
 
 void loop_show_control(double *row, int pitch, double rho, double e_offset, const double duty[3])

@@ -4,8 +4,8 @@
 
 #include "loop_system.h"
 
-/* A system may leave out the end of the list. After it, the signals from FREQUENCY_HZ to DUTY_C
- * come once more for each further inverter.
+/* A system may leave out the end of the list. After it, the signals from FREQUENCY_HZ up to
+ * V_MAG come once more for each further inverter.
  */
 enum loop_signal {
     SIGNAL_TIME_S,
@@ -29,13 +29,16 @@ enum loop_signal {
     SIGNAL_FAULT,
     SIGNAL_VDC,
     SIGNAL_DUTY_A, SIGNAL_DUTY_B, SIGNAL_DUTY_C,
+    SIGNAL_GATES,
+    SIGNAL_REPORTED_FREQUENCY_HZ,
+    SIGNAL_REPORTED_DELTA_RAD,
 
     SIGNAL_V_MAG,
     SIGNAL_V_A, SIGNAL_V_B, SIGNAL_V_C,
     SIGNAL_VS_A, SIGNAL_VS_B, SIGNAL_VS_C,
     LOOP_SIGNALS
 };
-#define LOOP_MAX_COLUMNS 320
+#define LOOP_MAX_COLUMNS 352
 
 /* Add this to an inverter's signal to get its place in the row. */
 int loop_unit_offset(int unit);
@@ -49,8 +52,9 @@ typedef struct { const double *of; int count, step, pitch; } loop_block;
 void loop_show_phases(double *phase_a, int pitch, plant_vec x);
 void loop_show_current(double *row, int pitch, plant_vec i);
 void loop_show_power(double *row, int pitch, plant_vec e, plant_vec ig);
-void loop_show_frequency(double *row, int pitch, const loop_world *world, double omega_offset);
 void loop_show_control(double *row, int pitch, double rho, double e_offset, const double duty[3]);
+
+double loop_hertz(const loop_world *world, double omega_offset);
 
 /* Write i_mag and all the phase values into a row. */
 void loop_show_filter(double *row, plant_vec i, plant_vec e, plant_vec ig);

@@ -64,7 +64,6 @@ LANES_HOT static int step_stretch(const void *given_settings, void *given_firmwa
     const dvoc_vec s_ref = {lanes_narrow(plant[0].s_ref.re, plant[LAST].s_ref.re),
                             lanes_narrow(plant[0].s_ref.im, plant[LAST].s_ref.im)};
     const dvoc_real vdc = lanes_narrow(plant[0].vdc, plant[LAST].vdc);
-    dvoc_real slowest = firmware.oscillator.omega_offset, fastest = slowest;
     dvoc_output output = {.theta = firmware.oscillator.theta};
 
     for (int n = 0; n < count; n++) {
@@ -78,8 +77,6 @@ LANES_HOT static int step_stretch(const void *given_settings, void *given_firmwa
             plant[half].held[1] = lanes_widen(output.duty.b, half);
             plant[half].held[2] = lanes_widen(output.duty.c, half);
         }
-        slowest = dvoc_min(slowest, firmware.oscillator.omega_offset);
-        fastest = dvoc_max(fastest, firmware.oscillator.omega_offset);
 
         LOG(log->omega_offset, n, firmware.oscillator.omega_offset);
         LOG(log->e_offset, n, output.e_offset);
@@ -89,8 +86,6 @@ LANES_HOT static int step_stretch(const void *given_settings, void *given_firmwa
         LOG(log->duty[1], n, output.duty.b);
         LOG(log->duty[2], n, output.duty.c);
     }
-    LOG(log->slowest, 0, slowest);
-    LOG(log->fastest, 0, fastest);
     memcpy(given_firmware, &firmware, sizeof firmware);
     memcpy(given_plant, plant, sizeof plant);
     return 1;

@@ -32,7 +32,6 @@ typedef struct {
     double x[6][LOOP_CELLS];
     float omega_offset[LOOP_CELLS], e_offset[LOOP_CELLS], rho[LOOP_CELLS], duty[3][LOOP_CELLS];
     uint32_t theta[LOOP_CELLS];
-    float slowest[LOOP_MAX_LANES], fastest[LOOP_MAX_LANES]; /* of omega_offset */
 } loop_stretch_log;
 
 /* The three structs come with each of their numbers repeated for the lanes. A vector holds half as

@@ -22,6 +22,8 @@ typedef struct {
     loop_schedule schedule;
 } loop_world;
 
+typedef void (*loop_visitor)(void *context, const loop_world *world, const double *row);
+
 typedef struct {
     void *self;
     /* Measure, control, and write the signals into the row. Returns a loop_status. */
@@ -32,6 +34,11 @@ typedef struct {
     void (*advance)(void *self, loop_world *world);
     /* Carry out an event that sets no input. NULL if the system is never given one. */
     void (*act)(void *self, loop_world *world, const loop_event *event);
+    /* Show a visitor the voltages and currents at each switching on the way to the next sample, and
+     * often between those, changing nothing. NULL if the system has no bridge.
+     */
+    void (*between)(void *self, const loop_world *world, const double *row, loop_visitor visit,
+                    void *context);
 } loop_system;
 
 #endif

@@ -8,14 +8,17 @@ static dvoc_abc single_phases(const double *x)
     return (dvoc_abc){(float)x[0], (float)x[1], (float)x[2]};
 }
 
-static dvoc_samples take_samples(plant_sensors *sensors, const double *own)
+static dvoc_input take_input(plant_sensors *sensors, const double *own, uint32_t command)
 {
     double x[PLANT_CHANNELS];
     for (int n = 0; n < 9; n++) x[n] = own[SIGNAL_E_A + n];
     x[9] = own[SIGNAL_VDC];
+    x[10] = own[SIGNAL_P_REF];
+    x[11] = own[SIGNAL_Q_REF];
     if (sensors) plant_sensors_read(sensors, x);
-    return (dvoc_samples){single_phases(&x[0]), single_phases(&x[3]), single_phases(&x[6]),
-                          (float)x[9]};
+    const dvoc_samples samples = {single_phases(&x[0]), single_phases(&x[3]), single_phases(&x[6]),
+                                  (float)x[9]};
+    return (dvoc_input){samples, {(float)x[10], (float)x[11]}, command};
 }
 
 /* What another controller gives is checked. A PWM unit would clip the duties just so. */
@@ -29,8 +32,25 @@ __attribute__((noinline)) static int ask_controller(const loop_controller *contr
         if (!isfinite(*duties[leg])) return LOOP_CONTROLLER_FAILED;
         *duties[leg] = (float)lesser(greater(*duties[leg], 0), 1);
     }
-    const int known = output->mode <= DVOC_MODE_TRIPPED && isfinite(output->omega_offset);
-    return known ? LOOP_OK : LOOP_CONTROLLER_FAILED;
+    return output->mode <= DVOC_MODE_TRIPPED ? LOOP_OK : LOOP_CONTROLLER_FAILED;
+}
+
+/* A controller need not report its angle or its frequency. An angle that stands still, and a
+ * frequency that is not above zero, are fields that it has left alone. So is an offset of exactly 0
+ * beside such an angle, as a frame of the link has it.
+ */
+static void show_report(loop_unit *self, const loop_world *world, const dvoc_output *output,
+                        double *own)
+{
+    const int no_angle = self->controller.step && output->theta == self->last_theta;
+    const int no_frequency = !(output->omega_offset > -1 && output->omega_offset < 100) ||
+                             (no_angle && output->omega_offset == 0);
+    self->last_theta = output->theta;
+    own[SIGNAL_REPORTED_DELTA_RAD] =
+        no_angle ? NAN : loop_angle_follow(&self->angle, world->k, output->theta);
+    own[SIGNAL_REPORTED_FREQUENCY_HZ] = no_frequency ? NAN : loop_hertz(world, output->omega_offset);
+    own[SIGNAL_STATE] = output->mode;
+    own[SIGNAL_FAULT] = output->fault;
 }
 
 int loop_unit_sample(loop_unit *self, const loop_world *world, const double *x, double *own,
@@ -40,9 +60,7 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const double *x, 
     loop_show_filter(own, i, e, ig);
     loop_show_power(own, 1, vec_sub(e, vec(self->ripple.e.re, self->ripple.e.im)), ig);
 
-    const dvoc_input input = {take_samples(self->sensors, own),
-                              {(float)own[SIGNAL_P_REF], (float)own[SIGNAL_Q_REF]},
-                              self->command};
+    const dvoc_input input = take_input(self->sensors, own, self->command);
     dvoc_output output;
     self->command = DVOC_COMMAND_NONE;
     if (self->controller.step) {
@@ -61,11 +79,9 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const double *x, 
         dvoc_ripple_step(&self->ripple, &self->ripple_gains, output.duty,
                          output.gates ? (float)pattern->vdc : 0);
 
-    loop_show_frequency(own, 1, world, output.omega_offset);
     loop_show_control(own, 1, output.rho, output.e_offset, drive.duty);
-    own[SIGNAL_DELTA_RAD] = loop_angle_follow(&self->angle, world->k, output.theta);
-    own[SIGNAL_STATE] = output.mode;
-    own[SIGNAL_FAULT] = output.fault;
+    own[SIGNAL_GATES] = drive.gates;
+    show_report(self, world, &output, own);
     return LOOP_OK;
 }
 
@@ -73,8 +89,9 @@ void loop_unit_peek(const loop_unit *self, const loop_world *world, const double
                     double fraction, double *own)
 {
     const plant_vec i = vec(x[0], x[1]), e = vec(x[2], x[3]), ig = vec(x[4], x[5]);
-    const double omega_offset = own[SIGNAL_FREQUENCY_HZ] / world->nominal_hz - 1;
+    const double omega_offset = own[SIGNAL_REPORTED_FREQUENCY_HZ] / world->nominal_hz - 1;
     loop_show_filter(own, i, e, ig);
     if (!self->bridge.switched) loop_show_power(own, 1, e, ig);
-    own[SIGNAL_DELTA_RAD] += 2 * PLANT_PI * world->grid.cycles * omega_offset * fraction;
+    if (isfinite(omega_offset))
+        own[SIGNAL_REPORTED_DELTA_RAD] += 2 * PLANT_PI * world->grid.cycles * omega_offset * fraction;
 }

@@ -25,7 +25,8 @@ typedef struct {
     dvoc_state firmware;
     uint32_t command; /* for the next sample */
 
-    loop_angle angle;
+    loop_angle angle; /* as the controller reports it */
+    dvoc_phase last_theta;
 } loop_unit;
 
 /* From the filter's state x to the bridge's pattern. `own` is the inverter's part of the row, and

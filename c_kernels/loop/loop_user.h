@@ -5,11 +5,7 @@
 #include "hil_controller.h"
 #include "loop_unit.h"
 
-typedef struct {
-    void (*step)(const hil_input *input, hil_output *output);
-    double h;                   /* the angle that one sample covers */
-    double angle, omega_offset; /* of the sensed voltage, for a controller that reports neither */
-} loop_user;
+typedef struct { void (*step)(const hil_input *input, hil_output *output); } loop_user;
 
 loop_controller loop_user_controller(loop_user *self);
 

@@ -4,6 +4,18 @@
 #include "../plant/plant_math.h"
 #include "loop_record.h"
 
+void loop_window_widen(loop_window *window, int64_t k, double x)
+{
+    if (x < window->low) {
+        window->low = x;
+        window->low_at = k;
+    }
+    if (x > window->high) {
+        window->high = x;
+        window->high_at = k;
+    }
+}
+
 static void watch_window(loop_window *window, int64_t k, loop_block block)
 {
     const int64_t first = window->first > k ? window->first : k;
@@ -18,20 +30,12 @@ static void watch_window(loop_window *window, int64_t k, loop_block block)
         loop_widen(column + (first - k) * block.step, (int)(end - first), block.step, &low, &high);
         if (low == window->low && high == window->high) return;
     }
-    loop_window now = *window;
     for (int64_t at = first; at < end; at++) {
         const double x = column[(at - k) * block.step];
-        if (now.kept) now.kept[at - now.first] = x;
-        if (__builtin_expect(x >= now.low && x <= now.high, 1)) continue;
+        if (window->kept) window->kept[at - window->first] = x;
+        if (__builtin_expect(x >= window->low && x <= window->high, 1)) continue;
         window->missing += x != x;
-        if (x < now.low) {
-            window->low = now.low = x;
-            window->low_at = at;
-        }
-        if (x > now.high) {
-            window->high = now.high = x;
-            window->high_at = at;
-        }
+        loop_window_widen(window, at, x);
     }
 }
 
@@ -49,40 +53,79 @@ static void note_change(loop_watch *watch, int64_t k, int unit, const double *ow
             (loop_change){k, unit, (uint32_t)own[SIGNAL_STATE], (uint32_t)own[SIGNAL_FAULT]};
 }
 
+enum { AGAINST_NOTHING, AGAINST_SOURCE, AGAINST_FIRST_UNIT };
+
 /* In an island the inverters hold on to each other: the first one that runs is the reference. */
-static double island_angle(const loop_watch *watch, const double *row)
+static int reference_of(const loop_watch *watch, const loop_world *world, int unit)
 {
-    int unit = 0;
-    while (unit + 1 < watch->unit_count && watch->units[unit].mode != DVOC_MODE_RUNNING) unit++;
-    return row[loop_unit_offset(unit) + SIGNAL_DELTA_RAD];
+    if (!watch->units[unit].gates.on) return AGAINST_NOTHING;
+    if (!world->islanded) return AGAINST_SOURCE;
+    for (int other = 0; other < unit; other++)
+        if (watch->units[other].held_against != AGAINST_NOTHING) return AGAINST_FIRST_UNIT + other;
+    return AGAINST_FIRST_UNIT + unit;
 }
 
-/* A pole slips when the load angle passes half a turn. A jump of the reference is no slip, and
- * neither is a drift while the inverter is off or there is no grid voltage to hold on to.
- */
-static void watch_load_angle(loop_unit_watch *unit, const loop_world *world, double angle,
-                             int jumped)
+/* A dead source holds nothing, so the turns that pass meanwhile count only if it comes back. */
+static void watch_slips(loop_watch *watch, const loop_world *world, int unit, int64_t k, double lead)
 {
-    if (fabs(angle - unit->pole) <= PLANT_PI) return;
-    const int held = world->islanded || world->schedule.now[LOOP_GRID_VOLTAGE].value > 0.05;
-    unit->pole = 2 * PLANT_PI * rint(angle / (2 * PLANT_PI));
-    if (unit->mode == DVOC_MODE_RUNNING && held && !jumped && unit->slips++ == 0)
-        unit->first_slip = world->k;
-}
-
-void loop_watch_sample(loop_watch *watch, const loop_world *world, const double *row)
-{
-    if (world->k < 0) return;
-
-    int jumped = world->schedule.jumped || world->k == 0;
-    for (int unit = 0; unit < watch->unit_count; unit++) {
-        const double *own = row + loop_unit_offset(unit);
-        if (own[SIGNAL_STATE] == watch->units[unit].mode) continue;
-        note_change(watch, world->k, unit, own);
-        jumped |= world->islanded;
+    loop_unit_watch *self = &watch->units[unit];
+    const int against = reference_of(watch, world, unit);
+    const double reference = against >= AGAINST_FIRST_UNIT
+                                 ? watch->units[against - AGAINST_FIRST_UNIT].slips.angle
+                                 : lead;
+    if (against != self->held_against || against == AGAINST_FIRST_UNIT + unit || k < 0) {
+        loop_slips_anchor(&self->slips, &self->meter, self->i_max, reference);
+    } else if (against != AGAINST_NOTHING) {
+        loop_slips_follow(&self->slips, &self->meter, self->i_max, reference);
+        if (world->islanded || world->schedule.now[LOOP_GRID_VOLTAGE].value > 0)
+            loop_slips_count(&self->slips, &self->meter, self->i_max, k);
     }
-    const double reference = world->islanded ? island_angle(watch, row) : world->grid.lead;
-    for (int unit = 0; unit < watch->unit_count; unit++)
-        watch_load_angle(&watch->units[unit], world,
-                         row[loop_unit_offset(unit) + SIGNAL_DELTA_RAD] - reference, jumped);
+    self->held_against = against;
+}
+
+__attribute__((noinline)) static void watch_cycle(loop_watch *watch, const loop_world *world,
+                                                  int unit, const double *own, double lead,
+                                                  const loop_cycle *cycle)
+{
+    loop_unit_watch *self = &watch->units[unit];
+    const int64_t k = (int64_t)cycle->sample;
+    self->cycles[self->cycle_count++ % self->cycle_capacity] = *cycle;
+    watch_slips(watch, world, unit, k, lead);
+    if (!watch->of_a_model)
+        loop_claims_compare(&self->claims, &self->meter, world->nominal_hz, k, own, self->i_max);
+}
+
+void loop_watch_terminals(loop_watch *watch, const loop_world *world, int unit, const double *own,
+                          double lead)
+{
+    loop_cycle cycle;
+    loop_claims_take(&watch->units[unit].claims, own);
+    if (loop_meter_take(&watch->units[unit].meter, own, &cycle))
+        watch_cycle(watch, world, unit, own, lead, &cycle);
+}
+
+__attribute__((noinline)) static void start_watching(loop_watch *watch, const loop_world *world,
+                                                     int unit, const double *own)
+{
+    loop_meter_start(&watch->units[unit].meter, world, own);
+    watch_slips(watch, world, unit, world->k, world->grid.lead);
+}
+
+void loop_watch_sample(loop_watch *watch, const loop_world *world, double *row)
+{
+    for (int unit = 0; unit < watch->unit_count; unit++) {
+        loop_unit_watch *self = &watch->units[unit];
+        double *own = row + loop_unit_offset(unit);
+        own[SIGNAL_STATE] = loop_gates_watch(&self->gates, world->k, own[SIGNAL_GATES] != 0,
+                                             (uint32_t)own[SIGNAL_STATE], own[SIGNAL_FAULT] != 0);
+        if (world->k >= 0 && own[SIGNAL_STATE] != self->mode)
+            note_change(watch, world->k, unit, own);
+
+        if (world->k == watch->first) start_watching(watch, world, unit, own);
+        if (world->k == self->meter.next)
+            loop_watch_terminals(watch, world, unit, own, world->grid.lead);
+        if (watch->of_a_model) continue;
+        own[SIGNAL_FREQUENCY_HZ] = world->nominal_hz * self->meter.omega;
+        own[SIGNAL_DELTA_RAD] = self->meter.delta;
+    }
 }

@@ -1,9 +1,11 @@
-/* What the loop notes at every sample, whatever is recorded: windows, trips and pole slips. */
+/* What the loop notes at every sample, whatever is recorded: windows, and each inverter's conduct. */
 #ifndef LOOP_WATCH_H
 #define LOOP_WATCH_H
 
 #include "../plant/plant_circuit.h"
-#include "loop_signals.h"
+#include "loop_claims.h"
+#include "loop_gates.h"
+#include "loop_slips.h"
 
 #define LOOP_MAX_CHANGES 256
 
@@ -14,28 +16,48 @@ typedef struct {
     int64_t seen, missing; /* samples, and those of them that were NaN */
     double low, high;
     double *kept; /* or NULL */
+    int between;  /* the extremes include those between samples */
 } loop_window;
 
 typedef struct { int64_t sample; int unit; uint32_t mode, fault; } loop_change;
 
 typedef struct {
-    double mode;
-    double pole; /* the whole number of turns, in rad, nearest to the load angle */
-    int64_t trips, slips, first_slip;
+    double mode, i_max;
+    int64_t trips;
+    loop_gates gates;
+    loop_meter meter;
+    loop_claims claims;
+    loop_slips slips;
+    int held_against;   /* what the slips were last counted against: see loop_watch.c */
+    loop_cycle *cycles; /* a ring of the latest ones */
+    int64_t cycle_capacity, cycle_count;
 } loop_unit_watch;
 
 typedef struct {
     loop_window *windows;
     int window_count, unit_count, change_count;
-    int islanded; /* at the last sample */
-    loop_unit_watch units[PLANT_MAX_BRIDGES];
+    /* A model has no gates, and its oscillator is a part of it: the row's angle, frequency and state
+     * are then true as they stand.
+     */
+    int of_a_model;
+    int64_t first; /* the first sample */
+    loop_unit_watch *units;
     loop_change changes[LOOP_MAX_CHANGES]; /* the earliest changes of mode */
 } loop_watch;
+
+/* Take a value at sample k into the extremes. */
+void loop_window_widen(loop_window *window, int64_t k, double x);
 
 /* For a block that begins at sample k. */
 void loop_watch_windows(loop_watch *watch, int64_t k, loop_block block);
 
-/* Changes of mode, and pole slips. */
-void loop_watch_sample(loop_watch *watch, const loop_world *world, const double *row);
+/* Watch the gates and the terminals, and put the state, frequency and angle that they show into the
+ * row.
+ */
+void loop_watch_sample(loop_watch *watch, const loop_world *world, double *row);
+
+/* Give an inverter's meter the sample that it needs next. The grid's angle is then `lead`. */
+void loop_watch_terminals(loop_watch *watch, const loop_world *world, int unit, const double *own,
+                          double lead);
 
 #endif

@@ -15,9 +15,10 @@ static double zero_crossing(double before, double after)
 
 __attribute__((noinline)) static int open_poles(const plant_circuit *circuits, int present,
                                                 double *x, const plant_pattern *patterns,
-                                                const plant_cubic *source, double until)
+                                                const plant_cubic *source, double now,
+                                                double until)
 {
-    for (double now = 0;;) {
+    for (;;) {
         const plant_circuit *circuit = &circuits[present];
         const size_t bytes = (size_t)circuit->states * sizeof *x;
         const plant_vec v_now = plant_cubic_shift(source, now).d[0];
@@ -47,10 +48,11 @@ __attribute__((noinline)) static int open_poles(const plant_circuit *circuits, i
 }
 
 int plant_poles_advance(const plant_circuit *circuits, int present, double *x,
-                        const plant_pattern *patterns, const plant_cubic *source, double until)
+                        const plant_pattern *patterns, const plant_cubic *source, double from,
+                        double until)
 {
     if (circuits[present].pole_count)
-        return open_poles(circuits, present, x, patterns, source, until);
-    plant_circuit_advance(&circuits[present], x, patterns, source, 0, until);
+        return open_poles(circuits, present, x, patterns, source, from, until);
+    plant_circuit_advance(&circuits[present], x, patterns, source, from, until);
     return present;
 }

@@ -4,10 +4,11 @@
 
 #include "plant_circuit.h"
 
-/* Advance from the start of the sample, and open each waiting pole at its current's zero. Returns
- * the topology that holds at the end.
+/* Advance within a sample, and open each waiting pole at its current's zero. Returns the
+ * topology that holds at the end.
  */
 int plant_poles_advance(const plant_circuit *circuits, int present, double *x,
-                        const plant_pattern *patterns, const plant_cubic *source, double until);
+                        const plant_pattern *patterns, const plant_cubic *source, double from,
+                        double until);
 
 #endif

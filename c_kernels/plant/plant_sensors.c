@@ -23,7 +23,7 @@ static plant_vec normal_pair(uint64_t *state)
 static double read_channel(plant_channel *channel, double value, double noise)
 {
     if (channel->stuck) return channel->last;
-    value = channel->gain * value + channel->offset + channel->noise_rms * noise;
+    value = channel->gain * value + (channel->offset + channel->shift) + channel->noise_rms * noise;
     if (channel->step > 0) value = channel->step * rint(value / channel->step);
     return channel->last = lesser(greater(value, channel->low), channel->high);
 }
@@ -31,7 +31,7 @@ static double read_channel(plant_channel *channel, double value, double noise)
 void plant_sensors_read(plant_sensors *sensors, double values[PLANT_CHANNELS])
 {
     for (int n = 0; n < PLANT_CHANNELS; n += 2) {
-        const plant_vec noise = normal_pair(&sensors->random);
+        const plant_vec noise = n < PLANT_MEASURED ? normal_pair(&sensors->random) : vec(0, 0);
         values[n] = read_channel(&sensors->channels[n], values[n], noise.re);
         values[n + 1] = read_channel(&sensors->channels[n + 1], values[n + 1], noise.im);
     }

@@ -5,11 +5,14 @@
 #include <stdint.h>
 
 /* Three capacitor voltages, three inverter currents, three grid currents, the DC voltage. */
-#define PLANT_CHANNELS 10
+#define PLANT_MEASURED 10
+/* Then the two set points. They arrive exactly, unless their channel fails. */
+#define PLANT_CHANNELS 12
 
 typedef struct {
     double gain, offset, noise_rms, low, high;
     double step; /* one count of the ADC, or 0 for no quantisation */
+    double shift; /* the offset that a fault adds */
     double last; /* the last reading, */
     int stuck;   /* which a stuck sensor repeats */
 } plant_channel;

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from controller.codes import Mode, describe_fault
+from hil.checks.conduct import controller_of, misconduct
 from hil.checks.results import (
     CheckResult,
     Evidence,
@@ -12,8 +13,10 @@ from hil.checks.results import (
     judge_check,
     windows_of,
 )
+from hil.checks.stretches import judge_swings
 from hil.checks.windows import Seen, Window
 from hil.errors import NoSteadyStateError
+from hil.runs.monitor import Monitor
 from hil.runs.signals import of_inverter
 from hil.runs.system import System
 from hil.scenarios.scenario import Scenario
@@ -52,7 +55,7 @@ class Findings:
 
     def judge_trips(self, scenario: Scenario) -> None:
         for trip in self.unexpected_trips(scenario)[:3]:
-            who = "The controller" if trip.inverter == MAIN else f"Inverter {trip.inverter}"
+            who = controller_of(trip.inverter)
             why = f" with {describe_fault(trip.fault)}" if trip.fault else ""
             self.reasons.append(f"{who} tripped at {trip.time_s:g} s{why}.")
 
@@ -65,7 +68,12 @@ def watched(system: System) -> list[Window]:
 
 
 def judge(
-    system: System, watch: Any, seen: dict[Window, Seen], samples: int, into: Findings
+    system: System,
+    watch: Any,
+    monitor: Monitor,
+    seen: dict[Window, Seen],
+    samples: int,
+    into: Findings,
 ) -> None:
     """Judge a run of so many samples, by what the kernel's `loop_watch` saw."""
     scenario = system.scenario
@@ -80,12 +88,12 @@ def judge(
         )
         for c in changes
     ]
-    units = dict(zip(names, watch.units, strict=False))
+    units = dict(zip(names, monitor.units, strict=True))
     if samples > 0 and system.foreign:
         _judge_run_in(system, seen, into)
     elif samples > 0:
         modes = [(c.sample, c.unit, c.mode == Mode.RUNNING) for c in changes]
-        slipped = any(unit.slips for unit in units.values())
+        slipped = any(unit.slips.count for unit in units.values())
         _judge_stability(system, _points_in_service(system, modes, samples), slipped, into)
 
     into.judge_trips(scenario)
@@ -95,13 +103,18 @@ def judge(
         )
     counted = {check.inverter or MAIN for check in scenario.checks if check.kind == "pole_slips"}
     for name, unit in units.items():
-        if unit.slips and name not in counted:
+        if (count := unit.slips.count) and name not in counted:
             who = "The inverter" if name == MAIN else f"Inverter {name}"
             into.reasons.append(
-                f"{who} lost synchronism at {unit.first_slip / rate:g} s: "
-                f"it slipped {unit.slips} {'pole' if unit.slips == 1 else 'poles'}."
+                f"{who} lost synchronism at {unit.slips.first / rate:g} s: "
+                f"it slipped {count} {'pole' if count == 1 else 'poles'}."
             )
-    slips = {name: unit.slips for name, unit in units.items() if samples == scenario.sample_count}
+        into.reasons += misconduct(name, unit, rate)
+    # A slipping pole swings everything, and has been judged already.
+    if samples > 0 and not any(unit.slips.count for unit in units.values()):
+        judge_swings(system, monitor, into.transitions, samples, into.reasons, into.notes)
+    complete = samples == scenario.sample_count
+    slips = {name: unit.slips.count for name, unit in units.items() if complete}
     into.judge_checks(scenario, Evidence(seen, into.transitions, slips))
 
 
@@ -118,7 +131,8 @@ def _run_in_windows(system: System) -> dict[str, list[Window]]:
 def _judge_run_in(system: System, seen: dict[Window, Seen], into: Findings) -> None:
     scenario = system.scenario
     into.notes.append(
-        "The bench cannot linearise this controller, so only the checks can show an instability."
+        "The bench cannot linearise this controller, so it finds an instability only if a swing "
+        "shows within the run."
     )
     # Distortion and sensor errors make the power swing in a steady state too.
     clean = not scenario.distorted and all(unit.sensors.ideal for unit in scenario.units)

@@ -29,7 +29,7 @@ class Attached(ABC):
 
     def failure(self) -> str:
         """Return why its last step failed."""
-        return "the controller gave a duty, a state or a frequency that is not a valid number"
+        return "the controller gave a duty or a state that is not a valid number"
 
     def raise_if_lost(self) -> None:  # noqa: B027
         """Raise LinkError if the way to it has failed."""

@@ -46,7 +46,7 @@ class _Users(Attached):
                 **unit.filter.model_dump(),
             },
         )
-        self._kernel = ffi.new("loop_user *", {"h": unit.step})
+        self._kernel = ffi.new("loop_user *")
 
     @abstractmethod
     def _power_up(self) -> Any:

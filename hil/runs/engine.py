@@ -13,7 +13,8 @@ from c_kernels._native import ffi, lib
 from controller.configure import vector
 from controller.lcl import Reals
 from hil.checks.windows import Seen, Window
-from hil.runs.signals import Envelope
+from hil.runs.monitor import Monitor
+from hil.runs.signals import Envelope, ripples
 from hil.runs.system import System
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Timeline
@@ -44,14 +45,13 @@ class Engine:
         self._kept = {w: np.full(len(w.samples) * w.kept, np.nan) for w in windows}
         self._windows = ffi.new("loop_window[]", [self._window(w) for w in self._kept])
 
-        islanded = not timeline.networks[0].breaker
-        modes = [getattr(lib, f"DVOC_MODE_{unit.state.upper()}") for unit in scenario.units]
+        self.monitor = Monitor(system)
         self.kernel = ffi.new(
             "loop *",
             {
                 "world": {
                     "nominal_hz": scenario.ratings.frequency_hz,
-                    "islanded": islanded,
+                    "islanded": not timeline.networks[0].breaker,
                     "schedule": {
                         "now": [(value, 0) for value in timeline.values],
                         "input_count": len(timeline.values),
@@ -69,10 +69,11 @@ class Engine:
                 "watch": {
                     "windows": self._windows,
                     "window_count": len(self._windows),
-                    "unit_count": len(modes),
-                    "islanded": islanded,
-                    "units": [{"mode": mode} for mode in modes],
+                    "unit_count": len(self.monitor.units),
+                    "units": self.monitor.units,
+                    "of_a_model": system.is_model,
                 },
+                "peaks": {"wanted": any(window.between for window in self._windows)},
                 "envelope": {
                     "bins": _pointer(self._bins),
                     "capacity": len(self._bins),
@@ -95,6 +96,7 @@ class Engine:
             "low": math.inf,
             "high": -math.inf,
             "kept": _pointer(self._kept[window]) if window.kept else ffi.NULL,
+            "between": self.system.switched and not window.kept and ripples(window.signal),
         }
 
     @property
@@ -107,12 +109,14 @@ class Engine:
         self.kernel.system, first = self.system.start()
         turned = self.system.scenario.step * first
         self.kernel.world.grid.drift = self.system.timeline.initial.grid_omega_offset * turned
+        self.monitor.start(first)
         lib.loop_start(self.kernel, first)
 
     def touch_memory(self) -> None:
         """Have the pages mapped now, so that no step has to wait for one."""
         self._rows.fill(0)
         self._bins.fill(0)
+        self.monitor.touch_memory()
 
     def run(self, until: int) -> int:
         """Step up to a sample, or until the ring is full. Return the `loop_status`."""

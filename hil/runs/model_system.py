@@ -40,6 +40,7 @@ class ModelSystem(System):
     def start(self) -> tuple[Any, int]:
         inputs = self.timeline.initial
         x, kernel = self._rest(inputs), self.kernel
+        self.first_omega = 1 + inputs.grid_omega_offset
         kernel.x, kernel.lead = x.tolist(), inputs.grid_angle_rad
         if not self._sampled:
             return lib.loop_model_continuous(kernel), 0

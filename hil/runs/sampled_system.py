@@ -32,7 +32,7 @@ class SampledSystem(System):
     def __init__(self, scenario: Scenario, plant: str, attached: dict[int, Attached]) -> None:
         super().__init__(scenario, plant, scenario.columns)
         self.attached = attached
-        self._switched = plant == "switched"
+        self.switched = plant == "switched"
         self._loops: dict[Inputs, SampledLoop] = {}
         self._circuits = Circuits(scenario.layout, self.timeline.networks, scenario.step)
         self._sensors = [self._new_sensors(n) for n in range(len(scenario.units))]
@@ -48,7 +48,7 @@ class SampledSystem(System):
             },
         )
         self._note_blind_spots()
-        plain = not (attached or self._switched or any(self._sensors) or self.kernel.show_bus)
+        plain = not (attached or self.switched or any(self._sensors) or self.kernel.show_bus)
         if plain and scenario.controller.delay_samples == 1:
             self.quiet_kernel = self.kernel
 
@@ -62,13 +62,13 @@ class SampledSystem(System):
     def _unit(self, unit: Unit, sensors: Any) -> Fields:
         return {
             "bridge": {
-                "switched": self._switched,
+                "switched": self.switched,
                 "delay": unit.controller.delay_samples,
                 "dead_time": unit.bridge.dead_time_s * unit.controller.sample_rate_hz,
             },
             "ripple_gains": ripple_gains(unit, unit.real_filter),
             "sensors": sensors,
-            "settings": firmware_settings(unit, switched=self._switched),
+            "settings": firmware_settings(unit, switched=self.switched),
         }
 
     def linearise(self, inputs: Inputs) -> Linear:
@@ -104,6 +104,8 @@ class SampledSystem(System):
         for n, controller in self.attached.items():
             if controller.is_firmware == firmware:
                 self.units[n].controller = controller.attach(self.units[n])
+                if not firmware:
+                    self.units[n].last_theta = 0  # as one that reports no angle leaves it
 
     def _start_running(self, inputs: Inputs, first: int) -> None:
         loop, count = self._loop(inputs), len(self.units)
@@ -126,6 +128,7 @@ class SampledSystem(System):
 
         Return how far the vectors' frame is then ahead of the nominal rotation.
         """
+        self.first_omega = 1 + omega_offset
         turned = self.scenario.step * sample
         frame = inputs.grid_angle_rad + omega_offset * turned
         self.kernel.x = (vectors * cmath.exp(1j * (frame + turned))).view(float).tolist()
@@ -142,12 +145,13 @@ class SampledSystem(System):
         unit.firmware.oscillator.theta = phase_of(theta)
         unit.firmware.oscillator.omega_offset = omega_offset
         unit.angle = angle_fields(self.scenario, delta)
+        unit.last_theta = phase_of(theta - self.scenario.step)
         return cmath.exp(1j * theta)
 
     @property
     def _exact(self) -> bool:
         """Whether the analysis knows the steady state exactly."""
-        rippling = self._switched or any(unit.settings.correct_ripple for unit in self.units)
+        rippling = self.switched or any(unit.settings.correct_ripple for unit in self.units)
         return not (rippling or self.scenario.distorted or any(self._sensors))
 
     def _run_in_samples(self, inputs: Inputs) -> int:
@@ -169,20 +173,20 @@ class SampledSystem(System):
     def analysis_notes(self) -> list[str]:
         averaged = "The bridge is taken as averaged, with no ripple and no dead time."
         clean = "The source is taken as a balanced sine."
-        return [averaged] * self._switched + [clean] * self.scenario.distorted
+        return [averaged] * self.switched + [clean] * self.scenario.distorted
 
     def closing_notes(self, envelope: Envelope) -> list[str]:
-        missing = [name for name, values in envelope.low.items() if math.isnan(values[-1])]
-        return [f"The controller does not report {', '.join(missing)}: NaN stands there."] * bool(
-            missing
-        )
+        missing = [name for name, values in envelope.low.items() if np.isnan(values).all()]
+        if not missing:
+            return []
+        return [f"The controller does not report {', '.join(missing)}: NaN stands there."]
 
     def _note_blind_spots(self) -> None:
         notes = []
         for unit, sensors in zip(self.scenario.units, self._sensors, strict=True):
-            if unit.bridge.dead_time_s and not self._switched:
+            if unit.bridge.dead_time_s and not self.switched:
                 notes.append("The full plant has no dead time. Use --plant switched to see it.")
-            if self._switched and unit.controller.delay_samples not in (0, 0.5, 1):
+            if self.switched and unit.controller.delay_samples not in (0, 0.5, 1):
                 notes.append(
                     "With this delay the duties change between the carrier's peaks, "
                     "which distorts the voltage."

@@ -45,6 +45,12 @@ def of_inverter(name: str | None, signal: str) -> str:
 
 def unit_of(column: str) -> str:
     signal = column.rpartition(".")[2]
-    if signal in ("state", "fault") or signal.startswith(("rho", "duty")):
+    if signal in ("state", "fault", "gates") or signal.startswith(("rho", "duty")):
         return ""
     return {"s": "s", "hz": "Hz", "rad": "rad"}.get(signal.rpartition("_")[2], "pu")
+
+
+def ripples(column: str) -> bool:
+    """Whether it is a voltage or a current of the circuit, whose peaks lie between samples."""
+    quantity, _, part = column.rpartition(".")[2].rpartition("_")
+    return quantity in ("e", "i", "ig", "v") and part in ("a", "b", "c", "mag")

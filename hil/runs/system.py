@@ -15,6 +15,8 @@ class System(ABC):
     """Building one checks the input and touches nothing. `start` then sets its state."""
 
     quiet_kernel: Any = None  # its `loop_sampled`, if it can run by quiet stretches
+    switched = False  # whether its currents and voltages ripple between samples
+    first_omega = 1.0  # the frequency at which `start` has left it turning
 
     def __init__(self, scenario: Scenario, plant: str, columns: tuple[str, ...]) -> None:
         self.scenario, self.plant, self.columns = scenario, plant, columns
@@ -32,6 +34,11 @@ class System(ABC):
     def foreign(self) -> bool:
         """Whether some controller follows a law that the bench does not know."""
         return any(not controller.is_firmware for controller in self.attached.values())
+
+    @property
+    def is_model(self) -> bool:
+        """Whether it has no gates, and its oscillator is a part of the plant's own equations."""
+        return "gates" not in self.columns
 
     @abstractmethod
     def start(self) -> tuple[Any, int]:

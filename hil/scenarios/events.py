@@ -15,6 +15,7 @@ Frequency = Annotated[float, Field(gt=0)]
 Unbalance = Annotated[float, Field(ge=0, le=1)]
 State = Annotated[Literal["running", "stopped"], Folded]
 Breaker = Annotated[Literal["closed", "open"], Folded]
+SensorFault = Annotated[Literal["stuck", "lost", "invalid", "reads", "offset", "none"], Folded]
 
 # In the order of the kernel's `loop_input`.
 GRID_KEYS = ("grid_voltage", "grid_angle_deg", "grid_frequency_hz", "grid_unbalance")
@@ -47,7 +48,8 @@ class Event(Table):
     dc_voltage_v: float | None = Field(default=None, ge=0, le=1e7)
     command: Annotated[Literal["start", "stop", "reset"], Folded] | None = None
     sensor: Word | None = None
-    sensor_fault: Annotated[Literal["stuck", "lost", "invalid", "none"], Folded] | None = None
+    sensor_fault: SensorFault | None = None
+    sensor_value: float | None = Field(default=None, ge=-1e30, le=1e30)
 
     grid_voltage: Voltage | None = None
     grid_angle_deg: Angle | None = None
@@ -70,6 +72,11 @@ class Event(Table):
             raise key_error("inverter", "has no change of that inverter beside it. Remove it.")
         if (self.sensor is None) != (self.sensor_fault is None):
             raise key_error("sensor", "and sensor_fault go together. Give both.")
+        if (self.sensor_fault in ("reads", "offset")) != (self.sensor_value is not None):
+            raise key_error(
+                "sensor_value",
+                'goes with sensor_fault = "reads" or "offset". Give both or neither.',
+            )
         if self.sensor is not None and self.sensor not in CHANNELS:
             raise key_error("sensor", f"is not known. {nearest(self.sensor, list(CHANNELS))}")
         return self

@@ -22,6 +22,8 @@ SENSOR_FAULTS = {
     "stuck": (lib.LOOP_SENSOR_STUCK, 0.0),
     "lost": (lib.LOOP_SENSOR_READS, 0.0),
     "invalid": (lib.LOOP_SENSOR_READS, math.nan),
+    "reads": (lib.LOOP_SENSOR_READS, 0.0),
+    "offset": (lib.LOOP_SENSOR_SHIFTED, 0.0),
 }
 
 
@@ -59,6 +61,11 @@ class Change(NamedTuple):
     action: int
     target: int
     value: float
+
+    def sets(self, key: str) -> bool:
+        """Whether it sets this one of the UNIT_KEYS, for any inverter."""
+        own = self.target - len(GRID_KEYS)
+        return self.action == lib.LOOP_SET and own >= 0 and UNIT_KEYS[own % len(UNIT_KEYS)] == key
 
 
 class Timeline:
@@ -200,9 +207,8 @@ def changes_of(scenario: Scenario, event: Event) -> Iterator[Change]:
         yield Change(sample, 0, lib.LOOP_COMMAND, unit, Command[event.command.upper()])
     if event.sensor and event.sensor_fault:
         action, reading = SENSOR_FAULTS[event.sensor_fault]
-        yield Change(
-            sample, 0, action, unit * len(CHANNELS) + CHANNELS.index(event.sensor), reading
-        )
+        channel = unit * len(CHANNELS) + CHANNELS.index(event.sensor)
+        yield Change(sample, 0, action, channel, event.sensor_value or reading)
 
 
 def input_number(key: str, unit: int = 0) -> int:

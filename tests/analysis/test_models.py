@@ -58,7 +58,7 @@ def test_ramps_and_rows_between_samples_agree_with_the_circuit(plant, controller
     )
     assert rms(vector(ours, "ig") - vector(circuit, "ig")) < 0.01
     assert rms(vector(ours, "e") - vector(circuit, "e")) < 3e-4
-    assert ours["delta_rad"] == approx(circuit["delta_rad"], abs=5e-4)
+    assert ours["delta_rad"] == approx(circuit["reported_delta_rad"], abs=5e-4)
 
 
 def papers_matrices(rho, c, k_b, l, r):

@@ -1,0 +1,66 @@
+/* The meter: what an instrument at an inverter's capacitor reads, whatever the controller says.
+ *
+ * Like a protection relay, it takes a fixed number of points in each cycle, and spaces them by the
+ * frequency that it has measured. So whatever repeats in every cycle, as harmonics and unbalance
+ * do, leaves its readings still. With N points, and x(n) the space vector at point n:
+ *
+ *   X     = mean of x(n) exp(-j 2 pi n / N) over the last N points     the positive sequence
+ *   delta = the angle of E at the middle of those points, less the nominal rotation
+ *   omega = how far that angle has turned over the last N points, over the time that they took
+ */
+#ifndef LOOP_METER_H
+#define LOOP_METER_H
+
+#include "loop_signals.h"
+
+/* A prime, so that no low harmonic looks like the fundamental. */
+#define LOOP_POINTS 13
+
+typedef struct { plant_vec e, i; double p, q, e_mag; } loop_reading;
+
+/* One cycle. Python reads these as rows of doubles. */
+typedef struct {
+    double sample; /* at its end */
+    double p, q, e_mag, omega; /* means */
+    double ripple; /* the RMS of p, q and e_mag together, about straight lines */
+    double unrest; /* the same, of how they differ from the cycle before */
+} loop_cycle;
+
+typedef struct {
+    loop_reading reading; /* its vectors are in the meter's own frame */
+    double p_change, q_change, e_mag_change; /* since a cycle before */
+    double gap;        /* in samples, since the point before */
+    double turn, span; /* how far the phasor has turned since then; in how many samples */
+} loop_point;
+
+typedef struct {
+    double h;           /* the nominal angle of one sample */
+    double frame_omega; /* the frequency that the points are spaced by. Set it before the start */
+    double omega, delta;
+
+    int64_t next;         /* the next sample that the meter needs */
+    int64_t point_sample; /* the next point lies after this sample, */
+    double point_fraction; /* this far on the way to the next one */
+    double gap;
+    int slot;
+    loop_reading before; /* at point_sample */
+    plant_vec axes[LOOP_POINTS];
+    loop_point points[LOOP_POINTS];
+    plant_vec e_sum, i_sum, last_live; /* last_live is the last e_sum that had an angle */
+    int dead;
+    double gap_sum, turn_sum, span_sum;
+} loop_meter;
+
+/* Begin at the first sample, as if all had been steady until then. `own` is the inverter's part of
+ * the row.
+ */
+void loop_meter_start(loop_meter *meter, const loop_world *world, const double *own);
+
+/* Take sample `next`. Returns 1, and fills in `cycle`, if a cycle has ended with it. */
+int loop_meter_take(loop_meter *meter, const double *own, loop_cycle *cycle);
+
+/* The inverter current's phasor, with the voltage's along the real axis. */
+plant_vec loop_meter_current(const loop_meter *meter);
+double loop_meter_voltage(const loop_meter *meter);
+
+#endif

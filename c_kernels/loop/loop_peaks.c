@@ -1,0 +1,49 @@
+#include "loop_peaks.h"
+
+#include "../plant/plant_math.h"
+
+#define WAKE_CYCLES 3
+#define STILL 0.002 /* per unit */
+
+void loop_peaks_wake(loop_peaks *peaks, const loop_world *world)
+{
+    peaks->until = world->k + (int64_t)ceil(WAKE_CYCLES / world->grid.cycles);
+}
+
+/* The bridge's voltage is there because it shows a change a sample before the others do. */
+static int has_moved(double stood[4], const double *own)
+{
+    const double bridge = own[SIGNAL_VDC] * vec_abs(vec_of_phases(&own[SIGNAL_DUTY_A]));
+    const double now[4] = {own[SIGNAL_P], own[SIGNAL_Q], own[SIGNAL_E_MAG], bridge};
+    int moved = 0;
+    for (int n = 0; n < 4; n++) moved |= fabs(now[n] - stood[n]) > STILL;
+    for (int n = 0; moved && n < 4; n++) stood[n] = now[n];
+    return moved;
+}
+
+static int looks_between(const loop_window *window, int64_t k)
+{
+    return window->between && window->first <= k && k < window->end;
+}
+
+static void widen_windows(void *context, const loop_world *world, const double *row)
+{
+    loop_watch *watch = context;
+    for (loop_window *w = watch->windows; w < watch->windows + watch->window_count; w++)
+        if (looks_between(w, world->k)) loop_window_widen(w, world->k, row[w->column]);
+}
+
+void loop_peaks_watch(loop_peaks *peaks, loop_watch *watch, const loop_system *system,
+                      const loop_world *world, const double *row)
+{
+    int open = 0, moved = world->schedule.changed;
+    for (loop_window *w = watch->windows; w < watch->windows + watch->window_count; w++) {
+        open |= looks_between(w, world->k);
+        moved |= w->between && w->first == world->k;
+    }
+    if (!open) return;
+    for (int unit = 0; unit < watch->unit_count; unit++)
+        moved |= has_moved(peaks->stood[unit], row + loop_unit_offset(unit));
+    if (moved) loop_peaks_wake(peaks, world);
+    if (world->k < peaks->until) system->between(system->self, world, row, widen_windows, watch);
+}

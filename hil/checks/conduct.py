@@ -1,0 +1,42 @@
+"""What an inverter must never do, whatever the checks say: see `loop_gates.h`, `loop_claims.h`."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from c_kernels._native import lib
+from hil.scenarios.units import MAIN
+
+MISCONDUCT = {
+    lib.LOOP_OPENED_UNASKED: "opened its gates {when}, with no fault and no command.",
+    lib.LOOP_STAYED_ON: "reported a fault or a stop {when}, but its gates stayed on.",
+    lib.LOOP_CLOSED_TRIPPED: "switched its gates on again {when}, after a trip and with no reset.",
+    lib.LOOP_CLOSED_UNASKED: "switched its gates on {when}, with no start command.",
+}
+
+
+def controller_of(name: str) -> str:
+    return "The controller" if name == MAIN else f"Inverter {name}"
+
+
+def misconduct(name: str, watch: Any, rate_hz: float) -> Iterator[str]:
+    """Yield a reason for each thing that the kernel's `loop_unit_watch` has found."""
+
+    def when(sample: int) -> str:
+        return "during the run-in" if sample < 0 else f"at {sample / rate_hz:g} s"
+
+    who, gates = controller_of(name), watch.gates
+    for kind, text in MISCONDUCT.items():
+        if gates.found[kind]:
+            yield f"{who} {text.format(when=when(gates.first[kind]))}"
+    if (frequency := watch.claims.frequency).found:
+        yield (
+            f"{who} reported {frequency.reported:.2f} Hz {when(frequency.sample)}, while its "
+            f"terminals were at {frequency.measured:.2f} Hz."
+        )
+    if (angle := watch.claims.angle).found:
+        gap = math.degrees(math.remainder(angle.reported - angle.measured, math.tau))
+        yield (
+            f"{who} reported an angle that did not follow its terminals {when(angle.sample)}: it "
+            f"came to be {abs(gap):.0f}° away. Phase a is at its peak when the angle is 0."
+        )

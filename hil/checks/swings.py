@@ -1,0 +1,113 @@
+"""Swings that grow or never decay, from the meter's record of each cycle.
+
+A slow swing shows in the means of the cycles, and a fast one in the ripple within them. Ripple that
+the source, the bridge or a sensor's error forces is the same in every cycle. Where there is any,
+only what differs from one cycle to the next counts.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.lcl import Reals
+
+LEAST_CYCLES = 9
+LEAST_RIPPLE = 0.003  # RMS
+DECAYED, GROWN = 0.9, 1.1  # the size at the end, over that before
+LEAST_DECREMENT = 0.015  # from one half swing to the next: a damping ratio of 0.5%
+# For each mean: its name, the least swing in it from peak to peak, and how far noise may move it,
+# over the unrest within the cycles. The frequency's least is that of P under a droop of 4%.
+MEANS = {
+    "p": ("P", 0.004, 3.0),
+    "q": ("Q", 0.004, 3.0),
+    "e_mag": ("the voltage", 0.004, 3.0),
+    "omega": ("the frequency", 0.00016, 0.6),
+}
+# The ripple that a sensor's noise may cause, over that noise; and the share of forced ripple that
+# may differ between cycles, since the samples fall elsewhere in each.
+NOISE_GAIN, JITTER = 15.0, 0.1
+
+
+class Forcing(NamedTuple):
+    """Whether anything forces a ripple, and the RMS of the sensors' noise."""
+
+    periodic: bool = False
+    noise: float = 0.0
+
+
+class Swing(NamedTuple):
+    """`size` is from peak to peak, at the end."""
+
+    what: str
+    size: float
+    grows: bool
+
+
+def lasting_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
+    """Return the swing that has not decayed by the end of these cycles, if there is one."""
+    if len(cycles) < LEAST_CYCLES:
+        return None
+    unrest = float(np.median(cycles["unrest"])) if forcing.periodic else 0.0
+    for signal, (name, least, noise_gain) in MEANS.items():
+        if found := slow_swing(cycles[signal], least + noise_gain * unrest):
+            return Swing(name, *found)
+    return fast_swing(cycles, forcing)
+
+
+def slow_swing(x: Reals, least: float) -> tuple[float, bool] | None:
+    """Return the last size of a swing of more than `least`, and whether it grows."""
+    later = x[len(x) * 2 // 3 :]
+    if later.max() - later.min() <= least:
+        return None
+    turns = turning_points(x, least)
+    sizes = np.abs(np.diff(x[turns]))
+    if len(sizes) < 4:
+        return None
+    count = max(2, len(sizes) // 3)
+    if len(x) - turns[-1] > 2 * np.diff(turns)[-2 * count :].max() + 2:
+        return None  # it has ceased
+    last, before = sizes[-count:].max(), sizes[-2 * count : -count].max()
+    if last < before * max(DECAYED, np.exp(-LEAST_DECREMENT * count)):
+        return None
+    return float(last), bool(last > GROWN * before)
+
+
+def turning_points(x: Reals, least: float) -> list[int]:
+    """Return where the signal turns, having come more than `least` and to go as far back."""
+    values, turns = x.tolist(), []
+    low = high = direction = 0
+    for n, value in enumerate(values):
+        if value < values[low]:
+            low = n
+        if value > values[high]:
+            high = n
+        if direction <= 0 and value > values[low] + least:
+            turns.append(low)
+            direction, high = 1, n
+        elif direction >= 0 and value < values[high] - least:
+            turns.append(high)
+            direction, low = -1, n
+    return turns[1:]  # the first is only where it began
+
+
+def fast_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
+    third = len(cycles) // 3
+    if cycles["ripple"][-third:].max() <= LEAST_RIPPLE:
+        return None
+
+    def thirds(name: str) -> tuple[float, float]:
+        x = cycles[name] ** 2
+        return float(x[-2 * third : -third].mean() ** 0.5), float(x[-third:].mean() ** 0.5)
+
+    least = LEAST_RIPPLE + NOISE_GAIN * forcing.noise
+    before, last = ripple_before, ripple = thirds("ripple")
+    # Forced ripple does not go on growing.
+    if forcing.periodic and ripple < 1.5 * ripple_before:
+        before, last = thirds("unrest")
+        least += JITTER * ripple
+    if last <= least or last < DECAYED * before:
+        return None
+    return Swing(
+        "the power or the voltage, within each cycle,", 8**0.5 * ripple, last > GROWN * before
+    )
