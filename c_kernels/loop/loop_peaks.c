@@ -2,22 +2,33 @@
 
 #include "../plant/plant_math.h"
 
-#define WAKE_CYCLES 3
-#define STILL 0.002 /* per unit */
+#define STILL_CYCLES 3
+/* In per unit: the range of a still inverter, with its ripple, and how far it may then leave it. */
+#define STILL_RANGE 0.01
+#define STILL_MARGIN 0.0005
 
 void loop_peaks_wake(loop_peaks *peaks, const loop_world *world)
 {
-    peaks->until = world->k + (int64_t)ceil(WAKE_CYCLES / world->grid.cycles);
+    peaks->woken = world->k;
+    peaks->until = world->k + (int64_t)ceil(STILL_CYCLES / world->grid.cycles);
 }
 
 /* The bridge's voltage is there because it shows a change a sample before the others do. */
-static int has_moved(double stood[4], const double *own)
+static int has_moved(loop_peaks *peaks, int64_t k, int unit, const double *own)
 {
     const double bridge = own[SIGNAL_VDC] * vec_abs(vec_of_phases(&own[SIGNAL_DUTY_A]));
-    const double now[4] = {own[SIGNAL_P], own[SIGNAL_Q], own[SIGNAL_E_MAG], bridge};
+    const double now[LOOP_STILL_SIGNALS] = {own[SIGNAL_P], own[SIGNAL_Q], own[SIGNAL_E_MAG], bridge};
+    double *low = peaks->low[unit], *high = peaks->high[unit];
     int moved = 0;
-    for (int n = 0; n < 4; n++) moved |= fabs(now[n] - stood[n]) > STILL;
-    for (int n = 0; moved && n < 4; n++) stood[n] = now[n];
+    for (int n = 0; n < LOOP_STILL_SIGNALS; n++) {
+        if (k >= peaks->until) {
+            moved |= now[n] < low[n] - STILL_MARGIN || now[n] > high[n] + STILL_MARGIN;
+        } else {
+            low[n] = k <= peaks->woken + 1 ? now[n] : lesser(low[n], now[n]);
+            high[n] = k <= peaks->woken + 1 ? now[n] : greater(high[n], now[n]);
+            moved |= high[n] - low[n] > STILL_RANGE;
+        }
+    }
     return moved;
 }
 
@@ -43,7 +54,7 @@ void loop_peaks_watch(loop_peaks *peaks, loop_watch *watch, const loop_system *s
     }
     if (!open) return;
     for (int unit = 0; unit < watch->unit_count; unit++)
-        moved |= has_moved(peaks->stood[unit], row + loop_unit_offset(unit));
+        moved |= has_moved(peaks, world->k, unit, row + loop_unit_offset(unit));
     if (moved) loop_peaks_wake(peaks, world);
     if (world->k < peaks->until) system->between(system->self, world, row, widen_windows, watch);
 }

@@ -1,18 +1,21 @@
 /* The peaks between samples, which a switched bridge hides from its controller.
  *
  * Looking for them takes ten times as long as a step. But while nothing moves, each cycle's peaks
- * are those of the cycle before. So the loop looks for three cycles after each event, after a
- * window opens, and after any inverter has moved from where it was.
+ * are those of the cycle before. So the loop stops looking after three cycles in which every
+ * inverter stood still. It looks again at an event, when a window opens, and when an inverter leaves
+ * the range that it kept to in those cycles.
  */
 #ifndef LOOP_PEAKS_H
 #define LOOP_PEAKS_H
 
 #include "loop_watch.h"
 
+#define LOOP_STILL_SIGNALS 4
+
 typedef struct {
-    int wanted;    /* by some window */
-    int64_t until; /* it looks at the samples before this one */
-    double stood[PLANT_MAX_BRIDGES][4];
+    int wanted;           /* by some window */
+    int64_t woken, until; /* it looks at these samples, and at least up to the second */
+    double low[PLANT_MAX_BRIDGES][LOOP_STILL_SIGNALS], high[PLANT_MAX_BRIDGES][LOOP_STILL_SIGNALS];
 } loop_peaks;
 
 /* Something happens at this sample. */
