@@ -16,7 +16,9 @@ Fields = dict[str, Any]
 TURN = 2**32
 PLL_BANDWIDTH = 0.25  # natural frequency, in units of the nominal frequency
 PLL_TOLERANCE = 0.05
-STAGE_ALLOWANCE_CYCLES = 2
+# A stage counts so many cycles less than its time, which the measurement takes to pass the level.
+ALLOWANCE_CYCLES = {"voltage": 2, "frequency": 4}
+LEAST_BAND_CYCLES = 5  # a phase jump moves the terminals' frequency for up to four
 DEAD_BUS, LIVE_BUS = 0.1, 0.5
 
 
@@ -170,18 +172,28 @@ def _protection(inverter: Inverter) -> Fields:
 
 
 def _stages(inverter: Inverter) -> Fields:
-    """A level shows only in the first whole cycle beyond it, so a stage counts less."""
-    cycle_samples, stages = _samples(inverter, 1 / inverter.ratings.frequency_hz), []
-    for stage in inverter.protection.stages:
+    """The oscillator may fail to follow the grid out of its band, so two last stages watch that."""
+    p, rated_hz = inverter.protection, inverter.ratings.frequency_hz
+    cycle_samples, stages = _samples(inverter, 1 / rated_hz), []
+    for stage in p.stages:
         side, level = ("UNDER", stage.below) if stage.below else ("OVER", stage.above or 1.0)
         voltage = stage.signal == "voltage"
         kind = f"AC_{side}_VOLTAGE" if voltage else f"{side}_FREQUENCY"
-        cycles = _samples(inverter, stage.time_s) // cycle_samples - STAGE_ALLOWANCE_CYCLES
+        cycles = _samples(inverter, stage.time_s) // cycle_samples - ALLOWANCE_CYCLES[stage.signal]
         stages.append(
             (getattr(lib, f"DVOC_FAULT_{kind}"), level**2 if voltage else level - 1, max(cycles, 1))
         )
+    stages += [(lib.DVOC_FAULT_NONE, 0, 0)] * (lib.DVOC_STAGES - 2 - len(stages))
+    slowest, fastest = (f / rated_hz - 1 for f in p.frequency_band_hz(inverter.ratings))
+    cycles = max(math.ceil(p.frequency_time_s * rated_hz) + 1, LEAST_BAND_CYCLES)
+    stages.append((lib.DVOC_FAULT_UNDER_FREQUENCY, slowest, cycles))
+    stages.append((lib.DVOC_FAULT_OVER_FREQUENCY, fastest, cycles))
     return {
-        "cycle_samples": cycle_samples if stages else 0,
+        "cycle_samples": cycle_samples,
         "z_g": (inverter.filter.r_g, inverter.filter.l_g),
         "stage": stages,
+        "voltages": getattr(lib, f"DVOC_{p.stage_voltages.upper()}_VOLTAGES"),
+        "turn": vector(cmath.exp(1j * inverter.step)),
+        "cycle_turn": vector(cmath.exp(1j * inverter.step * cycle_samples)),
+        "per_cycle": 1 / (inverter.step * cycle_samples),
     }

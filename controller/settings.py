@@ -127,6 +127,7 @@ class Protection(Table):
     frequency_time_s: float = Field(default=0.1, ge=0, le=3600)
     phase_sum_max: float | None = Field(default=None, gt=0, le=100)
     stages: Annotated[tuple[Stage, ...], Listed] = Field(default=(), max_length=8)
+    stage_voltages: Annotated[Literal["line", "phase", "both"], Folded] = "line"
 
     @model_validator(mode="after")
     def _bands_are_open(self) -> Self:

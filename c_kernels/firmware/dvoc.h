@@ -20,7 +20,7 @@
 #include "dvoc_voltage_loop.h"
 
 /* It changes whenever the layout of the settings or the state does. */
-#define DVOC_LAYOUT 1
+#define DVOC_LAYOUT 2
 
 typedef struct {
     dvoc_oscillator_gains oscillator;

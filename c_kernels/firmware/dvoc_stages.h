@@ -1,16 +1,28 @@
 /* Timed trips, as grid codes set them: a level, and how long it may be passed.
  *
- * Once in each nominal cycle it takes the mean square of each line-to-line voltage, and the mean
- * frequency. Under-voltage looks at the lowest line, and over-voltage at the highest. The voltage
- * is that of the terminals, e - z_g ig: while the current is limited, the capacitor's differs from
- * it by several percent. The stages then take one sample each, so that no step is much the longest.
+ * They look at the terminals, v = e - z_g ig: while the current is limited, the capacitor's voltage
+ * differs from that by several percent, and the oscillator's frequency by several hertz. Once in
+ * each nominal cycle n, with V the positive sequence of v over that cycle:
+ *
+ *   lowest, highest = the extremes of the mean squares of the line or phase voltages
+ *   f(n)            = the angle from V(n - 1) to V(n), over the time of a cycle
+ *   omega_offset    = (f(n) + f(n - 1)) / 2
+ *   heading         = omega_offset + 0.75 (f(n) - f(n - 2))
+ *
+ * On a weak grid the terminals take several cycles to follow a step of the grid's frequency. So a
+ * frequency stage also counts while the frequency is heading beyond its level. Under half the rated
+ * voltage, f is the oscillator's. The stages take one sample each, so that no step is much the
+ * longest.
  */
 #ifndef DVOC_STAGES_H
 #define DVOC_STAGES_H
 
 #include "dvoc_protection.h"
 
-#define DVOC_STAGES 8
+#define DVOC_STAGES 10
+
+/* A phase voltage is taken to the star point of the capacitors, so it has no zero sequence. */
+enum dvoc_stage_voltages { DVOC_LINE_VOLTAGES = 0, DVOC_PHASE_VOLTAGES = 1, DVOC_BOTH_VOLTAGES = 2 };
 
 /* `fault` says which of the four kinds it is, or 0 for none. `level` is a voltage squared, or
  * omega - 1. The stage trips when the level has been passed for `cycles` in a row.
@@ -21,19 +33,24 @@ typedef struct {
     dvoc_word cycle_samples;
     dvoc_vec z_g;
     dvoc_stage stage[DVOC_STAGES];
+    dvoc_word voltages;
+    dvoc_vec turn, cycle_turn; /* the nominal rotation over a sample, and over a cycle's samples */
+    dvoc_real per_cycle;       /* 1 over the angle of that second rotation */
 } dvoc_stages_limits;
 
 typedef struct {
     dvoc_word samples;
-    dvoc_real sums[4]; /* of the three squares, and of omega - 1 */
+    dvoc_real sums[4]; /* of the three lines' squares, and of the oscillator's omega - 1 */
     dvoc_word measured; /* 1 once a cycle has ended, which gave these: */
     dvoc_real lowest, highest, omega_offset;
     dvoc_word passed[DVOC_STAGES];
+    dvoc_real heading, f[2]; /* f(n) and f(n - 1) */
+    dvoc_vec phasor_sum, phasor;
 } dvoc_stages_state;
 
 void dvoc_stages_reset(dvoc_stages_state *state);
 
-/* Returns the fault, if a stage trips. */
+/* Returns the fault, if a stage trips. `omega_offset` is the oscillator's. */
 dvoc_word dvoc_stages_step(dvoc_stages_state *state, const dvoc_stages_limits *limits,
                            const dvoc_lcl *x, dvoc_real omega_offset);
 

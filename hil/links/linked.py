@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from c_kernels._native import ffi, lib
+from controller import layouts
 from controller.table import Table
 from hil.controllers.attached import Attached
 from hil.errors import InputError, LinkError
@@ -18,7 +19,6 @@ from hil.scenarios.units import Unit
 BITS_PER_BYTE = 10
 ROUND_TRIP_BYTES = lib.LINK_INPUT_BYTES + lib.LINK_OUTPUT_BYTES + 2 * lib.LINK_OVERHEAD
 RETRY_S = 0.05  # beyond the time on the wire. A USB adapter may hold bytes for 16 ms each way
-FIRMWARE = (lib.DVOC_LAYOUT, ffi.sizeof("dvoc_settings"), ffi.sizeof("dvoc_state"))
 
 
 class LinkOptions(Table):
@@ -40,7 +40,7 @@ def open_port(address: Address, baud: int, listen: bool = False) -> tuple[Any, d
 class Linked(Attached):
     def __init__(self, url: str, unit: Unit, realtime: Realtime | None) -> None:
         self._address, self._options = parse_url(url, "serial", "udp", LinkOptions)
-        self._realtime, self._port = realtime, None
+        self._realtime, self._port, self._layout = realtime, None, 0
         self._rate_hz = round(unit.controller.sample_rate_hz)
         self._window_s = unit.controller.delay_samples / unit.controller.sample_rate_hz
         self.kernel = ffi.new("loop_link *", {"max_late": self._options.max_late})
@@ -83,7 +83,8 @@ class Linked(Attached):
         answer = self._ask(lib.LINK_HELLO, bytes(ffi.buffer(hello)))
         welcome = ffi.from_buffer("link_welcome *", answer.ljust(ffi.sizeof("link_welcome"), b"\0"))
         served = (welcome.layout, welcome.settings_bytes, welcome.state_bytes)
-        self.is_firmware = served == FIRMWARE
+        self.is_firmware = served == layouts.signature(welcome.layout)
+        self._layout = int(welcome.layout)
         problem = None
         if welcome.version != lib.LINK_VERSION:
             problem = (
@@ -104,7 +105,7 @@ class Linked(Attached):
 
     def attach(self, unit: Any) -> Any:
         parts = [ffi.addressof(unit, name) for name in ("settings", "firmware") if self.is_firmware]
-        self._ask(lib.LINK_LOAD, b"".join(ffi.buffer(part)[:] for part in parts))
+        self._ask(lib.LINK_LOAD, b"".join(layouts.image(part, self._layout) for part in parts))
         self._allow_for(ROUND_TRIP_BYTES)
         # Should the very first answer be late, the bridge goes on as it was.
         oscillator, held = unit.firmware.oscillator, unit.bridge.held
@@ -164,7 +165,12 @@ class Linked(Attached):
 
     def notes(self) -> list[str]:
         late = f"{self.kernel.late} answers were late, and the duties before them were held."
-        return [late] if self.kernel.late else []
+        older = [
+            f"The far end has an older release of the firmware: {without}."
+            for layout, without in layouts.WITHOUT.items()
+            if self.is_firmware and self._layout < layout
+        ]
+        return [late, *older] if self.kernel.late else older
 
     def close(self) -> None:
         if self._port:

@@ -138,7 +138,7 @@ def test_a_duty_that_is_no_number_is_never_applied():
 
 
 def test_in_real_time_late_answers_hold_the_duties_and_then_open_the_gates():
-    sizes = (1, ffi.sizeof("dvoc_settings"), ffi.sizeof("dvoc_state"))
+    sizes = (lib.DVOC_LAYOUT, ffi.sizeof("dvoc_settings"), ffi.sizeof("dvoc_state"))
     with scripted(lambda n, sample: None, sizes=sizes) as (url, heard):
         with pytest.raises(hil.LinkError, match="6 answers in a row were late") as caught:
             hil.run(steady(), controller=f"{url}?max_late=5&{PATIENT}", realtime=True)
