@@ -2,13 +2,13 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from hil.errors import BenchError, InputError
-from hil.files.atomic import write_text
+from hil.files.atomic import check_free, new_stream, remove, write_text, writing_to
+from hil.files.ownership import is_ours
 from hil.files.tables import validated
 from hil.files.text import read_text
 from hil.runs.result import RUN_FORMAT, Result
@@ -16,40 +16,42 @@ from hil.runs.trace import read_trace
 from hil.scenarios.loading import load_scenario
 
 SUMMARY, SCENARIO, TRACE, REPORT = "summary.json", "scenario.toml", "trace.npy", "report.html"
+PLAN, JOURNAL, CSV, PARQUET = "plan.json", "journal.jsonl", "cases.csv", "cases.parquet"
+# All that a command leaves in its folder. The last two vouch for the rest, so they go last.
+LEFT = (SCENARIO, TRACE, REPORT, "junit.xml", CSV, PARQUET, JOURNAL, PLAN, SUMMARY)
 MAX_SUMMARY_BYTES = 64 * 2**20
 
 
-@contextmanager
-def setting_up(folder: Path) -> Iterator[None]:
-    """Within the block, a failure to write is the fault of the chosen folder."""
-    try:
-        yield
-    except OSError as error:
+def check_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> None:
+    """Refuse a folder in which a run's files, and `also` these, may not be written."""
+    paths = [folder / name for name in (SUMMARY, SCENARIO, TRACE, REPORT, *also)]
+    for path in paths:
+        check_free(path, overwrite=True)
+    if not overwrite and is_ours(folder / PLAN):
         raise InputError(
-            f"{folder} cannot be written: {error.strerror}. Choose another --out."
-        ) from None
-
-
-def claim_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> None:
-    """Make a folder ours. Only an earlier run's own files are ever removed, and only if asked."""
-    in_the_way = [
-        name for name in (SUMMARY, SCENARIO, TRACE, REPORT, *also) if (folder / name).exists()
-    ]
-    if in_the_way and not _made_by_the_bench(folder):
-        raise InputError(
-            f"{folder} holds a {in_the_way[0]} that is not from a run. Choose another --out."
+            f"{folder} holds a sweep already. To go on with it, repeat its command with --resume. "
+            "Else choose another --out, or pass --overwrite."
         )
-    if in_the_way and not overwrite:
+    if not overwrite and is_ours(folder / SUMMARY):
         raise InputError(
             f"{folder} holds a run already. Choose another --out, or pass --overwrite."
         )
-    with setting_up(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in in_the_way:
-            (folder / name).unlink()
+    for path in paths:
+        check_free(path, overwrite)
+
+
+def claim_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> None:
+    """Make a folder ours. With `overwrite`, what an earlier command left there is removed."""
+    also = list(also)
+    check_folder(folder, overwrite, also)
+    with writing_to(folder):
+        if overwrite:
+            for name in [*(x for x in also if x not in LEFT), *LEFT]:
+                if is_ours(folder / name):
+                    remove(folder / name)
         # Of two runs that race for one folder, only one can make this file.
-        with (folder / SUMMARY).open("x") as file:
-            json.dump({"format": RUN_FORMAT, "verdict": "fail", "complete": False}, file)
+        new_stream(folder / SUMMARY).close()
+        write_summary(folder, {"format": RUN_FORMAT, "verdict": "fail", "complete": False})
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
@@ -71,7 +73,7 @@ def open_run(folder: str | os.PathLike[str]) -> Result:
     if not (path / SUMMARY).is_file():
         raise InputError(f"{path} has no {SUMMARY}. Give the folder that a run wrote.")
     try:
-        summary = _read_summary(path)
+        summary = json.loads(read_text(path / SUMMARY, MAX_SUMMARY_BYTES))
         if summary["format"] > RUN_FORMAT:
             raise InputError("it was written by a newer bench. Upgrade dvoc-hil")
         trace = read_trace(path / TRACE)
@@ -79,14 +81,3 @@ def open_run(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path} cannot be read as a run: {error}.") from None
     parts = {"scenario": load_scenario(path / SCENARIO), "trace": trace, "folder": path}
     return validated(Result, summary | parts, str(path / SUMMARY))
-
-
-def _read_summary(folder: Path) -> Any:
-    return json.loads(read_text(folder / SUMMARY, MAX_SUMMARY_BYTES))
-
-
-def _made_by_the_bench(folder: Path) -> bool:
-    try:
-        return {"format", "verdict"} <= set(_read_summary(folder))
-    except (ValueError, TypeError):
-        return False

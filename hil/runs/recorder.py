@@ -1,12 +1,11 @@
 """Writing a run as it goes, so that whatever ends it leaves the trace so far."""
 
 import tempfile
-from io import FileIO
 from pathlib import Path
 
 import numpy as np
 
-from hil.files.atomic import write_text
+from hil.files.atomic import new_stream, write_text, writing_to
 from hil.runs import folder as layout
 from hil.runs.result import Result
 from hil.runs.trace import Trace, TraceWriter
@@ -37,10 +36,10 @@ def open_trace(pending: Result, columns: tuple[str, ...], overwrite: bool) -> Tr
     if folder is None:
         return TraceWriter(tempfile.TemporaryFile(buffering=0), columns)
     layout.claim_folder(folder, overwrite)
-    with layout.setting_up(folder):
+    with writing_to(folder):
         layout.write_summary(folder, pending.summary())
         write_text(folder / layout.SCENARIO, resolved_toml(pending.scenario))
-        return TraceWriter(FileIO(folder / layout.TRACE, "w+"), columns)
+        return TraceWriter(new_stream(folder / layout.TRACE), columns)
 
 
 def file_away(result: Result) -> Result:

@@ -1,7 +1,9 @@
 """A sweep's folder while it runs: what was asked, and a line for each batch that has ended."""
 
 import json
+import os
 from collections.abc import Iterator
+from io import BufferedRandom
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +11,13 @@ import tomli_w
 
 from hil import __version__
 from hil.errors import BenchError, InputError
-from hil.files.atomic import write_text
+from hil.files.atomic import check_free, continued_stream, write_text, writing_to
 from hil.files.text import read_text
-from hil.runs.folder import claim_folder, setting_up
+from hil.runs.folder import CSV, JOURNAL, PARQUET, PLAN, REPORT, SUMMARY, claim_folder
 from hil.sweeps.batch import Row
 from hil.sweeps.plan import Plan
 
 SWEEP_FORMAT = 1
-PLAN, JOURNAL, CSV, PARQUET = "plan.json", "journal.jsonl", "cases.csv", "cases.parquet"
 
 
 def scenario_file(folder: Path, test: str) -> Path:
@@ -43,18 +44,21 @@ class Journal:
                     f"{folder} holds another sweep, or one of another version. Give the same "
                     "arguments."
                 )
-            self._scan()
+            for name in (JOURNAL, CSV, PARQUET, REPORT, SUMMARY):
+                check_free(folder / name, overwrite=True)
+            with writing_to(folder):
+                self._scan()
             return
-        claim_folder(folder, overwrite, also=[PLAN, JOURNAL, CSV, PARQUET])
-        with setting_up(folder):
-            (folder / "scenarios").mkdir(exist_ok=True)
+        copies = [str(scenario_file(Path(), test)) for test in texts]
+        claim_folder(folder, overwrite, also=[PLAN, JOURNAL, CSV, PARQUET, *copies])
+        with writing_to(folder):
             for test, text in texts.items():
                 write_text(scenario_file(folder, test), text)
             write_text(folder / PLAN, asked + "\n")
 
     def _scan(self) -> None:
         """A kill may have cut the last line short. It is dropped, and its batch is run again."""
-        with self._path.open("a+b") as file:
+        with BufferedRandom(continued_stream(self._path)) as file:
             place = file.seek(0)
             for line in file:
                 entry = _json_or_none(line) if line.endswith(b"\n") else None
@@ -66,8 +70,8 @@ class Journal:
 
     def add(self, cases: range, rows: list[Row]) -> None:
         try:
-            with self._path.open("ab") as file:
-                self.places[cases.start] = file.tell()
+            with BufferedRandom(continued_stream(self._path)) as file:
+                self.places[cases.start] = file.seek(0, os.SEEK_END)
                 file.write(json.dumps(rows).encode() + b"\n")
         except OSError as error:
             raise BenchError(

@@ -12,7 +12,7 @@ from hil import __version__, interrupts
 from hil.controllers.attached import is_file
 from hil.errors import InputError
 from hil.runs.choice import build_system
-from hil.runs.folder import write_findings
+from hil.runs.folder import PARQUET, write_findings
 from hil.runs.session import Progress
 from hil.runs.worker import usable_cores
 from hil.scenarios.keys import with_values
@@ -21,7 +21,7 @@ from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import tuned
 from hil.suites.loading import load_suite, plant_for
 from hil.sweeps.executors import on_cluster, on_local_cores
-from hil.sweeps.journal import PARQUET, SWEEP_FORMAT, Journal, scenario_file
+from hil.sweeps.journal import SWEEP_FORMAT, Journal, scenario_file
 from hil.sweeps.plan import Distribution, Plan, grid_of, random_of
 
 LANES = 8

@@ -14,8 +14,8 @@ from pyarrow import parquet
 
 from hil.files.atomic import new_file
 from hil.files.export import unformulaic
+from hil.runs.folder import CSV, PARQUET
 from hil.sweeps.batch import Row
-from hil.sweeps.journal import CSV, PARQUET
 from hil.sweeps.plan import Plan
 
 WORST, MAPPED_KEYS, MAX_GRID_BINS, RANDOM_BINS, GROUP_ROWS = 10, 4, 40, 12, 5000

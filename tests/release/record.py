@@ -17,6 +17,7 @@ from hil.device.table import SERVED, lay_out
 from tests.lab.devices import emulated
 from tests.release import firmware, interface
 from tests.release.stored import GATE, GRID, SAG, read_registers
+from tests.support.tools import HIL, must
 
 EXAMPLES = Path(hil.__file__).parents[1] / "examples"
 
@@ -36,8 +37,18 @@ def record_folders():
     hil.sweep(GATE, grid=GRID, jobs=1, out="sweep")
     with suppress(KeyboardInterrupt):
         hil.sweep(GATE, grid=GRID, jobs=1, out="interrupted-sweep", progress=interrupt)
+    hil.validate("firmware", only=["stop"], out="validation")
     for page in Path().glob("*/report.html"):
         page.write_text(re.sub(r"<script.*?</script>", "", page.read_text(), flags=re.DOTALL))
+
+
+def record_exports(scratch):
+    hil.export("run", "exports/all.csv")
+    for ending in ("cfg", "cff", "mat", "parquet", "png", "svg"):
+        hil.export("run", f"exports/p.{ending}", signals=["p"])
+    must(*HIL, "validate", "firmware", "--copy", scratch / "suite", cwd=EXAMPLES.parent)
+    shutil.copy(scratch / "suite/stop.toml", "exports")
+    shutil.copy(scratch / "export/dvoc_config.h", "exports")
 
 
 def record_registers(scratch):
@@ -70,6 +81,7 @@ def record(scratch):
     Path("firmware.json").write_text(json.dumps(firmware.describe(scratch / "export"), indent=1))
     for name in ("example.c", "hil_controller.h"):
         shutil.copy(scratch / "export" / name, name)
+    record_exports(scratch)
     for name in ("droop.c", "droop.py", "register_map.toml"):
         shutil.copy(EXAMPLES / name, name)
 
