@@ -16,9 +16,10 @@ from hil.controllers.attached import ControllerLike
 from hil.errors import BenchError, InputError
 from hil.files.tables import validated
 from hil.runs.history import History
+from hil.runs.isolation import Job, execute_apart
+from hil.runs.remote import Remote, grid_inputs
 from hil.runs.result import Result
 from hil.runs.sampled_system import SampledSystem
-from hil.runs.session import Session
 from hil.runs.timing import Realtime, Timing
 from hil.runs.trace import Trace
 from hil.scenarios.consistency import check_event
@@ -33,7 +34,9 @@ FOR_EVER_S = 1e9
 class Live:
     """Use it in a `with` block: the run begins on entry, and is stopped on exit if it still goes.
 
-    With `endless`, it ignores the scenario's duration and checks, and keeps no trace.
+    With `endless`, it ignores the scenario's duration and checks, and keeps no trace. A controller
+    from a file runs in another process. It ends the run with a failure if it crashes, or if one
+    call of it takes longer than `hang_s`.
     """
 
     def __init__(
@@ -46,6 +49,7 @@ class Live:
         out: str | os.PathLike[str] | None = None,
         overwrite: bool = False,
         endless: bool = False,
+        hang_s: float = 10.0,
     ) -> None:
         self.scenario = as_scenario(scenario)
         if endless:
@@ -53,15 +57,19 @@ class Live:
                 checks=[], record_rate_hz=None, duration_s=self._last_s()
             )
             self.scenario = steady.model_copy(update={"duration_s": FOR_EVER_S})
-        folder = None if out is None else Path(out)
-        self._session = Session(self.scenario, plant, controller, realtime or Realtime(), folder)
-        self._options: dict[str, Any] = {"overwrite": overwrite, "keep_trace": not endless}
+        self._job = Job(
+            self.scenario, plant, controller, realtime or Realtime(), overwrite, not endless
+        )
+        self._session = self._job.session(None if out is None else Path(out))
+        self._hang_s = hang_s
         rows = min(int(HISTORY_S * self.scenario.row_rate_hz) + 1, MAX_HISTORY_ROWS)
         self._history = History(self._session.system.columns, rows)
         self._session.listeners.append(self._take)
         self._begun, self._ended = threading.Event(), False
         assert self._session.pacer
         self._pacer = self._session.pacer
+        self._remote = Remote(self._session) if self._job.has_users_code else None
+        self._loop = self._remote or self._pacer
 
     def _last_s(self) -> float:
         return max((event.time_s for event in self.scenario.events), default=0) + 1
@@ -81,19 +89,21 @@ class Live:
             if not self.running and not len(self.recent()):
                 raise BenchError(" ".join(self.wait().reasons))
         except BaseException:
-            self._pacer.stop()
+            self._loop.stop()
             raise
         return self
 
     def _execute(self) -> Result:
         try:
-            return self._session.execute(**self._options)
+            if self._remote:
+                return execute_apart(self._job, self._session, self._hang_s, remote=self._remote)
+            return self._session.execute(self._job.overwrite, keep_trace=self._job.keep_trace)
         finally:
             self._ended = True
             self._begun.set()
 
     def __exit__(self, kind: type | None, error: object, traceback: TracebackType | None) -> None:
-        self._pacer.stop()
+        self._loop.stop()
         with interrupts.deferred():
             wait([self._running])
 
@@ -119,7 +129,7 @@ class Live:
         return math.degrees(self._input("grid_angle_deg"))
 
     def _input(self, key: str) -> float:
-        return float(self._session.engine.kernel.world.schedule.now[GRID_KEYS.index(key)].value)
+        return (self._remote.grid_inputs if self._remote else grid_inputs(self._session))[key]
 
     def set(self, **changes: Any) -> float:
         """Apply the keys of an event now, such as `set(p_ref=0.8, ramp_s=1)`. Return its time.
@@ -140,7 +150,7 @@ class Live:
             check_event(self.scenario, event, "The change")
         except PydanticCustomError as error:
             raise InputError(error.message().replace(".", ": ", 1)) from None
-        return self._pacer.post(event)
+        return self._loop.post(event)
 
     def recent(self, seconds: float = HISTORY_S) -> Trace:
         """Return the newest rows, from 10 s back at most."""
@@ -157,5 +167,5 @@ class Live:
 
     def stop(self) -> Result:
         """End the run now. Unless it had come to its end, it is incomplete."""
-        self._pacer.stop()
+        self._loop.stop()
         return self.wait()

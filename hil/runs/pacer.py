@@ -21,6 +21,7 @@ MAX_PACED_ROWS_PER_S = 200_000
 MAX_LOGGED_EVENTS = 50_000
 TEND_S = 0.01
 UNLIMITED = 2**62
+ENDED = "The run has ended, so nothing can be changed."
 
 
 class Pacer:
@@ -72,12 +73,22 @@ class Pacer:
                 posted += 1
             while lib.loop_queue_post(queue, posted) < posted:
                 if self._over:
-                    raise BenchError("The run has ended, so nothing can be changed.")
+                    raise BenchError(ENDED)
                 time.sleep(0.0002)
             sample = queue.events[(posted - 1) % lib.LOOP_QUEUE].sample
             time_s = float(sample / scenario.controller.sample_rate_hz)
-            self._log.append(event.model_copy(update={"time_s": time_s}))
+            self.log(event, time_s)
         return time_s
+
+    def log(self, event: Event, time_s: float) -> None:
+        self._log.append(event.model_copy(update={"time_s": time_s}))
+
+    def state(self) -> tuple[bytes, str]:
+        """Return the timing so far, for the `mirror` of a pacer in another process."""
+        return ffi.buffer(self.kernel)[:], self._scheduling
+
+    def mirror(self, state: tuple[bytes, str]) -> None:
+        ffi.buffer(self.kernel)[:], self._scheduling = state
 
     def conclude(self, notes: list[str]) -> None:
         """Make the live changes a part of the scenario, so that it reproduces the run."""

@@ -1,21 +1,13 @@
 """One run: in this process, or in another where a user's code could bring this one down."""
 
 import os
-import tempfile
-from contextlib import nullcontext
 from pathlib import Path
 
-from hil.checks.findings import Findings
-from hil.checks.results import Evidence, windows_of
-from hil.checks.windows import UNSEEN
-from hil.controllers.attached import ControllerLike, is_file
-from hil.runs import folder as layout
-from hil.runs.recorder import file_away
+from hil.controllers.attached import ControllerLike
+from hil.runs.isolation import Job, execute_apart
 from hil.runs.result import Result
-from hil.runs.session import Progress, Session
+from hil.runs.session import Progress
 from hil.runs.timing import Realtime
-from hil.runs.trace import read_trace
-from hil.runs.worker import Worker, WorkerLost
 from hil.scenarios.loading import ScenarioLike, as_scenario
 
 
@@ -36,39 +28,9 @@ def run(
     `progress` is called now and then with the share of the run that is done. A controller from a
     file fails the run if it crashes, or if one call of it takes longer than `hang_s`.
     """
-    loaded, folder = as_scenario(scenario), None if out is None else Path(out)
     pacing = Realtime() if realtime is True else realtime or None
-    session = Session(loaded, plant, controller, pacing, folder)
-    if not any(map(is_file, [controller, *(unit.code for unit in loaded.inverters)])):
-        return session.execute(overwrite, progress)
-
-    with (
-        Worker() as worker,
-        nullcontext(folder) if folder else tempfile.TemporaryDirectory() as place,
-    ):
-        arguments = (loaded, plant, controller, pacing, Path(place))
-        try:
-            result = worker.call(
-                _execute, arguments, overwrite, progress=progress, patience_s=hang_s
-            )
-        except WorkerLost as lost:
-            result = _after_crash(session.pending, Path(place), str(lost))
-        if (path := Path(place, layout.TRACE)).exists():
-            result = result.model_copy(update={"trace": read_trace(path)})
-        result = result.model_copy(update={"folder": folder})
-    return file_away(result) if folder and folder.exists() else result
-
-
-def _execute(arguments: tuple, overwrite: bool, progress: Progress) -> Result:  # type: ignore[type-arg]
-    session = Session(*arguments)
-    result = session.execute(overwrite, progress, conclude=False)
-    return result.model_copy(update={"trace": session.pending.trace})
-
-
-def _after_crash(pending: Result, folder: Path, cause: str) -> Result:
-    scenario, path = pending.scenario, folder / layout.TRACE
-    reached_s = len(read_trace(path)) / scenario.row_rate_hz if path.exists() else 0.0
-    findings = Findings([f"The controller {cause}, at or after {reached_s:g} s."])
-    unseen = {w: UNSEEN for check in scenario.checks for w in windows_of(scenario, check)}
-    findings.judge_checks(scenario, Evidence(unseen, [], {}))
-    return pending.model_copy(update=findings.outcome(complete=False) | {"simulated_s": reached_s})
+    job = Job(as_scenario(scenario), plant, controller, pacing, overwrite)
+    session = job.session(None if out is None else Path(out))
+    if job.has_users_code:
+        return execute_apart(job, session, hang_s, progress)
+    return session.execute(overwrite, progress)

@@ -13,12 +13,14 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection
 from typing import Any, Self
 
 from hil.errors import BenchError
 
 START_PATIENCE_S = 120.0  # until the first sign of life: imports, and perhaps a compiler
+END_PATIENCE_S = 5.0
 
 
 def usable_cores() -> int:
@@ -30,12 +32,17 @@ class WorkerLost(BenchError):
 
 
 class Worker:
-    def __init__(self) -> None:
+    """It is also handed the socket `sharing`, which it has as the descriptor `shared`."""
+
+    def __init__(self, sharing: socket.socket | None = None) -> None:
         ours, theirs = socket.socketpair()
-        with theirs:
+        self.shared = sharing.fileno() if sharing else None
+        self._begun = False
+        with theirs, sharing or nullcontext():
+            descriptors = [end.fileno() for end in (theirs, sharing) if end]
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
-                pass_fds=[theirs.fileno()],
+                [sys.executable, "-P", "-m", __name__, *map(str, descriptors)],
+                pass_fds=descriptors,
                 stdin=subprocess.PIPE,
                 stdout=2,  # what a controller prints must not end up in our JSON
                 env={"OPENBLAS_NUM_THREADS": "1"} | os.environ,
@@ -60,6 +67,7 @@ class Worker:
             self._pipe.send((function, arguments, patience_s is not None))
             while self._pipe.poll(waiting_s):
                 kind, value = self._pipe.recv()
+                self._begun = True
                 if kind == "returned":
                     return value
                 if kind == "raised":
@@ -77,6 +85,13 @@ class Worker:
             )
             raise WorkerLost(how) from None
         raise value
+
+    def interrupt(self) -> None:
+        """Give it a KeyboardInterrupt, and a little time to clear up."""
+        if self._begun:
+            self.process.send_signal(signal.SIGINT)
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(END_PATIENCE_S)
 
     def close(self) -> None:
         self.process.kill()
@@ -120,4 +135,8 @@ def _end_with_the_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
-    _serve(Connection(int(sys.argv[1])))
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for descriptor in sys.argv[1:]:
+        os.set_inheritable(int(descriptor), False)
+    with suppress(KeyboardInterrupt):
+        _serve(Connection(int(sys.argv[1])))
