@@ -63,7 +63,8 @@ class Check(Table):
     @property
     def needs_samples(self) -> bool:
         """Whether it takes more than the signal's extremes."""
-        return self.kind not in ("range", "pole_slips", "trip") or self.average_s is not None
+        sparing = ("range", "peak_to_peak", "pole_slips", "trip")
+        return self.kind not in sparing or self.average_s is not None
 
     @property
     def label(self) -> str:

@@ -1,42 +1,66 @@
 """Measurements on a sampled signal. Each gives None where the signal does not allow it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from controller.lcl import Reals
+from hil.checks.damping import damping_ratio
+from hil.checks.distortion import fundamental
+from hil.checks.trends import drift_to_come
 
 LEAST_STEP = 1e-3  # a smaller change is no step to measure against
+AT_REST = 0.05  # the share of a step by which the signal may still move
 
 
 @dataclass(frozen=True)
 class Wave:
-    """The samples of a window, and the signal's mean over the cycle before it."""
+    """The samples of a window, and the signal's mean over the cycle before it.
+
+    `earlier` has the samples that lead up to the window, and `cycle` counts those of one cycle.
+    """
 
     x: Reals
     before: float
     rate_hz: float
+    earlier: Reals = field(default_factory=lambda: np.empty(0))
+    cycle: int = 1
 
     @property
     def tail(self) -> Reals:
-        """The last tenth of the window, or its last second if that is shorter."""
-        return self.x[-max(1, min(len(self.x) // 10, round(self.rate_hz))) :]
+        return self.x[-tail_length(len(self.x), self.rate_hz) :]
 
     @property
     def final(self) -> float:
         return float(self.tail.mean())
 
 
+def tail_length(count: int, rate_hz: float) -> int:
+    """Count the last tenth of a window, or its last second if that is shorter."""
+    return max(1, min(count // 10, round(rate_hz)))
+
+
 def change(wave: Wave) -> float:
     """Return the largest departure from the value before, with its sign."""
-    departure = wave.x - wave.before
-    return float(departure[np.abs(departure).argmax()])
+    return max(departures(wave), key=abs)
+
+
+def departures(wave: Wave) -> tuple[float, float]:
+    """Return the lowest and the highest departure from the value before."""
+    return float(wave.x.min() - wave.before), float(wave.x.max() - wave.before)
+
+
+def _finished_step(wave: Wave) -> float | None:
+    """Return the net change, if it is a step and the signal has come to rest after it."""
+    step = wave.final - wave.before
+    band = AT_REST * abs(step)
+    return step if abs(step) >= LEAST_STEP and drift_to_come(wave.x, band) <= band else None
 
 
 def response_time(wave: Wave, share: float, of_peak: bool) -> float | None:
-    step = change(wave) if of_peak else wave.final - wave.before
-    if abs(step) < LEAST_STEP:
+    step = change(wave) if of_peak else _finished_step(wave)
+    if step is None or abs(step) < LEAST_STEP:
         return None
     reached = np.flatnonzero((wave.x - wave.before) / step >= share)
     return float(reached[0] / wave.rate_hz) if len(reached) else None
@@ -45,59 +69,64 @@ def response_time(wave: Wave, share: float, of_peak: bool) -> float | None:
 def settling_time(wave: Wave, band: float) -> float | None:
     """Return when the signal last left the band around its final value.
 
-    A steady drift would also enter that band near the end, so the signal must then stay within it
-    for a third of the window.
+    A drift would also enter that band near the end. So the signal must then stay within it for a
+    third of the window, and must not be on its way out.
     """
     outside = np.flatnonzero(np.abs(wave.x - wave.final) > band)
     samples = outside[-1] + 1 if len(outside) else 0
-    return float(samples / wave.rate_hz) if samples <= len(wave.x) * 2 / 3 else None
+    if samples > len(wave.x) * 2 / 3 or drift_to_come(wave.x, band) > band:
+        return None
+    return float(samples / wave.rate_hz)
 
 
 def overshoot(wave: Wave) -> float | None:
-    step = wave.final - wave.before
-    return float(((wave.x - wave.final) / step).max()) if abs(step) >= LEAST_STEP else None
+    step = _finished_step(wave)
+    return None if step is None else float(((wave.x - wave.final) / step).max())
 
 
-def damping(wave: Wave, floor: float) -> float:
-    """Return the damping ratio, by the logarithmic decrement of the swings about the final value.
-
-    Swings count from the largest to the last one above `floor`. With no second swing it is 1.
-    """
-    error = wave.x - wave.final
-    error = error[np.abs(error).argmax() :]
-    large = error[np.abs(error) > floor]
-    turns = np.flatnonzero(np.diff(np.sign(large))) + 1
-    if not len(turns):
-        return 1.0
-    peaks = np.maximum.reduceat(np.abs(large), [0, *turns])
-    # The later half tells of the mode that lasts, whatever the first blow was.
-    later = peaks[(len(peaks) - 1) // 2 :]
-    decrement = min(math.log(x[0] / x[-1]) / (len(x) - 1) for x in (peaks, later))
-    return decrement / math.hypot(math.pi, decrement)
+def damping(wave: Wave, floor: float) -> float | None:
+    """Return the damping ratio of the swings above `floor`. It is negative if they grow."""
+    return damping_ratio(wave.x, floor)
 
 
 def time_outside(wave: Wave, low: float, high: float) -> float:
-    """Return the longest unbroken spell outside a band."""
-    edges = np.flatnonzero(np.diff((wave.x < low) | (wave.x > high), prepend=False, append=False))
-    return float((edges[1::2] - edges[::2]).max(initial=0) / wave.rate_hz)
+    """Return the longest spell outside a band. Only a whole cycle inside the band ends a spell."""
+    outside = np.flatnonzero((wave.x < low) | (wave.x > high))
+    if not len(outside):
+        return 0.0
+    breaks = np.flatnonzero(np.diff(outside) > wave.cycle)
+    firsts, lasts = outside[np.append(0, breaks + 1)], outside[np.append(breaks, -1)]
+    return float((lasts - firsts + 1).max() / wave.rate_hz)
 
 
 def distortion(wave: Wave, frequency_hz: float) -> float | None:
-    """Return the RMS of all that is neither fundamental nor DC, over that of the fundamental."""
-    angle = math.tau * frequency_hz / wave.rate_hz * np.arange(len(wave.x))
-    if angle[-1] < 2 * math.tau:
+    """Return the RMS of all that is neither fundamental nor DC, over that of the fundamental.
+
+    The fundamental is followed from about `frequency_hz`.
+    """
+    if not 2 * wave.rate_hz / len(wave.x) < frequency_hz < wave.rate_hz / 2:
         return None
-    basis = np.column_stack([np.cos(angle), np.sin(angle), np.ones_like(angle)])
-    weights = np.linalg.lstsq(basis, wave.x)[0]
-    fundamental = math.hypot(weights[0], weights[1]) / math.sqrt(2)
-    rest = float(np.std(wave.x - basis @ weights))
-    return rest / fundamental if fundamental >= LEAST_STEP else None
+    amplitude, rest = fundamental(wave.x, wave.rate_hz / frequency_hz)
+    size = math.sqrt(np.mean(amplitude**2) / 2)
+    return float(rest.std() / size) if size >= LEAST_STEP else None
 
 
 def droop(power: Wave, frequency: Wave, nominal_hz: float) -> float | None:
-    """Return how far the frequency fell for each per unit that the power rose, once at rest."""
-    rise = power.final - power.before
-    quarters = [x.mean() for x in np.array_split(power.tail, min(4, len(power.tail)))]
-    if abs(rise) < max(10 * LEAST_STEP, 20 * np.ptp(quarters)):
+    """Return how far the frequency fell for each per unit that the power rose, between rests."""
+    rise, fall = power.final - power.before, frequency.before - frequency.final
+    if abs(rise) < 10 * LEAST_STEP or _unrest(power) > AT_REST * abs(rise):
         return None
-    return (frequency.before - frequency.final) / nominal_hz / rise
+    # A frequency that does not move at all is held to the fall of a very small droop.
+    if _unrest(frequency) > AT_REST * max(abs(fall), LEAST_STEP * nominal_hz * abs(rise)):
+        return None
+    return fall / nominal_hz / rise
+
+
+def _unrest(wave: Wave) -> float:
+    """Return how far the signal moves in the window's tail, or in as long before the window."""
+    before = [*_quarters(wave.earlier[-len(wave.tail) :]), wave.before]
+    return float(max(np.ptp(_quarters(wave.tail)), np.ptp(before)))
+
+
+def _quarters(x: Reals) -> list[float]:
+    return [part.mean() for part in np.array_split(x, 4) if len(part)]

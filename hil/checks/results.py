@@ -23,10 +23,23 @@ Bound = Literal["min", "max"]
 UNITS = dict.fromkeys(("response_time", "settling_time", "time_outside", "trip"), "s")
 UNITS |= dict.fromkeys(("overshoot", "damping", "thd", "droop", "pole_slips"), "")
 DAMPING_FLOOR = 0.01
+NO_STEP = "it could not be measured, for that needs a step that is over within the window"
+UNMEASURED = {
+    "trip": "no such trip came",
+    "settling_time": "it did not settle",
+    "response_time": NO_STEP,
+    "overshoot": NO_STEP,
+    "damping": "it could not be measured, for that needs three cycles of a swing, or its end",
+    "droop": "it could not be measured, for that needs a change of P from rest to rest",
+}
 
 
 class CheckResult(BaseModel):
-    """One bound of one check. `value` is None where it could not be measured, which fails."""
+    """One bound of one check. `value` is None where it could not be measured, which fails.
+
+    With `average_s`, each sample was first replaced by the mean of so long up to it. The first of
+    those means began at `averaged_from_s`.
+    """
 
     model_config = ConfigDict(frozen=True, defer_build=True)
 
@@ -43,18 +56,32 @@ class CheckResult(BaseModel):
     margin: float | None
     at_s: float | None
     verdict: Verdict
+    average_s: float | None = None
+    averaged_from_s: float | None = None
+
+    @property
+    def averaging(self) -> str:
+        """A sentence on what was averaged, or nothing."""
+        if self.average_s is None:
+            return ""
+        return (
+            f"Each value is the mean of the {self.average_s:g} s up to it, so the signal counts "
+            f"from {self.averaged_from_s:g} s on."
+        )
 
     def describe(self) -> str:
+        return f"{self.name}: {self._finding()}. {self.averaging}".rstrip()
+
+    def _finding(self) -> str:
         if self.value is None:
-            why = {"trip": "no such trip came", "settling_time": "it did not settle"}
-            return f"{self.name}: {why.get(self.kind, 'it could not be measured')}."
+            return UNMEASURED.get(self.kind, "it could not be measured")
         side = "above" if self.bound == "max" else "below"
         found = f"the {self.kind.replace('_', ' ')} was {self.value:.6g}"
         if self.kind == "pole_slips":
             found = f"the count of pole slips was {self.value:g}"
         elif self.kind == "range":
             found = f"{self.signal} reached {self.value:.6g} at {self.at_s:g} s"
-        return f"{self.name}: {found}, {side} the limit of {self.limit:g}."
+        return f"{found}, {side} the limit of {self.limit:g}"
 
 
 class Transition(BaseModel):
@@ -93,6 +120,8 @@ def windows_of(scenario: Scenario, check: Check) -> list[Window]:
     if check.kind in ("thd", "droop"):
         signals.append(of_inverter(inverter, "frequency_hz"))
     lead = scenario.sample_at(1 / scenario.ratings.frequency_hz + (check.average_s or 0))
+    if check.kind == "droop":
+        lead = max(lead, measures.tail_length(len(samples), scenario.controller.sample_rate_hz))
     return [
         Window(name, range(max(samples.start - lead, 0), samples.stop), True) for name in signals
     ]
@@ -110,6 +139,9 @@ def expected_trip(scenario: Scenario, check: Check, trips: list[Transition]) -> 
 
 def judge_check(scenario: Scenario, check: Check, evidence: Evidence) -> Iterator[CheckResult]:
     limits: tuple[tuple[Bound, float | None], ...] = (("min", check.min), ("max", check.max))
+    averaged_from_s = None
+    if check.average_s:
+        averaged_from_s = round(max(check.from_s - check.average_s, 0.0), 9)
     for (bound, limit), reading in zip(limits, _read(scenario, check, evidence), strict=True):
         if limit is None:
             continue
@@ -133,6 +165,8 @@ def judge_check(scenario: Scenario, check: Check, evidence: Evidence) -> Iterato
             margin=margin,
             at_s=None if value is None else reading.at_s,
             verdict="pass" if margin is not None and margin >= 0 else "fail",
+            average_s=check.average_s,
+            averaged_from_s=averaged_from_s,
         )
 
 
@@ -147,6 +181,8 @@ def _read(scenario: Scenario, check: Check, evidence: Evidence) -> tuple[Reading
         )
     elif check.kind == "pole_slips":
         reading = Reading(evidence.slips.get(check.inverter or MAIN))
+    elif check.kind == "peak_to_peak" and not check.needs_samples:
+        reading = Reading(seen[0].high - seen[0].low, whole=seen[0].whole)
     elif not check.needs_samples:
         x = seen[0]
         return Reading(x.low, x.low_at / rate, x.whole), Reading(x.high, x.high_at / rate, x.whole)
@@ -159,9 +195,20 @@ def _read(scenario: Scenario, check: Check, evidence: Evidence) -> tuple[Reading
             for n in (values.argmin(), values.argmax())
         )
         return low, high
+    elif check.kind == "change":
+        return _read_change(check, _wave(scenario, check, seen[0]))
     else:
         reading = Reading(_measure(scenario, check, [_wave(scenario, check, x) for x in seen]))
     return reading, reading
+
+
+def _read_change(check: Check, wave: Wave) -> tuple[Reading, Reading]:
+    """A bound that forbids a departure sees its own side. One that demands it sees the largest."""
+    (fall, rise), largest = measures.departures(wave), measures.change(wave)
+    return (
+        Reading(largest if (check.min or 0) > 0 else fall),
+        Reading(largest if (check.max or 0) < 0 else rise),
+    )
 
 
 def _wave(scenario: Scenario, check: Check, seen: Seen) -> Wave:
@@ -171,9 +218,9 @@ def _wave(scenario: Scenario, check: Check, seen: Seen) -> Wave:
         sums, ends = np.concatenate([[0], np.cumsum(values)]), np.arange(1, len(values) + 1)
         starts = np.maximum(ends - span, 0)
         values = (sums[ends] - sums[starts]) / (ends - starts)
-    earlier = seen.kept[:-count][-scenario.sample_at(1 / scenario.ratings.frequency_hz) :]
-    before = earlier.mean() if len(earlier) else values[0]
-    return Wave(values[-count:], float(before), scenario.controller.sample_rate_hz)
+    earlier, cycle = seen.kept[:-count], scenario.sample_at(1 / scenario.ratings.frequency_hz)
+    before = earlier[-cycle:].mean() if len(earlier) else values[0]
+    return Wave(values[-count:], float(before), scenario.controller.sample_rate_hz, earlier, cycle)
 
 
 def _measure(scenario: Scenario, check: Check, waves: list[Wave]) -> float | None:
@@ -183,8 +230,6 @@ def _measure(scenario: Scenario, check: Check, waves: list[Wave]) -> float | Non
             return float(wave.x.mean())
         case "peak_to_peak":
             return float(np.ptp(wave.x))
-        case "change":
-            return measures.change(wave)
         case "net_change":
             return wave.final - wave.before
         case "response_time":
