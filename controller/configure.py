@@ -196,4 +196,5 @@ def _stages(inverter: Inverter) -> Fields:
         "turn": vector(cmath.exp(1j * inverter.step)),
         "cycle_turn": vector(cmath.exp(1j * inverter.step * cycle_samples)),
         "per_cycle": 1 / (inverter.step * cycle_samples),
+        "l_g_per_h": inverter.filter.l_g / inverter.step,
     }

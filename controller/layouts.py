@@ -12,6 +12,7 @@ ADDED = {
         *("stages.stage[8]", "stages.stage[9]", "stages.passed[8]", "stages.passed[9]"),
         *("stages.voltages", "stages.turn", "stages.cycle_turn", "stages.per_cycle"),
         *("stages.heading", "stages.f", "stages.phasor_sum", "stages.phasor"),
+        *("stages.l_g_per_h", "stages.ig_before"),
     ),
 }
 # What a board does without them.

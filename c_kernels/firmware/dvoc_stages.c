@@ -10,7 +10,7 @@ void dvoc_stages_reset(dvoc_stages_state *state)
     state->samples = state->measured = none;
     state->lowest = state->highest = state->omega_offset = state->heading = zero;
     state->f[0] = state->f[1] = zero;
-    state->phasor_sum = state->phasor = dvoc_vector(zero, zero);
+    state->phasor_sum = state->phasor = state->ig_before = dvoc_vector(zero, zero);
     for (int n = 0; n < 4; n++) state->sums[n] = zero;
     for (int n = 0; n < DVOC_STAGES; n++) state->passed[n] = none;
 }
@@ -96,7 +96,10 @@ static dvoc_word judge_stage(dvoc_stages_state *state, const dvoc_stage *stage, 
 dvoc_word dvoc_stages_step(dvoc_stages_state *state, const dvoc_stages_limits *limits,
                            const dvoc_lcl *x, dvoc_real omega_offset)
 {
-    const dvoc_vec v = dvoc_sub(x->e, dvoc_mul(limits->z_g, x->ig));
+    const dvoc_vec change = dvoc_sub(x->ig, dvoc_mul(limits->turn, state->ig_before));
+    const dvoc_vec drop = dvoc_add_scaled(dvoc_mul(limits->z_g, x->ig), limits->l_g_per_h, change);
+    const dvoc_vec v = dvoc_sub(x->e, drop);
+    state->ig_before = x->ig;
     /* A line-to-line voltage, in per unit, is the third phase's voltage a quarter turn on. */
     const dvoc_abc lines = dvoc_inverse_clarke(dvoc_times_j(v));
     state->sums[0] += lines.a * lines.a;

@@ -1,8 +1,12 @@
 /* Timed trips, as grid codes set them: a level, and how long it may be passed.
  *
- * They look at the terminals, v = e - z_g ig: while the current is limited, the capacitor's voltage
- * differs from that by several percent, and the oscillator's frequency by several hertz. Once in
- * each nominal cycle n, with V the positive sequence of v over that cycle:
+ * They look at the terminals: while the current is limited, the capacitor's voltage differs from
+ * theirs by several percent, and the oscillator's frequency by several hertz. At each sample,
+ *
+ *   v = e - z_g ig - l_g (ig - exp(j h) ig_before) / h
+ *
+ * where the last term is for all but a steady positive sequence. Once in each nominal cycle n, with
+ * V the positive sequence of v over that cycle:
  *
  *   lowest, highest = the extremes of the mean squares of the line or phase voltages
  *   f(n)            = the angle from V(n - 1) to V(n), over the time of a cycle
@@ -36,6 +40,7 @@ typedef struct {
     dvoc_word voltages;
     dvoc_vec turn, cycle_turn; /* the nominal rotation over a sample, and over a cycle's samples */
     dvoc_real per_cycle;       /* 1 over the angle of that second rotation */
+    dvoc_real l_g_per_h;
 } dvoc_stages_limits;
 
 typedef struct {
@@ -45,7 +50,7 @@ typedef struct {
     dvoc_real lowest, highest, omega_offset;
     dvoc_word passed[DVOC_STAGES];
     dvoc_real heading, f[2]; /* f(n) and f(n - 1) */
-    dvoc_vec phasor_sum, phasor;
+    dvoc_vec phasor_sum, phasor, ig_before;
 } dvoc_stages_state;
 
 void dvoc_stages_reset(dvoc_stages_state *state);

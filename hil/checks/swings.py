@@ -5,6 +5,7 @@ the source, the bridge or a sensor's error forces is the same in every cycle. Wh
 only what differs from one cycle to the next counts.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from controller.lcl import Reals
 
-LEAST_CYCLES = 9
+LEAST_CYCLES = 15
 LEAST_RIPPLE = 0.003  # RMS
 DECAYED, GROWN = 0.9, 1.1  # the size at the end, over that before
 LEAST_DECREMENT = 0.015  # from one half swing to the next: a damping ratio of 0.5%
@@ -92,22 +93,25 @@ def turning_points(x: Reals, least: float) -> list[int]:
 
 
 def fast_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
-    third = len(cycles) // 3
-    if cycles["ripple"][-third:].max() <= LEAST_RIPPLE:
+    """Compare the last third with the one before; and the last few cycles, for a late start."""
+    few = LEAST_CYCLES // 3
+    if cycles["ripple"][-few:].min() <= LEAST_RIPPLE:
         return None
+    for count, least_ratio in ((len(cycles) // 3, DECAYED), (few, GROWN)):
+        before, last = cycles[-2 * count : -count], cycles[-count:]
+        ripple, least = _rms(last["ripple"]), LEAST_RIPPLE + NOISE_GAIN * forcing.noise
+        kind = "ripple"
+        # Forced ripple does not go on growing.
+        if forcing.periodic and ripple < 1.5 * _rms(before["ripple"]):
+            kind, least = "unrest", least + JITTER * ripple
+        # A single knock is no swing: it must go on through both.
+        lasting = min(np.median(before[kind]), np.median(last[kind])) > least
+        ratio = _rms(last[kind]) / _rms(before[kind]) if lasting else 0.0
+        if ratio >= least_ratio:
+            what = "the power or the voltage, within each cycle,"
+            return Swing(what, math.sqrt(8) * ripple, ratio > GROWN)
+    return None
 
-    def thirds(name: str) -> tuple[float, float]:
-        x = cycles[name] ** 2
-        return float(x[-2 * third : -third].mean() ** 0.5), float(x[-third:].mean() ** 0.5)
 
-    least = LEAST_RIPPLE + NOISE_GAIN * forcing.noise
-    before, last = ripple_before, ripple = thirds("ripple")
-    # Forced ripple does not go on growing.
-    if forcing.periodic and ripple < 1.5 * ripple_before:
-        before, last = thirds("unrest")
-        least += JITTER * ripple
-    if last <= least or last < DECAYED * before:
-        return None
-    return Swing(
-        "the power or the voltage, within each cycle,", 8**0.5 * ripple, last > GROWN * before
-    )
+def _rms(x: Reals) -> float:
+    return math.sqrt(float(np.mean(x**2)))
