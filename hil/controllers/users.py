@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import traceback
 from abc import abstractmethod
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,7 @@ class Compiled(_Users):
             if self._file.suffix.lower() in LIBRARIES:
                 shutil.copy(self._file, library)
             else:
-                _compile(self._file, library)
+                library.write_bytes(_compiled(self._file))
             try:
                 loaded = ctypes.CDLL(str(library))
                 self._addresses = [
@@ -96,18 +97,25 @@ class Compiled(_Users):
         return ffi.cast(STEP, step)
 
 
-def _compile(source: Path, library: Path) -> None:
+@cache
+def _compiled(source: Path) -> bytes:
+    """Only a worker loads a file, and no worker outlives the command that started it."""
     compiler = shlex.split(os.environ.get("CC", "cc"))
     flags = [*C_FLAGS, f"-I{SOURCES / 'loop'}", *shlex.split(os.environ.get("CFLAGS", ""))]
-    command = [*compiler, *flags, "-x", "c", str(source.absolute()), "-o", str(library), "-lm"]
-    try:
-        done = subprocess.run(
-            command, capture_output=True, text=True, errors="replace", timeout=100
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise InputError(f"{source} cannot be compiled: {error}. Set CC to a C compiler.") from None
-    if done.returncode:
-        raise InputError(f"{source} does not compile:\n{done.stderr[:4000].rstrip()}")
+    with tempfile.TemporaryDirectory() as scratch:
+        library = Path(scratch, "controller.so")
+        command = [*compiler, *flags, "-x", "c", str(source.absolute()), "-o", str(library), "-lm"]
+        try:
+            done = subprocess.run(
+                command, capture_output=True, text=True, errors="replace", timeout=100
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise InputError(
+                f"{source} cannot be compiled: {error}. Set CC to a C compiler."
+            ) from None
+        if done.returncode:
+            raise InputError(f"{source} does not compile:\n{done.stderr[:4000].rstrip()}")
+        return library.read_bytes()
 
 
 class Interpreted(_Users):

@@ -19,6 +19,7 @@ from hil.runs.session import Progress, Session
 from hil.runs.timing import Realtime
 from hil.runs.trace import read_trace
 from hil.runs.worker import Worker, WorkerLost
+from hil.runs.worker_pool import WorkerPool
 from hil.scenarios.scenario import Scenario
 
 
@@ -48,8 +49,12 @@ def execute_apart(
     hang_s: float,
     progress: Progress | None = None,
     remote: Remote | None = None,
+    pool: WorkerPool | None = None,
 ) -> Result:
-    """Do what `session.execute` would, in a worker. `remote` follows and changes it from here."""
+    """Do what `session.execute` would, in a worker: a new one, or one of a `pool`.
+
+    `remote` follows and changes the run from here.
+    """
     folder, shares = session.pending.folder, list[float]()
 
     def note(share: float) -> None:
@@ -81,7 +86,7 @@ def execute_apart(
     with ExitStack() as stack:
         place = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         try:
-            result, lost_link = _in_a_worker(job, place, hang_s, note, remote)
+            result, lost_link = _in_a_worker(job, place, hang_s, note, remote, pool)
         except WorkerLost as lost:
             return cut_short(f"The controller {lost}")
         except KeyboardInterrupt:
@@ -97,11 +102,16 @@ def execute_apart(
 
 
 def _in_a_worker(
-    job: Job, place: Path, hang_s: float, progress: Progress, remote: Remote | None
+    job: Job,
+    place: Path,
+    hang_s: float,
+    progress: Progress,
+    remote: Remote | None,
+    pool: WorkerPool | None,
 ) -> tuple[Result, str]:
     with ExitStack() as stack:
         line = stack.enter_context(remote.connected()) if remote else None
-        worker = stack.enter_context(Worker(sharing=line))
+        worker = stack.enter_context(pool.lend() if pool else Worker(sharing=line))
         try:
             answer: tuple[Result, str] = worker.call(
                 _execute, job, place, worker.shared, progress=progress, patience_s=hang_s
