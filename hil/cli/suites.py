@@ -1,15 +1,17 @@
 """hil validate."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 import hil
 from hil.cli import options as o
 
 
 def validate(
+    context: Context,
     suite: Annotated[
         str,
         Argument(
@@ -35,8 +37,13 @@ def validate(
     from hil.suites.loading import copy_suite
 
     if copy:
-        copy_suite(suite, copy, overwrite)
-        terminal.say(f"Copied. Change the files, and then run: hil validate {copy}")
+        # The default tuning declares so little that a third of the tests would be left out.
+        source = context.get_parameter_source("tuning")
+        declaring = "grid-code" if source and source.name == "DEFAULT" else tuning
+        if left_out := copy_suite(suite, declaring, copy, overwrite):
+            terminal.say(f"Left out, as they do not apply to this tuning: {', '.join(left_out)}.")
+        command = shlex.join(["hil", "validate", str(copy), "--tuning", declaring])
+        terminal.say(f"Copied. Change the files, and then run: {command}")
         return
     folder = out or o.fresh_folder(f"validate {Path(suite).stem}")
     with terminal.progress_bar("Validating") as progress:
@@ -62,13 +69,15 @@ def _print(found: "hil.Validation", all_checks: bool) -> None:
     from hil.cli import terminal
 
     for name, result in found.tests.items():
-        if all_checks or not result.passed:
+        if result.failed or (all_checks and result.passed):
             terminal.say(terminal.verdict(result.verdict), f"{name}: {result.name}")
             described = [check.describe() for check in result.checks if check.verdict == "fail"]
             terminal.print_remarks([x for x in result.reasons if x not in described], result.notes)
             terminal.print_checks([c for c in result.checks if all_checks or c.verdict == "fail"])
             terminal.say()
-    rows = [(terminal.verdict(r.verdict), name, r.name) for name, r in found.tests.items()]
+    rows = [
+        (terminal.verdict(r.verdict), name, r.name if r.passed or r.failed else r.notes[0])
+        for name, r in found.tests.items()
+    ]
     terminal.print_table(("", "Test", ""), rows)
-    passed = sum(result.passed for result in found.tests.values())
-    terminal.say(f"{passed} of {len(rows)} tests passed. This is evidence, not certification.")
+    terminal.say(f"{found.tally()} This is evidence, not certification.")

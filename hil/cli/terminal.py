@@ -47,6 +47,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> 
 
 
 def verdict(word: str) -> Text:
+    if word == "not applicable":
+        return Text("N/A", style="bold")
     return Text(word.upper(), style="bold green" if word in ("pass", "stable") else "bold red")
 
 

@@ -9,12 +9,12 @@ from hil.scenarios.loading import resolved_toml
 if TYPE_CHECKING:
     from hil.suites.validation import Validation
 
-BINS = 1000
+BINS = {"fail": 1000, "pass": 200}  # the page has room for detail only where it is needed
 
 
 def suite_report(validation: "Validation") -> str:
     figures = {
-        name: run_figure(result, result.envelope.thinned(BINS), SHARED_PANELS)
+        name: run_figure(result, result.envelope.thinned(BINS[result.verdict]), SHARED_PANELS)
         for name, result in validation.tests.items()
         if result.envelope
     }

@@ -1,7 +1,7 @@
 """The result of a run."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf
 
@@ -19,7 +19,9 @@ RUN_FORMAT = 1
 class Result(BaseModel):
     """A run passes when it is complete and there are no `reasons` against it.
 
-    `timing` is there after a paced run. `figures` are what a link or a target has counted.
+    A test of a suite is "not applicable" where the tuning declares nothing for it: it is not run,
+    and its `notes` say why. `timing` is there after a paced run.
+    `figures` are what a link or a target has counted.
     """
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, defer_build=True)
@@ -27,7 +29,7 @@ class Result(BaseModel):
     format: int = RUN_FORMAT
     version: str = __version__
     name: str
-    verdict: Verdict
+    verdict: Verdict | Literal["not applicable"]
     complete: bool
     reasons: list[str]
     notes: list[str] = []
@@ -49,6 +51,10 @@ class Result(BaseModel):
     @property
     def passed(self) -> bool:
         return self.verdict == "pass"
+
+    @property
+    def failed(self) -> bool:
+        return self.verdict == "fail"
 
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""

@@ -9,8 +9,9 @@ NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]"
 
 def junit_xml(summary: dict[str, Any]) -> bytes:
     tests, root = summary["tests"], Element("testsuites")
-    failures = sum(test["verdict"] != "pass" for test in tests)
-    counts = {"tests": len(tests), "failures": failures, "errors": 0, "skipped": 0}
+    verdicts = [test["verdict"] for test in tests]
+    failures, skipped = verdicts.count("fail"), verdicts.count("not applicable")
+    counts = {"tests": len(tests), "failures": failures, "errors": 0, "skipped": skipped}
     suite = SubElement(
         root, "testsuite", {k: str(n) for k, n in counts.items()}, name=summary["suite"]
     )
@@ -22,7 +23,9 @@ def junit_xml(summary: dict[str, Any]) -> bytes:
         case = SubElement(
             suite, "testcase", classname=summary["suite"], name=test["name"], time=time_s
         )
-        if test["verdict"] != "pass":
+        if test["verdict"] == "not applicable":
+            SubElement(case, "skipped", message=test["notes"][0])
+        if test["verdict"] == "fail":
             SubElement(case, "failure", message=test["reasons"][0]).text = "\n".join(
                 test["reasons"]
             )

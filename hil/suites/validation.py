@@ -13,12 +13,15 @@ from hil.controllers.attached import ControllerLike, name_of
 from hil.files.atomic import new_file
 from hil.runs.choice import build_system
 from hil.runs.folder import claim_folder, write_findings
+from hil.runs.isolation import Job, execute_apart
+from hil.runs.recorder import unfinished
 from hil.runs.result import Result
-from hil.runs.runner import run
 from hil.runs.session import Progress
 from hil.runs.worker import usable_cores
+from hil.runs.worker_pool import WorkerPool
+from hil.scenarios.scenario import Scenario
 from hil.suites.junit import junit_xml
-from hil.suites.loading import load_suite, plant_for
+from hil.suites.loading import declaration_of, load_tests, plant_for
 
 VALIDATION_FORMAT = 1
 JUNIT = "junit.xml"
@@ -35,7 +38,19 @@ class Validation:
 
     @property
     def passed(self) -> bool:
-        return all(result.passed for result in self.tests.values())
+        """Whether some test applied, and none failed."""
+        results = self.tests.values()
+        return any(x.passed for x in results) and not any(x.failed for x in results)
+
+    def tally(self) -> str:
+        """Return a sentence that counts the verdicts."""
+        passed = sum(result.passed for result in self.tests.values())
+        applied = passed + sum(result.failed for result in self.tests.values())
+        others = len(self.tests) - applied
+        if not applied:
+            return "No test applies to this tuning, so nothing has passed."
+        more = f", and {others} more {'does' if others == 1 else 'do'} not apply" if others else ""
+        return f"{passed} of {applied} tests passed{more}."
 
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""
@@ -68,12 +83,43 @@ def validate(
 
     `out` gets `summary.json`, `report.html` and `junit.xml`.
     """
-    scenarios = load_suite(suite, tuning, only)
+    found = load_tests(suite, tuning, only)
+    scenarios = {name: x for name, x in found.items() if isinstance(x, Scenario)}
     for scenario in scenarios.values():
         build_system(scenario, plant_for(scenario, plant), controller)
     if out is not None:
         claim_folder(Path(out), overwrite, also=[JUNIT])
 
+    results = _run_all(scenarios, plant, controller, progress, hang_s)
+    tests = {
+        name: results.get(name) or _not_applicable(name, str(x), tuning, plant, controller)
+        for name, x in found.items()
+    }
+    validation = Validation(str(suite), str(tuning), name_of(controller), tests)
+    if out is not None:
+        from hil.reports.suite_report import suite_report
+
+        with new_file(Path(out, JUNIT), overwrite=True) as scratch:
+            scratch.write_bytes(junit_xml(validation.summary()))
+        write_findings(Path(out), validation.summary(), suite_report(validation))
+    return validation
+
+
+def _not_applicable(
+    name: str, why: str, tuning: str | os.PathLike[str], plant: str, controller: ControllerLike
+) -> Result:
+    scenario = declaration_of(tuning).inverter.changed(name=name)
+    pending = unfinished(scenario, plant, name_of(controller), None)
+    return pending.model_copy(update={"verdict": "not applicable", "reasons": [], "notes": [why]})
+
+
+def _run_all(
+    scenarios: dict[str, Scenario],
+    plant: str,
+    controller: ControllerLike,
+    progress: Progress | None,
+    hang_s: float,
+) -> dict[str, Result]:
     shares, given_up = dict.fromkeys(scenarios, 0.0), threading.Event()
 
     def test(name: str) -> Result:
@@ -85,24 +131,23 @@ def validate(
                 progress(sum(shares.values()) / len(shares))
 
         scenario = scenarios[name]
-        options: dict[str, Any] = {"controller": controller, "progress": note, "hang_s": hang_s}
-        return run(scenario, plant=plant_for(scenario, plant), **options)
+        job = Job(scenario, plant_for(scenario, plant), controller, realtime=None, overwrite=False)
+        if job.has_users_code:
+            return execute_apart(job, job.session(None), hang_s, note, pool=workers)
+        return job.session(None).execute(progress=note)
 
     # The loop lets go of the interpreter, so threads use every core. A link has but one far end.
     shared = isinstance(controller, type) or "://" in name_of(controller)
-    with interrupts.deferred(), ThreadPoolExecutor(1 if shared else usable_cores()) as pool:
+    longest_first = sorted(scenarios, key=lambda name: -scenarios[name].duration_s)
+    with (
+        interrupts.deferred(),
+        WorkerPool() as workers,
+        ThreadPoolExecutor(1 if shared else usable_cores()) as threads,
+    ):
         try:
-            running = {name: pool.submit(test, name) for name in scenarios}
-            tests = {name: interrupts.result_of(future) for name, future in running.items()}
+            running = {name: threads.submit(test, name) for name in longest_first}
+            return {name: interrupts.result_of(future) for name, future in running.items()}
         except BaseException:
             given_up.set()
-            pool.shutdown(cancel_futures=True)
+            threads.shutdown(cancel_futures=True)
             raise
-    validation = Validation(str(suite), str(tuning), name_of(controller), tests)
-    if out is not None:
-        from hil.reports.suite_report import suite_report
-
-        with new_file(Path(out, JUNIT), overwrite=True) as scratch:
-            scratch.write_bytes(junit_xml(validation.summary()))
-        write_findings(Path(out), validation.summary(), suite_report(validation))
-    return validation
