@@ -5,10 +5,10 @@
 
 #define STRETCH_S 0.5
 #define STILL_CURRENT 0.05
+#define STILL_FREQUENCY 0.005 /* the meter lags a frequency that moves */
 #define LIVE_VOLTAGE 0.5
 #define FREQUENCY_TOLERANCE 1e-3 /* per unit */
-/* The cosine of 60 degrees: a virtual impedance turns a controller's angle by less than that. */
-#define LEAST_NEARNESS 0.5
+#define ANGLE_TOLERANCE (PLANT_PI / 3) /* a virtual impedance turns the angle by less */
 
 void loop_claims_take(loop_claims *claims, const double *own)
 {
@@ -16,20 +16,17 @@ void loop_claims_take(loop_claims *claims, const double *own)
     claims->readings++;
 }
 
-static void note_first(loop_disagreement *first, int64_t sample, double reported, double measured)
-{
-    if (!first->found) *first = (loop_disagreement){1, sample, reported, measured};
-}
-
-/* What is not reported is NaN, which fails no comparison here. */
-static void end_stretch(loop_claims *claims, double nominal_hz, double reported_delta, double delta)
+/* What is not reported is NaN, which is never found to be beyond a tolerance. */
+static void end_stretch(loop_claims *claims, double nominal_hz, double gap)
 {
     const double reported_hz = claims->reported_hz / claims->cycles;
     const double measured_hz = claims->measured_hz / claims->cycles;
-    if (fabs(reported_hz - measured_hz) > FREQUENCY_TOLERANCE * nominal_hz)
-        note_first(&claims->frequency, claims->began, reported_hz, measured_hz);
-    if (claims->nearness < LEAST_NEARNESS * claims->cycles)
-        note_first(&claims->angle, claims->began, reported_delta, delta);
+    const double drift = gap - claims->first_gap, wrapped = remainder(gap, 2 * PLANT_PI);
+    if (!claims->frequency.found &&
+        fabs(reported_hz - measured_hz) > FREQUENCY_TOLERANCE * nominal_hz)
+        claims->frequency = (loop_wrong_frequency){1, claims->began, reported_hz, measured_hz};
+    if (!claims->angle.found && (fabs(wrapped) > ANGLE_TOLERANCE || fabs(drift) > ANGLE_TOLERANCE))
+        claims->angle = (loop_wrong_angle){1, claims->began, wrapped, drift};
     claims->cycles = 0;
 }
 
@@ -38,22 +35,23 @@ void loop_claims_compare(loop_claims *claims, const loop_meter *meter, double no
 {
     const plant_vec current = loop_meter_current(meter);
     const double reported_hz = claims->reported_hz_sum / claims->readings;
-    const double reported_delta = own[SIGNAL_REPORTED_DELTA_RAD];
+    const double gap = own[SIGNAL_REPORTED_DELTA_RAD] - meter->delta;
     const int comparable = own[SIGNAL_GATES] != 0 && loop_meter_voltage(meter) > LIVE_VOLTAGE &&
                            !loop_near_limit(current, i_max);
     claims->reported_hz_sum = claims->readings = 0;
 
-    if (!comparable || vec_abs(vec_sub(current, claims->current)) > STILL_CURRENT)
-        claims->cycles = 0;
+    const int moved = vec_abs(vec_sub(current, claims->current)) > STILL_CURRENT ||
+                      fabs(meter->omega - claims->omega) > STILL_FREQUENCY;
+    if (moved || !comparable) claims->cycles = 0;
     if (!comparable) return;
     if (claims->cycles == 0) {
         claims->began = k;
         claims->current = current;
-        claims->reported_hz = claims->measured_hz = claims->nearness = 0;
+        claims->omega = meter->omega;
+        claims->first_gap = gap;
+        claims->reported_hz = claims->measured_hz = 0;
     }
     claims->reported_hz += reported_hz;
     claims->measured_hz += nominal_hz * meter->omega;
-    claims->nearness += cos(reported_delta - meter->delta);
-    if (++claims->cycles >= STRETCH_S * nominal_hz)
-        end_stretch(claims, nominal_hz, reported_delta, meter->delta);
+    if (++claims->cycles >= STRETCH_S * nominal_hz) end_stretch(claims, nominal_hz, gap);
 }

@@ -1,15 +1,18 @@
 /* A controller's own frequency and angle, held against the meter's.
  *
  * In a transient, and at the current limit, the two rightly differ. So they are compared over
- * stretches of half a second in which the bus is live and the current stands still below its limit.
+ * stretches of half a second in which the bus is live, the current is below its limit, and neither
+ * the current nor the frequency moves.
  */
 #ifndef LOOP_CLAIMS_H
 #define LOOP_CLAIMS_H
 
 #include "loop_meter.h"
 
-/* The first stretch in which they disagreed: where it began, and the two values. */
-typedef struct { int found; int64_t sample; double reported, measured; } loop_disagreement;
+/* The first stretch in which they disagreed, by the sample at which it began. */
+typedef struct { int found; int64_t sample; double reported_hz, measured_hz; } loop_wrong_frequency;
+/* `gap` is the reported angle less the measured one, and `drift` its change over the stretch. */
+typedef struct { int found; int64_t sample; double gap, drift; } loop_wrong_angle;
 
 typedef struct {
     double reported_hz_sum; /* over the samples of this cycle that the meter took */
@@ -17,10 +20,12 @@ typedef struct {
 
     int cycles; /* of this stretch */
     int64_t began;
-    plant_vec current;
-    double reported_hz, measured_hz, nearness; /* sums over those cycles */
+    plant_vec current; /* these three as they were then */
+    double omega, first_gap;
+    double reported_hz, measured_hz; /* sums over those cycles */
 
-    loop_disagreement frequency, angle;
+    loop_wrong_frequency frequency;
+    loop_wrong_angle angle;
 } loop_claims;
 
 /* At each sample that the meter takes. */

@@ -31,12 +31,13 @@ def misconduct(name: str, watch: Any, rate_hz: float) -> Iterator[str]:
             yield f"{who} {text.format(when=when(gates.first[kind]))}"
     if (frequency := watch.claims.frequency).found:
         yield (
-            f"{who} reported {frequency.reported:.2f} Hz {when(frequency.sample)}, while its "
-            f"terminals were at {frequency.measured:.2f} Hz."
+            f"{who} reported {frequency.reported_hz:.2f} Hz {when(frequency.sample)}, while its "
+            f"terminals were at {frequency.measured_hz:.2f} Hz."
         )
     if (angle := watch.claims.angle).found:
-        gap = math.degrees(math.remainder(angle.reported - angle.measured, math.tau))
+        gap, drift = (abs(math.degrees(x)) for x in (angle.gap, angle.drift))
+        how = f"drifted by {drift:.0f}° in half a second" if drift > 10 else f"was {gap:.0f}° away"
         yield (
             f"{who} reported an angle that did not follow its terminals {when(angle.sample)}: it "
-            f"came to be {abs(gap):.0f}° away. Phase a is at its peak when the angle is 0."
+            f"{how}. The angle is 0 when phase a is at its peak."
         )

@@ -46,14 +46,15 @@ class Swing(NamedTuple):
 
 
 def lasting_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
-    """Return the swing that has not decayed by the end of these cycles, if there is one."""
+    """Return the largest swing that has not decayed by the end of these cycles, if there is one."""
     if len(cycles) < LEAST_CYCLES:
         return None
     unrest = float(np.median(cycles["unrest"])) if forcing.periodic else 0.0
+    swings = [fast_swing(cycles, forcing)]
     for signal, (name, least, noise_gain) in MEANS.items():
         if found := slow_swing(cycles[signal], least + noise_gain * unrest):
-            return Swing(name, *found)
-    return fast_swing(cycles, forcing)
+            swings.append(Swing(name, *found))
+    return max(filter(None, swings), key=lambda swing: swing.size, default=None)
 
 
 def slow_swing(x: Reals, least: float) -> tuple[float, bool] | None:
