@@ -79,6 +79,17 @@ def _is_a_test(path: Path) -> bool:
     return any(key.strip().lower() in KEYS_OF_A_TEST for key in read_toml(path))
 
 
+def _written(test: Test, declared: Declaration) -> tuple[dict[str, Any], Scenario]:
+    """Return the keys that a test sets, and the scenario that they make with the tuning."""
+    try:
+        keys = test(declared).scenario_keys()
+        return keys, declared.inverter.changed(**keys)
+    except InputError as error:
+        raise NotApplicable(
+            f"This tuning leaves no room for the test's stimulus. {error}"
+        ) from None
+
+
 def load_tests(
     suite: PathLike, tuning: PathLike | None, only: Iterable[str] = ()
 ) -> dict[str, Scenario | NotApplicable]:
@@ -96,7 +107,7 @@ def load_tests(
             if isinstance(test, Path):
                 loaded[name] = load_scenario(test, tuning)
             else:
-                loaded[name] = declared.inverter.changed(**test(declared).scenario_keys())
+                loaded[name] = _written(test, declared)[1]
         except NotApplicable as why:
             loaded[name] = why
     return loaded
@@ -135,7 +146,7 @@ def copy_suite(suite: str, tuning: PathLike, folder: Path, overwrite: bool) -> l
 
 def _text(test: Test, declared: Declaration) -> bytes:
     """Of the tuning, the file has only the ratings, which its hertz and volts go with."""
-    keys: dict[str, Any] = test(declared).scenario_keys()
+    keys, _ = _written(test, declared)
     if ratings := declared.inverter.ratings.model_dump(exclude_unset=True, exclude_none=True):
         keys["ratings"] = ratings
     head = "# Its stimuli and limits were taken from a tuning. Run it with that tuning.\n"

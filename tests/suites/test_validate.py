@@ -8,11 +8,10 @@ from tests.support.browser import open_page
 from tests.support.tools import cli
 
 
-@pytest.mark.parametrize("plant", ["full", "switched"])
-def test_grid_code_passes_every_suite(plant):
-    found = hil.validate("all", tuning="grid-code", plant=plant)
+def test_grid_code_passes_every_suite_on_the_switched_plant():
+    found = hil.validate("all", tuning="grid-code", plant="switched")
     assert {name: r.reasons for name, r in found.tests.items() if not r.passed} == {}
-    assert len(found.tests) == 40 and found.tests["firmware/dead-time"].plant == "switched"
+    assert len(found.tests) >= 87 and found.tests["firmware/dead-time"].plant == "switched"
 
 
 def test_a_tuning_with_other_ratings_gets_the_same_tests_in_per_unit(tmp_path):

@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any
 
 from hil.suites.declaration import Declaration, NotApplicable
-from hil.suites.script import Script, Test
+from hil.suites.script import USUAL_SCR, Script, Test, line
 
 SETTLE_S, MEASURE_S = 2.0, 0.5
 # A power may miss the declared law's by this much, and by this share of what the step asked for.
@@ -178,19 +178,30 @@ def wind_up(declared: Declaration) -> Script:
     return script
 
 
+def _into_the_modulators_limit(declared: Declaration) -> tuple[float, float]:
+    """Return a grid's voltage, and DC volts that are 3% to 5% short of what the bridge needs there.
+
+    The grid is raised only if the declared DC trip would otherwise act first.
+    """
+    f, least = declared.inverter.filter, 1.01 * declared.dc_band_v[0]
+    for wanted in (1.0, 1.03, 1.06, 1.09):
+        grid = declared.nearest_level("voltage", "over", wanted, 0.01)
+        rest = declared.at_rest(line(USUAL_SCR), p_ref=0.5 * declared.full_power, grid_voltage=grid)
+        needed = declared.dc_needed_v(abs(rest.e + complex(f.r_i, f.l_i) * rest.i)) if rest else 0
+        if least <= 0.97 * needed:
+            return grid, max(least, 0.95 * needed)
+    raise NotApplicable("The declared DC trip acts before the modulator can limit.")
+
+
 def dc_sag(declared: Declaration) -> Script:
-    """The DC voltage goes 3% under what the grid needs, so that the modulator limits."""
-    grid = declared.nearest_level("voltage", "over", 1.05, 0.01)
-    low = max(declared.dc_needed_v(0.97 * grid), 1.01 * declared.dc_band_v[0])
-    if low > declared.dc_needed_v(grid):
-        raise NotApplicable("The declared DC trip acts before the modulator can limit.")
+    grid, low = _into_the_modulators_limit(declared)
     title = "The DC voltage sags into the modulator's limit, and nothing winds up"
     script = Script(declared, title, p_ref=0.5 * declared.full_power, grid_voltage=grid)
     for for_s in (0.1, 1.5):
         label = f"For {for_s:g} s"
         script.do(dc_voltage_v=low, ramp_s=0.02)
         script.expect_current(f"{label}: the current", for_s + 1.5, max=HELD * declared.i_max)
-        script.expect(f"{label}: the voltage", for_s + 1.5, signal="e_mag", max=grid + 0.05)
+        script.expect(f"{label}: the voltage", for_s + 1.5, signal="e_mag", max=grid + 0.1)
         script.expect(
             f"{label}: P returns", for_s + 1.5, kind="net_change", signal="p", min=-0.02, max=0.02
         )

@@ -17,14 +17,18 @@ def dead_bus(declared: Declaration, title: str) -> Script:
     return script
 
 
-def expect_soft_start(script: Script, label: str) -> None:
-    """From a start command, the voltage rises along the declared ramp and no faster."""
+def expect_soft_start(script: Script, label: str) -> float:
+    """From a start command, the voltage rises along the declared ramp. Return how long to wait."""
     control, power = script.declared.inverter.controller, script.keys["load"]["p"]
-    half_s, end_s = (control.sync_time_s + x * control.soft_start_s for x in (0.5, 1))
+    half_s = control.sync_time_s + control.soft_start_s / 2
+    up_s = 1.2 * (control.sync_time_s + control.soft_start_s) + 0.02
     script.expect(f"{label}: half way up", half_s, signal="e_mag", max=0.65)
-    script.expect(f"{label}: up in time", end_s + 1, 1.2 * end_s + 0.02, signal="e_mag", min=0.9)
-    script.expect(f"{label}: no over-voltage", end_s + 1, signal="e_mag", max=1.05)
-    script.expect_current(f"{label}: no inrush", end_s + 1, max=power + 0.2)
+    nearly_s = control.sync_time_s + 0.8 * control.soft_start_s + 0.005
+    script.expect(f"{label}: on its way", up_s, nearly_s, signal="e_mag", min=0.6)
+    script.expect(f"{label}: up in time", up_s + 1, up_s, signal="e_mag", min=0.9)
+    script.expect(f"{label}: no over-voltage", up_s + 1, signal="e_mag", max=1.05)
+    script.expect_current(f"{label}: no inrush", up_s + 1, max=power + 0.2)
+    return up_s + 1
 
 
 def soft_start(declared: Declaration) -> Script:
@@ -42,8 +46,7 @@ def soft_start(declared: Declaration) -> Script:
             script.command("stop")
             script.wait(1)
         script.command("start")
-        expect_soft_start(script, label)
-        script.wait(ramp_s + 1.5 + declared.inverter.controller.sync_time_s)
+        script.wait(expect_soft_start(script, label))
         script.command("stop")
         script.wait(1)
     return script

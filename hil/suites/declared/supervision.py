@@ -67,7 +67,9 @@ def reset(declared: Declaration) -> Script:
         script.wait(0.6)
         script.command("start")
         script.stay_tripped(f"{name}, gone", declared.start_s)
-        script.recover(name)
+        script.command("reset")
+        script.stay_tripped(f"{name}, reset", declared.start_s)
+        script.start(f"{name}, started")
     least = 0.35 * declared.full_power
     script.expect("It delivers again", 0.5, kind="mean", signal="p", min=least)
     return script
@@ -128,17 +130,18 @@ def commands_on_a_grid(declared: Declaration) -> Script:
 def commands_in_soft_start(declared: Declaration) -> Script:
     script = dead_bus(declared, "Each command in a soft start")
     ramp_s = declared.inverter.controller.soft_start_s
-    for command in ("stop", "start", "reset"):
+    for command in ("start", "reset"):
         script.command("start")
-        if command != "stop":
-            expect_soft_start(script, f"With {command} half way")
+        for_s = expect_soft_start(script, f"With {command} half way")
         script.wait(_in_soft_start_s(declared))
         script.command(command)
-        if command == "stop":
-            script.expect_off("Stop ends it", ramp_s + 1, STOP_S)
-        script.wait(ramp_s + 1.5)
+        script.wait(for_s)
         script.command("stop")
         script.wait(1)
+    script.command("start")
+    script.wait(_in_soft_start_s(declared))
+    script.command("stop")
+    script.expect_off("Stop half way ends it", ramp_s + 1, STOP_S)
     return script
 
 
