@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, NoReturn
 
+from pymodbus import FramerType
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
@@ -15,8 +16,9 @@ from hil.device.prototype import Prototype
 from hil.device.registers import FIRST, Registers
 from hil.errors import BenchError, InputError, LinkError
 from hil.links.addresses import Address
-from hil.links.ports import cannot_use, open_serial
+from hil.links.ports import cannot_use
 from hil.modbus.client import ModbusOptions, parse_modbus_url
+from hil.modbus.ports import open_port
 from hil.runs.live import Live
 from hil.runs.timing import Realtime
 from hil.scenarios.loading import ScenarioLike
@@ -38,13 +40,15 @@ def serve_device(
 ) -> NoReturn:
     """Run the scenario's inverter in real time behind a SunSpec server, until interrupted."""
     address, options = parse_modbus_url(modbus)
+    if options.direction != "auto":
+        raise InputError(f"{modbus}: the emulated device has no direction control. Leave that out.")
     if plant not in ("full", "switched") or controller == "continuous":
         raise InputError(
             "A device must be able to start and stop: use the full or the switched plant."
         )
     live = Live(scenario, plant=plant, controller=controller, realtime=realtime, endless=True)
     if address.port is None:
-        open_serial(address.name, options.baud, **options.framing).close()
+        open_port(address.name, options).close()
     with interrupts.deferred(), live:
         prototype = Prototype(live, options.unit)
         source = PlantSource(live, prototype.set)
@@ -71,7 +75,8 @@ async def _serve(
             **options.framing,
         )
     else:
-        server = ModbusTcpServer(device, address=(address.name, address.port))
+        framer = FramerType.RTU if options.framer == "rtu" else FramerType.SOCKET
+        server = ModbusTcpServer(device, address=(address.name, address.port), framer=framer)
     try:
         await server.serve_forever(background=True)
     except RuntimeError:

@@ -1,217 +1,201 @@
-"""Registers over TCP or RTU, with time-outs, bounded retries and reconnection."""
+"""Registers and coils over TCP or RTU, with time-outs, bounded retries and reconnection."""
 
 import logging
+import math
+import struct
 import threading
 import time
-from typing import Annotated, Any, Literal
 
-from pydantic import Field
-from pymodbus.client import ModbusTcpClient
-from pymodbus.exceptions import ModbusException
-from pymodbus.framer import FramerRTU
-from pymodbus.pdu import DecodePDU, ModbusPDU
-from pymodbus.pdu import register_message as message
-
-from controller.table import Folded, Table
 from hil import interrupts
-from hil.errors import LinkError
-from hil.links.addresses import Address, parse_url
-from hil.links.ports import open_serial
+from hil.errors import InputError, LinkError
+from hil.modbus.framing import ERROR, NoReply, RtuFraming, TcpFraming
+from hil.modbus.options import ModbusOptions, parse_modbus_url
+from hil.modbus.points import BIT_TABLES
+from hil.modbus.ports import Port, PortFailed, SerialPort, SocketPort
 
-GATEWAY_FAILED, BUSY = (10, 11), 6
+__all__ = ["Client", "ModbusOptions", "Refused", "Unanswered", "parse_modbus_url"]
+
+READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
+DEVICE_FAILURE, ACKNOWLEDGED, BUSY, GATEWAY_FAILED = 4, 5, 6, (10, 11)
 EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure"}
+BUSY_PATIENCE_S, AGAIN_S = 3.0, 0.05
+PAUSES_S = (0.0, 0.06, 0.12, 0.25, 0.5)
+UNIT = "Check the unit id, which ?unit=N in the URL sets"
+BROADCAST = "unit=0 is the broadcast address, which every device on the line obeys and none answers"
 
-# Each failure comes back as a LinkError, so pymodbus need not print it too.
+# The emulated device reports its own failures, so pymodbus need not print them too.
 logging.getLogger("pymodbus").addHandler(logging.NullHandler())
 
 
-class ModbusOptions(Table):
-    """The query of a Modbus URL."""
+class Refused(LinkError):
+    """The device answered with the Modbus exception `code`."""
 
-    baud: int = Field(default=19200, ge=300, le=10**8)
-    parity: Annotated[Literal["n", "e", "o"], Folded] = "n"
-    stop_bits: int = Field(default=1, ge=1, le=2)
-    unit: int = Field(default=1, ge=0, le=255)
-    timeout_s: float = Field(default=1.0, ge=0.01, le=600)
-    retries: int = Field(default=2, ge=0, le=20)
+    code = 0
+
+
+class Unanswered(LinkError):
+    """The request went out, and no reply came. The device may have carried it out."""
+
+
+class _Pause:
+    """The rest between a reply and the next request.
+
+    Unless it is given, it grows while the device ignores most requests that follow so soon.
+    """
+
+    def __init__(self, given_s: float | None) -> None:
+        self._choices = list(PAUSES_S if given_s is None else [given_s])
+        self._replied = -math.inf
+        self._soon, self._lost, self._answered = False, 0, 0
 
     @property
-    def framing(self) -> dict[str, Any]:
-        return {"parity": self.parity.upper(), "stopbits": self.stop_bits}
+    def seconds(self) -> float:
+        return self._choices[0]
 
+    def wait(self) -> None:
+        rested_s = time.monotonic() - self._replied
+        self._soon = rested_s < self.seconds + 0.02
+        if rested_s < self.seconds:
+            time.sleep(self.seconds - rested_s)
 
-def parse_modbus_url(url: str) -> tuple[Address, ModbusOptions]:
-    return parse_url(url, "rtu", "tcp", ModbusOptions)
+    def note_reply(self) -> None:
+        self._replied = time.monotonic()
+        self._answered += self._soon
 
-
-class Refused(LinkError):
-    """The device answered with a Modbus exception."""
-
-
-class _Silence(Exception):
-    """One attempt got no answer. The message is the likely cause."""
+    def note_silence(self) -> None:
+        self._lost += self._soon
+        if self._lost >= self._answered + 2 and len(self._choices) > 1:
+            del self._choices[0]
+            self._lost = self._answered = 0
 
 
 class Client:
     """Several threads may share one."""
 
     def __init__(self, url: str) -> None:
-        self.address, self._options = parse_modbus_url(url)
-        self._line = (_Rtu if self.address.port is None else _Tcp)(self.address, self._options)
+        self.address, self.options = parse_modbus_url(url)
+        self._serial = self.address.port is None
+        rtu = self._serial or self.options.framer == "rtu"
+        if rtu and self.options.unit == 0:
+            raise InputError(f"{url}: {BROADCAST}. Give the device's own unit id.")
+        self._port: Port = (SerialPort if self._serial else SocketPort)(self.address, self.options)
+        self._framing = (RtuFraming if rtu else TcpFraming)(self._port, self.options)
+        self._pause = _Pause(self.options.request_pause_s)
         self._lock = threading.Lock()
+        self.answered = False
 
-    def read(self, table: str, addresses: range) -> list[int]:
-        kind = (
-            message.ReadInputRegistersRequest
-            if table == "input"
-            else message.ReadHoldingRegistersRequest
-        )
-        reply = self._ask(kind(address=addresses.start, count=len(addresses)))
-        if len(reply.registers) != len(addresses):
-            raise LinkError(
-                f"{self.address}: it gave {len(reply.registers)} of {len(addresses)} registers."
-            )
-        return list(reply.registers)
+    @property
+    def pause_s(self) -> float:
+        """The pause before each request, whether given or found to be needed."""
+        return self._pause.seconds
 
-    def write(self, address: int, registers: list[int], function: int = 16) -> None:
-        single = function == 6 and len(registers) == 1
-        kind = (
-            message.WriteSingleRegisterRequest if single else message.WriteMultipleRegistersRequest
-        )
-        self._ask(kind(address=address, registers=registers))
+    def read(self, table: str, addresses: range, *, once: bool = False) -> list[int]:
+        """Return registers, or 0 and 1 for bits. With `once`, silence is not met with a retry."""
+        count, bits = len(addresses), table in BIT_TABLES
+        size = math.ceil(count / 8) if bits else 2 * count
+        request = struct.pack(">BHH", READ_FUNCTIONS[table], addresses.start, count)
+        data = self._ask(request, 2 + size, once)[2:]
+        if len(data) != size:
+            raise LinkError(f"{self.address}: it gave {len(data)} of {size} bytes.")
+        if bits:
+            return [data[n // 8] >> n % 8 & 1 for n in range(count)]
+        return list(struct.unpack(f">{count}H", data))
 
-    def _ask(self, request: ModbusPDU) -> ModbusPDU:
-        request.dev_id, cause = self._options.unit, ""
-        with self._lock:
-            for _ in range(self._options.retries + 1):
-                interrupts.let_in()  # so that nothing is started after Ctrl-C
-                try:
-                    reply = self._line.exchange(request)
-                except _Silence as silence:
-                    cause = str(silence)
-                    continue
-                code = reply.exception_code if reply.isError() else 0
-                if not code:
-                    return reply
-                if code not in (*GATEWAY_FAILED, BUSY):
-                    raise Refused(
-                        f"{self.address} refused function {request.function_code} at register "
-                        f"{request.address}: {EXCEPTIONS.get(code, f'exception {code}')}."
-                    )
-                cause = "it is busy" if code == BUSY else f"it has no unit {request.dev_id}. {UNIT}"
-        raise LinkError(f"{self.address}: {cause}.")
+    def write(
+        self, address: int, registers: list[int], function: int = 16, *, once: bool = False
+    ) -> bool:
+        """Write registers, or with function 5 a coil. Return False if it is still at work on it."""
+        count = len(registers)
+        if self.options.unit == 0 and not self.answered:
+            self._refuse_a_broadcast("coil" if function == 5 else "holding", address, count)
+        if function == 5:
+            request = struct.pack(">BHH", 5, address, 0xFF00 if registers[0] else 0)
+        elif function == 6 and count == 1:
+            request = struct.pack(">BHH", 6, address, *registers)
+        else:
+            request = struct.pack(f">BHHB{count}H", 16, address, count, 2 * count, *registers)
+        return not self._ask(request, 5, once)[0] & ERROR
 
-    def close(self) -> None:
-        self._line.close()
-
-
-UNIT = "Check the unit id, which ?unit=N in the URL sets"
-
-
-class _Tcp:
-    def __init__(self, address: Address, options: ModbusOptions) -> None:
-        self._client: Any = ModbusTcpClient(
-            address.name, port=address.port or 0, timeout=options.timeout_s, retries=0
-        )
-        self._answered = False
-
-    def exchange(self, request: ModbusPDU) -> ModbusPDU:
+    def _refuse_a_broadcast(self, table: str, address: int, count: int) -> None:
+        """Over TCP, unit 0 is either the device itself, which answers, or a gateway's broadcast."""
         try:
-            if not self._client.connect():
-                time.sleep(0.05)
-                raise _Silence(
-                    "it takes no connection. Check that it is on, and its address and port"
+            self.read(table, range(address, address + count))
+        except Unanswered:
+            raise InputError(f"{self.address}: {BROADCAST}. Nothing was written.") from None
+
+    def _ask(self, request: bytes, reply_size: int, once: bool) -> bytes:
+        failures, busy_until = 0, time.monotonic() + BUSY_PATIENCE_S
+        function, address = struct.unpack_from(">BH", request)
+        while True:
+            late = time.monotonic() > busy_until
+            try:
+                reply = self._exchange(request, reply_size)
+            except LinkError as error:
+                failures += 1
+                if failures > self.options.retries or (once and isinstance(error, Unanswered)):
+                    raise
+                continue
+            code = reply[1] if reply[0] & ERROR else None
+            if code is None or (code == ACKNOWLEDGED and function not in READ_FUNCTIONS.values()):
+                return reply
+            if code not in (ACKNOWLEDGED, BUSY):
+                refusal = Refused(
+                    f"{self.address} refused function {function} at register {address}: "
+                    f"{EXCEPTIONS.get(code, f'exception {code}')}."
                 )
-            reply: ModbusPDU = self._client.execute(False, request)
-        except (ModbusException, OSError):
-            self.close()  # so that a late answer cannot be taken for the next one
-            lost = "it stopped answering. Check its power and the cable"
-            raise _Silence(lost if self._answered else f"it does not answer. {UNIT}") from None
-        self._answered = True
+                refusal.code = code
+                raise refusal
+            if late:
+                raise LinkError(f"{self.address}: it is busy, for over {BUSY_PATIENCE_S:g} s now.")
+            time.sleep(AGAIN_S)
+
+    def _exchange(self, request: bytes, reply_size: int) -> bytes:
+        with self._lock:
+            self._pause.wait()
+            interrupts.let_in()  # so that nothing is started after Ctrl-C
+            try:
+                reply = self._framing.exchange(request, reply_size)
+            except NoReply as silence:
+                self._port.unanswered()
+                self._pause.note_silence()
+                raise Unanswered(f"{self.address}: {self._likely_cause(silence.heard)}.") from None
+            except (PortFailed, OSError) as error:
+                self.close()
+                time.sleep(AGAIN_S)
+                if isinstance(error, PortFailed):
+                    raise LinkError(f"{self.address}: {error}.") from None
+                cause = f"the port failed ({error})" if self._serial else self._likely_cause(b"")
+                raise Unanswered(f"{self.address}: {cause}.") from None
+            self._pause.note_reply()
+        if reply[0] & ERROR and reply[1] in GATEWAY_FAILED:
+            raise Unanswered(f"{self.address}: it has no unit {self.options.unit}. {UNIT}.")
+        self.answered = True
         return reply
 
-    def close(self) -> None:
-        self._client.close()
-
-
-class _Rtu:
-    """It seeks the reply in all that comes, so echoes, batches and stray bytes do no harm."""
-
-    def __init__(self, address: Address, options: ModbusOptions) -> None:
-        self._name, self._options = address.name, options
-        self._framer = FramerRTU(DecodePDU(False))
-        self._port: Any = self._open()
-        self._answered = self._echoes = self._owed = False
-        self._last = b""
-
-    def _open(self) -> Any:
-        options = self._options
-        return open_serial(
-            self._name,
-            options.baud,
-            timeout=0.02,
-            write_timeout=options.timeout_s,
-            **options.framing,
-        )
-
-    def exchange(self, request: ModbusPDU) -> ModbusPDU:
-        try:
-            self._port = self._port or self._open()
-            return self._exchange(request)
-        except (LinkError, OSError) as error:
-            self.close()
-            time.sleep(0.05)
-            raise _Silence(f"the port failed ({str(error).rstrip('.')})") from None
-
-    def _exchange(self, request: ModbusPDU) -> ModbusPDU:
-        sent, size = (
-            self._framer.buildFrame(request),
-            (5 + 2 * request.count if request.function_code in (3, 4) else 8),
-        )
-        character_s = 11 / self._options.baud
-        patience_s = self._options.timeout_s + (len(sent) + size) * character_s
-        # RTU has no sequence numbers: let an answer that may still be owed pass before asking anew.
-        time.sleep(
-            patience_s if self._owed and sent != self._last else max(3.5 * character_s, 0.002)
-        )
-        self._owed, self._last = self._owed and sent == self._last, sent
-        self._port.read(self._port.in_waiting)
-        self._port.write(sent)
-
-        # The reply to function 6 is the request itself. Earlier reads show if there is an echo.
-        echo = sent if self._echoes or request.function_code != 6 else b""
-        heard, rest, deadline = b"", b"", time.monotonic() + patience_s
-        while time.monotonic() < deadline or (self._port.in_waiting and len(heard) < 4096):
-            heard = (heard + self._port.read(max(1, self._port.in_waiting)))[-4096:]
-            self._echoes |= bool(echo) and echo in heard
-            rest = heard.replace(echo, b"", 1)
-            if reply := self._find_reply(rest, sent, size):
-                self._answered = True
-                return reply
-        self._owed = True
-        raise _Silence(self._likely_cause(rest))
-
-    def _find_reply(self, data: bytes, sent: bytes, size: int) -> ModbusPDU | None:
-        for start in range(len(data) - 4):
-            length = {sent[:2]: size, bytes([sent[0], sent[1] | 0x80]): 5}.get(
-                data[start : start + 2]
-            )
-            frame = data[start : start + (length or 0)]
-            if len(frame) == length and FramerRTU.check_CRC(
-                frame[:-2], int.from_bytes(frame[-2:], "big")
-            ):
-                return self._framer.decoder.decode(frame[1:-2])
-        return None
-
     def _likely_cause(self, heard: bytes) -> str:
-        baud = f"the baud rate ({self._options.baud}) and the parity"
-        if heard:
-            return f"{len(heard)} bytes came, but no sound reply. Check {baud}"
-        if self._answered:
-            return "it stopped answering. Check its power and the cable"
-        return f"it does not answer. {UNIT}; then {baud}, and the wiring"
+        options = self.options
+        line = (
+            f"the baud rate ({options.baud}) and the parity ({options.parity}): the Modbus "
+            "standard's default is even parity, which is ?parity=e"
+        )
+        if self._serial and heard:
+            return f"{len(heard)} bytes came, but no sound reply. Check {line}"
+        if self.answered:
+            return (
+                "it stopped answering. Check its power and the cable. If it needs a rest between "
+                "requests, add ?request_pause_s=0.2"
+            )
+        if self._serial:
+            return f"it does not answer. {UNIT}; then the wiring, {line}"
+        framer = (
+            "A gateway that passes RTU frames on unchanged needs ?framer=rtu"
+            if options.framer == "tcp"
+            else "A device that speaks Modbus TCP needs no ?framer=rtu"
+        )
+        return (
+            f"it takes the connection, but does not answer. {UNIT}. {framer}, and a device that "
+            "is slow to wake needs ?connect_pause_s=5"
+        )
 
     def close(self) -> None:
-        if self._port:
-            self._port.close()
-        self._port = None
+        self._port.close()

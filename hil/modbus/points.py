@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 MAX_READ = 125
+BIT_TABLES = ("coil", "discrete")
 # Each type's format, and what SunSpec puts there for "not implemented".
 TYPES: dict[str, tuple[str, float]] = {
     "int16": ("h", -0x8000),
