@@ -11,6 +11,7 @@ from hil.errors import InputError
 from hil.modbus import sunspec
 from hil.modbus.points import Value
 from hil.runs.live import Live
+from hil.runs.trace import Trace
 
 V = sunspec.VENDOR
 SET_POINTS = {"p_ref": ("704.WSet", sunspec.WATTS), "q_ref": ("704.VarSet", sunspec.VARS)}
@@ -40,6 +41,8 @@ class Prototype:
             str, float
         ] = {}  # when each set point reverts, and when the heartbeat is lost
         self._heartbeat_lost = False
+        # Each set point that the registers stand for, and from what time the plant has had it.
+        self._applied = {key: (getattr(scenario.initial, key), -1.0) for key in SET_POINTS}
         self._lock = threading.RLock()
 
     def values(self) -> dict[str, Value]:
@@ -47,6 +50,7 @@ class Prototype:
         scenario, now = self.live.scenario, time.monotonic()
         with self._lock:
             cycle = self.live.recent(1 / scenario.ratings.frequency_hz)
+            self._show_events(cycle)
             left = {
                 f"{name}RvrtRem": math.ceil(max(self._due.get(name, now) - now, 0))
                 for name, _ in SET_POINTS.values()
@@ -60,6 +64,14 @@ class Prototype:
                 f"{V}.Missed": self.live.missed % (2**32 - 1),
             }
 
+    def _show_events(self, cycle: Trace) -> None:
+        """Put a set point that the scenario's own events have changed into the registers."""
+        for key, (name, direct) in SET_POINTS.items():
+            (applied, since_s), in_force = self._applied[key], float(cycle[key][-1])
+            if cycle["time_s"][-1] > since_s and abs(in_force - applied) > 1e-6:
+                self._set |= {name: in_force * self._rating, f"{name}Ena": 1, f"{name}Mod": direct}
+                self._applied[key] = in_force, since_s
+
     def write(self, changes: Mapping[str, float]) -> None:
         """Take all the changes, or raise InputError and take none."""
         with self._lock:
@@ -68,6 +80,7 @@ class Prototype:
                     raise InputError(f"{name} cannot be {value:g}.")
             if changes.get("715.OpCtl") and not changes.get("703.ES", self._set["703.ES"]):
                 raise InputError("It cannot start while 703.ES is 0.")
+            self._show_events(self.live.recent(0))
             beat = changes.get("715.ControllerHb")
             fresh_beat = beat is not None and (
                 beat != self._set["715.ControllerHb"] or "beat" not in self._due
@@ -77,7 +90,7 @@ class Prototype:
             for key, (name, _) in SET_POINTS.items():
                 if any(changed.startswith(name) for changed in changes):
                     self._apply_set_point(key)
-                    self._start_timer(name, self._set[f"{name}RvrtTms"])
+                    self._start_timer(name, self._set[f"{name}RvrtTms"] * self._set[f"{name}Ena"])
             if fresh_beat or f"{V}.HbTmo" in changes:
                 self._start_timer("beat", self._set[f"{V}.HbTmo"] * fresh_beat)
             if changes.get("715.AlarmReset"):
@@ -129,7 +142,8 @@ class Prototype:
             if values[f"{name}Mod"] == direct
             else values[f"{name}Pct"] / 100
         )
-        self.live.set(**{key: float(share * values[f"{name}Ena"])})
+        value = float(share * values[f"{name}Ena"])
+        self._applied[key] = value, self.live.set(**{key: value})
 
     def _start_timer(self, name: str, seconds: float) -> None:
         self._due.pop(name, None)

@@ -28,7 +28,8 @@ def _set_point(name: str, power: str, modes: Served) -> dict[str, Served]:
         f"704.{name}PctRvrt": Served(f"What {name}Pct reverts to", "percent"),
         f"704.{name}EnaRvrt": Served(f"What {name}Ena reverts to", SWITCH),
         f"704.{name}RvrtTms": Served(
-            f"Revert so long after any write of a {name} point. 0: never", ANY_32
+            f"While {name}Ena is 1, revert so long after any write of a {name} point. 0: never",
+            ANY_32,
         ),
         f"704.{name}RvrtRem": Served("The time that is left"),
     }

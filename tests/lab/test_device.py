@@ -172,3 +172,23 @@ def test_it_ends_cleanly_and_a_taken_port_is_explained(tmp_path):
 def test_the_documented_map_is_the_served_one():
     assert SERVED.keys() <= AT.keys()
     assert markdown() in (ROOT / "docs/registers.md").read_text(), "Run: python -m hil.device.table"
+
+
+def test_a_reversion_timer_does_nothing_while_its_function_is_disabled(tmp_path):
+    with emulated(tmp_path) as device:
+        controls = scanned(device.url).models[704][0]
+        write(controls, WSetEna=0)
+        write(controls, WSetRvrt=900, WSetEnaRvrt=1, WSetRvrtTms=1)
+        write(controls, VarSetRvrt=30, VarSetEnaRvrt=1, VarSetRvrtTms=1)
+        until(lambda: fresh(controls, "VarSet") == 30)  # this timer began later
+        assert (controls.WSetEna.cvalue, controls.WSet.cvalue) == (0, 750)
+
+
+def test_the_registers_show_the_set_points_of_the_scenarios_own_events(tmp_path):
+    events = [{"time_s": 0.05, "p_ref": 0.6}, {"time_s": 0.1, "q_ref": -0.2, "ramp_s": 0.1}]
+    with emulated(tmp_path, steady(events=events)) as device:
+        controls = scanned(device.url).models[704][0]
+        until(lambda: fresh(controls, "VarSet") == -300)
+        assert controls.WSet.cvalue == 900
+        write(controls, WSet=150)
+        assert [fresh(controls, "WSet") for _ in range(20)] == [150] * 20
