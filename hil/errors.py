@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from hil.runs.result import Result
 
+NOT_CONFIRMED = "THE STOP IS NOT CONFIRMED: the prototype may still be running. Stop it by hand."
+
 
 class BenchError(Exception):
     """The base of the bench's errors. `exit_status` is what the command line ends with."""

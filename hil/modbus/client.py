@@ -106,8 +106,6 @@ class Client:
     ) -> bool:
         """Write registers, or with function 5 a coil. Return False if it is still at work on it."""
         count = len(registers)
-        if self.options.unit == 0 and not self.answered:
-            self._refuse_a_broadcast("coil" if function == 5 else "holding", address, count)
         if function == 5:
             request = struct.pack(">BHH", 5, address, 0xFF00 if registers[0] else 0)
         elif function == 6 and count == 1:
@@ -115,13 +113,6 @@ class Client:
         else:
             request = struct.pack(f">BHHB{count}H", 16, address, count, 2 * count, *registers)
         return not self._ask(request, 5, once)[0] & ERROR
-
-    def _refuse_a_broadcast(self, table: str, address: int, count: int) -> None:
-        """Over TCP, unit 0 is either the device itself, which answers, or a gateway's broadcast."""
-        try:
-            self.read(table, range(address, address + count))
-        except Unanswered:
-            raise InputError(f"{self.address}: {BROADCAST}. Nothing was written.") from None
 
     def _ask(self, request: bytes, reply_size: int, once: bool) -> bytes:
         failures, busy_until = 0, time.monotonic() + BUSY_PATIENCE_S
@@ -184,6 +175,10 @@ class Client:
             return (
                 "it stopped answering. Check its power and the cable. If it needs a rest between "
                 "requests, add ?request_pause_s=0.2"
+            )
+        if options.unit == 0:
+            return (
+                f"it does not answer, and to a gateway {BROADCAST}. Give the device's own unit id"
             )
         if self._serial:
             return f"it does not answer. {UNIT}; then the wiring, {line}"

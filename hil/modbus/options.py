@@ -21,6 +21,9 @@ class ModbusOptions(Table):
     retries: int = Field(default=2, ge=0, le=20)
     connect_pause_s: float = Field(default=0.0, ge=0, le=60)
     request_pause_s: float | None = Field(default=None, ge=0, le=60)
+    stop_patience_s: float | None = Field(default=None, ge=0, le=3600)
+    rated_power_va: float | None = Field(default=None, ge=1, le=1e10)
+    rated_voltage_v: float | None = Field(default=None, ge=1, le=1e6)
 
     @property
     def framing(self) -> dict[str, Any]:

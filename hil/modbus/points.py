@@ -17,6 +17,8 @@ TYPES: dict[str, tuple[str, float]] = {
     "uint64": ("Q", 2**64 - 1),
     "float32": ("f", math.nan),
     "float64": ("d", math.nan),
+    "acc32": ("I", 0),
+    "acc64": ("Q", 0),
     **dict.fromkeys(("uint16", "enum16", "bitfield16"), ("H", 0xFFFF)),
     **dict.fromkeys(("uint32", "enum32", "bitfield32"), ("I", 0xFFFFFFFF)),
 }
@@ -29,7 +31,7 @@ class Point:
     """A value is raw · `scale`, and times ten to the point `scale_factor` if there is one.
 
     `order` is that of the bytes of 0xAABBCCDD on the wire. `sunspec` says that the type's special
-    value means "not implemented", which is None here.
+    value means "not implemented", which is None here, as are the raw values in `not_available`.
     """
 
     address: int
@@ -41,6 +43,7 @@ class Point:
     order: str = "abcd"
     table: str = "holding"
     sunspec: bool = False
+    not_available: tuple[float, ...] = ()
 
     @property
     def end(self) -> int:
@@ -52,7 +55,7 @@ class Point:
             return data.split(b"\0")[0].decode(errors="replace").strip() or None
         code, absent = TYPES[self.type]
         raw = struct.unpack(f">{code}", data)[0]
-        if not math.isfinite(raw) or (self.sunspec and raw == absent):
+        if not math.isfinite(raw) or (self.sunspec and raw == absent) or raw in self.not_available:
             return None
         # Rounding undoes the noise of a factor such as 0.1, and of a float32.
         return float(f"{raw * self.scale * 10.0**exponent:.{7 if code == 'f' else 15}g}")

@@ -30,6 +30,9 @@ VENDOR_POINTS = [
     *({"name": name, "type": "float32"} for name in GAINS),
 ]
 KNOWN = (1, 701, 702, 703, 704, 715, VENDOR)
+# The older measurement models, with integers or floats, and how many phases each has.
+OLDER_INVERTERS = {103: 3, 113: 3, 102: 2, 112: 2, 101: 1, 111: 1}
+OLDER = (*OLDER_INVERTERS, 120, 121, 122, 123)
 
 # 701.InvSt for each of the supervisor's modes, and the bit of 701.Alrm for each fault that has one.
 INVERTER_STATES = {"stopped": 0, "synchronising": 2, "soft_start": 2, "running": 3, "tripped": 6}
