@@ -1,0 +1,142 @@
+"""The state machine, with stops, trips, other writers, gaps and restarts at any moment."""
+
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+
+from hil.lab.machine import Answer, Machine, Patience, Phase, Sight
+from hil.lab.signals import Status
+
+PATIENCE = Patience(unseen_s=3, start_s=1e6, stop_s=1e6, late_s=1)
+REQUESTS = st.sampled_from(["set", "start", "start", "stop", "reset", "settle", "finish"])
+ON = (Status.STARTING, Status.RUNNING)
+
+
+class Bench(RuleBasedStateMachine):
+    """An inverter that follows its switch step by step, and an account of what was done to it.
+
+    `spoiled` is that account's verdict: something happened that the bench did not command.
+    """
+
+    @initialize(running=st.booleans())
+    def begin(self, running):
+        self.now = self.seen = 0.0
+        self.machine = Machine(PATIENCE, self.now)
+        self.switch, self.status = running, Status.RUNNING if running else Status.STOPPED
+        self.change, self.trip, self.power = "", "", running
+        self.spoiled = self.told = self.resetting = False
+        self.look()
+
+    def undisturbed(self):
+        return not self.spoiled and not self.told
+
+    @precondition(undisturbed)
+    @rule()
+    def the_inverter_goes_on(self):
+        if self.status is Status.TRIPPED:
+            if self.resetting:
+                self.status, self.resetting = Status.STOPPED, False
+        elif self.switch:
+            self.status = Status.STARTING if self.status is Status.STOPPED else Status.RUNNING
+        elif self.status is Status.RUNNING:
+            self.status = Status.SHUTTING_DOWN
+        elif self.status is Status.STOPPED:
+            self.power = False  # the measurement lags
+        else:
+            self.status = Status.STOPPED
+        self.power |= self.status is Status.RUNNING
+
+    @precondition(undisturbed)
+    @rule(what=st.sampled_from(["the switch", "a set point"]))
+    def another_writer_changes(self, what):
+        self.change, self.spoiled = f"Another writer changed {what}.", True
+
+    @precondition(lambda self: self.undisturbed() and self.status is not Status.TRIPPED)
+    @rule(expected=st.booleans())
+    def it_trips(self, expected):
+        self.look()  # or it could not be told from a trip that was never cleared
+        self.status, self.power = Status.TRIPPED, False
+        self.trip, self.spoiled = ("" if expected else "It tripped."), not expected
+
+    @precondition(lambda self: self.undisturbed() and self.switch and self.status is Status.RUNNING)
+    @rule(status=st.sampled_from([Status.STOPPED, Status.STARTING, Status.SHUTTING_DOWN]))
+    def it_stops_or_restarts_by_itself(self, status):
+        self.look()
+        self.status, self.spoiled = status, True
+
+    @precondition(lambda self: self.undisturbed() and self.at_rest())
+    @rule(status=st.sampled_from(ON))
+    def it_starts_by_itself(self, status):
+        self.look()
+        self.status, self.spoiled = status, True
+
+    def at_rest(self):
+        return not self.switch and self.status is Status.STOPPED and not self.power
+
+    @rule(seconds=st.sampled_from([0.1, 0.1, 1.0, 2.9, 3.1]))
+    def time_passes(self, seconds):
+        self.now += seconds
+
+    def tell(self, sight):
+        self.told |= self.now - self.seen > PATIENCE.unseen_s
+        if self.machine.see(self.now, sight):
+            assert self.status is Status.TRIPPED and not self.told
+            self.switch = False
+
+    @rule()
+    def look(self):
+        doubt = "Power flows." if self.power or self.status is not Status.STOPPED else ""
+        self.told |= self.spoiled
+        self.tell(Sight(self.status, self.change, doubt, self.trip))
+        self.seen = self.now
+
+    @rule(request=REQUESTS, sight=st.sampled_from([None, Sight(None)]))
+    def ask_after_a_look_that_failed(self, request, sight):
+        self.tell(sight)
+        assert self.machine.ask(self.now, request) in (Answer.WAIT, Answer.END)
+
+    @rule(request=REQUESTS)
+    def look_and_ask(self, request):
+        self.look()
+        answer = self.machine.ask(self.now, request)
+        assert (answer is Answer.END) == self.told
+        if answer is not Answer.SEND:
+            return
+        if request == "start":
+            assert self.status is Status.STOPPED and not self.switch and not self.power
+        if request == "reset":
+            assert self.status is Status.TRIPPED and not self.switch
+        self.switch = {"start": True, "stop": False}.get(request, self.switch)
+        self.resetting |= request == "reset"
+        assert self.machine.ask(self.now, "start") is Answer.WAIT, "Each command needs a new look."
+
+    @invariant()
+    def it_ends_when_it_learns_of_trouble_and_only_then(self):
+        assert (self.machine.phase is Phase.ENDED) == self.told == bool(self.machine.reason)
+
+
+TestBench = Bench.TestCase
+TestBench.settings = settings(max_examples=200, stateful_step_count=30)
+
+
+def sent(command, status):
+    machine = Machine(Patience(unseen_s=1e6, start_s=30, stop_s=10, late_s=1), 0)
+    machine.see(0, Sight(status))
+    assert machine.ask(0, command) is Answer.SEND
+    return machine
+
+
+def test_a_start_and_a_stop_have_their_stated_times():
+    for command, status, limit_s in (("start", Status.STOPPED, 30), ("stop", Status.RUNNING, 10)):
+        machine = sent(command, status)
+        machine.see(limit_s - 0.1, Sight(status))
+        assert machine.ask(limit_s - 0.1, "settle") is Answer.WAIT
+        machine.see(limit_s + 0.1, Sight(status))
+        assert machine.phase is Phase.ENDED and f"{limit_s} s" in machine.reason
+
+
+def test_an_event_that_has_to_wait_too_long_ends_it():
+    machine = sent("stop", Status.RUNNING)
+    machine.see(2, Sight(Status.SHUTTING_DOWN))
+    assert machine.ask(2, "start", late_s=0.9) is Answer.WAIT
+    assert machine.ask(2, "start", late_s=1.1) is Answer.END and "not yet stopped" in machine.reason
