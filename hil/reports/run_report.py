@@ -5,6 +5,7 @@ import shlex
 import numpy as np
 
 from controller.codes import describe_fault
+from hil.errors import NOT_CONFIRMED
 from hil.reports.page import render
 from hil.reports.panels import COLOURS, MAX_MARKS, Curve, Figure, Panel, histogram, outline, stacked
 from hil.runs.result import Result
@@ -83,6 +84,7 @@ def run_report(result: Result) -> str:
         figure=run_figure(result, result.envelope) if result.envelope else None,
         events=result.scenario.events[:MAX_MARKS],
         describe_fault=describe_fault,
+        NOT_CONFIRMED=NOT_CONFIRMED,
         histogram=histogram,
         overlay=overlay_figure(result) if result.overlays else None,
         command=shlex.join([*command, result.controller]),
