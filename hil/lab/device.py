@@ -5,20 +5,34 @@ import os
 import threading
 import time
 from collections.abc import Container, Iterable
+from contextlib import suppress
 from typing import Self
 
 from controller.codes import Mode, describe_fault
 from controller.settings import Ratings
 from controller.table import nearest
-from hil.errors import BenchError, InputError, LinkError
-from hil.interrupts import held_back
-from hil.lab.discovery import discover, read_points
+from hil import interrupts
+from hil.errors import NOT_CONFIRMED, BenchError, InputError, LinkError
+from hil.lab import stopping
+from hil.lab.claim import Claim
+from hil.lab.discovery import discover
 from hil.lab.maps import load_map
-from hil.modbus.client import Client
+from hil.lab.registers import NotReadBack, Registers
+from hil.modbus.client import Client, Refused
+from hil.modbus.options import ModbusOptions
 from hil.modbus.points import Value
 
-STOP_PATIENCE_S, START_PATIENCE_S = 5.0, 30.0
-NOT_CONFIRMED = "THE STOP IS NOT CONFIRMED: the prototype may still be running. Stop it by hand."
+STOP_PATIENCE_S, START_PATIENCE_S = 10.0, 30.0
+CONFIRMED = "The device was stopped, and confirmed it."
+
+
+def stop_patience_s(options: ModbusOptions) -> float:
+    return STOP_PATIENCE_S if options.stop_patience_s is None else options.stop_patience_s
+
+
+def describe_trip(fault: float) -> str:
+    why = "" if math.isnan(fault) or not fault else f" with {describe_fault(int(fault))}"
+    return f"The device has tripped{why}. Find the cause, and then reset it."
 
 
 class Device:
@@ -32,12 +46,16 @@ class Device:
         self.url, self._client = url, Client(url)
         try:
             self.profile = profile or discover(self._client)
+            self.registers = Registers(self._client, self.profile)
+            # Over TCP, unit 0 is the device itself if it answers, and else a gateway's broadcast.
+            if self._client.options.unit == 0:
+                self.registers.read(list(self.profile.points)[:1])
         except BaseException:
             self._client.close()
             raise
+        self.claim = Claim(self._client)
         self.driven = False  # it has been given a set point or a start since the last stop
-        self._written: dict[str, float] = {}
-        self._writing = threading.RLock()
+        self._setting = threading.Lock()
 
     def __enter__(self) -> Self:
         return self
@@ -54,7 +72,12 @@ class Device:
 
     @property
     def ratings(self) -> Ratings:
+        """Those that are named in `unknown_ratings` are only the bench's defaults."""
         return self.profile.ratings
+
+    @property
+    def unknown_ratings(self) -> tuple[str, ...]:
+        return self.profile.unknown_ratings
 
     @property
     def name(self) -> str:
@@ -65,132 +88,100 @@ class Device:
 
     def read(self, *names: str) -> dict[str, Value]:
         """Return points in their own units; all of them by default. "W" stands for "701.W"."""
-        profile = self.profile
-        points = [(name, profile.points[self._full_name(name)]) for name in names or profile.points]
-        return read_points(self._client, points, profile.max_read, profile.read_gaps)
+        if not names:
+            values = self.registers.read(self.profile.points)
+            return {
+                n: x for n, x in values.items() if x is not None or n not in self.profile.absent
+            }
+        full = {name: self._full_name(name) for name in names}
+        values = self.registers.read(full.values())
+        return {name: values[full[name]] for name in names}
 
     def _full_name(self, name: str) -> str:
-        points = self.profile.points
+        points = sorted(self.profile.points, key=lambda full: full in self.profile.absent)
         for full in points:
             if name.lower() in (full.lower(), full.lower().partition(".")[2]):
                 return full
-        raise InputError(f"The device has no point {name}. {nearest(name, list(points))}")
+        raise InputError(f"The device has no point {name}. {nearest(name, points)}")
 
     def measure(self, signals: Iterable[str] | None = None) -> dict[str, float]:
         """Return the bench's signals in per unit. What the device does not tell is NaN."""
         profile = self.profile
         wanted = list(profile.signals if signals is None else signals)
-        values = self.read(*(profile.signals[signal] for signal in wanted))
-        measured = {}
-        for signal in wanted:
-            value = values[profile.signals[signal]]
-            number = value / profile.base(signal) if isinstance(value, float) else math.nan
-            measured[signal] = (
-                float(profile.states.get(number, math.nan)) if signal == "state" else number
-            )
-        return measured
+        values = self.registers.read(profile.points_of(*wanted))
+        return {signal: profile.signals[signal].of(values) for signal in wanted}
+
+    def _measured(self, signal: str) -> float:
+        return self.measure([signal])[signal] if signal in self.profile.signals else math.nan
 
     def state(self) -> Mode | None:
         """Return None where the device does not tell."""
-        known = "state" in self.profile.signals
-        code = self.measure(["state"])["state"] if known else math.nan
+        code = self._measured("state")
         return None if math.isnan(code) else Mode(int(code))
 
     def check_set_points(
         self, p_ref: float | None = None, q_ref: float | None = None
     ) -> dict[str, float]:
         """Return the writes for per-unit set points, or raise InputError if out of range."""
-        profile, writes = self.profile, dict[str, float]()
-        given = {key: x for key, x in (("p_ref", p_ref), ("q_ref", q_ref)) if x is not None}
-        for key, value in given.items():
-            name = profile.signals.get(key, "")
-            if name not in profile.ranges:
-                raise InputError(f"The device has no {key} that can be written.")
-            low, high = (x / profile.base(key) for x in profile.ranges[name])
-            if not max(low, -1) - 1e-9 <= value <= min(high, 1) + 1e-9:
-                raise InputError(
-                    f"{key} = {value:g} is outside the device's range of {max(low, -1):g} to "
-                    f"{min(high, 1):g} pu. Nothing was written."
-                )
-            writes |= {name: value * profile.base(key), **profile.enabling.get(key, {})}
-        if math.hypot(*given.values()) > 1 + 1e-6:
-            raise InputError(
-                f"p_ref = {p_ref:g} and q_ref = {q_ref:g} together pass the rating. Nothing was "
-                "written."
-            )
-        return writes
+        values = self.registers.read(self.profile.controls)
+        return self.profile.writes_for(_given(p_ref, q_ref), values)
 
     def set(self, *, p_ref: float | None = None, q_ref: float | None = None) -> None:
-        """Write per-unit set points, if they are within the ratings."""
-        given = {key: x for key, x in (("p_ref", p_ref), ("q_ref", q_ref)) if x is not None}
-        self.check_set_points(**given)
-        with self._writing:
-            others = self.measure(key for key in ("p_ref", "q_ref") if key in self.profile.signals)
-            kept = {key: x for key, x in others.items() if key not in given and abs(x) <= 1}
-            if math.hypot(*given.values(), *kept.values()) > 1 + 1e-3:
-                raise InputError(
-                    f"With the device's {kept}, {given} would pass the rating. Nothing was written."
-                )
-            # What shrinks goes first, so that the pair is within the rating on the way too.
-            for key in sorted(given, key=lambda key: abs(given[key]) - abs(others[key])):
-                self.driven = True
-                self.write(self.check_set_points(**{key: given[key]}))
+        """Write per-unit set points, if they are within the ratings and the deratings."""
+        profile, given = self.profile, _given(p_ref, q_ref)
+        with self.claim, self._setting:
+            values = self.registers.read([*profile.controls, *profile.points_of("p", "q")])
+            profile.refuse_local_control(values)
+            writes = profile.writes_for(given, values)
+            profile.refuse_with_the_other(given, values)
+            self.driven |= bool(writes)
+            self.registers.write(writes)
 
     def write(self, values: dict[str, float], read_back: bool = True) -> None:
         """Write points that the profile names. It checks no range: use `set` for set points."""
-        with self._writing:
-            for name, value in values.items():
-                point = self.profile.points[name]
-                factor = point.scale_factor
-                exponent = factor and factor.decode(
-                    self._client.read("holding", range(factor.address, factor.end))
-                )
-                try:
-                    registers = point.encode(value, float(exponent or 0))
-                except OverflowError as error:
-                    raise InputError(f"{name}: {error}.") from None
-                self._client.write(point.address, registers, self.profile.write_function)
-                self._written[name] = value
-                if (
-                    read_back
-                    and self._client.read("holding", range(point.address, point.end)) != registers
-                ):
-                    raise LinkError(
-                        f"{self.url}: {name} was set to {value:g}, but reads "
-                        f"{self.read(name)[name]}."
-                    )
+        self.registers.write(values, read_back)
 
     def write_again(self, names: Iterable[str]) -> None:
-        with self._writing:
-            self.write({name: self._written[name] for name in names if name in self._written})
+        written = self.registers.last_written
+        self.write({name: written[name] for name in names if name in written})
 
     def command(self, name: str) -> None:
         """Send "start", "stop" or "reset", without waiting for its effect."""
-        if name not in self.profile.commands:
+        profile, registers = self.profile, self.registers
+        if name not in profile.commands:
             raise InputError(f"The device has no {name} command.")
-        self.driven |= name == "start"
-        # A command's register may clear itself, so the state confirms it, if there is one.
-        self.write(
-            self.profile.commands[name], name != "reset" and "state" not in self.profile.signals
-        )
+        read_back = profile.commands_read_back and name != "reset"
+        if name == "stop":
+            registers.write(profile.commands[name], read_back)
+            return
+        with self.claim:
+            profile.refuse_local_control(registers.read(profile.local))
+            if name == "reset" and "stop" in profile.commands and self.state() == Mode.TRIPPED:
+                # A device that is still switched on may start as soon as its trip is cleared.
+                with suppress(Refused, NotReadBack):
+                    self.command("stop")
+            self.driven |= name == "start"
+            # In a procedure it goes out once: a repeat could undo somebody's stop, or hide a trip.
+            registers.write(profile.commands[name], read_back, once=registers.watched)
 
     def start(self) -> None:
-        """Return once it runs."""
+        """Return once it runs, which takes as long as the device's enter-service delay."""
+        patience_s = START_PATIENCE_S + self.registers.total(self.profile.delays)
         if self.state() != Mode.TRIPPED:
             self.command("start")
-        if self._await({Mode.RUNNING, Mode.TRIPPED}, START_PATIENCE_S, "start") == Mode.TRIPPED:
-            code = self.measure(["fault"])["fault"] if "fault" in self.profile.signals else math.nan
-            why = "" if math.isnan(code) else f" with {describe_fault(int(code))}"
-            raise BenchError(f"The device has tripped{why}. Find the cause, and then reset it.")
+        if self._await({Mode.RUNNING, Mode.TRIPPED}, patience_s, "start") == Mode.TRIPPED:
+            raise BenchError(describe_trip(self._measured("fault")))
 
     def stop(self) -> None:
         """Return once it has stopped. Raises LinkError if that cannot be confirmed."""
         self.driven = False
+        if "stop" not in self.profile.commands:
+            raise InputError(f"{NOT_CONFIRMED} The device has no stop command.")
         try:
-            self.command("stop")
-            self._await({Mode.STOPPED, Mode.TRIPPED}, STOP_PATIENCE_S, "stop")
-        except LinkError as error:
-            raise LinkError(f"{error} {NOT_CONFIRMED}") from None
+            stopping.stop(self.registers, stop_patience_s(self._client.options))
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(NOT_CONFIRMED)
+            raise
 
     def reset(self) -> None:
         """Clear a trip."""
@@ -199,14 +190,12 @@ class Device:
 
     def stop_for_safety(self) -> str:
         """Command a stop, whatever signals come meanwhile. Return the outcome in words."""
-        with held_back():
+        with interrupts.held_back():
             try:
                 self.stop()
-            except BenchError:
-                return NOT_CONFIRMED
-        if "state" in self.profile.signals:
-            return "The device was stopped, and confirmed it."
-        return f"The device took the stop command, but it reports no state. {NOT_CONFIRMED}"
+            except BenchError as error:
+                return str(error)
+        return CONFIRMED
 
     def _await(self, wanted: Container[Mode | None], patience_s: float, what: str) -> Mode | None:
         deadline = time.monotonic() + patience_s
@@ -219,5 +208,9 @@ class Device:
                 raise LinkError(
                     f"{self.url}: {patience_s:g} s after the {what} command it is still {now}."
                 )
-            time.sleep(0.02)
+            interrupts.sleep(0.02)
         return None
+
+
+def _given(p_ref: float | None, q_ref: float | None) -> dict[str, float]:
+    return {key: x for key, x in (("p_ref", p_ref), ("q_ref", q_ref)) if x is not None}

@@ -116,7 +116,7 @@ def test_models_that_it_does_not_know_are_skipped(tmp_path):
         )
         with hil.Guard(device, watchdog_s=50) as guard:
             assert device.read("WSetRvrtTms", "WSetRvrt") == {"WSetRvrtTms": 50, "WSetRvrt": 0}
-            device.write({"701.InvSt": 0})
+            device.write({"701.InvSt": 0, "701.W": 0})
         assert guard.confirmed and device.read("WSetRvrtTms") == {"WSetRvrtTms": 0}
 
 

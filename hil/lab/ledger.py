@@ -1,0 +1,59 @@
+"""What a device's controls were when the bench took it over, and what they should be now."""
+
+from hil.lab.profile import Profile
+from hil.lab.signals import Values
+from hil.modbus.points import Value
+from hil.modbus.reading import Reading
+
+
+class Ledger:
+    """`found` has every point that the bench may write, and `written` those that it has written.
+
+    A change in a `watched` point that the bench did not make is another writer's.
+    """
+
+    def __init__(self, profile: Profile, found: dict[str, Reading], watched: list[str]) -> None:
+        self._profile, self.found, self.watched = profile, found, watched
+        self.written: dict[str, None] = {}  # in order
+        self._expected = {name: found[name].value for name in watched}
+        self._before: dict[str, set[Value]] = {}  # of the points whose new value has not shown yet
+        start, stop = (profile.commands.get(name, {}) for name in ("start", "stop"))
+        self._self_clearing = {
+            name
+            for name in (*start, *stop)
+            if not profile.commands_read_back and 0 not in (start.get(name), stop.get(name))
+        }
+
+    @property
+    def expected(self) -> Values:
+        return self._expected
+
+    def note_write(self, name: str, value: Value) -> None:
+        if name in self.found:
+            self.written[name] = None
+        if name in self._expected:
+            self._before.setdefault(name, set()).add(self._expected[name])
+            self._expected[name] = value
+
+    def change_in(self, name: str, value: Value) -> str:
+        """Take a point's value. Return a sentence if another writer has changed it."""
+        if name not in self._expected or value is None:
+            return ""
+        expected = self._expected[name]
+        if expected is None or value == expected:
+            self._expected[name] = value
+            self._before.pop(name, None)
+            return ""
+        if value in self._before.get(name, ()) or (value == 0 and name in self._self_clearing):
+            return ""
+        change = f"{name} from {expected:g} to {value:g} {self._profile.points[name].unit}"
+        return f"Another writer changed {change.strip()}: a client, or the device itself."
+
+    def change(self, values: Values) -> str:
+        """Take all the watched points. Return a sentence if another writer has changed one."""
+        forms = [form for x in self._profile.set_points.values() for form in x.forms]
+        idle = {x.point for x in forms} - {x.point for x in forms if x.in_force(values)}
+        # A device may mirror its set point in the forms that are not in force.
+        self._expected |= {name: values[name] for name in idle - self._before.keys()}
+        changes = [self.change_in(name, values[name]) for name in self.watched]
+        return next(filter(None, changes), "")
