@@ -7,12 +7,13 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 
 import typer
 
 from hil import __version__, interrupts
 from hil.cli import analysis, firmware, lab, recordings, runs, suites, sweeps
-from hil.errors import BenchError, LinkError
+from hil.errors import NOT_CONFIRMED, BenchError, LinkError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -29,12 +30,39 @@ def _telling(command: Callable[..., None]) -> Callable[..., None]:
     def told(**arguments: object) -> None:
         try:
             command(**arguments)
-        except KeyboardInterrupt as interrupt:
-            for note in getattr(interrupt, "__notes__", ()):
-                print(note, file=sys.stderr)
+        except BaseException as error:
+            lines = _lines(error)
+            if not isinstance(error, LinkError) and any(NOT_CONFIRMED in x for x in lines):
+                raise LinkError("\n".join(lines)) from None
+            if isinstance(error, KeyboardInterrupt):
+                for line in lines:
+                    print(line, file=sys.stderr)
             raise
 
     return told
+
+
+def _lines(error: BaseException) -> list[str]:
+    return [line for line in (str(error), *getattr(error, "__notes__", ())) if line]
+
+
+def _explain(error: BenchError) -> None:
+    """A stop that is not confirmed comes before everything else."""
+    result = error.result if isinstance(error, LinkError) else None
+    text, message = "\n".join(_lines(error)), str(error)
+    if NOT_CONFIRMED in text:
+        from hil.cli import terminal
+
+        terminal.alarm(NOT_CONFIRMED)
+        lines = (line.strip() for line in text.replace(NOT_CONFIRMED, "").splitlines())
+        text = "\n".join(filter(None, lines)) or "it was interrupted."
+        message = " ".join([NOT_CONFIRMED, *text.splitlines()])
+    if "--json" in sys.argv:
+        print(json.dumps((result.summary() if result else {}) | {"error": message}))
+    print(f"Error: {text}", file=sys.stderr)
+    if result and result.folder:
+        state = "failed" if result.complete else "incomplete"
+        print(f"The run so far is in {result.folder}, marked {state}.", file=sys.stderr)
 
 
 def _group(name: str, summary: str, *commands: Callable[..., None]) -> None:
@@ -86,7 +114,8 @@ def _options(
 ) -> None:
     """A hardware-in-the-loop bench for grid-forming inverters.
 
-    Exit status: 0 passed, 1 ran and failed, 2 bad input, 3 a link or a device failed.
+    Exit status: 0 passed, 1 ran and failed, 2 bad input, 3 a link or a device failed, or a stop
+    was not confirmed.
     """
 
 
@@ -100,12 +129,8 @@ def main() -> None:
     try:
         app(prog_name="hil")
     except BenchError as error:
-        result = error.result if isinstance(error, LinkError) else None
-        if "--json" in sys.argv:
-            print(json.dumps((result.summary() if result else {}) | {"error": str(error)}))
-        print(f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
-        if result and result.folder:
-            print(f"The run so far is in {result.folder}, marked incomplete.", file=sys.stderr)
+        with suppress(OSError):  # the exit status counts even if the terminal has gone
+            _explain(error)
         sys.exit(error.exit_status)
     except Exception:
         # While they are imported, pydantic and numpy turn an interrupt into an error of their own.

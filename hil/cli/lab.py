@@ -1,13 +1,16 @@
 """hil device, and hil lab with its commands."""
 
 import math
+import time
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 import hil
+from hil import interrupts
 from hil.cli import options as o
+from hil.errors import NOT_CONFIRMED
 
 URL_HELP = "tcp://HOST:PORT or rtu://PORT?baud=N. Add unit=N for a unit id other than 1."
 Url = Annotated[str, Argument(metavar="URL", help=URL_HELP)]
@@ -15,6 +18,11 @@ Map = Annotated[
     Path | None, Option("--map", metavar="FILE", help="A register map, if it is not SunSpec.")
 ]
 Rate = Annotated[float, Option(help="Polls in each second.")]
+RATINGS = {
+    "power_va": ("power", "VA"),
+    "voltage_v": ("voltage", "V"),
+    "frequency_hz": ("frequency", "Hz"),
+}
 
 
 def device(
@@ -91,22 +99,44 @@ def set_(
 
 def start(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
     """Start it. It then runs until it is stopped."""
-    _command("start", url, map, as_json)
+    with hil.Device(url, map=map) as found:
+        if delay_s := found.registers.total(found.profile.delays):
+            o.aside(f"The device may wait {delay_s:g} s before it starts.")
+        found.start()
+        _print_status(found, as_json)
 
 
 def stop(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
     """Stop it, and confirm that."""
-    _command("stop", url, map, as_json)
+    try:
+        found = _reach(url, map)
+    except (hil.LinkError, KeyboardInterrupt) as error:
+        error.add_note(NOT_CONFIRMED)
+        raise
+    with found:
+        found.stop()
+        _print_status(found, as_json)
+
+
+def _reach(url: str, map: Path | None) -> "hil.Device":
+    """Keep trying for as long as a stop does."""
+    from hil.lab.device import stop_patience_s
+    from hil.modbus.options import parse_modbus_url
+
+    deadline = time.monotonic() + stop_patience_s(parse_modbus_url(url)[1])
+    while True:
+        try:
+            return hil.Device(url, map=map)
+        except hil.LinkError:
+            if time.monotonic() > deadline:
+                raise
+        interrupts.sleep(0.2)
 
 
 def reset(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
     """Clear a trip. That does not start it."""
-    _command("reset", url, map, as_json)
-
-
-def _command(name: str, url: str, map: Path | None, as_json: bool) -> None:
     with hil.Device(url, map=map) as found:
-        getattr(found, name)()
+        found.reset()
         _print_status(found, as_json)
 
 
@@ -114,20 +144,23 @@ def _print_status(found: "hil.Device", as_json: bool) -> None:
     from controller.codes import describe_fault
     from hil.cli import terminal
 
-    ratings, state = found.ratings, found.state()
+    state, unknown = found.state(), found.unknown_ratings
+    rated = found.ratings.model_dump(exclude_none=True) | dict.fromkeys(unknown)
     values = {key: x for key, x in found.measure().items() if math.isfinite(x) and key != "state"}
     word = "unknown" if state is None else state.name.lower()
     if as_json:
-        rated = ratings.model_dump(exclude_none=True)
         terminal.print_json(
             {"name": found.name, "ratings": rated, "state": word, "signals": values}
         )
         return
     fault = values.pop("fault", 0)
-    terminal.say(
-        f"{found.name}: {ratings.power_va:g} VA, {ratings.voltage_v:g} V, "
-        f"{ratings.frequency_hz:g} Hz"
-    )
+    ratings = [
+        f"rated {what} unknown" if key in unknown else f"{rated[key]:g} {unit}"
+        for key, (what, unit) in RATINGS.items()
+    ]
+    terminal.say(f"{found.name}: {', '.join(ratings)}")
+    if "voltage_v" in unknown:
+        terminal.say("For e_mag, add the nameplate's voltage to the URL: ?rated_voltage_v=400")
     terminal.say(f"State: {word}" + (f", {describe_fault(int(fault))}" if fault else ""))
     terminal.print_table(("Signal", "Value"), [(key, f"{x:.4f}") for key, x in values.items()])
 
@@ -181,5 +214,6 @@ def run(
             watchdog_s=watchdog_s,
             out=out or o.fresh_folder(loaded.name),
             overwrite=overwrite,
+            say=o.aside if as_json else o.announce,
         )
     o.conclude(result, as_json)

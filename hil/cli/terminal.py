@@ -35,6 +35,12 @@ def say(*parts: str | Text) -> None:
     _console().print(*map(_plain, parts), soft_wrap=True)
 
 
+def alarm(sentence: str) -> None:
+    """Print what must not be missed, on the standard error."""
+    console = Console(stderr=True, markup=False, highlight=False)
+    console.print(f"!!! {sentence} !!!", style="bold bright_white on red", soft_wrap=True)
+
+
 def print_json(data: dict[str, Any]) -> None:
     print(json.dumps(data, indent=2, allow_nan=False))
 
