@@ -46,14 +46,28 @@ class Ledger:
             return ""
         if value in self._before.get(name, ()) or (value == 0 and name in self._self_clearing):
             return ""
-        change = f"{name} from {expected:g} to {value:g} {self._profile.points[name].unit}"
-        return f"Another writer changed {change.strip()}: a client, or the device itself."
+        return _sentence(name, expected, value, self._profile.points[name].unit)
 
     def change(self, values: Values) -> str:
         """Take all the watched points. Return a sentence if another writer has changed one."""
-        forms = [form for x in self._profile.set_points.values() for form in x.forms]
-        idle = {x.point for x in forms} - {x.point for x in forms if x.in_force(values)}
-        # A device may mirror its set point in the forms that are not in force.
-        self._expected |= {name: values[name] for name in idle - self._before.keys()}
+        set_points = self._profile.set_points
+        self._follow_idle_forms(values)
+        before = {key: x.of(self._expected) for key, x in set_points.items()}
         changes = [self.change_in(name, values[name]) for name in self.watched]
+        # Some points are not available until they are first written.
+        for key, set_point in set_points.items():
+            if abs((now := set_point.of(self._expected)) - before[key]) > 0:
+                changes.append(_sentence(key, before[key], now, "pu"))
         return next(filter(None, changes), "")
+
+    def _follow_idle_forms(self, values: Values) -> None:
+        """A device may mirror its set point in the forms that are not in force."""
+        forms = [form for x in self._profile.set_points.values() for form in x.forms]
+        busy = {x.point for x in forms if x.in_force(values) or x.in_force(self._expected)}
+        for name in {x.point for x in forms} - busy - self._before.keys():
+            self._expected[name] = values[name]
+
+
+def _sentence(name: str, old: Value, new: Value, unit: str) -> str:
+    change = f"{name} from {old:g} to {new:g} {unit}".strip()
+    return f"Another writer changed {change}: a client, or the device itself."

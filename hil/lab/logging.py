@@ -85,6 +85,8 @@ class _Controls:
                 self._device.command(command)
             else:
                 self._device.set(**changes)
+            if stops != self._stops:  # a stop overtook it on the way
+                self._stop()
 
     def _stop(self) -> None:
         """It waits for no other control."""

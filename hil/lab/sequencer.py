@@ -12,7 +12,7 @@ from hil.lab.device import describe_trip
 from hil.lab.machine import Answer, Machine, Patience, Phase, Sight
 from hil.lab.planning import Plan, Step
 from hil.lab.polling import Look, Poller
-from hil.lab.signals import Status
+from hil.lab.signals import State, Status, Values
 from hil.scenarios.scenario import Scenario
 
 WATCH_S, AGAIN_S = 0.2, 0.02  # between looks, while waiting for the time and for the device
@@ -32,6 +32,7 @@ class Sequencer:
         self._machine = Machine(patience, _now())
         self._open_checks = list(scenario.checks)
         self._sent: dict[str, float] = {}
+        self._shown_on: set[str] = set()
         self._timed = False  # time 0 has come
 
     def follow(self, plan: Plan, settle_s: float, say: Callable[[str], None]) -> None:
@@ -108,7 +109,20 @@ class Sequencer:
             not self._timed or self._poller.findings.unexpected_trips(self._polled)
         ):
             trip = describe_trip(look.signals.get("fault", math.nan))
-        return Sight(status, look.change, stopping.doubt(profile, look.values), trip)
+        change = look.change or self._dropped_out(look.values)
+        return Sight(status, change, stopping.doubt(profile, look.values), trip)
+
+    def _dropped_out(self, values: Values) -> str:
+        """One of its state points may go on saying that it runs, while another shows a stop."""
+        state = self._device.profile.signals.get("state")
+        if self._machine.phase is not Phase.RUNNING or not isinstance(state, State):
+            self._shown_on = set()
+            return ""
+        self._shown_on |= state.saying(Status.RUNNING, values)
+        dropped = self._shown_on & state.saying(Status.STOPPED, values)
+        if dropped and state.status(values) is Status.RUNNING:
+            return f"{min(dropped)} shows a stop that the bench did not command."
+        return ""
 
     def _raise_if_ended(self) -> None:
         if self._machine.phase is Phase.ENDED:

@@ -81,5 +81,9 @@ class State:
                 return codes.get(number(values, name), Status.OTHER)
         return None
 
+    def saying(self, status: Status, values: Values) -> set[str]:
+        """Return every point that shows the status."""
+        return {n for n, codes in self.codes.items() if codes.get(number(values, n)) is status}
+
     def of(self, values: Values) -> float:
         return float(MODES.get(self.status(values) or Status.OTHER, math.nan))

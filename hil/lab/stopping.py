@@ -64,11 +64,13 @@ def stop(registers: Registers, patience_s: float) -> None:
     """Keep trying, through refusals and lost links, until it is confirmed. Raises LinkError."""
     profile, began = registers.profile, time.monotonic()
     provable = profile.points_of("state") and profile.points_of("p", "i_mag")
-    sent, refusal = -math.inf, ""
+    sent, refusal, wait_s = -math.inf, "", RESEND_S / 2
     while True:
         late = time.monotonic() > began + patience_s
-        if refusal or time.monotonic() > sent + RESEND_S:
+        if refusal or time.monotonic() > sent + wait_s:
             refusal, sent = _send(registers), time.monotonic()
+            if not refusal:
+                wait_s *= 2  # a repeat may make a slow device begin its stop anew
         try:
             values = registers.read(evidence_points(profile))
             problem = doubt(profile, values, taken=not refusal)

@@ -15,11 +15,14 @@ from tests.support.scenarios import saved
 from tests.support.tools import HIL, cli, started, until
 
 pytestmark = pytest.mark.usefixtures("unhurried")
-COMMANDS = ["stop", "start", "stop", "start"]
 CYCLE = STEP.changed(
-    duration_s=3,
+    duration_s=1,
     events=[
-        *({"time_s": n / 20, "command": name} for n, name in enumerate(COMMANDS, 1)),
+        {"time_s": 0, "command": "stop"},
+        {"time_s": 0.05, "command": "start"},
+        {"time_s": 0.1, "q_ref": 0.1},
+        {"time_s": 0.15, "command": "stop"},
+        {"time_s": 0.2, "command": "start"},
         {"time_s": 0.25, "p_ref": 0.6},
     ],
 )
@@ -28,10 +31,15 @@ UNCOMMANDED = {
     "stop": (lambda x: x.other_client_writes("715.OpCtl", 0), "715.OpCtl from 1 to 0"),
     "permit": (lambda x: x.other_client_writes("703.ES", 0), "703.ES from 1 to 0"),
     "set point": (lambda x: x.other_client_writes("704.WSet", 9000), "Another writer changed"),
-    "vars": (lambda x: x.other_client_writes("704.VarSet", 300), "704.VarSet from 0 to 300 Var"),
+    "vars": (lambda x: x.other_client_writes("704.VarSet", 300), "to 300 Var"),
     "disabled": (lambda x: x.other_client_writes("704.WSetEna", 0), "704.WSetEna from 1 to 0"),
     "percent": (lambda x: x.other_client_writes("704.WSetMod", 0), "704.WSetMod from 1 to 0"),
     "derated": (lambda x: x.other_client_writes("702.WMax", 7000), "702.WMax from 10000 to 7000"),
+    "disconnected": (lambda x: x.update({"701.ConnSt": 0}), "701.ConnSt shows a stop"),
+    "a limit appears": (
+        lambda x: x.update({"704.WMaxLimPct": 5, "704.WMaxLimPctEna": 1, "704.WMaxLimPct_SF": 0}),
+        "p_ref from 0.2 to 0.05 pu",
+    ),
     "trip": (lambda x: x.become(6), "has tripped"),
     "own stop": (lambda x: x.become(0), "is stopped when it should have been running"),
     "shutting down": (lambda x: x.become(5), "is shutting down when"),
@@ -44,7 +52,7 @@ UNCOMMANDED = {
 @pytest.mark.parametrize("what", UNCOMMANDED)
 def test_what_the_bench_did_not_command_ends_it_and_nothing_starts_again(link, what):
     inverter, (happen, said) = Inverter({"702.WMax": 10000}), UNCOMMANDED[what]
-    looks = iter([False, True])  # it is seen running after its start, and then this happens
+    looks = iter([False, False, True])  # it is seen running after its start, and then this happens
     once(inverter, lambda: inverter.starts == 1 and next(looks), lambda: happen(inverter))
     with connected(inverter, link) as device:
         result = carry_out(device, CYCLE)
@@ -83,6 +91,27 @@ def test_a_device_that_starts_by_itself_is_stopped(link):
         result = carry_out(device, CYCLE)
     assert "is running when it should have been stopped" in result.reasons[0]
     assert not inverter.starts and not inverter.running
+
+
+@both_links
+def test_a_set_point_that_is_mirrored_in_percent_is_no_other_writer(link):
+    inverter = Inverter({"704.WSetPct": 500})
+    inverter.quirk = lambda request: inverter.update({"704.WSetPct": inverter["704.WSet"] // 10})
+    with connected(inverter, link) as device:
+        assert carry_out(device).passed
+
+
+@both_links
+def test_a_moment_of_not_available_hides_no_other_writer(link):
+    inverter, values = Inverter(), iter([None, 9000])
+
+    def blink(request):
+        if reads(inverter, request, "701.InvSt") and inverter.writes:
+            inverter["704.WSet"] = next(values, inverter["704.WSet"])
+
+    inverter.quirk = blink
+    with connected(inverter, link) as device:
+        assert "704.WSet from 2000 to 9000 W" in carry_out(device).reasons[0]
 
 
 @both_links
