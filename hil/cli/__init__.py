@@ -129,7 +129,8 @@ def main() -> None:
     try:
         app(prog_name="hil")
     except BenchError as error:
-        with suppress(OSError):  # the exit status counts even if the terminal has gone
+        # The exit status counts even if the terminal has gone, on which rich would exit with 1.
+        with suppress(OSError, SystemExit):
             _explain(error)
         sys.exit(error.exit_status)
     except Exception:
