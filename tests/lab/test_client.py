@@ -165,7 +165,7 @@ def test_an_echo_is_not_taken_for_the_reply_to_function_6(tmp_path):
 @pytest.mark.parametrize("kind", ["tcp", "rtu"])
 def test_a_wrong_unit_id(kind, tmp_path):
     with over(kind, tmp_path) as url:
-        done = cli("lab", "status", f"{url}?unit=7&timeout_s=0.5")
+        done = cli("lab", "status", f"{url}?unit=7&timeout_s=0.1")
     assert done.returncode == 3 and "unit id" in done.stderr
 
 
@@ -177,7 +177,7 @@ def test_a_wrong_baud_rate(tmp_path):
         return data if near == far else bytes(byte | 0x81 for byte in data[::2])
 
     with Wire(garble) as wire, emulated(tmp_path, None, f"rtu://{wire.far}?baud=19200"):
-        done = cli("lab", "status", f"rtu://{wire.near}?baud=9600&timeout_s=0.3")
+        done = cli("lab", "status", f"rtu://{wire.near}?baud=9600&timeout_s=0.1")
         assert done.returncode == 3 and "baud rate (9600)" in done.stderr
         until(lambda: cli("lab", "status", f"rtu://{wire.near}?baud=19200").returncode == 0)
 

@@ -73,7 +73,7 @@ def test_a_device_that_needs_a_rest_between_requests(link, options):
 def test_a_device_that_meets_an_unknown_address_with_silence(link, layout):
     inverter = Inverter(**layout)
     inverter.quirk = lambda request: None if request.address in inverter.words else SILENCE
-    with connected(inverter, link, "timeout_s=0.1&retries=4") as device:
+    with connected(inverter, link, "timeout_s=0.25") as device:
         assert device.read("OpCtl") == {"OpCtl": 1} and device.measure()["p"] == 0.5
 
 

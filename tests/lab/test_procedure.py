@@ -17,11 +17,7 @@ from tests.support.scenarios import saved
 from tests.support.tools import HIL, started, until
 
 LONG = SET_POINTS.changed(duration_s=600, checks=[])
-
-
-@pytest.fixture(autouse=True)
-def patient_with_gaps(monkeypatch):
-    monkeypatch.setattr("hil.lab.judging.LONGEST_GAP_S", 100)
+pytestmark = pytest.mark.usefixtures("unhurried")
 
 
 def test_a_scenario_runs_on_the_emulated_device_and_matches_the_model(browser, tmp_path):
@@ -117,7 +113,12 @@ def under_way(folder, *command):
     with (
         emulated(folder, LONG.changed(events=[])) as device,
         started(
-            *HIL, "lab", *command, f"{device.url}?timeout_s=2", "--out", folder / "out"
+            *HIL,
+            "lab",
+            *command,
+            f"{device.url}?timeout_s=2&stop_patience_s=2",
+            "--out",
+            folder / "out",
         ) as bench,
     ):
         until(lambda: trace.exists() and trace.stat().st_size > 1000)

@@ -1,9 +1,13 @@
 """A stop is confirmed by evidence alone, and one that is not confirmed cannot be missed."""
 
 import json
+import re
 import resource
 import signal
 import socket
+from contextlib import suppress
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
@@ -151,6 +155,23 @@ def test_after_ctrl_c_a_stop_in_doubt_is_first_on_the_terminal_and_the_page(brow
     assert first.text.startswith(ALARM[4:]) and browser.title.startswith("STOP NOT CONFIRMED")
     sizes = [float(x.value_of_css_property("font-size")[:-2]) for x in (first, title)]
     assert sizes[0] > sizes[1]
+
+
+@pytest.mark.parametrize("command", ["stop", "start"])
+def test_a_log_whose_scope_could_not_stop_the_device_ends_in_doubt(command):
+    inverter, fetch = Inverter(), build_opener(ProxyHandler({})).open
+    inverter.obeys = False
+
+    def press(announcement):
+        page = re.search(r"http\S+", announcement)[0]
+        token = re.search(r'data-token="(\w+)"', fetch(page).read().decode())[1]
+        body = json.dumps({"command": command}).encode()
+        with suppress(HTTPError):
+            fetch(Request(f"{page}command", body, {"X-Scope-Token": token})).close()
+
+    with connected(inverter, "tcp", HASTY) as device, pytest.raises(hil.LinkError) as caught:
+        hil.log_device(device, duration_s=0.1, dashboard=0, say=press)
+    assert caught.value.result.reasons[0].startswith(ALARM[4:])
 
 
 @both_links

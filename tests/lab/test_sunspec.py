@@ -9,9 +9,9 @@ from pytest import approx
 
 import hil
 from controller import Mode
+from hil.cli.lab import status
 from tests.lab.foreign import NEWER, Inverter, both_links, older, served
 from tests.lab.procedures import STEP, carry_out, connected, once, reads, written
-from tests.support.tools import cli
 
 pytestmark = [both_links, pytest.mark.usefixtures("unhurried")]
 PERCENT_ONLY = {
@@ -72,13 +72,12 @@ def test_a_rated_voltage_from_line_to_neutral_is_recognised(link):
         assert device.ratings.voltage_v == approx(230 * math.sqrt(3))
 
 
-def test_the_rated_frequency_of_a_stopped_device_is_unknown(link):
+def test_the_rated_frequency_of_a_stopped_device_is_unknown(link, capsys):
     with served(Inverter({"701.Hz": 0, "701.InvSt": 0}), link) as url:
-        if link == "tcp":
-            assert "400 V, rated frequency unknown" in cli("lab", "status", url).stdout
-        else:
-            status = json.loads(cli("lab", "status", url, "--json").stdout)
-            assert status["ratings"]["frequency_hz"] is None
+        status(url)
+        assert "400 V, rated frequency unknown" in capsys.readouterr().out
+        status(url, as_json=True)
+        assert json.loads(capsys.readouterr().out)["ratings"]["frequency_hz"] is None
 
 
 def test_scale_factors_are_read_at_each_poll_and_each_write(link):
