@@ -99,6 +99,7 @@ class Machine:
         self.phase, self.reason = Phase.FOUND, ""
         self._patience, self._seen, self._sent = patience, now, now
         self._fresh = False  # the last look succeeded, and nothing has been sent since
+        self._no_restart = ""  # why not, if a change came with an expected trip
 
     def see(self, now: float, sight: Sight | None) -> bool:
         """Take a look, or None for one that failed. Return True if a stop is to be sent now.
@@ -124,7 +125,10 @@ class Machine:
             if sight.trip:
                 self._end(sight.trip)
             else:
+                # Some devices switch themselves off as they trip, but so might a person. Any other
+                # change outlasts the bench's own stop, and ends the procedure at the next look.
                 self.phase, self._seen = Phase.TRIPPED, now
+                self._no_restart = self._no_restart or sight.change
         elif sight.change:
             self._end(sight.change)
         elif status is None:
@@ -165,6 +169,8 @@ class Machine:
                 f"The device was still not running {now - self._sent:.1f} s after its start "
                 "command. If it has an enter-service delay, leave it that much time."
             )
+        if request == "start" and self._no_restart:
+            self._end(self._no_restart)
         if self.phase is Phase.ENDED:
             return Answer.END
         if not self._fresh or self.phase in WAITS_IN.get(request, ()):

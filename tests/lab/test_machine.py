@@ -8,7 +8,7 @@ from hil.lab.machine import Answer, Machine, Patience, Phase, Sight
 from hil.lab.signals import Status
 
 PATIENCE = Patience(unseen_s=3, start_s=1e6, stop_s=1e6, late_s=1)
-REQUESTS = st.sampled_from(["set", "start", "start", "stop", "reset", "settle", "finish"])
+REQUESTS = st.sampled_from(["set", "start", "start", "stop", "stop", "reset", "settle", "finish"])
 ON = (Status.STARTING, Status.RUNNING)
 
 
@@ -18,20 +18,22 @@ class Bench(RuleBasedStateMachine):
     `spoiled` is that account's verdict: something happened that the bench did not command.
     """
 
-    @initialize(running=st.booleans())
-    def begin(self, running):
+    @initialize(running=st.booleans(), calm=st.integers(0, 12))
+    def begin(self, running, calm):
+        self.calm = calm  # so many requests come before any trouble, so that it comes late too
         self.now = self.seen = 0.0
         self.machine = Machine(PATIENCE, self.now)
         self.switch, self.status = running, Status.RUNNING if running else Status.STOPPED
         self.change, self.trip, self.power = "", "", running
-        self.spoiled = self.told = self.resetting = False
+        self.spoiled = self.told = self.resetting = self.tripped_unseen = False
         self.look()
 
     def undisturbed(self):
         return not self.spoiled and not self.told
 
-    @precondition(undisturbed)
-    @rule()
+    def trouble_is_due(self):
+        return self.calm <= 0 and self.undisturbed()
+
     def the_inverter_goes_on(self):
         if self.status is Status.TRIPPED:
             if self.resetting:
@@ -46,7 +48,7 @@ class Bench(RuleBasedStateMachine):
             self.status = Status.STOPPED
         self.power |= self.status is Status.RUNNING
 
-    @precondition(undisturbed)
+    @precondition(trouble_is_due)
     @rule(what=st.sampled_from(["the switch", "a set point"]))
     def another_writer_changes(self, what):
         self.change, self.spoiled = f"Another writer changed {what}.", True
@@ -55,16 +57,19 @@ class Bench(RuleBasedStateMachine):
     @rule(expected=st.booleans())
     def it_trips(self, expected):
         self.look()  # or it could not be told from a trip that was never cleared
-        self.status, self.power = Status.TRIPPED, False
+        self.status, self.power, self.tripped_unseen = Status.TRIPPED, False, True
+        expected |= self.calm > 0
         self.trip, self.spoiled = ("" if expected else "It tripped."), not expected
 
-    @precondition(lambda self: self.undisturbed() and self.switch and self.status is Status.RUNNING)
+    @precondition(
+        lambda self: self.trouble_is_due() and self.switch and self.status is Status.RUNNING
+    )
     @rule(status=st.sampled_from([Status.STOPPED, Status.STARTING, Status.SHUTTING_DOWN]))
     def it_stops_or_restarts_by_itself(self, status):
         self.look()
         self.status, self.spoiled = status, True
 
-    @precondition(lambda self: self.undisturbed() and self.at_rest())
+    @precondition(lambda self: self.trouble_is_due() and self.at_rest())
     @rule(status=st.sampled_from(ON))
     def it_starts_by_itself(self, status):
         self.look()
@@ -73,6 +78,7 @@ class Bench(RuleBasedStateMachine):
     def at_rest(self):
         return not self.switch and self.status is Status.STOPPED and not self.power
 
+    @precondition(lambda self: self.calm <= 0)
     @rule(seconds=st.sampled_from([0.1, 0.1, 1.0, 2.9, 3.1]))
     def time_passes(self, seconds):
         self.now += seconds
@@ -86,16 +92,27 @@ class Bench(RuleBasedStateMachine):
     @rule()
     def look(self):
         doubt = "Power flows." if self.power or self.status is not Status.STOPPED else ""
+        if self.tripped_unseen and not self.trip:
+            # The bench answers an expected trip with a stop, and then looks again.
+            self.tell(Sight(self.status, self.change, doubt))
+            self.seen = self.now
         self.told |= self.spoiled
         self.tell(Sight(self.status, self.change, doubt, self.trip))
-        self.seen = self.now
+        self.seen, self.tripped_unseen = self.now, False
 
     @rule(request=REQUESTS, sight=st.sampled_from([None, Sight(None)]))
     def ask_after_a_look_that_failed(self, request, sight):
         self.tell(sight)
         assert self.machine.ask(self.now, request) in (Answer.WAIT, Answer.END)
 
-    @rule(request=REQUESTS)
+    @rule(requests=st.lists(st.tuples(st.integers(0, 2), REQUESTS), min_size=1, max_size=6))
+    def the_procedure_goes_on(self, requests):
+        for moves, request in requests:
+            for _ in range(moves if self.undisturbed() else 0):
+                self.the_inverter_goes_on()
+            self.calm -= 1
+            self.look_and_ask(request)
+
     def look_and_ask(self, request):
         self.look()
         answer = self.machine.ask(self.now, request)
@@ -116,7 +133,7 @@ class Bench(RuleBasedStateMachine):
 
 
 TestBench = Bench.TestCase
-TestBench.settings = settings(max_examples=200, stateful_step_count=30)
+TestBench.settings = settings(max_examples=200, stateful_step_count=15)
 
 
 def sent(command, status):
@@ -133,6 +150,14 @@ def test_a_start_and_a_stop_have_their_stated_times():
         assert machine.ask(limit_s - 0.1, "settle") is Answer.WAIT
         machine.see(limit_s + 0.1, Sight(status))
         assert machine.phase is Phase.ENDED and f"{limit_s} s" in machine.reason
+
+
+def test_a_device_that_is_switched_off_as_it_trips_may_pass_but_is_not_started_again():
+    for request, answer in (("finish", Answer.SKIP), ("start", Answer.END)):
+        machine = sent("set", Status.RUNNING)
+        assert machine.see(1, Sight(Status.TRIPPED, change="The switch went off."))
+        machine.see(2, Sight(Status.STOPPED))
+        assert machine.ask(2, request) is answer
 
 
 def test_an_event_that_has_to_wait_too_long_ends_it():
