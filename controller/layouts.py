@@ -1,4 +1,4 @@
-"""The firmware's settings and state as bytes, for a board that runs this release or an older one."""
+"""The firmware's settings and state as bytes, for a board with this release or an older one."""
 
 from collections.abc import Iterator
 from typing import Any

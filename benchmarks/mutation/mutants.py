@@ -9,14 +9,19 @@ COMMENT = re.compile(r"/\*.*?\*/|^#[^\n]*", re.DOTALL | re.MULTILINE)
 REAL = r"(?<![\w.])\d+\.\d+(?:e[-+]?\d+)?f?|(?<![\w.])\d+e\d+f"
 # These give a vector operation's first operand alone.
 PRELUDE = "#define FIRST(x, ...) (x)\n"
-OPPOSITES = {
-    "comparison": {" < ": " >= ", " > ": " <= ", " <= ": " > ", " >= ": " < ", " == ": " != ",
-                   " != ": " == ", "dvoc_min(": "dvoc_max(", "dvoc_max(": "dvoc_min(",
-                   " && ": " || ", " || ": " && ", ") & (": ") | ("},
-    "sign": {" + ": " - ", " - ": " + ", " += ": " -= ", "dvoc_add(": "dvoc_sub(",
-             "dvoc_sub(": "dvoc_add(", "dvoc_mul(": "dvoc_mul_conj(", "dvoc_mul_conj(": "dvoc_mul("},
-    "dropped term": {f"dvoc_{name}(": "FIRST(" for name in ("add", "sub", "add_scaled", "min", "max", "clamp", "abs")},
-}  # fmt: skip
+PAIRS = {
+    "comparison": (
+        *((" < ", " >= "), (" > ", " <= "), (" == ", " != ")),
+        *(("dvoc_min(", "dvoc_max("), (" && ", " || "), (") & (", ") | (")),
+    ),
+    "sign": (
+        *((" + ", " - "), (" += ", " -= ")),
+        *(("dvoc_add(", "dvoc_sub("), ("dvoc_mul(", "dvoc_mul_conj(")),
+    ),
+}
+OPERATIONS = ("add", "sub", "add_scaled", "min", "max", "clamp", "abs")
+REPLACEMENTS = {kind: dict(pairs) | {y: x for x, y in pairs} for kind, pairs in PAIRS.items()}
+REPLACEMENTS["dropped term"] = {f"dvoc_{name}(": "FIRST(" for name in OPERATIONS}
 
 
 class Mutant(NamedTuple):
@@ -42,10 +47,12 @@ def all_mutants(export: Path) -> list[Mutant]:
     """Return every change to the law's sources, and to the numbers of `dvoc_config.h`."""
     files = [*sorted(export.glob("firmware/*.c")), export / "dvoc_config.h"]
     return [
-        Mutant(kind, path.relative_to(export).as_posix(), *change)
+        Mutant(kind, path.relative_to(export).as_posix(), start, end, new)
         for path in files
         if path.name != "dvoc_remote.c"  # the far end of a link, which the suites do not use
-        for kind, *change in (_of_settings if path.suffix == ".h" else _of_code)(_code_of(path))
+        for kind, start, end, new in (_of_settings if path.suffix == ".h" else _of_code)(
+            _code_of(path)
+        )
     ]
 
 
@@ -67,15 +74,15 @@ def _times(factor: float, number: str) -> str:
 
 
 def _of_code(code: str) -> Iterator[Change]:
-    for kind, opposites in OPPOSITES.items():
-        yield from _each(kind, code, "|".join(map(re.escape, opposites)), opposites.__getitem__)
+    for kind, table in REPLACEMENTS.items():
+        yield from _each(kind, code, "|".join(map(re.escape, table)), table.__getitem__)
     yield from _each("sign", code, r"(?<=[(, ])-(?=[\w(])", lambda _: "")
     yield from _each("constant", code, REAL, lambda x: _times(2, x))
     yield from _each("phase", code, r"\.[abc]\b", lambda x: {".a": ".b", ".b": ".c", ".c": ".a"}[x])
     statement = r"^ +(?!const |return|for |if |else)(\*?[\w.\[\]>-]+ [+|*]?= |\w+\()[^;{}]*;"
     yield from _each("dropped statement", code, statement, lambda _: ";")
-    for always in ("0 && ", "1 || "):
-        yield from _each("dropped branch", code, r"(?<=if \()", lambda _, text=always: text)  # type: ignore[misc]
+    yield from _each("dropped branch", code, r"\bif \(", lambda _: "if (0 && ")
+    yield from _each("dropped branch", code, r"\bif \(", lambda _: "if (1 || ")
 
 
 def _of_settings(code: str) -> Iterator[Change]:

@@ -11,8 +11,8 @@ from plant.sensors import MEASURED
 
 ROW_S = 0.001
 CYCLE_ROWS = 17
-# A material change: P, Q or the voltage moves by this much, or the gates differ, for so long in all;
-# or the peak current rises by this much.
+# A material change: P, Q or the voltage moves by this much, or the gates differ, for so long in
+# all; or the peak current rises by this much.
 MOVE, FOR_S, PEAK = 0.1, 0.05, 0.2
 
 Events = list[dict[str, Any]]
@@ -51,6 +51,7 @@ def _disturbance(dice: np.random.Generator, kind: int, at_s: float) -> tuple[Eve
     """Return one disturbance and its end, and the time for which it lasts."""
     for_s, between = float(dice.choice([0.08, 0.3, 1.0, 3.0])), dice.uniform
     changes: dict[str, Any]
+    back: dict[str, Any]
     match kind:
         case 0:
             changes, back = {"p_ref": between(-1.4, 1.4), "q_ref": between(-1, 1)}, {"q_ref": 0.0}

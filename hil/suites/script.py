@@ -54,7 +54,7 @@ class Script:
     def mend_sensors(self, faults: SensorFaults) -> None:
         self.fail_sensors(dict.fromkeys(faults, ("none", None)))
 
-    def expect(self, name: str, for_s: float, after_s: float = 0.0, **keys: Any) -> None:
+    def expect(self, name: str, for_s: float, after_s: float = 0.0, /, **keys: Any) -> None:
         """Add a check from `after_s` up to `for_s`, both counted from now."""
         from_s, to_s = (self._on_a_sample(self.now + x) for x in (after_s, for_s))
         self._checks.append({"name": name, **_rounded(keys), "from_s": from_s, "to_s": to_s})

@@ -94,6 +94,11 @@ AROUND_THE_STEP = {
         "*/faults-in-soft-start",
         f"if ({MODE} == DVOC_MODE_SOFT_START) in.vdc = 2.355f",
     ),
+    "no over-current trip while limiting": (
+        "*/faults-at-the-limit",
+        "settings.protection.i_max = state.nudge * state.nudge > 1e-10f ? 9 : 2",
+    ),
+    "a level 0.1 Hz off": ("*/trip-over-frequency-2", "settings.stages.stage[7].level = 0.035f"),
     "black start into a low grid": ("*/start-low-or-high", "settings.dead_bus = 0.9f"),
     "starts on a half-live bus": ("*/half-live-bus", "settings.live_bus = 0.2f"),
     "soft start twice as fast": ("*/soft-start", "settings.supervisor.ramp_samples = 500"),

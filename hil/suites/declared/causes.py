@@ -11,6 +11,7 @@ PHASES = "abc"
 # How far from its level a stimulus lies, to be just inside or just outside.
 CURRENT_MARGIN, SUM_MARGIN, DC_MARGIN = 0.05, 0.05, 0.015  # as shares of the level
 STAGE_MARGINS = {"voltage": 0.02, "frequency": 0.2 / 60}
+SHORT_S = 30.0  # a stage up to this long is tested several times over
 VOLTAGE_RAMP_S = 0.02  # a step of half the voltage would trip on over-current first
 
 

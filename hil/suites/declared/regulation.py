@@ -4,7 +4,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from hil.suites.declaration import Declaration, NotApplicable
+from hil.suites.declaration import Declaration, NotApplicable, Side
 from hil.suites.script import USUAL_SCR, Script, Test, line
 
 SETTLE_S, MEASURE_S = 2.0, 0.5
@@ -83,7 +83,7 @@ def power_limit(declared: Declaration) -> Script:
     for sign, by in product((1, -1), ("its set point", "its droop", "a low voltage")):
         inputs = {"p_ref": sign * 1.5 * control.p_max}
         if by == "its droop":
-            side = "under" if sign > 0 else "over"
+            side: Side = "under" if sign > 0 else "over"
             frequency = declared.nearest_level(
                 "frequency", side, 1 - sign * 0.4 * control.kappa_1, 0.002
             )
@@ -116,7 +116,7 @@ def _limited(declared: Declaration) -> None:
         raise NotApplicable("The tuning declares no current limiter.")
 
 
-def _sag(declared: Declaration, voltage: float, for_s: float) -> tuple[float, float]:
+def promised_sag(declared: Declaration, voltage: float, for_s: float) -> tuple[float, float]:
     """Return that sag; or a shorter one, or the deepest one that it promises to ride through."""
     if declared.earliest_s("voltage", voltage) < min(for_s, 0.05):
         levels = [x.level for x in declared.trips_of("voltage", "under") if x.earliest_s < 0.05]
@@ -128,7 +128,7 @@ def _sag(declared: Declaration, voltage: float, for_s: float) -> tuple[float, fl
 
 def current_limit(declared: Declaration) -> Script:
     _limited(declared)
-    i_max, (voltage, for_s) = declared.i_max, _sag(declared, 0.5, 0.15)
+    i_max, (voltage, for_s) = declared.i_max, promised_sag(declared, 0.5, 0.15)
     script = Script(
         declared, "The current is limited through a sag", p_ref=0.5 * declared.full_power
     )
@@ -146,7 +146,9 @@ def current_limit_in_four_quadrants(declared: Declaration) -> Script:
     i_max = declared.i_max
     script = Script(declared, f"The current is limited to {i_max:g} pu in all four quadrants", 50)
     swell = 1.18 if declared.earliest_s("voltage", 1.18) >= 0.3 else 1.0
-    for sign, (voltage, for_s) in product((1, -1), (_sag(declared, 0.7, 0.3), (swell, 0.3))):
+    for sign, (voltage, for_s) in product(
+        (1, -1), (promised_sag(declared, 0.7, 0.3), (swell, 0.3))
+    ):
         inputs = {"p_ref": sign * 0.4 * declared.full_power, "grid_voltage": voltage}
         rest = declared.at_rest(script.keys["line"], **inputs)
         if rest is None or abs(rest.i) < 0.97 * i_max:
@@ -166,7 +168,7 @@ def current_limit_in_four_quadrants(declared: Declaration) -> Script:
 
 
 def wind_up(declared: Declaration) -> Script:
-    voltage, for_s = _sag(declared, 0.5, 0.5)
+    voltage, for_s = promised_sag(declared, 0.5, 0.5)
     script = Script(declared, "Nothing winds up in a long sag", p_ref=0.5 * declared.full_power)
     script.expect("P returns", for_s + 1.8, kind="net_change", signal="p", min=-0.02, max=0.02)
     script.do(grid_voltage=voltage)

@@ -106,7 +106,9 @@ def unbalanced_dips(declared: Declaration) -> Script:
 def repeated_excursions(declared: Declaration) -> Script:
     """Together they last longer than the stage allows, so its timer must begin afresh in each."""
     script = _at_high_power(declared, "Ride through each stage's level three times, for a while")
-    stages = [x for x in declared.trips if x.is_stage and x.can_be_tested and x.latest_s <= 30]
+    stages = [
+        x for x in declared.trips if x.is_stage and x.can_be_tested and x.latest_s <= causes.SHORT_S
+    ]
     for stage in stages:
         voltage = stage.signal == "voltage"
         value = stage.level + stage.sign * (0.05 if voltage else causes.STAGE_MARGINS["frequency"])

@@ -6,13 +6,14 @@ from functools import partial
 
 from hil.suites.declaration import Declaration, NotApplicable, Side, Signal, TimedTrip
 from hil.suites.declared import causes
-from hil.suites.declared.causes import STAGE_MARGINS, Cause
+from hil.suites.declared.causes import SHORT_S, STAGE_MARGINS, Cause
 from hil.suites.script import Script, Test
 
 # So stiff that the terminals stay with the source, and a resistance, so that a fault through
 # another one lowers the voltage without turning it.
 STIFF = {"r": 0.005}
 WEAK_SCR = 3
+FINE_MARGIN = 0.05 / 60
 SIDES: tuple[tuple[Signal, Side], ...] = (
     ("voltage", "under"),
     ("voltage", "over"),
@@ -83,7 +84,22 @@ def balanced(declared: Declaration, signal: Signal, side: Side, number: int) -> 
         stimulus.end(script)
         script.wait(2)
     _outside(declared, stage, outside).trip(script, "Just outside")
-    script.stay_tripped("Just outside")
+    if signal == "voltage" or not hold_s or hold_s > SHORT_S:
+        script.stay_tripped("Just outside")
+        return script
+    # Crept up to, a frequency does not overshoot, so its level can be tested more finely.
+    script.recover("Just outside")
+    near, label = (
+        stage.level - stage.sign * FINE_MARGIN,
+        f"Within {FINE_MARGIN * declared.hz:.2g} Hz",
+    )
+    if declared.earliest_s(signal, near) > 2 + 2 * hold_s:
+        causes.allow_slips_at(script, near, 2 + hold_s)
+        script.do(grid_frequency_hz=near * declared.hz, ramp_s=2)
+        script.expect_on(f"{label}: no trip inside", 2 + hold_s)
+        script.wait(2 + hold_s)
+        _outside(declared, stage, stage.level + stage.sign * FINE_MARGIN).trip(script, label)
+        script.stay_tripped(label)
     return script
 
 
@@ -162,7 +178,7 @@ def weak_grid(declared: Declaration, signal: Signal, side: Side) -> Script:
         scr = max(WEAK_SCR, round(1.15 * declared.i_max / room + 0.5))
         outside += stage.sign * 1.15 * declared.i_max / scr
     script = Script(declared, f"{_title(declared, stage)}, at SCR {scr:g}", scr)
-    for power in powers[: 1 if stage.latest_s > 30 else None]:
+    for power in powers[: 1 if stage.latest_s > SHORT_S else None]:
         label = f"At P = {power * declared.full_power:.2g}"
         script.do(p_ref=power * declared.full_power, ramp_s=0.2)
         script.wait(1.5)

@@ -7,6 +7,7 @@ from functools import partial
 from hil.suites.declaration import Declaration, NotApplicable
 from hil.suites.declared import causes
 from hil.suites.declared.causes import Cause
+from hil.suites.declared.regulation import promised_sag
 from hil.suites.declared.starting import HALF_LIVE, dead_bus, expect_soft_start
 from hil.suites.script import AT_ONCE_S, Script, Test
 
@@ -173,11 +174,30 @@ def faults_while_starting(declared: Declaration, state: str) -> Script:
     return script
 
 
+def at_the_current_limit(declared: Declaration) -> Script:
+    title = "Stop and each fault act while the current is limited"
+    script = Script(declared, title, p_ref=0.5 * declared.full_power)
+    voltage, for_s = promised_sag(declared, 0.5, 0.1)
+    for name, cause in [*_instant_causes(declared).items(), ("Stop", None)]:
+        script.do(grid_voltage=voltage)
+        script.wait(for_s / 2)
+        if cause:
+            cause.trip(script, name)
+        else:
+            script.command("stop")
+            script.expect_off("Stop ends it", 1, STOP_S)
+        script.do(grid_voltage=1.0, ramp_s=0.02)
+        if cause:
+            script.recover(name)
+    return script
+
+
 STAYING = causes.INSTANT | causes.TIMED | {"sync-timeout": _sync_timeout}
 TESTS: dict[str, Test] = {
     "reset": reset,
     "commands": commands_on_a_grid,
     "commands-in-soft-start": commands_in_soft_start,
+    "faults-at-the-limit": at_the_current_limit,
     "faults-while-stopped": partial(faults_while_starting, state="stopped"),
     "faults-while-synchronising": partial(faults_while_starting, state="synchronising"),
     "faults-in-soft-start": partial(faults_while_starting, state="in a soft start"),
