@@ -164,8 +164,14 @@ def _mark(events: list[Event], layout: Figure) -> None:
         | {"line": line, "layer": "below"}
         for e in events
     ]
+    # A label that would lie on the one before is left out.
+    room_s = max((e.time_s for e in events), default=0) / 40
+    labelled: list[tuple[int, Event]] = []
+    for n, event in sorted(enumerate(events), key=lambda pair: pair[1].time_s):
+        if not labelled or event.time_s >= labelled[-1][1].time_s + room_s:
+            labelled.append((n, event))
     layout["annotations"] = [
         {"x": e.time_s, "y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False}
         | {"text": f"#{n}", "hovertext": html.escape(e.describe(), quote=False)}
-        for n, e in enumerate(events)
+        for n, e in labelled
     ]

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from functools import partial
 
 from hil.suites.declaration import Declaration, NotApplicable, Side, Signal, TimedTrip
-from hil.suites.script import AT_ONCE_S, USUAL_SCR, Script, SensorFaults
+from hil.suites.script import AT_ONCE_S, USUAL_SCR, Keys, Script, SensorFaults
 
 PHASES = "abc"
 # How far from its level a stimulus lies, to be just inside or just outside.
 CURRENT_MARGIN, SUM_MARGIN, DC_MARGIN = 0.05, 0.05, 0.015  # as shares of the level
 STAGE_MARGINS = {"voltage": 0.02, "frequency": 0.2 / 60}
+# So stiff that the terminals stay with the source, and a resistance, so that a fault through
+# another one lowers the voltage without turning it.
+STIFF = {"r": 0.005}
 SHORT_S = 30.0  # a stage up to this long is tested several times over
 VOLTAGE_RAMP_S = 0.02  # a step of half the voltage would trip on over-current first
 
@@ -80,6 +83,15 @@ def dc_voltage(declared: Declaration, side: Side) -> Cause:
         lambda s: s.do(dc_voltage_v=rated),
         f"dc_{side}_voltage",
     )
+
+
+def dip(phases: str, left: float, for_s: float) -> Keys:
+    """Return a fault behind STIFF that leaves this share of the voltage between its phases."""
+    return {
+        "phases": phases,
+        "r": round(STIFF["r"] * left / (1 - left), 7),
+        "clear_s": round(for_s, 6),
+    }
 
 
 def raise_dc_for(script: Script, voltage: float) -> bool:

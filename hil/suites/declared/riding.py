@@ -92,14 +92,17 @@ def _expect_recovery(script: Script, label: str, for_s: float) -> None:
 
 
 def unbalanced_dips(declared: Declaration) -> Script:
-    script = _at_high_power(declared, "Ride through faults of one and two phases", 10)
-    for_s = _promised_s(declared.earliest_s("voltage", 0.3) - 0.01, 0.15)
-    for phases in ("ag", "bg", "cg", "ab", "bc", "ca", "abg", "bcg", "cag"):
-        _expect_recovery(script, f"Fault {phases}", for_s)
-        most = PEAK * declared.i_max
-        script.expect_current(f"Fault {phases}: the current", for_s, 0.02, max=most)
-        script.do(fault={"phases": phases, "r": 0.08, "clear_s": round(for_s, 6)})
-        script.wait(for_s + 2)
+    """A fault behind a stiff source sets each phase's voltage, as a grid simulator would."""
+    script = _at_high_power(declared, "Ride through dips of one and two phases")
+    script.keys["line"] = causes.STIFF
+    for left in (0.7, 0.3):
+        for_s = _promised_s(declared.earliest_s("voltage", left - 0.02) - 0.02, 0.3)
+        for phases in ("ag", "bg", "cg", "ab", "bc", "ca", "abg", "bcg", "cag"):
+            label = f"{phases} to {left:g} pu"
+            _expect_recovery(script, label, for_s)
+            script.expect_current(f"{label}: the current", for_s, 0.02, max=PEAK * declared.i_max)
+            script.do(fault=causes.dip(phases, left, for_s))
+            script.wait(for_s + 2)
     return script
 
 

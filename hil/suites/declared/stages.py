@@ -1,17 +1,13 @@
 """Each declared stage: its level and its time, on each phase, and on a weak grid."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 from hil.suites.declaration import Declaration, NotApplicable, Side, Signal, TimedTrip
 from hil.suites.declared import causes
-from hil.suites.declared.causes import SHORT_S, STAGE_MARGINS, Cause
+from hil.suites.declared.causes import SHORT_S, STAGE_MARGINS, STIFF, Cause
 from hil.suites.script import Script, Test
 
-# So stiff that the terminals stay with the source, and a resistance, so that a fault through
-# another one lowers the voltage without turning it.
-STIFF = {"r": 0.005}
 WEAK_SCR = 3
 FINE_MARGIN = 0.05 / 60
 SIDES: tuple[tuple[Signal, Side], ...] = (
@@ -103,42 +99,38 @@ def balanced(declared: Declaration, signal: Signal, side: Side, number: int) -> 
     return script
 
 
-def _unbalanced(
-    declared: Declaration, stage: TimedTrip, value: float
-) -> Iterator[tuple[str, Cause]]:
-    """Yield each way to bring one watched voltage to `value`, with the others nearer to nominal.
+def _unbalancing_faults(declared: Declaration, side: Side) -> list[str]:
+    """Return each fault that makes one watched voltage the furthest from nominal on this side.
 
     A fault between two lines lowers that line's voltage most, and leaves the third phase's alone. A
-    fault to ground lowers that phase's most, and leaves the opposite line's alone. The inverter has
-    three wires, so it sees a third of a grounded phase's voltage remain.
+    fault to ground lowers that phase's most, and leaves the opposite line's alone.
     """
-    watched, under = declared.inverter.protection.stage_voltages, stage.side == "under"
-    by_lines, by_ground = ("line", "phase") if under else ("phase", "line")
-    faults = [
+    watched = declared.inverter.protection.stage_voltages
+    by_lines, by_ground = ("line", "phase") if side == "under" else ("phase", "line")
+    return [
         *(LINE_FAULTS if watched in (by_lines, "both") else ()),
         *(GROUND_FAULTS if watched in (by_ground, "both") else ()),
     ]
-    for phases in faults:
-        left = value if under else 0.85
-        share = (3 * left - 1) / 2 if "g" in phases else left
-        if share < 0.005:
-            continue
-        fault = {"phases": phases, "r": round(STIFF["r"] * share / (1 - share), 7)}
-        source = causes.grid_voltage(declared, 1.0 if under else value, stage.side, value)
-        within_s = declared.latest_s("voltage", value)
-        hold_s = within_s if stage.acts_at(value) else _inside_s(declared, stage, value)
 
-        def begin(
-            script: Script,
-            fault: dict[str, object] = fault,
-            source: Cause = source,
-            hold_s: float = hold_s,
-        ) -> None:
-            source.begin(script)
-            script.do(fault=fault | {"clear_s": round(hold_s + 0.02, 6)})
 
-        earliest_s = declared.earliest_s("voltage", value)
-        yield phases, Cause(begin, source.end, stage.fault, hold_s, earliest_s, stage.source)
+def _unbalanced(declared: Declaration, stage: TimedTrip, phases: str, value: float) -> Cause | None:
+    """Return what brings one watched voltage alone to `value`, for as long as tells."""
+    under = stage.side == "under"
+    lowest = value if under else 0.85
+    # The inverter has three wires, so it sees a third of a grounded phase's voltage remain.
+    left = (3 * lowest - 1) / 2 if "g" in phases else lowest
+    outside = stage.acts_at(value)
+    hold_s = declared.latest_s("voltage", value) if outside else _inside_s(declared, stage, value)
+    if left < 0.005 or not hold_s:
+        return None
+    source = causes.grid_voltage(declared, 1.0 if under else value, stage.side, value)
+
+    def begin(script: Script) -> None:
+        source.begin(script)
+        script.do(fault=causes.dip(phases, left, hold_s + 0.02))
+
+    earliest_s = declared.earliest_s("voltage", value)
+    return Cause(begin, source.end, stage.fault, hold_s, earliest_s, stage.source)
 
 
 def each_phase(declared: Declaration, side: Side, number: int) -> Script:
@@ -148,12 +140,13 @@ def each_phase(declared: Declaration, side: Side, number: int) -> Script:
     script = Script(declared, title, p_ref=0.3 * declared.full_power)
     script.keys["line"] = STIFF
     inside, outside = _either_side(stage)
-    insides, outsides = (dict(_unbalanced(declared, stage, x)) for x in (inside, outside))
+    faults = _unbalancing_faults(declared, side)
+    outsides = {x: cause for x in faults if (cause := _unbalanced(declared, stage, x, outside))}
     if not outsides:
         raise NotApplicable("No fault brings one of the watched voltages alone past this level.")
     for phases, cause in outsides.items():
         label = f"Fault {phases}"
-        if phases in insides and (held := insides[phases]).within_s:
+        if held := _unbalanced(declared, stage, phases, inside):
             held.begin(script)
             script.expect_on(f"{label}: no trip just inside", held.within_s + 1)
             script.wait(held.within_s)
