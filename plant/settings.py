@@ -83,7 +83,7 @@ class FilterError(Table):
 
 
 class Bridge(Table):
-    """The switched bridge."""
+    """The bridge. The averaged plant takes its dead time by the average."""
 
     dead_time_s: float = Field(default=0.0, ge=0)
 

@@ -74,7 +74,7 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const double *x, 
 
     const plant_drive drive = {{output.duty.a, output.duty.b, output.duty.c}, output.gates != 0};
     pattern->vdc = own[SIGNAL_VDC];
-    plant_bridge_step(&self->bridge, &drive, pattern);
+    plant_bridge_step(&self->bridge, &drive, x, pattern);
     if (self->bridge.switched)
         dvoc_ripple_step(&self->ripple, &self->ripple_gains, output.duty,
                          output.gates ? (float)pattern->vdc : 0);

@@ -61,9 +61,45 @@ static inline double mean_level(const plant_drive *drive, int leg)
     return drive->gates ? drive->duty[leg] : PLANT_OPEN;
 }
 
-void plant_bridge_step(plant_bridge *bridge, const plant_drive *drive, plant_pattern *pattern)
+/* The duty that holds at a time in the sample. */
+static inline double duty_at(const plant_bridge *bridge, const plant_drive *drive, int leg,
+                             double at)
+{
+    return (at < bridge->delay ? &bridge->held : drive)->duty[leg];
+}
+
+__attribute__((flatten, noinline)) static void average_dead_time(plant_bridge *bridge,
+                                                                 const plant_drive *drive,
+                                                                 const double *x,
+                                                                 plant_pattern *pattern)
+{
+    plant_pulse pulses[3];
+    double errors[3][3];
+    for (int leg = 0; leg < 3; leg++)
+        pulses[leg] = (plant_pulse){(1 - duty_at(bridge, drive, leg, 0.25)) / 2,
+                                    (1 + duty_at(bridge, drive, leg, 0.75)) / 2};
+    plant_dead_time_errors(bridge->dead_time, &bridge->inductor, x, pattern->vdc, pulses, errors);
+
+    for (int leg = 0; leg < 3; leg++) {
+        leg_writer w = {bridge, pattern, leg, 0};
+        for (int third = 0; third < 3; third++) {
+            const double from = third / 3.0, to = (third + 1) / 3.0, error = errors[leg][third];
+            put_level(&w, from, duty_at(bridge, drive, leg, from) + error);
+            if (from < bridge->delay && bridge->delay < to)
+                put_level(&w, bridge->delay, drive->duty[leg] + error);
+        }
+    }
+}
+
+void plant_bridge_step(plant_bridge *bridge, const plant_drive *drive, const double *x,
+                       plant_pattern *pattern)
 {
     pattern->count = pattern->any_open = 0;
+    if (bridge->dead_time > 0 && !bridge->switched && bridge->held.gates && drive->gates) {
+        average_dead_time(bridge, drive, x, pattern);
+        bridge->held = *drive;
+        return;
+    }
     for (int leg = 0; leg < 3; leg++) {
         leg_writer w = {bridge, pattern, leg, 0};
         if (bridge->switched) {

@@ -33,6 +33,7 @@ class SampledSystem(System):
         super().__init__(scenario, plant, scenario.columns)
         self.attached = attached
         self.switched = plant == "switched"
+        self._dead_time = any(unit.bridge.dead_time_s for unit in scenario.units)
         self._loops: dict[Inputs, SampledLoop] = {}
         self._circuits = Circuits(scenario.layout, self.timeline.networks, scenario.step)
         self._sensors = [self._new_sensors(n) for n in range(len(scenario.units))]
@@ -49,7 +50,7 @@ class SampledSystem(System):
         )
         self._note_blind_spots()
         plain = not (attached or self.switched or any(self._sensors) or self.kernel.show_bus)
-        if plain and scenario.controller.delay_samples == 1:
+        if plain and not self._dead_time and scenario.controller.delay_samples == 1:
             self.quiet_kernel = self.kernel
 
     def _new_sensors(self, n: int) -> Any:
@@ -60,13 +61,15 @@ class SampledSystem(System):
         return new_sensors(unit.sensors, unit.ratings.vdc, stream=n)
 
     def _unit(self, unit: Unit, sensors: Any) -> Fields:
+        real = unit.real_filter
         return {
             "bridge": {
                 "switched": self.switched,
                 "delay": unit.controller.delay_samples,
                 "dead_time": unit.bridge.dead_time_s * unit.controller.sample_rate_hz,
+                "inductor": (unit.step, real.l_i, real.r_i),
             },
-            "ripple_gains": ripple_gains(unit, unit.real_filter),
+            "ripple_gains": ripple_gains(unit, real),
             "sensors": sensors,
             "settings": firmware_settings(unit, switched=self.switched),
         }
@@ -152,7 +155,7 @@ class SampledSystem(System):
     def _exact(self) -> bool:
         """Whether the analysis knows the steady state exactly."""
         rippling = self.switched or any(unit.settings.correct_ripple for unit in self.units)
-        return not (rippling or self.scenario.distorted or any(self._sensors))
+        return not (rippling or self._dead_time or self.scenario.distorted or any(self._sensors))
 
     def _run_in_samples(self, inputs: Inputs) -> int:
         decay = -self.linearise(inputs).growth_rate
@@ -173,7 +176,7 @@ class SampledSystem(System):
     def analysis_notes(self) -> list[str]:
         averaged = "The bridge is taken as averaged, with no ripple and no dead time."
         clean = "The source is taken as a balanced sine."
-        return [averaged] * self.switched + [clean] * self.scenario.distorted
+        return [averaged] * (self.switched or self._dead_time) + [clean] * self.scenario.distorted
 
     def closing_notes(self, envelope: Envelope) -> list[str]:
         missing = [name for name, values in envelope.low.items() if np.isnan(values).all()]
@@ -185,7 +188,7 @@ class SampledSystem(System):
         notes = []
         for unit, sensors in zip(self.scenario.units, self._sensors, strict=True):
             if unit.bridge.dead_time_s and not self.switched:
-                notes.append("The full plant has no dead time. Use --plant switched to see it.")
+                notes.append("Dead time is taken by its average. --plant switched has each edge.")
             if self.switched and unit.controller.delay_samples not in (0, 0.5, 1):
                 notes.append(
                     "With this delay the duties change between the carrier's peaks, "
