@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.lcl import Reals
-from hil.checks.trends import slope, trend
+from hil.checks.trends import slope, trend, turning_points
 
 LEAST_SWINGS = 3  # fewer of one period are a disturbance's own shape, and no oscillation
 SAME_PERIOD = 1.6  # the ratio within which two periods belong to one oscillation
@@ -50,28 +50,6 @@ def _final_course(x: Reals, window: int, floor: float) -> Reals | None:
     if abs(slope(ending)) * len(ending) > max(floor / 3, 2 * np.ptp(ending - trend(ending))):
         return trend(ending, len(x))
     return np.full(len(x), ending.mean())
-
-
-def turning_points(x: Reals, least: float) -> NDArray[np.intp]:
-    """Return where the signal turns, with a travel of over `least` before and after."""
-    # A signal at rest has many small peaks, of which only the two extremes can matter.
-    calm = int(np.flatnonzero(np.abs(x - x[-1]) > least / 2).max(initial=0))
-    peaks = np.flatnonzero(np.diff(np.diff(x[: calm + 2]) > 0)) + 1
-    places = np.union1d(peaks, [0, calm + x[calm:].argmin(), calm + x[calm:].argmax()])
-    values, turns = x[places].tolist(), []
-    low = high = sense = 0
-    for n, value in enumerate(values):
-        if value > values[high]:
-            high = n
-        elif value < values[low]:
-            low = n
-        if sense <= 0 and value - values[low] > least:
-            turns.append(low)
-            sense, high = 1, n
-        elif sense >= 0 and values[high] - value > least:
-            turns.append(high)
-            sense, low = -1, n
-    return places[turns[1:]]
 
 
 def _oscillations(turns: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:

@@ -24,11 +24,11 @@ def fundamental(x: Reals, samples_per_cycle: float) -> tuple[Reals, Reals]:
 
 def _fit(x: Reals, samples_per_cycle: float) -> tuple[Reals, Reals]:
     degree = int(len(x) / samples_per_cycle / CYCLES_PER_DEGREE)
-    time = (2 * np.arange(len(x)) + 1) / len(x) - 1
-    terms = legendre.legvander(time, degree + 1).T
+    time = np.linspace(-1, 1, len(x) + 2)[1:-1]
+    terms = np.asarray(legendre.legvander(time, degree + 1).T, float)
     # Without the taper, the polynomials would take a bite of each interharmonic at the ends.
     taper = np.cos(math.pi / 2 * time)
-    angle = math.tau / samples_per_cycle * np.arange(len(x))
+    angle: Reals = math.tau / samples_per_cycle * np.arange(len(x), dtype=float)
     angle += _phase(x, angle, terms, round(samples_per_cycle))
     basis = np.vstack([terms[:-1] * np.cos(angle), terms * np.sin(angle), terms[:1]])
     weights = np.linalg.lstsq(basis * taper @ basis.T, basis @ (taper * x))[0]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.lcl import Reals
+from hil.checks.trends import turning_points
 
 LEAST_CYCLES = 15
 LEAST_RIPPLE = 0.003  # RMS
@@ -73,24 +74,6 @@ def slow_swing(x: Reals, least: float) -> tuple[float, bool] | None:
     if last < before * max(DECAYED, np.exp(-LEAST_DECREMENT * count)):
         return None
     return float(last), bool(last > GROWN * before)
-
-
-def turning_points(x: Reals, least: float) -> list[int]:
-    """Return where the signal turns, having come more than `least` and to go as far back."""
-    values, turns = x.tolist(), []
-    low = high = direction = 0
-    for n, value in enumerate(values):
-        if value < values[low]:
-            low = n
-        if value > values[high]:
-            high = n
-        if direction <= 0 and value > values[low] + least:
-            turns.append(low)
-            direction, high = 1, n
-        elif direction >= 0 and value < values[high] - least:
-            turns.append(high)
-            direction, low = -1, n
-    return turns[1:]  # the first is only where it began
 
 
 def fast_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:

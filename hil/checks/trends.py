@@ -1,6 +1,7 @@
-"""The straight line through a signal, and where the signal is still heading."""
+"""A signal's course: the straight line through it, where it turns, and where it is heading."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.lcl import Reals
 
@@ -15,7 +16,29 @@ def slope(x: Reals) -> float:
 
 def trend(x: Reals, count: int | None = None) -> Reals:
     """Return the line through the samples, or the last `count` samples of that line."""
-    return x.mean() + slope(x) * (np.arange(-(count or len(x)), 0) + (len(x) + 1) / 2)
+    return float(x.mean()) + slope(x) * (np.arange(-(count or len(x)), 0) + (len(x) + 1) / 2)
+
+
+def turning_points(x: Reals, least: float) -> NDArray[np.intp]:
+    """Return where the signal turns, with a travel of over `least` before and after."""
+    # A signal at rest has many small peaks, of which only the two extremes can matter.
+    calm = int(np.flatnonzero(np.abs(x - x[-1]) > least / 2).max(initial=0))
+    peaks = np.flatnonzero(np.diff(np.diff(x[: calm + 2]) > 0)) + 1
+    places = np.union1d(peaks, [0, calm + x[calm:].argmin(), calm + x[calm:].argmax()])
+    values, turns = x[places].tolist(), []
+    low = high = sense = 0
+    for n, value in enumerate(values):
+        if value > values[high]:
+            high = n
+        elif value < values[low]:
+            low = n
+        if sense <= 0 and value - values[low] > least:
+            turns.append(low)
+            sense, high = 1, n
+        elif sense >= 0 and values[high] - value > least:
+            turns.append(high)
+            sense, low = -1, n
+    return places[turns[1:]]
 
 
 def drift_to_come(x: Reals, band: float) -> float:
