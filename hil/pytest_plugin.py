@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 __all__ = ["Bench"]
 
 FOLDERS = pytest.StashKey[list[Path]]()
+NOTE = "hil_note"
 OPTIONS = {
     "plant": ("full", "The plant."),
     "controller": ("firmware", "The controller: a name, a URL or a file."),
@@ -78,6 +79,7 @@ class Bench:
             "version": result.version,
         }
         self._item.user_properties += [(f"hil_{key}", value) for key, value in identity.items()]
+        self._item.user_properties += [(NOTE, note) for note in result.notes]
         if must_pass and not result.passed:
             pytest.fail(" ".join(result.reasons))
         return result
@@ -103,3 +105,19 @@ def pytest_runtest_makereport(
         for folder in folders:
             shutil.rmtree(folder, ignore_errors=True)
     return report
+
+
+def pytest_terminal_summary(terminalreporter: Any) -> None:
+    """A test that passes leaves no report, so the notes of its runs are shown here."""
+    notes = {
+        report.nodeid: [text for name, text in report.user_properties if name == NOTE]
+        for outcome in ("passed", "failed")
+        for report in terminalreporter.stats.get(outcome, [])
+        if hasattr(report, "user_properties")
+    }
+    if any(notes.values()):
+        from hil.runs.reach import grouped_notes
+
+        terminalreporter.section("dvoc-hil notes")
+        for line in grouped_notes(notes):
+            terminalreporter.line(line)

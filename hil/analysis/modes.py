@@ -10,6 +10,7 @@ from controller.lcl import Complexes, Reals
 from hil.analysis.linear import CUT_OFF
 from hil.errors import InputError
 from hil.runs.choice import build_system
+from hil.runs.reach import setting_notes
 from hil.scenarios.loading import ScenarioLike, as_scenario
 
 
@@ -89,5 +90,5 @@ def modes(scenario: ScenarioLike, *, plant: str = "full", controller: str = "fir
         participation=parts / parts.max(axis=0),
         slow_states=tuple(state for state, share in linear.slow_shares.items() if share > 0.5),
         spectral_radius=math.exp(linear.growth_rate / rate) if rate else None,
-        notes=system.notes + system.analysis_notes(),
+        notes=setting_notes(system) + system.notes + system.analysis_notes(),
     )

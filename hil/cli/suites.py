@@ -67,6 +67,7 @@ def validate(
 
 def _print(found: "hil.Validation", all_checks: bool) -> None:
     from hil.cli import terminal
+    from hil.runs.reach import grouped_notes
 
     for name, result in found.tests.items():
         if result.failed or (all_checks and result.passed):
@@ -80,4 +81,7 @@ def _print(found: "hil.Validation", all_checks: bool) -> None:
         for name, r in found.tests.items()
     ]
     terminal.print_table(("", "Test", ""), rows)
+    if not all_checks:  # the notes of a test that failed stand above
+        unshown = {name: r.notes if r.passed else [] for name, r in found.tests.items()}
+        terminal.print_remarks([], grouped_notes(unshown))
     terminal.say(f"{found.tally()} This is evidence, not certification.")

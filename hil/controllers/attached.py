@@ -16,6 +16,7 @@ class Attached(ABC):
     """
 
     is_firmware = False
+    told: tuple[str, ...] = ()  # the keys of [controller] that reach it, if it is not the firmware
 
     @abstractmethod
     def connect(self) -> None: ...

@@ -34,6 +34,8 @@ def users_controller(code: Path | type, unit: Unit, switched: bool) -> Attached:
 
 
 class _Users(Attached):
+    told = ("i_max",)
+
     def __init__(self, unit: Unit, switched: bool) -> None:
         control = unit.controller
         self._setup = ffi.new(

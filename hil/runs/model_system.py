@@ -26,7 +26,7 @@ BAND = 0.23 / 60  # how far from nominal the reduction lets the frequency go
 class ModelSystem(System):
     def __init__(self, scenario: Scenario, plant: str, sampled: bool) -> None:
         super().__init__(scenario, plant, SIGNALS[: SIGNALS.index("vdc")])
-        self._sampled = sampled
+        self.sampled = sampled
         self.model = Model(scenario, scenario.real_filter, scenario.line.impedance, ORDERS[plant])
         self._reduced = self.model.order < len(STATES)
         self._refuse_what_is_not_modelled()
@@ -42,7 +42,7 @@ class ModelSystem(System):
         x, kernel = self._rest(inputs), self.kernel
         self.first_omega = 1 + inputs.grid_omega_offset
         kernel.x, kernel.lead = x.tolist(), inputs.grid_angle_rad
-        if not self._sampled:
+        if not self.sampled:
             return lib.loop_model_continuous(kernel), 0
         delta = x[0] + inputs.grid_angle_rad
         kernel.gains = firmware_settings(self.scenario)["oscillator"]
@@ -54,7 +54,7 @@ class ModelSystem(System):
         scenario, model, rest, given = self.scenario, self.model, self._rest(inputs), _given(inputs)
         states, point = STATES[: model.order], model.phasors(rest, given).signals()
         # A small step, because a limiting 4-state model bends sharply.
-        if self._sampled:
+        if self.sampled:
             matrix = jacobian(lambda x: model.euler_step(x, given, scenario.step), rest, 1e-8)
             return Linear(states, matrix, point, scenario.controller.sample_rate_hz)
         matrix = jacobian(lambda x: model.rates(x, given), rest, 1e-8)

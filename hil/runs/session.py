@@ -16,6 +16,7 @@ from hil.runs.choice import build_system
 from hil.runs.engine import RING_ROWS, Engine
 from hil.runs.overlay import error_figures
 from hil.runs.pacer import PACED_RING_ROWS, Pacer
+from hil.runs.reach import setting_notes
 from hil.runs.recorder import file_away, open_trace, unfinished
 from hil.runs.result import Result
 from hil.runs.sampled_system import SampledSystem
@@ -168,7 +169,7 @@ class Session:
         return self.pending.model_copy(
             update={
                 **findings.outcome(complete),
-                "notes": system.notes + findings.notes,
+                "notes": setting_notes(system) + system.notes + findings.notes,
                 "simulated_s": samples / self.scenario.controller.sample_rate_hz,
                 "elapsed_s": elapsed_s,
                 "timing": self.pacer.timing() if self.pacer else None,

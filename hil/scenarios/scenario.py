@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from c_kernels._native import lib
 from controller.table import Listed
@@ -13,6 +13,7 @@ from hil.checks.definitions import Check
 from hil.files.tables import Versioned, merged, validated
 from hil.runs.signals import column_names
 from hil.scenarios.events import NETWORK_KEYS, Event, Initial
+from hil.scenarios.origin import Origin
 from hil.scenarios.source import Capture, Profile, Source
 from hil.scenarios.units import MAIN, Hardware, Unit
 from plant.network import Layout
@@ -40,13 +41,17 @@ class Scenario(Hardware, Versioned):
     captures: Annotated[tuple[Capture, ...], Listed] = Field(default=(), max_length=5)
     checks: Annotated[tuple[Check, ...], Listed] = Field(default=(), max_length=1000)
 
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
     def changed(self, **changes: Any) -> Self:
         """Return a copy with some keys changed, such as `changed(controller={"k_b": 0})`."""
         given = {key: getattr(self, key) for key in self.model_fields_set}
         opened = self.model_dump(
             include={key for key, x in changes.items() if isinstance(x, dict)}, exclude_unset=True
         )
-        return validated(type(self), merged(given | opened, changes), self.name)
+        copy = validated(type(self), merged(given | opened, changes), self.name)
+        copy._origin = self._origin
+        return copy
 
     def with_later_events(self, events: Iterable[Event]) -> Self:
         """Return a copy with more events. Of two changes at one sample, the later stays."""

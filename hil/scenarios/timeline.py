@@ -95,6 +95,9 @@ class Timeline:
     def moves_the_grid(self) -> bool:
         return any(target < len(GRID_KEYS) for target in self._taken)
 
+    def follows_a_file(self, key: str, unit: int) -> bool:
+        return self._taken.get(input_number(key, unit), "an event") != "an event"
+
     @property
     def initial(self) -> Inputs:
         running = [unit.state == "running" for unit in self.scenario.units]

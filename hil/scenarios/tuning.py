@@ -11,6 +11,7 @@ from controller.table import nearest
 from hil.checks.results import UNITS as TIMES_AND_RATIOS
 from hil.errors import InputError
 from hil.files.tables import Versioned, merged, read_toml, validated
+from hil.scenarios.origin import Origin, given_keys
 from hil.scenarios.scenario import Scenario
 
 BUNDLED = Path(__file__).with_name("tunings")
@@ -40,7 +41,49 @@ def tuned(scenario: Scenario, name_or_file: str | os.PathLike[str]) -> Scenario:
     Where the ratings change, the scenario's hertz, DC volts and VA change with them, so that it
     stays the same test in per unit.
     """
-    tuning, old = load_tuning(name_or_file), scenario.ratings
+    tuning = load_tuning(name_or_file)
+    result = _overlaid(scenario, tuning)
+    before, after = dict(given_keys(scenario)), dict(given_keys(result))
+    declared = dict(given_keys(Tuning(**tuning)))
+    moved = {path: value for path, value in before.items() if after.get(path) != value}
+    earlier = scenario._origin
+    result._origin = Origin(
+        tuned={**earlier.tuned, **declared},
+        replaced={path: moved[path] for path in declared if path in moved} | dict(earlier.replaced),
+        rescaled=earlier.rescaled or bool(moved.keys() - declared.keys()),
+    )
+    return result
+
+
+def keys_of_the_tuning(scenario: Scenario) -> dict[str, Any]:
+    """Return the keys that a tuning has set, and that nothing has changed since."""
+    declared = scenario._origin.tuned
+    given = given_keys(scenario) if declared else ()
+    return {path: value for path, value in given if declared.get(path) == value}
+
+
+def tuning_notes(scenario: Scenario) -> list[str]:
+    """Return what a tuning has changed of what the scenario itself gave."""
+    origin, notes = scenario._origin, []
+    standing = keys_of_the_tuning(scenario) if origin.replaced else {}
+    replaced = [
+        path if isinstance(old, tuple) else f"{path} ({_spelt(old)} by {_spelt(standing[path])})"
+        for path, old in origin.replaced.items()
+        if path in standing
+    ]
+    if replaced:
+        notes.append(f"The tuning replaced the scenario's {', '.join(replaced)}.")
+    if origin.rescaled:
+        notes.append("The scenario's hertz, DC volts and VA were scaled to the tuning's ratings.")
+    return notes
+
+
+def _spelt(value: Any) -> str:
+    return f"{value:.9g}" if isinstance(value, float) else str(value).lower()
+
+
+def _overlaid(scenario: Scenario, tuning: dict[str, Any]) -> Scenario:
+    old = scenario.ratings
     new = Ratings(**old.model_dump() | tuning.get("ratings", {}))
     if new == old:
         return scenario.changed(**tuning)

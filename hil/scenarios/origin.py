@@ -1,0 +1,38 @@
+"""Where a scenario's keys came from. A key goes by its path, such as `controller.kp_v`."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pydantic import BaseModel
+
+
+@dataclass(frozen=True)
+class Origin:
+    """It changes no run, so scenarios that differ only in this are equal.
+
+    `tuned` has the value of each key that a tuning set, and `replaced` what the scenario had there.
+    `rescaled` says that the tuning's ratings have moved the scenario's own hertz, volts or VA.
+    """
+
+    tuned: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    replaced: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    rescaled: bool = field(default=False, compare=False)
+
+
+def given_keys(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the path and the value of each key that was given. A list counts as one value."""
+    for key, value in vars(table).items():
+        if key not in table.model_fields_set:
+            continue
+        if isinstance(value, BaseModel):
+            yield from given_keys(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, value
+
+
+def is_default(table: BaseModel, path: str) -> bool:
+    *tables, key = path.split(".")
+    for name in tables:
+        table = getattr(table, name)
+    return bool(getattr(table, key) == type(table).model_fields[key].default)
