@@ -96,6 +96,7 @@ def sweep(
             terminal.verdict(summary["verdict"]),
             f"{found.passed} of {found.cases} cases passed: {found.pass_rate:.2%}{interval}",
         )
+        terminal.print_remarks([], found.notes)
         for case in found.worst[:3]:
             terminal.say(
                 terminal.verdict(case["verdict"]),
@@ -122,4 +123,6 @@ def _search(target: str, limit: str, as_json: bool, **options: Any) -> None:
         passing = "" if found.last_pass is None else f"passes up to {found.last_pass:.9g}, and "
         terminal.say(f"{key} {passing}fails at {found.first_fail:.9g}. {found.reason}")
         terminal.print_remarks([], ["Some later values pass again."] * found.passes_beyond)
+    if not as_json:
+        terminal.print_remarks([], found.notes)
     raise Exit(1 if found.last_pass is None else 0)

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import BaseModel
@@ -15,6 +15,7 @@ PATH = re.compile(r"\w+(\[\d+\])?(\.\w+(\[\d+\])?)*")
 
 def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     changes: dict[str, Any] = {}
+    refuse_twice(values)
     for path, value in values.items():
         if not PATH.fullmatch(path):
             raise InputError(
@@ -26,6 +27,15 @@ def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
         old = changes.get(name, getattr(scenario, name, None) if listed else {})
         changes[name] = _replaced(old, rest, value, path)
     return scenario.changed(**changes)
+
+
+def refuse_twice(paths: Iterable[str]) -> None:
+    """Refuse two spellings of one key, of which only the later would count."""
+    seen = set()
+    for path in paths:
+        if path.lower() in seen:
+            raise InputError(f"{path} is given twice, so one would be ignored. Keep one.")
+        seen.add(path.lower())
 
 
 def _replaced(old: Any, steps: list[str | int], value: Any, path: str) -> Any:

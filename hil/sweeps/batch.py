@@ -12,7 +12,6 @@ from hil.runs.runner import run
 from hil.runs.session import Session
 from hil.scenarios.keys import with_values
 from hil.scenarios.scenario import Scenario
-from hil.suites.loading import plant_for
 from hil.sweeps.plan import Plan
 
 # The case, the test, the verdict, the first reason, the margin, and the value of each check.
@@ -31,15 +30,10 @@ def run_many(
             if controller in ("firmware", "continuous") and not any(
                 x.code for x in scenario.inverters
             ):
-                outcomes.append(Session(scenario, plant_for(scenario, plant), controller))
+                outcomes.append(Session(scenario, plant, controller))
             else:
-                outcomes.append(
-                    run(
-                        scenario.changed(record_rate_hz=1.0),
-                        plant=plant_for(scenario, plant),
-                        controller=controller,
-                    )
-                )
+                sparse = scenario.changed(record_rate_hz=1.0)
+                outcomes.append(run(sparse, plant=plant, controller=controller))
         except InputError as error:
             outcomes.append(error)
     going = [x for x in outcomes if isinstance(x, Session) and x.start_unrecorded()]
@@ -64,7 +58,7 @@ def run_batch(plan: Plan, cases: range, version: str = __version__) -> list[Row]
                 scenarios[case] = with_values(base, own)
             except InputError as error:
                 rows.append(failed_row(case, test, f"It is not valid. {error}"))
-        outcomes = run_many(list(scenarios.values()), plan.plant, plan.controller)
+        outcomes = run_many(list(scenarios.values()), plan.plant_of(test), plan.controller)
         rows += [
             _row(case, test, outcome) for case, outcome in zip(scenarios, outcomes, strict=True)
         ]

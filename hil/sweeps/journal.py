@@ -35,8 +35,9 @@ class Journal:
             )
             for test, scenario in plan.scenarios.items()
         }
+        stored = {key: value for key, value in vars(plan).items() if key != "suite"}
         asked = json.dumps(
-            {"format": SWEEP_FORMAT, "version": __version__, **vars(plan), "scenarios": texts}
+            {"format": SWEEP_FORMAT, "version": __version__, **stored, "scenarios": texts}
         )
         if resume and (folder / PLAN).exists():
             if json.loads(asked) != _json_or_none(read_text(folder / PLAN, 2**30)):

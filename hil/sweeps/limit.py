@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from hil.errors import InputError
 from hil.scenarios.loading import ScenarioLike
 from hil.sweeps.batch import run_batch
 from hil.sweeps.plan import Plan
-from hil.sweeps.sweep import LANES, scenarios_of
+from hil.sweeps.sweep import LANES, is_suite, scenarios_of
 
 FIRST_LOOK = 32
 
@@ -28,6 +28,7 @@ class Limit:
     first_fail: float | None
     reason: str
     passes_beyond: bool
+    notes: list[str] = field(default_factory=list, hash=False)
 
 
 def find_limit(
@@ -55,10 +56,13 @@ def find_limit(
             "The search needs two different ends, and a resolution above a billionth of the range."
         )
 
+    def plan_of(values: list[float]) -> Plan:
+        return Plan(scenarios, {key: values}, {}, 1, 0, plant, str(controller), is_suite(target))
+
     def reasons(points: Iterable[float]) -> dict[float, str | None]:
         values = [float(f"{x:.12g}") for x in points]
-        plan = Plan(scenarios, {key: values}, {}, 1, 0, plant, str(controller))
-        plan.check()
+        plan = plan_of(values)
+        plan.check(changes or ())
         failures = {
             row[0]: row[3]
             for row in reversed(run_batch(plan, range(len(values))))
@@ -80,4 +84,4 @@ def find_limit(
     beyond = first_fail is not None and any(
         why is None and (x - first_fail) * (end - start) > 0 for x, why in first_look.items()
     )
-    return Limit(key, last_pass, first_fail, reason, beyond)
+    return Limit(key, last_pass, first_fail, reason, beyond, plan_of(list(first_look)).notes())

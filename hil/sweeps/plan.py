@@ -1,24 +1,33 @@
 """Which cases a sweep has. A case's values follow from its number alone."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hil.errors import InputError
-from hil.scenarios.keys import parse_value, with_values
+from hil.runs.choice import build_system
+from hil.runs.reach import grouped_notes, setting_notes, where_without_effect
+from hil.runs.system import System
+from hil.scenarios.keys import parse_value, refuse_twice, with_values
 from hil.scenarios.scenario import Scenario
+from hil.suites.loading import plant_for
 
 MAX_RUNS = 10**7
+OF_THE_TRACE = ("record_rate_hz", "captures")
 
 Distribution = tuple[str, float, float]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Each point of the `grid` is taken `draws` times, with fresh `random` values."""
+    """Each point of the `grid` is taken `draws` times, with fresh `random` values.
+
+    `suite` says that the scenarios are a suite's, whose tests of dead time need the switched plant.
+    """
 
     scenarios: dict[str, Scenario]
     grid: dict[str, list[Any]]
@@ -27,6 +36,22 @@ class Plan:
     seed: int
     plant: str
     controller: str
+    suite: bool = False
+
+    def plant_of(self, test: str) -> str:
+        """All the cases of a test have one plant, whatever their values."""
+        return plant_for(self.scenarios[test], self.plant) if self.suite else self.plant
+
+    def notes(self) -> list[str]:
+        """Return what the reader should know of the settings that the cases share."""
+        notes = {}
+        for test, scenario in self.scenarios.items():
+            # What the cases vary is no longer as the scenario or the tuning has it.
+            middle = [(test, with_values(scenario, self._middle())), (test, scenario)]
+            notes[test] = setting_notes(next(self._systems(middle)))
+            if (plant := self.plant_of(test)) != self.plant:
+                notes[test].append(f"A suite's test of dead time runs on the {plant} plant.")
+        return grouped_notes(notes)
 
     @property
     def keys(self) -> list[str]:
@@ -46,8 +71,11 @@ class Plan:
             values |= {key: _draw(dice, *given) for key, given in self.random.items()}
         return {key: values[key] for key in self.keys}
 
-    def check(self) -> None:
-        """Refuse a plan that is too large, or of which the middle case is not even valid."""
+    def check(self, fixed: Collection[str] = ()) -> None:
+        """Refuse a plan that is too large, or of which the middle case is not even valid.
+
+        Refuse it too if a key that it varies, or one of the `fixed` changes, has no effect.
+        """
         if not self.keys or self.grid.keys() & self.random.keys():
             raise InputError("Vary at least one key, and each once: with --grid or with --random.")
         if self.draws < 1 or self.seed < 0 or (self.draws > 1 and not self.random):
@@ -69,15 +97,45 @@ class Plan:
                 raise InputError(
                     f"{key}: use uniform:LOW:HIGH, loguniform:LOW:HIGH or normal:MEAN:SD."
                 )
-        middle = {key: values[len(values) // 2] for key, values in self.grid.items()}
-        middle |= {
+        middle = self._middle()
+        ends = [middle | {key: values[n]} for key, values in self.grid.items() for n in (0, -1)]
+        samples = [
+            (test, with_values(scenario, values))
+            for values in (middle, *ends)
+            for test, scenario in self.scenarios.items()
+        ]
+        refuse_twice([*fixed, *self.keys])
+        for key in self.keys:
+            if key.lower().startswith(OF_THE_TRACE):
+                raise InputError(
+                    f"{key} has no effect in a sweep, which keeps no trace. Remove it."
+                )
+        self._refuse_keys_without_effect([*self.keys, *fixed], self._systems(samples))
+
+    def _middle(self) -> dict[str, Any]:
+        return {key: values[len(values) // 2] for key, values in self.grid.items()} | {
             key: float(a if kind == "normal" else (a + b) / 2)
             for key, (kind, a, b) in self.random.items()
         }
-        ends = [middle | {key: values[n]} for key, values in self.grid.items() for n in (0, -1)]
-        for scenario in self.scenarios.values():
-            for values in (middle, *ends):
-                with_values(scenario, values)
+
+    def _systems(self, samples: list[tuple[str, Scenario]]) -> Iterator[System]:
+        for test, scenario in samples:
+            with suppress(InputError):  # such a case will fail, and say why
+                yield build_system(scenario, self.plant_of(test), self.controller)
+
+    @staticmethod
+    def _refuse_keys_without_effect(keys: list[str], systems: Iterable[System]) -> None:
+        """A key may stay if it has an effect in some test, at some value of the other keys."""
+        idle: dict[str, str] = {}
+        for system in systems:
+            idle = {key: where for key in keys if (where := where_without_effect(system, key))}
+            if not (keys := list(idle)):
+                return
+        for key, where in idle.items():
+            raise InputError(
+                f"{key} has no effect {where}, so a pass would say nothing about it. Leave it out, "
+                "or choose a plant, a controller and settings that use it."
+            )
 
 
 def _draw(dice: np.random.Generator, kind: str, first: float, second: float) -> float:

@@ -3,8 +3,8 @@
 import os
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing, suppress
-from dataclasses import asdict, dataclass
+from contextlib import closing
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from hil.scenarios.keys import with_values
 from hil.scenarios.loading import ScenarioLike
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import tuned
-from hil.suites.loading import load_suite, plant_for
+from hil.suites.loading import load_suite
 from hil.sweeps.executors import on_cluster, on_local_cores
 from hil.sweeps.journal import SWEEP_FORMAT, Journal, scenario_file
 from hil.sweeps.plan import Distribution, Plan, grid_of, random_of
@@ -43,6 +43,7 @@ class Sweep:
     worst: list[dict[str, Any]]
     maps: list[dict[str, Any]]
     folder: Path
+    notes: list[str] = field(default_factory=list)
 
     @property
     def pass_rate(self) -> float:
@@ -84,8 +85,12 @@ def scenarios_of(
         scenarios = load_suite(target, tuning, only)
     scenarios = {name: with_values(x, changes or {}) for name, x in scenarios.items()}
     for scenario in scenarios.values():
-        build_system(scenario, plant_for(scenario, plant), controller)
+        build_system(scenario, plant, controller)
     return scenarios
+
+
+def is_suite(target: ScenarioLike) -> bool:
+    return not (isinstance(target, Scenario) or Path(target).is_file())
 
 
 def sweep(
@@ -119,8 +124,9 @@ def sweep(
     code = str(Path(controller).absolute()) if is_file(controller) else str(controller)
     draws = cases if cases is not None else 100 if random else 1
     scenarios = scenarios_of(target, tuning, changes, only, plant, code)
-    plan = Plan(scenarios, grid_of(grid or {}), random_of(random or {}), draws, seed, plant, code)
-    plan.check()
+    varied = grid_of(grid or {}), random_of(random or {})
+    plan = Plan(scenarios, *varied, draws, seed, plant, code, is_suite(target))
+    plan.check(changes or ())
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"--jobs is {jobs}. It must be from 1 to {MAX_JOBS}.")
 
@@ -152,6 +158,7 @@ def sweep(
         ],
         maps=tally.maps(),
         folder=folder,
+        notes=plan.notes(),
     )
     write_findings(folder, found.summary(), sweep_report(found, plan))
     return found
@@ -168,8 +175,6 @@ def rerun_command(plan: Plan, folder: Path, test: str, values: dict[str, Any]) -
     words = ["hil", "run", str(scenario_file(folder, test))]
     for key, value in values.items():
         words += ["--set", f"{key}={str(value).lower() if isinstance(value, bool) else value}"]
-    plant = plan.plant
-    with suppress(InputError):
-        plant = plant_for(with_values(plan.scenarios[test], values), plant)
+    plant = plan.plant_of(test)
     words += ["--plant", plant] * (plant != "full")
     return shlex.join(words + ["--controller", plan.controller] * (plan.controller != "firmware"))
