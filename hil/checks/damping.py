@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.lcl import Reals
-from hil.checks.trends import slope, trend, turning_points
+from hil.checks.trends import slope, transient, trend, turning_points
 
 LEAST_SWINGS = 3  # fewer of one period are a disturbance's own shape, and no oscillation
 SAME_PERIOD = 1.6  # the ratio within which two periods belong to one oscillation
@@ -22,12 +22,10 @@ def damping_ratio(x: Reals, floor: float) -> float | None:
     It is None if the signal ends in a motion that is too slow for the window to tell.
     """
     level = x - slope(x[len(x) // 2 :]) * np.arange(len(x))
-    turns = turning_points(level, 2 * floor)
-    decrements, after = [], 0
-    for places in _oscillations(turns):
-        decrements.append(_decrement_of_oscillation(level, turns, places))
-        last = places[-1] + 1
-        after = max(after, 2 * turns[last] - turns[last - 2])
+    decrements, after = _decrements(level, floor, LEAST_SWINGS)
+    if not decrements and np.ptp(x) > 2 * floor:
+        # On a steep transient a swing need not turn. The fit bends the first few, so ask for more.
+        decrements, _ = _decrements(x - transient(x), floor, LEAST_SWINGS + 2)
     if len(rest := x[after:]) > 1:
         course = _final_course(rest, len(x), floor)
         if course is not None:
@@ -36,6 +34,17 @@ def damping_ratio(x: Reals, floor: float) -> float | None:
             return None
     least = min(decrements, default=None)
     return 1.0 if least is None else least / math.hypot(math.pi, least)
+
+
+def _decrements(x: Reals, floor: float, least: int) -> tuple[list[float], int]:
+    """Return the decrement of each oscillation, and the sample by which they are all over."""
+    turns = turning_points(x, 2 * floor)
+    decrements, after = [], 0
+    for places in _oscillations(turns, least):
+        decrements.append(_decrement_of_oscillation(x, turns, places))
+        last = places[-1] + 1
+        after = max(after, turns[last] + 2 * (turns[last] - turns[last - 2]))
+    return decrements, after
 
 
 def _final_course(x: Reals, window: int, floor: float) -> Reals | None:
@@ -52,7 +61,7 @@ def _final_course(x: Reals, window: int, floor: float) -> Reals | None:
     return np.full(len(x), ending.mean())
 
 
-def _oscillations(turns: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+def _oscillations(turns: NDArray[np.intp], least: int) -> Iterator[NDArray[np.intp]]:
     """Sort the inner turning points by their period. Yield the numbers of those of each period."""
     halves = np.diff(turns)
     periods = halves[1:] + halves[:-1]
@@ -62,7 +71,7 @@ def _oscillations(turns: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
         alike = np.abs(np.log(periods[left] / usual)) < math.log(SAME_PERIOD)
         places = left[alike] + 1
         places = places[np.isin(places - 1, places) | np.isin(places + 1, places)]
-        if len(places) >= LEAST_SWINGS:
+        if len(places) >= least:
             yield places
         left = left[~alike]
 
@@ -70,8 +79,13 @@ def _oscillations(turns: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
 def _decrement_of_oscillation(x: Reals, turns: NDArray[np.intp], places: NDArray[np.intp]) -> float:
     """A swing's size is the travel to its turning point and back, in which a drift cancels."""
     before, at, after = (turns[places + n] for n in (-1, 0, 1))
-    sizes = np.abs(2 * x[at] - x[before] - x[after])
-    return _decay(np.log(sizes), 2 * at / np.median(after - before))
+    sizes = np.log(np.abs(2 * x[at] - x[before] - x[after]))
+    times = 2 * at / np.median(after - before)
+    decay = _decay(sizes, times)
+    if decay < 0 and sizes[0] == sizes.max() and after[-1] < len(x) * 2 / 3:
+        # It has died away, so the rise on the way was a beat. Half the mean decay is a safe figure.
+        return float((sizes[0] - sizes[-1]) / (times[-1] - times[0])) / 2
+    return decay
 
 
 def _decay(sizes: Reals, times: Reals) -> float:
@@ -116,7 +130,7 @@ def _decrement_to_rest(error: Reals, floor: float) -> list[float]:
     if not len(crossings):
         return []
     peaks = np.log(np.maximum.reduceat(np.abs(large), [0, *crossings]))
-    decrement = _fall(peaks, np.arange(len(peaks), dtype=float))
+    decrement = float(peaks[0] - peaks[-1]) / len(crossings)
     if len(peaks) == 2:  # the swing back from a lone overshoot did not even reach the floor
         decrement = max(decrement, peaks[1] - math.log(floor))
     return [decrement]

@@ -5,6 +5,9 @@ from numpy.typing import NDArray
 
 from controller.lcl import Reals
 
+FIT_POINTS = 300
+RATES = np.geomspace(2, 100, 16)  # of a transient: its time constants in the window
+
 
 def slope(x: Reals) -> float:
     """Return the change in each sample, by least squares."""
@@ -17,6 +20,22 @@ def slope(x: Reals) -> float:
 def trend(x: Reals, count: int | None = None) -> Reals:
     """Return the line through the samples, or the last `count` samples of that line."""
     return float(x.mean()) + slope(x) * (np.arange(-(count or len(x)), 0) + (len(x) + 1) / 2)
+
+
+def transient(x: Reals) -> Reals:
+    """Return the exponential approach to a straight line that fits best."""
+    time, stride = np.linspace(0, 1, len(x)), len(x) // FIT_POINTS + 1
+
+    def basis(rate: float, time: Reals) -> Reals:
+        return np.array([np.exp(-rate * time), time, np.ones_like(time)])
+
+    def fit(rate: float) -> tuple[float, float, Reals]:
+        terms = basis(rate, time[::stride])
+        weights = np.linalg.lstsq(terms.T, x[::stride])[0]
+        return float(np.std(x[::stride] - weights @ terms)), rate, weights
+
+    _, rate, weights = min(map(fit, RATES), key=lambda found: found[0])
+    return weights @ basis(rate, time)
 
 
 def turning_points(x: Reals, least: float) -> NDArray[np.intp]:

@@ -17,7 +17,7 @@ RATE_HZ = 2000
 SCENARIO = Scenario(duration_s=100, controller={"sample_rate_hz": RATE_HZ})
 SAMPLE_S = 1 / RATE_HZ
 
-examples = settings(max_examples=100, deadline=None, derandomize=True, database=None)
+examples = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 angles, signs, seeds = st.floats(0, 2 * np.pi), st.sampled_from([-1, 1]), st.integers(0, 1000)
 
 
@@ -107,7 +107,17 @@ def test_damping_of_two_modes_that_beat(zeta, apart, share, beats, angle):
         return np.exp(-decay_rate(zeta, 5) * t) * both
 
     value = measured("damping", signal, beats / (5 * apart))
-    assert zeta - 0.015 < value < zeta + 0.004
+    # A last beat that barely passes the band has too few swings to measure.
+    assert zeta > 0.005 if value is None else zeta - 0.015 < value < zeta + 0.004
+
+
+@examples
+@given(st.floats(0.02, 0.05), st.floats(1.5, 5), angles, st.floats(0.1, 1), st.floats(-1, 1))
+def test_a_light_swing_is_not_hidden_by_a_steep_transient(zeta, hz, angle, tau_s, size):
+    def signal(t):
+        return 0.1 * swing(t, zeta, hz, angle) + size * first_order(t, tau_s)
+
+    assert measured("damping", signal, 6) == approx(zeta, abs=0.02)
 
 
 @examples

@@ -109,6 +109,12 @@ def test_each_kind_passes_within_its_limits_and_fails_outside(kind):
     assert not outside.passed and outside.checks[0].margin == approx(low - inside.checks[0].value)
 
 
+def test_a_report_says_how_far_back_an_average_reaches(tmp_path):
+    check = {"signal": "p", "average_s": 0.15, "from_s": 0.2, "min": 0}
+    assert hil.run(steady(checks=[check]), out=tmp_path).checks[0].averaged_from_s == 0.05
+    assert "counts from 0.05 s on" in (tmp_path / "report.html").read_text()
+
+
 def test_an_average_smooths_what_a_range_sees():
     check = {"signal": "grid_voltage", "average_s": 0.3, "from_s": 0.3, "min": 0}
     assert hil.run(sag(checks=[check])).checks[0].value == approx(0.75)
