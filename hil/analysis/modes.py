@@ -90,5 +90,5 @@ def modes(scenario: ScenarioLike, *, plant: str = "full", controller: str = "fir
         participation=parts / parts.max(axis=0),
         slow_states=tuple(state for state, share in linear.slow_shares.items() if share > 0.5),
         spectral_radius=math.exp(linear.growth_rate / rate) if rate else None,
-        notes=setting_notes(system) + system.notes + system.analysis_notes(),
+        notes=system.notes + setting_notes(system) + system.analysis_notes(),
     )

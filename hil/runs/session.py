@@ -169,7 +169,7 @@ class Session:
         return self.pending.model_copy(
             update={
                 **findings.outcome(complete),
-                "notes": setting_notes(system) + system.notes + findings.notes,
+                "notes": system.notes + setting_notes(system) + findings.notes,
                 "simulated_s": samples / self.scenario.controller.sample_rate_hz,
                 "elapsed_s": elapsed_s,
                 "timing": self.pacer.timing() if self.pacer else None,
