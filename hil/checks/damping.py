@@ -22,10 +22,14 @@ def damping_ratio(x: Reals, floor: float) -> float | None:
     It is None if the signal ends in a motion that is too slow for the window to tell.
     """
     level = x - slope(x[len(x) // 2 :]) * np.arange(len(x))
-    decrements, after = _decrements(level, floor, LEAST_SWINGS)
-    if not decrements and np.ptp(x) > 2 * floor:
-        # On a steep transient a swing need not turn. The fit bends the first few, so ask for more.
-        decrements, _ = _decrements(x - transient(x), floor, LEAST_SWINGS + 2)
+    turns = turning_points(level, 2 * floor)
+    decrements, after = [], 0
+    for places in _oscillations(turns):
+        decrements.append(_decrement_of_oscillation(level, turns, places))
+        last = places[-1] + 1
+        after = max(after, turns[last] + 2 * (turns[last] - turns[last - 2]))
+    if np.ptp(level) > 2 * floor:
+        decrements += _hidden_decrements(x, floor, len(turns))
     if len(rest := x[after:]) > 1:
         course = _final_course(rest, len(x), floor)
         if course is not None:
@@ -36,15 +40,17 @@ def damping_ratio(x: Reals, floor: float) -> float | None:
     return 1.0 if least is None else least / math.hypot(math.pi, least)
 
 
-def _decrements(x: Reals, floor: float, least: int) -> tuple[list[float], int]:
-    """Return the decrement of each oscillation, and the sample by which they are all over."""
-    turns = turning_points(x, 2 * floor)
-    decrements, after = [], 0
-    for places in _oscillations(turns, least):
-        decrements.append(_decrement_of_oscillation(x, turns, places))
-        last = places[-1] + 1
-        after = max(after, turns[last] + 2 * (turns[last] - turns[last - 2]))
-    return decrements, after
+def _hidden_decrements(x: Reals, floor: float, seen: int) -> list[float]:
+    """On a steep transient, a swing need not turn the signal at all.
+
+    Fitting the transient bends the first swings, so it counts only if it brings a further cycle to
+    light, beyond the turning points that were `seen`.
+    """
+    level = x - transient(x)
+    turns = turning_points(level, 2 * floor)
+    if len(turns) < max(seen, LEAST_SWINGS + 1) + 2:
+        return []
+    return [_decrement_of_oscillation(level, turns, places) for places in _oscillations(turns)]
 
 
 def _final_course(x: Reals, window: int, floor: float) -> Reals | None:
@@ -61,7 +67,7 @@ def _final_course(x: Reals, window: int, floor: float) -> Reals | None:
     return np.full(len(x), ending.mean())
 
 
-def _oscillations(turns: NDArray[np.intp], least: int) -> Iterator[NDArray[np.intp]]:
+def _oscillations(turns: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
     """Sort the inner turning points by their period. Yield the numbers of those of each period."""
     halves = np.diff(turns)
     periods = halves[1:] + halves[:-1]
@@ -71,7 +77,7 @@ def _oscillations(turns: NDArray[np.intp], least: int) -> Iterator[NDArray[np.in
         alike = np.abs(np.log(periods[left] / usual)) < math.log(SAME_PERIOD)
         places = left[alike] + 1
         places = places[np.isin(places - 1, places) | np.isin(places + 1, places)]
-        if len(places) >= least:
+        if len(places) >= LEAST_SWINGS:
             yield places
         left = left[~alike]
 
