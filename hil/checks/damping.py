@@ -43,12 +43,12 @@ def damping_ratio(x: Reals, floor: float) -> float | None:
 def _hidden_decrements(x: Reals, floor: float, seen: int) -> list[float]:
     """On a steep transient, a swing need not turn the signal at all.
 
-    Fitting the transient bends the first swings, so it counts only if it brings a further cycle to
-    light, beyond the turning points that were `seen`.
+    Fitting a transient bends the first swings. So it counts only if it is most of the motion, and
+    brings a further cycle to light beyond the turning points that were `seen`.
     """
     level = x - transient(x)
     turns = turning_points(level, 2 * floor)
-    if len(turns) < max(seen, LEAST_SWINGS + 1) + 2:
+    if np.ptp(level) > np.ptp(x) / 2 or len(turns) < max(seen, LEAST_SWINGS + 1) + 2:
         return []
     return [_decrement_of_oscillation(level, turns, places) for places in _oscillations(turns)]
 

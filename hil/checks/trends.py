@@ -31,7 +31,7 @@ def transient(x: Reals) -> Reals:
 
     def fit(rate: float) -> tuple[float, float, Reals]:
         terms = basis(rate, time[::stride])
-        weights = np.linalg.lstsq(terms.T, x[::stride])[0]
+        weights = np.asarray(np.linalg.lstsq(terms.T, x[::stride])[0], float)
         return float(np.std(x[::stride] - weights @ terms)), rate, weights
 
     _, rate, weights = min(map(fit, RATES), key=lambda found: found[0])

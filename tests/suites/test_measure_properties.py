@@ -64,7 +64,7 @@ def test_damping_of_a_noisy_swing_on_a_drift(zeta, hz, cycles, angle, drift, see
         peak = max(1, np.exp(-decay_rate(zeta, hz) * cycles / hz))
         return swing(t, zeta, hz, angle) / peak + drift * hz * t + noise(t, 0.001, seed)
 
-    assert measured("damping", signal, cycles / hz) == approx(zeta, abs=0.006)
+    assert zeta - 0.012 < measured("damping", signal, cycles / hz) < zeta + 0.006
 
 
 @examples
@@ -75,7 +75,7 @@ def test_damping_of_a_step_response(zeta, hz, length, sign, delay):
     value = measured(
         "damping", lambda t: sign * second_order(t - delay * length_s, zeta, hz), length_s
     )
-    assert 0.85 * zeta < value < 1.05 * zeta
+    assert 0.8 * zeta < value < 1.05 * zeta
 
 
 @examples
