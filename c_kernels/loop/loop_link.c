@@ -92,9 +92,8 @@ static int ask_in_real_time(loop_link *link, dvoc_input input)
     link->sequence++;
     send_frame(link, LINK_SAMPLE, &input, sizeof input, deadline_ns);
     let_far_end_run();
-    /* If the window has closed already, an answer that is waiting may have come after it. */
-    const int closed = loop_now_ns() > deadline_ns;
-    if (!await_reply(link, LINK_SAMPLE, deadline_ns) || closed) return 0;
+    if (!await_reply(link, LINK_SAMPLE, deadline_ns)) return 0;
+    if (link->port.arrived_ns > deadline_ns) return 0;
     link->command = DVOC_COMMAND_NONE;
     link->late_in_a_row = 0;
     return 1;

@@ -5,11 +5,15 @@
 
 #include <errno.h>
 #include <poll.h>
+#include <string.h>
 #include <sys/socket.h>
+#include <sys/time.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "loop_pace.h"
+
+enum { MICROSECOND_NS = 1000 };
 
 /* Returns 1 if the port is ready, or has an error to tell. */
 static int await_port(const loop_port *port, short events, int64_t deadline_ns)
@@ -31,16 +35,67 @@ static void note_error(loop_port *port)
     if (errno != EAGAIN && errno != EINTR && errno != ECONNREFUSED) port->error = errno;
 }
 
+void loop_port_stamp_arrivals(loop_port *port)
+{
+    const int on = 1;
+    if (port->datagrams) setsockopt(port->fd, SOL_SOCKET, SO_TIMESTAMP, &on, sizeof on);
+}
+
+/* A stamp is by the wall clock. Return it by the monotonic one, erring late. */
+static int64_t stamp_in_ns(struct timeval stamp)
+{
+    int64_t before_ns, after_ns;
+    struct timespec wall;
+    int tries = 3; /* a stall between the clocks would count as lateness */
+    do {
+        before_ns = loop_now_ns();
+        clock_gettime(CLOCK_REALTIME, &wall);
+        after_ns = loop_now_ns();
+    } while (after_ns - before_ns > 5 * MICROSECOND_NS && --tries);
+
+    const int64_t age_ns = (int64_t)(wall.tv_sec - stamp.tv_sec) * 1000000000 + wall.tv_nsec -
+                           (int64_t)(stamp.tv_usec + 1) * MICROSECOND_NS;
+    return age_ns > 0 ? after_ns - age_ns : after_ns;
+}
+
+static ssize_t read_datagram(loop_port *port)
+{
+    union { struct cmsghdr aligned; char bytes[CMSG_SPACE(sizeof(struct timeval))]; } control;
+    struct iovec place = {port->buffer, LOOP_PORT_BUFFER};
+    struct msghdr message = {.msg_name = port->peer,
+                             .msg_namelen = sizeof port->peer,
+                             .msg_iov = &place,
+                             .msg_iovlen = 1,
+                             .msg_control = &control,
+                             .msg_controllen = sizeof control};
+    const ssize_t count = recvmsg(port->fd, &message, 0);
+    if (count <= 0) return count;
+    port->peer_size = message.msg_namelen;
+
+    const struct cmsghdr *part = CMSG_FIRSTHDR(&message);
+    if (part && part->cmsg_level == SOL_SOCKET && part->cmsg_type == SCM_TIMESTAMP) {
+        struct timeval stamp;
+        memcpy(&stamp, CMSG_DATA(part), sizeof stamp);
+        port->arrived_ns = stamp_in_ns(stamp);
+    } else {
+        port->arrived_ns = loop_now_ns();
+    }
+    return count;
+}
+
+static ssize_t read_stream(loop_port *port)
+{
+    const ssize_t count = read(port->fd, port->buffer, LOOP_PORT_BUFFER);
+    port->arrived_ns = loop_now_ns();
+    return count;
+}
+
 static void fill_buffer(loop_port *port)
 {
-    socklen_t size = sizeof port->peer;
-    const ssize_t count = port->datagrams ? recvfrom(port->fd, port->buffer, LOOP_PORT_BUFFER, 0,
-                                                     (struct sockaddr *)port->peer, &size)
-                                          : read(port->fd, port->buffer, LOOP_PORT_BUFFER);
+    const ssize_t count = port->datagrams ? read_datagram(port) : read_stream(port);
     if (count < 0) note_error(port);
     if (count == 0 && !port->datagrams) port->error = EIO; /* ready, yet empty: it was unplugged */
     if (count <= 0) return;
-    port->peer_size = size;
     port->filled = (int)count;
     port->taken = 0;
     port->bytes_read += count;

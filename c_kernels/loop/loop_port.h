@@ -14,10 +14,15 @@ typedef struct {
 
     uint8_t buffer[LOOP_PORT_BUFFER];
     int filled, taken;
+    /* When the buffer's bytes came, by the kernel's stamp. With no stamp, when they were read. */
+    int64_t arrived_ns;
     uint64_t peer[16]; /* who sent the last datagram, if the socket `listens` for anyone */
     uint32_t peer_size;
     int listens;
 } loop_port;
+
+/* Ask the kernel to note when each datagram arrives. */
+void loop_port_stamp_arrivals(loop_port *port);
 
 /* The next byte, or -1 if none has come by the deadline or the port has failed. */
 int loop_port_read(loop_port *port, int64_t deadline_ns);

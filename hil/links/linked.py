@@ -76,6 +76,8 @@ class Linked(Attached):
 
     def connect(self) -> None:
         self._port, self.kernel.port = open_port(self._address, self._options.baud)
+        if self._realtime:
+            lib.loop_port_stamp_arrivals(ffi.addressof(self.kernel, "port"))
         self.kernel.sequence, session = secrets.randbits(16), secrets.randbits(32)
         usual_s = 0.25 if self._realtime else 2 * self._allow_for(ROUND_TRIP_BYTES)
         watchdog_ms = round(1000 * (self._options.watchdog_s or usual_s))
