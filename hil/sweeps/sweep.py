@@ -20,7 +20,8 @@ from hil.scenarios.loading import ScenarioLike
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import tuned
 from hil.suites.loading import load_suite
-from hil.sweeps.executors import on_cluster, on_local_cores
+from hil.sweeps.cluster import on_cluster
+from hil.sweeps.executors import on_local_cores
 from hil.sweeps.journal import SWEEP_FORMAT, Journal, scenario_file
 from hil.sweeps.plan import Distribution, Plan, grid_of, random_of
 

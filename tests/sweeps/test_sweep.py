@@ -5,6 +5,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
@@ -157,46 +158,70 @@ def test_a_killed_sweep_resumes_without_losing_a_case(number, undisturbed, tmp_p
     assert lines(tmp_path)[: len(finished)] == finished and len(lines(tmp_path)) == 24
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(undisturbed, tmp_path):
-    file, quiet = (
-        tmp_path / "scheduler.json",
-        {"stderr": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "cwd": tmp_path},
-    )
-    common = [
-        "--host",
-        "127.0.0.1",
-        "--scheduler-file",
-        file,
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-    ]
-    worker = [
-        sys.executable,
-        "-m",
-        "distributed.cli.dask_worker",
-        *common,
-        "--no-nanny",
-        "--nthreads",
-        1,
-    ]
+@contextmanager
+def dask(folder, **options):
+    """Yield a scheduler's address, and a function that starts a worker for it."""
+    file = folder / "scheduler.json"
+    common = ["--host", "127.0.0.1", "--scheduler-file", file, "--no-dashboard"]
+    common += ["--dashboard-address", "127.0.0.1:0"]
+    options |= {"stderr": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "cwd": folder}
+
+    def start(role, *more):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *common, *more]
+        return processes.enter_context(started(*command, **options))
+
+    with ExitStack() as processes:
+        start("scheduler", "--port", 0)
+        until(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        yield address, lambda *more: start("worker", "--no-nanny", "--nthreads", 1, *more)
+
+
+def test_a_dask_cluster_that_has_no_worker_and_then_loses_one(undisturbed, tmp_path):
     with (
-        started(
-            sys.executable, "-m", "distributed.cli.dask_scheduler", *common, "--port", 0, **quiet
-        ),
-        started(*worker, **quiet) as first,
-        started(*worker, **quiet),
+        dask(tmp_path) as (address, start_worker),
+        sweeping(tmp_path / "out", "--scheduler", address) as sweep,
     ):
-        address = until(
-            lambda: (
-                file.exists() and file.read_text().endswith("}") and json.loads(file.read_text())
-            )
-        )["address"]
-        with sweeping(tmp_path / "out", "--scheduler", address) as sweep:
-            until(lambda: len(lines(tmp_path / "out")) > 3)
-            first.kill()
-            assert "Traceback" not in sweep.communicate()[1]
+        assert any(f"{address} has no workers" in line for line in sweep.stderr)
+        first, _ = start_worker(), start_worker()
+        until(lambda: len(lines(tmp_path / "out")) > 3)
+        first.kill()
+        assert "Traceback" not in sweep.communicate()[1]
     assert table(tmp_path / "out") == undisturbed
+
+
+DEADLY = """
+import os
+from hil.sweeps.plan import Plan
+def values(plan, case, sound=Plan.values):
+    return os._exit(1) if case == 3 else sound(plan, case)
+Plan.values = values
+"""
+
+
+def test_a_case_that_kills_dask_workers_is_the_only_one_lost(tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    (tmp_path / "deadly.py").write_text(DEADLY)
+    grid = ["--grid", "initial.p_ref=0:0.25:70", "--out", tmp_path / "out"]
+    with (
+        dask(tmp_path) as (address, start_worker),
+        started(*HIL, "sweep", saved(GATE, tmp_path), *grid, "--scheduler", address) as sweep,
+    ):
+        while sweep.poll() is None:
+            worker = start_worker("--preload", "deadly.py")
+            until(lambda worker=worker: {worker.poll(), sweep.poll()} != {None})
+        assert "69 of 70 cases passed" in sweep.communicate()[0]
+    rows = list(csv.DictReader(table(tmp_path / "out").splitlines()))
+    assert [int(row["case"]) for row in rows] == list(range(70))
+    assert rows[3]["verdict"] == "fail" and "worker" in rows[3]["reason"]
+
+
+def test_a_repeated_sweep_mentions_resume(tmp_path):
+    command = ["sweep", saved(GATE, tmp_path), "--grid", "initial.p_ref=0", "--out", tmp_path]
+    assert cli(*command).returncode == 0
+    again = cli(*command)
+    assert again.returncode == 2 and "--resume" in again.stderr
+    assert cli(*command, "--resume").returncode == 0
 
 
 @pytest.mark.parametrize(
