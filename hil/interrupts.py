@@ -89,7 +89,7 @@ def as_interrupts() -> AbstractContextManager[None]:
 
 
 def take_over() -> Callable[[], bool]:
-    """For the whole process: SIGTERM is Ctrl-C, and one that Python swallows comes again.
+    """For the whole process: each of them is Ctrl-C, and one that Python swallows comes again.
 
     Return a function that tells whether the process has been interrupted.
     """
@@ -106,8 +106,9 @@ def take_over() -> Callable[[], bool]:
 
     sys.unraisablehook = again
     signal.signal(signal.SIGTERM, interrupter)
-    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
-        signal.signal(signal.SIGINT, interrupter)
+    for number in (signal.SIGINT, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as in the background, or under nohup
+            signal.signal(number, interrupter)
     return lambda: interrupter.last_s > -math.inf
 
 

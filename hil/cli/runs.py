@@ -81,6 +81,7 @@ def _run(
             ):
                 result = live.wait()
     except KeyboardInterrupt:
-        o.aside("Interrupted." + f" The run so far is in {folder}." * folder.exists())
+        kept = f" The run so far is in {folder}." if folder.exists() else ""
+        o.aside(f"Interrupted.{kept}")
         raise
     o.conclude(result, as_json)
