@@ -13,7 +13,7 @@ static void halt(link_server *server, uint32_t phase)
     server->phase = phase;
 }
 
-static uint32_t on_hello(link_server *server, const link_frame *frame)
+static uint32_t on_hello(link_server *server, const link_frame *frame, uint32_t now_ms)
 {
     const link_served *served = &server->served;
     link_hello hello;
@@ -30,10 +30,11 @@ static uint32_t on_hello(link_server *server, const link_frame *frame)
     if (server->phase == LINK_IDLE || hello.session != server->hello.session)
         halt(server, agreed ? LINK_GREETED : LINK_IDLE);
     server->hello = hello;
+    if (server->phase == LINK_GREETED) server->heard_ms = now_ms;
     return answer(server, LINK_WELCOME, frame->sequence, &welcome, sizeof welcome);
 }
 
-static uint32_t on_load(link_server *server, const link_frame *frame)
+static uint32_t on_load(link_server *server, const link_frame *frame, uint32_t now_ms)
 {
     const link_served *served = &server->served;
     if (frame->size != served->settings_bytes + served->state_bytes) return 0;
@@ -41,6 +42,7 @@ static uint32_t on_load(link_server *server, const link_frame *frame)
         served->load(served->self, frame->body);
         server->phase = LINK_READY;
         server->sequence = frame->sequence;
+        server->heard_ms = now_ms;
     }
     return answer(server, LINK_LOADED, frame->sequence, 0, 0);
 }
@@ -64,10 +66,10 @@ uint32_t link_server_receive(link_server *server, uint8_t byte, uint32_t now_ms)
     if (!link_decode(&server->decoder, byte, &frame)) return 0;
     switch (frame.type) {
     case LINK_HELLO:
-        return on_hello(server, &frame);
+        return on_hello(server, &frame, now_ms);
     case LINK_LOAD:
         if (server->phase < LINK_GREETED) break;
-        return on_load(server, &frame);
+        return on_load(server, &frame, now_ms);
     case LINK_SAMPLE:
         if (server->phase < LINK_READY) break;
         return on_sample(server, &frame, now_ms);
@@ -84,4 +86,32 @@ void link_server_watch(link_server *server, uint32_t now_ms)
 {
     if (server->phase == LINK_RUNNING && now_ms - server->heard_ms > server->hello.watchdog_ms)
         halt(server, LINK_TIMED_OUT);
+}
+
+static int in_use(const link_server *server, uint32_t now_ms)
+{
+    const uint32_t silent_ms = now_ms - server->heard_ms;
+    if (server->phase == LINK_IDLE) return 0;
+    if (server->phase < LINK_RUNNING && silent_ms <= LINK_SETUP_MS) return 1;
+    return silent_ms <= server->hello.watchdog_ms;
+}
+
+int link_server_admit(link_server *server, const uint8_t *datagram, uint32_t length,
+                      uint32_t now_ms, uint32_t *size)
+{
+    link_decoder decoder;
+    link_frame frame;
+    uint32_t taken = 0;
+    *size = 0;
+    if (server->phase == LINK_IDLE) return 1;
+
+    decoder.count = decoder.rejected = 0;
+    do {
+        if (taken == length) return 0;
+    } while (!link_decode(&decoder, datagram[taken++], &frame));
+
+    if (frame.type == LINK_HELLO && !in_use(server, now_ms)) return 1;
+    if (frame.type == LINK_HELLO || frame.type == LINK_LOAD || frame.type == LINK_SAMPLE)
+        *size = answer(server, LINK_NO_SESSION, frame.sequence, 0, 0);
+    return 0;
 }

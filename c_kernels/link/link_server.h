@@ -6,6 +6,8 @@
 
 #define LINK_INPUT_BYTES 52
 #define LINK_OUTPUT_BYTES 40
+/* Before its first sample, a bench may be silent this long, or for its watchdog's time. */
+#define LINK_SETUP_MS 2000
 
 enum link_phase { LINK_IDLE, LINK_GREETED, LINK_READY, LINK_RUNNING, LINK_TIMED_OUT };
 
@@ -37,5 +39,13 @@ uint32_t link_server_receive(link_server *server, uint8_t byte, uint32_t now_ms)
 
 /* Call it every millisecond or so. It halts the controller when samples have stopped. */
 void link_server_watch(link_server *server, uint32_t now_ms);
+
+/* On a network, frames may come from a second bench. Give the server only the datagrams from its
+ * own bench's address, and show any other to this function first. It returns 1 if the sender is
+ * the server's bench from now on. Else it leaves the session as it is, and puts in `size` how many
+ * bytes of `reply` are to go to the sender.
+ */
+int link_server_admit(link_server *server, const uint8_t *datagram, uint32_t length,
+                      uint32_t now_ms, uint32_t *size);
 
 #endif

@@ -134,6 +134,27 @@ static int64_t next_wake_ns(const link_server *server, int64_t now_ns, int64_t e
     return expiry_ns < end_ns ? expiry_ns : end_ns;
 }
 
+/* Whether the datagram that has just been read is for the server. Another bench's is refused. */
+static int admitted(loop_far_end *self, uint32_t now_ms, uint32_t *size)
+{
+    loop_port *port = &self->port;
+    if (!memcmp(self->bench, port->peer, port->peer_size)) return 1;
+    if (!link_server_admit(&self->server, port->buffer, (uint32_t)port->filled, now_ms, size)) {
+        port->taken = port->filled;
+        return 0;
+    }
+    memcpy(self->bench, port->peer, port->peer_size);
+    return 1;
+}
+
+/* Returns the size of the reply that this byte calls for. */
+static uint32_t take_byte(loop_far_end *self, uint8_t byte, uint32_t now_ms)
+{
+    uint32_t size = 0;
+    if (self->port.listens && self->port.taken == 1 && !admitted(self, now_ms, &size)) return size;
+    return link_server_receive(&self->server, byte, now_ms);
+}
+
 void loop_far_end_serve(loop_far_end *self, int64_t span_ns)
 {
     link_server *server = &self->server;
@@ -145,7 +166,7 @@ void loop_far_end_serve(loop_far_end *self, int64_t span_ns)
         const int byte = loop_port_read(&self->port, next_wake_ns(server, now_ns, end_ns));
         if (byte <= 0 || self->port.taken == self->port.filled) now_ns = loop_now_ns();
         const uint32_t now_ms = (uint32_t)(now_ns / MILLISECOND_NS);
-        const uint32_t size = byte < 0 ? 0 : link_server_receive(server, (uint8_t)byte, now_ms);
+        const uint32_t size = byte < 0 ? 0 : take_byte(self, (uint8_t)byte, now_ms);
         if (size) loop_port_write(&self->port, server->reply, size, now_ns + 100 * MILLISECOND_NS);
         link_server_watch(server, now_ms);
     }

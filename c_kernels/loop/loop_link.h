@@ -40,7 +40,12 @@ void loop_link_bye(loop_link *link);
 
 loop_controller loop_link_controller(loop_link *link);
 
-typedef struct { loop_port port; link_server server; dvoc_remote firmware; } loop_far_end;
+typedef struct {
+    loop_port port;
+    link_server server;
+    dvoc_remote firmware;
+    uint64_t bench[16]; /* on UDP, the address of the bench that it serves */
+} loop_far_end;
 
 void loop_far_end_init(loop_far_end *self, uint32_t sample_rate_hz);
 

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from contextlib import ExitStack
 from typing import Any
 
 from pydantic import Field
@@ -12,7 +13,7 @@ from controller.table import Table
 from hil.controllers.attached import Attached
 from hil.errors import InputError, LinkError
 from hil.links.addresses import Address, parse_url
-from hil.links.ports import open_serial, open_udp
+from hil.links.ports import IN_USE, open_serial, open_udp, reserve
 from hil.runs.timing import Realtime
 from hil.scenarios.units import Unit
 
@@ -40,7 +41,7 @@ def open_port(address: Address, baud: int, listen: bool = False) -> tuple[Any, d
 class Linked(Attached):
     def __init__(self, url: str, unit: Unit, realtime: Realtime | None) -> None:
         self._address, self._options = parse_url(url, "serial", "udp", LinkOptions)
-        self._realtime, self._port, self._layout = realtime, None, 0
+        self._realtime, self._held, self._layout = realtime, ExitStack(), 0
         self._rate_hz = round(unit.controller.sample_rate_hz)
         self._window_s = unit.controller.delay_samples / unit.controller.sample_rate_hz
         self.kernel = ffi.new("loop_link *", {"max_late": self._options.max_late})
@@ -75,7 +76,11 @@ class Linked(Attached):
         return bytes(ffi.buffer(self.kernel.reply.body, self.kernel.reply.size))
 
     def connect(self) -> None:
-        self._port, self.kernel.port = open_port(self._address, self._options.baud)
+        port, self.kernel.port = open_port(self._address, self._options.baud)
+        self._held.callback(port.close)
+        if self._address.port is not None and (reserved := reserve(port, self._address)):
+            self._held.enter_context(reserved)
+        self._held.callback(lib.loop_link_bye, self.kernel)
         if self._realtime:
             lib.loop_port_stamp_arrivals(ffi.addressof(self.kernel, "port"))
         self.kernel.sequence, session = secrets.randbits(16), secrets.randbits(32)
@@ -139,6 +144,8 @@ class Linked(Attached):
         link = self.kernel
         if link.failure == lib.LOOP_LINK_PORT:
             cause = f"the port failed ({os.strerror(link.port.error)}). Check the cable"
+        elif link.failure == lib.LOOP_LINK_RESTARTED and greeting:
+            cause = f"{IN_USE}, or if it was killed, wait for its watchdog_s"
         elif link.failure == lib.LOOP_LINK_RESTARTED:
             cause = "the far end restarted, or another bench took it over, and its state is lost"
         elif link.failure == lib.LOOP_LINK_LATE:
@@ -175,7 +182,4 @@ class Linked(Attached):
         return [late, *older] if self.kernel.late else older
 
     def close(self) -> None:
-        if self._port:
-            lib.loop_link_bye(self.kernel)
-            self._port.close()
-            self._port = None
+        self._held.close()

@@ -2,6 +2,7 @@
 
 import errno
 import socket
+import sys
 from typing import Any
 
 import serial
@@ -11,6 +12,7 @@ from hil.errors import LinkError
 from hil.links.addresses import Address
 
 BUSY = "another program is using it. Close that program"
+IN_USE = "another bench is using the far end. Let that one finish"
 ADVICE = {
     errno.ENOENT: "there is no such port. Check the cable and the name",
     errno.EACCES: "you have no permission. Join the group that owns it (on Debian: "
@@ -45,6 +47,25 @@ def open_udp(address: Address, listen: bool) -> socket.socket:
         raise cannot_use(address, error) from None
     opened.setblocking(False)
     return opened
+
+
+def reserve(connected: socket.socket, address: Address) -> socket.socket | None:
+    """Keep this machine's other benches from a far end, until the socket returned is closed.
+
+    That guards a far end which cannot refuse them itself. The name is Linux's, and needs no file.
+    """
+    if sys.platform != "linux":
+        return None
+    host, port, *_ = connected.getpeername()
+    holder = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+    try:
+        holder.bind(f"\0dvoc-hil link {host} {port}")
+    except OSError as error:
+        holder.close()
+        if error.errno == errno.EADDRINUSE:
+            raise LinkError(f"{address}: {IN_USE}.") from None
+        return None
+    return holder
 
 
 def cannot_use(address: Address, error: Exception) -> LinkError:
