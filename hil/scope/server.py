@@ -16,6 +16,7 @@ from hil.reports.page import render
 from hil.scope.sources import Source
 
 MAX_BODY_BYTES = 1024
+STOP = {"command": "stop"}
 LOCAL_NAMES = (LOOPBACK, "localhost", "[::1]")
 
 
@@ -47,6 +48,31 @@ class _Server(ThreadingHTTPServer):
         self.source, self.token = source, secrets.token_hex(16)
         self.page = render("scope.html", source=source, token=self.token).encode()
         self.acting, self.closed = threading.Lock(), False
+        self._last_stop = object()
+
+    def service_actions(self) -> None:
+        self.source.watch()
+
+    def act(self, request: object) -> None:
+        """Take one request at a time. A stop waits for none, and cancels those that wait."""
+        if request == STOP:
+            self._last_stop = object()
+            overtaking = self.acting.locked()
+            self._pass_on(request)
+            if overtaking:  # what was under way may have been a start
+                with self.acting:
+                    self._pass_on(request)
+            return
+        last_stop = self._last_stop
+        with self.acting:
+            if last_stop is not self._last_stop:
+                raise InputError("A stop came first, so this was not sent.")
+            self._pass_on(request)
+
+    def _pass_on(self, request: object) -> None:
+        if self.closed:
+            raise BenchError("The bench is closing.")
+        self.source.act(request)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A browser that goes away is no error."""
@@ -68,6 +94,8 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(HTTPStatus.OK, "text/html; charset=utf-8", self.server.page)
         elif self.path == "/data":
             self._answer(HTTPStatus.OK, self.server.source.snapshot())
+        elif held := self.server.source.held(self.path.removeprefix("/held/")):
+            self._answer(HTTPStatus.OK, held)
         else:
             self._answer(HTTPStatus.NOT_FOUND, {"error": "There is no such page."})
 
@@ -88,10 +116,7 @@ class _Handler(BaseHTTPRequestHandler):
         try:
             size = int(self.headers.get("Content-Length", 0))
             request = json.loads(self.rfile.read(size if 0 < size <= MAX_BODY_BYTES else 0))
-            with self.server.acting:
-                if self.server.closed:
-                    raise BenchError("The bench is closing.")
-                self.server.source.act(request)
+            self.server.act(request)
         except (BenchError, ValueError) as error:
             self._answer(HTTPStatus.BAD_REQUEST, {"error": str(error)})
         else:

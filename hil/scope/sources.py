@@ -6,94 +6,135 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Literal
-
-from pydantic import Field
+from typing import TYPE_CHECKING, Any
 
 from controller.codes import Mode, describe_fault
-from controller.table import Table
 from hil.errors import BenchError, InputError
 from hil.files.tables import validated
-from hil.reports.panels import COLOURS, Curve, Panel, outline, stacked
 from hil.runs.live import Live
 from hil.runs.trace import Trace
+from hil.scope.figures import figures
+from hil.scope.requests import SET_POINT_UNITS, Request, in_the_pages_words
+from hil.scope.trigger import Trigger
 
 if TYPE_CHECKING:
     from hil.lab.polling import Poller
 
-ROLLING = (
-    ("P (pu)", ("p", "p_ref")),
-    ("Q (pu)", ("q", "q_ref")),
-    ("Voltage (pu)", ("e_mag",)),
-    ("Current (pu)", ("i_mag",)),
-    ("Frequency (Hz)", ("frequency_hz",)),
-    ("Limiter ρ", ("rho",)),
-)
-WAVES = (("Voltage (pu)", ("e_a", "e_b", "e_c")), ("Current (pu)", ("i_a", "i_b", "i_c")))
-LEAST_SPAN = 0.05  # of an axis, so that rounding noise does not fill a plot
-BINS, WAVE_CYCLES, FRESH_S = 400, 3, 0.1
-
-
-class Request(Table):
-    """What a control sends."""
-
-    p_ref: float | None = None
-    q_ref: float | None = None
-    command: Literal["start", "stop", "reset"] | None = None
-    sag_to: float | None = Field(default=None, ge=0, le=2)
-    sag_s: float = Field(default=0.15, gt=0, le=60)
-    jump_deg: float | None = Field(default=None, ge=-180, le=180)
+LIVE_BINS, HELD_BINS = 400, 5000
+LIVE_CYCLES, HELD_CYCLES = 3, 30
+FRESH_S = 0.1
+STALE_S = 0.8  # with the page's own timer, old data shows within a second
+ANY_POWER = 100  # per unit, as in a scenario
 
 
 class Source(ABC):
     """`drive` takes p_ref and q_ref, or a command."""
 
     emulated = False
+    span_s: float  # of the rolling plots
+    around_s: tuple[float, float]  # what a trigger keeps, before it and after it
+    most_power: float = 1
+    stale_after_s = STALE_S
 
-    def __init__(self, name: str, drive: Callable[..., object]) -> None:
-        self.name, self._drive = name, drive
+    def __init__(self, name: str, rating_va: float, drive: Callable[..., object]) -> None:
+        self.name, self.rating_va, self._drive = name, rating_va, drive
+        self._trigger = Trigger(self._recent, *self.around_s)
         self._lock, self._taken = threading.Lock(), -math.inf
         self._snapshot: dict[str, Any] = {}
+        self._newest_s = -math.inf
+        self._heard = self._snapshot_heard = time.monotonic()
+
+    @abstractmethod
+    def _recent(self, seconds: float) -> Trace:
+        """Return the rows of so many last seconds, and at least the newest, if there is one."""
+
+    @abstractmethod
+    def _missed(self) -> str: ...
+
+    def _waves(self, recent: Trace, cycles: float) -> Trace | None:
+        return None
+
+    def watch(self) -> None:
+        """Call it often: it notes when data last came, and works the trigger."""
+        latest = _latest(self._recent(0))
+        if len(latest) > 1 and latest["time_s"] > self._newest_s:  # a gap has only its time
+            self._newest_s, self._heard = latest["time_s"], time.monotonic()
+            self._trigger.look(self._newest_s)
 
     def snapshot(self) -> dict[str, Any]:
         """However many browsers ask, the work is done only so often."""
         with self._lock:
             if time.monotonic() > self._taken + FRESH_S:
+                self._snapshot_heard = self._heard
                 self._snapshot, self._taken = self._take(), time.monotonic()
-            return self._snapshot
+            return self._snapshot | {"age_s": time.monotonic() - self._snapshot_heard}
 
-    @abstractmethod
-    def _take(self) -> dict[str, Any]: ...
+    def _take(self) -> dict[str, Any]:
+        recent = self._recent(self.span_s)
+        latest = _latest(recent)
+        state = Mode(int(latest["state"])).name if "state" in latest else "unknown"
+        return {
+            "state": state.lower().replace("_", " "),
+            "fault": describe_fault(int(latest["fault"])) if latest.get("fault") else "",
+            "missed": self._missed(),
+            "latest": latest,
+            "set_points": [key for key in SET_POINT_UNITS if key in recent.columns],
+            "stale_after_s": self.stale_after_s,
+            "trigger_level": self._trigger.level,
+            "captures": {kind: x.time_s for kind, x in self._trigger.captures.items()},
+            **figures(recent, self._waves(recent, LIVE_CYCLES), LIVE_BINS),
+        }
+
+    def held(self, kind: str) -> dict[str, Any] | None:
+        """Return figures that are fine enough to zoom into: of "now", or of a capture."""
+        if kind == "now":
+            recent = self._recent(self.span_s)
+            return figures(recent, self._waves(recent, HELD_CYCLES), HELD_BINS)
+        if (capture := self._trigger.captures.get(kind)) is None:
+            return None
+        waves = self._waves(capture.rows, math.inf)
+        return figures(capture.rows, waves, HELD_BINS) | {"time_s": capture.time_s}
 
     def act(self, data: object) -> None:
         request = validated(Request, data, "The command")
-        if set_points := request.model_dump(include={"p_ref", "q_ref"}, exclude_none=True):
-            self._drive(**set_points)
-        if request.command:
-            self._drive(command=request.command)
-        if request.sag_to is not None or request.jump_deg is not None:
-            self._disturb(request)
+        request.check(self.most_power, self.rating_va)
+        try:
+            if request.set_points:
+                self._drive(**request.set_points)
+            if request.command:
+                self._drive(command=request.command)
+            if request.sag_to is not None or request.jump_deg is not None:
+                self._disturb(request)
+        except InputError as error:
+            raise InputError(in_the_pages_words(str(error))) from None
+        if request.trigger_level is not None:
+            self._trigger.level = request.trigger_level
 
     def _disturb(self, request: Request) -> None:
         raise InputError("The bench cannot disturb a real grid.")
 
 
 class PlantSource(Source):
-    emulated = True
+    """With `drive`, it is behind an emulated device, which keeps set points within its rating."""
+
+    emulated, span_s, around_s = True, 5.0, (0.1, 0.4)
 
     def __init__(self, live: Live, drive: Callable[..., object] | None = None) -> None:
-        super().__init__(live.scenario.name, drive or live.set)
+        super().__init__(live.scenario.name, live.scenario.ratings.power_va, drive or live.set)
+        self.most_power = 1 if drive else ANY_POWER
+        self.stale_after_s = _stale_after_s(live.scenario.row_rate_hz)
         self._live = live
         self._sag: threading.Timer | None = None
 
-    def _take(self) -> dict[str, Any]:
-        recent = self._live.recent(5.0)
-        end = float(recent["time_s"][-1])
-        cycles = recent.between(
-            end - WAVE_CYCLES / self._live.scenario.ratings.frequency_hz, end + 1
-        )
-        missed = f"{self._live.missed} missed deadlines"
-        return _describe(recent, missed) | {"waves": _figure(cycles, WAVES)}
+    def _recent(self, seconds: float) -> Trace:
+        return self._live.recent(seconds)
+
+    def _missed(self) -> str:
+        return f"{self._live.missed} missed deadlines"
+
+    def _waves(self, recent: Trace, cycles: float) -> Trace:
+        span_s = cycles / self._live.scenario.ratings.frequency_hz
+        return recent.between(float(recent["time_s"][-1]) - span_s, math.inf)
 
     def _disturb(self, request: Request) -> None:
         live = self._live
@@ -113,40 +154,25 @@ class PlantSource(Source):
 
 
 class LabSource(Source):
+    span_s, around_s = 60.0, (5.0, 5.0)
+
     def __init__(self, poller: "Poller", drive: Callable[..., object]) -> None:
-        super().__init__(poller.device.profile.name, drive)
+        super().__init__(poller.device.name, poller.device.ratings.power_va, drive)
+        self.stale_after_s = _stale_after_s(poller.rate_hz)
         self._poller = poller
 
-    def _take(self) -> dict[str, Any]:
-        return _describe(self._poller.history.newest(10**9), f"{self._poller.missed} missed polls")
+    def _recent(self, seconds: float) -> Trace:
+        return self._poller.history.newest(round(seconds * self._poller.rate_hz) + 1)
+
+    def _missed(self) -> str:
+        return f"{self._poller.missed} missed polls"
 
 
-def _describe(recent: Trace, missed: str) -> dict[str, Any]:
+def _stale_after_s(rate_hz: float) -> float:
+    """Where rows come slowly, data is old only once the next row is overdue."""
+    return STALE_S if rate_hz >= 5 else STALE_S + 1 / rate_hz
+
+
+def _latest(recent: Trace) -> dict[str, float]:
     last = {name: float(recent[name][-1]) for name in recent.columns if len(recent)}
-    known = {name: x for name, x in last.items() if math.isfinite(x)}
-    return {
-        "state": Mode(int(known["state"])).name.lower().replace("_", " ")
-        if "state" in known
-        else "unknown",
-        "fault": describe_fault(int(known["fault"])) if known.get("fault") else "",
-        "missed": missed,
-        "latest": known,
-        "rolling": _figure(recent, ROLLING) if len(recent) else None,
-    }
-
-
-def _figure(trace: Trace, plans: tuple[tuple[str, tuple[str, ...]], ...]) -> dict[str, Any]:
-    names = [name for _, signals in plans for name in signals if name in trace.columns]
-    envelope = trace.envelope(BINS, names)
-    panels = [
-        Panel(title, curves)
-        for title, signals in plans
-        if (
-            curves := [
-                Curve(name, *outline(envelope, name), COLOURS[n], name.endswith("_ref"))
-                for n, name in enumerate(signals)
-                if name in names
-            ]
-        )
-    ]
-    return stacked(panels, panel_px=85 if plans is ROLLING else 130, least_span=LEAST_SPAN)
+    return {name: x for name, x in last.items() if math.isfinite(x)}
