@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(shell find c_kernels -name '*.[ch]') c_kernels/build.py
 
-.PHONY: demo test lint sanitize bench clean
+.PHONY: demo test lint sanitize lowest bench clean
 
 demo: $(VENV)/built
 	$(BIN)/hil demo
@@ -19,6 +19,9 @@ lint: $(VENV)/built $(VENV)/lint $(VENV)/test
 
 sanitize: $(VENV)/built $(VENV)/test
 	bash .ci/sanitize $(abspath $(BIN))/python
+
+lowest: $(VENV)/built
+	bash .ci/lowest $(abspath $(BIN))/python
 
 bench: $(VENV)/built
 	$(BIN)/python -m benchmarks
