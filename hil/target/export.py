@@ -12,8 +12,7 @@ from c_kernels._native import ffi
 from controller.configure import firmware_settings
 from controller.settings import Inverter
 from hil import __version__
-from hil.errors import InputError
-from hil.files.atomic import new_file
+from hil.files.atomic import new_files
 from hil.scenarios.loading import ScenarioLike, as_scenario
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -34,13 +33,7 @@ def export_firmware(
     files["dvoc_config.h"] = config_header(
         Inverter() if scenario is None else as_scenario(scenario)
     )
-    if not overwrite and (taken := [name for name in files if Path(out, name).exists()]):
-        raise InputError(
-            f"{out} holds {taken[0]} already. Choose another --out, or pass --overwrite."
-        )
-    for name, text in files.items():
-        with new_file(Path(out, name), overwrite=True) as scratch:
-            scratch.write_text(text, encoding="utf-8")
+    new_files({Path(out, name): text.encode() for name, text in files.items()}, overwrite)
 
 
 def config_header(inverter: Inverter) -> str:
