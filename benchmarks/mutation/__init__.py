@@ -1,5 +1,1 @@
 """Mechanical changes to the firmware's sources, each run through the suites as a user's code."""
-
-from benchmarks.mutation.study import main
-
-__all__ = ["main"]

@@ -138,7 +138,7 @@ def compare(
     """Compare the switched, full and reduced models."""
     from hil.cli import terminal
 
-    loaded = hil.load_scenario(scenario, tuning)
+    loaded = o.tuned_aloud(scenario, tuning)
     folder = out or o.fresh_folder(f"compare {loaded.name}")
     summary = hil.compare(loaded, out=folder, overwrite=overwrite).summary()
     if as_json:

@@ -39,7 +39,7 @@ def device(
     """Emulate a SunSpec prototype in real time, until stopped."""
     with o.until_stopped():
         hil.serve_device(
-            hil.load_scenario(scenario, tuning),
+            o.tuned_aloud(scenario, tuning),
             modbus,
             plant=plant,
             controller=controller,
@@ -204,7 +204,7 @@ def run(
     as_json: o.AsJson = False,
 ) -> None:
     """Start it, run a scenario's set points and checks on it, and stop it."""
-    loaded = hil.load_scenario(scenario, tuning)
+    loaded = o.tuned_aloud(scenario, tuning)
     with hil.Device(url, map=map) as found:
         result = hil.run_on_device(
             loaded,

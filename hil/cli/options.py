@@ -68,11 +68,21 @@ def loaded(file: Path, tuning: str | None, changes: list[str] | None) -> "hil.Sc
     return with_values(hil.load_scenario(file, tuning), values(changes))
 
 
+def tuned_aloud(file: Path, tuning: str | None) -> "hil.Scenario":
+    """For a command whose own output has no place to say what the tuning replaced."""
+    from hil.scenarios.tuning import tuning_notes
+
+    scenario = hil.load_scenario(file, tuning)
+    for note in tuning_notes(scenario):
+        aside(f"Note: {note}")
+    return scenario
+
+
 def scenario_or_default(file: Path | None, tuning: str | None) -> "hil.Scenario":
     from hil.scenarios.tuning import tuned
 
     if file is not None:
-        return hil.load_scenario(file, tuning)
+        return tuned_aloud(file, tuning)
     return tuned(hil.Scenario(duration_s=1), tuning or "paper")
 
 

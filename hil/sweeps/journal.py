@@ -18,6 +18,8 @@ from hil.sweeps.batch import Row
 from hil.sweeps.plan import Plan
 
 SWEEP_FORMAT = 1
+# It rises when a verdict may change. A plan without it is from before runs were judged by the plant.
+VERDICT_RULES = 2
 
 
 def scenario_file(folder: Path, test: str) -> Path:
@@ -29,6 +31,7 @@ class Journal:
 
     def __init__(self, folder: Path, plan: Plan, resume: bool, overwrite: bool) -> None:
         self._path, self.places = folder / JOURNAL, dict[int, int]()
+        self.notes: list[str] = []
         texts = {
             test: tomli_w.dumps(
                 {"format": 1} | scenario.model_dump(exclude_unset=True, exclude_none=True)
@@ -36,11 +39,11 @@ class Journal:
             for test, scenario in plan.scenarios.items()
         }
         stored = {key: value for key, value in vars(plan).items() if key != "suite"}
-        asked = json.dumps(
-            {"format": SWEEP_FORMAT, "version": __version__, **stored, "scenarios": texts}
-        )
+        head = {"format": SWEEP_FORMAT, "version": __version__, "rules": VERDICT_RULES}
+        asked = json.dumps({**head, **stored, "scenarios": texts})
         if resume and (folder / PLAN).exists():
-            if json.loads(asked) != _json_or_none(read_text(folder / PLAN, 2**30)):
+            begun = _json_or_none(read_text(folder / PLAN, 2**30))
+            if not isinstance(begun, dict) or json.loads(asked) != begun | {"rules": VERDICT_RULES}:
                 raise InputError(
                     f"{folder} holds another sweep, or one of another version. Give the same "
                     "arguments."
@@ -49,6 +52,11 @@ class Journal:
                 check_free(folder / name, overwrite=True)
             with writing_to(folder):
                 self._scan()
+            if self.places and begun.get("rules") != VERDICT_RULES:
+                self.notes.append(
+                    "An earlier release began this sweep, and its cases keep the verdicts that it "
+                    "gave. Some of those would fail today. To judge them again, use --overwrite."
+                )
             return
         copies = [str(scenario_file(Path(), test)) for test in texts]
         claim_folder(folder, overwrite, also=[PLAN, JOURNAL, CSV, PARQUET, *copies])

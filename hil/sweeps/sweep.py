@@ -159,7 +159,7 @@ def sweep(
         ],
         maps=tally.maps(),
         folder=folder,
-        notes=plan.notes(),
+        notes=journal.notes + plan.notes(),
     )
     write_findings(folder, found.summary(), sweep_report(found, plan))
     return found

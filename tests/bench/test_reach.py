@@ -214,3 +214,9 @@ def test_the_pytest_plugin_says_it_for_a_test_that_passes(tmp_path):
     (tmp_path / "test_mine.py").write_text(test)
     done = call(sys.executable, "-m", "pytest", "--hil-tuning=grid-code", cwd=tmp_path)
     assert done.returncode == 0 and "controller.p_max (2 by 1.05)" in done.stdout
+
+
+def test_an_export_says_what_the_tuning_replaced(tmp_path):
+    (tmp_path / "s.toml").write_text("duration_s = 1\ncontroller = { psi_deg = 45 }")
+    done = cli("firmware", "export", "s.toml", "--tuning", "grid-code", cwd=tmp_path)
+    assert done.returncode == 0 and "controller.psi_deg (45 by 90)" in done.stderr

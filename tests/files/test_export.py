@@ -44,7 +44,7 @@ def test_mat_and_parquet_hold_the_same_values(result, tmp_path):
         parquet.read_table(tmp_path / "x.parquet"),
     )
     for name in result.trace.columns:
-        assert np.array_equal(mat[name.replace(".", "_")], result.trace[name])
+        assert np.array_equal(mat[name.replace(".", "_")[:24]], result.trace[name])
         assert np.array_equal(table[name], result.trace[name])
     assert mat["units"]["frequency_hz"] == "Hz" and table.schema.field("p").metadata == {
         b"unit": b"pu"

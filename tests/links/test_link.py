@@ -137,6 +137,21 @@ def test_a_duty_that_is_no_number_is_never_applied():
     assert "not a valid number" in result.reasons[0] and len(result.trace) == 50
 
 
+def test_a_board_with_the_first_layout_is_loaded_in_that_layout():
+    """Its settings end with nine words, from `sync_gain` to the dead and the live bus."""
+    scenario = steady(duration_s=0.001, controller={"sync_gain": 0.25})
+    with scripted(lambda n, sample: output(gates=1, mode=3), sizes=(1, 464, 188)) as (url, heard):
+        result = hil.run(scenario, controller=f"{url}?{PATIENT}")
+    load = next(body for kind, _, body in heard if kind == 2)
+    settings = np.frombuffer(load[:464], "<f4")
+    assert (
+        len(load) == 464 + 188
+        and settings[-9] == 0.25
+        and list(settings[-2:]) == [np.float32(0.1), 0.5]
+    )
+    assert result.complete and any("older release" in note for note in result.notes)
+
+
 def test_in_real_time_late_answers_hold_the_duties_and_then_open_the_gates():
     sizes = (lib.DVOC_LAYOUT, ffi.sizeof("dvoc_settings"), ffi.sizeof("dvoc_state"))
     with scripted(lambda n, sample: None, sizes=sizes) as (url, heard):

@@ -68,6 +68,7 @@ def test_a_sweep_resumes_without_running_a_finished_case_again(name, tmp_path):
     finished = (folder / "journal.jsonl").read_text()
     found = hil.sweep(GATE, grid=GRID, out=folder, jobs=1, resume=True)
     assert found.table()["verdict"].to_pylist() == VERDICTS
+    assert "An earlier release began this sweep" in found.notes[0]
     journal = (folder / "journal.jsonl").read_text()
     assert journal.startswith(finished)
     assert sum(len(json.loads(line)) for line in journal.splitlines()) == len(VERDICTS)
