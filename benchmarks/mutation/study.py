@@ -1,5 +1,6 @@
 """Draw mutants, find which change the firmware's behaviour, and which of those the suites catch."""
 
+import os
 import random
 import shutil
 import subprocess
@@ -116,14 +117,16 @@ def study(count: int, seed: int, material_only: bool = False) -> Iterator[Outcom
 
         if not _built(export, None, sound):
             raise SystemExit("The sound firmware does not build.")
-        if failure := ask(_first_failure, sound):
-            raise SystemExit(f"The sound firmware fails {failure}.")
+        # A suite that fails everything catches every mutant. The project's tests hold this too.
+        if not material_only and (failure := ask(_first_failure, sound)):
+            raise SystemExit(f"The sound firmware fails: {failure}.")
         mutants = all_mutants(export)
         random.Random(seed).shuffle(mutants)
         yield from threads.map(judge, islice(distinct(mutants), count))
 
 
 def main(count: int = COUNT, seed: int = SEED, material_only: bool = False) -> None:
+    os.environ["PYTHONPATH"] = str(Path(__file__).parents[2])  # for the workers
     outcomes = []
     for outcome in study(count, seed, material_only):
         outcomes.append(outcome)

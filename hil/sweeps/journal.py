@@ -18,7 +18,7 @@ from hil.sweeps.batch import Row
 from hil.sweeps.plan import Plan
 
 SWEEP_FORMAT = 1
-# It rises when a verdict may change. A plan without it is from before runs were judged by the plant.
+# It rises with each release that may change a verdict. The first release wrote none.
 VERDICT_RULES = 2
 
 

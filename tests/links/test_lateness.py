@@ -4,6 +4,7 @@ import os
 import select
 import signal
 import socket
+import struct
 import sys
 import time
 from contextlib import ExitStack
@@ -17,6 +18,7 @@ from tests.support.tools import PATIENCE_S, ROOT, started, until
 from tests.support.wire import Wire
 
 DUTIES = 0x83
+SO_TIMESTAMP = 29  # of Linux; Python has no name for it
 
 
 def late_answers(descriptor, datagrams, window_ns, before=lambda sequence: None, samples=1):
@@ -50,18 +52,34 @@ def ends(kind, stack):
     return [end.fileno() for end in pair]
 
 
+def have_the_kernel_stamp(stack):
+    """It begins some time after a socket asks. Until then, a stamp is the time of reading."""
+    probe = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+    probe.bind(("127.0.0.1", 0))
+    probe.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
+
+    def stamped_on_arrival():
+        probe.sendto(b"?", probe.getsockname())
+        time.sleep(0.002)
+        read_s, (_, ((_, _, stamp),), _, _) = time.time(), probe.recvmsg(1, 64)
+        seconds, microseconds = struct.unpack("ll", stamp)
+        return seconds + microseconds / 1e6 < read_s - 0.001
+
+    until(stamped_on_arrival)
+
+
 @pytest.mark.parametrize(("kind", "late"), [("udp", 0), ("serial", 5)])
 def test_an_answer_that_waited_for_the_bench_is_in_time_if_a_stamp_proves_it(kind, late):
     """Each answer is there before its window of 1 ns, and the bench looks after it."""
 
     def answer(sequence):
-        time.sleep(0.05)  # the kernel begins to stamp a moment after it is asked
         os.write(far, encode(DUTIES, sequence, output()))
         assert select.select([near], [], [], PATIENCE_S)[0]
         time.sleep(0.001)
 
     with ExitStack() as stack:
         near, far = ends(kind, stack)
+        have_the_kernel_stamp(stack)
         assert late_answers(near, kind == "udp", 1, answer, samples=5) == late
 
 

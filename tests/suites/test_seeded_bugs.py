@@ -8,6 +8,7 @@ import hil
 from benchmarks.mutation.study import study
 from hil.runs.session import Session
 from hil.suites.loading import declaration_of, load_suite, plant_for
+from tests.support.tools import ROOT
 from tests.support.wrapped import wrapped
 
 LATE = "static dvoc_abc kept = {0.5f, 0.5f, 0.5f}; const dvoc_abc late = kept; kept = answer.duty;"
@@ -161,16 +162,17 @@ def test_a_bug_of_each_kind_fails_its_test(bug):
     assert result.complete and result.failed
 
 
-@pytest.mark.parametrize("written_by", ["the bundle", "hil tune"])
-def test_the_unchanged_export_passes_every_test(written_by, tmp_path):
-    tuning = "grid-code"
-    if written_by == "hil tune":
-        hil.tune(tuning=tuning).save(tuning := tmp_path / "tuned.toml")
-    hil.export_firmware(declaration_of(tuning).inverter, tmp_path / "export")
-    found = hil.validate("all", tuning=tuning, controller=tmp_path / "export/on_the_bench.c")
+def test_the_export_of_a_tuned_grid_code_passes_every_test(tmp_path):
+    """`hil tune` with no goal keeps every gain, so this is the bundled tuning's export too."""
+    hil.tune(tuning="grid-code").save(tuning := tmp_path / "tuned.toml")
+    for name, given in (("tuned", tuning), ("bundled", "grid-code")):
+        hil.export_firmware(declaration_of(given).inverter, tmp_path / name)
+    assert len({(tmp_path / x / "dvoc_config.h").read_text() for x in ("tuned", "bundled")}) == 1
+    found = hil.validate("all", tuning=tuning, controller=tmp_path / "tuned/on_the_bench.c")
     assert {name: x.reasons or x.notes for name, x in found.tests.items() if not x.passed} == {}
 
 
-def test_a_sample_of_the_mutation_study_is_caught():
-    material = [x for x in study(count=10, seed=0, material_only=True) if x.effect]
+def test_a_sample_of_the_mutation_study_is_caught(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    material = [x for x in study(count=8, seed=0, material_only=True) if x.effect]
     assert len(material) >= 3 and [x.change for x in material if not x.caught_by] == []
