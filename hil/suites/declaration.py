@@ -83,10 +83,14 @@ class Declaration:
         return 1 / self.inverter.controller.sample_rate_hz
 
     @property
+    def limits_current(self) -> bool:
+        return self.inverter.controller.limiter != "none"
+
+    @property
     def i_max(self) -> float:
         """The current limit. Without a limiter there is none but the trip."""
-        control = self.inverter.controller
-        return self.inverter.protection.current_max if control.limiter == "none" else control.i_max
+        inverter = self.inverter
+        return inverter.controller.i_max if self.limits_current else inverter.protection.current_max
 
     @property
     def full_power(self) -> float:

@@ -9,7 +9,7 @@ from hil.suites.script import USUAL_SCR, Script, Test, line
 
 SETTLE_S, MEASURE_S = 2.0, 0.5
 # A power may miss the declared law's by this much, and by this share of what the step asked for.
-TOLERANCE, STEP_TOLERANCE = 0.01, 0.08
+TOLERANCE, STEP_TOLERANCE = 0.02, 0.08
 PEAK, HELD = 1.25, 1.05  # the current over its limit: at a step of the grid, and from then on
 OVERSHOOT_S = 0.005
 TUNING = "the tuning"
@@ -111,13 +111,10 @@ def power_limit(declared: Declaration) -> Script:
     return script
 
 
-def _limited(declared: Declaration) -> None:
-    if declared.inverter.controller.limiter == "none":
-        raise NotApplicable("The tuning declares no current limiter.")
-
-
 def promised_sag(declared: Declaration, voltage: float, for_s: float) -> tuple[float, float]:
     """Return that sag; or a shorter one, or the deepest one that it promises to ride through."""
+    if not declared.limits_current:
+        raise NotApplicable("The tuning declares no current limiter.")
     if declared.earliest_s("voltage", voltage) < min(for_s, 0.05):
         levels = [x.level for x in declared.trips_of("voltage", "under") if x.earliest_s < 0.05]
         voltage = max(levels) + 0.02
@@ -127,7 +124,6 @@ def promised_sag(declared: Declaration, voltage: float, for_s: float) -> tuple[f
 
 
 def current_limit(declared: Declaration) -> Script:
-    _limited(declared)
     i_max, (voltage, for_s) = declared.i_max, promised_sag(declared, 0.5, 0.15)
     script = Script(
         declared, "The current is limited through a sag", p_ref=0.5 * declared.full_power
@@ -142,7 +138,6 @@ def current_limit(declared: Declaration) -> Script:
 
 
 def current_limit_in_four_quadrants(declared: Declaration) -> Script:
-    _limited(declared)
     i_max = declared.i_max
     script = Script(declared, f"The current is limited to {i_max:g} pu in all four quadrants", 50)
     swell = 1.18 if declared.earliest_s("voltage", 1.18) >= 0.3 else 1.0

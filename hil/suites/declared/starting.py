@@ -3,6 +3,7 @@
 from itertools import cycle
 
 from hil.suites.declaration import Declaration
+from hil.suites.declared.regulation import PEAK
 from hil.suites.script import Script, Test
 
 HALF_LIVE = 0.3
@@ -35,20 +36,26 @@ def soft_start(declared: Declaration) -> Script:
     """A short circuit comes last: the loops are then wound up when it is stopped."""
     ramp_s = declared.inverter.controller.soft_start_s
     script = dead_bus(declared, f"A soft start takes {ramp_s:g} s, each time")
-    for label in ("The first start", "The second start", "After a short circuit"):
-        if label == "After a short circuit":
-            short_s = ramp_s + declared.inverter.controller.sync_time_s
-            script.do(fault={"phases": "abc", "r": 0.01, "clear_s": round(short_s + 0.1, 4)})
-            script.command("start")
-            most = 1.25 * declared.i_max
-            script.expect_current("Into a short circuit: the current", short_s, max=most)
-            script.wait(short_s)
-            script.command("stop")
-            script.wait(1)
+
+    def start_and_stop(label: str) -> None:
         script.command("start")
         script.wait(expect_soft_start(script, label))
         script.command("stop")
         script.wait(1)
+
+    start_and_stop("The first start")
+    start_and_stop("The second start")
+    if declared.limits_current:
+        short_s = ramp_s + declared.inverter.controller.sync_time_s
+        script.do(fault={"phases": "abc", "r": 0.01, "clear_s": round(short_s + 0.1, 4)})
+        script.command("start")
+        script.expect_current(
+            "Into a short circuit: the current", short_s, max=PEAK * declared.i_max
+        )
+        script.wait(short_s)
+        script.command("stop")
+        script.wait(1)
+        start_and_stop("After a short circuit")
     return script
 
 
@@ -129,6 +136,8 @@ def second_start(declared: Declaration) -> Script:
         "After a sag": ({"grid_voltage": 0.3}, min(0.1, declared.earliest_s("voltage", 0.3))),
         "After full power": ({"p_ref": declared.full_power, "grid_frequency_hz": slow}, 0.15),
     }
+    if not declared.limits_current:
+        del stresses["After a sag"]
     for (label, (stress, for_s)), angle_deg in zip(stresses.items(), ANGLES_DEG, strict=False):
         script.do(**stress)
         script.wait(for_s + declared.sample_s)
