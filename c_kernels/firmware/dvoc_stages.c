@@ -17,7 +17,8 @@ void dvoc_stages_reset(dvoc_stages_state *state)
 
 static dvoc_vec pick_vector(dvoc_word condition, dvoc_vec x, dvoc_vec y)
 {
-    return dvoc_vector(dvoc_pick(condition != 0, x.re, y.re), dvoc_pick(condition != 0, x.im, y.im));
+    return dvoc_vector(dvoc_pick(condition != 0, x.re, y.re),
+                       dvoc_pick(condition != 0, x.im, y.im));
 }
 
 /* With three wires, a phase's mean square is 2/3 of the lines' sum, less that of the line opposite.

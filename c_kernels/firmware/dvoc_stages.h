@@ -26,7 +26,11 @@
 #define DVOC_STAGES 10
 
 /* A phase voltage is taken to the star point of the capacitors, so it has no zero sequence. */
-enum dvoc_stage_voltages { DVOC_LINE_VOLTAGES = 0, DVOC_PHASE_VOLTAGES = 1, DVOC_BOTH_VOLTAGES = 2 };
+enum dvoc_stage_voltages {
+    DVOC_LINE_VOLTAGES = 0,
+    DVOC_PHASE_VOLTAGES = 1,
+    DVOC_BOTH_VOLTAGES = 2
+};
 
 /* `fault` says which of the four kinds it is, or 0 for none. `level` is a voltage squared, or
  * omega - 1. The stage trips when the level has been passed for `cycles` in a row.

@@ -17,7 +17,8 @@ void loop_peaks_wake(loop_peaks *peaks, const loop_world *world)
 static int has_moved(loop_peaks *peaks, int64_t k, int unit, const double *own)
 {
     const double bridge = own[SIGNAL_VDC] * vec_abs(vec_of_phases(&own[SIGNAL_DUTY_A]));
-    const double now[LOOP_STILL_SIGNALS] = {own[SIGNAL_P], own[SIGNAL_Q], own[SIGNAL_E_MAG], bridge};
+    const double now[LOOP_STILL_SIGNALS] = {own[SIGNAL_P], own[SIGNAL_Q], own[SIGNAL_E_MAG],
+                                            bridge};
     double *low = peaks->low[unit], *high = peaks->high[unit];
     int moved = 0;
     for (int n = 0; n < LOOP_STILL_SIGNALS; n++) {

@@ -2,8 +2,8 @@
  *
  * Looking for them takes ten times as long as a step. But while nothing moves, each cycle's peaks
  * are those of the cycle before. So the loop stops looking after three cycles in which every
- * inverter stood still. It looks again at an event, when a window opens, and when an inverter leaves
- * the range that it kept to in those cycles.
+ * inverter stood still. It looks again at an event, when a window opens, and when an inverter
+ * leaves the range that it kept to in those cycles.
  */
 #ifndef LOOP_PEAKS_H
 #define LOOP_PEAKS_H

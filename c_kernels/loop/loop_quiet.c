@@ -183,8 +183,8 @@ static void show_case(const loop_case *one, const loop_stretch_log *log, int lan
 }
 
 /* Give the meter the samples that it needs, and show its readings from each to the next. */
-static void meter_case(const loop_case *one, const loop_stretch_log *log, int lane, loop_block block,
-                       double *restrict columns, uint64_t wanted)
+static void meter_case(const loop_case *one, const loop_stretch_log *log, int lane,
+                       loop_block block, double *restrict columns, uint64_t wanted)
 {
     loop *self = one->loop;
     const loop_world *world = &self->world;

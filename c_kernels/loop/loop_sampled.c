@@ -78,7 +78,8 @@ static void sampled_between(void *context, const loop_world *world, const double
 
     int present = self->present;
     for (double now = 0, next; (next = next_look(self, bridges, now)) < 1; now = next) {
-        present = plant_poles_advance(self->circuits, present, x, self->patterns, &source, now, next);
+        present =
+            plant_poles_advance(self->circuits, present, x, self->patterns, &source, now, next);
         for (int unit = 0; unit < bridges; unit++) {
             const double *at = x + UNIT_STATES * unit;
             double *own = row + loop_unit_offset(unit);

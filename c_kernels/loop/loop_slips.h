@@ -1,12 +1,13 @@
 /* Pole slips, from the terminals alone, as an out-of-step relay finds them.
  *
  * On a stiff grid the capacitor's voltage stays with the grid's even while the inverter slips. Only
- * the limited current goes round. So the angle that counts is that of a voltage behind the terminals,
+ * the limited current goes round. So the angle that counts is that of a voltage behind them,
  *
  *   U = E + 1.03 exp(j 45 deg) I / max(|I|, 0.95 i_max)
  *
  * which passes opposite to the grid's voltage only if the inverter takes in its whole current while
- * the grid is no higher than nominal. 45 degrees lies between a resistive and an inductive inverter.
+ * the grid is no higher than nominal. 45 degrees lies between a resistive and an inductive
+ * inverter.
  */
 #ifndef LOOP_SLIPS_H
 #define LOOP_SLIPS_H

@@ -48,7 +48,8 @@ static void show_report(loop_unit *self, const loop_world *world, const dvoc_out
     self->last_theta = output->theta;
     own[SIGNAL_REPORTED_DELTA_RAD] =
         no_angle ? NAN : loop_angle_follow(&self->angle, world->k, output->theta);
-    own[SIGNAL_REPORTED_FREQUENCY_HZ] = no_frequency ? NAN : loop_hertz(world, output->omega_offset);
+    own[SIGNAL_REPORTED_FREQUENCY_HZ] =
+        no_frequency ? NAN : loop_hertz(world, output->omega_offset);
     own[SIGNAL_STATE] = output->mode;
     own[SIGNAL_FAULT] = output->fault;
 }
@@ -93,5 +94,6 @@ void loop_unit_peek(const loop_unit *self, const loop_world *world, const double
     loop_show_filter(own, i, e, ig);
     if (!self->bridge.switched) loop_show_power(own, 1, e, ig);
     if (isfinite(omega_offset))
-        own[SIGNAL_REPORTED_DELTA_RAD] += 2 * PLANT_PI * world->grid.cycles * omega_offset * fraction;
+        own[SIGNAL_REPORTED_DELTA_RAD] +=
+            2 * PLANT_PI * world->grid.cycles * omega_offset * fraction;
 }

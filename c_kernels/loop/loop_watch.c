@@ -66,7 +66,8 @@ static int reference_of(const loop_watch *watch, const loop_world *world, int un
 }
 
 /* A dead source holds nothing, so the turns that pass meanwhile count only if it comes back. */
-static void watch_slips(loop_watch *watch, const loop_world *world, int unit, int64_t k, double lead)
+static void watch_slips(loop_watch *watch, const loop_world *world, int unit, int64_t k,
+                        double lead)
 {
     loop_unit_watch *self = &watch->units[unit];
     const int against = reference_of(watch, world, unit);

@@ -1,4 +1,4 @@
-/* What the loop notes at every sample, whatever is recorded: windows, and each inverter's conduct. */
+/* What the loop notes at every sample, whatever is recorded: windows, and each inverter. */
 #ifndef LOOP_WATCH_H
 #define LOOP_WATCH_H
 
@@ -36,8 +36,8 @@ typedef struct {
 typedef struct {
     loop_window *windows;
     int window_count, unit_count, change_count;
-    /* A model has no gates, and its oscillator is a part of it: the row's angle, frequency and state
-     * are then true as they stand.
+    /* A model has no gates, and its oscillator is a part of it: the row's angle, frequency and
+     * state are then true as they stand.
      */
     int of_a_model;
     int64_t first; /* the first sample */
