@@ -102,6 +102,10 @@ AROUND_THE_STEP = {
     "a level 0.1 Hz off": ("*/trip-over-frequency-2", "settings.stages.stage[7].level = 0.035f"),
     "black start into a low grid": ("*/start-low-or-high", "settings.dead_bus = 0.9f"),
     "starts on a half-live bus": ("*/half-live-bus", "settings.live_bus = 0.2f"),
+    "soft start turns backwards": (
+        "*/soft-start",
+        f"if ({MODE} == DVOC_MODE_SOFT_START) state.oscillator.theta -= 2 * 25769804u",
+    ),
     "soft start twice as fast": ("*/soft-start", "settings.supervisor.ramp_samples = 500"),
     "integrator kept over a stop": (
         "*/second-start",

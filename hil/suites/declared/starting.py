@@ -26,6 +26,9 @@ def expect_soft_start(script: Script, label: str) -> float:
     script.expect(f"{label}: half way up", half_s, signal="e_mag", max=0.65)
     nearly_s = control.sync_time_s + 0.8 * control.soft_start_s + 0.005
     script.expect(f"{label}: on its way", up_s, nearly_s, signal="e_mag", min=0.6)
+    if control.soft_start_s * (hz := script.declared.hz) >= 4:  # long enough to be measured
+        turning = {"signal": "frequency_hz", "min": 0.97 * hz, "max": 1.03 * hz}
+        script.expect(f"{label}: it turns forwards, at its frequency", up_s, nearly_s, **turning)
     script.expect(f"{label}: up in time", up_s + 1, up_s, signal="e_mag", min=0.9)
     script.expect(f"{label}: no over-voltage", up_s + 1, signal="e_mag", max=1.05)
     script.expect_current(f"{label}: no inrush", up_s + 1, max=power + 0.2)
