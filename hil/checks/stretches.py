@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
+import numpy as np
+
 from c_kernels._native import lib
 from hil.checks.results import Transition
 from hil.checks.swings import LEAST_CYCLES, Forcing, lasting_swing
@@ -24,21 +26,22 @@ def judge_swings(
     """Add a reason for the first lasting swing of each inverter, in a run of so many samples."""
     scenario = system.scenario
     rate = scenario.controller.sample_rate_hz
-    stretches = list(_stretches(system, transitions, samples))
+    stretches, forcings = list(_stretches(system, transitions, samples)), _Forcings(system)
     if system.foreign and sum(len(x) for x in stretches if x.stop > 0) < samples / 2:
         notes.append("The inputs change too often for a lasting swing to show in most of this run.")
     if monitor.units[0].cycle_count > MAX_CYCLES:
         notes.append(f"Only the last {MAX_CYCLES} cycles were searched for a lasting swing.")
     for n, unit in enumerate(scenario.units):
         cycles = monitor.cycles(n)
+        ends = np.ascontiguousarray(cycles["sample"])
         for stretch in stretches:
             if not _runs(unit, transitions, stretch.start / rate):
                 continue
-            first, end = cycles["sample"].searchsorted([stretch.start, stretch.stop])
+            first, end = ends.searchsorted([stretch.start, stretch.stop])
             held = cycles[first + 1 : end]
             if len(held) < LEAST_CYCLES:
                 continue
-            forcing = _forcing(system, stretch, float(held["e_mag"][-1]))
+            forcing = forcings.at(stretch.start, float(held["e_mag"][-1]))
             if swing := lasting_swing(held, forcing):
                 whose = "" if unit.name == MAIN else f" of inverter {unit.name}"
                 reasons.append(
@@ -70,22 +73,28 @@ def _runs(unit: Unit, transitions: list[Transition], time_s: float) -> bool:
     return [unit.state, *states][-1] == "running"
 
 
-def _forcing(system: System, stretch: range, e_mag: float) -> Forcing:
-    """What one inverter forces, every inverter on the bus feels."""
-    scenario, timeline = system.scenario, system.timeline
-    past = [change for change in timeline.changes if change.sample <= stretch.start]
-    switched_to = [change.target for change in past if change.action == lib.LOOP_SWITCH]
-    lowest_dc = min(
-        [unit.ratings.vdc for unit in scenario.units]
-        + [change.value for change in past if change.sets("dc_voltage_v")]
-    )
-    periodic = (
-        system.switched
-        or scenario.distorted
-        or bool(timeline.networks[switched_to[-1] if switched_to else 0].fault)
-        or any(event.sensor for event in scenario.events)
-        or any(unit.bridge.dead_time_s or not unit.sensors.ideal for unit in scenario.units)
-        or e_mag > 0.95 * lowest_dc / 2  # a plain sine modulator then clips
-    )
-    noise = max(noise_rms(unit.sensors, unit.ratings.vdc) for unit in scenario.units)
-    return Forcing(periodic, noise)
+class _Forcings:
+    """What forces a ripple in each stretch. What one inverter forces, all on the bus feel."""
+
+    def __init__(self, system: System) -> None:
+        scenario, timeline, units = system.scenario, system.timeline, system.scenario.units
+        self._networks = timeline.networks
+        self._switchings = [x for x in timeline.changes if x.action == lib.LOOP_SWITCH]
+        self._dc_changes = [x for x in timeline.changes if x.sets("dc_voltage_v")]
+        self._rated_dc = min(unit.ratings.vdc for unit in units)
+        self._noise = max(noise_rms(unit.sensors, unit.ratings.vdc) for unit in units)
+        self._always = (
+            system.switched
+            or scenario.distorted
+            or any(event.sensor for event in scenario.events)
+            or any(unit.bridge.dead_time_s or not unit.sensors.ideal for unit in units)
+        )
+
+    def at(self, sample: int, e_mag: float) -> Forcing:
+        switched_to = [0, *(x.target for x in self._switchings if x.sample <= sample)]
+        faulted = bool(self._networks[switched_to[-1]].fault)
+        lowest_dc = min(
+            [self._rated_dc, *(x.value for x in self._dc_changes if x.sample <= sample)]
+        )
+        clipped = e_mag > 0.95 * lowest_dc / 2  # as a plain sine modulator would be
+        return Forcing(self._always or faulted or clipped, self._noise)
