@@ -8,10 +8,13 @@ from plant.settings import Sensors
 
 
 def readings(values, count=1, **settings):
-    sensors, rows = new_sensors(Sensors(**settings), 2.0), np.tile(np.float64(values), (count, 1))
+    """Give the ten measured values. The two set points go with them, and must stay as they are."""
+    sensors, set_points = new_sensors(Sensors(**settings), 2.0), [0.123, -0.456]
+    rows = np.tile(np.float64([*values, *set_points]), (count, 1))
     for row in rows:
         lib.plant_sensors_read(sensors, ffi.from_buffer("double[]", row))
-    return rows
+    assert (rows[:, 10:] == set_points).all()
+    return rows[:, :10]
 
 
 def test_gain_and_offset_act_on_their_own_channels():
