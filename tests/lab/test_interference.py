@@ -26,6 +26,13 @@ CYCLE = STEP.changed(
         {"time_s": 0.25, "p_ref": 0.6},
     ],
 )
+# The same, with so long after its first start that a bench which is held up is not yet stopping.
+SLOW_CYCLE = CYCLE.changed(
+    duration_s=31,
+    events=[
+        x.model_copy(update={"time_s": x.time_s + 30 * (x.time_s > 0.05)}) for x in CYCLE.events
+    ],
+)
 # What may happen to a running inverter, and what the report then says.
 UNCOMMANDED = {
     "stop": (lambda x: x.other_client_writes("715.OpCtl", 0), "715.OpCtl from 1 to 0"),
@@ -55,7 +62,7 @@ def test_what_the_bench_did_not_command_ends_it_and_nothing_starts_again(link, w
     looks = iter([False, False, True])  # it is seen running after its start, and then this happens
     once(inverter, lambda: inverter.starts == 1 and next(looks), lambda: happen(inverter))
     with connected(inverter, link) as device:
-        result = carry_out(device, CYCLE)
+        result = carry_out(device, SLOW_CYCLE)
     assert not result.passed and not result.complete and said in result.reasons[0]
     assert inverter.starts == 1 and not inverter.running and inverter["715.OpCtl"] == 0
     assert inverter["704.WSet"] == 5000 and 6000 not in written(inverter, "704.WSet")
