@@ -104,18 +104,18 @@ static void ramp_up(dvoc_state *state, const dvoc_settings *settings)
     state->oscillator.e_offset = 0.95f * (dvoc_min(done, 1.0f) - 1.0f);
 }
 
-/* A sample in any mode but running. */
+/* In any mode but running, this takes the place of dvoc_control_steer. Returns the filter's state.
+ */
 DVOC_APART
-static void start_up(dvoc_state *state, const dvoc_settings *settings, const dvoc_input *input,
-                     dvoc_output *output)
+static dvoc_lcl start_up(dvoc_state *state, const dvoc_settings *settings, const dvoc_input *input,
+                         dvoc_output *output)
 {
     const dvoc_samples *samples = &input->samples;
     const uint32_t mode = state->supervisor.mode;
-    uint32_t fault = dvoc_protection_instant(&settings->protection, samples, input->s_ref);
+    const uint32_t fault = dvoc_protection_instant(&settings->protection, samples, input->s_ref);
     uint32_t bus = DVOC_BUS_UNMATCHED;
     const dvoc_lcl x = dvoc_control_sense(state, settings, samples);
     dvoc_control_begin(state, output);
-    give_no_voltage(output);
 
     if (fault != DVOC_FAULT_NONE) {
         dvoc_control_coast(state, settings);
@@ -124,37 +124,45 @@ static void start_up(dvoc_state *state, const dvoc_settings *settings, const dvo
         dvoc_stages_reset(&state->stages); /* the dead bus was no under-voltage */
     } else {
         bus = follow_bus(state, settings, samples, &x);
-        dvoc_control_reset(state, &x);
+        /* Synchronising follows a stop, in which the loops were cleared. */
+        if (mode == DVOC_MODE_SYNCHRONISING)
+            dvoc_predictor_reset(&state->predictor, &x);
+        else
+            dvoc_control_reset(state, &x);
     }
 
     dvoc_supervisor_step(&state->supervisor, &settings->supervisor, input->command, fault, bus);
-    if (switching(state->supervisor.mode)) {
-        if (!switching(mode)) begin_switching(state, settings);
-        fault = dvoc_control_regulate(state, settings, &x, samples->vdc, output);
-        if (fault != DVOC_FAULT_NONE) dvoc_supervisor_trip(&state->supervisor, fault);
-    }
+    if (switching(state->supervisor.mode) && !switching(mode)) begin_switching(state, settings);
+    return x;
 }
 
-DVOC_APART
+DVOC_APART DVOC_INLINE_ALL
 static void step_in_mode(dvoc_state *state, const dvoc_settings *settings, const dvoc_input *input,
                          dvoc_output *output)
 {
     dvoc_supervisor_state *supervisor = &state->supervisor;
-    if (supervisor->mode == DVOC_MODE_RUNNING) {
-        const uint32_t fault =
-            dvoc_control_run(state, settings, &input->samples, input->s_ref, output);
-        if (fault != DVOC_FAULT_NONE || input->command == DVOC_COMMAND_STOP) {
-            dvoc_supervisor_step(supervisor, &settings->supervisor, input->command, fault,
-                                 DVOC_BUS_UNMATCHED);
-            give_no_voltage(output);
-        }
-    } else {
-        start_up(state, settings, input, output);
-    }
+    uint32_t fault = DVOC_FAULT_NONE;
+    int gates;
+    dvoc_lcl x;
 
+    if (supervisor->mode == DVOC_MODE_RUNNING) {
+        fault = dvoc_control_steer(state, settings, &input->samples, input->s_ref, &x, output);
+        gates = fault == DVOC_FAULT_NONE;
+    } else {
+        x = start_up(state, settings, input, output);
+        gates = switching(supervisor->mode);
+    }
+    if (gates) fault = dvoc_control_regulate(state, settings, &x, input->samples.vdc, output);
+
+    if (fault != DVOC_FAULT_NONE || input->command == DVOC_COMMAND_STOP) {
+        dvoc_supervisor_step(supervisor, &settings->supervisor, input->command, fault,
+                             DVOC_BUS_UNMATCHED);
+        gates = 0;
+    }
+    if (!gates) give_no_voltage(output);
+    output->gates = (uint32_t)gates;
     output->mode = supervisor->mode;
     output->fault = supervisor->fault;
-    output->gates = (uint32_t)switching(output->mode);
     output->omega_offset = state->oscillator.omega_offset;
 }
 

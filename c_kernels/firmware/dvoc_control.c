@@ -36,18 +36,25 @@ void dvoc_control_reset(dvoc_state *state, const dvoc_lcl *x)
     dvoc_predictor_reset(&state->predictor, x);
 }
 
-DVOC_INLINE_ALL
-uint32_t dvoc_control_run(dvoc_state *state, const dvoc_settings *settings,
-                          const dvoc_samples *samples, dvoc_vec s_ref, dvoc_output *output)
+uint32_t dvoc_control_steer(dvoc_state *state, const dvoc_settings *settings,
+                            const dvoc_samples *samples, dvoc_vec s_ref, dvoc_lcl *x,
+                            dvoc_output *output)
 {
     dvoc_control_begin(state, output);
-    uint32_t fault = dvoc_protection_instant(&settings->protection, samples, s_ref);
+    const uint32_t fault = dvoc_protection_instant(&settings->protection, samples, s_ref);
     if (fault != DVOC_FAULT_NONE) {
         dvoc_control_coast(state, settings);
         return fault;
     }
-    const dvoc_lcl x = dvoc_control_sense(state, settings, samples);
-    fault = dvoc_control_form(state, settings, &x, s_ref);
+    *x = dvoc_control_sense(state, settings, samples);
+    return dvoc_control_form(state, settings, x, s_ref);
+}
+
+uint32_t dvoc_control_run(dvoc_state *state, const dvoc_settings *settings,
+                          const dvoc_samples *samples, dvoc_vec s_ref, dvoc_output *output)
+{
+    dvoc_lcl x;
+    const uint32_t fault = dvoc_control_steer(state, settings, samples, s_ref, &x, output);
     if (fault != DVOC_FAULT_NONE) return fault;
     return dvoc_control_regulate(state, settings, &x, samples->vdc, output);
 }

@@ -7,11 +7,18 @@
 /* Ready the loops to take over a bridge that carries no current. */
 void dvoc_control_reset(dvoc_state *state, const dvoc_lcl *x);
 
-/* A whole sample of a running inverter: the protection, and the parts below. Returns the fault.
- * With one, it sets no duties.
+/* A whole sample of a running inverter: dvoc_control_steer, and then dvoc_control_regulate.
+ * Returns the fault. With one, it sets no duties.
  */
 uint32_t dvoc_control_run(dvoc_state *state, const dvoc_settings *settings,
                           const dvoc_samples *samples, dvoc_vec s_ref, dvoc_output *output);
+
+/* The protection and the oscillator, by the parts below. Returns the fault. With none, `x` is the
+ * filter's state for the inner loops.
+ */
+uint32_t dvoc_control_steer(dvoc_state *state, const dvoc_settings *settings,
+                            const dvoc_samples *samples, dvoc_vec s_ref, dvoc_lcl *x,
+                            dvoc_output *output);
 
 /* Give the output the oscillator as it stands. */
 void dvoc_control_begin(const dvoc_state *state, dvoc_output *output);

@@ -9,7 +9,6 @@ static dvoc_vec bounded(dvoc_vec x)
     return dvoc_vector(dvoc_bound(x.re, most), dvoc_bound(x.im, most));
 }
 
-DVOC_APART DVOC_INLINE_ALL
 dvoc_vec dvoc_dc_suppression_step(dvoc_dc_suppression_state *state,
                                   const dvoc_dc_suppression_gains *gains, dvoc_vec ig,
                                   dvoc_vec axis)

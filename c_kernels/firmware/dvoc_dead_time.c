@@ -26,7 +26,6 @@ static inline dvoc_real widened(dvoc_real d, dvoc_real tau, late_edges late)
     return dvoc_clamp(d + tau * (late.up - late.down), 0.0f, 1.0f);
 }
 
-DVOC_APART
 dvoc_abc dvoc_dead_time_step(dvoc_dead_time_state *state, const dvoc_dead_time_gains *gains,
                              dvoc_abc duty, dvoc_real vdc, dvoc_vec i, dvoc_vec across,
                              dvoc_vec axis)

@@ -28,7 +28,7 @@ static dvoc_real log_one_plus(dvoc_real t)
 dvoc_real dvoc_limiter_rho(const dvoc_limiter_gains *gains, dvoc_vec i_ref)
 {
     if (dvoc_choice(gains->kind) == DVOC_LIMITER_NONE) return dvoc_constant(1.0f);
-    const dvoc_real r = gains->i_max / DVOC_SQRT(dvoc_max(dvoc_norm2(i_ref), 1e-12f));
+    const dvoc_real r = gains->i_max / DVOC_SQRT(dvoc_norm2(i_ref) + 1e-30f);
     const dvoc_real hard = dvoc_min(r, 1.0f), x = dvoc_abs(1.0f - r) * gains->per_epsilon;
     if (dvoc_choice(gains->kind) != DVOC_LIMITER_SMOOTH || !dvoc_any(x < FAR)) return hard;
 

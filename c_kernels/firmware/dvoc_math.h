@@ -21,14 +21,16 @@
 #endif
 
 #if defined(__GNUC__) && defined(__arm__)
-/* To test a float's bits takes half the instructions that it takes to compare it. */
+/* To test a float's bits takes half the instructions that it takes to compare it. The hint
+ * that an option is off keeps its registers and its jumps out of the plain law's way.
+ */
 static inline int dvoc_has_bits(const void *setting)
 {
     uint32_t bits;
     __builtin_memcpy(&bits, setting, sizeof bits);
     return bits != 0;
 }
-#define dvoc_on(setting) dvoc_has_bits(&(setting))
+#define dvoc_on(setting) __builtin_expect(dvoc_has_bits(&(setting)), 0)
 #else
 #define dvoc_on(setting) ((setting) != 0)
 #endif
@@ -60,9 +62,7 @@ static inline dvoc_word dvoc_to_word(dvoc_real x) { return (dvoc_word)(int32_t)x
 static inline dvoc_real dvoc_from_word(dvoc_word x) { return (dvoc_real)(int32_t)x; }
 #endif
 
-/* A step must be short, and the code small. So a sample of the running law is inlined as a whole,
- * but for its long and optional parts.
- */
+/* A step must be short, and the code small. So the law is inlined as a whole, in one place. */
 #if defined(__GNUC__) && defined(__arm__)
 #define DVOC_INLINE_ALL __attribute__((flatten))
 #define DVOC_APART __attribute__((noinline))

@@ -32,7 +32,6 @@ dvoc_real dvoc_phase_limiter_set_point(const dvoc_phase_limiter_state *state, dv
     return p_set - (1.0f - root * root) * (p_set - p);
 }
 
-DVOC_APART DVOC_INLINE_ALL
 dvoc_limited dvoc_phase_limiter_step(dvoc_phase_limiter_state *state,
                                      const dvoc_phase_limiter_gains *gains,
                                      const dvoc_limiter_gains *limiter,

@@ -9,7 +9,6 @@ static dvoc_real leg_ripple(const dvoc_ripple_gains *gains, dvoc_real d)
     return d * (gains->k1 + d2 * (gains->k3 + d2 * gains->k5));
 }
 
-DVOC_APART DVOC_INLINE_ALL
 void dvoc_ripple_step(dvoc_ripple_state *state, const dvoc_ripple_gains *gains, dvoc_abc duty,
                       dvoc_real vdc)
 {

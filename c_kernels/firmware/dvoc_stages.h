@@ -58,9 +58,9 @@ typedef struct {
     dvoc_word passed[DVOC_STAGES];
     dvoc_real heading, f[2]; /* f(n) and f(n - 1) */
     dvoc_alpha_beta phasor_sum, phasor, ig_before;
-    dvoc_word ended;         /* 1 once a cycle has ended, with these sums: */
-    dvoc_real ended_sums[4];
-    dvoc_alpha_beta ended_phasor;
+    dvoc_word ended;              /* 1 once a cycle has ended, which gave these: */
+    dvoc_real ended_sums[4];      /* the last one becomes f(n) */
+    dvoc_alpha_beta ended_phasor; /* V(n) */
     dvoc_vec turned; /* from the phasor that was expected to the one that came, or 0 */
 } dvoc_stages_state;
 

@@ -4,10 +4,18 @@
 
 #define MEASURING_SAMPLES (DVOC_STAGES_BUSY - DVOC_STAGES)
 
+static dvoc_real per_sample(const dvoc_stages_limits *limits)
+{
+    return 1.0f / dvoc_from_word(limits->cycle_samples);
+}
+
 /* With three wires, a phase's mean square is 2/3 of the lines' sum, less that of the line opposite.
  */
-static void measure_voltages(dvoc_stages_state *state, uint32_t voltages, dvoc_real per_sample)
+static void measure_voltages(dvoc_stages_state *state, const dvoc_stages_limits *limits)
 {
+    const uint32_t voltages = limits->voltages;
+    if (voltages == DVOC_NO_VOLTAGES) return;
+
     const dvoc_real *sums = state->ended_sums;
     dvoc_real low = dvoc_min(sums[0], dvoc_min(sums[1], sums[2]));
     dvoc_real high = dvoc_max(sums[0], dvoc_max(sums[1], sums[2]));
@@ -18,8 +26,8 @@ static void measure_voltages(dvoc_stages_state *state, uint32_t voltages, dvoc_r
         if (voltages == DVOC_PHASE_VOLTAGES || low_phase < low) low = low_phase;
         if (voltages == DVOC_PHASE_VOLTAGES || high_phase > high) high = high_phase;
     }
-    state->lowest = 2.0f * per_sample * low;
-    state->highest = 2.0f * per_sample * high;
+    state->lowest = 2.0f * per_sample(limits) * low;
+    state->highest = 2.0f * per_sample(limits) * high;
 }
 
 /* Within 3e-4 up to 1 rad, by the tangent of half the angle. Beyond, it goes on rising. */
@@ -29,24 +37,27 @@ static dvoc_real angle_of_turn(dvoc_vec x)
     return 2.0f * t * (15.0f + 4.0f * t * t) / (15.0f + 9.0f * t * t);
 }
 
-static int has_an_angle(dvoc_vec phasor) { return dvoc_norm2(phasor) > 0.25f; }
-
-static void measure_turn(dvoc_stages_state *state, const dvoc_stages_limits *limits,
-                         dvoc_real per_sample)
+/* A phasor under half the rated voltage has no angle to trust, and counts as 0. */
+static void measure_turn(dvoc_stages_state *state, const dvoc_stages_limits *limits)
 {
-    const dvoc_vec phasor = dvoc_scale(per_sample, state->ended_phasor);
-    state->turned = dvoc_vector(0.0f, 0.0f);
-    if (has_an_angle(phasor) && has_an_angle(state->phasor))
-        state->turned = dvoc_mul_conj(phasor, dvoc_mul(state->phasor, limits->cycle_turn));
+    dvoc_vec phasor = state->ended_phasor;
+    if (dvoc_norm2(phasor) <= 0.25f) phasor = dvoc_vector(0.0f, 0.0f);
+    state->turned = dvoc_mul_conj(phasor, dvoc_mul(state->phasor, limits->cycle_turn));
     state->phasor = phasor;
 }
 
-static void measure_frequency(dvoc_stages_state *state, const dvoc_stages_limits *limits,
-                              dvoc_real per_sample)
+/* f(n) takes the place of the oscillator's sum. */
+static void measure_frequency(dvoc_stages_state *state, const dvoc_stages_limits *limits)
 {
-    const dvoc_real now = dvoc_norm2(state->turned) > 0.0f
-                              ? limits->per_cycle * angle_of_turn(state->turned)
-                              : per_sample * state->ended_sums[3];
+    if (dvoc_norm2(state->turned) > 0.0f)
+        state->ended_sums[3] = limits->per_cycle * angle_of_turn(state->turned);
+    else
+        state->ended_sums[3] *= per_sample(limits);
+}
+
+static void filter_frequency(dvoc_stages_state *state)
+{
+    const dvoc_real now = state->ended_sums[3];
     if (!state->measured) state->f[0] = state->f[1] = now;
 
     state->omega_offset = 0.5f * (now + state->f[0]);
@@ -56,13 +67,13 @@ static void measure_frequency(dvoc_stages_state *state, const dvoc_stages_limits
     state->measured = 1;
 }
 
-static void end_cycle(dvoc_stages_state *state)
+static void end_cycle(dvoc_stages_state *state, const dvoc_stages_limits *limits)
 {
     for (int n = 0; n < 4; n++) {
         state->ended_sums[n] = state->sums[n];
         state->sums[n] = 0.0f;
     }
-    state->ended_phasor = state->phasor_sum;
+    state->ended_phasor = dvoc_scale(per_sample(limits), state->phasor_sum);
     state->phasor_sum = dvoc_vector(0.0f, 0.0f);
     state->samples = 0;
     state->ended = 1;
@@ -99,7 +110,7 @@ uint32_t dvoc_stages_judge(dvoc_stages_state *state, const dvoc_stages_limits *l
 {
     const uint32_t sample = state->samples;
     if (sample >= limits->cycle_samples) {
-        end_cycle(state);
+        end_cycle(state, limits);
         return DVOC_FAULT_NONE;
     }
     if (!state->ended || sample > DVOC_STAGES_BUSY) return DVOC_FAULT_NONE;
@@ -108,9 +119,13 @@ uint32_t dvoc_stages_judge(dvoc_stages_state *state, const dvoc_stages_limits *l
         return time_stage(state, &limits->stage[turn], &state->passed[turn]);
     }
 
-    const dvoc_real per_sample = 1.0f / dvoc_from_word(limits->cycle_samples);
-    if (sample == 1) measure_voltages(state, limits->voltages, per_sample);
-    if (sample == 2) measure_turn(state, limits, per_sample);
-    if (sample == 3) measure_frequency(state, limits, per_sample);
+    if (sample == 1) {
+        measure_voltages(state, limits);
+        measure_turn(state, limits);
+    } else if (sample == 2) {
+        measure_frequency(state, limits);
+    } else {
+        filter_frequency(state);
+    }
     return DVOC_FAULT_NONE;
 }

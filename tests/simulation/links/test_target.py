@@ -1,5 +1,6 @@
 """The firmware on a Cortex-M4F: under unicorn, and as a whole board under QEMU."""
 
+import math
 import re
 
 import pytest
@@ -10,13 +11,17 @@ from controller.configure import firmware_settings
 from hil.scenarios.tuning import tuned
 from hil.simulation.controllers.emulator import thumb_instructions
 from tests.simulation.links.far_ends import PATIENT, sag_and_trip
-from tests.support.scenarios import same_bits, saved
+from tests.support.scenarios import sag, same_bits, saved
 from tests.support.tools import cli, must, need, started
 
 
 @pytest.mark.parametrize(
     ("tuning", "plant", "dead_time_s", "most"),
-    [("paper", "full", 0, 849), ("grid-code", "switched", 2e-6, 1800)],
+    [
+        ("paper", "full", 0, 849),
+        ("paper", "switched", 0, 849),
+        ("grid-code", "switched", 2e-6, 1800),
+    ],
 )
 def test_the_arm_binary_gives_the_same_bits_within_its_budget(tuning, plant, dead_time_s, most):
     need("arm-none-eabi-gcc")
@@ -28,6 +33,15 @@ def test_the_arm_binary_gives_the_same_bits_within_its_budget(tuning, plant, dea
     assert 400 < figures["arm_worst_instructions"] <= most
     assert 2000 < figures["arm_code_bytes"] <= 16 * 1024 and 50 < figures["arm_stack_bytes"] < 1024
     assert any("Instructions are not cycles" in note for note in result.notes)
+
+
+def test_paper_keeps_its_budget_where_the_limiter_and_the_measuring_both_work_hardest():
+    need("arm-none-eabi-gcc")
+    near_the_limit = sag(duration_s=0.06, at_s=0.02, for_s=0.03).changed(initial={"p_ref": 1})
+    result = hil.run(near_the_limit, plant="switched", controller="arm")
+    # Within 5.5 epsilons of its corner, the smooth limiter takes its longest way.
+    assert result.trace.between(0, 0.02)["rho"].max() < 1 - 0.1 * math.log1p(math.exp(-5.5))
+    assert result.figures["arm_worst_instructions"] < 850
 
 
 @pytest.fixture
