@@ -15,6 +15,8 @@ ROOT = Path(__file__).parent
 LEVEL = os.environ.get("DVOC_HIL_OPTIMISATION", "-O3")
 # No fused multiply-add: the host must round as the microcontroller does.
 FLAGS = [LEVEL, "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g0"]
+# A sample is one long chain of small sums. To pack them into pairs costs more than it saves.
+FLAGS += ["-fno-tree-slp-vectorize"]
 LOCAL_INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)
 NUMBER_TYPE = re.compile(r"(DVOC|PLANT)_(REAL|SCALAR|WORD)\b")
 NOT_FOR_CFFI = re.compile(r"^(#(?!define \w+ -?\d+\s*$)|HIL_EXPORT).*$", re.MULTILINE)

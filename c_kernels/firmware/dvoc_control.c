@@ -174,12 +174,12 @@ static void integrate_voltage(dvoc_state *state, const dvoc_settings *settings,
 uint32_t dvoc_control_regulate(dvoc_state *state, const dvoc_settings *settings,
                                const dvoc_lcl *measured, dvoc_real vdc, dvoc_output *output)
 {
+    const dvoc_vec axis = dvoc_axis(output->theta + settings->lead);
     const int predictive = dvoc_on(settings->predictive);
     const dvoc_lcl ahead =
         predictive ? dvoc_predictor_step(&state->predictor, &settings->predictor, measured)
                    : *measured;
     const dvoc_real omega = 1.0f + state->oscillator.omega_offset;
-    const dvoc_vec axis = dvoc_axis(output->theta + settings->lead);
     dvoc_lcl x = {dvoc_park(ahead.i, axis), dvoc_park(ahead.e, axis), dvoc_park(ahead.ig, axis)};
     x.i = dvoc_add_scaled(x.i, settings->hold_bias, dvoc_times_j(x.e));
 

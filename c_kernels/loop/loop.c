@@ -101,8 +101,8 @@ static void record_between(loop *self)
     memcpy(row, self->row, sizeof row);
     self->system.peek(self->system.self, &self->world, self->row_fraction, row);
     row[SIGNAL_TIME_S] = (double)self->ring.written / self->record_rate_hz;
-    loop_envelope_add(&self->envelope, (loop_block){row, 1, 1, 1}, self->ring.columns);
-    loop_ring_push(&self->ring, (loop_block){row, 1, 1, 1}, 0);
+    loop_envelope_add(&self->envelope, loop_row_block(row), self->ring.columns);
+    loop_ring_push(&self->ring, loop_row_block(row), 0);
 }
 
 void loop_observe(loop *self, loop_block block)
@@ -150,7 +150,7 @@ static int step(loop *self)
 
     self->row[SIGNAL_TIME_S] = (double)self->world.k / self->sample_rate_hz;
     measure(self);
-    loop_observe(self, (loop_block){self->row, 1, 1, 1});
+    loop_observe(self, loop_row_block(self->row));
     if (self->peaks.wanted)
         loop_peaks_search(&self->peaks, &self->monitor, &self->system, &self->world, self->row);
     self->system.advance(self->system.self, &self->world);

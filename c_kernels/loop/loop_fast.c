@@ -154,7 +154,7 @@ static inline void run_group(loop_fast_scratch *scratch, packed_cases *packed, l
             continue;
         }
         double *columns = scratch->columns[0] + lane;
-        const loop_block block = {columns, count, lanes, LOOP_CELLS};
+        const loop_block block = {columns, count, lanes, LOOP_CELLS, loop_fast_constant()};
         loop_fast_show_case(one, &scratch->log, lane, block, columns, wanted);
         loop_observe(self, block);
 

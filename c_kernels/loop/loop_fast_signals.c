@@ -1,7 +1,5 @@
 #include "loop_fast_signals.h"
 
-#include <stddef.h>
-
 #include "../plant/plant_math.h"
 
 uint64_t loop_fast_wanted(const loop *self, int count)
@@ -13,6 +11,18 @@ uint64_t loop_fast_wanted(const loop *self, int count)
             wanted |= (uint64_t)1 << window->column;
     }
     return wanted;
+}
+
+static const int constant[] = {SIGNAL_GRID_VOLTAGE, SIGNAL_GRID_FREQUENCY_HZ, SIGNAL_P_REF,
+                               SIGNAL_Q_REF, SIGNAL_STATE, SIGNAL_FAULT, SIGNAL_VDC,
+                               SIGNAL_GATES, SIGNAL_PULSE_LIMIT};
+enum { CONSTANTS = sizeof constant / sizeof *constant };
+
+uint64_t loop_fast_constant(void)
+{
+    uint64_t bits = 0;
+    for (int n = 0; n < CONSTANTS; n++) bits |= (uint64_t)1 << constant[n];
+    return bits;
 }
 
 static int among(uint64_t wanted, int first, int last)
@@ -45,19 +55,12 @@ void loop_fast_show_log(const loop_fast_log *restrict log, double *restrict colu
 static void show_inputs_and_reports(const loop_case *one, const loop_fast_log *log, int lane,
                                     loop_block block, double *restrict columns, uint64_t wanted)
 {
-    static const int constant[] = {SIGNAL_GRID_VOLTAGE, SIGNAL_GRID_FREQUENCY_HZ, SIGNAL_P_REF,
-                                   SIGNAL_Q_REF, SIGNAL_STATE, SIGNAL_FAULT, SIGNAL_VDC,
-                                   SIGNAL_GATES, SIGNAL_PULSE_LIMIT};
     const loop *self = one->loop;
     loop_angle angle = one->system->units->angle;
     const int64_t k = self->world.k;
     const int end = block.count * block.step;
 
-    for (size_t c = 0; c < sizeof constant / sizeof *constant; c++) {
-        const double value = self->row[constant[c]];
-        if (among(wanted, constant[c], constant[c]))
-            for (int n = 0; n < end; n += block.step) columns[LOOP_CELLS * constant[c] + n] = value;
-    }
+    for (int n = 0; n < CONSTANTS; n++) columns[LOOP_CELLS * constant[n]] = self->row[constant[n]];
     if (among(wanted, SIGNAL_TIME_S, SIGNAL_TIME_S))
         for (int n = 0; n < block.count; n++)
             columns[n * block.step] = ((double)k + n) / self->sample_rate_hz;

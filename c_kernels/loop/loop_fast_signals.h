@@ -11,6 +11,9 @@
 /* The signals that a loop records or checks in its next `count` samples. */
 uint64_t loop_fast_wanted(const loop *self, int count);
 
+/* The signals that cannot change within a burst. */
+uint64_t loop_fast_constant(void);
+
 /* The signals that follow from the log alone, for all lanes at once. */
 void loop_fast_show_log(const loop_fast_log *log, double *columns, int cells, uint64_t wanted);
 

@@ -20,18 +20,18 @@ static void monitor_window(loop_window *window, int64_t k, loop_block block)
 {
     const int64_t first = window->first > k ? window->first : k;
     const int64_t end = window->end < k + block.count ? window->end : k + block.count;
-    const double *column = block.of + window->column * block.pitch;
+    const loop_column column = loop_block_column(block, window->column);
     if (first >= end) return;
 
     window->seen += end - first;
     if (block.count > 1 && !window->kept) {
         /* Such a block has no NaN, and seldom a new extreme. */
         double low = window->low, high = window->high;
-        loop_widen(column + (first - k) * block.step, (int)(end - first), block.step, &low, &high);
+        loop_widen(column, (int)(first - k), (int)(end - first), &low, &high);
         if (low == window->low && high == window->high) return;
     }
     for (int64_t at = first; at < end; at++) {
-        const double x = column[(at - k) * block.step];
+        const double x = column.of[(at - k) * column.step];
         if (window->kept) window->kept[at - window->first] = x;
         if (__builtin_expect(x >= window->low && x <= window->high, 1)) continue;
         window->missing += x != x;

@@ -14,8 +14,10 @@ int64_t loop_ring_room(const loop_ring *ring)
 void loop_ring_push(loop_ring *ring, loop_block block, int sample)
 {
     double *restrict place = ring->rows + (ring->written & (ring->capacity - 1)) * ring->columns;
-    for (int n = 0; n < ring->columns; n++)
-        place[n] = block.of[n * block.pitch + sample * block.step];
+    for (int n = 0; n < ring->columns; n++) {
+        const loop_column column = loop_block_column(block, n);
+        place[n] = column.of[sample * column.step];
+    }
     __atomic_store_n(&ring->written, ring->written + 1, __ATOMIC_RELEASE);
 }
 
@@ -50,10 +52,13 @@ static two_doubles pair_greater(two_doubles x, two_doubles y)
 }
 
 /* Compilers do not vectorise a search for extremes by themselves, because of NaN. */
-void loop_widen(const double *restrict x, int count, int step, double *restrict low,
+void loop_widen(loop_column column, int first, int count, double *restrict low,
                 double *restrict high)
 {
+    const int step = column.step;
+    const double *restrict x = column.of + first * step;
     int n = 0;
+    if (step == 0) count = 1;
     if (count >= 8) {
         two_doubles lows = {*low, *low}, highs = {*high, *high};
         for (; n + 4 <= count; n += 4) {
@@ -74,18 +79,20 @@ void loop_widen(const double *restrict x, int count, int step, double *restrict 
 void loop_envelope_add(loop_envelope *envelope, loop_block block, int columns)
 {
     for (int done = 0, count; done < block.count; done += count) {
-        const double *first = block.of + done * block.step;
         if (envelope->left == 0) {
             if (envelope->count == envelope->capacity) return;
             double *bin = envelope->bins + 2 * columns * envelope->count++;
-            for (int n = 0; n < columns; n++) bin[n] = bin[columns + n] = first[n * block.pitch];
+            for (int n = 0; n < columns; n++) {
+                const loop_column column = loop_block_column(block, n);
+                bin[n] = bin[columns + n] = column.of[done * column.step];
+            }
             envelope->left = envelope->per_bin;
         }
         double *low = envelope->bins + 2 * columns * (envelope->count - 1);
         count = block.count == 1 || envelope->left > block.count - done ? block.count - done
                                                                         : (int)envelope->left;
         for (int n = 0; n < columns; n++)
-            loop_widen(first + n * block.pitch, count, block.step, low + n, low + columns + n);
+            loop_widen(loop_block_column(block, n), done, count, low + n, low + columns + n);
         envelope->left -= count;
     }
 }

@@ -22,8 +22,8 @@ typedef struct {
     int64_t capacity, count, per_bin, left;
 } loop_envelope;
 
-/* Widen low and high to take in x[0], x[step], and so on. */
-void loop_widen(const double *x, int count, int step, double *low, double *high);
+/* Widen low and high to take in `count` samples of a column, from `first` on. */
+void loop_widen(loop_column column, int first, int count, double *low, double *high);
 
 void loop_envelope_add(loop_envelope *envelope, loop_block block, int columns);
 
