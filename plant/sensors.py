@@ -11,6 +11,7 @@ SET_POINTS = ("p_ref", "q_ref")
 CHANNELS = MEASURED + SET_POINTS
 ADC_RANGE = 2.5
 ADC_DC_HEADROOM = 1.5
+ROUNDER = 1.5 * 2**52  # a double near this has no fraction
 
 
 def new_sensors(sensors: Sensors, vdc: float, stream: int = 0) -> Any:
@@ -18,7 +19,10 @@ def new_sensors(sensors: Sensors, vdc: float, stream: int = 0) -> Any:
     exact = [_channel(0, 0, 0, -math.inf, math.inf, None) for _ in SET_POINTS]
     channels = _measuring_channels(sensors, vdc) + exact
     noisy, random = any(x["noise_rms"] for x in channels), sensors.seed + (stream << 59)
-    return ffi.new("plant_sensors *", {"channels": channels, "random": random, "noisy": noisy})
+    arrays = {key: [x[key] for x in channels] for key in channels[0]}
+    arrays["rounder"] = [ROUNDER if step else 0 for step in arrays["step"]]
+    arrays["step"] = [step or 1 for step in arrays["step"]]
+    return ffi.new("plant_sensors *", {"channels": arrays, "random": random, "noisy": noisy})
 
 
 def noise_rms(sensors: Sensors, vdc: float) -> float:

@@ -46,11 +46,12 @@ static void sampled_act(void *context, loop_world *world, const loop_event *even
         plant_circuit_enter(&self->circuits[self->present], self->x);
         world->islanded = !self->circuits[self->present].connected;
     } else {
-        plant_sensors *sensors = self->units[event->target / PLANT_CHANNELS].sensors;
-        plant_channel *channel = &sensors->channels[event->target % PLANT_CHANNELS];
-        channel->stuck = event->action == LOOP_SENSOR_STUCK || event->action == LOOP_SENSOR_READS;
-        channel->shift = event->action == LOOP_SENSOR_SHIFTED ? event->value : 0;
-        if (event->action == LOOP_SENSOR_READS) channel->last = event->value;
+        plant_channels *channels = &self->units[event->target / PLANT_CHANNELS].sensors->channels;
+        const int n = event->target % PLANT_CHANNELS;
+        const int stuck = event->action == LOOP_SENSOR_STUCK || event->action == LOOP_SENSOR_READS;
+        channels->stuck = (channels->stuck & ~(1u << n)) | (uint32_t)stuck << n;
+        channels->shift[n] = event->action == LOOP_SENSOR_SHIFTED ? event->value : 0;
+        if (event->action == LOOP_SENSOR_READS) channels->last[n] = event->value;
     }
 }
 

@@ -1,5 +1,7 @@
 #include "plant_sensors.h"
 
+#include <string.h>
+
 #include "plant_math.h"
 
 /* SplitMix64, scaled to [-1, 1). */
@@ -38,20 +40,25 @@ PLANT_HOT static void draw_noise(plant_sensors *sensors)
     sensors->drawn = left + 2 * count;
 }
 
-static double read_channel(plant_channel *channel, double value, double noise)
+static void read_channels(plant_channels *restrict own, const double *restrict noise,
+                          double *restrict values)
 {
-    if (channel->stuck) return channel->last;
-    value = channel->gain * value + (channel->offset + channel->shift) + channel->noise_rms * noise;
-    if (channel->step > 0) value = channel->step * rint(value / channel->step);
-    return channel->last = lesser(greater(value, channel->low), channel->high);
+#pragma GCC unroll 1 /* or the loop is gone before it can be vectorised */
+    for (int n = 0; n < PLANT_CHANNELS; n++) {
+        const double exact = own->gain[n] * values[n] + (own->offset[n] + own->shift[n]) +
+                             own->noise_rms[n] * noise[n];
+        const double counts = (exact / own->step[n] + own->rounder[n]) - own->rounder[n];
+        values[n] = lesser(greater(own->step[n] * counts, own->low[n]), own->high[n]);
+    }
+    for (int n = 0; own->stuck >> n; n++)
+        if (own->stuck >> n & 1) values[n] = own->last[n];
+    memcpy(own->last, values, sizeof own->last);
 }
 
+/* The set points have no noise, so they use up none. */
 void plant_sensors_read(plant_sensors *sensors, double values[PLANT_CHANNELS])
 {
     while (sensors->noisy && sensors->drawn - sensors->used < PLANT_MEASURED) draw_noise(sensors);
-    const double *noise = sensors->noise + sensors->used;
+    read_channels(&sensors->channels, sensors->noise + sensors->used, values);
     if (sensors->noisy) sensors->used += PLANT_MEASURED;
-    for (int n = 0; n < PLANT_CHANNELS; n++)
-        values[n] =
-            read_channel(&sensors->channels[n], values[n], n < PLANT_MEASURED ? noise[n] : 0);
 }

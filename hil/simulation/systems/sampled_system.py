@@ -245,7 +245,7 @@ class SampledSystem(System):
         return notes
 
     def closing_notes(self, envelope: Envelope) -> list[str]:
-        missing = [name for name, values in envelope.low.items() if np.isnan(values).all()]
+        missing = [x for x, low in envelope.low.items() if np.isnan(low[0]) and np.isnan(low).all()]
         missing = [name for name in missing if name not in self.scenario.phasor_columns]
         notes = power_stage.limit_notes(self.scenario, envelope)
         if missing:
@@ -272,7 +272,7 @@ class SampledSystem(System):
                     "The firmware calibrates with its gates off, so a run that begins with it "
                     "running keeps the sensors' offsets. To calibrate, begin with it stopped."
                 )
-            if sensors and sensors.channels[3].high <= unit.protection.current_max:
+            if sensors and sensors.channels.high[3] <= unit.protection.current_max:
                 notes.append(
                     "The current sensors clip below protection.current_max, "
                     "so the over-current trip can never act."
