@@ -14,6 +14,17 @@ const plant_cubic *loop_course_source(loop_sampled *self, const loop_world *worl
     return &self->course.source;
 }
 
+static const plant_single *present_rows(loop_sampled *self, const plant_grid *grid)
+{
+    loop_course *course = &self->course;
+    if (course->single_course != grid->courses || course->single_topology != self->present) {
+        course->single = plant_circuit_single(&self->circuits[self->present], grid);
+        course->single_course = grid->courses;
+        course->single_topology = self->present;
+    }
+    return &course->single;
+}
+
 /* Move x on by the whole sample. Returns the topology that then holds. */
 static inline int step_circuit(loop_sampled *self, const loop_world *world, double *x)
 {
@@ -23,8 +34,8 @@ static inline int step_circuit(loop_sampled *self, const loop_world *world, doub
     const int takes_edges = circuit->states == PLANT_FILTER_STATES;
     if (circuit->single && (takes_edges || !patterns->count) && !patterns->any_open &&
         plant_grid_clean(&world->grid)) {
-        const plant_single single = plant_circuit_single(circuit, &world->grid);
-        plant_circuit_step_single(circuit, &single, x, patterns, world->grid.axis);
+        const plant_single *single = present_rows(self, &world->grid);
+        plant_circuit_step_single(circuit, single, x, patterns, world->grid.axis);
         plant_circuit_complete_single(circuit, x);
         return self->present;
     }

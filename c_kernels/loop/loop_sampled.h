@@ -17,6 +17,11 @@ typedef struct {
     plant_forecast forecasts[PLANT_MAX_BRIDGES];
     int topology_at_end;
     double end[PLANT_MAX_STATES];
+
+    /* The rows of the single step. They hold for one topology and one course of the grid. */
+    plant_single single;
+    int single_topology;
+    int64_t single_course;
 } loop_course;
 
 typedef struct {

@@ -44,15 +44,19 @@ static inline plant_vec vec_of_phases(const plant_real x[3])
 }
 
 static inline void plant_single_step(const plant_single *single, plant_vec x[3], plant_vec u,
-                                   plant_vec axis)
+                                     plant_vec axis)
 {
-    plant_vec next[3];
-    for (int row = 0; row < 3; row++) {
-        plant_vec sum = vec_mul(single->on_axis[row], axis);
-        for (int k = 0; k < 3; k++) sum = vec_add_scaled(sum, single->on_states[row][k], x[k]);
-        next[row] = vec_add_scaled(sum, single->on_bridge[row], u);
+    enum { ROWS = sizeof(plant_real) == sizeof(double) ? 4 : 3 };
+    plant_real re[ROWS], im[ROWS];
+#pragma GCC unroll 1 /* or the loop is gone before it can be vectorised */
+    for (int row = 0; row < ROWS; row++) {
+        plant_vec sum = vec_mul(vec(single->on_axis_re[row], single->on_axis_im[row]), axis);
+        for (int k = 0; k < 3; k++) sum = vec_add_scaled(sum, single->on_states[k][row], x[k]);
+        sum = vec_add_scaled(sum, single->on_bridge[row], u);
+        re[row] = sum.re;
+        im[row] = sum.im;
     }
-    for (int row = 0; row < 3; row++) x[row] = next[row];
+    for (int row = 0; row < 3; row++) x[row] = vec(re[row], im[row]);
 }
 
 #endif

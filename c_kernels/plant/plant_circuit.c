@@ -63,17 +63,18 @@ static inline plant_single single_rows(const double *whole, int pair, int vector
                                        const plant_grid *grid)
 {
     enum { FIRST_STATE = PLANT_SOURCE_COLUMNS / 2, IG = 2, I_LINE = 3 };
-    plant_single single;
+    plant_single single = {0};
     for (int row = 0; row < PLANT_FILTER_VECTORS; row++) {
         const double *weights = whole + 2 * row;
         for (int k = 0; k < PLANT_FILTER_VECTORS; k++)
-            single.on_states[row][k] = weights[pair * (FIRST_STATE + k)];
-        if (vectors > I_LINE) single.on_states[row][IG] -= weights[pair * (FIRST_STATE + I_LINE)];
+            single.on_states[k][row] = weights[pair * (FIRST_STATE + k)];
+        if (vectors > I_LINE) single.on_states[IG][row] -= weights[pair * (FIRST_STATE + I_LINE)];
         single.on_bridge[row] = weights[pair * (FIRST_STATE + vectors)];
-        single.on_axis[row] = vec(0, 0);
+        plant_vec on_axis = vec(0, 0);
         for (int d = 0; d < 4; d++)
-            single.on_axis[row] =
-                vec_add_scaled(single.on_axis[row], weights[pair * d], grid->shape.d[d]);
+            on_axis = vec_add_scaled(on_axis, weights[pair * d], grid->shape.d[d]);
+        single.on_axis_re[row] = on_axis.re;
+        single.on_axis_im[row] = on_axis.im;
     }
     return single;
 }

@@ -43,6 +43,7 @@ typedef struct {
     plant_vec axis;     /* exp(j angle) at the start of this sample */
     plant_vec turn;     /* its rotation over this sample */
     plant_cubic shape;  /* the cubic, relative to `axis` */
+    int64_t courses;    /* how often it has been steered */
 } plant_grid;
 
 /* Set the course for sample k, and for the later ones if nothing ramps. */

@@ -7,7 +7,9 @@
 
 #include "plant_vec.h"
 
-/* A row for each of i, e and ig. */
-typedef struct { plant_real on_states[3][3], on_bridge[3]; plant_vec on_axis[3]; } plant_single;
+/* A row for each of i, e and ig. A fourth stays 0, so that one vector instruction takes a column. */
+typedef struct {
+    plant_real on_states[3][4], on_bridge[4], on_axis_re[4], on_axis_im[4];
+} plant_single;
 
 #endif
