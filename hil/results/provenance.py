@@ -118,7 +118,15 @@ def from_anywhere(name: ControllerLike) -> str:
 
 
 def _code(controller: ControllerLike, role: str = "controller") -> list[InputFile]:
+    if controller == "firmware":
+        return list(_built_in_code())
     return [input_file(role, path) for path in code_files(controller)]
+
+
+@cache
+def _built_in_code() -> tuple[InputFile, ...]:
+    """This process has loaded it once, so it cannot change."""
+    return tuple(input_file("controller", path) for path in code_files("firmware"))
 
 
 def _files_of(scenarios: Iterable[Scenario]) -> Iterator[InputFile]:

@@ -95,6 +95,7 @@ class TraceWriter:
     def __init__(self, file: FileIO, columns: tuple[str, ...]) -> None:
         self._file = file
         self._dtype = _record(columns)
+        self._fields = str(self._dtype.descr)
         self.rows = 0
         self._write(self._header())
 
@@ -125,7 +126,7 @@ class TraceWriter:
 
     def _header(self) -> bytes:
         """Return a header whose length does not depend on the number of rows."""
-        text = f"{{'descr':{self._dtype.descr},'fortran_order':False,'shape':({self.rows:20},)}}"
+        text = f"{{'descr':{self._fields},'fortran_order':False,'shape':({self.rows:20},)}}"
         text += " " * (-(len(text) + 11) % 64) + "\n"
         return b"\x93NUMPY\x01\x00" + struct.pack("<H", len(text)) + text.encode("ascii")
 
