@@ -1,6 +1,7 @@
 """Gain design: the paper's rules, and the map from continuous gains to sampled ones."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 from controller.hardware import LEAST_PART, Filter, Ratings
@@ -21,13 +22,18 @@ SMALL_CAPACITOR = 0.05
 LEAST_RESISTANCE = 1e-3  # with none, the rule would leave the current loop without an integrator
 
 
+@cache
+def _paper_filter() -> Filter:
+    return Filter()
+
+
 def loop_gains(inverter: Inverter) -> Gains:
     """Return the PI gains in force: those given, and else the paper's, fitted to the filter.
 
     The current loop keeps the paper's bandwidth. The voltage loop keeps the paper's gains, because
     lower ones undamp the line's resonance, unless the capacitor is too small to take them.
     """
-    f, paper, given = inverter.filter, Filter(), inverter.controller
+    f, paper, given = inverter.filter, _paper_filter(), inverter.controller
     small_capacitor = min(1.0, f.c / SMALL_CAPACITOR)
     return Gains(
         kp_v=given.kp_v or PAPER_GAINS.kp_v * small_capacitor,

@@ -82,6 +82,9 @@ class ShuntFault(SITable):
         return self
 
 
+_ANY_FILTER = Filter.model_construct()  # to copy it is quicker than to construct another
+
+
 class FilterError(Table):
     """How far each real part is from the value that the controller was given: 0.1 is 10% more."""
 
@@ -101,7 +104,8 @@ class FilterError(Table):
     def applied_to(self, nominal: Filter) -> Filter:
         if not self.model_fields_set:
             return nominal
-        return Filter.model_construct(**{key: getattr(nominal, key) * (1 + x) for key, x in self})
+        parts = {key: getattr(nominal, key) * (1 + x) for key, x in vars(self).items()}
+        return _ANY_FILTER.model_copy(update=parts)
 
 
 def _three(value: Any) -> Any:

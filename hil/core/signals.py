@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def of_inverter(name: str | None, signal: str) -> str:
 
 def is_controllers(column: str) -> bool:
     """Whether it names a signal of a user's controller: `controller.x` or `twin.controller.x`."""
-    return bool(re.fullmatch(r"(\w+\.)?controller\.\w+", column))
+    return "." in column and bool(re.fullmatch(r"(\w+\.)?controller\.\w+", column))
 
 
 def column_named(name: str, columns: Sequence[str]) -> str | None:
@@ -66,6 +67,7 @@ def column_named(name: str, columns: Sequence[str]) -> str | None:
     return next((x for x in columns if is_controllers(x) and x.lower() == name.lower()), None)
 
 
+@lru_cache(maxsize=1024)
 def phases_of(signal: str) -> tuple[str, ...]:
     """Return the three signals that a name such as "ig_abc" stands for, or else the one."""
     if parts := re.fullmatch(r"(.+)_abc(_rms)?", signal):

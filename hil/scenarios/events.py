@@ -178,6 +178,8 @@ _BALANCED = {key: Initial.model_fields[key].default for key in DISTORTING_KEYS}
 
 def distorting_keys(table: SITable) -> list[str]:
     """Return the keys by which `[initial]` or an event distorts the source."""
+    if table.model_fields_set.isdisjoint(DISTORTING_KEYS):
+        return []
     return [key for key, x in _BALANCED.items() if getattr(table, key) not in (None, x)]
 
 

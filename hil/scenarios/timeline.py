@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -76,7 +77,7 @@ class Timeline:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        given = dict(scenario.initial)
+        given = dict(vars(scenario.initial))
         given["grid_frequency_hz"] = given["grid_frequency_hz"] or scenario.ratings.frequency_hz
         self.values = [0.0] * (len(GRID_KEYS) + len(UNIT_KEYS) * len(scenario.units))
         for key in GRID_KEYS:
@@ -105,7 +106,7 @@ class Timeline:
     def follows_a_file(self, key: str, unit: int) -> bool:
         return self._taken.get(input_number(key, unit), "an event") != "an event"
 
-    @property
+    @cached_property
     def initial(self) -> Inputs:
         running = [unit.state == "running" for unit in self.scenario.units]
         return _inputs(self.values, running, self.networks[0])

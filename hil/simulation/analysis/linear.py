@@ -29,7 +29,7 @@ class Linear:
         """All eigenvalues in rad/s, in no order."""
         return self._as_rates(np.linalg.eigvals(self.matrix))
 
-    @property
+    @cached_property
     def growth_rate(self) -> float:
         """The rate, in 1/s, at which the least stable mode grows."""
         return float(self.rates.real.max())

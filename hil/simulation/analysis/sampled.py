@@ -1,6 +1,7 @@
 """The sampled loop's fixed point and Jacobian, from the firmware's own source built in double."""
 
 import cmath
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ class SampledLoop:
         delays = [self.scenario.units[n].controller.delay_samples for n in self.inputs.running]
         spans, omega = (h, *((1 - x) * h for x in delays)), 1 + self.inputs.grid_omega_offset
         whole, *rests = balanced_transition(self._layout, self.inputs.network, spans, omega)
-        return np.column_stack([whole, *(rest[:, m + n] for n, rest in enumerate(rests))]).copy()
+        return np.hstack([whole, *(rest[:, m + n, None] for n, rest in enumerate(rests))]).copy()
 
     def _first_guess(self, units: Any) -> Reals:
         """Find which of the firmware's states are in use, and lay out `points` and `network`."""
@@ -106,7 +107,8 @@ class SampledLoop:
         places = [SLOTS.index(slot) for slot in self.point.slots]
         for unit in units:
             unit.live = sum((unit.live >> old & 1) << new for new, old in enumerate(places))
-        self._guess_network(self.balance)
+        if len(self.network):
+            self._guess_network(self.balance)
         return x
 
     def _at_rest(self, n: int, settings: Any) -> dict[str, complex]:
@@ -139,11 +141,11 @@ class SampledLoop:
         states = [of_inverter(name, state) for name in names for state in self.point.states]
         states += [f"{name}_{axis}" for name in self._layout.network_vectors for axis in "dq"]
         # A state that always goes to zero belongs to a block that is switched off.
-        used = np.flatnonzero(np.abs(matrix).max(axis=1) > 1e-10).tolist()
+        used = (np.abs(matrix) > 1e-10).any(axis=1)
         delta, e_ref, ig, i, e, *_ = self.points[0].item()
         return Linear(
-            tuple(states[n] for n in used),
-            matrix[used][:, used],
+            tuple(compress(states, used.tolist())),
+            matrix.compress(used, axis=0).compress(used, axis=1),
             Phasors(delta, e_ref, rho, i / rho, i, e, ig).signals(),
             self.scenario.controller.sample_rate_hz,
         )

@@ -3,6 +3,7 @@
 import cmath
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ class SampledSystem(System):
         if self._layout.means:
             means = power_stage.means_fields(self.scenario, self._layout, n)
             return fields | {"means": means, "e_is_mean": not unit.filter.c}
-        return fields | {"ripple_gains": ripple_gains(unit, unit.real_filter)}
+        return fields | {"ripple_gains": ripple_gains(unit, self.scenario.layout.filters[n])}
 
     def _run_in_start(self, samples: int) -> int:
         """Return the first sample of a run-in. A switching period begins there, and at time 0."""
@@ -282,5 +283,10 @@ class SampledSystem(System):
 
 def angle_fields(scenario: Scenario, delta: float) -> Fields:
     """Return the kernel's `loop_angle`, for an oscillator that starts at `delta`."""
-    cycles = Fraction(scenario.ratings.frequency_hz) / Fraction(scenario.controller.sample_rate_hz)
-    return {"nominal_step": round(cycles * 2**64), "delta": round(delta / math.tau * TURN)}
+    step = _nominal_step(scenario.ratings.frequency_hz, scenario.controller.sample_rate_hz)
+    return {"nominal_step": step, "delta": round(delta / math.tau * TURN)}
+
+
+@lru_cache(maxsize=16)
+def _nominal_step(frequency_hz: float, sample_rate_hz: float) -> int:
+    return round(Fraction(frequency_hz) / Fraction(sample_rate_hz) * 2**64)

@@ -59,7 +59,6 @@ class Session:
         self.system = build_system(scenario, plant, controller, realtime)
         self.scenario = scenario = self.system.scenario  # with the controller's own timing
         self._controller_name, self._folder = name_of(controller), folder
-        self.pending = self.pending.model_copy(update={"signal_units": self.system.own_columns})
         self._captures = [Captured(scenario, x, self.system.columns) for x in scenario.captures]
         self.pacer = Pacer(self.system, realtime) if realtime else None
         self.listeners: list[Callable[[Reals], None]] = []  # they are given the rows as they come
@@ -70,7 +69,8 @@ class Session:
     @cached_property
     def pending(self) -> Result:
         """The result that stands until there is a better one."""
-        return unfinished(self.scenario, self.system.plant, self._controller_name, self._folder)
+        result = unfinished(self.scenario, self.system.plant, self._controller_name, self._folder)
+        return result.model_copy(update={"signal_units": self.system.own_columns})
 
     def execute(
         self,
