@@ -1,5 +1,7 @@
 """The verdict on a run: its checks, and what fails it whatever they say."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -25,7 +27,7 @@ from hil.simulation.stepping.monitor import Monitor
 from hil.simulation.stepping.windows import Seen, Window
 from hil.simulation.systems.system import System
 
-MAX_POINTS = 100
+MAX_POINTS, FEW_POINTS = 100, 3
 NOT_LINEARISED = (
     "The bench cannot linearise this controller, so it finds an instability only if a swing shows "
     "within the run."
@@ -98,6 +100,20 @@ def monitored_windows(system: System) -> list[Window]:
     scenario = system.scenario
     windows = [window for check in scenario.checks for window in windows_of(scenario, check)]
     return windows + [window for own in start_up_windows(system).values() for window in own]
+
+
+def analyse_ahead(systems: Iterable[System]) -> None:
+    """Have each system analyse the first operating points that `judge` is likely to ask it for.
+
+    It keeps the answers. Python is quicker at one job for many systems than at each job in turn.
+    """
+    loops = []
+    for system in systems:
+        for _, inputs in _points_in_service(system, [], system.scenario.sample_count)[:FEW_POINTS]:
+            with suppress(NoSteadyStateError):
+                loops.append(system.linearise(inputs))
+    for loop in loops:
+        _ = loop.growth_rate
 
 
 def judge(

@@ -7,7 +7,7 @@ from typing import Any
 from hil.core.errors import BenchError, InputError
 from hil.core.version import __version__
 from hil.core.worker_pool import WorkerPool
-from hil.results.checks.findings import Judgement
+from hil.results.checks.findings import Judgement, analyse_ahead
 from hil.results.result import Result
 from hil.scenarios.keys import with_values
 from hil.scenarios.scenario import Scenario
@@ -59,7 +59,10 @@ def _step_many(
                 outcomes.append(_run_alone(sparse, plant, controller, workers))
         except InputError as error:
             outcomes.append(error)
-    going = [x for x in outcomes if isinstance(x, Session) and x.start_unrecorded()]
+    sessions = [x for x in outcomes if isinstance(x, Session)]
+    if len(sessions) > 1:
+        analyse_ahead(x.system for x in sessions if not x.system.is_model)
+    going = [x for x in sessions if x.start_unrecorded()]
     statuses = run_together(
         [x.engine for x in going], [x.scenario.sample_count for x in going], _lanes(portable)
     )
