@@ -16,8 +16,8 @@ from controller.hardware import PowerStage
 
 # How fast the phase limiter follows the positive and the negative sequence, in per-unit time. The
 # demand's negative sequence is slow, since the DC offset of a balanced fault would pass for one.
-DEMAND_RATES, VOLTAGE_RATES = (1.0, 0.2), (0.5, 0.5)
-OFFSET_RESISTANCE = 0.6  # over the virtual inductance
+DEMAND_RATES, VOLTAGE_RATES = (0.7, 0.25), (0.5, 0.5)
+OFFSET_RESISTANCE = 0.5  # over the virtual inductance
 PEAK = 1.01  # of i_max, with the damping current
 FUNDAMENTAL_RATE = 0.25  # at which the DC suppression follows the fundamental, and the DC
 DC_RESISTANCE = 10.0  # of the virtual capacitor's leak
@@ -80,6 +80,9 @@ class PhaseLimiter(Option):
     """The angle of that impedance. It takes the place of `k_b` and `k_b_angle_deg`."""
     limiter_damping: float = Field(default=0.85, ge=0, le=10)
     """The conductance that damps the filter while the current is limited, over `kp_v` (ratio)."""
+    limiter_clamp: float = Field(default=0.0, ge=0, le=20)
+    """The gain with which a surge of the voltage is absorbed while the current is limited, over
+    `kp_v` (ratio)."""
     limiter_negative: float = Field(default=0.0, ge=0, le=0.8)
     """The share by which the negative sequence's reactance is lowered, to make up for slow loops
     and for the capacitor's current (ratio)."""
@@ -94,6 +97,7 @@ class PhaseLimiter(Option):
             "turn": (math.cos(2 * h), -math.sin(2 * h)),
             "peak": PEAK * self.i_max if self.limiter != "none" else 1e9,
             "damping": self.limiter_damping,
+            "clamp": self.limiter_clamp,
             "resistance": OFFSET_RESISTANCE,
             "negative": self.limiter_negative,
             "negative_r": self.limiter_negative_r,

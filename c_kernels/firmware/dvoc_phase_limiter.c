@@ -6,6 +6,7 @@
 /* So little unbalance counts as none. A balanced loop then has a linearisation. */
 #define NEGLIGIBLE 0.003f
 #define DEEP_RHO 0.7f
+#define SURGE_LEVEL 1.1f /* of a square */
 
 /* Move the filters on, and return the residue. */
 static dvoc_vec split(dvoc_sequences *parts, dvoc_sequence_gains follow, dvoc_vec turn, dvoc_vec x)
@@ -23,6 +24,13 @@ static dvoc_real amplitude(dvoc_vec x, dvoc_vec minus, dvoc_vec twice)
     const dvoc_real squares = dvoc_norm2(plus) + dvoc_norm2(minus);
     const dvoc_real part = dvoc_max(z.re, 0.8660254f * dvoc_abs(z.im) - 0.5f * z.re);
     return DVOC_SQRT(squares + 2.0f * dvoc_max(part - NEGLIGIBLE * squares, 0.0f));
+}
+
+/* How far the square of e lies above that of its fundamental, and that of the rated voltage. */
+static dvoc_real surge(dvoc_vec e, dvoc_vec residue)
+{
+    const dvoc_real level = SURGE_LEVEL * dvoc_max(dvoc_norm2(dvoc_sub(e, residue)), 1.0f);
+    return dvoc_max(dvoc_norm2(e) - level, 0.0f);
 }
 
 dvoc_real dvoc_phase_limiter_set_point(const dvoc_phase_limiter_state *state, dvoc_real p_set,
@@ -45,10 +53,12 @@ dvoc_limited dvoc_phase_limiter_step(dvoc_phase_limiter_state *state,
     const dvoc_vec e_residue = split(&state->e, gains->e, gains->turn, e);
     state->cut = 1.0f - rho;
 
-    const dvoc_real conductance = state->cut * (gains->damping * voltage->kp);
+    const dvoc_vec unwanted = dvoc_add_scaled(dvoc_scale(gains->damping, e_residue),
+                                              gains->clamp * surge(e, e_residue), e);
     const dvoc_vec own = dvoc_add_scaled(dvoc_scale(gains->resistance, residue), gains->negative,
                                          dvoc_times_j(minus));
-    const dvoc_vec damped = dvoc_add_scaled(dvoc_scale(rho, demand), -conductance, e_residue);
+    const dvoc_vec damped =
+        dvoc_add_scaled(dvoc_scale(rho, demand), -state->cut * voltage->kp, unwanted);
     const dvoc_real largest = amplitude(damped, dvoc_scale(rho, minus), twice);
     const dvoc_vec drop = dvoc_add_scaled(dvoc_scale(state->cut * voltage->k_b.im, own),
                                           rho * gains->negative_r, minus);

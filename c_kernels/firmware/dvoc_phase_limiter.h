@@ -17,7 +17,11 @@
  * rho scales the voltage loop's damping away, so a conductance outside it takes over. The sum is
  * scaled down where its amplitude would pass `peak`:
  *
- *   i_ref = rho demand - (1 - rho) conductance residue(e)
+ *   i_ref = rho demand - (1 - rho) kp (damping residue(e) + clamp surge e)
+ *
+ * The clamp takes up the surge that follows a fault's clearing. It rests in any steady state:
+ *
+ *   surge = max(|e|^2 - 1.1 max(|e - residue(e)|^2, 1), 0)
  *
  * The voltage integrator's input also loses
  *
@@ -40,6 +44,7 @@ typedef struct {
     dvoc_vec turn;                 /* exp(-2 j h) */
     dvoc_real peak;
     dvoc_real damping;    /* the conductance, over the voltage loop's kp */
+    dvoc_real clamp;      /* the conductance for each unit of surge, over the same */
     dvoc_real resistance; /* for the demand's residue, over Im(k_b). It makes DC offsets die away */
     dvoc_real negative;   /* the share of the reactance that the negative sequence does not meet */
     dvoc_real negative_r; /* a resistance that it meets whether the current is limited or not */

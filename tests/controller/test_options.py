@@ -60,6 +60,19 @@ def test_both_sequences_meet_the_impedance_of_a_virtual_inductor(angle_deg):
     assert negative == pytest.approx(expected, rel=0.2)
 
 
+def test_the_clamp_shortens_a_surge_and_rests_in_a_steady_over_voltage():
+    def voltages(clamp, **keys):
+        trace = hil.run(grid_code(controller={"limiter_clamp": clamp}, **keys)).trace
+        return np.abs([trace[f"e_{phase}"] for phase in "abc"]).max(axis=0)
+
+    fault = {"time_s": 0.01, "fault": {"phases": "bcg", "r": 0.1, "clear_s": 0.16}}
+    cleared = {"filter": {"c": 0.2}, "line": {"scr": 2, "x_over_r": 10}, "events": [fault]}
+    assert np.sum(voltages(2, **cleared) > 1.15) < 0.5 * np.sum(voltages(0, **cleared) > 1.15)
+    high = {"initial": {"grid_voltage": 1.18}, "line": {"scr": 50, "x_over_r": 6}}
+    assert voltages(2, **high).max() > 1.1
+    assert voltages(2, **high) == pytest.approx(voltages(0, **high), abs=1e-6)
+
+
 def test_a_deep_sag_on_a_weak_grid_does_not_drive_the_oscillator_away():
     """The whole droop would turn it by 4% · 0.65 · 360° · 60 Hz · 0.3 s = 170°."""
     events = [{"time_s": 0.01, "grid_voltage": 0}, {"time_s": 0.31, "grid_voltage": 1}]

@@ -31,11 +31,12 @@ def knobs_of(inverter: Inverter) -> dict[str, Knob]:
         "epsilon": Knob(min(0.1, max(0.04 + 0.04 * large, 0.01 * ki_v)), 0.02, 0.1),
         "predictor_line": Knob(max(predictor_line(inverter), 0.2 * f.l_i), f.l_i / 50, f.l_i * 10),
         "damping_r": Knob(0.06 + slow, 0.055, 0.8),
-        "damping_time_s": Knob(0.02 + 0.005 * large, 0.003, 0.2),
+        "damping_time_s": Knob(0.02 + 0.035 * large, 0.003, 0.2),
         "p_max_time_s": Knob(0.05 + 0.04 * large, 0.02, 0.2),
         "sync_gain": Knob(0.3 + 0.15 * large, 0.05, 0.8),
         "limiter_angle_deg": Knob(78 - 5 * large, 62, 85),
         "limiter_damping": Knob(0.85 - 0.55 * large, 0.1, 5),
+        "limiter_clamp": Knob(2, 0.1, 8),
         "limiter_negative": Knob(negative, 0.01, 0.7),
         "limiter_negative_r": Knob(max(1.2 * lag_r - 0.02, 0.005), 0.002, 1),
     }

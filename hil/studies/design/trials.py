@@ -35,6 +35,7 @@ RIPPLED = (
     "island-1",
     "*phase*-weak",
     "sags-*",
+    "voltage-steps-strong",
 )
 LONGEST_WHOLE_S, LONG_TESTS_PARTS = 27.0, 3
 WANTED_MARGIN, WEIGHT = 0.005, 2.0  # the first is a share of the room that a check gives
