@@ -23,6 +23,8 @@ def knobs_of(inverter: Inverter) -> dict[str, Knob]:
     kp_i = min(2.0, 100 * h) * f.l_i / h
     lag_r = _lag_resistance(kp_v, ki_v, h)
     negative = min(0.02 + 4 * slow + f.c / 5, 0.4) * (1 - 0.6 * large)
+    # A small capacitor has a short surge, and the clamp's gain would make it ring.
+    clamp = 2 * min(f.c / USUAL_C, 1.0) ** 2
     knobs = {
         "kp_v": Knob(kp_v, kp_v / 10, kp_v * 10),
         "ki_v": Knob(ki_v, ki_v / 3, ki_v * 10),
@@ -36,7 +38,7 @@ def knobs_of(inverter: Inverter) -> dict[str, Knob]:
         "sync_gain": Knob(0.3 + 0.15 * large, 0.05, 0.8),
         "limiter_angle_deg": Knob(78 - 5 * large, 62, 85),
         "limiter_damping": Knob(0.85 - 0.55 * large, 0.1, 5),
-        "limiter_clamp": Knob(2, 0.1, 8),
+        "limiter_clamp": Knob(clamp, clamp / 4, 6),
         "limiter_negative": Knob(negative, 0.01, 0.7),
         "limiter_negative_r": Knob(max(1.2 * lag_r - 0.02, 0.005), 0.002, 1),
     }
