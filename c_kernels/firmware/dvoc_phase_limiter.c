@@ -17,6 +17,15 @@ static dvoc_vec split(dvoc_sequences *parts, dvoc_sequence_gains follow, dvoc_ve
     return residue;
 }
 
+/* The negative sequence of x, with its share of what the filters have not yet taken up. */
+static dvoc_vec negative_part(const dvoc_sequences *parts, dvoc_vec x)
+{
+    const dvoc_vec residue = dvoc_sub(x, dvoc_add(parts->plus, parts->minus));
+    const dvoc_real own = dvoc_norm2(parts->minus);
+    const dvoc_real share = own / (own + dvoc_norm2(parts->plus) + NEGLIGIBLE);
+    return dvoc_add_scaled(parts->minus, share, residue);
+}
+
 /* The largest phase amplitude of x, given its negative sequence. `twice` is exp(2 j theta). */
 static dvoc_real amplitude(dvoc_vec x, dvoc_vec minus, dvoc_vec twice)
 {
@@ -47,7 +56,8 @@ dvoc_limited dvoc_phase_limiter_step(dvoc_phase_limiter_state *state,
                                      dvoc_vec axis)
 {
     const dvoc_vec twice = dvoc_mul(axis, axis), minus = state->demand.minus;
-    const dvoc_real size = amplitude(demand, minus, twice);
+    const dvoc_vec negative = negative_part(&state->demand, demand);
+    const dvoc_real size = amplitude(demand, negative, twice);
     const dvoc_real rho = dvoc_limiter_rho(limiter, dvoc_vector(size, dvoc_constant(0.0f)));
     const dvoc_vec residue = split(&state->demand, gains->demand, gains->turn, demand);
     const dvoc_vec e_residue = split(&state->e, gains->e, gains->turn, e);
@@ -59,7 +69,7 @@ dvoc_limited dvoc_phase_limiter_step(dvoc_phase_limiter_state *state,
                                          dvoc_times_j(minus));
     const dvoc_vec damped =
         dvoc_add_scaled(dvoc_scale(rho, demand), -state->cut * voltage->kp, unwanted);
-    const dvoc_real largest = amplitude(damped, dvoc_scale(rho, minus), twice);
+    const dvoc_real largest = amplitude(damped, dvoc_scale(rho, negative), twice);
     const dvoc_vec drop = dvoc_add_scaled(dvoc_scale(state->cut * voltage->k_b.im, own),
                                           rho * gains->negative_r, minus);
     const dvoc_limited limited = {dvoc_scale(gains->peak / dvoc_max(largest, gains->peak), damped),

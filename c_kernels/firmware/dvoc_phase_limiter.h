@@ -6,10 +6,14 @@
  *   plus   += follow_plus residue
  *   minus   = exp(-2 j h) (minus + follow_minus residue)
  *
- * Given its negative sequence, and with z = (x - minus) minus exp(2 j theta), the largest phase
- * amplitude of x is
+ * The sequences share the residue by their squares. If the smaller one took it all, a rise of x
+ * could lower the amplitude. The limiter would then amplify a fast ring.
  *
- *   amplitude^2 = |x - minus|^2 + |minus|^2 + 2 max(Re z, -Re z / 2 + sqrt(3) |Im z| / 2)
+ *   n = minus + residue |minus|^2 / (|plus|^2 + |minus|^2)
+ *
+ * With z = (x - n) n exp(2 j theta), the largest phase amplitude of x is
+ *
+ *   amplitude^2 = |x - n|^2 + |n|^2 + 2 max(Re z, -Re z / 2 + sqrt(3) |Im z| / 2)
  *
  * rho is the limiter's factor for the demand's amplitude. In a steady fault that is constant, so
  * the current stays a sine. It is never below a phase's present value, so it acts at once.
