@@ -7,7 +7,7 @@ import tomli_w
 from pytest import approx
 
 import hil
-from hil.studies.design.episodes import episodes, first_hold
+from hil.studies.design.episodes import episodes, holds
 from hil.studies.design.grid_code import design_for_grid_codes
 from hil.studies.design.search import Knob, Search
 from hil.studies.suites.loading import load_tests
@@ -52,11 +52,12 @@ def test_a_published_design_is_tuned_from_its_data_sheet(tmp_path):
     assert all(x.passed or x.hardware_limits for x in found.tests.values())
 
 
-def test_a_hold_ends_before_the_next_event():
+def test_each_kind_of_hold_is_tried_once_on_each_side_of_its_level():
     name = "trip-over-voltage-1-each-phase"
-    test = load_tests("ride-through", "grid-code", [name])[name]
-    hold = first_hold(test)
-    assert 13 < hold.duration_s < 14 and hold.events and not hold.checks
+    found = list(holds(load_tests("ride-through", "grid-code", [name])[name]))
+    kinds = [(x.events[-2].grid_voltage, x.events[-1].fault.phases[-1] == "g") for x in found]
+    assert kinds == [(pytest.approx(v), g) for g in (False, True) for v in (1.08, 1.12)]
+    assert all(6 < x.duration_s < 6.2 and not x.checks for x in found)
 
 
 def test_typed_gains_stay_and_the_sensor_check_is_tightened_for_them(tmp_path):

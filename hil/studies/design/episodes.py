@@ -1,6 +1,7 @@
 """A long test, cut into short ones that each begin at rest, just before a disturbance."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 from hil.scenarios.checks import Check
@@ -9,7 +10,7 @@ from hil.scenarios.scenario import Scenario
 
 REST_S = 0.95  # so long after an event, the inverter counts as at rest
 LOWEST_AT_REST = 0.9
-LEAD_S, LONGEST_S = 0.05, 3.0
+LEAD_S, LONGEST_S, HOLD_S = 0.05, 3.0, 6.0
 CARRIED_OVER = {*GRID_KEYS, "p_ref", "q_ref"}
 CAN_BE_CUT_SHORT = ("range", "peak_to_peak", "total_time_outside")
 
@@ -52,12 +53,32 @@ def episodes(test: Scenario) -> Iterator[Scenario]:
         )
 
 
-def first_hold(test: Scenario) -> Scenario:
-    """Return a test up to the end of its first disturbance, without checks: it must only settle."""
-    begin_s = min(event.time_s for event in test.events)
-    end_s = min(event.time_s for event in test.events if event.time_s > begin_s + REST_S)
-    events = [event for event in test.events if event.time_s < end_s]
-    return test.changed(duration_s=end_s, events=events, checks=[])
+def holds(test: Scenario) -> Iterator[Scenario]:
+    """Yield the start of each long disturbance, without checks: it must only settle.
+
+    Of those that differ only in their phases, the first stands for all.
+    """
+    events, seen = sorted(test.events, key=lambda event: event.time_s), []
+    group: list[Event] = []
+    for event, after in pairwise(events):
+        group.append(event)
+        if (held_s := after.time_s - event.time_s) < REST_S:
+            continue
+        commanded, sizes = any(x.command for x in group), _sizes(group)
+        if held_s > LONGEST_S and not commanded and sizes not in seen:
+            seen.append(sizes)
+            moved = [_moved(x, group[0].time_s - LEAD_S, 0.0) for x in group]
+            duration_s = moved[-1].time_s + min(held_s, HOLD_S)
+            yield test.changed(duration_s=duration_s, events=moved, checks=[])
+        group = []
+
+
+def _sizes(events: list[Event]) -> list[float]:
+    """Return the numbers in these events, whichever phases they act on."""
+    numbers = [x for event in events for x in event.changes.values() if isinstance(x, float)]
+    for fault in (event.fault for event in events if event.fault):
+        numbers += [fault.r, float("g" in fault.phases)]
+    return sorted(numbers)
 
 
 def _moved(event: Event, earlier_s: float, turn_deg: float) -> Event:

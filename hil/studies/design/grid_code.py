@@ -1,6 +1,6 @@
 """A whole tuning for the grid codes, from the hardware alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -10,8 +10,8 @@ from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import Tables, load_tuning
 from hil.studies.design.knobs import knobs_of
 from hil.studies.design.points import Point, impedance, islands, suites_points
-from hil.studies.design.searching import GainSearch
-from hil.studies.design.trials import run_all, trials_of
+from hil.studies.design.searching import GainSearch, Outcome
+from hil.studies.design.trials import FAILED_SENSORS, run_all, trials_of
 from hil.studies.suites.hardware_limits import PULSE_LIMIT, hardware_limits, lifted
 from hil.studies.suites.loading import declaration_of
 
@@ -50,27 +50,30 @@ def design_for_grid_codes(
     search = GainSearch(declared.inverter, [*suites_points(declared), *islands(power)], corners)
     search.by_modes()
     gains, outcome = search.by_trials(mended, progress)
-    tests: dict[str, list[str]] = {}
-    for trial, result in outcome:
-        tests.setdefault(trial.test, []).extend(result.reasons)
     tuning = merged(tuning, {"controller": gains})
-    if "phase_sum_max" not in given.get("protection", {}):
-        tuning = merged(tuning, {"protection": {"phase_sum_max": _phase_sum_max(tuning)}})
+    usual = tuning["protection"]["phase_sum_max"]
+    tighter = () if "phase_sum_max" in given.get("protection", {}) else TIGHTER_PHASE_SUMS
+    level, failed_sensors = _phase_sum_max(lifted(tuning, limits), (usual, *tighter))
+    tuning = merged(tuning, {"protection": {"phase_sum_max": level}})
+    tests: dict[str, list[str]] = {}
+    for trial, result in outcome + failed_sensors:
+        tests.setdefault(trial.test, []).extend(result.reasons)
     return Found(tuning, [x for x in limits if _matters(x, limits, tuning, tests)], tests)
 
 
-def _phase_sum_max(tuning: Tables) -> float:
-    """Return the highest level that shows a stuck sensor of the grid current.
+def _phase_sum_max(tuning: Tables, levels: Sequence[float]) -> tuple[float, Outcome]:
+    """Return the first level that shows a failed sensor, or else the first, with its results.
 
-    The loops make the true current follow the stuck reading, and faster loops leave a smaller sum.
+    The loops make the true current follow a false reading, and faster loops leave a smaller sum.
     """
-    usual: float = tuning["protection"]["phase_sum_max"]
-    for level in (usual, *TIGHTER_PHASE_SUMS):
+    tried = []
+    for level in levels:
         tighter = merged(tuning, {"protection": {"phase_sum_max": level}})
-        results = run_all(trials_of(tighter, ["sensor-stuck-ig"], but=()), {})
-        if not any(result.failed for result in results):
-            return level
-    return usual
+        trials = trials_of(tighter, FAILED_SENSORS, but=())
+        tried.append((level, list(zip(trials, run_all(trials, {}), strict=True))))
+        if not any(result.failed for _, result in tried[-1][1]):
+            return tried[-1]
+    return tried[0]
 
 
 def _matters(

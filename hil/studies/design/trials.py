@@ -13,19 +13,20 @@ from hil.results.checks.margins import rooms
 from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import Tables
-from hil.studies.design.episodes import can_be_cut, episodes, first_hold
+from hil.studies.design.episodes import can_be_cut, episodes, holds
 from hil.studies.suites.bundle import SUITES, bundled_tests
 from hil.studies.suites.loading import declaration_of, load_tests, plant_for
 from hil.studies.sweeps.batch import run_many
 
+FAILED_SENSORS = ("sensor-stuck-*", "sensor-lost-*")
 # These test the supervisor's and the protection's logic, so the search for gains leaves them out.
-# The gains do bear on a stuck sensor, but its trip level is chosen after them.
+# The gains do bear on a failed sensor, but its trip level is chosen after them.
 LOGIC = (
     *("stays-off-*", "commands*", "reset", "invalid-*", "faults-while-*", "faults-in-*"),
     *("sensor-level", "half-live-bus", "enter-*", "trip-*-[2-9]-each-phase"),
-    *("sensor-stuck-*", "start-*"),
+    *("start-*", *FAILED_SENSORS),
 )
-HELD = "trip-*-each-phase"  # only their first hold counts: an unbalance on the stiffest line
+HELD = "trip-*-each-phase"  # only their holds count: unbalances on the stiffest line
 SLOW_HZ = 8000  # a bridge this slow has so much ripple that both plants are tried
 RIPPLED = (
     "current-limit*",
@@ -93,7 +94,7 @@ def trials_of(
 
 def _shortened(whole: Trial) -> list[Trial]:
     if fnmatch(whole.test.partition("/")[2], HELD):
-        return [whole._replace(scenario=first_hold(whole.scenario))]
+        return [whole._replace(scenario=hold) for hold in holds(whole.scenario)]
     short = whole.scenario.duration_s <= LONGEST_WHOLE_S
     return [whole] if short else whole.parts(LONG_TESTS_PARTS)
 
