@@ -65,8 +65,9 @@ dvoc_limited dvoc_phase_limiter_step(dvoc_phase_limiter_state *state,
 
     const dvoc_vec unwanted = dvoc_add_scaled(dvoc_scale(gains->damping, e_residue),
                                               gains->clamp * surge(e, e_residue), e);
-    const dvoc_vec own = dvoc_add_scaled(dvoc_scale(gains->resistance, residue), gains->negative,
-                                         dvoc_times_j(minus));
+    const dvoc_real resistance = gains->resistance * (1.0f + 2.0f * rho * rho * rho);
+    const dvoc_vec own =
+        dvoc_add_scaled(dvoc_scale(resistance, residue), gains->negative, dvoc_times_j(minus));
     const dvoc_vec damped =
         dvoc_add_scaled(dvoc_scale(rho, demand), -state->cut * voltage->kp, unwanted);
     const dvoc_real largest = amplitude(damped, dvoc_scale(rho, negative), twice);

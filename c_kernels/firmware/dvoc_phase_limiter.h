@@ -29,8 +29,11 @@
  *
  * The voltage integrator's input also loses
  *
- *   drop = (1 - rho) Im(k_b) (resistance residue(demand) + j negative minus(demand))
+ *   drop = (1 - rho) Im(k_b) (resistance (1 + 2 rho^3) residue(demand) + j negative minus(demand))
  *          + rho negative_r minus(demand)
+ *
+ * At the edge of the limit, 1 - rho is small though rho already swings with any DC offset. The term
+ * in rho^3 keeps that offset damped.
  *
  * In a deep fault the power cannot flow, and its error would only drive the oscillator away from
  * the grid. So the oscillator gets a share of that error, min(1, rho / 0.7)^2.
