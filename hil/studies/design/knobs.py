@@ -24,7 +24,9 @@ def knobs_of(inverter: Inverter) -> dict[str, Knob]:
     lag_r = _lag_resistance(kp_v, ki_v, h)
     negative = min(0.02 + 4 * slow + f.c / 5, 0.4) * (1 - 0.6 * large)
     # A small capacitor has a short surge, and the clamp's gain would make it ring.
-    clamp = 2 * min(f.c / USUAL_C, 1.0) ** 2
+    clamp = 2 * min(f.c / USUAL_C, 1.0)
+    # Slow loops leave little resistance for DC, so its suppression must be slow too.
+    dc_suppression = 0.001 / min(1 + 20 * slow, 2.0)
     knobs = {
         "kp_v": Knob(kp_v, kp_v / 10, kp_v * 10),
         "ki_v": Knob(ki_v, ki_v / 3, ki_v * 10),
@@ -33,9 +35,10 @@ def knobs_of(inverter: Inverter) -> dict[str, Knob]:
         "epsilon": Knob(min(0.1, max(0.04 + 0.04 * large, 0.01 * ki_v)), 0.02, 0.1),
         "predictor_line": Knob(max(predictor_line(inverter), 0.2 * f.l_i), f.l_i / 50, f.l_i * 10),
         "damping_r": Knob(0.06 + slow, 0.055, 0.8),
-        "damping_time_s": Knob(0.02 + 0.035 * large, 0.003, 0.2),
+        "damping_time_s": Knob(0.02 + 0.035 * large + 0.3 * slow, 0.003, 0.2),
         "p_max_time_s": Knob(0.05 + 0.04 * large, 0.02, 0.2),
         "sync_gain": Knob(0.3 + 0.15 * large, 0.05, 0.8),
+        "dc_suppression": Knob(dc_suppression, 0.0003, 0.002),
         "limiter_angle_deg": Knob(78 - 5 * large, 62, 85),
         "limiter_damping": Knob(0.85 - 0.55 * large, 0.1, 5),
         "limiter_clamp": Knob(clamp, clamp / 4, 6),

@@ -14,7 +14,7 @@ Margins = Mapping[Hashable, float]
 # It returns the margins at some values. With True, it may leave out those that lie far above zero.
 Judge = Callable[[Values, bool], Margins]
 
-PROBE, REACH, LEAST_REACH = 0.2, 0.35, 0.04  # steps of a logarithm
+PROBES, REACH, LEAST_REACH = (0.2, 0.4, 0.1), 0.35, 0.04  # steps of a logarithm
 STEPS = 5  # that are taken on one set of slopes
 # A step aims at each of these margins, and falling short of it has this weight.
 AIMS = ((0.02, 1.0), (0.2, 0.2))
@@ -64,7 +64,7 @@ class Search:
         idle = 0
         while self._keys and self.best.shortfall and idle < patience and go_on():
             before = self.best.shortfall
-            self._sweep(PROBE * 2**idle)
+            self._sweep(PROBES[idle % len(PROBES)])
             idle = 0 if self.best.shortfall < 0.95 * before else idle + 1
 
     def _try(self, place: Reals, sparing: bool = False) -> Tried:
@@ -84,6 +84,11 @@ class Search:
         outside = (base.place + moves < self._low) | (base.place + moves > self._high)
         moves[outside] *= -1
         probes = [self._try(base.place + move, sparing=True) for move in np.diag(moves)]
+        luckiest = min(probes, key=lambda x: x.shortfall)
+        # One value is the smallest change, and so the least likely to upset what is not watched.
+        if not luckiest.shortfall and not (tried := self._try(luckiest.place)).shortfall:
+            self.best = tried
+            return
         slopes = np.array([_changes(base, x, names) for x in probes]).T / moves
         reach = max(REACH, probe)
         for _ in range(STEPS):
@@ -98,7 +103,7 @@ class Search:
                 reach = max(np.abs(step).max() / 2, LEAST_REACH)
             if not self.best.shortfall:
                 return
-        if (luckiest := min(probes, key=lambda x: x.shortfall)).shortfall < self.best.shortfall:
+        if luckiest.shortfall < self.best.shortfall:
             self._keep_if_better(self._try(luckiest.place))
 
     def _step(self, slopes: Reals, margins: Reals, reach: float) -> Reals:

@@ -31,6 +31,7 @@ FIRST_TESTS = (
     *("two-phase-weak", "one-phase-strong", "sags-weak", "durations"),
 )
 TIGHT, FAR = 0.3, 0.35  # margins: one that is watched from the first, and one that no probe uses up
+FAR_OFF = 3.0  # a round's shortfall: more than a test or two
 NO_STEADY_STATE = -0.5
 
 Outcome = list[tuple[Trial, Result]]
@@ -80,7 +81,8 @@ class GainSearch:
         rounds: list[Round] = []
         for done in range(ROUNDS):
             # The best damped guess need not be the best in faults, so the trials judge them again.
-            others = first_guesses(self._inverter) if done < 2 else []
+            far_off = done == 0 or (done == 1 and rounds[0].shortfall > FAR_OFF)
+            others = first_guesses(self._inverter) if far_off else []
             self._search.start_from([self._search.best.values, *others])
             self._improve(ROUND_WORK)
             if rounds and self._search.best.values == rounds[-1].gains:
@@ -132,7 +134,7 @@ class GainSearch:
 
     def _improve(self, work: float) -> None:
         until = self._work + work
-        self._search.improve(lambda: self._work < until, patience=2)
+        self._search.improve(lambda: self._work < until, patience=3)
 
     def _margins(self, gains: Values, sparing: bool) -> Margins:
         interrupts.let_in()

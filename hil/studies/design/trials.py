@@ -1,6 +1,7 @@
 """The suites' own tests, run on a candidate, and how far it falls short in them."""
 
 import math
+import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
@@ -41,6 +42,7 @@ RIPPLED = (
 LONGEST_WHOLE_S, LONG_TESTS_PARTS = 27.0, 3
 WANTED_MARGIN, WEIGHT = 0.005, 2.0  # the first is a share of the room that a check gives
 MISCONDUCT, TRIP = -0.7, -3.0  # as margins
+INSTABILITIES = {r"grows at (\S+) /s": 1.0, r"it is (\S+) pu from peak to peak": 0.003}
 RUN_WORK = 75_000  # setting a run up and judging it takes as long as so many samples
 
 
@@ -122,13 +124,21 @@ def margins_of(result: Result) -> dict[int | str, float]:
     others = [reason for reason in result.reasons if reason not in described]
     if any(" tripped " in reason or "ended early" in reason for reason in others):
         return {"conduct": TRIP}
-    margins: dict[int | str, float] = {"conduct": MISCONDUCT if others else -MISCONDUCT}
+    margins: dict[int | str, float] = {"conduct": min(map(_misconduct, others), default=-MISCONDUCT)}
     hz = result.scenario.ratings.frequency_hz
     for n, (check, room) in enumerate(zip(result.checks, rooms(result.checks, hz), strict=True)):
         if check.margin != 0:
             share = -1.0 if check.margin is None else check.margin / room
             margins[n] = math.tanh(WEIGHT * (share - WANTED_MARGIN))
     return margins
+
+
+def _misconduct(reason: str) -> float:
+    """Return a margin that nears 0 as an instability weakens, so that the search has a slope."""
+    for pattern, small in INSTABILITIES.items():
+        if size := re.search(pattern, reason):
+            return MISCONDUCT * math.log1p(float(size[1]) / small) / 3
+    return MISCONDUCT
 
 
 def shortfall(result: Result) -> float:
