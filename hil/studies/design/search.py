@@ -14,7 +14,7 @@ Margins = Mapping[Hashable, float]
 # It returns the margins at some values. With True, it may leave out those that lie far above zero.
 Judge = Callable[[Values, bool], Margins]
 
-PROBES, REACH, LEAST_REACH = (0.2, 0.4, 0.1), 0.35, 0.04  # steps of a logarithm
+PROBES, REACH, LEAST_REACH = (0.2, 0.4, 0.1, 0.8), 0.35, 0.04  # steps of a logarithm
 STEPS = 5  # that are taken on one set of slopes
 # A step aims at each of these margins, and falling short of it has this weight.
 AIMS = ((0.02, 1.0), (0.2, 0.2))
@@ -52,6 +52,7 @@ class Search:
         self._keys, self._judge = list(knobs), judge
         self._low, self._high = np.log(np.reshape([x[1:] for x in knobs.values()], (-1, 2))).T
         self._random = np.random.default_rng(0)
+        self._idle = 0  # sweeps since the last gain. Each has a probe of another size
         self.best = Tried({key: knob.first for key, knob in knobs.items()}, self._low, {})
 
     def start_from(self, guesses: list[Values]) -> None:
@@ -61,11 +62,13 @@ class Search:
 
     def improve(self, go_on: Callable[[], bool], patience: int) -> None:
         """Move `best` until it falls short of nothing, or so many sweeps have gained under 5%."""
-        idle = 0
-        while self._keys and self.best.shortfall and idle < patience and go_on():
+        until = self._idle + patience
+        while self._keys and self.best.shortfall and self._idle < until and go_on():
             before = self.best.shortfall
-            self._sweep(PROBES[idle % len(PROBES)])
-            idle = 0 if self.best.shortfall < 0.95 * before else idle + 1
+            self._sweep(PROBES[self._idle % len(PROBES)])
+            self._idle += 1
+            if self.best.shortfall < 0.95 * before:
+                self._idle, until = 0, patience
 
     def _try(self, place: Reals, sparing: bool = False) -> Tried:
         rounded = [float(f"{x:.3g}") for x in np.exp(np.clip(place, self._low, self._high))]

@@ -86,7 +86,9 @@ class GainSearch:
             self._search.start_from([self._search.best.values, *others])
             self._improve(ROUND_WORK)
             if rounds and self._search.best.values == rounds[-1].gains:
-                break
+                if self._work > LAST_ROUND_BY:
+                    break
+                continue
             outcome, unstable = self._outcome(trials()), self._take_up_points()
             rounds.append(Round(self._search.best.values, outcome, unstable))
             progress((done + 1) / ROUNDS)
