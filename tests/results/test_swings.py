@@ -62,6 +62,18 @@ def test_a_large_forced_ripple_does_not_hide_a_small_swing(hz, size, growth):
     assert swings(run_wrapped(grid_code(**FORCED["unbalance"]), shaken(hz, size, growth)))
 
 
+def test_a_forced_ripple_may_grow_with_the_power_and_hides_no_swing():
+    scenario = grid_code(
+        duration_s=2.2,
+        initial={"p_ref": 0},
+        sensors={"ig": {"gain_error": [0.02, 0, 0]}},
+        events=[{"time_s": 0.2, "p_ref": 0.9, "ramp_s": 2}],
+    )
+    assert run_wrapped(scenario).passed
+    for hz in (41, 120, 333):
+        assert swings(run_wrapped(scenario, shaken(hz, 0.01, 1.5)))
+
+
 def test_a_swing_fails_in_the_middle_of_a_run_and_on_a_ramp():
     events = [{"time_s": 0.2, "p_ref": 0.6, "ramp_s": 2}, {"time_s": 2.5, "q_ref": 0.1}]
     before = "if (t > 0.2 && t < 2.2) in.p_ref += 0.05 * sin(TURN * 3 * t)"

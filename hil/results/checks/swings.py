@@ -16,6 +16,7 @@ from hil.results.checks.trends import turning_points
 
 LEAST_CYCLES = 15
 LEAST_RIPPLE = 0.003  # RMS
+RIPPLE_PER_POWER = 0.03  # a gain error of 1% in one current sensor gives about 0.014
 DECAYED, GROWN = 0.9, 1.1  # the size at the end, over that before
 LEAST_DECREMENT = 0.015  # from one half swing to the next: a damping ratio of 0.5%
 # For each mean: its name, the least swing in it from peak to peak, and how far noise may move it,
@@ -101,8 +102,7 @@ def fast_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
         before, last = cycles[-2 * count : -count], cycles[-count:]
         ripple, least = _rms(last["ripple"]), LEAST_RIPPLE + NOISE_GAIN * forcing.noise
         kind = "ripple"
-        # Forced ripple does not go on growing.
-        if forcing.periodic and ripple < 1.5 * _rms(before["ripple"]):
+        if forcing.periodic and _may_be_forced(before, last):
             kind, least = "unrest", least + forcing.jitter(ripple)
         # A single knock is no swing: it must go on through both.
         lasting = min(np.median(before[kind]), np.median(last[kind])) > least
@@ -111,6 +111,12 @@ def fast_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
             what = "the power or the voltage, within each cycle,"
             return Swing(what, math.sqrt(8) * _rms(last[kind]), ratio > GROWN)
     return None
+
+
+def _may_be_forced(before: NDArray[Any], last: NDArray[Any]) -> bool:
+    """Forced ripple does not go on growing, though it changes with the power."""
+    moved = max(abs(last[x].mean() - before[x].mean()) for x in ("p", "q"))
+    return bool(_rms(last["ripple"]) < 1.5 * _rms(before["ripple"]) + RIPPLE_PER_POWER * moved)
 
 
 def _rms(x: Reals) -> float:
