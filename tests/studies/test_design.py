@@ -7,7 +7,7 @@ import tomli_w
 from pytest import approx
 
 import hil
-from hil.studies.design.episodes import episodes, holds
+from hil.studies.design.episodes import episodes, holds, responses
 from hil.studies.design.grid_code import design_for_grid_codes
 from hil.studies.design.search import Knob, Search
 from hil.studies.suites.loading import load_tests
@@ -47,8 +47,9 @@ def test_a_published_design_is_tuned_from_its_data_sheet(tmp_path):
     written = tomllib.loads((tmp_path / "t.toml").read_text())
     assert "bridge" not in written
     assert all(written[table].items() >= keys.items() for table, keys in typed.items())
-    only = ["island-*", "phase-jump", "weakening-grid"]
-    found = hil.validate("grid-forming", tuning=tmp_path / "t.toml", only=only)
+    assert done.returncode == 0
+    only = ["*/island-*", "*/voltage-steps-*", "faults/*-weak", "*/trip-over-voltage-1-each-phase"]
+    found = hil.validate("all", tuning=tmp_path / "t.toml", only=only)
     assert all(x.passed or x.hardware_limits for x in found.tests.values())
 
 
@@ -58,6 +59,13 @@ def test_each_kind_of_hold_is_tried_once_on_each_side_of_its_level():
     kinds = [(x.events[-2].grid_voltage, x.events[-1].fault.phases[-1] == "g") for x in found]
     assert kinds == [(pytest.approx(v), g) for g in (False, True) for v in (1.08, 1.12)]
     assert all(6 < x.duration_s < 6.2 and not x.checks for x in found)
+
+
+def test_each_response_is_measured_as_in_the_whole_test():
+    test = load_tests("grid-forming", "grid-code", ["voltage-steps-weak"])["voltage-steps-weak"]
+    whole = [x.value for x in hil.run(test).checks if x.kind == "response_time"]
+    parts = [x.value for part in responses(test) for x in hil.run(part).checks]
+    assert len(whole) == 20 and parts == pytest.approx(whole, abs=1.1e-4)
 
 
 def test_typed_gains_stay_and_the_sensor_check_is_tightened_for_them(tmp_path):

@@ -53,6 +53,14 @@ def episodes(test: Scenario) -> Iterator[Scenario]:
         )
 
 
+def responses(test: Scenario) -> Iterator[Scenario]:
+    """Yield the first instants of each episode that has a response time to keep."""
+    for part in episodes(test):
+        if checks := [check for check in part.checks if check.kind == "response_time"]:
+            end_s = max(check.to_s or part.duration_s for check in checks)
+            yield part.changed(duration_s=min(end_s + LEAD_S, part.duration_s), checks=checks)
+
+
 def holds(test: Scenario) -> Iterator[Scenario]:
     """Yield the start of each long disturbance, without checks: it must only settle.
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
+from itertools import product
 from typing import NamedTuple
 
 from hil.core import interrupts
@@ -14,7 +15,7 @@ from hil.results.checks.margins import rooms
 from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import Tables
-from hil.studies.design.episodes import can_be_cut, episodes, holds
+from hil.studies.design.episodes import can_be_cut, episodes, holds, responses
 from hil.studies.suites.bundle import SUITES, bundled_tests
 from hil.studies.suites.loading import declaration_of, load_tests, plant_for
 from hil.studies.sweeps.batch import run_many
@@ -28,6 +29,7 @@ LOGIC = (
     *("start-*", *FAILED_SENSORS),
 )
 HELD = "trip-*-each-phase"  # only their holds count: unbalances on the stiffest line
+STEPPED = ("voltage-steps-*",)  # each response is near its limit, so all run on both plants
 SLOW_HZ = 8000  # a bridge this slow has so much ripple that both plants are tried
 RIPPLED = (
     "current-limit*",
@@ -37,7 +39,6 @@ RIPPLED = (
     "island-1",
     "*phase*-weak",
     "sags-*",
-    "voltage-steps-strong",
 )
 LONGEST_WHOLE_S, LONG_TESTS_PARTS = 27.0, 3
 WANTED_MARGIN, WEIGHT = 0.005, 2.0  # the first is a share of the room that a check gives
@@ -91,6 +92,9 @@ def trials_of(
                 plants = {plant_for(test, "full"), *["switched"] * (slow and _among(name, RIPPLED))}
                 for plant in sorted(plants):
                     trials += _shortened(Trial(f"{suite}/{name}", test, plant))
+                if _among(name, STEPPED):
+                    quick = product(responses(test), ("full", "switched"))
+                    trials += [Trial(f"{suite}/{name}", *pair) for pair in quick]
     return trials
 
 
