@@ -18,7 +18,8 @@ from hil.studies.suites.loading import declaration_of
 TARGET = "grid-code"
 HARDEST_TESTS = ("dead-time", "high-voltage", "three-phase-strong", "harmonics")
 TRIP_OVER_LIMIT = 2.0 / 1.2  # the default current_max over the default i_max
-TIGHTER_PHASE_SUMS = (0.17, 0.14, 0.11)
+TIGHTER_PHASE_SUMS = (0.17, 0.14, 0.11, 0.09, 0.07)
+IMPERFECT_SENSORS = ("noise", "harmonics", "offsets-drift")  # a tighter level must not trip in them
 
 
 class Found(NamedTuple):
@@ -66,14 +67,16 @@ def _phase_sum_max(tuning: Tables, levels: Sequence[float]) -> tuple[float, Outc
 
     The loops make the true current follow a false reading, and faster loops leave a smaller sum.
     """
-    tried = []
+
+    def tried(level: float, tests: Sequence[str]) -> Outcome:
+        trials = trials_of(merged(tuning, {"protection": {"phase_sum_max": level}}), tests, but=())
+        return list(zip(trials, run_all(trials, {}), strict=True))
+
     for level in levels:
-        tighter = merged(tuning, {"protection": {"phase_sum_max": level}})
-        trials = trials_of(tighter, FAILED_SENSORS, but=())
-        tried.append((level, list(zip(trials, run_all(trials, {}), strict=True))))
-        if not any(result.failed for _, result in tried[-1][1]):
-            return tried[-1]
-    return tried[0]
+        outcome = tried(level, FAILED_SENSORS)
+        if not any(result.failed for _, result in outcome):
+            return level, outcome + (tried(level, IMPERFECT_SENSORS) if level < levels[0] else [])
+    return levels[0], tried(levels[0], FAILED_SENSORS)
 
 
 def _matters(

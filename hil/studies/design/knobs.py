@@ -60,13 +60,17 @@ def _lag_resistance(kp_v: float, ki_v: float, lag: float) -> float:
     return 4 * lag * ki_v / (ki_v**2 + 4 * kp_v**2)
 
 
-def first_guesses(inverter: Inverter) -> list[Values]:
-    """Return the knobs' first guess, and others with a faster or a slower loop of each kind."""
+def first_guesses(inverter: Inverter, bolder: bool = False) -> list[Values]:
+    """Return the knobs' first guess, and others with a slower loop of each kind.
+
+    The `bolder` ones have a faster voltage loop or a longer damper, for a quicker response of Q.
+    """
     first = {key: knob.first for key, knob in knobs_of(inverter).items()}
+    outer = ((1, 3), (1.6, 1), (1.6, 3)) if bolder else ((1, 1), (0.6, 1))
     guesses = []
-    for voltage, current, line in product((1, 0.6), (1, 0.5, 0.3), (1, 2.5)):
+    for (voltage, damper), current, line in product(outer, (1, 0.5, 0.3), (1, 2.5)):
         factors = {"kp_v": voltage, "ki_v": voltage, "kp_i": current, "ki_i": current}
-        factors["predictor_line"] = line
+        factors |= {"predictor_line": line, "damping_time_s": damper}
         factors["limiter_negative_r"] = 1 / voltage / math.sqrt(current)
         factors["limiter_negative"] = 1 / math.sqrt(math.sqrt(current))
         guesses.append({key: x * factors.get(key, 1) for key, x in first.items()})

@@ -56,8 +56,12 @@ class Search:
         self.best = Tried({key: knob.first for key, knob in knobs.items()}, self._low, {})
 
     def start_from(self, guesses: list[Values]) -> None:
-        """Judge these afresh, and go on from the best."""
-        tried = [self._try(np.log([x[key] for key in self._keys])) for x in guesses]
+        """Judge these afresh, and go on from the first that falls short least."""
+        tried = []
+        for guess in guesses:
+            tried.append(self._try(np.log([guess[key] for key in self._keys])))
+            if not tried[-1].shortfall:
+                break
         self.best = min(tried, key=lambda x: x.shortfall)
 
     def improve(self, go_on: Callable[[], bool], patience: int) -> None:

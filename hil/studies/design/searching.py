@@ -80,10 +80,7 @@ class GainSearch:
         self._take_up(trials(FIRST_TESTS), TIGHT)
         rounds: list[Round] = []
         for done in range(ROUNDS):
-            # The best damped guess need not be the best in faults, so the trials judge them again.
-            far_off = done == 0 or (done == 1 and rounds[0].shortfall > FAR_OFF)
-            others = first_guesses(self._inverter) if far_off else []
-            self._search.start_from([self._search.best.values, *others])
+            self._search.start_from([self._search.best.values, *self._guesses_after(rounds)])
             self._improve(ROUND_WORK)
             if rounds and self._search.best.values == rounds[-1].gains:
                 if self._work > LAST_ROUND_BY:
@@ -98,6 +95,14 @@ class GainSearch:
             self._take_up(_one_of_each_kind(failed), 0.0)
         best = min(rounds, key=lambda x: (x.unstable, x.shortfall))
         return best.gains, best.outcome
+
+    def _guesses_after(self, rounds: list[Round]) -> list[Values]:
+        """The best damped guess need not be the best in faults, so the trials judge them again."""
+        if not rounds:
+            return first_guesses(self._inverter)
+        if len(rounds) == 1 and (self._search.best.shortfall or rounds[0].shortfall > FAR_OFF):
+            return first_guesses(self._inverter) + first_guesses(self._inverter, bolder=True)
+        return []
 
     def _outcome(self, trials: list[Trial]) -> Outcome:
         self._work += sum(trial.work for trial in trials)

@@ -62,6 +62,8 @@ class Trial(NamedTuple):
             weight = 3.0
         if self.plant == "switched":
             weight = (weight + 1) * max(1, scenario.periods_per_sample)
+        elif scenario.bridge.dead_time_s:
+            weight *= 1.6
         return RUN_WORK + weight * scenario.sample_count
 
     def parts(self, most: int = 100) -> list["Trial"]:
@@ -128,7 +130,9 @@ def margins_of(result: Result) -> dict[int | str, float]:
     others = [reason for reason in result.reasons if reason not in described]
     if any(" tripped " in reason or "ended early" in reason for reason in others):
         return {"conduct": TRIP}
-    margins: dict[int | str, float] = {"conduct": min(map(_misconduct, others), default=-MISCONDUCT)}
+    margins: dict[int | str, float] = {
+        "conduct": min(map(_misconduct, others), default=-MISCONDUCT)
+    }
     hz = result.scenario.ratings.frequency_hz
     for n, (check, room) in enumerate(zip(result.checks, rooms(result.checks, hz), strict=True)):
         if check.margin != 0:
