@@ -14,7 +14,7 @@ from benchmarks import cases
 from benchmarks.baseline import COMMIT, ROOT, built
 from benchmarks.tables import figure, print_table
 
-ROUNDS = 3
+ROUNDS = 9
 NAMES = [*cases.RUNS, *cases.SWEEPS, "twelve"]
 
 Ask = Callable[..., dict[str, float]]
