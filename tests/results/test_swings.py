@@ -116,5 +116,5 @@ def test_a_slow_swing_is_judged_by_its_true_damping(hz, phase, drift, growth_rat
 @pytest.mark.parametrize(("periodic", "peak_to_peak"), [(False, 2.0), (True, 0.1)])
 def test_forced_ripple_is_no_part_of_a_swing(periodic, peak_to_peak):
     sines = (1 / math.sqrt(2), 0.05 / math.sqrt(2))
-    cycles = np.array([sines] * 30, [("ripple", float), ("unrest", float)])
+    cycles = np.array([(*sines, 0, 0)] * 30, [(x, float) for x in ("ripple", "unrest", "p", "q")])
     assert fast_swing(cycles, Forcing(periodic)).size == pytest.approx(peak_to_peak)
