@@ -54,6 +54,11 @@ def time_range(browser, plot):
     )
 
 
+def as_shown(browser, time_s):
+    """JavaScript rounds a tie up, and Python to the even digit."""
+    return browser.execute_script("return arguments[0].toFixed(3)", time_s)
+
+
 def bench_time_s(url):
     return json.loads(ask(url, "GET", "/data")[1])["latest"]["time_s"]
 
@@ -195,7 +200,7 @@ def test_the_trigger_keeps_the_waveform_around_a_sag_and_a_trip(browser):
         live.set(grid_voltage=1)
         browser.get(url)
         wait_for(browser, "return document.querySelector('[data-capture=sag]:enabled')").click()
-        shows(browser, "showing", f"Sag at {sag_s:.3f} s")
+        shows(browser, "showing", f"Sag at {as_shown(browser, sag_s)} s")
         time_s, e_a = until(lambda: (x := curve(browser, "waves", "e_a"))[0, 0] < sag_s and list(x))
         assert (time_s[0], time_s[-1]) == approx((sag_s - 0.1, sag_s + 0.4), abs=2e-4)
         assert e_a[time_s < sag_s].max() == approx(1, abs=0.03)
@@ -203,7 +208,7 @@ def test_the_trigger_keeps_the_waveform_around_a_sag_and_a_trip(browser):
 
         element(browser, "#hold").click()
         trip_s = live.set(dc_voltage_v=600)
-        shows(browser, "showing", f"Trip at {trip_s:.3f} s")
+        shows(browser, "showing", f"Trip at {as_shown(browser, trip_s)} s")
         time_s, i_a = until(
             lambda: (
                 (x := curve(browser, "waves", "i_a"))[0, 0] == approx(trip_s - 0.1, abs=2e-4)
@@ -232,6 +237,22 @@ def test_the_trigger_fires_at_each_onset_however_the_rows_come(rows_per_look):
         kind: (x.time_s, x.rows["time_s"][0], len(x.rows)) for kind, x in trigger.captures.items()
     }
     assert kept == {"sag": (1, 0.9, 500), "trip": (1.5, 1.4, 500)}
+
+
+def test_a_browser_never_sees_the_sag_that_a_trip_causes_before_the_trip():
+    """Browsers are served by other threads, which get their turn whenever rows are fetched."""
+    time_s = np.arange(2000) / 1000
+    e_mag, state = np.where(time_s < 1.002, 1, 0), np.where(time_s < 1, 3, 4)
+    rows = trace_of(("time_s", "e_mag", "state"), np.column_stack([time_s, e_mag, state]))
+    seen = []
+
+    def recent(seconds):
+        seen.append(set(trigger.captures))
+        return rows
+
+    trigger = Trigger(recent, 0.1, 0.4)
+    trigger.look(time_s[-1])
+    assert set(trigger.captures) == {"sag", "trip"} and {"sag"} not in seen
 
 
 def test_a_stop_overtakes_a_slow_start_and_has_the_last_word():

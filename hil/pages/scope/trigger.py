@@ -42,13 +42,15 @@ class Trigger:
             if signal in rows.columns:
                 known = np.isfinite(rows[signal])
                 self._follow(signal, rows["time_s"][known], rows[signal][known])
+        captures = dict(self.captures)
         for kind, time_s in list(self._fired.items()):
             if self._seen_s >= time_s + self._after_s:
                 first_s = time_s - self._before_s
                 kept = self._recent(self._seen_s - first_s + MARGIN_S)
-                capture = Capture(time_s, kept.between(first_s, time_s + self._after_s))
-                self.captures = self.captures | {kind: capture}  # other threads read it
+                captures[kind] = Capture(time_s, kept.between(first_s, time_s + self._after_s))
                 del self._fired[kind]
+        # All at once, or another thread could see the sag that a trip causes before the trip.
+        self.captures = captures
 
     def _follow(self, signal: str, time_s: Reals, values: Reals) -> None:
         kind, clear_s = ("trip", 0.0) if signal == "state" else ("sag", CLEAR_S)
