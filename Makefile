@@ -9,8 +9,9 @@ demo: $(VENV)/built
 	$(BIN)/hil demo
 
 # One worker more than there are cores, because the tests of devices and links mostly wait.
+# An idle thread of OpenBLAS sleeps at once, where it would spin on a core that a test needs.
 test: $(VENV)/built $(VENV)/test
-	$(BIN)/pytest -n $$(($$(nproc) + 1)) --dist worksteal
+	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -n $$(($$(nproc) + 1)) --dist worksteal
 
 lint: $(VENV)/built $(VENV)/lint $(VENV)/test
 	$(BIN)/ruff check .
