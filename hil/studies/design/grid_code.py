@@ -54,7 +54,7 @@ def design_for_grid_codes(
     tuning = merged(tuning, {"controller": gains})
     usual = tuning["protection"]["phase_sum_max"]
     tighter = () if "phase_sum_max" in given.get("protection", {}) else TIGHTER_PHASE_SUMS
-    level, failed_sensors = _phase_sum_max(lifted(tuning, limits), (usual, *tighter))
+    level, failed_sensors = _phase_sum_max(lifted(tuning, limits), usual, tighter)
     tuning = merged(tuning, {"protection": {"phase_sum_max": level}})
     tests: dict[str, list[str]] = {}
     for trial, result in outcome + failed_sensors:
@@ -62,8 +62,8 @@ def design_for_grid_codes(
     return Found(tuning, [x for x in limits if _matters(x, limits, tuning, tests)], tests)
 
 
-def _phase_sum_max(tuning: Tables, levels: Sequence[float]) -> tuple[float, Outcome]:
-    """Return the first level that shows a failed sensor, or else the first, with its results.
+def _phase_sum_max(tuning: Tables, usual: float, tighter: Sequence[float]) -> tuple[float, Outcome]:
+    """Return the highest level that shows a failed sensor, or else the usual one, with its results.
 
     The loops make the true current follow a false reading, and faster loops leave a smaller sum.
     """
@@ -72,11 +72,13 @@ def _phase_sum_max(tuning: Tables, levels: Sequence[float]) -> tuple[float, Outc
         trials = trials_of(merged(tuning, {"protection": {"phase_sum_max": level}}), tests, but=())
         return list(zip(trials, run_all(trials, {}), strict=True))
 
-    for level in levels:
-        outcome = tried(level, FAILED_SENSORS)
-        if not any(result.failed for _, result in outcome):
-            return level, outcome + (tried(level, IMPERFECT_SENSORS) if level < levels[0] else [])
-    return levels[0], tried(levels[0], FAILED_SENSORS)
+    at_usual = tried(usual, FAILED_SENSORS)
+    if any(result.failed for _, result in at_usual):
+        for level in tighter:
+            outcome = tried(level, FAILED_SENSORS)
+            if not any(result.failed for _, result in outcome):
+                return level, outcome + tried(level, IMPERFECT_SENSORS)
+    return usual, at_usual
 
 
 def _matters(
