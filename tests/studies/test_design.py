@@ -49,6 +49,7 @@ def test_a_published_design_is_tuned_from_its_data_sheet(tmp_path):
     assert all(written[table].items() >= keys.items() for table, keys in typed.items())
     assert done.returncode == 0
     only = ["*/island-*", "*/voltage-steps-*", "faults/*-weak", "*/trip-over-voltage-1-each-phase"]
+    only += ["grid-forming/phase-jump", "grid-forming/weakening-grid"]
     found = hil.validate("all", tuning=tmp_path / "t.toml", only=only)
     assert all(x.passed or x.hardware_limits for x in found.tests.values())
 
