@@ -106,5 +106,13 @@ def lanes() -> FFI:
 
 def lanes_avx2() -> FFI:
     """The same with AVX2. It is loaded only where the processor has that."""
-    on_x86 = platform.machine().lower() in ("x86_64", "amd64")
-    return vector_module("_lanes_avx2", ["-mavx2"] if on_x86 else [], "lanes/lanes_single_avx2.c")
+    return vector_module("_lanes_avx2", on_x86("-mavx2"), "lanes/lanes_single_avx2.c")
+
+
+def lanes_avx512() -> FFI:
+    """The same with AVX-512."""
+    return vector_module("_lanes_avx512", on_x86("-mavx512dq"), "lanes/lanes_single_avx512.c")
+
+
+def on_x86(flag: str) -> list[str]:
+    return [flag] if platform.machine().lower() in ("x86_64", "amd64") else []

@@ -1,4 +1,5 @@
-/* The fast path's kernel, with one case in each lane of a vector: eight with AVX2, and else four.
+/* The fast path's kernel, with one case in each lane of a vector: 16 with AVX-512, 8 with AVX2, and
+ * else 4.
  *
  * build.py puts lanes_numbers.h first, then the firmware's own sources of the law, then lanes.c.
  */

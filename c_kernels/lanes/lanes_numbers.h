@@ -4,7 +4,9 @@
 
 #include <stdint.h>
 
-#ifdef __AVX2__
+#if defined(__AVX512DQ__)
+#define LANES 16
+#elif defined(__AVX2__)
 #define LANES 8
 #else
 #define LANES 4
@@ -28,7 +30,17 @@ static inline lanes_word pick_words(lanes_mask mask, lanes_word x, lanes_word y)
 #define dvoc_pick(mask, x, y)                                                                      \
     ((lanes_real)pick_words(mask, (lanes_word)REALS(x), (lanes_word)REALS(y)))
 
-#ifdef __AVX2__
+#if LANES == 16
+#include <immintrin.h>
+#define lanes_min _mm512_min_ps
+#define lanes_max _mm512_max_ps
+#define DVOC_SQRT _mm512_sqrt_ps
+#define dvoc_any(mask) (_mm512_movepi32_mask((__m512i)(mask)) != 0)
+#define lanes_narrow(first, last)                                                                  \
+    _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(first)), _mm512_cvtpd_ps(last), 1)
+#define lanes_widen(x, half)                                                                       \
+    _mm512_cvtps_pd((half) ? _mm512_extractf32x8_ps(x, 1) : _mm512_castps512_ps256(x))
+#elif LANES == 8
 #include <immintrin.h>
 #define lanes_min _mm256_min_ps
 #define lanes_max _mm256_max_ps

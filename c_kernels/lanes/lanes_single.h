@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-/* dvoc_stages_judge, for one of the `lanes` in a wide state and its limits. */
-uint32_t lanes_judge_stages(void *state, const void *limits, int lane, int lanes);
+/* dvoc_stages_judge for each sample after `judged`, in one of the `lanes` of a wide state. */
+uint32_t lanes_judge_stages(void *state, const void *limits, uint32_t judged, int lane, int lanes);
 
 #endif

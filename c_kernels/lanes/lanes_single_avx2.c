@@ -1,2 +1,2 @@
-/* A build names each object after its source, so the two vector modules cannot share one. */
+/* A build names each object after its source, so the vector modules cannot share one. */
 #include "lanes_single.c"

@@ -12,13 +12,13 @@ enum {
     PLANT_NUMBERS = sizeof(loop_fast_plant) / 8
 };
 
-int loop_has_avx2(void)
+int loop_most_lanes(void)
 {
 #ifdef __x86_64__
-    return __builtin_cpu_supports("avx2") != 0;
-#else
-    return 0;
+    if (__builtin_cpu_supports("avx512dq")) return 16;
+    if (__builtin_cpu_supports("avx2")) return 8;
 #endif
+    return 4;
 }
 
 static int64_t sooner(int64_t x, int64_t y) { return x < y ? x : y; }
@@ -181,8 +181,10 @@ PLANT_HOT static void run_together(loop_fast_scratch *scratch, packed_cases *pac
                                    loop_case **group, int members, loop_lanes wide, int count)
 {
     /* With a constant number of lanes, the compiler makes the loops over them quicker. */
-    if (wide.lanes == LOOP_MAX_LANES)
-        run_group(scratch, packed, group, members, wide.kernel, LOOP_MAX_LANES, count);
+    if (wide.lanes == 16)
+        run_group(scratch, packed, group, members, wide.kernel, 16, count);
+    else if (wide.lanes == 8)
+        run_group(scratch, packed, group, members, wide.kernel, 8, count);
     else
         run_group(scratch, packed, group, members, wide.kernel, wide.lanes, count);
 }

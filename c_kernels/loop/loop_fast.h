@@ -26,6 +26,7 @@ typedef struct {
 /* Step each case until its `until`, or until its ring is full. `wide` runs several at once. */
 void loop_fast_run(loop_fast_scratch *scratch, loop_case *cases, int count, loop_lanes wide);
 
-int loop_has_avx2(void);
+/* How many floats fit into this processor's widest vector. */
+int loop_most_lanes(void);
 
 #endif

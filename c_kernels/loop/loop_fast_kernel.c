@@ -12,6 +12,7 @@
 #define LANES_HOT PLANT_HOT
 #define lanes_narrow(first, last) ((dvoc_real)(first))
 #define lanes_widen(x, half) ((plant_real)(x))
+#define lanes_catch_up(state, limits, judged, burst_ends) ((void)(judged), DVOC_FAULT_NONE)
 #endif
 
 enum { HALVES = LANES > 1 ? 2 : 1, LAST = HALVES - 1 };
@@ -52,6 +53,7 @@ LANES_HOT static int step_burst(const void *given_settings, void *given_firmware
     const dvoc_vec s_ref = {lanes_narrow(plant[0].s_ref.re, plant[LAST].s_ref.re),
                             lanes_narrow(plant[0].s_ref.im, plant[LAST].s_ref.im)};
     const dvoc_real vdc = lanes_narrow(plant[0].vdc, plant[LAST].vdc);
+    dvoc_word judged = firmware.stages.samples;
     dvoc_output output;
 
     for (int n = 0; n < count; n++) {
@@ -61,6 +63,7 @@ LANES_HOT static int step_burst(const void *given_settings, void *given_firmware
             move_plant(&plant[half], log, n * LANES + half * LANES / 2);
         if (dvoc_control_run(&firmware, &settings, &samples, s_ref, &output) != DVOC_FAULT_NONE)
             return 0;
+        if (lanes_catch_up(&firmware.stages, &settings.stages, &judged, n + 1 == count)) return 0;
         for (int half = 0; half < HALVES; half++) {
             plant[half].held[0] = lanes_widen(output.duty.a, half);
             plant[half].held[1] = lanes_widen(output.duty.b, half);

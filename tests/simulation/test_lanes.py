@@ -7,7 +7,7 @@ import hil
 from c_kernels._native import ffi
 from controller.options import OPTIONS
 from hil.scenarios.tuning import load_tuning
-from hil.simulation.stepping.engine import run_together, vector_lanes
+from hil.simulation.stepping.engine import LANES_MODULES, run_together, vector_lanes
 from hil.studies.runs.session import Session
 from hil.studies.sweeps.batch import run_many
 from tests.support.scenarios import sag, same_bits, steady
@@ -104,8 +104,8 @@ def test_any_cases_have_the_same_bits_on_every_path(seed):
     dice = np.random.default_rng(seed)
     scenarios = batch(dice)
     ordinary = end_of(scenarios, None)
-    assert end_of(scenarios, vector_lanes()) == ordinary
-    assert end_of(scenarios, vector_lanes(portable=True)) == ordinary
+    for most in LANES_MODULES:
+        assert end_of(scenarios, vector_lanes(most)) == ordinary
     assert [hil.run(x).checks for x in scenarios[:3]] == [
         x.checks for x in run_many(scenarios[:3], "full", "firmware")
     ]

@@ -24,6 +24,7 @@ from hil.simulation.systems.system import System
 
 RING_ROWS = 1 << 12
 ENVELOPE_BINS = 10_000
+LANES_MODULES = {4: "_lanes", 8: "_lanes_avx2", 16: "_lanes_avx512"}
 
 _THREAD = threading.local()
 
@@ -170,9 +171,9 @@ def run_together(engines: Sequence[Engine], untils: Sequence[int], wide: Any = N
     return [case.status for case in cases]
 
 
-def vector_lanes(portable: bool = False) -> Any:
-    """Return the widest `loop_lanes` that this processor can run."""
-    name = "_lanes_avx2" if lib.loop_has_avx2() and not portable else "_lanes"
+def vector_lanes(most: int = lib.LOOP_MAX_LANES) -> Any:
+    """Return the widest `loop_lanes` that this processor can run, with at most so many lanes."""
+    name = LANES_MODULES[min(most, lib.loop_most_lanes())]
     lanes = ffi.new("loop_lanes *")
     import_module(f"c_kernels.{name}").lib.lanes_describe(lanes)
     return lanes[0]

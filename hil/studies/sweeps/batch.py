@@ -31,11 +31,10 @@ def run_many(
     scenarios: Sequence[Scenario],
     plant: str,
     controller: str,
-    portable: bool = False,
     workers: WorkerPool | None = None,
 ) -> list[Result | InputError]:
     """Return each result, with no trace; or why that scenario cannot be run at all."""
-    stepped = _step_many(scenarios, plant, controller, portable, workers)
+    stepped = _step_many(scenarios, plant, controller, workers)
     return [x.result(None) if isinstance(x, Session) else x for x in stepped]
 
 
@@ -43,7 +42,6 @@ def _step_many(
     scenarios: Sequence[Scenario],
     plant: str,
     controller: str,
-    portable: bool,
     workers: WorkerPool | None,
 ) -> list[Session | Result | InputError]:
     """A session has run, and is yet to be judged."""
@@ -64,7 +62,7 @@ def _step_many(
         analyse_ahead(x.system for x in sessions if not x.system.is_model)
     going = [x for x in sessions if x.start_unrecorded()]
     statuses = run_together(
-        [x.engine for x in going], [x.scenario.sample_count for x in going], _lanes(portable)
+        [x.engine for x in going], [x.scenario.sample_count for x in going], _lanes()
     )
     for session, status in zip(going, statuses, strict=True):
         session.note_status(status)
@@ -98,7 +96,7 @@ def run_batch(
             except InputError as error:
                 rows.append(failed_row(case, test, f"It is not valid. {error}"))
         valid = list(scenarios.values())
-        stepped = _step_many(valid, plan.plant_of(test), plan.controller, False, workers)
+        stepped = _step_many(valid, plan.plant_of(test), plan.controller, workers)
         outcomes = [x.judgement() if isinstance(x, Session) else x for x in stepped]
         rows += [
             _row(case, test, outcome) for case, outcome in zip(scenarios, outcomes, strict=True)
