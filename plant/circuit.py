@@ -1,18 +1,17 @@
-"""The topologies that a run goes through, and the exact step of a balanced one."""
+"""The topologies that a run goes through."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels._native import ffi
-from controller.lcl import Complexes, Reals, exponentials
+from controller.lcl import Reals
 from plant.layout import Layout
-from plant.network import PHASES, Network, StateSpace
-from plant.tables import cached_space, source_first, tables_of
+from plant.network import PHASES, Network
+from plant.tables import source_first, tables_of
 
 
 class Circuits:
@@ -113,25 +112,3 @@ def _waiting(present: Network, goal: Network) -> list[tuple[str, str]]:
         for phase in getattr(present, switch)
         if phase not in getattr(goal, switch)
     ]
-
-
-@lru_cache(maxsize=256)
-def balanced_transition(
-    layout: Layout, network: Network, spans: tuple[float, ...], omega: float
-) -> Complexes:
-    """Return, for each span, the exact step of the vectors from (vectors, each u, v).
-
-    The network must be balanced. Each u is held, and v turns at `omega`.
-    """
-    space, m = cached_space(layout, network), layout.vectors
-    size = m + len(layout.filters) + 1
-    generator = np.zeros((size, size), complex)
-    generator[:m], generator[-1, -1] = per_axis(space, m), 1j * omega
-    steps = exponentials(generator * max(spans), np.array(spans) / max(spans))
-    return np.asarray(space.entry[: 2 * m : 2, : 2 * m : 2] @ steps[:, :m])
-
-
-def per_axis(space: StateSpace, vectors: int) -> Reals:
-    """Return a balanced circuit's rates for one axis, over (vectors, each u, v)."""
-    rows = slice(0, 2 * vectors, 2)
-    return np.hstack([space.a[rows, rows], space.b[rows, ::2], space.f[rows, :1]])

@@ -69,6 +69,8 @@ class Layout(NamedTuple):
         return [first, first + 1]
 
     def only(self, units: list[int]) -> "Layout":
+        if len(units) == len(self.filters) and not self.means:
+            return self
         filters, shares = zip(*((self.filters[n], self.shares[n]) for n in units), strict=True)
         return Layout(filters, shares, self.bus, self.capacitor)
 

@@ -96,8 +96,9 @@ class Branches:
     def add_filter(self, unit: int, line: complex) -> None:
         parts = with_strays(self.layout.filters[unit])
         rates = lcl_matrix(parts, line) if parts.c else _inductor_matrix(parts)
+        firsts = [2 * self.layout.vector(name, unit) for name in FILTER_VECTORS]
         for axis in (0, 1):
-            i, e, ig = (2 * self.layout.vector(name, unit) + axis for name in FILTER_VECTORS)
+            i, e, ig = (first + axis for first in firsts)
             rows = slice(i, ig + 1, 2)
             self.a[rows, rows] = rates[:, :3]
             self.b[rows, 2 * unit + axis], self.pull[rows, axis] = rates[:, 3], rates[:, 4]
@@ -138,13 +139,15 @@ def state_space(layout: Layout, network: Network) -> StateSpace:
 
 def _on_a_line(branches: Branches, line: complex) -> StateSpace:
     """The line is a part of the filter's grid side, so the source takes the place of the bus."""
-    a, f, n = branches.a, branches.pull[:, :2], len(branches.a)
+    a, f, n = branches.a, branches.pull[:, :2].copy(), len(branches.a)
     w = np.zeros((3, n + 4))
-    for axis, ig in enumerate(branches.layout.axes("ig", 0)):
-        w[axis, :n], w[axis, n : n + 2] = line.imag * a[ig], line.imag * f[ig]
+    alpha, beta = branches.layout.axes("ig", 0)
+    w[:2, :n], w[:2, n : n + 2] = a[alpha : beta + 1], f[alpha : beta + 1]
+    w *= line.imag
+    for axis, ig in enumerate((alpha, beta)):
         w[axis, ig] += line.real
         w[axis, n + axis] += 1
-    return StateSpace(a, branches.b, f, np.eye(n), TO_PHASES @ w[:, : n + 2], {}, w)
+    return StateSpace(a, branches.b, f, branches.kept, TO_PHASES.dot(w[:, : n + 2]), {}, w)
 
 
 def _on_a_bus(branches: Branches, network: Network) -> StateSpace:

@@ -6,19 +6,19 @@ polynomial for each segment of a sample.
 
 import math
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgeev
 
 from c_kernels._native import ffi, lib
-from controller.lcl import Reals, exponentials, repeated
+from controller.lcl import Reals
 from plant.layout import Layout
 from plant.network import TO_PHASES, Network, state_space
 
 MAX_SEGMENTS = 128
 SEGMENT_ANGLE = 0.06  # how far the fastest mode may turn in one segment; the error is then 1e-13
+SQUARINGS = 6  # they bound that mode within a few percent
 STEP_ERROR = 1e-8  # of the response to an edge, which hardly excites the fastest modes
 MOST_FORECAST_ERROR = 2e-3  # of the current, for each per unit of DC voltage
 ROUNDING = 1e-5  # of a forecast, in single precision
@@ -27,6 +27,7 @@ RIPPLE_SHARE = 0.25  # a bridge's ripple does no more in a sample than a step of
 SOURCE = lib.PLANT_SOURCE_COLUMNS
 NODES = (1 - np.cos(np.linspace(0, np.pi, lib.PLANT_TERMS))) / 2
 FIT = np.linalg.inv(np.vander(NODES, increasing=True))
+KERNEL_FIT = ffi.new("plant_table_fit *", (NODES.tolist(), FIT.tolist()))
 DERIVATIVES = np.eye(SOURCE, k=-2)  # each of the source's vectors is the slope of the one before
 BETWEEN_NODES = (NODES[1:] + NODES[:-1]) / 2
 
@@ -48,31 +49,29 @@ class Tables:
     def __init__(self, layout: Layout, network: Network, step: float) -> None:
         self._layout = layout
         self.space = space = cached_space(layout, network)
-        n, size = layout.states, SOURCE + layout.states + space.b.shape[1]
-        x = slice(SOURCE, SOURCE + n)
+        columns, x = SOURCE + layout.states + space.b.shape[1], slice(SOURCE, SOURCE + len(space.a))
+        size, rows = _in_fours(columns), _in_fours(len(space.a))
         # The circuit, extended by its inputs: u is held, and the source is a cubic in time.
         # It is transposed, as all that follows from it is: [column][row].
         generator = np.zeros((size, size))
         generator[:SOURCE, :SOURCE] = DERIVATIVES
-        generator[:2, x], generator[x, x], generator[x.stop :, x] = space.f.T, space.a.T, space.b.T
-        generator[:, x] *= step
+        rates = generator[:columns, x]
+        rates[:2], rates[x], rates[x.stop :] = space.f.T, space.a.T, space.b.T
+        rates *= step
 
-        fastest = np.hypot(*dgeev(generator[x, x], compute_vl=0, compute_vr=0)[:2]).max()
+        given, room = _numbers(generator), _numbers(np.empty(lib.PLANT_TABLE_ROOM * size**2))
+        fastest = lib.plant_matrix_radius(given, size, SQUARINGS, 0, room)
         count = min(max(math.ceil(fastest / SEGMENT_ANGLE), 4), MAX_SEGMENTS)
-        within = exponentials(generator / count, NODES)
-        terms = (FIT @ within.reshape(len(NODES), -1)).reshape(within.shape).swapaxes(0, 1)
 
         # With `entry` in every step, rounding cannot carry the state away from the topology.
-        self.entry = by_columns(space.entry)
-        first = np.zeros((size, self.entry.shape[1]))
-        first[x] = self.entry
-        starts = repeated(within[-1], first, count + 1)
-        self.whole = _aligned(starts[-1])
-        self.table = _zeros((count, size, len(NODES), first.shape[1]))
-        np.matmul(
-            terms.reshape(-1, size), starts[:-1], out=self.table.reshape(count, -1, len(first.T))
-        )
-        self.bus = by_columns(source_first(space.bus_voltage))
+        self.whole = _zeros((columns, rows))
+        self.whole[x, : len(space.a)] = space.entry.T
+        self.entry = self.whole[x].copy()
+        self.table = _empty((count, columns, len(NODES), rows))
+        terms, whole = _numbers(self.table), _numbers(self.whole)
+        lib.plant_table_fill(given, size, KERNEL_FIT, count, columns, rows, terms, whole, room)
+        self.bus = np.zeros((2 + len(space.a), 4))
+        self.bus[:, :3] = source_first(space.bus_voltage).T
 
     def at(self, times: Reals, columns: slice = slice(None)) -> Reals:
         """Return M at these times: [time][row][column]."""
@@ -143,10 +142,6 @@ def _single(array: Reals) -> NDArray[np.float32]:
     return np.ascontiguousarray(np.where(np.abs(array) < 1e-15, 0, array), np.float32)
 
 
-def by_columns(matrix: Reals) -> Reals:
-    return _aligned(matrix.T)
-
-
 def _as_table(terms: Reals) -> Reals:
     """From [segment][power][row][column] to [segment][column][power][row]."""
     return _aligned(terms.transpose(0, 3, 1, 2))
@@ -155,13 +150,27 @@ def _as_table(terms: Reals) -> Reals:
 def _aligned(array: Reals) -> Reals:
     """Return a copy whose last axis is padded to fours, and which begins on a line of the cache."""
     *leading, rows = array.shape
-    copy = _zeros((*leading, rows + -rows % 4))
+    copy = _zeros((*leading, _in_fours(rows)))
     copy[..., :rows] = array
     return copy
 
 
+def _in_fours(count: int) -> int:
+    return count + -count % 4
+
+
 def _zeros(shape: tuple[int, ...]) -> Reals:
+    array = _empty(shape)
+    array.fill(0)
+    return array
+
+
+def _empty(shape: tuple[int, ...]) -> Reals:
     size = math.prod(shape)
-    memory = np.zeros(size + 8)
+    memory = np.empty(size + 8)
     first = -int(ffi.cast("uintptr_t", ffi.from_buffer(memory))) % 64 // 8
     return memory[first : first + size].reshape(shape)
+
+
+def _numbers(array: Reals) -> Any:
+    return ffi.from_buffer("double[]", array)

@@ -8,6 +8,8 @@
 enum { DELTA, E_REF, RHO, SHIFT, UNKNOWNS, MOST_UNKNOWNS = UNKNOWNS * PLANT_MAX_BRIDGES };
 
 #define NO_LIMIT 1e30
+#define SEEDS 48
+#define SAME_ROOT 1e-6 /* the share by which its rho may differ */
 
 static plant_vec at_frequency(plant_vec z, double omega) { return vec(z.re, omega * z.im); }
 
@@ -124,13 +126,22 @@ int analysis_balance(analysis_bus *bus)
     double best = try_seed(bus, 0, bus->voltage > 0 ? lesser(bus->voltage, 1) : 1, 1, 0);
     /* Where the power limit may act, begin beyond its corner. */
     const double shift = trial.inverters[0].p_max > 0 ? copysign(3, -trial.omega_offset) : 0;
+    /* One inverter on a grid seldom has a second root. It is then nearly always one at which the
+     * oscillator's amplitude has collapsed, and only a seed that is far away leads to that.
+     */
+    const int enough = bus->count == 1 && bus->voltage > 0 ? 2 : SEEDS + 1;
+    int found = best > 0; /* from how many seeds */
 
-    for (int seed = 0; seed < (shift ? 48 : 24) && best < 0.9; seed++) {
+    for (int seed = 0; seed < (shift ? SEEDS : SEEDS / 2) && best < 0.9 && found < enough; seed++) {
         const double delta = (seed / 3 % 2 ? -1 : 1) * ((seed / 3 % 8 + 1) / 2) * PLANT_PI / 4;
-        const double least = try_seed(&trial, delta, 1, rhos[seed % 3], seed < 24 ? shift : 0);
-        if (least > best * (1 + 1e-6)) {
+        const double least =
+            try_seed(&trial, delta, 1, rhos[seed % 3], seed < SEEDS / 2 ? shift : 0);
+        if (least > best * (1 + SAME_ROOT)) {
             best = least;
+            found = 1;
             *bus = trial;
+        } else if (least > best * (1 - SAME_ROOT)) {
+            found++;
         }
     }
     return best > 0;

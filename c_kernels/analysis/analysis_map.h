@@ -11,44 +11,59 @@
 #define ANALYSIS_MAP_H
 
 #include "../firmware/dvoc.h"
-#include "../plant/plant_circuit.h"
+#include "analysis_balance.h"
 #include "analysis_newton.h"
+#include "analysis_transition.h"
 
 typedef struct { double delta, e_ref; plant_vec ig, i, e; } analysis_point;
 
 enum analysis_kind { ANALYSIS_SCALAR, ANALYSIS_DQ, ANALYSIS_ALPHA_BETA };
 
-/* Where a number or a vector lies: in bytes into a dvoc_state, and in numbers into a point. */
-typedef struct { int kind, in_state, in_point; } analysis_slot;
+/* Where a number or a vector lies: in bytes into a dvoc_state, and in numbers into a point. In a
+ * set of slots, it has the bit of its `number`.
+ */
+typedef struct { int number, kind, in_state, in_point; } analysis_slot;
+
+typedef struct {
+    int size, slot_count;
+    const analysis_slot *slots;
+    int u_held; /* where a point has the voltage that the bridge holds */
+} analysis_layout;
 
 typedef struct {
     dvoc_settings settings;
-    double e_gain, i_gain, ig_gain, vdc, vdc_read;
-    plant_vec s_ref;
-    uint64_t live;      /* a bit for each slot that the firmware writes. The others stay 0 */
+    double e_gain, i_gain, ig_gain, vdc_gain, vdc_offset; /* of the sensors */
+    double vdc, delay;
+    plant_vec z_i;
+
+    analysis_point at; /* the first guess, */
+    dvoc_state state;  /* with this */
+    uint64_t live;      /* the slots that the firmware writes. The others stay 0 */
     dvoc_output output; /* of the last step */
 } analysis_unit;
 
 typedef struct {
-    int count;   /* of inverters */
-    int vectors; /* of the circuit: (i, e, ig) of each inverter, and the rest */
-    int connected;
-    double h, voltage, omega_offset;
+    const analysis_bus *bus; /* the inputs, and the steady state of the continuous law */
     analysis_unit *units;
-    int point_size, slot_count;
-    const analysis_slot *slots;
-    int u_held; /* where a point has the voltage that the bridge holds */
-    /* Row by row: the next vectors, from the vectors, each u_held, v, each u - u_held. */
-    const plant_vec *transition;
+    analysis_circuit circuit;
+    double h;
+    analysis_layout layout;
+    const plant_vec *transition; /* while analysis_linearise works */
 } analysis_loop;
 
-/* Find the unit's `live` slots near a point. Then run the firmware on that point for some samples,
- * and let the slots that are `unknown`, a bit for each, settle.
+/* Guess each unit's state, and find its `live` slots there. Then run the firmware for some samples,
+ * and let the slots that are `unknown` settle. Returns the slots that are live in any unit.
  */
-void analysis_prepare(const analysis_loop *loop, analysis_unit *unit, double *point,
-                      uint64_t unknown);
+uint64_t analysis_prepare(analysis_loop *loop, uint64_t unknown);
 
-/* Move x to the fixed point, and write the map's Jacobian there. Returns 0 if there is none. */
+/* Write the fixed point near that guess, and the map's Jacobian there. Returns 0 if there is none.
+ * The layout may have been changed to one with fewer slots.
+ */
 int analysis_linearise(analysis_loop *loop, double *x, double *jacobian);
+
+/* Returns 1 if some power of a map's Jacobian shrinks every state, which proves it stable. That is
+ * quicker than to find its eigenvalues. After a 0, only they can tell.
+ */
+int analysis_proves_stable(const double *jacobian, int size);
 
 #endif

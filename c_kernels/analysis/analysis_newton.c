@@ -3,9 +3,13 @@
 #include <math.h>
 #include <string.h>
 
+#define MOST_JACOBIANS 40
+#define QUICK 0.05 /* a step's length, over that of the step before */
+
 void analysis_jacobian(const analysis_function *function, const double *x)
 {
     const int n = function->size;
+    const double per_span = 0.5 / function->step;
     double moved[ANALYSIS_MAX], below[ANALYSIS_MAX];
     memcpy(moved, x, (size_t)n * sizeof *x);
     for (int m = 0; m < n; m++) {
@@ -15,7 +19,7 @@ void analysis_jacobian(const analysis_function *function, const double *x)
         moved[m] = x[m] - function->step;
         function->f(function->context, moved, below);
         moved[m] = x[m];
-        for (int k = 0; k < n; k++) column[k] = (column[k] - below[k]) / (2 * function->step);
+        for (int k = 0; k < n; k++) column[k] = (column[k] - below[k]) * per_span;
     }
 }
 
@@ -41,8 +45,10 @@ static int factor(double *a, int n, int *pivots)
         sign *= (best != m) != (column[m] < 0) ? -1 : 1;
 
         for (int k = m + 1; k < n; k++) column[k] /= column[m];
-        for (int c = m + 1; c < n; c++)
-            for (int k = m + 1; k < n; k++) a[c * n + k] -= column[k] * a[c * n + m];
+        for (int c = m + 1; c < n; c++) {
+            const double weight = a[c * n + m];
+            for (int k = m + 1; k < n && weight != 0; k++) a[c * n + k] -= column[k] * weight;
+        }
     }
     return sign;
 }
@@ -66,26 +72,35 @@ static double newton_step(const analysis_function *function, const int *pivots, 
     return sqrt(squares);
 }
 
-/* Progress is measured by the next Newton step, which does not depend on the scale of f. */
+/* Progress is measured by the next Newton step, which does not depend on the scale of f. While the
+ * steps shrink quickly, the Jacobian is good enough to be kept.
+ */
 int analysis_find_root(const analysis_function *function, double *x, double tolerance)
 {
     const int n = function->size;
-    double move[ANALYSIS_MAX], trial[ANALYSIS_MAX], remaining[ANALYSIS_MAX];
-    int pivots[ANALYSIS_MAX];
+    double move[ANALYSIS_MAX], trial[ANALYSIS_MAX], remaining[ANALYSIS_MAX], length = 0;
+    int pivots[ANALYSIS_MAX], sign = 0, kept = 0;
 
-    for (int round = 0; round < 40; round++) {
-        analysis_jacobian(function, x);
-        const int sign = factor(function->jacobian, n, pivots);
-        if (!sign) return 0;
-        const double length = newton_step(function, pivots, x, move);
+    for (int jacobians = 0; kept || jacobians < MOST_JACOBIANS;) {
+        if (!kept) {
+            analysis_jacobian(function, x);
+            jacobians++;
+            if (!(sign = factor(function->jacobian, n, pivots))) return 0;
+            length = newton_step(function, pivots, x, move);
+        }
         double left = NAN;
         for (double share = 1; !(left < length || left < tolerance); share /= 2) {
             if (share < 1e-3) return 0;
             for (int k = 0; k < n; k++) trial[k] = x[k] - share * move[k];
             left = newton_step(function, pivots, trial, remaining);
+            if (kept) break;
         }
-        for (int k = 0; k < n; k++) x[k] = trial[k] - (left < tolerance ? remaining[k] : 0);
+        if (left < length || left < tolerance)
+            for (int k = 0; k < n; k++) x[k] = trial[k] - (left < tolerance ? remaining[k] : 0);
         if (left < tolerance) return sign;
+        kept = left < QUICK * length;
+        memcpy(move, remaining, (size_t)n * sizeof *move);
+        length = left;
     }
     return 0;
 }

@@ -3,7 +3,7 @@
  *   x(t) = M(t) (v, v', v'', v''', x(0), u)
  *
  * x holds a plant_filter for each inverter, and then the states that plant/layout.py names. u holds
- * the voltage of each bridge, v is the source's cubic, and t is in samples. Python tabulates M over
+ * the voltage of each bridge, v is the source's cubic, and t is in samples. M is tabulated over
  * [0, 1] as piecewise polynomials, so an edge may fall anywhere. The circuit is linear, so each
  * edge adds its own step response. Only an open leg needs the currents on the way: see plant_walk.h
  * and plant_forecast.h.
@@ -15,16 +15,13 @@
 #include "plant_grid.h"
 #include "plant_pattern.h"
 #include "plant_single.h"
+#include "plant_table.h"
 
 #define PLANT_MAX_BRIDGES 12
 #define PLANT_MAX_STATES 156
 #define PLANT_MAX_POLES 6
-#define PLANT_TERMS 6
 #define PLANT_SOURCE_COLUMNS 8
 enum { PLANT_MAX_COLUMNS = PLANT_SOURCE_COLUMNS + PLANT_MAX_STATES + 2 * PLANT_MAX_BRIDGES };
-
-/* A matrix over the time of a sample: [segment][column][power of the position in it][row]. */
-typedef struct { const double *terms; int segments, columns; } plant_table;
 
 typedef struct {
     int states, bridges;

@@ -63,7 +63,8 @@ def test_a_fault_and_its_clearing_agree_with_ngspice(phases, plant, tmp_path):
     scenario = on_a_bus(duration_s=0.05, events=[{"time_s": 0.005, "fault": fault}])
     point = "0" if "g" in phases else "f"
     poles = [spice.pole(f"f{x}", f"b{x}", point, 0.05, 0.0049, 0.0249) for x in phases.strip("g")]
-    assert spice_error(scenario, plant, breaker(9) + "".join(poles), tmp_path) < 0.01
+    closed = "".join(f"\nRk{x} k{x} b{x} 1e-3\n" for x in "abc")
+    assert spice_error(scenario, plant, closed + "".join(poles), tmp_path) < 0.01
 
 
 def test_a_three_phase_fault_divides_the_voltage_and_clears_without_a_trace():

@@ -57,20 +57,26 @@ Vg{phase} e{phase} g{phase} 0
 
 
 def simulate(cards, probes, time_s, folder, step_s=2e-7):
-    """Return each probe at the given times."""
-    (folder / "circuit.cir").write_text(f"""* circuit
+    """Return each probe at the given times.
+
+    Whether ngspice gets past an edge can hang on the last digits of the circuit's values. If it
+    gives up, it tries again with a slightly shorter step.
+    """
+    for longest_s in (step_s, 0.9 * step_s, 0.8 * step_s):
+        (folder / "circuit.cir").write_text(f"""* circuit
 {cards}
 .control
-tran {step_s} {time_s[-1]} 0 {step_s} uic
+tran {longest_s} {time_s[-1]} 0 {longest_s} uic
 wrdata waves.txt {" ".join(probes)}
 quit
 .endc
 .end
 """)
-    log = must(need("ngspice"), "-b", "circuit.cir", cwd=folder)
-    waves = np.loadtxt(folder / "waves.txt")
-    assert waves[-1, 0] >= time_s[-1] * 0.999, log
-    return [np.interp(time_s, waves[:, 0], column) for column in waves[:, 1::2].T]
+        log = must(need("ngspice"), "-b", "circuit.cir", cwd=folder)
+        waves = np.loadtxt(folder / "waves.txt")
+        if waves[-1, 0] >= time_s[-1] * 0.999:
+            return [np.interp(time_s, waves[:, 0], column) for column in waves[:, 1::2].T]
+    raise AssertionError(log)
 
 
 def pole(name, one, other, r, closed_s, released_s):

@@ -107,13 +107,10 @@ def analyse_ahead(systems: Iterable[System]) -> None:
 
     It keeps the answers. Python is quicker at one job for many systems than at each job in turn.
     """
-    loops = []
     for system in systems:
         for _, inputs in _points_in_service(system, [], system.scenario.sample_count)[:FEW_POINTS]:
             with suppress(NoSteadyStateError):
-                loops.append(system.linearise(inputs))
-    for loop in loops:
-        _ = loop.growth_rate
+                system.is_stable(inputs)
 
 
 def judge(
@@ -214,7 +211,8 @@ def _judge_stability(
         last = samples.stop == scenario.sample_count
         where = f"from {samples.start / rate:g} s" if samples.start else "at the start"
         try:
-            growth = system.linearise(inputs).growth_rate
+            if system.is_stable(inputs):
+                continue
         except NoSteadyStateError as error:
             if slipped:  # the first such point is the likely cause
                 into.notes.append(f"{where.capitalize()}: {error}")
@@ -224,8 +222,7 @@ def _judge_stability(
                     f"The inputs {where} have no steady state: a longer run would not settle."
                 )
             continue
-        if growth < 0:
-            continue
+        growth = system.linearise(inputs).growth_rate
         finding = f"The loop is unstable at the operating point {where}: a disturbance grows "
         finding += f"at {growth:.3g} /s."
         if last or samples.start == 0 or growth * len(samples) / rate > 1:

@@ -7,16 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from c_kernels._double import ffi, lib
-from controller.configure import Fields, vector
+from controller.configure import Fields
 
-KINDS = {
-    "double": lib.ANALYSIS_SCALAR,
-    "dvoc_dq": lib.ANALYSIS_DQ,
-    "dvoc_alpha_beta": lib.ANALYSIS_ALPHA_BETA,
-}
+SCALAR, ALPHA_BETA = lib.ANALYSIS_SCALAR, lib.ANALYSIS_ALPHA_BETA
+KINDS = {"double": SCALAR, "dvoc_dq": lib.ANALYSIS_DQ, "dvoc_alpha_beta": ALPHA_BETA}
 # The oscillator is the frame itself. The others are constant, or switched off in the analysis.
 LEFT_OUT = ("oscillator", "calibration", "ripple", "fitted_ripple", "stages")
-# These states have names of their own, and come first. Any other is named by its path.
+# These states have names of their own, and come first. Any other is named by its path. They are
+# also those for which `analysis_guess_unit` has a first guess.
 NAMES = {
     ("voltage", "phi"): "phi",
     ("current", "gamma"): "gamma",
@@ -62,39 +60,40 @@ class Point:
     """How one inverter's states are laid out: the kernel's `analysis_point`, and some slots."""
 
     def __init__(self, slots: Sequence[Slot]) -> None:
-        self.slots = slots
+        self._members = [(slot.name, slot.path, slot.kind) for slot in slots]
         head = [
             (name, x.type.kind == "primitive") for name, x in ffi.typeof("analysis_point").fields
         ]
-        tail = [(slot.name, slot.kind == lib.ANALYSIS_SCALAR) for slot in slots]
+        tail = [(slot.name, slot.kind == SCALAR) for slot in slots]
         self.dtype = np.dtype([(name, float if real else complex) for name, real in head + tail])
         self.states: list[str] = []
         places = {}
         for name, real in head + tail:
             places[name] = len(self.states)
             self.states += [name] if real else [f"{name}_d", f"{name}_q"]
-        self.kernel: Fields = {
-            "point_size": len(self.states),
-            "slot_count": len(slots),
-            "slots": ffi.new(
-                "analysis_slot[]", [(x.kind, x.offset, places[x.name]) for x in slots]
-            ),
-            "u_held": places["u_held"],
-        }
+        self._slots = ffi.new(
+            "analysis_slot[]", [(SLOTS.index(x), x.kind, x.offset, places[x.name]) for x in slots]
+        )
+        layout = (len(self.states), len(slots), self._slots, places["u_held"])
+        self.kernel = ffi.new("analysis_layout *", layout)[0]
 
-    def firmware_state(self, point: Any, axis: complex) -> Fields:
+    def values(self, record: Any) -> dict[str, Any]:
+        """Return a record's numbers and vectors, by their names."""
+        return dict(zip(self.dtype.names or (), record.item(), strict=True))
+
+    def firmware_state(self, point: dict[str, Any], axis: complex) -> Fields:
         """Return the running firmware's state, but for its rotation. `axis` is its d axis."""
         state: Fields = {
             "oscillator": {"e_offset": point["e_ref"] - 1},
             "supervisor": {"mode": lib.DVOC_MODE_RUNNING},
         }
-        for slot in self.slots:
-            table, value = state, point[slot.name]
-            for name in slot.path[:-1]:
-                table = table.setdefault(name, {})
-            if slot.kind == lib.ANALYSIS_ALPHA_BETA:
+        for name, (*tables, member), kind in self._members:
+            table, value = state, point[name]
+            for inner in tables:
+                table = table.setdefault(inner, {})
+            if kind == ALPHA_BETA:
                 value *= axis
-            table[slot.path[-1]] = value if slot.kind == lib.ANALYSIS_SCALAR else vector(value)
+            table[member] = value if kind == SCALAR else (value.real, value.imag)
         return state
 
 

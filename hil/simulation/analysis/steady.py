@@ -1,82 +1,69 @@
 """Steady states of the continuous law, as phasors."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from c_kernels._double import ffi, lib
 from controller.blocks import from_vector
-from controller.configure import vector
+from controller.configure import TABLES, vector
 from controller.design import back_calculation
 from controller.law import law_fields
 from controller.lcl import Complexes
+from controller.remembered import remembered_by
+from controller.settings import Inverter
 from hil.core.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
-from plant.circuit import per_axis
 from plant.model import Phasors
 from plant.tables import cached_space
 
 LEAST_L_G = 1e-4  # the phasors take each inverter as a source behind an impedance
 
 
-class Balance(NamedTuple):
-    """The running inverters at rest. `bus` is in the frame that their angles are counted from."""
+def steady_state(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -> Phasors:
+    """Return the first running inverter's part of `balanced_bus`."""
+    bus = balanced_bus(scenario, inputs, at_nominal)
+    x = bus.inverters[0]
+    i, e, ig = map(from_vector, (x.i, x.e, x.ig))
+    return Phasors(x.delta, x.e_ref, x.rho, i / x.rho, i, e, ig)
 
-    phasors: list[Phasors]
-    p_shifts: list[float]
-    bus: complex
-    omega_offset: float
 
-
-def steady_state(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -> Balance:
-    """Return the steady state that the oscillators are drawn to, and that limits least.
+def balanced_bus(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -> Any:
+    """Return the kernel's `analysis_bus`, in the steady state that the oscillators are drawn to.
 
     With `at_nominal`, reactances are taken at nominal frequency, as the reduced models take them.
     """
-    network, layout, inverters = inputs.network, scenario.layout, []
-    line, alone = network.line, len(inputs.running) == 1 and not network.load
-    for n in inputs.running:
-        unit, real = scenario.units[n], layout.filters[n]
+    network, layout, running = inputs.network, scenario.layout, inputs.running
+    line, alone = network.line, len(running) == 1 and not network.load
+    bus = ffi.new("analysis_bus *")
+    for place, n in enumerate(running):
+        bus.inverters[place] = _law_of(scenario.units[n])
+        own, real, s_ref = bus.inverters[place], layout.filters[n], inputs.units[n].s_ref
+        own.share, own.c, own.r_c = layout.shares[n], real.c, real.r_c
+        own.z, own.s_ref = (real.r_g, real.l_g or LEAST_L_G), (s_ref.real, s_ref.imag)
         if alone and not real.l_g:  # what it gets, the line gives up
             line -= 1j * min(LEAST_L_G, line.imag)
-        inverters.append(
-            {
-                "law": law_fields(unit),
-                "k_b": vector(back_calculation(unit)),
-                "sync_gain": unit.controller.sync_gain,
-                "p_max": unit.controller.p_max or 0,
-                "phase_limiter": unit.controller.phase_limiter,
-                "share": layout.shares[n],
-                "c": real.c,
-                "r_c": real.r_c,
-                "z": (real.r_g, real.l_g or LEAST_L_G),
-                "s_ref": vector(inputs.units[n].s_ref),
-            }
-        )
-    bus = ffi.new(
-        "analysis_bus *",
-        {
-            "count": len(inverters),
-            "connected": bool(network.breaker),
-            "at_nominal": at_nominal,
-            "voltage": source_voltage(inputs),
-            "omega_offset": inputs.grid_omega_offset,
-            "line": vector(line),
-            **dict(zip(("load_r", "load_l", "load_per_c"), network.load_branch, strict=True)),
-            "inverters": inverters,
-        },
-    )
+    bus.count, bus.connected, bus.at_nominal = len(running), bool(network.breaker), at_nominal
+    bus.voltage, bus.omega_offset = source_voltage(inputs), inputs.grid_omega_offset
+    bus.line = (line.real, line.imag)
+    bus.load_r, bus.load_l, bus.load_per_c = network.load_branch
     if not lib.analysis_balance(bus):
         raise NoSteadyStateError(_explain(scenario, inputs))
-    found = bus.inverters[0 : bus.count]
-    phasors = [
-        Phasors(
-            x.delta, x.e_ref, x.rho, from_vector(x.i) / x.rho, *map(from_vector, (x.i, x.e, x.ig))
-        )
-        for x in found
-    ]
-    return Balance(phasors, [x.shift for x in found], from_vector(bus.bus), bus.omega_offset)
+    return bus
+
+
+@remembered_by(*TABLES)
+def _law_of(inverter: Inverter) -> Any:
+    """Return an `analysis_inverter` with all that follows from the settings alone."""
+    fields = {
+        "law": law_fields(inverter),
+        "k_b": vector(back_calculation(inverter)),
+        "sync_gain": inverter.controller.sync_gain,
+        "p_max": inverter.controller.p_max or 0,
+        "phase_limiter": inverter.controller.phase_limiter,
+    }
+    return ffi.new("analysis_inverter *", fields)[0]
 
 
 def source_voltage(inputs: Inputs) -> float:
@@ -89,8 +76,8 @@ def idle_state(scenario: Scenario, inputs: Inputs) -> Complexes:
     layout = scenario.layout
     m, units = layout.vectors, range(len(layout.filters))
     currents = [layout.vector("i", n) for n in units]
-    rates = per_axis(cached_space(layout, inputs.network), m)
-    by_bridges, rates = rates[:, m:-1], np.delete(rates, np.s_[m:-1], axis=1)
+    space, alpha = cached_space(layout, inputs.network), slice(0, 2 * m, 2)
+    by_bridges, rates = space.b[alpha, ::2], np.hstack([space.a[alpha, alpha], space.f[alpha, :1]])
     # An open bridge takes the voltage that leaves its current at 0.
     bridges = -np.linalg.pinv(by_bridges[currents], rcond=1e-9) @ rates[currents]
     rates += by_bridges @ bridges

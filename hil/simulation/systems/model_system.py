@@ -74,7 +74,7 @@ class ModelSystem(System):
 
     def _rest(self, inputs: Inputs) -> Reals:
         omega = 1.0 if self._reduced else 1 + inputs.grid_omega_offset
-        at = steady_state(self.scenario, inputs, at_nominal=self._reduced).phasors[0]
+        at = steady_state(self.scenario, inputs, at_nominal=self._reduced)
         return self.model.all_states(at, omega)[: self.model.order]
 
     def _refuse_what_is_not_modelled(self) -> None:

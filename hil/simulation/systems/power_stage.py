@@ -6,6 +6,7 @@ from typing import Any
 
 from c_kernels._native import ffi
 from controller.configure import Fields, vector
+from controller.hardware import Filter
 from controller.lcl import Complexes
 from hil.core.signals import Envelope, of_inverter
 from hil.scenarios.scenario import Scenario
@@ -26,8 +27,7 @@ def layout_of(scenario: Scenario, switched: bool) -> Layout:
     return layout._replace(means=(switched and unusual) or unfiltered)
 
 
-def bridge_fields(unit: Unit, switched: bool) -> Fields:
-    real = unit.real_filter
+def bridge_fields(unit: Unit, real: Filter, switched: bool) -> Fields:
     return {
         "switched": switched,
         "delay": unit.controller.delay_samples,

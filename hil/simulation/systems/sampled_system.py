@@ -10,7 +10,7 @@ import numpy as np
 
 from c_kernels._native import ffi, lib
 from controller.blocks import modulate
-from controller.configure import TURN, Fields, firmware_settings, phase_of
+from controller.configure import TURN, Fields, kernel_settings, phase_of
 from controller.lcl import Complexes
 from controller.ripple import ripple_gains
 from hil.core.errors import InputError
@@ -100,16 +100,16 @@ class SampledSystem(System):
         return new_sensors(unit.sensors, unit.ratings.vdc, stream=n)
 
     def _unit(self, n: int) -> Fields:
-        unit = self.scenario.units[n]
+        unit, real = self.scenario.units[n], self._layout.filters[n]
         fields = {
-            "bridge": power_stage.bridge_fields(unit, self.switched),
+            "bridge": power_stage.bridge_fields(unit, real, self.switched),
             "sensors": self._sensors[n],
-            "settings": firmware_settings(unit, switched=self.switched) if unit.filter.c else {},
+            "settings": kernel_settings(unit, self.switched) if unit.filter.c else {},
         }
         if self._layout.means:
             means = power_stage.means_fields(self.scenario, self._layout, n)
             return fields | {"means": means, "e_is_mean": not unit.filter.c}
-        return fields | {"ripple_gains": ripple_gains(unit, self.scenario.layout.filters[n])}
+        return fields | {"ripple_gains": ripple_gains(unit, real)} if self.switched else fields
 
     def _run_in_start(self, samples: int) -> int:
         """Return the first sample of a run-in. A switching period begins there, and at time 0."""
@@ -118,11 +118,14 @@ class SampledSystem(System):
     def linearise(self, inputs: Inputs) -> Linear:
         return self._loop(inputs).linear
 
+    def is_stable(self, inputs: Inputs) -> bool:
+        return self._loop(inputs).is_stable
+
     def _loop(self, inputs: Inputs) -> SampledLoop:
-        key = inputs._replace(grid_angle_rad=0.0)
-        if key not in self._loops:
-            self._loops[key] = SampledLoop(self.scenario, key)
-        return self._loops[key]
+        key = inputs._replace(grid_angle_rad=0.0) if inputs.grid_angle_rad else inputs
+        if (loop := self._loops.get(key)) is None:
+            loop = self._loops[key] = SampledLoop(self.scenario, key)
+        return loop
 
     def start(self) -> tuple[Any, int]:
         self._refuse_what_the_firmware_cannot_drive()  # only now is a link's far end known
@@ -162,24 +165,22 @@ class SampledSystem(System):
         self.kernel.first_signal = len(self.columns) - len(self.own_columns)
 
     def _start_running(self, inputs: Inputs, first: int) -> None:
-        loop, count = self._loop(inputs), len(self.units)
-        turns = np.exp(1j * loop.points["delta"])
-        layout = self.scenario.layout
-        vectors = np.zeros(layout.vectors, complex)
-        vectors[[layout.vector("e", n) for n in range(count)]] = loop.balance.bus
-        vectors[[layout.vector(name) for name in layout.network_vectors]] = loop.network * turns[0]
-        for n, point, turn in zip(inputs.running, loop.points, turns, strict=True):
+        loop, layout = self._loop(inputs), self.scenario.layout
+        points, vectors = dict(zip(inputs.running, loop.points, strict=True)), [0j] * layout.vectors
+        turns = [cmath.exp(1j * point["delta"]) for point in points.values()]
+        for n in range(len(self.units)):
+            vectors[layout.vector("e", n)] = loop.bus_voltage
+        for name, x in zip(layout.network_vectors, loop.network, strict=True):
+            vectors[layout.vector(name)] = x * turns[0]
+        for (n, point), turn in zip(points.items(), turns, strict=True):
             for name in FILTER_VECTORS:
                 vectors[layout.vector(name, n)] = point[name] * turn
-        frame = self._place(inputs, first, vectors, loop.omega_offset)
-        for n, point in zip(inputs.running, loop.points, strict=True):
+        frame = self._place(inputs, first, np.array(vectors), loop.omega_offset)
+        for n, point in points.items():
             axis = self._aim(n, frame + point["delta"], first, loop.omega_offset)
-            self.units[n].firmware = loop.point.firmware_state(point, axis)
-            self.units[n].bridge.held = [
-                modulate(point["u_held"] * axis, inputs.units[n].vdc)[1],
-                1,
-            ]
-            self.units[n].bridge.commanded = [0] * 3
+            unit, (_, duties) = self.units[n], modulate(point["u_held"] * axis, inputs.units[n].vdc)
+            unit.firmware = loop.point.firmware_state(point, axis)
+            unit.bridge.held, unit.bridge.commanded = (duties, 1), (0, 0, 0)
 
     def _place(self, inputs: Inputs, sample: int, vectors: Complexes, omega_offset: float) -> float:
         """Set the circuit as it stands at `sample`, with every inverter stopped and following it.
@@ -218,9 +219,9 @@ class SampledSystem(System):
         return not (rippling or self._dead_time or self.scenario.distorted or any(self._sensors))
 
     def _run_in_samples(self, inputs: Inputs) -> int:
-        linear = self.linearise(inputs)
-        if (self._exact and len(inputs.running) == len(self.units)) or linear.growth_rate >= 0:
+        if (self._exact and len(inputs.running) == len(self.units)) or not self.is_stable(inputs):
             return 0
+        linear = self.linearise(inputs)
         decay = -linear.growth_rate
         suppressing = any(unit.controller.dc_suppression for unit in self.scenario.units)
         if suppressing and not any(unit.sensors.has_offsets for unit in self.scenario.units):

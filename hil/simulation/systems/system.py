@@ -81,6 +81,10 @@ class System(ABC):
     def linearise(self, inputs: Inputs) -> Linear:
         """Return the loop near its steady state at these inputs."""
 
+    def is_stable(self, inputs: Inputs) -> bool:
+        """Return whether every mode of that loop decays."""
+        return self.linearise(inputs).growth_rate < 0
+
     def hand_over(self) -> None:  # noqa: B027
         """The run-in is over."""
 

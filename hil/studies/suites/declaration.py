@@ -201,6 +201,6 @@ class Declaration:
         """Return where the declared law comes to rest, by its phasor equations, if it does."""
         scenario = self.inverter.changed(line=line, initial=inputs)
         try:
-            return steady_state(scenario, Timeline(scenario).initial).phasors[0]
+            return steady_state(scenario, Timeline(scenario).initial)
         except NoSteadyStateError:
             return None
