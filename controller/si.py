@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeVar, get_args
 
 from pydantic import ValidationError, model_serializer, model_validator
 
@@ -107,6 +107,8 @@ class SITable(Table):
     @model_validator(mode="wrap")
     @classmethod
     def _one_form_each(cls, data: Any, validate: Any) -> Self:
+        if type(data) is cls:
+            return data
         try:
             table: Self = validate(data)
         except ValidationError as error:
@@ -157,9 +159,10 @@ def converted(table: AnyTable, ratings: Rated, path: str = "") -> AnyTable:
 def conversions(table: Table, ratings: Rated, path: str = "") -> dict[str, Any]:
     """Return the values that `converted` replaces, by key."""
     changes: dict[str, Any] = {}
-    if _POSTPONED.get():
+    keys = table.model_fields_set & _keys_that_convert(type(table))
+    if not keys or _POSTPONED.get():
         return changes
-    for key in table.model_fields_set:
+    for key in keys:
         value = getattr(table, key)
         if isinstance(value, Table):
             if (inner := converted(value, ratings, f"{path}{key}.")) is not value:
@@ -169,10 +172,24 @@ def conversions(table: Table, ratings: Rated, path: str = "") -> dict[str, Any]:
             changes[PER_UNIT_KEYS[key]] = (
                 tuple(x / base for x in value) if isinstance(value, tuple) else value / base
             )
+    # A table that is used again has been converted before.
+    if all(getattr(table, key) == x for key, x in changes.items()):
+        return {}
     if isinstance(table, SITable) and (own := changes.keys() & table.si_keys()):
         checked = _checked(table, {key: changes[key] for key in own}, ratings, path)
         return {key: getattr(checked, key) for key in table.si_keys()} | changes
     return changes
+
+
+@cache
+def _keys_that_convert(table: type[Table]) -> frozenset[str]:
+    """Return its keys in SI, and those that may hold a table."""
+    return frozenset(
+        key
+        for key, field in table.model_fields.items()
+        for kind in (field.annotation, *get_args(field.annotation))
+        if key in PER_UNIT_KEYS or (isinstance(kind, type) and issubclass(kind, Table))
+    )
 
 
 def _checked(table: SITable, per_unit: dict[str, Any], ratings: Rated, path: str) -> SITable:

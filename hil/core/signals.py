@@ -80,6 +80,7 @@ def is_a_phase(column: str) -> bool:
     return bool(re.fullmatch(r"(e|i|ig|v|vs)_[abc]", column.rpartition(".")[2]))
 
 
+@lru_cache(maxsize=1024)
 def unit_of(column: str) -> str:
     signal = column.rpartition(".")[2]
     if is_controllers(column):
@@ -89,6 +90,7 @@ def unit_of(column: str) -> str:
     return {"s": "s", "hz": "Hz", "rad": "rad", "deg": "deg"}.get(signal.rpartition("_")[2], "pu")
 
 
+@lru_cache(maxsize=1024)
 def ripples(column: str) -> bool:
     """Whether it is a voltage or a current of the circuit, whose peaks lie between samples."""
     quantity, _, part = column.rpartition(".")[2].rpartition("_")

@@ -35,6 +35,7 @@ OUTSIDE = ("time_outside", "total_time_outside")
 OF_A_SPECTRUM = ("harmonic", "total_distortion", "dc")
 INERTIAS = ("inertia", "apparent_inertia")
 HIGHEST_ORDER = 50
+FAULTS = [fault.name.lower() for fault in Fault if fault]
 # The kinds that measure a time or a ratio. The others have their signal's unit.
 UNITS = dict.fromkeys(("response_time", "settling_time", *OUTSIDE, "trip"), "s")
 UNITS |= dict.fromkeys(("overshoot", "damping", "thd", "droop", "pole_slips"), "")
@@ -139,9 +140,8 @@ class Check(Table):
             raise key_error("signal", 'must be a phase, such as "ig_a", or all three: "ig_abc".')
         if self.kind in OF_A_SPECTRUM and self.average_s:
             raise key_error("average_s", "would hide the harmonics. Remove it.")
-        faults = [fault.name.lower() for fault in Fault if fault]
-        if self.fault is not None and self.fault not in faults:
-            raise key_error("fault", f"{self.fault!r} is not known. {nearest(self.fault, faults)}")
+        if self.fault is not None and self.fault not in FAULTS:
+            raise key_error("fault", f"{self.fault!r} is not known. {nearest(self.fault, FAULTS)}")
         pairs = [("min", "max")]
         if self.kind in OUTSIDE:
             pairs.append(("low", "high"))

@@ -6,7 +6,7 @@ from c_kernels._native import lib
 from controller.table import key_error, nearest
 from hil.core.phasor_signals import phasor_signals
 from hil.core.signals import MAIN, is_controllers, phases_of
-from hil.scenarios.events import NETWORK_KEYS, Event, distorting_keys
+from hil.scenarios.events import Event, distorting_keys, of_the_network
 from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.units import Unit
 
@@ -140,8 +140,9 @@ def _check_events(scenario: ScenarioFields) -> None:
 
 def _check_switching(scenario: ScenarioFields) -> None:
     """One fault at a time, and no change of the network while poles wait for their zeros."""
-    at = scenario.sample_at
-    switching = [(n, e) for n, e in enumerate(scenario.events) if e.changes.keys() & NETWORK_KEYS]
+    at, switching = scenario.sample_at, of_the_network(scenario.events).items()
+    if not switching:
+        return
     if len(switching) > MAX_NETWORK_EVENTS:
         raise key_error("events", f"change the network over {MAX_NETWORK_EVENTS} times. Use fewer.")
     faults = {n: (at(e.time_s), at(e.time_s + e.fault.clear_s)) for n, e in switching if e.fault}

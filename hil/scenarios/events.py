@@ -1,5 +1,7 @@
 """The initial conditions of a scenario, and the events that change them."""
 
+from functools import cache
+from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -159,8 +161,11 @@ class Event(SITable):
     def changes(self) -> dict[str, Any]:
         """What the event sets, by its key in per unit."""
         values = vars(self)
-        given = (per_unit_key(key) for key, x in values.items() if x is not None)
-        return {key: values[key] for key in given if key not in ("time_s", "ramp_s", "inverter")}
+        return {
+            per_unit: values[per_unit]
+            for key, per_unit in _changing_keys(frozenset(self.model_fields_set))
+            if values[key] is not None
+        }
 
     def without(self, keys: list[str]) -> Self:
         """Return a copy that leaves some of its `changes` out."""
@@ -173,6 +178,14 @@ class Event(SITable):
         return f"{changes} over {self.ramp_s:g} s" if self.ramp_s else changes
 
 
+@cache
+def _changing_keys(given: frozenset[str]) -> list[tuple[str, str]]:
+    """Return those of an event's keys that change something, each with its key in per unit."""
+    changing = given - {"time_s", "ramp_s", "inverter"}
+    return [(key, per_unit_key(key)) for key in Event.model_fields if key in changing]
+
+
+_NETWORK = attrgetter(*NETWORK_KEYS)
 _BALANCED = {key: Initial.model_fields[key].default for key in DISTORTING_KEYS}
 
 
@@ -181,6 +194,11 @@ def distorting_keys(table: SITable) -> list[str]:
     if table.model_fields_set.isdisjoint(DISTORTING_KEYS):
         return []
     return [key for key, x in _BALANCED.items() if getattr(table, key) not in (None, x)]
+
+
+def of_the_network(events: tuple[Event, ...]) -> dict[int, Event]:
+    """Return the events that have one of the NETWORK_KEYS, by their places."""
+    return {n: x for n, x in enumerate(events) if any(_NETWORK(x))}
 
 
 def _spelt(value: Any) -> str:

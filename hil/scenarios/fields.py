@@ -14,7 +14,7 @@ from hil.core.files.tables import Versioned, merged, validated
 from hil.core.phasor_signals import PhasorSignal, phasor_signals
 from hil.core.signals import MAIN, SIGNALS, column_names, phases_of
 from hil.scenarios.checks import Check
-from hil.scenarios.events import NETWORK_KEYS, Event, Initial, distorting_keys
+from hil.scenarios.events import Event, Initial, distorting_keys, of_the_network
 from hil.scenarios.source import Capture, Profile, Source
 from hil.scenarios.units import Hardware, Unit
 from plant.layout import Layout
@@ -151,8 +151,7 @@ class ScenarioFields(Hardware, Versioned):
         basic, phasors = column_names(False, []), self.phasor_columns
         wanted = [phasors[name].phase_a if name in phasors else name for name in self.named_signals]
         asked = any(signal not in basic for signal in wanted)
-        eventful = any(event.changes.keys() & NETWORK_KEYS for event in self.events)
-        bus = self.layout.bus or self.distorted or eventful or asked
+        bus = bool(self.layout.bus or self.distorted or of_the_network(self.events) or asked)
         return *column_names(bus, [unit.name for unit in self.inverters]), *phasors
 
     @property

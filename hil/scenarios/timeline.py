@@ -6,12 +6,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
+from operator import itemgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 from c_kernels._native import lib
 from controller.codes import Command
+from controller.remembered import remembered_by
 from hil.core.errors import InputError
-from hil.scenarios.events import GRID_KEYS, INPUTS, UNIT_KEYS, Event
+from hil.scenarios.events import GRID_KEYS, INPUTS, SINE_KEYS, UNIT_KEYS, Event, of_the_network
 from hil.scenarios.scenario import Scenario
 from plant.network import PHASES, Network
 from plant.sensors import CHANNELS
@@ -27,6 +29,10 @@ SENSOR_FAULTS = {
     "reads": (lib.LOOP_SENSOR_READS, 0.0),
     "offset": (lib.LOOP_SENSOR_SHIFTED, 0.0),
 }
+# Each picks some of the kernel's inputs.
+_SINE = itemgetter(*(INPUTS[key] for key in SINE_KEYS))
+_PHASE_SIZES = itemgetter(*(INPUTS[f"grid_voltage_{x}"] for x in PHASES))
+_PHASE_ANGLES = itemgetter(*(INPUTS[f"grid_angle_{x}_deg"] for x in PHASES))
 
 
 class UnitInputs(NamedTuple):
@@ -77,15 +83,9 @@ class Timeline:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        given = dict(vars(scenario.initial))
-        given["grid_frequency_hz"] = given["grid_frequency_hz"] or scenario.ratings.frequency_hz
-        self.values = [0.0] * (len(GRID_KEYS) + len(UNIT_KEYS) * len(scenario.units))
-        for key in GRID_KEYS:
-            self.values[input_number(key)] = in_kernel_units(scenario, key, given[key])
-        for n, unit in enumerate(scenario.units):
-            own = {"p_ref": unit.p_ref, "q_ref": unit.q_ref, "dc_voltage_v": unit.ratings.dc_volts}
-            for key in UNIT_KEYS:
-                self.values[input_number(key, n)] = in_kernel_units(scenario, key, own[key], n)
+        self.values = list(_grid_values(scenario))
+        for unit in scenario.units:
+            self.values += (unit.p_ref, unit.q_ref, unit.ratings.vdc)
 
         closed = PHASES if scenario.initial.breaker == "closed" else ""
         self.networks = [Network(scenario.line.impedance, scenario.load.power, closed)]
@@ -189,7 +189,7 @@ class Timeline:
     def _switchings(self) -> Iterator[Change]:
         at = self.scenario.sample_at
         steps: dict[int, dict[str, object]] = {}
-        for event in self.scenario.events:
+        for event in of_the_network(self.scenario.events).values():
             changes: dict[str, object] = {}
             if event.line:
                 changes["line"] = event.line.impedance
@@ -240,20 +240,24 @@ def in_kernel_units(scenario: Scenario, key: str, value: float, unit: int = 0) -
     return value
 
 
-def _inputs(values: list[float], running: list[bool], network: Network) -> Inputs:
-    def value(key: str, unit: int = 0) -> float:
-        return values[input_number(key, unit)]
+@remembered_by("initial", "ratings")
+def _grid_values(scenario: Scenario) -> list[float]:
+    given = dict(vars(scenario.initial))
+    given["grid_frequency_hz"] = given["grid_frequency_hz"] or scenario.ratings.frequency_hz
+    return [
+        in_kernel_units(scenario, key, given[key]) for key in sorted(GRID_KEYS, key=input_number)
+    ]
 
-    phases = (cmath.rect(value(f"grid_voltage_{x}"), value(f"grid_angle_{x}_deg")) for x in PHASES)
-    size, angle = cmath.polar(sum(phases) / 3)
-    units = (
-        UnitInputs(complex(value("p_ref", n), value("q_ref", n)), value("dc_voltage_v", n), on)
-        for n, on in enumerate(running)
-    )
-    return Inputs(
-        value("grid_voltage") * size,
-        value("grid_angle_deg") + angle,
-        value("grid_frequency_hz"),
-        tuple(units),
-        network,
-    )
+
+def _inputs(values: list[float], running: list[bool], network: Network) -> Inputs:
+    voltage, angle, omega_offset = _SINE(values)
+    if _PHASE_SIZES(values) != (1, 1, 1) or any(_PHASE_ANGLES(values)):
+        phases = map(cmath.rect, _PHASE_SIZES(values), _PHASE_ANGLES(values))
+        size, turn = cmath.polar(sum(phases) / 3)
+        voltage, angle = voltage * size, angle + turn
+    units = []
+    for n, on in enumerate(running):
+        first = lib.LOOP_P_REF + len(UNIT_KEYS) * n
+        p_ref, q_ref, vdc = values[first : first + len(UNIT_KEYS)]
+        units.append(UnitInputs(complex(p_ref, q_ref), vdc, on))
+    return Inputs(voltage, angle, omega_offset, tuple(units), network)

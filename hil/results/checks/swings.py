@@ -69,17 +69,17 @@ def lasting_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
         return None
     unrest = float(np.median(cycles["unrest"])) if forcing.periodic else 0.0
     swings = [fast_swing(cycles, forcing)]
+    later = cycles.view(float).reshape(len(cycles), -1)[len(cycles) * 2 // 3 :]
+    spans = dict(zip(cycles.dtype.names or (), (later.max(0) - later.min(0)).tolist(), strict=True))
     for signal, (name, least, noise_gain) in MEANS.items():
-        if found := slow_swing(cycles[signal], least + noise_gain * unrest):
+        least += noise_gain * unrest
+        if spans[signal] > least and (found := slow_swing(cycles[signal], least)):
             swings.append(Swing(name, *found))
     return max(filter(None, swings), key=lambda swing: swing.size, default=None)
 
 
 def slow_swing(x: Reals, least: float) -> tuple[float, bool] | None:
     """Return the last size of a swing of more than `least`, and whether it grows."""
-    later = x[len(x) * 2 // 3 :]
-    if later.max() - later.min() <= least:
-        return None
     turns = turning_points(x, least)
     sizes = np.abs(np.diff(x[turns]))
     if len(sizes) < 4:

@@ -70,4 +70,5 @@ def name_of(controller: ControllerLike) -> str:
 def is_file(controller: ControllerLike | None) -> bool:
     if controller is None or isinstance(controller, type):
         return False
-    return "://" not in os.fspath(controller) and bool(Path(controller).suffix)
+    name = os.fspath(controller)
+    return "." in name and "://" not in name and bool(Path(name).suffix)

@@ -1,6 +1,8 @@
 """Running some cases of a sweep, in vector lanes wherever they allow."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -87,21 +89,37 @@ def run_batch(
         raise BenchError(
             f"A worker has dvoc-hil {__version__}, and the sweep {version}. Make them equal."
         )
-    rows, values = [], [plan.values(case) for case in cases]
-    for test, base in plan.scenarios.items():
-        scenarios, whole = {}, _with_every_table(base)
-        for case, own in zip(cases, values, strict=True):
-            try:
-                scenarios[case] = with_values(whole, own)
-            except InputError as error:
-                rows.append(failed_row(case, test, f"It is not valid. {error}"))
-        valid = list(scenarios.values())
-        stepped = _step_many(valid, plan.plant_of(test), plan.controller, workers)
-        outcomes = [x.judgement() if isinstance(x, Session) else x for x in stepped]
-        rows += [
-            _row(case, test, outcome) for case, outcome in zip(scenarios, outcomes, strict=True)
-        ]
+    rows, values = [], {case: plan.values(case) for case in cases}
+    for test in plan.scenarios:
+        with _collector_paused():
+            rows += _rows_of(plan, test, values, workers)
     return sorted(rows, key=lambda row: row[0])
+
+
+def _rows_of(
+    plan: Plan, test: str, values: dict[int, dict[str, Any]], workers: WorkerPool
+) -> list[Row]:
+    rows, scenarios, whole = [], {}, _with_every_table(plan.scenarios[test])
+    for case, own in values.items():
+        try:
+            scenarios[case] = with_values(whole, own)
+        except InputError as error:
+            rows.append(failed_row(case, test, f"It is not valid. {error}"))
+    stepped = _step_many(list(scenarios.values()), plan.plant_of(test), plan.controller, workers)
+    outcomes = [x.judgement() if isinstance(x, Session) else x for x in stepped]
+    return rows + [_row(case, test, x) for case, x in zip(scenarios, outcomes, strict=True)]
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A batch's objects live until it ends, so to search them for garbage meanwhile is in vain."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _with_every_table(scenario: Scenario) -> Scenario:
