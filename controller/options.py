@@ -143,12 +143,11 @@ class DeadTimeCompensation(Option):
         if not dead_time_s:
             return {}
         switching_hz = stage.bridge.switching_hz or self.sample_rate_hz
-        ahead = 0.5 if self.discretization == "predictive" else 0.5 + self.delay_samples
+        lead = self.delay_samples * h if self.discretization == "predictive" else 0.0
         gains = {
             "tau": dead_time_s * switching_hz,
             "per_l": stage.ratings.omega_base / switching_hz / f.l_i,
-            "to_middle": ahead * h / f.l_i,
-            "z": (f.r_i, f.l_i),
+            "lead": (math.cos(lead), math.sin(lead)),
         }
         return {"dead_time": gains}
 

@@ -203,6 +203,6 @@ uint32_t dvoc_control_regulate(dvoc_state *state, const dvoc_settings *settings,
         dvoc_ripple_step(&state->ripple, &settings->ripple, output->duty, vdc);
     if (dvoc_on(settings->dead_time.tau))
         output->duty = dvoc_dead_time_step(&state->dead_time, &settings->dead_time, output->duty,
-                                           vdc, x.i, dvoc_sub(u, x.e), output_axis);
+                                           vdc, dvoc_park(measured->i, axis), x.i, output_axis);
     return DVOC_FAULT_NONE;
 }

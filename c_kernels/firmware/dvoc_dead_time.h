@@ -14,6 +14,10 @@
  * The current's slope then counts too. It depends on the leg's voltage and on its rank, which is
  * 1, 0 or -1 for the largest, middle and smallest duty. The 0.8 is fitted to the switched plant.
  *
+ * i is the mean of the sampled current, turned on by the lead, and the predicted one. The sample
+ * alone comes too late. But an error of 1% in a voltage sensor moves the prediction by about a
+ * width if l_i is small, and the compensation would then drive a DC at light load.
+ *
  * The pulse then has the right width, but comes late. So a sample of the current misses the mean by
  *
  *   late = clarke(swing d tau (up + down) / 2)
@@ -25,19 +29,18 @@
 
 typedef struct {
     dvoc_real tau;
-    dvoc_real per_l;     /* the switching period in per-unit time, over l_i */
-    dvoc_real to_middle; /* the time from i to the middle of the duties' time, over l_i */
-    dvoc_vec z;          /* r_i + j l_i */
+    dvoc_real per_l; /* the switching period in per-unit time, over l_i */
+    dvoc_vec lead;   /* the nominal rotation from the sample to the prediction */
 } dvoc_dead_time_gains;
 
 /* `late` is to be subtracted from the next sample of the current. */
 typedef struct { dvoc_alpha_beta late; } dvoc_dead_time_state;
 
-/* Returns the duties to apply. The current i, and the voltage across the inverter's inductor, are
- * in a frame whose d axis lies along `axis` in the middle of the time in which those duties act.
+/* Returns the duties to apply. Both currents are in the frame of the prediction, whose d axis lies
+ * along `axis` in the middle of the time in which those duties act.
  */
 dvoc_abc dvoc_dead_time_step(dvoc_dead_time_state *state, const dvoc_dead_time_gains *gains,
-                             dvoc_abc duty, dvoc_real vdc, dvoc_vec i, dvoc_vec across,
+                             dvoc_abc duty, dvoc_real vdc, dvoc_vec sampled, dvoc_vec predicted,
                              dvoc_vec axis);
 
 #endif
