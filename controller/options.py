@@ -147,6 +147,7 @@ class DeadTimeCompensation(Option):
         gains = {
             "tau": dead_time_s * switching_hz,
             "per_l": stage.ratings.omega_base / switching_hz / f.l_i,
+            "within": 0.5 if switching_hz < 0.75 * self.sample_rate_hz else 0.0,
             "lead": (math.cos(lead), math.sin(lead)),
         }
         return {"dead_time": gains}

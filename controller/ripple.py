@@ -43,7 +43,7 @@ def needs_a_fit(inverter: Inverter) -> bool:
 def fitted_ripple_gains(inverter: Inverter) -> dict[str, Any]:
     """Return the `dvoc_fitted_ripple_gains`."""
     return {
-        "fits": _fits(inverter.filter, inverter.step / inverter.periods_per_sample),
+        "fits": _fits(inverter.filter, inverter.step / inverter.periods_per_sample, inverter.step),
         "newest": 1.5 - inverter.controller.delay_samples,
         "on": 1,
         "alternates": int(inverter.periods_per_sample < 1),
@@ -51,15 +51,25 @@ def fitted_ripple_gains(inverter: Inverter) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=64)
-def _fits(f: Filter, period: float) -> list[list[float]]:
-    """Midway between centred pulses of duty d, a state with the response H to the bridge has
+def _fits(f: Filter, period: float, step: float) -> list[list[float]]:
+    """Return a row of gains for each of i, e and ig. H(s) is that state's response to the bridge.
 
-    ripple = Σ 2 Re H(j 2π n / period) · (−1)ⁿ sin(n π d) / (n π), over the harmonics n.
+    A centred pulse of duty d, less its mean, has the spectrum P = (sin(θ d) − d sin θ) / θ at
+    θ = ω period / 2. Midway between two pulses, with a sum over the harmonics θ = n π:
+
+    ripple = Σ 2 (−1)ⁿ (Re H · P + d/dt (Re H′ · P + Im H · dP/dω))
     """
-    rates, n = lcl_matrix(f, 1j * USUAL_LINE), HARMONICS
-    turning = 2j * np.pi * n[:, None, None] / period * np.eye(3)
-    responses = np.linalg.solve(turning - rates[:, :3], rates[None, :, 3:4])[..., 0]
-    ripples = 2 * (-1.0) ** n * np.sin(np.outer(DUTIES, n) * np.pi) / (n * np.pi) @ responses.real
-    x = DUTIES - 0.5
-    terms = (0.25 - x[:, None] ** 2) * np.vander(x, 4, increasing=True)
-    return list(np.linalg.lstsq(terms, ripples, rcond=None)[0].T.tolist())
+    rates, theta, d = lcl_matrix(f, 1j * USUAL_LINE), np.pi * HARMONICS, DUTIES[:, None]
+    resolvent = np.linalg.inv(2j * theta[:, None, None] / period * np.eye(3) - rates[:, :3])
+    response = resolvent @ rates[:, 3]
+    by_s = -np.einsum("nrc,nc->nr", resolvent, response)
+    weights, pulse = 2 * np.cos(theta), np.sin(theta * d) / theta
+    by_omega = period / 2 * (d * np.cos(theta * d) - d * np.cos(theta) - pulse) / theta
+    steady = weights * pulse @ response.real
+    changing = weights * pulse @ by_s.real + weights * by_omega @ response.imag
+
+    terms = d * (1 - d) * np.vander(DUTIES - 0.5, 4, increasing=True)
+    slopes = np.linalg.lstsq(d - d**3, changing, rcond=None)[0] / step
+    # With two samples in a period, each pulse has two duties, and that series does not hold.
+    gains = np.vstack([np.linalg.lstsq(terms, steady, rcond=None)[0], slopes * (period <= step)])
+    return list(gains.T.tolist())

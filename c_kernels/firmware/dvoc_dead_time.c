@@ -38,8 +38,10 @@ dvoc_abc dvoc_dead_time_step(dvoc_dead_time_state *state, const dvoc_dead_time_g
     const late_edges a = edges_of(duty.a, duty.b, duty.c, now.a, swings);
     const late_edges b = edges_of(duty.b, duty.c, duty.a, now.b, swings);
     const late_edges c = edges_of(duty.c, duty.a, duty.b, now.c, swings);
-    const dvoc_abc shifts = {duty.a * (a.up + a.down), duty.b * (b.up + b.down),
-                             duty.c * (c.up + c.down)};
+    const dvoc_real within = gains->within;
+    const dvoc_abc shifts = {(duty.a - within) * (a.up + a.down),
+                             (duty.b - within) * (b.up + b.down),
+                             (duty.c - within) * (c.up + c.down)};
     state->late = dvoc_scale(0.5f * tau * swing, dvoc_clarke(shifts));
 
     const dvoc_abc applied = {widened(duty.a, tau, a), widened(duty.b, tau, b),

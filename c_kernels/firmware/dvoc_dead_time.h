@@ -20,7 +20,9 @@
  *
  * The pulse then has the right width, but comes late. So a sample of the current misses the mean by
  *
- *   late = clarke(swing d tau (up + down) / 2)
+ *   late = clarke(swing (d - within) tau (up + down) / 2)
+ *
+ * `within` would be 0 for a sample between two pulses, and 1 for one in the middle of a pulse.
  */
 #ifndef DVOC_DEAD_TIME_H
 #define DVOC_DEAD_TIME_H
@@ -29,8 +31,9 @@
 
 typedef struct {
     dvoc_real tau;
-    dvoc_real per_l; /* the switching period in per-unit time, over l_i */
-    dvoc_vec lead;   /* the nominal rotation from the sample to the prediction */
+    dvoc_real per_l;  /* the switching period in per-unit time, over l_i */
+    dvoc_real within; /* the share of the samples that lie in the middle of a pulse */
+    dvoc_vec lead;    /* the nominal rotation from the sample to the prediction */
 } dvoc_dead_time_gains;
 
 /* `late` is to be subtracted from the next sample of the current. */

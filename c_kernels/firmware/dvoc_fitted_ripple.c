@@ -31,12 +31,15 @@ void dvoc_fitted_ripple_step(dvoc_fitted_ripple_state *state, const dvoc_fitted_
     const dvoc_real side = state->in_pulse ? -1.0f : 1.0f;
 
     for (int leg = 0; leg < 3; leg++) {
-        const dvoc_real x = state->before[leg] + gains->newest * (now[leg] - state->before[leg]);
+        const dvoc_real dx = now[leg] - state->before[leg];
+        const dvoc_real x = state->before[leg] + gains->newest * dx;
         const dvoc_real x2 = x * x, size = vdc * (0.25f - x2);
+        const dvoc_real change = vdc * dx * (0.25f - 3.0f * x * (x + 1.0f));
         state->before[leg] = now[leg];
         for (int n = 0; n < 3; n++) {
             const dvoc_ripple_fit *k = &gains->fits[n];
-            state->next[n][leg] = size * (x * (k->k1 + k->k3 * x2) + side * (k->k0 + k->k2 * x2));
+            const dvoc_real shape = x * (k->k1 + k->k3 * x2) + side * (k->k0 + k->k2 * x2);
+            state->next[n][leg] = size * shape + k->slope * change;
         }
     }
     for (int n = 0; n < 3; n++) {

@@ -1,9 +1,11 @@
 /* The switching ripple in the samples of a damped filter, or with two samples in a period.
  *
  * It takes the place of dvoc_ripple_step, whose formula knows only an undamped filter and one
- * sample. For each of i, e and ig, with x = d - 1/2 for a leg's duty d at the next sample:
+ * sample. For each of i, e and ig, with x = d - 1/2 for a leg's duty d at the next sample, and dx
+ * for its change in a sample:
  *
- *   ripple = vdc (1/4 - x^2) (k1 x + k3 x^3 + s (k0 + k2 x^2)), less its mean over the legs
+ *   steady = (1/4 - x^2) (k1 x + k3 x^3 + s (k0 + k2 x^2))
+ *   ripple = vdc (steady + slope (1/4 - 3 x (x + 1)) dx), less its mean over the legs
  *
  * s is 1 for a sample between two pulses, and -1 for one in the middle of a pulse. With two samples
  * in a period, the first sample after dvoc_init must lie between two pulses, and none may be left
@@ -14,7 +16,7 @@
 
 #include "dvoc_protection.h"
 
-typedef struct { dvoc_real k0, k1, k2, k3; } dvoc_ripple_fit;
+typedef struct { dvoc_real k0, k1, k2, k3, slope; } dvoc_ripple_fit;
 
 typedef struct {
     dvoc_word on, alternates; /* the second is 1 with two samples in a period */
