@@ -185,7 +185,16 @@ class EnteringService(Option):
         return {"service": limits}
 
 
+class InductiveDamper(Option):
+    damping_angle_deg: float = Field(default=0.0, ge=0, le=70)
+    """Adds a reactance to `damping_r`, so that their impedance has this angle. 0 is off."""
+
+    def _members(self, stage: PowerStage) -> dict[str, Any]:
+        return {"damper_x_over_r": math.tan(math.radians(self.damping_angle_deg))}
+
+
 class Options(
+    InductiveDamper,
     EnteringService,
     DeadTimeCompensation,
     Calibration,

@@ -55,6 +55,7 @@ typedef struct {
     dvoc_dead_time_gains dead_time;
     dvoc_service_limits service;
     dvoc_fitted_ripple_gains fitted_ripple;
+    dvoc_real damper_x_over_r; /* see dvoc_damper_with_reactance */
 } dvoc_settings;
 
 typedef struct {

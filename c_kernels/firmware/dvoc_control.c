@@ -132,8 +132,10 @@ static outer_loop demand_current(dvoc_state *state, const dvoc_settings *setting
     outer_loop out;
     out.e_ref = dvoc_vector(1.0f + e_offset, dvoc_constant(0.0f));
     if (dvoc_on(settings->damper.r)) {
+        dvoc_vec drop = dvoc_damper_step(&state->damper, &settings->damper, x->ig);
+        if (dvoc_on(settings->damper_x_over_r))
+            drop = dvoc_damper_with_reactance(drop, settings->damper_x_over_r);
         /* In a fault the limiter's impedance takes over, so that the current stays reactive. */
-        const dvoc_vec drop = dvoc_damper_step(&state->damper, &settings->damper, x->ig);
         out.e_ref = dvoc_add_scaled(out.e_ref, state->phase_limiter.cut - 1.0f, drop);
     }
     if (dvoc_on(settings->dc_suppression.charge)) {

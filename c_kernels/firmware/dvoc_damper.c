@@ -8,3 +8,8 @@ dvoc_vec dvoc_damper_step(dvoc_damper_state *state, const dvoc_damper_gains *gai
     state->slow = dvoc_add_scaled(state->slow, gains->follow, change);
     return dvoc_scale(gains->r, change);
 }
+
+dvoc_vec dvoc_damper_with_reactance(dvoc_vec drop, dvoc_real x_over_r)
+{
+    return dvoc_add_scaled(drop, x_over_r, dvoc_times_j(drop));
+}

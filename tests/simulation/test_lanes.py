@@ -18,7 +18,7 @@ OF_THE_BUS = {"kind": "mean", "signal": "v_mag", "from_s": 0.12, "to_s": 0.23, "
 PLAIN_LINE = {"breaker": "closed", "load": {}}
 GRID_CODE = load_tuning("grid-code")
 # A value that switches each option on. An option that is missing here fails the tests below.
-ON = GRID_CODE["controller"] | {"k_b_angle_deg": 60}
+ON = GRID_CODE["controller"] | {"k_b_angle_deg": 60, "damping_angle_deg": 15}
 
 
 def mix_of_options(dice):

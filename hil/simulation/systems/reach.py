@@ -214,6 +214,8 @@ def _gaps_of_the_law(unit: Unit) -> Iterator[Gap]:
         yield Gap(("controller.k_b",), "with controller.phase_limiter")
     if not control.k_b:
         yield Gap(("controller.k_b_angle_deg",), "without controller.k_b")
+    if not control.damping_r:
+        yield Gap(("controller.damping_angle_deg",), "without controller.damping_r")
     if control.limiter != "smooth":
         yield Gap(("controller.epsilon",), "without the smooth limiter")
     if control.limiter == "none":

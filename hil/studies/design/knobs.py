@@ -36,6 +36,7 @@ def knobs_of(inverter: Inverter) -> dict[str, Knob]:
         "predictor_line": Knob(max(predictor_line(inverter), 0.2 * f.l_i), f.l_i / 50, f.l_i * 10),
         "damping_r": Knob(0.06 + slow, 0.055, 0.8),
         "damping_time_s": Knob(0.02 + 0.035 * large + 0.3 * slow, 0.003, 0.2),
+        "damping_angle_deg": Knob(15, 2, 60),
         "p_max_time_s": Knob(0.05 + 0.04 * large, 0.02, 0.2),
         "sync_gain": Knob(0.3 + 0.15 * large, 0.05, 0.8),
         "dc_suppression": Knob(dc_suppression, 0.0003, 0.002),
