@@ -62,8 +62,14 @@ def response_time(wave: Wave, share: float, of_peak: bool) -> float | None:
     step = change(wave) if of_peak else _finished_step(wave)
     if step is None or abs(step) < LEAST_STEP:
         return None
-    reached = np.flatnonzero((wave.x - wave.before) / step >= share)
-    return float(reached[0] / wave.rate_hz) if len(reached) else None
+    shares = (wave.x - wave.before) / step
+    if not len(reached := np.flatnonzero(shares >= share)):
+        return None
+    if not (first := int(reached[0])):
+        return 0.0
+    # It passed that share between two samples.
+    early = (shares[first] - share) / (shares[first] - shares[first - 1])
+    return float((first - early) / wave.rate_hz)
 
 
 def settling_time(wave: Wave, band: float) -> float | None:

@@ -44,6 +44,8 @@ def episodes(test: Scenario) -> Iterator[Scenario]:
         state["initial"]["grid_angle_deg"] += turn_deg
         if state["initial"].get("grid_voltage", 1) < LOWEST_AT_REST:
             continue  # a protection's timers would begin in a state that no run leads to
+        if any(x.dc_voltage_v for x in events if x.time_s < from_s):
+            continue  # a run begins with the rated DC voltage
         checks = [x for check in test.checks if (x := _within(check, test, from_s, to_s))]
         yield test.changed(
             duration_s=to_s - from_s + 2 / rate,
