@@ -128,7 +128,14 @@ static plant_vec current_parts(plant_vec current, plant_vec voltage)
     return vec_scale(size < LEAST_PHASOR ? NAN : 1 / size, vec_mul(voltage, vec_conj(current)));
 }
 
-static double phasor_signal(int signal, const wave_phasors *x, const wave_phasors *voltage)
+static double lead_deg(plant_vec current, plant_vec voltage)
+{
+    const plant_vec parts = current_parts(current, voltage);
+    return vec_abs(current) < LEAST_PHASOR ? NAN : atan2(-parts.im, parts.re) * 180 / PLANT_PI;
+}
+
+static double phasor_signal(int signal, const wave_phasors *x, const wave_phasors *voltage,
+                            plant_vec z_g)
 {
     switch (signal) {
     case PHASOR_POS: return vec_abs(x->pos);
@@ -138,10 +145,9 @@ static double phasor_signal(int signal, const wave_phasors *x, const wave_phasor
     case PHASOR_POS_REACTIVE: return current_parts(x->pos, voltage->pos).im;
     case PHASOR_NEG_ACTIVE: return current_parts(x->neg, voltage->neg).re;
     case PHASOR_NEG_REACTIVE: return current_parts(x->neg, voltage->neg).im;
-    case PHASOR_NEG_LEAD_DEG: {
-        const plant_vec parts = current_parts(x->neg, voltage->neg);
-        return vec_abs(x->neg) < LEAST_PHASOR ? NAN : atan2(-parts.im, parts.re) * 180 / PLANT_PI;
-    }
+    case PHASOR_NEG_LEAD_DEG: return lead_deg(x->neg, voltage->neg);
+    case PHASOR_NEG_TERMINAL_LEAD_DEG:
+        return lead_deg(x->neg, vec_sub(voltage->neg, vec_mul(z_g, x->neg)));
     case PHASOR_NEG_RATIO: {
         const double size = vec_abs(voltage->neg);
         return size < LEAST_PHASOR ? NAN : vec_abs(x->neg) / size;
@@ -164,7 +170,7 @@ __attribute__((noinline)) void loop_phasors_take(loop_phasors *self, int64_t k, 
     for (int w = 1; w < self->wave_count; w++) found[w] = phasors_of(self, w);
     for (const loop_phasor_output *out = self->outputs; out < self->outputs + self->output_count;
          out++)
-        row[out->column] = phasor_signal(out->signal, &found[out->wave], found);
+        row[out->column] = phasor_signal(out->signal, &found[out->wave], found, self->z_g);
     if (first || ring_sample(self, self->newest)->turns >= self->last_turn.turns + 1)
         end_turn(self, found[0].pos);
 }

@@ -29,7 +29,8 @@ enum loop_phasor_signal {
     PHASOR_POS_ACTIVE, PHASOR_POS_REACTIVE,
     PHASOR_NEG_ACTIVE, PHASOR_NEG_REACTIVE,
     PHASOR_NEG_LEAD_DEG,
-    PHASOR_NEG_RATIO
+    PHASOR_NEG_RATIO,
+    PHASOR_NEG_TERMINAL_LEAD_DEG /* only of ig: against e - z_g ig */
 };
 
 /* One signal of one wave, and its place in the row. */
@@ -48,6 +49,7 @@ typedef struct {
     int waves[LOOP_MAX_WAVES]; /* the column of each one's phase a. The first is the voltage */
     const loop_phasor_output *outputs;
     int64_t first; /* the first sample that it takes */
+    plant_vec z_g; /* from the capacitor to the terminals */
 
     double nominal_step, step; /* turns in a sample. Set both before the start */
     plant_vec axis, turn;      /* exp(-j theta), and its change in a sample */

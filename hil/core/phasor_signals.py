@@ -31,5 +31,11 @@ def phasor_signals(inverters: list[str]) -> dict[str, PhasorSignal]:
         for name in inverters
         for wave in (VOLTAGE, *CURRENTS, BUS)
         for kind, word in sorted(_KINDS.items())
-        if (wave in CURRENTS or kind < lib.PHASOR_POS_ACTIVE) and (wave != BUS or name == MAIN)
+        if _has(wave, kind) and (wave != BUS or name == MAIN)
     }
+
+
+def _has(wave: str, kind: int) -> bool:
+    if kind == lib.PHASOR_NEG_TERMINAL_LEAD_DEG:
+        return wave == "ig"
+    return bool(wave in CURRENTS or kind < lib.PHASOR_POS_ACTIVE)

@@ -135,3 +135,16 @@ def test_a_signal_that_cannot_be_given_is_refused():
         steady(signals=["ig_neg_rato"])
     with pytest.raises(hil.InputError, match="signals has v_pos"):
         hil.run(steady(signals=["v_pos"]), plant="reduced")
+
+
+def test_at_the_terminals_the_negative_sequence_leads_that_of_the_bus():
+    names = ["ig_neg_terminal_lead_deg", "ig_neg_lead_deg", "v_mag"]
+    keys = {"filter": {"l_g": 0.1}, "line": {"l": 0.05}, "initial": {"grid_unbalance": 0.03}}
+    trace = hil.run(steady(duration_s=0.3, signals=names, **keys)).trace
+    turning = np.exp(-2j * np.pi * 60 * trace["time_s"][-500:])
+    ig, v = (
+        sum(np.mean(trace[f"{name}_{x}"][-500:] * turning) * TURNS[n] for n, x in enumerate("abc"))
+        for name in ("ig", "v")
+    )
+    assert trace[names[0]][-1] == approx(np.degrees(np.angle(ig / v)), abs=0.2)
+    assert abs(trace[names[0]][-1] - trace[names[1]][-1]) > 10

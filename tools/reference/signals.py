@@ -30,6 +30,8 @@ PARTS = {
     "(pos|neg)_active": "The part of each sequence of {} that is in phase with that of `e`.",
     "(pos|neg)_reactive": "The part of each sequence of {} that lags that of `e` by 90°.",
     "neg_lead_deg": "The angle by which the negative sequence of {} leads that of `e`.",
+    "neg_terminal_lead_deg": "The angle by which the negative sequence of {} leads that of the "
+    "voltage at the terminals, behind `l_g`.",
     "neg_ratio": "The negative sequence of {}, divided by that of `e`.",
 }
 MEANINGS = {

@@ -34,12 +34,15 @@ class Phasors:
         )
         ring = ffi.new("loop_phasor_sample[]", math.ceil(2 * cycle) + 3)
         self._memory += [outputs, ring]
+        scenario = self._system.scenario
+        real = scenario.layout.filters[scenario.unit_number(inverter)]
         return {
             "wave_count": len(waves),
             "waves": [place(wave) for wave in waves],
             "output_count": len(outputs),
             "outputs": outputs,
             "first": -round(SETTLING_CYCLES * cycle),
+            "z_g": (real.r_g, real.l_g),
             "nominal_step": 1 / cycle,
             "ring": ring,
             "capacity": len(ring),

@@ -93,7 +93,8 @@ class FaultScript(Script):
             expect("positive sequence", "i_pos", min=(0.8 if balanced else 0.25) * i_max)
         if not balanced:
             expect("|I2| over |V2|", "ig_neg_ratio", min=min(1.0, i_max / 1.2))
-            expect("I2 leads V2", "ig_neg_lead_deg", min=LEAD_DEG[0], max=LEAD_DEG[1])
+            # A voltage source that is hardly limited leaves its capacitor no V2 to speak of.
+            expect("I2 leads V2", "ig_neg_terminal_lead_deg", min=LEAD_DEG[0], max=LEAD_DEG[1])
 
     def fault(self, label: str, phases: str, r: float) -> None:
         for_s = self.promised_s(0.0, FAULT_S)
