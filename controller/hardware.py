@@ -3,12 +3,14 @@
 import math
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
-from controller.si import Bases, SITable, conversions
+from controller.si import IN_PER_UNIT, Bases, SITable, conversions
 from controller.table import Table, key_error
 
 LEAST_PART = 1e-3  # of an inductance or a capacitance, in per unit
+# A fast bridge may have so small a grid-side inductor. Typed in per unit, it would be henries.
+LEAST_CONVERTED_L_G = 1e-5
 
 
 class Ratings(Table):
@@ -96,10 +98,11 @@ class Filter(SITable):
     r_c_ohm: float | None = None
 
     @model_validator(mode="after")
-    def _parts_that_it_has(self) -> Self:
-        for key in ("c", "l_g"):
-            if key in self.model_fields_set and 0 < getattr(self, key) < LEAST_PART:
-                problem = f"is {getattr(self, key):g}. It must be 0, or at least {LEAST_PART:g}."
+    def _parts_that_it_has(self, info: ValidationInfo) -> Self:
+        least_l_g = LEAST_CONVERTED_L_G if info.context == IN_PER_UNIT else LEAST_PART
+        for key, least in (("c", LEAST_PART), ("l_g", least_l_g)):
+            if key in self.model_fields_set and 0 < getattr(self, key) < least:
+                problem = f"is {getattr(self, key):g}. It must be 0, or at least {least:g}."
                 raise key_error(key, f"{problem} {self.unit_hint(key)}")
         if not self.c and not self.gives("l_g"):
             vars(self)["l_g"] = 0.0

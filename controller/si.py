@@ -32,7 +32,8 @@ UNIT_NAMES = {
 }
 BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 IN_PER_UNIT = "in per unit"
-"""As the `context` of `model_dump`, it gives the per-unit keys, not the keys that were given."""
+"""As the `context` of `model_dump`, it gives the per-unit keys, not the keys that were given.
+As that of a validation, it says that those keys were not typed by a user."""
 
 _POSTPONED: ContextVar[bool] = ContextVar("postponed", default=False)
 
@@ -197,7 +198,7 @@ def _checked(table: SITable, per_unit: dict[str, Any], ratings: Rated, path: str
     given = {key: getattr(table, key) for key in table.model_fields_set - PER_UNIT_KEYS.keys()}
     try:
         with conversion_postponed():
-            return type(table).model_validate(given | per_unit)
+            return type(table).model_validate(given | per_unit, context=IN_PER_UNIT)
     except ValidationError as error:
         context = error.errors()[0].get("ctx", {})
         key, problem = context.get("key", ""), context.get("problem", error.errors()[0]["msg"])

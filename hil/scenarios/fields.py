@@ -66,8 +66,10 @@ class ScenarioFields(Hardware, Versioned):
         inherited = self.model_dump(include=tables, context=IN_PER_UNIT) if self.inverters else {}
         inherited.pop("parameters", None)  # they go with the code, which another may not share
         further = [
-            validated(Unit, merged(inherited, unit.model_dump(exclude_unset=True)), unit.name)
-            for unit in self.inverters
+            validated(
+                Unit, merged(inherited, x.model_dump(exclude_unset=True)), x.name, IN_PER_UNIT
+            )
+            for x in self.inverters
         ]
         return main, *(converted(x, x.ratings, f"inverters[{n}].") for n, x in enumerate(further))
 

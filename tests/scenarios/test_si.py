@@ -141,3 +141,14 @@ def test_a_value_that_is_allowed_but_looks_like_si_gets_a_note():
     notes = hil.run(steady(duration_s=0.01, filter={"l_g": 0.002})).notes
     assert any("If you meant 0.002 henries, write l_g_h" in note for note in notes)
     assert not hil.run(steady(duration_s=0.01, filter={"l_g_h": 0.002})).notes
+
+
+def test_a_tiny_grid_side_inductor_is_taken_in_henries_and_refused_in_per_unit():
+    scenario = rated(filter={"l_g_h": 2e-6}, inverters=[{"name": "b"}], line={"l": 0.1})
+    assert [unit.filter.l_g for unit in scenario.changed(name="again").units] == approx([2e-4] * 2)
+    for keys in (
+        {"filter": {"l_g": 2e-4}},
+        {"inverters": [{"name": "b", "filter": {"l_g": 2e-4}}]},
+    ):
+        with pytest.raises(hil.InputError, match="For henries, write l_g_h"):
+            rated(**keys)

@@ -97,10 +97,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def validated(model: type[Model], data: Any, where: str) -> Model:
+def validated(model: type[Model], data: Any, where: str, context: str | None = None) -> Model:
     """Return `data` as a `model`, or raise InputError about the first thing that is wrong."""
     try:
-        return model.model_validate(data)
+        return model.model_validate(data, context=context)
     except ValidationError as error:
         raise InputError(f"{where}: {explain(error.errors()[0])}") from None
 
