@@ -25,7 +25,7 @@ def second_order(zeta, omega=60):
 
 def test_a_first_order_step():
     step = wave(2 - 1.5 * (1 - np.exp(-T / 0.1)), before=2)
-    assert measures.response_time(step, 0.9, False) == approx(0.1 * np.log(10), abs=2e-4)
+    assert measures.response_time(step, 0.9, False) == approx(0.1 * np.log(10), abs=2e-5)
     assert measures.settling_time(step, 0.03) == approx(0.1 * np.log(50), abs=2e-4)
     assert (measures.change(step), measures.damping(step, 0.01)) == (approx(-1.5), 1)
     assert measures.overshoot(step) == approx(0, abs=1e-6)

@@ -118,3 +118,10 @@ def test_forced_ripple_is_no_part_of_a_swing(periodic, peak_to_peak):
     sines = (1 / math.sqrt(2), 0.05 / math.sqrt(2))
     cycles = np.array([(*sines, 0, 0)] * 30, [(x, float) for x in ("ripple", "unrest", "p", "q")])
     assert fast_swing(cycles, Forcing(periodic)).size == pytest.approx(peak_to_peak)
+
+
+@pytest.mark.parametrize(("at_rest", "found"), [(0.0, True), (0.01, True), (0.02, False)])
+def test_a_forced_ripple_may_come_back_to_its_size_at_rest_and_no_further(at_rest, found):
+    rows = [(ripple, 0.0005, 1, 0) for ripple in np.geomspace(0.002, 0.02, 24)]
+    cycles = np.array(rows, [(x, float) for x in ("ripple", "unrest", "p", "q")])
+    assert bool(fast_swing(cycles, Forcing(True, ripple_at_rest=at_rest))) == found

@@ -15,6 +15,8 @@ from hil.simulation.stepping.monitor import MAX_CYCLES, Monitor
 from hil.simulation.systems.system import System
 from plant.sensors import noise_rms
 
+AT_REST_CYCLES = 5
+
 
 def judge_swings(
     system: System,
@@ -32,6 +34,7 @@ def judge_swings(
         notes.append("The inputs change too often for a lasting swing to show in most of this run.")
     if monitor.units[0].cycle_count > MAX_CYCLES:
         notes.append(f"Only the last {MAX_CYCLES} cycles were searched for a lasting swing.")
+    first_change = min((change.sample for change in system.timeline.changes), default=samples)
     for n, unit in enumerate(scenario.units):
         cycles = monitor.cycles(n)
         ends = np.ascontiguousarray(cycles["sample"])
@@ -43,6 +46,9 @@ def judge_swings(
             if len(held) < LEAST_CYCLES:
                 continue
             forcing = forcings.at(interval.start, float(held["e_mag"][-1]))
+            if forcing.periodic and interval.start >= first_change:
+                calm = cycles["ripple"][: ends.searchsorted(first_change)][-AT_REST_CYCLES:]
+                forcing = forcing._replace(ripple_at_rest=float(calm.min()) if len(calm) else 0.0)
             if swing := lasting_swing(held, forcing):
                 whose = "" if unit.name == MAIN else f" of inverter {unit.name}"
                 reasons.append(

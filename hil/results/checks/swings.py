@@ -38,7 +38,8 @@ class Forcing(NamedTuple):
     """Whether anything forces a ripple, and whether that has high harmonics.
 
     `noise` is the RMS of the sensors' noise, and `step` the angle of one sample. `dead_voltage` is
-    the largest error that the dead time gives a leg.
+    the largest error that the dead time gives a leg. `ripple_at_rest` is the ripple that the run
+    had before anything happened.
     """
 
     periodic: bool = False
@@ -46,6 +47,7 @@ class Forcing(NamedTuple):
     noise: float = 0.0
     step: float = 0.0
     dead_voltage: float = 0.0
+    ripple_at_rest: float = 0.0
 
     def jitter(self, ripple: float) -> float:
         """Return how far a forced ripple of this size may differ from cycle to cycle."""
@@ -102,7 +104,7 @@ def fast_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
         before, last = cycles[-2 * count : -count], cycles[-count:]
         ripple, least = _rms(last["ripple"]), LEAST_RIPPLE + NOISE_GAIN * forcing.noise
         kind = "ripple"
-        if forcing.periodic and _may_be_forced(before, last):
+        if forcing.periodic and _may_be_forced(before, last, forcing.ripple_at_rest):
             kind, least = "unrest", least + forcing.jitter(ripple)
         # A single knock is no swing: it must go on through both.
         lasting = min(np.median(before[kind]), np.median(last[kind])) > least
@@ -113,10 +115,14 @@ def fast_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
     return None
 
 
-def _may_be_forced(before: NDArray[Any], last: NDArray[Any]) -> bool:
-    """Forced ripple does not go on growing, though it changes with the power."""
+def _may_be_forced(before: NDArray[Any], last: NDArray[Any], at_rest: float) -> bool:
+    """Forced ripple does not go on growing, though it changes with the power.
+
+    It may also come back to its size at rest, as it does when a current limit lets go.
+    """
     moved = max(abs(last[x].mean() - before[x].mean()) for x in ("p", "q"))
-    return bool(_rms(last["ripple"]) < 1.5 * _rms(before["ripple"]) + RIPPLE_PER_POWER * moved)
+    most = max(1.5 * _rms(before["ripple"]) + RIPPLE_PER_POWER * moved, GROWN * at_rest)
+    return bool(_rms(last["ripple"]) < most)
 
 
 def _rms(x: Reals) -> float:
