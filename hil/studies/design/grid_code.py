@@ -11,8 +11,8 @@ from hil.scenarios.tuning import Tables, load_tuning
 from hil.studies.design.knobs import knobs_of
 from hil.studies.design.points import Point, impedance, islands, suites_points
 from hil.studies.design.searching import GainSearch, Outcome
-from hil.studies.design.trials import FAILED_SENSORS, run_all, trials_of
-from hil.studies.suites.hardware_limits import PULSE_LIMIT, hardware_limits, lifted
+from hil.studies.design.trials import FAILED_SENSORS, WITH_GATES_OFF, run_all, trials_of
+from hil.studies.suites.hardware_limits import PULSE_LIMIT, filter_limit, hardware_limits, lifted
 from hil.studies.suites.loading import declaration_of
 
 TARGET = "grid-code"
@@ -56,10 +56,32 @@ def design_for_grid_codes(
     tighter = () if "phase_sum_max" in given.get("protection", {}) else TIGHTER_PHASE_SUMS
     level, failed_sensors = _phase_sum_max(lifted(tuning, limits), usual, tighter)
     tuning = merged(tuning, {"protection": {"phase_sum_max": level}})
+    mended = lifted(tuning, limits)
+    outcome += failed_sensors + _tried(mended, WITH_GATES_OFF)
     tests: dict[str, list[str]] = {}
-    for trial, result in outcome + failed_sensors:
+    for trial, result in outcome:
         tests.setdefault(trial.test, []).extend(result.reasons)
-    return Found(tuning, [x for x in limits if _matters(x, limits, tuning, tests)], tests)
+    limits = [x for x in limits if _matters(x, limits, tuning, tests)]
+    of_the_filter = _limits_of_the_filter(mended, outcome)
+    tests |= {test: [] for test in of_the_filter}
+    largest = sorted(of_the_filter.values(), key=lambda limit: limit.needed)[-1:]
+    return Found(tuning, limits + largest, tests)
+
+
+def _tried(tuning: Tables, tests: Sequence[str]) -> Outcome:
+    trials = trials_of(tuning, tests, but=())
+    return list(zip(trials, run_all(trials, {}), strict=True))
+
+
+def _limits_of_the_filter(tuning: Tables, outcome: Outcome) -> dict[str, HardwareLimit]:
+    """Return the failed tests that pass with more damping in the filter, each with that limit."""
+    inverter, found = declaration_of(tuning).inverter, {}
+    for test, failed in {x.test: result for x, result in outcome if result.failed}.items():
+        if limit := filter_limit(inverter, failed):
+            again = _tried(lifted(tuning, [limit]), [test.partition("/")[2]])
+            if not any(result.failed for _, result in again):
+                found[test] = limit
+    return found
 
 
 def _phase_sum_max(tuning: Tables, usual: float, tighter: Sequence[float]) -> tuple[float, Outcome]:
@@ -69,8 +91,7 @@ def _phase_sum_max(tuning: Tables, usual: float, tighter: Sequence[float]) -> tu
     """
 
     def tried(level: float, tests: Sequence[str]) -> Outcome:
-        trials = trials_of(merged(tuning, {"protection": {"phase_sum_max": level}}), tests, but=())
-        return list(zip(trials, run_all(trials, {}), strict=True))
+        return _tried(merged(tuning, {"protection": {"phase_sum_max": level}}), tests)
 
     at_usual = tried(usual, FAILED_SENSORS)
     if any(result.failed for _, result in at_usual):

@@ -21,15 +21,23 @@ from hil.studies.suites.loading import declaration_of, load_tests, plant_for
 from hil.studies.sweeps.batch import run_many
 
 FAILED_SENSORS = ("sensor-stuck-*", "sensor-lost-*")
+WITH_GATES_OFF = ("stop",)  # only the hardware bears on it
 # These test the supervisor's and the protection's logic, so the search for gains leaves them out.
 # The gains do bear on a failed sensor, but its trip level is chosen after them.
 LOGIC = (
     *("stays-off-*", "commands*", "reset", "invalid-*", "faults-while-*", "faults-in-*"),
-    *("sensor-level", "half-live-bus", "enter-*", "trip-*-[2-9]-each-phase"),
-    *("start-*", *FAILED_SENSORS),
+    *(
+        "sensor-level",
+        "half-live-bus",
+        "enter-service-delay",
+        "enter-service-ramp",
+        "trip-*-[2-9]-each-phase",
+    ),
+    *("start-*", *FAILED_SENSORS, *WITH_GATES_OFF),
 )
 HELD = "trip-*-each-phase"  # only their holds count: unbalances on the stiffest line
 STEPPED = ("voltage-steps-*",)  # each response is near its limit, so all run on both plants
+WHOLE = "voltage-steps-strong"  # its steps are so small that any ripple bears on each of them
 SLOW_HZ = 8000  # a bridge this slow has so much ripple that both plants are tried
 RIPPLED = (
     "current-limit*",
@@ -39,12 +47,14 @@ RIPPLED = (
     "island-1",
     "*phase*-weak",
     "sags-*",
+    "continuous-operation",
 )
 LONGEST_WHOLE_S, LONG_TESTS_PARTS = 27.0, 3
 WANTED_MARGIN, WEIGHT = 0.005, 2.0  # the first is a share of the room that a check gives
 MISCONDUCT, TRIP = -0.7, -3.0  # as margins
 INSTABILITIES = {r"grows at (\S+) /s": 1.0, r"it is (\S+) pu from peak to peak": 0.003}
-RUN_WORK = 75_000  # setting a run up and judging it takes as long as so many samples
+SLOW_WEIGHT = 6
+RUN_WORK = 55_000  # setting a run up and judging it takes as long as so many samples
 
 
 class Trial(NamedTuple):
@@ -62,9 +72,23 @@ class Trial(NamedTuple):
             weight = 3.0
         if self.plant == "switched":
             weight = (weight + 1) * max(1, scenario.periods_per_sample)
-        elif scenario.bridge.dead_time_s:
-            weight *= 1.6
-        return RUN_WORK + weight * scenario.sample_count
+        if scenario.bridge.dead_time_s:
+            weight *= 1.7 if self.plant == "switched" else 2.2
+        return RUN_WORK + weight * (SLOW_WEIGHT if self.is_slow else 1) * scenario.sample_count
+
+    @property
+    def is_slow(self) -> bool:
+        """With dead time, the ripple of one bridge can move the edges of another."""
+        scenario = self.scenario
+        return self.plant == "switched" and bool(scenario.inverters and scenario.bridge.dead_time_s)
+
+    def is_like(self, other: "Trial") -> bool:
+        """Whether the two are the same part of the same test, whatever their gains."""
+        own, others = (
+            (x.test, x.plant, x.scenario.duration_s, [c.name for c in x.scenario.checks])
+            for x in (self, other)
+        )
+        return own == others and self.scenario.events == other.scenario.events
 
     def parts(self, most: int = 100) -> list["Trial"]:
         """Return its episodes, or so many of them, spread over its length."""
@@ -91,7 +115,8 @@ def trials_of(
         ]
         for name, test in load_tests(suite, tuning, names).items() if names else ():
             if isinstance(test, Scenario):
-                plants = {plant_for(test, "full"), *["switched"] * (slow and _among(name, RIPPLED))}
+                rippled = name == WHOLE or (slow and _among(name, RIPPLED))
+                plants = {plant_for(test, "full"), *["switched"] * rippled}
                 for plant in sorted(plants):
                     trials += _shortened(Trial(f"{suite}/{name}", test, plant))
                 if _among(name, STEPPED):
@@ -101,9 +126,9 @@ def trials_of(
 
 
 def _shortened(whole: Trial) -> list[Trial]:
-    if fnmatch(whole.test.partition("/")[2], HELD):
+    if fnmatch(name := whole.test.partition("/")[2], HELD):
         return [whole._replace(scenario=hold) for hold in holds(whole.scenario)]
-    short = whole.scenario.duration_s <= LONGEST_WHOLE_S
+    short = whole.scenario.duration_s <= LONGEST_WHOLE_S or name == WHOLE
     return [whole] if short else whole.parts(LONG_TESTS_PARTS)
 
 

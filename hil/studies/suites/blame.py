@@ -2,17 +2,36 @@
 
 from collections.abc import Callable
 
+from controller.settings import Inverter
 from hil.results.hardware_limit import HardwareLimit
 from hil.results.result import Result
+from hil.studies.suites.hardware_limits import filter_limit, hardware_limits
 
 # It runs the tests of these names with these limits lifted.
 Rerun = Callable[[list[str], list[HardwareLimit]], dict[str, Result]]
 
 
 def with_limits_named(
-    results: dict[str, Result], limits: list[HardwareLimit], rerun: Rerun
+    results: dict[str, Result], inverter: Inverter, rerun: Rerun
 ) -> dict[str, Result]:
     """Return the results, with the same verdicts. Each names only the limits that it needs."""
+    of_the_bridge = hardware_limits(inverter)
+    named = _blamed_on(of_the_bridge, results, rerun)
+    unexplained: dict[HardwareLimit, dict[str, Result]] = {}
+    for name, result in results.items():
+        if not result.failed or named[name].hardware_limits:
+            continue
+        if limit := filter_limit(inverter, result):
+            unexplained.setdefault(limit, {})[name] = result
+    for limit, own in unexplained.items():
+        found = _blamed_on([*of_the_bridge, limit], own, rerun)
+        named |= {name: result for name, result in found.items() if result.hardware_limits}
+    return named
+
+
+def _blamed_on(
+    limits: list[HardwareLimit], results: dict[str, Result], rerun: Rerun
+) -> dict[str, Result]:
     failed = [name for name, result in results.items() if result.failed]
     if not (limits and failed):
         return results

@@ -29,7 +29,7 @@ from hil.studies.suites.blame import with_limits_named
 from hil.studies.suites.changes import Changes, changes_since
 from hil.studies.suites.declaration import NotApplicable
 from hil.studies.suites.earlier import VALIDATION_FORMAT, read_earlier
-from hil.studies.suites.hardware_limits import hardware_limits, lifted
+from hil.studies.suites.hardware_limits import lifted
 from hil.studies.suites.junit import junit_xml
 from hil.studies.suites.loading import (
     author_of,
@@ -158,8 +158,7 @@ def validate(
         return _run_all(applying, plant, controller, None, hang_s)
 
     if is_bundled(suite) and "://" not in name_of(controller):  # a board's hardware is its own
-        limits = hardware_limits(declaration_of(tuning).inverter)
-        results = with_limits_named(results, limits, rerun)
+        results = with_limits_named(results, declaration_of(tuning).inverter, rerun)
     tests = {
         name: results.get(name) or _not_applicable(name, str(x), tuning, plant, controller)
         for name, x in found.items()

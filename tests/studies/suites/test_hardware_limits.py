@@ -8,8 +8,10 @@ from pytest import approx
 import hil
 from hil.core.files.tables import merged
 from hil.scenarios.tuning import load_tuning
-from hil.studies.suites.hardware_limits import hardware_limits, ripple, uncontrolled_rise
+from hil.studies.suites.hardware_limits import hardware_limits, uncontrolled_rise
 from hil.studies.suites.loading import declaration_of, load_tests
+from hil.studies.suites.ringing import ring_after_a_stop
+from hil.studies.suites.switching_ripple import ripple
 from tests.support.designs import DESIGNS, design
 
 GRID_CODE = load_tuning("grid-code")
@@ -17,6 +19,11 @@ NO_PULSE_LIMIT = {key: x for key, x in GRID_CODE.items() if key != "bridge"}
 LOW_DC = merged(GRID_CODE, {"ratings": {"dc_voltage_v": 315}})
 NCSU_GAINS = {"kp_v": 0.67, "ki_v": 2.4, "kp_i": 1.9, "damping_r": 0.1}
 LARGE_RESISTOR = merged(merged(GRID_CODE, DESIGNS["ncsu"]), {"controller": NCSU_GAINS})
+
+UNDAMPED = {"l_i": 0.13, "r_i": 0.01, "c": 0.07, "l_g": 0.083, "r_g": 0.004}
+RINGS_AFTER_A_STOP = merged(GRID_CODE, {"filter": UNDAMPED, "ratings": {"dc_voltage_v": 365}})
+LARGE_CAPACITOR = {"l_i": 0.029, "r_i": 0.007, "c": 0.228, "l_g": 0.0076, "r_g": 0.002}
+RINGS_AFTER_A_FAULT = merged(GRID_CODE, {"filter": LARGE_CAPACITOR})
 
 
 def validated(tmp_path, tuning, suite, test):
@@ -31,6 +38,8 @@ def validated(tmp_path, tuning, suite, test):
         (LOW_DC, "ride-through", "high-voltage", "ratings.dc_voltage_v"),
         (NO_PULSE_LIMIT, "faults", "three-phase-strong", "bridge.current_limit"),
         (LARGE_RESISTOR, "firmware", "dead-time", "bridge.switching_hz"),
+        (RINGS_AFTER_A_STOP, "firmware", "stop", "filter.r_c_ohm"),
+        (RINGS_AFTER_A_FAULT, "faults", "three-phase-strong", "filter.r_c_ohm"),
     ],
 )
 def test_a_limit_is_named_and_its_value_passes_the_test(tmp_path, tuning, suite, test, key):
@@ -50,6 +59,27 @@ def test_a_limit_does_not_excuse_a_bad_tuning(tmp_path):
     assert any("it fails too" in note for note in result.notes)
 
 
+def test_an_undamped_filter_does_not_excuse_a_failure_that_no_ring_explains(tmp_path):
+    slow = merged(RINGS_AFTER_A_STOP, {"controller": {"kappa_1": 0.002}})
+    result = validated(tmp_path, slow, "firmware", "set-points")[1]
+    assert result.failed and not result.hardware_limits
+
+
+def test_the_ring_after_a_stop_is_that_of_the_plant_while_no_diode_conducts():
+    tuning = merged(RINGS_AFTER_A_STOP, {"ratings": {"dc_voltage_v": 700}})
+    stop = load_tests("firmware", tuning, ["stop"])["stop"]
+    trace = hil.run(stop.changed(record_rate_hz=10_000)).trace
+    peak = trace.between(0.205, 0.22)["e_mag"].max()
+    assert peak - 1 == approx(ring_after_a_stop(stop) - 1, rel=0.25)
+
+
+def test_the_grid_of_a_dc_sag_is_weakened_only_where_no_controller_could_hold_the_current():
+    small = {"filter": {"l_i": 0.007, "l_g": 0.001}, "ratings": {"dc_voltage_v": 423}}
+    tunings = (GRID_CODE, merged(GRID_CODE, small))
+    usual, other = (load_tests("firmware", x, ["dc-sag"])["dc-sag"] for x in tunings)
+    assert usual.line.scr == 20 > other.line.scr
+
+
 def test_the_dc_voltage_needed_is_the_peak_of_the_swell():
     (limit,) = hardware_limits(declaration_of(LOW_DC).inverter)
     assert limit.needed == approx(1.02 * 1.2 * 208 * math.sqrt(2), abs=1)
@@ -67,7 +97,7 @@ def test_the_ripple_is_that_of_the_switched_plant():
     scenario = design("epri", line={"scr": 20, "x_over_r": 6}, record_rate_hz=240_000)
     gains = {"kp_v": 1.6, "ki_v": 5.0, "kp_i": 0.7, "predictor_line": 0.24, "damping_r": 0.1}
     trace = hil.run(scenario.changed(controller=gains), plant="switched").trace
-    for signal, predicted in zip(("e_a", "ig_a"), ripple(scenario, 4000), strict=True):
+    for signal, predicted in zip(("e_a", "ig_a"), ripple(scenario, 4000)[:2], strict=True):
         lines = np.abs(np.fft.rfft(trace[signal])) * 2 / len(trace)
         assert np.linalg.norm(lines[300:]) == approx(predicted, rel=0.15)  # from 3 kHz on
 
