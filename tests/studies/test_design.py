@@ -1,4 +1,5 @@
 import math
+import re
 import shlex
 import tomllib
 
@@ -7,12 +8,17 @@ import tomli_w
 from pytest import approx
 
 import hil
+from hil.core.files.tables import merged
+from hil.scenarios.tuning import load_tuning
 from hil.studies.design.episodes import episodes, holds, responses
 from hil.studies.design.grid_code import design_for_grid_codes
 from hil.studies.design.search import Knob, Search
+from hil.studies.design.trials import INSTABILITIES
 from hil.studies.suites.loading import load_tests
 from tests.support.designs import DESIGNS, design
+from tests.support.scenarios import steady
 from tests.support.tools import cli
+from tests.support.wrapped import grid_code, run_wrapped
 
 
 def test_the_search_finds_a_narrow_window_and_keeps_its_bounds():
@@ -26,6 +32,27 @@ def test_the_search_finds_a_narrow_window_and_keeps_its_bounds():
     search.improve(lambda: True, patience=2)
     a, b = search.best.values.values()
     assert 7 <= a / b <= 7.5 and a * b >= 20 and b <= 2
+
+
+def test_the_search_takes_back_the_changes_that_it_does_not_need():
+    knobs = {key: Knob(1, 0.1, 10) for key in "abc"}
+    search = Search(knobs, lambda x, sparing: {"needs": x["b"] - 2})
+    search.start_from([{"a": 5, "b": 3, "c": 0.5}])
+    search.go_back_towards(dict.fromkeys("abc", 1))
+    assert search.best.values == {"a": 1, "b": 3, "c": 1}
+
+
+def test_the_size_of_each_kind_of_instability_gives_the_search_a_slope():
+    direct = steady(duration_s=0.002, controller={"discretization": "direct"})
+    swinging = run_wrapped(grid_code(), "in.e[0] *= 1 + 0.05 * sin(TURN * 7 * t)")
+    reasons = " ".join(hil.run(direct).reasons + swinging.reasons)
+    assert all(float(re.search(pattern, reasons)[1]) > 0 for pattern in INSTABILITIES)
+
+
+def test_no_episode_begins_where_a_test_has_raised_the_dc_voltage():
+    low = merged(load_tuning("grid-code"), {"ratings": {"dc_voltage_v": 330}})
+    test = load_tests("ride-through", low, ["repeated-excursions"])["repeated-excursions"]
+    assert all(part.initial.grid_voltage < 1.1 for part in episodes(test))
 
 
 def test_an_episode_measures_what_the_whole_test_does():

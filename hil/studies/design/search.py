@@ -74,6 +74,18 @@ class Search:
             if self.best.shortfall < 0.95 * before:
                 self._idle, until = 0, patience
 
+    def go_back_towards(self, values: Values) -> None:
+        """Undo each change from these values that `best` does not need, the largest first.
+
+        Noise in the slopes moves values for nothing, and may upset what is not watched.
+        """
+        earlier = np.log([values[key] for key in self._keys])
+        changes = np.abs(self.best.place - earlier)
+        for n in np.argsort(-changes, kind="stable")[: np.count_nonzero(changes)]:
+            tried = self._try(np.where(np.arange(len(earlier)) == n, earlier, self.best.place))
+            if tried.shortfall <= self.best.shortfall:
+                self.best = tried
+
     def _try(self, place: Reals, sparing: bool = False) -> Tried:
         rounded = [float(f"{x:.3g}") for x in np.exp(np.clip(place, self._low, self._high))]
         values = dict(zip(self._keys, rounded, strict=True))

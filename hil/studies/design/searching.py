@@ -22,9 +22,9 @@ from hil.studies.design.trials import (
 )
 
 # Work is counted in samples of the fast path, of which a core does some 3e6 in a second.
-POINT_WORK = 8_000
-MODES_WORK, ROUND_WORK, LAST_ROUND_BY = 12e6, 30e6, 200e6
-ROUNDS, MOST_ADDED = 5, 8
+POINT_WORK = 4_000
+MODES_WORK, ROUND_WORK, LAST_ROUND_BY = 12e6, 40e6, 330e6
+ATTEMPTS, MOST_ADDED = 12, 8
 # The search begins with these. Most of the gains that fail any test fail one of them.
 FIRST_TESTS = (
     *("current-limit", "set-points", "island-1", "voltage-steps-strong"),
@@ -77,32 +77,49 @@ class GainSearch:
         def trials(*only: Sequence[str]) -> list[Trial]:
             return trials_of(merged(tuning, {"controller": self._search.best.values}), *only)
 
-        self._take_up(trials(FIRST_TESTS), TIGHT)
+        self._take_up([x for x in trials(FIRST_TESTS) if not x.is_slow], TIGHT)
         rounds: list[Round] = []
-        for done in range(ROUNDS):
-            self._search.start_from([self._search.best.values, *self._guesses_after(rounds)])
+        for attempt in range(1, ATTEMPTS + 1):
+            self._search.start_from([self._search.best.values, *self._guesses(attempt, rounds)])
             self._improve(ROUND_WORK)
-            if rounds and self._search.best.values == rounds[-1].gains:
-                if self._work > LAST_ROUND_BY:
-                    break
-                continue
-            outcome, unstable = self._outcome(trials()), self._take_up_points()
-            rounds.append(Round(self._search.best.values, outcome, unstable))
-            progress((done + 1) / ROUNDS)
-            failed = sorted((x for x in outcome if x[1].failed), key=lambda x: -shortfall(x[1]))
-            if not (unstable or failed) or self._work > LAST_ROUND_BY:
+            if rounds:
+                self._search.go_back_towards(_closest(rounds).gains)
+            progress(min(max(attempt / ATTEMPTS, self._work / LAST_ROUND_BY), 1))
+            last = attempt == ATTEMPTS or self._work > LAST_ROUND_BY
+            if all(x.gains != self._search.best.values for x in rounds):
+                found = self._round(trials(), rounds, may_break_off=not last)
+                rounds += [found] if found else []
+            if last or any(not (x.unstable or x.shortfall) for x in rounds):
                 break
-            self._take_up(_one_of_each_kind(failed), 0.0)
-        best = min(rounds, key=lambda x: (x.unstable, x.shortfall))
-        return best.gains, best.outcome
+        return _closest(rounds).gains, _closest(rounds).outcome
 
-    def _guesses_after(self, rounds: list[Round]) -> list[Values]:
+    def _round(
+        self, trials: list[Trial], earlier: list[Round], may_break_off: bool
+    ) -> Round | None:
+        """Run all the trials, unless a test that has failed before fails in a new place."""
+        suspects = {trial.test for x in earlier for trial, result in x.outcome if result.failed}
+        first = self._outcome([x for x in trials if x.test in suspects])
+        if may_break_off and self._take_up_failures(first):
+            return None
+        others = self._outcome([x for x in trials if x.test not in suspects])
+        if may_break_off:
+            self._take_up_failures(others)
+        return Round(self._search.best.values, first + others, self._take_up_points())
+
+    def _guesses(self, attempt: int, rounds: list[Round]) -> list[Values]:
         """The best damped guess need not be the best in faults, so the trials judge them again."""
-        if not rounds:
+        if attempt == 1:
             return first_guesses(self._inverter)
-        if len(rounds) == 1 and (self._search.best.shortfall or rounds[0].shortfall > FAR_OFF):
+        if attempt == 2 and (self._search.best.shortfall or rounds[0].shortfall > FAR_OFF):
             return first_guesses(self._inverter) + first_guesses(self._inverter, bolder=True)
         return []
+
+    def _take_up_failures(self, outcome: Outcome) -> bool:
+        """Return whether that has made any more parts active."""
+        known = len(self._active)
+        failed = sorted((x for x in outcome if x[1].failed), key=lambda x: -shortfall(x[1]))
+        self._take_up(_one_of_each_kind(failed), 0.0)
+        return len(self._active) > known
 
     def _outcome(self, trials: list[Trial]) -> Outcome:
         self._work += sum(trial.work for trial in trials)
@@ -136,7 +153,8 @@ class GainSearch:
                     least[kind] = (margin, part)
         known = len(self._active)
         for _, part in sorted(least.values(), key=lambda x: x[0]):
-            if part not in self._active and len(self._active) < known + MOST_ADDED:
+            is_new = not any(part.is_like(x) for x in self._active)
+            if is_new and len(self._active) < known + MOST_ADDED:
                 self._active.append(part)
 
     def _improve(self, work: float) -> None:
@@ -159,6 +177,10 @@ class GainSearch:
             margins |= {(n, name): x for name, x in margins_of(result).items()}
         self._work += POINT_WORK * len(points) + sum(trial.work for trial in trials)
         return margins
+
+
+def _closest(rounds: list[Round]) -> Round:
+    return min(rounds, key=lambda x: (x.unstable, x.shortfall))
 
 
 def _margins_at(loops: Loops, point: Point) -> list[float]:
