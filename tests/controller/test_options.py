@@ -182,3 +182,46 @@ def test_a_run_in_which_it_never_starts_fails_unless_that_is_checked():
     )
     assert "still waiting at the end" in hil.run(scenario).reasons[0]
     assert hil.run(scenario.changed(checks=[{"signal": "gates", "max": 0}])).passed
+
+
+def test_a_virtual_reactance_raises_the_lines_resonance_by_its_share():
+    def resonance(angle_deg):
+        control = {"damping_angle_deg": angle_deg, "damping_time_s": 1.0, "kappa_1": 0.005}
+        rates = hil.modes(grid_code(line={"l": 0.5}, controller=control)).eigenvalues
+        near = [x.imag for x in rates if 350 < x.imag < 450 and -70 < x.real < -15]
+        assert len(near) == 1
+        return near[0]
+
+    assert resonance(45) - resonance(0) == pytest.approx(377 * 0.06 / 0.5196, rel=0.1)
+
+
+DAMPED = {
+    "filter": {"l_i": 0.04, "r_i": 0.002, "c": 0.053, "r_c": 0.1, "l_g": 0.009, "r_g": 0.0005},
+    "controller": {
+        **{"sample_rate_hz": 10_000, "kp_v": 0.81, "ki_v": 5.4, "kp_i": 0.62, "ki_i": 0.19},
+        **{"predictor_line": 0.053, "damping_r": 0.07, "limiter_clamp": 0.9},
+    },
+}
+
+
+def test_errors_of_the_voltage_sensors_do_not_upset_the_compensation_at_light_load():
+    sensors = {"e": {"gain_error": [-0.01, 0.01, -0.01]}, "vdc": {"gain_error": 0.014}}
+    keys = DAMPED | {"sensors": sensors, "bridge": {"dead_time_s": 2e-6}, "duration_s": 1.0}
+    for p_ref in (0.0, 0.06, 0.12):
+        trace = hil.run(grid_code(initial={"p_ref": p_ref}, **keys), plant="switched").trace
+        # The limits of IEEE 1547 on the second harmonic and on DC.
+        assert abs(line_at(trace, "ig", -2)) < 0.01 and largest_dc(trace) < 0.005 / math.sqrt(2)
+
+
+def test_the_samples_of_a_damped_filter_leave_no_second_harmonic():
+    def second(**controller):
+        scenario = grid_code(**DAMPED).changed(controller=controller)
+        return abs(line_at(hil.run(scenario, plant="switched").trace, "ig", -2))
+
+    assert second() < 0.05 * second(ripple_correction=False)
+
+
+def test_with_two_samples_in_a_period_the_compensation_leaves_no_second_harmonic():
+    bridge = {"dead_time_s": 2e-6, "switching_hz": 5000}
+    scenario = grid_code(**DAMPED, bridge=bridge, initial={"p_ref": 0.8})
+    assert abs(line_at(hil.run(scenario, plant="switched").trace, "ig", -2)) < 0.001

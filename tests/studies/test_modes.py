@@ -88,3 +88,15 @@ def test_the_command_prints_a_table_json_and_a_plot(tmp_path):
 def test_no_steady_state_is_a_message(controller, tmp_path):
     done = cli("modes", saved(steady(line={"l": 3}), tmp_path), "--controller", controller)
     assert done.returncode == 1 and "no steady state" in done.stderr and not done.stdout
+
+
+def test_the_steady_state_in_a_deep_sag_is_the_one_that_a_run_comes_to():
+    """The equations have a second root here, with the oscillator's amplitude at 0.12."""
+    control = {"psi_deg": 90, "kappa_1": 0.04, "kappa_2": 0.4, "k_b_angle_deg": 60}
+    control |= {"damping_r": 0.06, "p_max": 1.05, "sync_gain": 0.5}
+    keys = {"line": {"l": 0.1, "r": 0.02}, "initial": {"p_ref": 0.3, "q_ref": -0.2}}
+    events = [{"time_s": 0.01, "grid_voltage": 0.2}]
+    run = hil.run(steady(duration_s=2, controller=control, events=events, **keys))
+    found = hil.modes(run.scenario.changed(events=[], initial={"grid_voltage": 0.2}))
+    assert run.passed
+    assert found.operating_point["e_ref"] == approx(run.trace["e_ref"][-1], abs=1e-3)
