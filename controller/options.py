@@ -143,7 +143,7 @@ class DeadTimeCompensation(Option):
         if not dead_time_s:
             return {}
         switching_hz = stage.bridge.switching_hz or self.sample_rate_hz
-        lead = self.delay_samples * h if self.discretization == "predictive" else 0.0
+        lead = (self.delay_samples + 0.5) * h
         gains = {
             "tau": dead_time_s * switching_hz,
             "per_l": stage.ratings.omega_base / switching_hz / f.l_i,

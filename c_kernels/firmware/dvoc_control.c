@@ -132,9 +132,8 @@ static outer_loop demand_current(dvoc_state *state, const dvoc_settings *setting
     outer_loop out;
     out.e_ref = dvoc_vector(1.0f + e_offset, dvoc_constant(0.0f));
     if (dvoc_on(settings->damper.r)) {
-        dvoc_vec drop = dvoc_damper_step(&state->damper, &settings->damper, x->ig);
-        if (dvoc_on(settings->damper_x_over_r))
-            drop = dvoc_damper_with_reactance(drop, settings->damper_x_over_r);
+        const dvoc_vec resistive = dvoc_damper_step(&state->damper, &settings->damper, x->ig);
+        const dvoc_vec drop = dvoc_damper_with_reactance(resistive, settings->damper_x_over_r);
         /* In a fault the limiter's impedance takes over, so that the current stays reactive. */
         out.e_ref = dvoc_add_scaled(out.e_ref, state->phase_limiter.cut - 1.0f, drop);
     }
@@ -205,6 +204,6 @@ uint32_t dvoc_control_regulate(dvoc_state *state, const dvoc_settings *settings,
         dvoc_ripple_step(&state->ripple, &settings->ripple, output->duty, vdc);
     if (dvoc_on(settings->dead_time.tau))
         output->duty = dvoc_dead_time_step(&state->dead_time, &settings->dead_time, output->duty,
-                                           vdc, dvoc_park(measured->i, axis), x.i, output_axis);
+                                           vdc, measured->i, dvoc_inverse_park(x.i, output_axis));
     return DVOC_FAULT_NONE;
 }

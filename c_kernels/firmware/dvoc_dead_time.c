@@ -27,13 +27,12 @@ static inline dvoc_real widened(dvoc_real d, dvoc_real tau, late_edges late)
 }
 
 dvoc_abc dvoc_dead_time_step(dvoc_dead_time_state *state, const dvoc_dead_time_gains *gains,
-                             dvoc_abc duty, dvoc_real vdc, dvoc_vec sampled, dvoc_vec predicted,
-                             dvoc_vec axis)
+                             dvoc_abc duty, dvoc_real vdc, dvoc_vec sampled, dvoc_vec predicted)
 {
     const dvoc_real tau = gains->tau, swing = vdc * gains->per_l;
     const dvoc_real per_width = 2.0f / (tau * swing), swings = per_width * swing;
     const dvoc_vec sum = dvoc_add(dvoc_mul(gains->lead, sampled), predicted);
-    const dvoc_abc now = dvoc_inverse_clarke(dvoc_mul(sum, dvoc_scale(0.5f * per_width, axis)));
+    const dvoc_abc now = dvoc_inverse_clarke(dvoc_scale(0.5f * per_width, sum));
 
     const late_edges a = edges_of(duty.a, duty.b, duty.c, now.a, swings);
     const late_edges b = edges_of(duty.b, duty.c, duty.a, now.b, swings);

@@ -33,17 +33,16 @@ typedef struct {
     dvoc_real tau;
     dvoc_real per_l;  /* the switching period in per-unit time, over l_i */
     dvoc_real within; /* the share of the samples that lie in the middle of a pulse */
-    dvoc_vec lead;    /* the nominal rotation from the sample to the prediction */
+    dvoc_vec lead;    /* the nominal rotation from the sample to the middle of the duties' time */
 } dvoc_dead_time_gains;
 
 /* `late` is to be subtracted from the next sample of the current. */
 typedef struct { dvoc_alpha_beta late; } dvoc_dead_time_state;
 
-/* Returns the duties to apply. Both currents are in the frame of the prediction, whose d axis lies
- * along `axis` in the middle of the time in which those duties act.
+/* Returns the duties to apply. Both currents are in the stationary frame. The predicted one is
+ * for the middle of the time in which those duties act.
  */
 dvoc_abc dvoc_dead_time_step(dvoc_dead_time_state *state, const dvoc_dead_time_gains *gains,
-                             dvoc_abc duty, dvoc_real vdc, dvoc_vec sampled, dvoc_vec predicted,
-                             dvoc_vec axis);
+                             dvoc_abc duty, dvoc_real vdc, dvoc_vec sampled, dvoc_vec predicted);
 
 #endif
