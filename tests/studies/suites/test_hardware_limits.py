@@ -73,11 +73,14 @@ def test_the_ring_after_a_stop_is_that_of_the_plant_while_no_diode_conducts():
     assert peak - 1 == approx(ring_after_a_stop(stop) - 1, rel=0.25)
 
 
-def test_the_grid_of_a_dc_sag_is_weakened_only_where_no_controller_could_hold_the_current():
+def test_a_dc_sag_is_moved_only_where_no_controller_could_hold_the_current():
     small = {"filter": {"l_i": 0.007, "l_g": 0.001}, "ratings": {"dc_voltage_v": 423}}
     tunings = (GRID_CODE, merged(GRID_CODE, small))
     usual, other = (load_tests("firmware", x, ["dc-sag"])["dc-sag"] for x in tunings)
-    assert usual.line.scr == 20 > other.line.scr
+    assert (usual.line.scr, usual.initial.q_ref, usual.initial.grid_voltage) == (20, 0, 1)
+    reach = min(x.dc_voltage_v for x in other.events if x.dc_voltage_v) / (208 * math.sqrt(2))
+    forced = (other.initial.grid_voltage - reach) / (1 / other.line.scr + 0.008)
+    assert 0 < forced < math.sqrt(1.2**2 - 0.5**2)
 
 
 def test_the_dc_voltage_needed_is_the_peak_of_the_swell():

@@ -176,29 +176,36 @@ def wind_up(declared: Declaration) -> Script:
     return script
 
 
-def _into_the_modulators_limit(declared: Declaration) -> tuple[float, float, float]:
-    """Return a grid's SCR and voltage, and DC volts 3% to 5% short of what the bridge needs there.
+def _into_the_modulators_limit(declared: Declaration) -> tuple[float, dict[str, float], float]:
+    """Return an SCR, the inputs, and DC volts 3% to 5% short of what the bridge needs there.
 
-    The grid is raised only if the declared DC trip would otherwise act first. It is weakened only
-    if it would otherwise drive more than the limit into a bridge that is short of voltage.
+    The grid's voltage is raised only if the declared DC trip would otherwise act first. The grid is
+    weakened, and then Q raised, only if the grid would otherwise drive more than the limit into a
+    bridge that is short of voltage.
     """
     f, least = declared.inverter.filter, 1.01 * declared.dc_band_v[0]
-    power = 0.5 * declared.full_power
-    for scr, wanted in product((USUAL_SCR, USUAL_SCR / 2, USUAL_SCR / 4), (1.0, 1.03, 1.06, 1.09)):
+    power, found = 0.5 * declared.full_power, []
+    scrs = (USUAL_SCR, USUAL_SCR / 2, USUAL_SCR / 4)
+    for q_ref, scr, wanted in product((0.0, power), scrs, (1.0, 1.03, 1.06, 1.09)):
         grid = declared.nearest_level("voltage", "over", wanted, 0.01)
-        rest = declared.at_rest(line(scr), p_ref=power, grid_voltage=grid)
+        inputs = {"p_ref": power, "q_ref": q_ref, "grid_voltage": grid}
+        rest = declared.at_rest(line(scr), **inputs)
         needed = declared.dc_needed_v(abs(rest.e + complex(f.r_i, f.l_i) * rest.i)) if rest else 0
-        low = max(least, 0.95 * needed)
-        forced = (grid - low / declared.dc_needed_v(1)) / (1 / scr + f.l_g + f.l_i)
-        if least <= 0.97 * needed and math.hypot(power, forced) <= declared.i_max:
-            return scr, grid, low
-    raise NotApplicable("The declared DC trip acts before the modulator can limit.")
+        if least <= 0.97 * needed:
+            low = max(least, 0.95 * needed)
+            found.append((scr, inputs, low))
+            forced = (grid - low / declared.dc_needed_v(1)) / (1 / scr + f.l_g + f.l_i)
+            if math.hypot(power, forced) <= declared.i_max:
+                return found[-1]
+    if not found:
+        raise NotApplicable("The declared DC trip acts before the modulator can limit.")
+    return found[0]
 
 
 def dc_sag(declared: Declaration) -> Script:
-    scr, grid, low = _into_the_modulators_limit(declared)
+    scr, inputs, low = _into_the_modulators_limit(declared)
     title = "The DC voltage sags into the modulator's limit, and nothing winds up"
-    script = Script(declared, title, scr, p_ref=0.5 * declared.full_power, grid_voltage=grid)
+    script, grid = Script(declared, title, scr, **inputs), inputs["grid_voltage"]
     for for_s in (0.1, 1.5):
         label = f"For {for_s:g} s"
         script.do(dc_voltage_v=low, ramp_s=0.02)
