@@ -187,5 +187,5 @@ def test_a_sample_of_the_mutation_study_is_caught(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     # Each worker would run all the probes on the sound firmware for itself.
     monkeypatch.setattr("benchmarks.mutation.study.usable_cores", lambda: 1)
-    material = [x for x in study(count=8, seed=0, material_only=True) if x.effect]
+    material = [x for x in study(count=10, seed=0, material_only=True) if x.effect]
     assert len(material) >= 3 and [x.change for x in material if not x.caught_by] == []
