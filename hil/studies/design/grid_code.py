@@ -10,8 +10,8 @@ from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import Tables, load_tuning
 from hil.studies.design.knobs import knobs_of
 from hil.studies.design.points import Point, impedance, islands, suites_points
-from hil.studies.design.searching import GainSearch, Outcome
-from hil.studies.design.trials import FAILED_SENSORS, WITH_GATES_OFF, run_all, trials_of
+from hil.studies.design.searching import GainSearch
+from hil.studies.design.trials import FAILED_SENSORS, WITH_GATES_OFF, Outcome, run_all, trials_of
 from hil.studies.suites.hardware_limits import PULSE_LIMIT, filter_limit, hardware_limits, lifted
 from hil.studies.suites.loading import declaration_of
 

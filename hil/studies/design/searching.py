@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 from hil.core import interrupts
 from hil.core.files.tables import merged
-from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import Tables
 from hil.studies.design.knobs import first_guesses, knobs_of
 from hil.studies.design.points import Loops, Point, dampings
 from hil.studies.design.search import Margins, Search, Values
 from hil.studies.design.trials import (
+    Outcome,
     Trial,
     margins_by_kind,
     margins_of,
     run_all,
+    second_look,
     shortfall,
     trials_of,
 )
@@ -33,8 +34,6 @@ FIRST_TESTS = (
 TIGHT, FAR = 0.3, 0.35  # margins: one that is watched from the first, and one that no probe uses up
 FAR_OFF = 3.0  # a round's shortfall: more than a test or two
 NO_STEADY_STATE = -0.5
-
-Outcome = list[tuple[Trial, Result]]
 
 
 class Round(NamedTuple):
@@ -102,6 +101,8 @@ class GainSearch:
         if may_break_off and self._take_up_failures(first):
             return None
         others = self._outcome([x for x in trials if x.test not in suspects])
+        if not any(result.failed for _, result in first + others):
+            others += self._outcome(second_look(first + others))
         if may_break_off:
             self._take_up_failures(others)
         return Round(self._search.best.values, first + others, self._take_up_points())

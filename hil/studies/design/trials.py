@@ -50,6 +50,8 @@ RIPPLED = (
     "continuous-operation",
 )
 LONGEST_WHOLE_S, LONG_TESTS_PARTS = 27.0, 3
+THIN = 0.04  # a margin that the ripple of the switched plant may use up
+LONGEST_SECOND_LOOK_S = 200.0
 WANTED_MARGIN, WEIGHT = 0.005, 2.0  # the first is a share of the room that a check gives
 MISCONDUCT, TRIP = -0.7, -3.0  # as margins
 INSTABILITIES = {r"grows at (\S+) /s": 1.0, r"it is (\S+) pu from peak to peak": 0.003}
@@ -63,6 +65,7 @@ class Trial(NamedTuple):
     test: str
     scenario: Scenario
     plant: str
+    cut_from: Scenario | None = None
 
     @property
     def work(self) -> float:
@@ -103,6 +106,9 @@ class Trial(NamedTuple):
         return result
 
 
+Outcome = list[tuple[Trial, Result]]
+
+
 def trials_of(
     tuning: Tables, only: Sequence[str] = ("*",), but: Sequence[str] = LOGIC
 ) -> list[Trial]:
@@ -129,7 +135,28 @@ def _shortened(whole: Trial) -> list[Trial]:
     if fnmatch(name := whole.test.partition("/")[2], HELD):
         return [whole._replace(scenario=hold) for hold in holds(whole.scenario)]
     short = whole.scenario.duration_s <= LONGEST_WHOLE_S or name == WHOLE
-    return [whole] if short else whole.parts(LONG_TESTS_PARTS)
+    if short:
+        return [whole]
+    return [part._replace(cut_from=whole.scenario) for part in whole.parts(LONG_TESTS_PARTS)]
+
+
+def second_look(outcome: Outcome) -> list[Trial]:
+    """Return the trials that may still fail, though all these have passed.
+
+    They are the whole of each test that was cut, and on the switched plant each narrow pass.
+    """
+    switched = [x for x, _ in outcome if x.plant == "switched"]
+    narrow = [
+        trial._replace(plant="switched")
+        for trial, result in outcome
+        if min(margins_of(result).values()) < THIN
+    ]
+    wholes = {
+        (x.test, x.plant): Trial(x.test, x.cut_from, x.plant)
+        for x, _ in outcome
+        if x.cut_from and x.cut_from.duration_s <= LONGEST_SECOND_LOOK_S
+    }
+    return [*wholes.values(), *(x for x in narrow if not any(map(x.is_like, switched)))]
 
 
 def _among(name: str, patterns: Sequence[str]) -> bool:
