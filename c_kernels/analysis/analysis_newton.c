@@ -23,6 +23,23 @@ void analysis_jacobian(const analysis_function *function, const double *x)
     }
 }
 
+/* Forward differences take half the work, and are good enough to find the way to a root. */
+static void rough_jacobian(const analysis_function *function, const double *x)
+{
+    const int n = function->size;
+    const double per_step = 1 / function->step;
+    double moved[ANALYSIS_MAX], here[ANALYSIS_MAX];
+    memcpy(moved, x, (size_t)n * sizeof *x);
+    function->f(function->context, x, here);
+    for (int m = 0; m < n; m++) {
+        double *column = function->jacobian + m * n;
+        moved[m] = x[m] + function->step;
+        function->f(function->context, moved, column);
+        moved[m] = x[m];
+        for (int k = 0; k < n; k++) column[k] = (column[k] - here[k]) * per_step;
+    }
+}
+
 static void swap(double *x, double *y)
 {
     const double kept = *x;
@@ -83,7 +100,7 @@ int analysis_find_root(const analysis_function *function, double *x, double tole
 
     for (int jacobians = 0; kept || jacobians < MOST_JACOBIANS;) {
         if (!kept) {
-            analysis_jacobian(function, x);
+            rough_jacobian(function, x);
             jacobians++;
             if (!(sign = factor(function->jacobian, n, pivots))) return 0;
             length = newton_step(function, pivots, x, move);

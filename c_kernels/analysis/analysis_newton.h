@@ -8,7 +8,7 @@ typedef struct {
     int size;
     void (*f)(void *context, const double *x, double *y);
     void *context;
-    double step;      /* of the central differences */
+    double step;      /* of the differences */
     double *jacobian; /* room for size x size values */
 } analysis_function;
 

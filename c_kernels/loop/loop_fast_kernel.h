@@ -10,10 +10,10 @@
 #include "../firmware/dvoc.h"
 #include "../plant/plant_single.h"
 
-#define LOOP_BURST 128
+#define LOOP_BURST 256
 #define LOOP_MAX_LANES 16
 /* Room for a value of each lane at each sample, and a little more, against cache conflicts. */
-#define LOOP_CELLS 2064
+#define LOOP_CELLS 4112
 
 /* It consists of plant_reals alone. */
 typedef struct {
