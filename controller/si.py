@@ -21,6 +21,11 @@ SI_KEYS = (
     *("range_v", "offset_v", "noise_rms_v", "range_a", "offset_a", "noise_rms_a"),
 )
 PER_UNIT_KEYS = {key: key.rpartition("_")[0] for key in SI_KEYS}
+_OTHER_FORMS = {
+    key: {same, *(x for x in SI_KEYS if PER_UNIT_KEYS[x] == same)} - {key}
+    for si_key, same in PER_UNIT_KEYS.items()
+    for key in (si_key, same)
+}
 UNIT_NAMES = {
     "h": "henries",
     "f": "farads",
@@ -71,8 +76,16 @@ def per_unit_key(key: str) -> str:
 
 def without_other_form(table: dict[str, Any], key: str) -> dict[str, Any]:
     """Return a table without the key that says the same as `key` in other units."""
-    same = per_unit_key(key)
-    return {name: x for name, x in table.items() if name == key or per_unit_key(name) != same}
+    others = _OTHER_FORMS.get(key, ())
+    return {name: x for name, x in table.items() if name not in others}
+
+
+def given_values(table: Table) -> dict[str, Any]:
+    """Return the keys of a table as they were given. The tables within it stay tables."""
+    values, keys = vars(table), table.model_fields_set
+    if in_si := keys & PER_UNIT_KEYS.keys():
+        keys = keys - {PER_UNIT_KEYS[key] for key in in_si if values[key] is not None}
+    return {key: values[key] for key in keys}
 
 
 class SITable(Table):

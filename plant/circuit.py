@@ -1,7 +1,6 @@
 """The topologies that a run goes through."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -100,8 +99,8 @@ def _is_single(layout: Layout, network: Network) -> bool:
 
 def _first_on_the_way(before: Network, goal: Network) -> Network:
     faulted = goal if goal.fault else before
-    return replace(
-        faulted, line=before.line, load=goal.load, breaker=goal.breaker or before.breaker
+    return faulted._replace(
+        line=before.line, load=goal.load, breaker=goal.breaker or before.breaker
     )
 
 

@@ -20,7 +20,6 @@ When a switch opens, the currents that remain may not add up to 0. An impulse of
 them at once, and conserves their flux: x becomes x − P K x.
 """
 
-from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -40,8 +39,7 @@ LEAST_LINE_L = 1e-5
 LEAST_LOAD_L = 1e-4  # as a share of the load's impedance
 
 
-@dataclass(frozen=True)
-class Network:
+class Network(NamedTuple):
     """One topology. `breaker` and `fault` name the phases in which they conduct."""
 
     line: complex = 0j
@@ -63,9 +61,9 @@ class Network:
     def without(self, switch: str, phase: str) -> "Network":
         """Return what remains when one pole of the "breaker" or the "fault" has opened."""
         if switch == "breaker":
-            return replace(self, breaker=self.breaker.replace(phase, ""))
+            return self._replace(breaker=self.breaker.replace(phase, ""))
         left = self.fault.replace(phase, "")
-        return replace(self, fault=left if self.grounded or len(left) > 1 else "")
+        return self._replace(fault=left if self.grounded or len(left) > 1 else "")
 
 
 class StateSpace(NamedTuple):

@@ -1,7 +1,7 @@
 """A scenario's keys, and what follows from them."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated
 
 from pydantic import Field
@@ -21,6 +21,7 @@ from plant.layout import Layout
 from plant.settings import Line, Load
 
 MAX_DURATION_S = 7 * 86400
+HARDWARE = set(Hardware.model_fields)
 
 
 class ScenarioFields(Hardware, Versioned):
@@ -60,10 +61,12 @@ class ScenarioFields(Hardware, Versioned):
     @cached_property
     def units(self) -> tuple[Unit, ...]:
         """Every inverter, the main one first, with all its settings filled in."""
-        tables = set(Hardware.model_fields)
-        start = {key: getattr(self.initial, key) for key in ("p_ref", "q_ref", "state")}
-        main = Unit.model_construct(name=MAIN, **start, **{x: getattr(self, x) for x in tables})
-        inherited = self.model_dump(include=tables, context=IN_PER_UNIT) if self.inverters else {}
+        tables, initial = {key: getattr(self, key) for key in HARDWARE}, self.initial
+        start = {"p_ref": initial.p_ref, "q_ref": initial.q_ref, "state": initial.state}
+        main = _main_unit().model_copy(update=tables | start)
+        if not self.inverters:
+            return (main,)
+        inherited = self.model_dump(include=HARDWARE, context=IN_PER_UNIT)
         inherited.pop("parameters", None)  # they go with the code, which another may not share
         further = [
             validated(
@@ -191,6 +194,12 @@ class ScenarioFields(Hardware, Versioned):
             check: One of the scenario's `checks`.
         """
         return range(self.sample_at(check.from_s), self.sample_at(check.to_s or self.duration_s))
+
+
+@cache
+def _main_unit() -> Unit:
+    """To copy it is quicker than to construct another."""
+    return Unit.model_construct(name=MAIN)
 
 
 def _first_tick(time_s: float, rate_hz: float) -> int:

@@ -2,13 +2,12 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from pydantic import BaseModel
-
-from controller.si import per_unit_key, without_other_form
+from controller.si import given_values, per_unit_key, without_other_form
+from controller.table import Table
 from hil.core.errors import InputError
 from hil.scenarios.scenario import Scenario
 
@@ -19,7 +18,7 @@ PARAMETER = re.compile(r"((?:inverters\[\d+\]\.)?parameters)\.(.+)", re.IGNORECA
 
 def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     changes: dict[str, Any] = {}
-    refuse_twice(values)
+    refuse_twice(tuple(values))
     for path, value in values.items():
         first, *rest = _steps(path)
         name = str(first)
@@ -41,7 +40,8 @@ def _steps(path: str) -> tuple[str | int, ...]:
     return (*steps, parameter[2]) if parameter else steps
 
 
-def refuse_twice(paths: Iterable[str]) -> None:
+@lru_cache(maxsize=64)
+def refuse_twice(paths: tuple[str, ...]) -> None:
     """Refuse two spellings of one key, of which only the later would count."""
     seen = set()
     for path in paths:
@@ -55,8 +55,8 @@ def _replaced(old: Any, steps: list[str | int], value: Any, path: str) -> Any:
     if not steps:
         return value
     step, *rest = steps
-    if isinstance(old, BaseModel):
-        old = old.model_dump(exclude_unset=True)
+    if isinstance(old, Table):
+        old = given_values(old)
     if isinstance(step, str):
         table = without_other_form(old, step) if isinstance(old, dict) else {}
         return table | {step: _replaced(table.get(step), rest, value, path)}

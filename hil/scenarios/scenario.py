@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import PrivateAttr, model_validator
 
+from controller.si import given_values
 from hil.core.files.tables import merged, validated
 from hil.core.signals import MAIN
 from hil.scenarios.consistency import refuse_contradictions
@@ -12,11 +13,13 @@ from hil.scenarios.events import Event
 from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.origin import Origin
 
+NO_ORIGIN = Origin()
+
 
 class Scenario(ScenarioFields):
     """The content of a scenario file. Tables may be given as dicts, and lists of them as lists."""
 
-    _origin: Origin = PrivateAttr(default_factory=Origin)
+    _origin: Origin = PrivateAttr(default_factory=lambda: NO_ORIGIN)
 
     def changed(self, **changes: Any) -> Self:
         """Return a copy with some keys changed, such as `changed(controller={"k_b": 0})`.
@@ -24,12 +27,8 @@ class Scenario(ScenarioFields):
         Args:
             changes: The new [keys](keys.md), in their own units. A table keeps its other keys.
         """
-        given = {key: getattr(self, key) for key in self.model_fields_set}
-        opened = self.model_dump(
-            include={key for key, x in changes.items() if isinstance(x, dict)}, exclude_unset=True
-        )
-        copy = validated(type(self), merged(given | opened, changes), self.name)
-        copy._origin = self._origin
+        copy = validated(type(self), merged(given_values(self), changes), self.name)
+        copy.__pydantic_private__ = {**(self.__pydantic_private__ or {})}  # its origin
         return copy
 
     def with_later_events(self, events: Iterable[Event]) -> Self:

@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from operator import itemgetter
@@ -33,6 +32,9 @@ SENSOR_FAULTS = {
 _SINE = itemgetter(*(INPUTS[key] for key in SINE_KEYS))
 _PHASE_SIZES = itemgetter(*(INPUTS[f"grid_voltage_{x}"] for x in PHASES))
 _PHASE_ANGLES = itemgetter(*(INPUTS[f"grid_angle_{x}_deg"] for x in PHASES))
+
+# At which sample which inverter began to run, or ceased to.
+ModeChange = tuple[int, int, bool]
 
 
 class UnitInputs(NamedTuple):
@@ -92,6 +94,7 @@ class Timeline:
         changes = [change for event in scenario.events for change in changes_of(scenario, event)]
         self.notes: list[str] = []
         self.replay: Replay | None = None
+        self._holds: dict[tuple[ModeChange, ...], list[tuple[range, Inputs]]] = {}
         self._taken = {
             change.target: "an event" for change in changes if change.action == lib.LOOP_SET
         }
@@ -113,12 +116,15 @@ class Timeline:
 
     def add_live(self, events: Iterable[Event]) -> None:
         self.changes += [change for event in events for change in changes_of(self.scenario, event)]
+        self._holds.clear()
 
-    def holds(self, modes: Iterable[tuple[int, int, bool]] = ()) -> Iterator[tuple[range, Inputs]]:
-        """Yield each interval of samples over which nothing changes, with its inputs.
+    def holds(self, modes: Iterable[ModeChange] = ()) -> list[tuple[range, Inputs]]:
+        """Return each interval of samples over which nothing changes, with its inputs."""
+        if (key := tuple(modes)) not in self._holds:
+            self._holds[key] = list(self._find_holds(key))
+        return self._holds[key]
 
-        `modes` tell at which sample which inverter began or ceased to run.
-        """
+    def _find_holds(self, modes: Iterable[ModeChange]) -> Iterator[tuple[range, Inputs]]:
         values, network, settled = list(self.values), self.networks[0], [0] * (len(self.values) + 1)
         running = [unit.running for unit in self.initial.units]
         steps = [c for c in self.changes if c.action in (lib.LOOP_SET, lib.LOOP_SWITCH)]
@@ -206,7 +212,7 @@ class Timeline:
                 steps.setdefault(at(event.time_s), {}).update(changes)
         for sample in sorted(steps):
             if sample < self.scenario.sample_count:
-                self.networks.append(replace(self.networks[-1], **steps[sample]))  # type: ignore[arg-type]
+                self.networks.append(self.networks[-1]._replace(**steps[sample]))  # type: ignore[arg-type]
                 yield Change(sample, 0, lib.LOOP_SWITCH, len(self.networks) - 1, 0)
 
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import AfterValidator, BaseModel, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from controller.si import without_other_form
+from controller.si import given_values, without_other_form
 from controller.table import Table, key_error
 from hil.core.errors import InputError
 from hil.core.files.text import read_text
@@ -115,12 +115,18 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     for key in changes.keys() - base.keys():
         result = without_other_form(result, key)
     for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
-        if both_tables and key == "line" and value:
-            by_ratio = bool(value.keys() & {"scr", "x_over_r"})
-            both_tables = by_ratio == (base[key].get("scr") is not None)
-        result[key] = merged(base[key], value) if both_tables else value
+        old = base.get(key) if isinstance(value, dict) else None
+        if isinstance(old, Table):
+            old = given_values(old)
+        if isinstance(old, dict) and not (key == "line" and _is_other_form(old, value)):
+            value = merged(old, value)
+        result[key] = value
     return result
+
+
+def _is_other_form(line: dict[str, Any], changes: dict[str, Any]) -> bool:
+    by_ratio = "scr" in changes or "x_over_r" in changes
+    return bool(changes) and by_ratio != (line.get("scr") is not None)
 
 
 def explain(error: ErrorDetails) -> str:

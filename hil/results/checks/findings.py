@@ -22,7 +22,7 @@ from hil.results.checks.results import (
 from hil.results.checks.spectrum import Spectrum
 from hil.results.checks.start_up import judge_start_up, start_up_trips, start_up_windows
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.timeline import Inputs
+from hil.scenarios.timeline import Inputs, ModeChange
 from hil.simulation.stepping.monitor import Monitor
 from hil.simulation.stepping.windows import Seen, Window
 from hil.simulation.systems.system import System
@@ -179,7 +179,7 @@ def _judge_start_up(
 
 
 def _points_in_service(
-    system: System, modes: list[tuple[int, int, bool]], samples: int
+    system: System, modes: list[ModeChange], samples: int
 ) -> list[tuple[range, Inputs]]:
     """Return the inputs that were held while some inverter ran, and no fault was on."""
     points = [(range(0), system.timeline.initial), *system.timeline.holds(modes)]

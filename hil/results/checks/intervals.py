@@ -1,10 +1,9 @@
 """The intervals of a run in which nothing new happens, so that any swing must die away."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import pairwise
-
-import numpy as np
 
 from c_kernels._native import lib
 from hil.core.signals import MAIN
@@ -37,17 +36,16 @@ def judge_swings(
     first_change = min((change.sample for change in system.timeline.changes), default=samples)
     for n, unit in enumerate(scenario.units):
         cycles = monitor.cycles(n)
-        ends = np.ascontiguousarray(cycles["sample"])
+        ends = cycles["sample"].tolist()
         for interval in intervals:
             if not _runs(unit, transitions, interval.start / rate):
                 continue
-            first, end = ends.searchsorted([interval.start, interval.stop])
-            held = cycles[first + 1 : end]
+            held = cycles[bisect_left(ends, interval.start) + 1 : bisect_left(ends, interval.stop)]
             if len(held) < LEAST_CYCLES:
                 continue
             forcing = forcings.at(interval.start, float(held["e_mag"][-1]))
             if forcing.periodic and interval.start >= first_change:
-                calm = cycles["ripple"][: ends.searchsorted(first_change)][-AT_REST_CYCLES:]
+                calm = cycles["ripple"][: bisect_left(ends, first_change)][-AT_REST_CYCLES:]
                 forcing = forcing._replace(ripple_at_rest=float(calm.min()) if len(calm) else 0.0)
             if swing := lasting_swing(held, forcing):
                 whose = "" if unit.name == MAIN else f" of inverter {unit.name}"

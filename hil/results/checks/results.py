@@ -119,7 +119,7 @@ class Transition(BaseModel):
     inverter: str = MAIN
 
 
-@dataclass(frozen=True)
+@dataclass
 class Evidence:
     """All that checks are judged on. `slips` has each inverter's count, if the run is complete."""
 

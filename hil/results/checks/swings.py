@@ -71,11 +71,11 @@ def lasting_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
         return None
     unrest = float(np.median(cycles["unrest"])) if forcing.periodic else 0.0
     swings = [fast_swing(cycles, forcing)]
-    later = cycles.view(float).reshape(len(cycles), -1)[len(cycles) * 2 // 3 :]
-    spans = dict(zip(cycles.dtype.names or (), (later.max(0) - later.min(0)).tolist(), strict=True))
+    later = cycles[len(cycles) * 2 // 3 :]
     for signal, (name, least, noise_gain) in MEANS.items():
         least += noise_gain * unrest
-        if spans[signal] > least and (found := slow_swing(cycles[signal], least)):
+        values = later[signal].tolist()  # so few are quicker to search as a list
+        if max(values) - min(values) > least and (found := slow_swing(cycles[signal], least)):
             swings.append(Swing(name, *found))
     return max(filter(None, swings), key=lambda swing: swing.size, default=None)
 
@@ -98,7 +98,7 @@ def slow_swing(x: Reals, least: float) -> tuple[float, bool] | None:
 def fast_swing(cycles: NDArray[Any], forcing: Forcing) -> Swing | None:
     """Compare the last third with the one before; and the last few cycles, for a late start."""
     few = LEAST_CYCLES // 3
-    if cycles["ripple"][-few:].min() <= LEAST_RIPPLE:
+    if min(cycles["ripple"][-few:].tolist()) <= LEAST_RIPPLE:
         return None
     for count, least_ratio in ((len(cycles) // 3, DECAYED), (few, GROWN)):
         before, last = cycles[-2 * count : -count], cycles[-count:]

@@ -1,7 +1,6 @@
 """What the loop is asked to monitor for the checks, and what it then saw."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,7 @@ class Window(NamedTuple):
     kept: bool = False
 
 
-@dataclass(frozen=True)
-class Seen:
+class Seen(NamedTuple):
     """`whole` says that every sample came, and was a number. `kept` has NaN for the others."""
 
     whole: bool

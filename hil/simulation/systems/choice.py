@@ -50,7 +50,8 @@ def _sampled_system(
     given: Scenario, plant: str, controller: ControllerLike, realtime: Realtime | None
 ) -> SampledSystem:
     programs = _programs(given, controller, realtime)
-    scenario, attached = given, dict[int, Attached]()
+    scenario = given
+    attached: dict[int, Attached] = {}
     if programs:
         from hil.simulation.controllers import fitting
 

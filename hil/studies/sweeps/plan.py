@@ -107,7 +107,7 @@ class Plan:
         if any("parameters." in key.lower() for key in self.keys):
             test, scenario = samples[0]  # only the controller knows whether the names are right
             build_system(scenario, self.plant_of(test), self.controller)
-        refuse_twice([*fixed, *self.keys])
+        refuse_twice((*fixed, *self.keys))
         for key in self.keys:
             if key.lower().startswith(OF_THE_TRACE):
                 raise InputError(
