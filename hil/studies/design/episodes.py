@@ -1,6 +1,6 @@
 """A long test, cut into short ones that each begin at rest, just before a disturbance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +10,7 @@ from hil.scenarios.scenario import Scenario
 
 REST_S = 0.95  # so long after an event, the inverter counts as at rest
 LOWEST_AT_REST = 0.9
-LEAD_S, LONGEST_S, HOLD_S = 0.05, 3.0, 6.0
+LEAD_S, GLIMPSE_S, LONGEST_S, HOLD_S = 0.05, 0.5, 3.0, 6.0
 CARRIED_OVER = {*GRID_KEYS, "p_ref", "q_ref"}
 CAN_BE_CUT_SHORT = ("range", "peak_to_peak", "total_time_outside")
 
@@ -37,13 +37,16 @@ def episodes(test: Scenario) -> Iterator[Scenario]:
     for begin_s, next_s in zip(begins, [*begins[1:], test.duration_s], strict=False):
         from_s = (test.sample_at(begin_s) - test.sample_at(LEAD_S)) / rate
         own = [event for event in events if begin_s <= event.time_s < next_s]
-        to_s = min(next_s, own[-1].time_s + LONGEST_S)
+        to_s = min(next_s, _end_after(own[-1].time_s, test.checks))
         # The source is turned on by the time that is cut away, which keeps the point on the wave.
         turn_deg = 360 * (from_s * test.ratings.frequency_hz % 1)
         state = _state_at(from_s, test, events)
         state["initial"]["grid_angle_deg"] += turn_deg
         if state["initial"].get("grid_voltage", 1) < LOWEST_AT_REST:
-            continue  # a protection's timers would begin in a state that no run leads to
+            # A protection's timers would begin in a state that no run leads to.
+            if (own[0].grid_voltage or 0) < LOWEST_AT_REST or not own[0].ramp_s:
+                continue
+            state["initial"]["grid_voltage"] = 1.0
         if any(x.dc_voltage_v for x in events if x.time_s < from_s):
             continue  # a run begins with the rated DC voltage
         checks = [x for check in test.checks if (x := _within(check, test, from_s, to_s))]
@@ -55,12 +58,27 @@ def episodes(test: Scenario) -> Iterator[Scenario]:
         )
 
 
+def _end_after(event_s: float, checks: Sequence[Check]) -> float:
+    """An episode goes on a little into each check that waits a few seconds for it to settle."""
+    begins = [x.from_s for x in checks if x.kind in CAN_BE_CUT_SHORT]
+    waiting = [x + GLIMPSE_S for x in begins if x < event_s + HOLD_S]
+    return max([event_s + LONGEST_S, *waiting])
+
+
 def responses(test: Scenario) -> Iterator[Scenario]:
     """Yield the first instants of each episode that has a response time to keep."""
     for part in episodes(test):
         if checks := [check for check in part.checks if check.kind == "response_time"]:
             end_s = max(check.to_s or part.duration_s for check in checks)
             yield part.changed(duration_s=min(end_s + LEAD_S, part.duration_s), checks=checks)
+
+
+def first_trip(test: Scenario) -> Scenario:
+    """Return the test up to the first trip that it expects."""
+    trip = next(check for check in test.checks if check.kind == "trip")
+    end_s = trip.to_s or test.duration_s
+    events = [event for event in test.events if event.time_s < end_s]
+    return test.changed(duration_s=end_s, events=events, checks=[trip])
 
 
 def holds(test: Scenario) -> Iterator[Scenario]:

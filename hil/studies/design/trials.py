@@ -15,7 +15,7 @@ from hil.results.checks.margins import rooms
 from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import Tables
-from hil.studies.design.episodes import can_be_cut, episodes, holds, responses
+from hil.studies.design.episodes import can_be_cut, episodes, first_trip, holds, responses
 from hil.studies.suites.bundle import SUITES, bundled_tests
 from hil.studies.suites.loading import declaration_of, load_tests, plant_for
 from hil.studies.sweeps.batch import run_many
@@ -25,16 +25,13 @@ WITH_GATES_OFF = ("stop",)  # only the hardware bears on it
 # These test the supervisor's and the protection's logic, so the search for gains leaves them out.
 # The gains do bear on a failed sensor, but its trip level is chosen after them.
 LOGIC = (
-    *("stays-off-*", "commands*", "reset", "invalid-*", "faults-while-*", "faults-in-*"),
-    *(
-        "sensor-level",
-        "half-live-bus",
-        "enter-service-delay",
-        "enter-service-ramp",
-        "trip-*-[2-9]-each-phase",
-    ),
-    *("start-*", *FAILED_SENSORS, *WITH_GATES_OFF),
+    *("stays-off-[!a]*", "stays-off-ac-under-voltage", "commands*", "reset", "invalid-*"),
+    *("faults-while-*", "faults-in-*", "sensor-level", "half-live-bus", "start-*"),
+    *("enter-service-delay", "enter-service-ramp", "trip-*-[2-9]-each-phase"),
+    *FAILED_SENSORS,
+    *WITH_GATES_OFF,
 )
+SWELL = "stays-off-ac-over-voltage"  # only its trip counts, which a ringing limiter delays
 HELD = "trip-*-each-phase"  # only their holds count: unbalances on the stiffest line
 STEPPED = ("voltage-steps-*",)  # each response is near its limit, so all run on both plants
 WHOLE = "voltage-steps-strong"  # its steps are so small that any ripple bears on each of them
@@ -134,6 +131,8 @@ def trials_of(
 def _shortened(whole: Trial) -> list[Trial]:
     if fnmatch(name := whole.test.partition("/")[2], HELD):
         return [whole._replace(scenario=hold) for hold in holds(whole.scenario)]
+    if name == SWELL:
+        return [whole._replace(scenario=first_trip(whole.scenario))]
     short = whole.scenario.duration_s <= LONGEST_WHOLE_S or name == WHOLE
     if short:
         return [whole]

@@ -26,10 +26,11 @@ class Ripple(NamedTuple):
     peak: float  # in the inverter-side current
 
 
-# What the suites leave room for. The peak's room depends on the current limit.
-ROOM = Ripple(0.03, 0.005, 0.0028, 0.006, math.inf)
+# What the suites leave room for. The peak's room depends on the current limit. They allow 3% of
+# distortion in the voltage, but its samples lie near the ripple's peaks, and so show more of it.
+ROOM = Ripple(0.024, 0.005, 0.0028, 0.006, math.inf)
 WORDS = (
-    "the ripple alone is {:.1%} of the rated voltage, and the suites leave room for {:.0%}",
+    "the ripple alone is {:.1%} of the rated voltage, and the suites leave room for {:.1%}",
     "the ripple alone is {:.2%} of the rated current, and the suites leave room for {:.1%}",
     "a sideband is a harmonic of {:.2%} of the rated current, and there is room for {:.2%}",
     "the ripple in the samples changes by {:.3f} pu from SCR 20 to 50, and {:.3f} pu would do",
