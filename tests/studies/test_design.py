@@ -10,10 +10,10 @@ from pytest import approx
 import hil
 from hil.core.files.tables import merged
 from hil.scenarios.tuning import load_tuning
-from hil.studies.design.episodes import episodes, holds, responses
+from hil.studies.design.episodes import episodes, first_trip, holds, responses
 from hil.studies.design.grid_code import design_for_grid_codes
 from hil.studies.design.search import Knob, Search
-from hil.studies.design.trials import INSTABILITIES
+from hil.studies.design.trials import INSTABILITIES, Trial, second_look, trials_of
 from hil.studies.suites.loading import load_tests
 from tests.support.designs import DESIGNS, design
 from tests.support.scenarios import steady
@@ -63,6 +63,37 @@ def test_an_episode_measures_what_the_whole_test_does():
     assert [x.value for x in part.checks] == approx(
         [whole[x.name, x.bound] for x in part.checks], rel=0.01, abs=0.005
     )
+
+
+def test_an_episode_reaches_a_check_that_waits_for_it_to_settle():
+    name = "continuous-operation"
+    parts = list(episodes(load_tests("ride-through", "grid-code", [name])[name]))
+    checked = {check.name for part in parts for check in part.checks}
+    assert {"At 0.88 pu, P out: at rest", "At 1.1 pu, P out: at rest"} <= checked
+    assert all(part.duration_s < 5 and hil.run(part).passed for part in parts)
+
+
+def test_the_first_trip_of_a_long_test_comes_as_in_the_whole_one():
+    name = "stays-off-ac-over-voltage"
+    test = load_tests("firmware", "grid-code", [name])[name]
+    part = first_trip(test)
+    assert part.duration_s < 1 < test.duration_s
+    assert hil.run(part).checks == hil.run(test.changed(checks=part.checks)).checks
+
+
+def test_a_narrow_pass_and_a_cut_test_get_a_second_look():
+    def outcome(most):
+        check = {"kind": "mean", "signal": "e_mag", "max": most}
+        trial = Trial(f"up to {most}", steady(duration_s=0.05, checks=[check]), "full")
+        return trial, trial.run({})
+
+    cut = [(x, x.run({})) for x in trials_of(load_tuning("grid-code"), ["strength-steps"])]
+    assert max(trial.scenario.duration_s for trial, _ in cut) < 10
+    again = second_look([outcome(1.02), outcome(1.5), *cut])
+    assert [(x.test, x.plant, x.scenario.duration_s > 60) for x in again] == [
+        ("grid-forming/strength-steps", "full", True),
+        ("up to 1.02", "switched", False),
+    ]
 
 
 def test_a_published_design_is_tuned_from_its_data_sheet(tmp_path):
