@@ -142,9 +142,12 @@ class Declaration:
         return min(max(wanted, min(low + margin, 1)), max(high - margin, 1))
 
     def idle_source(self, scr: float) -> float:
-        """Return the source that gives 1 pu with the gates off. The capacitor raises it."""
+        """Return the source that gives 1 pu at the terminals with the gates off.
+
+        The capacitor's current raises the voltage along the line, and further along `l_g`.
+        """
         filter_ = self.inverter.filter
-        return 1 - filter_.c * (1 / scr + filter_.l_g)
+        return (1 - filter_.c * (1 / scr + filter_.l_g)) / (1 - filter_.c * filter_.l_g)
 
     def source_to_start_on(self, wanted: float, scr: float) -> float:
         """Return `wanted`, or else the nearest source at which it is sure to join the bus."""

@@ -86,6 +86,21 @@ def test_the_tests_that_start_wait_for_a_long_delay_and_ramp_in_a_narrow_window(
     assert found.tests["firmware/commands"].scenario.run_in_s == 5 + 3 + 6 + 1
 
 
+def test_the_window_is_tried_at_the_terminals_of_a_large_filter(tmp_path):
+    """With the gates off, this capacitor stands 1.7% above the terminals."""
+    tables = load_tuning("grid-code") | {"filter": {"c": 0.14, "l_g": 0.12}}
+    (tmp_path / "large.toml").write_text(tomli_w.dumps(tables))
+    name = "enter-service-window"
+    test = load_tests("power-quality", tmp_path / "large.toml", [name])[name]
+    trace = hil.run(test).trace
+    waits = {check.name: check for check in test.checks}
+    for voltage in (0.907, 1.1):
+        wait = waits[f"At {voltage} pu: the gates stay off"]
+        during = trace.between(wait.from_s, wait.to_s)
+        assert during["v_mag"].mean() == pytest.approx(voltage, abs=1e-3)
+        assert not during["gates"].any()
+
+
 def test_what_the_tuning_does_not_promise_is_not_asked(tuning):
     def reasons(suite, given):
         tests = load_tests(suite, given).items()
