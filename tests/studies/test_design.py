@@ -81,6 +81,17 @@ def test_the_first_trip_of_a_long_test_comes_as_in_the_whole_one():
     assert hil.run(part).checks == hil.run(test.changed(checks=part.checks)).checks
 
 
+def test_a_slow_bridge_is_tried_on_both_plants_in_a_swell_and_on_the_stiffest_line():
+    def switched(tuning):
+        trials = trials_of(tuning, ["*ac-over-voltage", "unbalanced-dips"])
+        return {x.test.partition("/")[2] for x in trials if x.plant == "switched"}
+
+    fast = load_tuning("grid-code")
+    assert switched(fast) == {"stays-off-ac-over-voltage"}
+    slow = merged(fast, {"bridge": {"switching_hz": 5000}})
+    assert switched(slow) - switched(fast) == {"ac-over-voltage", "unbalanced-dips"}
+
+
 def test_a_narrow_pass_and_a_cut_test_get_a_second_look():
     def outcome(most):
         check = {"kind": "mean", "signal": "e_mag", "max": most}

@@ -45,6 +45,8 @@ RIPPLED = (
     "*phase*-weak",
     "sags-*",
     "continuous-operation",
+    "unbalanced-dips",
+    "ac-over-voltage",
 )
 LONGEST_WHOLE_S, LONG_TESTS_PARTS = 27.0, 3
 THIN = 0.04  # a margin that the ripple of the switched plant may use up
@@ -118,7 +120,7 @@ def trials_of(
         ]
         for name, test in load_tests(suite, tuning, names).items() if names else ():
             if isinstance(test, Scenario):
-                rippled = name == WHOLE or (slow and _among(name, RIPPLED))
+                rippled = name in (WHOLE, SWELL) or (slow and _among(name, RIPPLED))
                 plants = {plant_for(test, "full"), *["switched"] * rippled}
                 for plant in sorted(plants):
                     trials += _shortened(Trial(f"{suite}/{name}", test, plant))
