@@ -99,17 +99,18 @@ def end_of(scenarios, wide):
     ]
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(6))
 def test_any_cases_have_the_same_bits_on_every_path(seed):
     dice = np.random.default_rng(seed)
-    scenarios = batch(dice)
+    scenarios = [*batch(dice), steady(duration_s=0.3, checks=CHECKS)]  # a mix may fail them all
     ordinary = end_of(scenarios, None)
     for most in LANES_MODULES:
         assert end_of(scenarios, vector_lanes(most)) == ordinary
     assert [hil.run(x).checks for x in scenarios[:3]] == [
         x.checks for x in run_many(scenarios[:3], "full", "firmware")
     ]
-    outcomes = {(x["verdict"], " tripped " in str(x["reasons"])) for *_, x in ordinary}
+    assert len({summary["verdict"] for *_, summary in ordinary}) == 2
+    outcomes = {(x["verdict"], " tripped " in str(x["reasons"])) for *_, x in ordinary[:-1]}
     assert len(outcomes) >= 2
 
 
