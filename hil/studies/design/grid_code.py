@@ -69,8 +69,7 @@ def design_for_grid_codes(
 
 
 def _tried(tuning: Tables, tests: Sequence[str]) -> Outcome:
-    trials = trials_of(tuning, tests, but=())
-    return list(zip(trials, run_all(trials, {}), strict=True))
+    return run_all(trials_of(tuning, tests, but=()), {})
 
 
 def _limits_of_the_filter(tuning: Tables, outcome: Outcome) -> dict[str, HardwareLimit]:

@@ -124,7 +124,7 @@ class GainSearch:
 
     def _outcome(self, trials: list[Trial]) -> Outcome:
         self._work += sum(trial.work for trial in trials)
-        return list(zip(trials, run_all(trials, self._search.best.values), strict=True))
+        return run_all(trials, self._search.best.values)
 
     def _take_up_points(self) -> bool:
         loops = Loops(self._inverter.changed(controller=self._search.best.values))
@@ -174,7 +174,7 @@ class GainSearch:
         margins: dict[Hashable, float] = {}
         for point in points:
             margins |= {(point, n): x for n, x in enumerate(_margins_at(loops, point))}
-        for n, result in zip(numbers, run_all(trials, gains), strict=True):
+        for n, (_, result) in zip(numbers, run_all(trials, gains), strict=True):
             margins |= {(n, name): x for name, x in margins_of(result).items()}
         self._work += POINT_WORK * len(points) + sum(trial.work for trial in trials)
         return margins

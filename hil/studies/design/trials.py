@@ -164,11 +164,11 @@ def _among(name: str, patterns: Sequence[str]) -> bool:
     return any(fnmatch(name, pattern) for pattern in patterns)
 
 
-def run_all(trials: Sequence[Trial], gains: dict[str, float]) -> list[Result]:
+def run_all(trials: Sequence[Trial], gains: dict[str, float]) -> Outcome:
     with interrupts.deferred(), ThreadPoolExecutor(usable_cores()) as threads:
         try:
             running = [threads.submit(trial.run, gains) for trial in trials]
-            return [interrupts.result_of(future) for future in running]
+            return list(zip(trials, map(interrupts.result_of, running), strict=True))
         except BaseException:
             threads.shutdown(cancel_futures=True)
             raise

@@ -11,7 +11,7 @@ from hil.core.files.tables import merged
 from hil.results.hardware_limit import HardwareLimit
 from hil.results.result import Result
 from hil.scenarios.tuning import Tables
-from hil.studies.suites.ringing import harmful_ring, resistors, ring_after_a_fault
+from hil.studies.suites.ringing import bridge_voltage, harmful_ring, resistors, ring_after_a_fault
 from hil.studies.suites.switching_ripple import ripple_limit
 
 HIGHEST_VOLTAGE = 1.2  # that the suites ask it to ride through
@@ -49,7 +49,7 @@ def _dc_voltage(inverter: Inverter) -> HardwareLimit | None:
     why = "the grid's swells" if voltage == HIGHEST_VOLTAGE else "its rated reactive current"
     return HardwareLimit(
         name="the DC voltage is too low",
-        reason=f"From {ratings.dc_volts:g} V the bridge can make {ratings.vdc / math.sqrt(3):.3f} "
+        reason=f"From {ratings.dc_volts:g} V the bridge can make {bridge_voltage(ratings):.3f} "
         f"pu, and it needs {voltage:.3g} pu for {why}, with 2% of room for control.",
         key="ratings.dc_voltage_v",
         given=ratings.dc_volts,
@@ -83,7 +83,7 @@ def _pulse_limit(inverter: Inverter) -> HardwareLimit | None:
     elif rung > trip:
         peak = rung
         cause = f"As a fault clears, the capacitor can ring up to {voltage:.2f} pu. The bridge can "
-        cause += f"oppose {inverter.ratings.vdc / math.sqrt(3):.2f} pu, so that"
+        cause += f"oppose {bridge_voltage(inverter.ratings):.2f} pu, so that"
     else:
         return None
     return HardwareLimit(

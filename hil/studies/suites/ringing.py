@@ -3,7 +3,7 @@
 import math
 
 from controller.codes import Fault
-from controller.hardware import Filter
+from controller.hardware import Filter, Ratings
 from controller.settings import Inverter
 from hil.results.result import Result
 from hil.studies.suites.declared.causes import LEAST_COUPLING
@@ -16,12 +16,17 @@ LEAST_DAMPING = 0.1
 RESISTORS = (0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56, 0.8, 1.1, 1.5)
 
 
+def bridge_voltage(ratings: Ratings) -> float:
+    """Return the most that the bridge can make in a phase. Above that its diodes conduct."""
+    return ratings.vdc / math.sqrt(3)
+
+
 def ring_after_a_fault(inverter: Inverter) -> tuple[float, float]:
     """Return the peaks of the voltage and of the current when a strong grid comes back.
 
     The bridge draws `i_max` from the capacitor, and more while it cannot oppose its voltage.
     """
-    f, most = inverter.filter, inverter.ratings.vdc / math.sqrt(3)
+    f, most = inverter.filter, bridge_voltage(inverter.ratings)
     l_g, r_g, i_max = f.l_g + STRONG_GRID.imag, f.r_g + STRONG_GRID.real, inverter.controller.i_max
     step = min(math.sqrt(min(l_g, f.l_i) * f.c), min(l_g, f.l_i) / (f.r_c + 1e-9)) / 10
     charge, drawn, fed, peaks = 0.0, i_max, 0.0, (0.0, i_max)
@@ -57,7 +62,7 @@ def resistors(f: Filter) -> list[float]:
 def harmful_ring(inverter: Inverter, failed: Result) -> str | None:
     """Return a sentence on a ring that may have failed this test, and that no controller stops."""
     f, ratings, events = inverter.filter, inverter.ratings, failed.scenario.events
-    most, trip = ratings.vdc / math.sqrt(3), inverter.protection.current_max
+    most, trip = bridge_voltage(ratings), inverter.protection.current_max
     unexpected = not any(check.kind == "trip" for check in failed.scenario.checks)
     if unexpected and any(x.fault == Fault.OVER_CURRENT for x in failed.transitions):
         voltage, current = ring_after_a_fault(inverter)
