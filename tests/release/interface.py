@@ -28,6 +28,7 @@ MODULES = ("hil", "hil.pytest_plugin", "controller", "controller.blocks", "contr
 PACKAGES = ("hil", "controller", "plant")
 TABLES = {"tuning": Tuning, "map": RegisterMap, "link": LinkOptions, "modbus": ModbusOptions}
 REQUIRED = "required"
+RISING = ("hil.Result.version",)  # with each release
 PLAIN = (bool, int, float, str, type(None))
 
 
@@ -166,7 +167,7 @@ def losses(released, present):
     return [
         name
         for name, old in released.items()
-        if name not in present or not _still_holds(old, present[name])
+        if name not in present or not (name in RISING or _still_holds(old, present[name]))
     ]
 
 

@@ -19,7 +19,7 @@ from hil.studies.sweeps.plan import Plan
 
 SWEEP_FORMAT = 1
 # It rises with each release that may change a verdict. The first release wrote none.
-VERDICT_RULES = 2
+VERDICT_RULES = 3
 
 
 def scenario_file(folder: Path, test: str) -> Path:
@@ -41,17 +41,15 @@ class Journal:
             for test, scenario in plan.scenarios.items()
         }
         stored = {key: value for key, value in vars(plan).items() if key != "suite"}
-        added = {"rules": VERDICT_RULES, "controller_sha256": code_sha256}
-        head = {"format": SWEEP_FORMAT, "version": __version__, **added}
-        asked = json.dumps({**head, **stored, "scenarios": texts})
+        made_by = {"version": __version__, "rules": VERDICT_RULES, "controller_sha256": code_sha256}
+        asked = json.dumps({"format": SWEEP_FORMAT, **made_by, **stored, "scenarios": texts})
         if resume and (folder / PLAN).exists():
             begun = _json_or_none(read_text(folder / PLAN, 2**30))
-            if not isinstance(begun, dict) or json.loads(asked) != begun | added:
-                raise InputError(
-                    f"{folder} holds another sweep, or one of another version. Give the same "
-                    "arguments."
-                )
-            if begun.get("controller_sha256", code_sha256) != code_sha256:
+            if not isinstance(begun, dict) or json.loads(asked) != begun | made_by:
+                raise InputError(f"{folder} holds another sweep. Give the same arguments.")
+            # A new release may bring a new firmware. The note on an earlier release covers that.
+            upgraded = plan.controller == "firmware" and begun.get("version") != __version__
+            if not upgraded and begun.get("controller_sha256", code_sha256) != code_sha256:
                 raise InputError(
                     f"The controller's code has changed since the sweep in {folder} began, so its "
                     "cases would not be of one controller. Use --overwrite instead of --resume."
@@ -60,7 +58,7 @@ class Journal:
                 check_free(folder / name, overwrite=True)
             with writing_to(folder):
                 self._scan()
-            if self.places and begun.get("rules") != VERDICT_RULES:
+            if self.places and (upgraded or begun.get("rules") != VERDICT_RULES):
                 self.notes.append(
                     "An earlier release began this sweep, and its cases keep the verdicts that it "
                     "gave. Some of those would fail today. To judge them again, use --overwrite."
