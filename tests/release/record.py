@@ -16,7 +16,7 @@ import hil
 from hil.lab.device.table import SERVED, lay_out
 from tests.lab.devices import emulated
 from tests.release import firmware, interface
-from tests.release.stored import GATE, GRID, SAG, read_registers
+from tests.release.stored import GATE, GRID, SAG, SCAN, read_registers
 from tests.support.tools import HIL, must
 
 EXAMPLES = Path(hil.__file__).parents[1] / "examples"
@@ -38,6 +38,7 @@ def record_folders():
     with suppress(KeyboardInterrupt):
         hil.sweep(GATE, grid=GRID, jobs=1, out="interrupted-sweep", progress=interrupt)
     hil.validate("firmware", only=["stop"], out="validation")
+    hil.scan(GATE, out="scan", **SCAN)
     for page in Path().glob("*/report.html"):
         page.write_text(re.sub(r"<script.*?</script>", "", page.read_text(), flags=re.DOTALL))
 
@@ -76,7 +77,7 @@ def record(scratch):
         write_json(name, describe())
     record_folders()
     record_registers(scratch)
-    hil.tune(frequency_droop=0.02, scr_min=3, scr_max=10).save("tuning.toml")
+    hil.tune(scr_min=5, scr_max=6).save("tuning.toml")
     hil.export_firmware(None, scratch / "export")
     Path("firmware.json").write_text(json.dumps(firmware.describe(scratch / "export"), indent=1))
     for name in ("example.c", "hil_controller.h"):
@@ -84,6 +85,7 @@ def record(scratch):
     record_exports(scratch)
     for name in ("droop.c", "droop.py", "register_map.toml"):
         shutil.copy(EXAMPLES / name, name)
+    shutil.copytree(EXAMPLES / "three_interfaces", "three_interfaces")
 
 
 if __name__ == "__main__":
