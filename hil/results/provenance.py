@@ -136,6 +136,8 @@ def _files_of(scenarios: Iterable[Scenario]) -> Iterator[InputFile]:
             # The bench's checksum stands for its own scenarios, of which a suite has many.
             if file.role != "scenario" or not Path(file.path).is_relative_to(ROOT / "hil"):
                 yield file
+        if scenario.standard:
+            yield from scenario.standard._origin.files
         for unit in scenario.inverters:
             if unit.code and is_file(unit.code):
                 yield from (replace(x, role=f"controller of {unit.name}") for x in _code(unit.code))

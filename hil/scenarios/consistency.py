@@ -30,6 +30,7 @@ def refuse_contradictions(scenario: ScenarioFields) -> None:
 @per_setup
 def _check_inverters(scenario: ScenarioFields) -> None:
     _check_rates(scenario)
+    _check_standard(scenario)
     names = [MAIN, *(unit.name for unit in scenario.inverters)]
     for n, unit in enumerate(scenario.units):
         prefix = f"inverters[{n - 1}]." if n else ""
@@ -62,6 +63,16 @@ def _check_frequency(scenario: ScenarioFields, where: str, frequency_hz: float |
         raise key_error(
             f"{where}.grid_frequency_hz",
             f"is {frequency_hz:g}. It must be within 50% of the rated {rated:g} Hz.",
+        )
+
+
+def _check_standard(scenario: ScenarioFields) -> None:
+    standard, hz = scenario.standard, scenario.ratings.frequency_hz
+    if standard and standard.frequency_hz != hz:
+        raise key_error(
+            "standard",
+            f"is {standard.name}, which is for {standard.frequency_hz:g} Hz, but "
+            f"ratings.frequency_hz is {hz:g}. Change one of the two.",
         )
 
 

@@ -18,6 +18,7 @@ from hil.core.signals import MAIN, SIGNALS, column_names, phases_of
 from hil.scenarios.checks import Check
 from hil.scenarios.events import Event, Initial, changes_the_network, distorting_keys
 from hil.scenarios.source import Capture, Profile, Source
+from hil.scenarios.standard_file import GivenStandard
 from hil.scenarios.units import Hardware, Unit
 from plant.layout import Layout
 from plant.settings import Line, Load
@@ -64,6 +65,8 @@ class ScenarioFields(Hardware, Versioned):
     """Measurements that the report draws over the simulated signals."""
     checks: Annotated[tuple[Check, ...], Listed] = Field(default=(), max_length=1000)
     """The limits that the run must keep."""
+    standard: GivenStandard = None
+    """The name or the file of a [standard](standards.md). It says where the gates may pause."""
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """What has been worked out from the keys is left behind, because they may change."""

@@ -31,7 +31,9 @@ def given_keys(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in vars(table).items():
         if key not in table.model_fields_set:
             continue
-        if isinstance(value, BaseModel):
+        if key == "standard" and value:  # it is given as a whole
+            yield key, value.name
+        elif isinstance(value, BaseModel):
             yield from given_keys(value, f"{prefix}{key}.")
         elif value is not None:
             yield prefix + key, value

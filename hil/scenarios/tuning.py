@@ -12,10 +12,11 @@ from controller.si import per_unit_key
 from controller.table import nearest
 from hil.core.errors import InputError
 from hil.core.files.checksums import input_file
-from hil.core.files.tables import Versioned, merged, read_toml, validated
+from hil.core.files.tables import Versioned, merged, read_toml, relative_to, validated
 from hil.scenarios.checks import UNITS as TIMES_AND_RATIOS
 from hil.scenarios.origin import Origin, given_keys
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.standard_file import GivenStandard
 from plant.settings import Sensors
 
 BUNDLED = Path(__file__).with_name("tunings")
@@ -31,6 +32,8 @@ class Tuning(Inverter, Versioned):
     """The tuning's name."""
     sensors: Sensors = Field(default_factory=Sensors)
     """The errors of the controller's sensors."""
+    standard: GivenStandard = None
+    """The name or the file of the [standard](standards.md) that the tuning must meet."""
 
     def _conversions(self) -> dict[str, object]:
         """Without ratings of its own, its SI keys wait for those of a scenario."""
@@ -53,8 +56,10 @@ def load_tuning(name_or_file: TuningLike) -> Tables:
     path = _tuning_file(name_or_file)
     if not (data := read_toml(path)):
         raise InputError(f"{path} is empty. For the defaults, use --tuning paper.")
-    tuning = validated(Tuning, data, str(path))
-    return tuning.model_dump(exclude_unset=True, exclude={"name", "format"})
+    with relative_to(path.parent):
+        tuning = validated(Tuning, data, str(path))
+    tables = tuning.model_dump(exclude_unset=True, exclude={"name", "format"})
+    return tables | ({"standard": tuning.standard.reference()} if tuning.standard else {})
 
 
 def tuned(scenario: Scenario, name_or_file: TuningLike) -> Scenario:
@@ -64,9 +69,13 @@ def tuned(scenario: Scenario, name_or_file: TuningLike) -> Scenario:
     stays the same test in per unit. Its SI keys, such as `p_ref_w`, keep their values.
     """
     tuning = load_tuning(name_or_file)
-    result = _overlaid(scenario, tuning)
+    parsed = validated(Tuning, tuning, "the tuning")
+    # A standard replaces the scenario's as a whole.
+    result = _overlaid(
+        scenario, tuning | ({"standard": parsed.standard} if parsed.standard else {})
+    )
     before, after = dict(given_keys(scenario)), dict(given_keys(result))
-    declared = dict(given_keys(Tuning(**tuning)))
+    declared = dict(given_keys(parsed))
     moved = {path: value for path, value in before.items() if after.get(path) != value}
     lost = {_quantity(path): path for path in moved if path not in after}
     for path in declared:  # it may have replaced the same quantity in other units
