@@ -158,6 +158,11 @@ def conversion_postponed() -> Iterator[None]:
         _POSTPONED.reset(token)
 
 
+def ratings_may_change() -> bool:
+    """Return whether this is within `conversion_postponed`."""
+    return _POSTPONED.get()
+
+
 def converted(table: AnyTable, ratings: Rated, path: str = "") -> AnyTable:
     """Return a table whose per-unit keys follow from its SI keys, and so in the tables within it.
 

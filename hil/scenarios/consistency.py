@@ -3,6 +3,7 @@
 import math
 
 from c_kernels._native import lib
+from controller.si import ratings_may_change
 from controller.table import key_error, nearest
 from hil.core.phasor_signals import phasor_signals
 from hil.core.signals import MAIN, is_controllers, phases_of
@@ -21,6 +22,8 @@ OPENING_CYCLES = 2  # the time that poles are given to find a current zero
 
 def refuse_contradictions(scenario: ScenarioFields) -> None:
     _check_inverters(scenario)
+    _check_standard(scenario)
+    _check_frequency(scenario, "initial", scenario.initial.grid_frequency_hz)
     _check_events(scenario)
     _check_switching(scenario)
     _check_zero_sequence(scenario)
@@ -30,14 +33,12 @@ def refuse_contradictions(scenario: ScenarioFields) -> None:
 @per_setup
 def _check_inverters(scenario: ScenarioFields) -> None:
     _check_rates(scenario)
-    _check_standard(scenario)
     names = [MAIN, *(unit.name for unit in scenario.inverters)]
     for n, unit in enumerate(scenario.units):
         prefix = f"inverters[{n - 1}]." if n else ""
         if unit.name in names[:n]:
             raise key_error(f"{prefix}name", "is taken. Choose another.")
         _check_unit(scenario, unit, prefix)
-    _check_frequency(scenario, "initial", scenario.initial.grid_frequency_hz)
 
 
 @per_setup
@@ -56,7 +57,7 @@ def check_event(scenario: ScenarioFields, event: Event, where: str) -> None:
 
 
 def _check_frequency(scenario: ScenarioFields, where: str, frequency_hz: float | None) -> None:
-    if frequency_hz is None:
+    if frequency_hz is None or ratings_may_change():
         return
     rated = scenario.ratings.frequency_hz
     if not 0.5 * rated <= frequency_hz <= 1.5 * rated:
@@ -68,7 +69,7 @@ def _check_frequency(scenario: ScenarioFields, where: str, frequency_hz: float |
 
 def _check_standard(scenario: ScenarioFields) -> None:
     standard, hz = scenario.standard, scenario.ratings.frequency_hz
-    if standard and standard.frequency_hz != hz:
+    if standard and standard.frequency_hz != hz and not ratings_may_change():
         raise key_error(
             "standard",
             f"is {standard.name}, which is for {standard.frequency_hz:g} Hz, but "

@@ -6,14 +6,12 @@ from typing import Any
 
 from pydantic import Field
 
-from controller.hardware import Ratings
 from controller.settings import Inverter
 from controller.si import per_unit_key
 from controller.table import nearest
 from hil.core.errors import InputError
 from hil.core.files.checksums import input_file
-from hil.core.files.tables import Versioned, merged, read_toml, relative_to, validated
-from hil.scenarios.checks import UNITS as TIMES_AND_RATIOS
+from hil.core.files.tables import Versioned, read_toml, relative_to, validated
 from hil.scenarios.origin import Origin, given_keys
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.standard_file import GivenStandard
@@ -65,15 +63,12 @@ def load_tuning(name_or_file: TuningLike) -> Tables:
 def tuned(scenario: Scenario, name_or_file: TuningLike) -> Scenario:
     """Return the scenario with a tuning's keys in place of its own.
 
-    Where the ratings change, the scenario's hertz, DC volts and VA change with them, so that it
-    stays the same test in per unit. Its SI keys, such as `p_ref_w`, keep their values.
+    Its other keys keep their values, in per unit or in SI, whatever the tuning's ratings.
     """
     tuning = load_tuning(name_or_file)
     parsed = validated(Tuning, tuning, "the tuning")
-    # A standard replaces the scenario's as a whole.
-    result = _overlaid(
-        scenario, tuning | ({"standard": parsed.standard} if parsed.standard else {})
-    )
+    whole = {"standard": parsed.standard} if parsed.standard else {}  # no key of another stays
+    result = scenario.changed(**tuning | whole)
     before, after = dict(given_keys(scenario)), dict(given_keys(result))
     declared = dict(given_keys(parsed))
     moved = {path: value for path, value in before.items() if after.get(path) != value}
@@ -87,7 +82,6 @@ def tuned(scenario: Scenario, name_or_file: TuningLike) -> Scenario:
         tuned={**earlier.tuned, **declared},
         replaced={path: moved[path] for path in declared if path in moved} | dict(earlier.replaced),
         own=earlier.own | (declared.keys() & before.keys() - earlier.tuned.keys()),
-        rescaled=earlier.rescaled or bool(moved.keys() - declared.keys()),
         files=(*earlier.files, *(input_file("tuning", path) for path in read)),
     )
     return result
@@ -121,43 +115,8 @@ def tuning_notes(scenario: Scenario) -> list[str]:
     ]
     if replaced:
         notes.append(f"The tuning replaced the scenario's {', '.join(replaced)}.")
-    if origin.rescaled:
-        notes.append("The scenario's hertz, DC volts and VA were scaled to the tuning's ratings.")
     return notes
 
 
 def _spelt(value: Any) -> str:
     return f"{value:.9g}" if isinstance(value, float) else str(value).lower()
-
-
-def _overlaid(scenario: Scenario, tuning: dict[str, Any]) -> Scenario:
-    old = scenario.ratings
-    new = Ratings(**old.model_dump() | tuning.get("ratings", {}))
-    if new == old:
-        return scenario.changed(**tuning)
-    ratios = {
-        "frequency_": new.frequency_hz / old.frequency_hz,
-        "dc_voltage_": new.dc_volts / old.dc_volts,
-        "power_va": new.power_va / old.power_va,
-    }
-    data = _rescaled(scenario.model_dump(exclude_unset=True, exclude_none=True), ratios)
-    return validated(Scenario, merged(data, tuning), scenario.name)
-
-
-def _rescaled(data: Any, ratios: dict[str, float]) -> Any:
-    if isinstance(data, tuple):
-        return [_rescaled(item, ratios) for item in data]
-    if not isinstance(data, dict):
-        return data
-    # A check's limits are in the unit of its signal.
-    in_hertz = str(data.get("signal")).endswith("frequency_hz")
-    timed = data.get("kind") in TIMES_AND_RATIOS
-    hertz_keys = ("band", "low", "high", *(() if timed else ("min", "max"))) if in_hertz else ()
-    result = {key: data[key] for key in data.keys() & {"parameters"}}  # a controller's own
-    for key, value in data.items():
-        if key in result:
-            continue
-        name = "frequency_hz" if key in hertz_keys else key
-        factors = [x for part, x in ratios.items() if part in name and not name.endswith("_s")]
-        result[key] = value * factors[0] if factors else _rescaled(value, ratios)
-    return result

@@ -102,6 +102,34 @@ def test_a_scenario_in_si_takes_its_ratings_from_the_tuning(tmp_path):
     assert tuned(s, only_filter).filter.c == s.filter.c
 
 
+def test_no_value_in_si_changes_with_a_tunings_ratings(tmp_path):
+    keys = {
+        "duration_s": 1,
+        "protection": {"dc_voltage_min_v": 600, "frequency_max_hz": 440},
+        "initial": {"grid_frequency_hz": 401},
+        "events": [{"time_s": 0.1, "dc_voltage_v": 800, "grid_frequency_hz": 399}],
+        "checks": [{"signal": "frequency_hz", "min": 398}],
+        "inverters": [{"name": "small", "ratings": {"power_va": 20e3}}],
+    }
+    ratings = {"power_va": 125e3, "voltage_v": 480, "dc_voltage_v": 875, "frequency_hz": 400}
+    tuning = written(tmp_path, "t.toml", ratings=ratings)
+    s = hil.load_scenario(written(tmp_path, "s.toml", **keys), tuning)
+    assert (s.events[0].dc_voltage_v, s.events[0].grid_frequency_hz) == (800, 399)
+    assert (s.protection.dc_voltage_min_v, s.protection.frequency_max_hz) == (600, 440)
+    assert (s.initial.grid_frequency_hz, s.checks[0].min) == (401, 398)
+    assert s.layout.shares == (1, 20 / 125)
+    with pytest.raises(hil.InputError, match="within 50% of the rated 60 Hz"):
+        hil.load_scenario(tmp_path / "s.toml", "paper")
+
+
+def test_a_bundled_test_is_fitted_to_the_ratings_and_so_are_its_names():
+    tests = load_suite("grid-forming", {"ratings": {"frequency_hz": 50, "power_va": 1e4}})
+    ramp, island = tests["frequency-ramp"], tests["island-3"]
+    assert ramp.events[0].grid_frequency_hz == approx(50 * 61 / 60)
+    assert ramp.checks[1].name == "At 50.83 Hz: P settles" and "3.333 Hz/s" in ramp.name
+    assert island.layout.shares == (1, 0.5) and island.checks[-1].max == approx(50 * 60.1 / 60)
+
+
 def test_a_tunings_dead_time_moves_only_the_test_of_dead_time_to_the_switched_plant(tmp_path):
     tests = load_suite("firmware", written(tmp_path, "t.toml", bridge={"dead_time_s": 2e-6}))
     assert [name for name, x in tests.items() if plant_for(x, "full") != "full"] == ["dead-time"]

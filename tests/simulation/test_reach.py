@@ -183,13 +183,6 @@ def test_a_tuning_names_just_the_keys_that_it_gave_another_value():
     assert scenario == hil.Scenario(**scenario.model_dump(exclude_unset=True))
 
 
-def test_a_tuning_of_other_ratings_says_that_it_scaled_the_scenario(tmp_path):
-    (tmp_path / "t.toml").write_text("ratings = { frequency_hz = 50 }")
-    events = [{"time_s": 0.1, "grid_frequency_hz": 60.06}]
-    assert "scaled" in notes_of(tuned(steady(events=events), tmp_path / "t.toml"))
-    assert notes_of(tuned(steady(), tmp_path / "t.toml")) == ""
-
-
 @pytest.mark.parametrize(
     "command",
     [

@@ -1,12 +1,13 @@
 """The bundled files are written for the paper's hardware. This makes them the same on any other."""
 
+import re
 from typing import Any
 
-from controller.hardware import Filter
+from controller.hardware import Filter, Ratings
+from hil.scenarios.checks import UNITS
 from hil.studies.suites.declaration import Declaration
 
 MOST_DEAD_SHARE = 0.02  # of a switching period: a faster bridge is built with a shorter dead time
-WRITTEN_RIPPLE_S = 1e-4  # the period over which the files average the current
 
 
 def twin_filter(main: Filter) -> dict[str, float]:
@@ -21,18 +22,43 @@ def twin_filter(main: Filter) -> dict[str, float]:
     return {"l_g": round(2 * paper.l_g - main.l_g, 6), "r_g": round(max(main.r_g, paper.r_g), 6)}
 
 
-def fitted_keys(keys: dict[str, Any], declared: Declaration) -> dict[str, Any]:
-    """Return the changes that a bundled file's keys need."""
-    changes: dict[str, Any] = {}
-    if "inverters" in keys and (coupled := twin_filter(declared.inverter.filter)):
-        changes["inverters"] = [twin | {"filter": coupled} for twin in keys["inverters"]]
+def fitted(keys: dict[str, Any], declared: Declaration) -> dict[str, Any]:
+    """Return the keys of a bundled file, for the declared hardware."""
+    paper, ratings, keys = Ratings(), declared.inverter.ratings, dict(keys)
+    ratio, coupled = declared.hz / paper.frequency_hz, twin_filter(declared.inverter.filter)
+    if ratio != 1:
+        keys["name"] = _renamed(keys["name"], ratio)
+        keys["checks"] = [_at_another_frequency(check, ratio) for check in keys["checks"]]
+    if "events" in keys:
+        keys["events"] = [_scaled(x, ["grid_frequency_hz"], ratio) for x in keys["events"]]
+    if "inverters" in keys:
+        share = ratings.power_va / paper.power_va
+        keys["inverters"] = [
+            twin
+            | {"ratings": _scaled(twin["ratings"], ["power_va"], share)}
+            | ({"filter": coupled} if coupled else {})
+            for twin in keys["inverters"]
+        ]
     longest_s = MOST_DEAD_SHARE * declared.switching_s
     if keys.get("bridge", {}).get("dead_time_s", 0) > longest_s:
-        changes["bridge"] = {"dead_time_s": longest_s}
-    checks = [
-        x | {"average_s": declared.ripple_s} if x.get("average_s") == WRITTEN_RIPPLE_S else x
-        for x in keys["checks"]
+        keys["bridge"] = {"dead_time_s": longest_s}
+    keys["checks"] = [
+        x | {"average_s": declared.ripple_s} if "average_s" in x else x for x in keys["checks"]
     ]
-    if checks != keys["checks"]:
-        changes["checks"] = checks
-    return changes
+    return keys
+
+
+def _scaled(table: dict[str, Any], keys: list[str], ratio: float) -> dict[str, Any]:
+    return table | {key: table[key] * ratio for key in keys if key in table}
+
+
+def _renamed(name: str, ratio: float) -> str:
+    return re.sub(r"[\d.]+(?= Hz)", lambda hz: f"{float(hz[0]) * ratio:.4g}", name)
+
+
+def _at_another_frequency(check: dict[str, Any], ratio: float) -> dict[str, Any]:
+    """A check's limits are in the unit of its signal, unless it measures a time or a ratio."""
+    check = check | {"name": _renamed(check["name"], ratio)}
+    if check.get("signal") != "frequency_hz":
+        return check
+    return _scaled(check, ["band"] if check.get("kind") in UNITS else ["band", "min", "max"], ratio)

@@ -9,18 +9,19 @@ from typing import Any
 
 import tomli_w
 
+from controller.si import conversion_postponed
 from controller.table import nearest
 from hil.core.errors import InputError
 from hil.core.files.atomic import new_files
 from hil.core.files.ownership import is_ours
-from hil.core.files.tables import merged, read_toml
+from hil.core.files.tables import read_toml, validated
 from hil.results.folder import SUMMARY
 from hil.scenarios.loading import load_scenario
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import TuningLike, only_from_the_tuning, tuned
 from hil.studies.suites.bundle import ALL, SUITES, bundled_tests
 from hil.studies.suites.declaration import Declaration, NotApplicable
-from hil.studies.suites.fitting import fitted_keys
+from hil.studies.suites.fitting import fitted
 from hil.studies.suites.script import Test
 
 PathLike = str | os.PathLike[str]
@@ -108,11 +109,10 @@ def _written(test: Test, declared: Declaration) -> tuple[dict[str, Any], Scenari
         ) from None
 
 
-def _read(file: Path, tuning: TuningLike | None, declared: Declaration | None) -> Scenario:
-    """A bundled file is fitted to the `declared` hardware."""
-    if declared and (changes := fitted_keys(read_toml(file), declared)):
-        return tuned(load_scenario(file).changed(**changes), tuning or "paper")
-    return load_scenario(file, tuning)
+def _read_bundled(file: Path, tuning: TuningLike | None, declared: Declaration) -> Scenario:
+    with conversion_postponed():
+        scenario = validated(Scenario, fitted(read_toml(file), declared), str(file))
+    return tuned(scenario, tuning or "paper")
 
 
 def _with_time_to_start(scenario: Scenario, declared: Declaration) -> Scenario:
@@ -137,10 +137,12 @@ def load_tests(
         if not any(fnmatch(name, pattern) for pattern in patterns or ["*"]):
             continue
         try:
-            if isinstance(test, Path):
-                scenario = _read(test, tuning, declared if is_bundled(suite) else None)
-            else:
+            if not isinstance(test, Path):
                 scenario = _written(test, declared)[1]
+            elif is_bundled(suite):
+                scenario = _read_bundled(test, tuning, declared)
+            else:
+                scenario = load_scenario(test, tuning)
             loaded[name] = _with_time_to_start(scenario, declared)
         except NotApplicable as why:
             loaded[name] = why
@@ -178,7 +180,7 @@ def copy_suite(suite: str, tuning: PathLike, folder: Path, overwrite: bool) -> l
             if isinstance(test, Path):
                 files[path] = _copied(test, declared) if is_bundled(suite) else test.read_bytes()
             else:
-                files[path] = _text(test, declared)
+                files[path] = _text(_written(test, declared)[0], declared)
         except NotApplicable:
             left_out.append(name)
     new_files(files, overwrite)
@@ -187,14 +189,12 @@ def copy_suite(suite: str, tuning: PathLike, folder: Path, overwrite: bool) -> l
 
 def _copied(file: Path, declared: Declaration) -> bytes:
     keys = read_toml(file)
-    if changes := fitted_keys(keys, declared):
-        return (TAKEN_FROM_A_TUNING + tomli_w.dumps(merged(keys, changes))).encode()
-    return file.read_bytes()
+    fit = fitted(keys, declared)
+    return file.read_bytes() if fit == keys else _text(fit, declared)
 
 
-def _text(test: Test, declared: Declaration) -> bytes:
+def _text(keys: dict[str, Any], declared: Declaration) -> bytes:
     """Of the tuning, the file has only the ratings, which its hertz and volts go with."""
-    keys, _ = _written(test, declared)
     if ratings := declared.inverter.ratings.model_dump(exclude_unset=True, exclude_none=True):
-        keys["ratings"] = ratings
+        keys = keys | {"ratings": ratings}
     return (TAKEN_FROM_A_TUNING + tomli_w.dumps(keys)).encode()
