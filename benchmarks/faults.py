@@ -96,8 +96,7 @@ def figures_of(result: hil.Result) -> dict[str, float]:
 
 def what_ended(result: hil.Result) -> str:
     """Return why it did not ride through in step, or nothing."""
-    unmeasured = {x.describe() for x in result.checks}
-    return next((reason for reason in result.reasons if reason not in unmeasured), "")
+    return next((x.describe() for x in result.findings if x.kind != "check"), "")
 
 
 def shortfalls(x: dict[str, float]) -> dict[str, float]:

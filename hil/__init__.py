@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hil.recordings.reading import read_recording
     from hil.recordings.recording import Recording
     from hil.results.checks.results import CheckResult
+    from hil.results.findings import Finding
     from hil.results.folder import open_run
     from hil.results.hardware_limit import HardwareLimit
     from hil.results.result import Result
@@ -48,6 +49,7 @@ __all__ = [
     "Comparison",
     "Design",
     "Device",
+    "Finding",
     "Guard",
     "HardwareLimit",
     "InputError",
@@ -96,6 +98,7 @@ _HOMES = {
     "recordings.reading": ["read_recording"],
     "recordings.recording": ["Recording"],
     "results.checks.results": ["CheckResult"],
+    "results.findings": ["Finding"],
     "results.folder": ["open_run"],
     "results.hardware_limit": ["HardwareLimit"],
     "results.result": ["Result"],

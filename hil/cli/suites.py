@@ -86,8 +86,8 @@ def _print(found: "hil.Validation", all_checks: bool, author: str) -> None:
     for name, result in found.tests.items():
         if result.failed or (all_checks and result.passed):
             terminal.say(terminal.verdict(result.verdict), f"{name}: {result.name}")
-            described = [check.describe() for check in result.checks if check.verdict == "fail"]
-            terminal.print_remarks([x for x in result.reasons if x not in described], result.notes)
+            beyond = [x.describe() for x in result.findings if x.kind != "check"]
+            terminal.print_remarks(beyond, result.notes)
             shown = [c for c in result.checks if all_checks or c.verdict == "fail"]
             terminal.print_checks(shown, author)
             terminal.say()

@@ -67,8 +67,7 @@ def suite_report(tests: dict[str, Result], summary: dict[str, Any], author: str)
 
 def _beyond_the_table(result: Result) -> list[str]:
     """Return the reasons that say more than a row in the table of checks does."""
-    tabled = {check.describe() for check in result.checks if check.value is not None}
-    return [reason for reason in result.reasons if reason not in tabled]
+    return [x.describe() for x in result.findings if x.kind != "check" or x.value is None]
 
 
 def _rerun(result: Result) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hil.core.files.atomic import new_stream, write_text, writing_to
 from hil.results import folder as layout
+from hil.results.findings import Finding
 from hil.results.result import Result
 from hil.results.trace import Trace, TraceWriter
 from hil.scenarios.loading import resolved_toml
@@ -21,7 +22,7 @@ def unfinished(scenario: Scenario, plant: str, controller: str, folder: Path | N
         name=scenario.name,
         verdict="fail",
         complete=False,
-        reasons=[UNFINISHED],
+        findings=[Finding(kind="other", detail=UNFINISHED)],
         plant=plant,
         controller=controller,
         scenario=scenario,

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, InstanceOf
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, computed_field, model_validator
 
 from hil.core.signals import Envelope
 from hil.core.version import __version__
 from hil.results.checks.results import CheckResult, Transition, Verdict
 from hil.results.checks.spectrum import Spectrum
+from hil.results.findings import Finding, with_findings
 from hil.results.hardware_limit import HardwareLimit
 from hil.results.overlay import Overlay
 from hil.results.provenance import Provenance
@@ -20,7 +21,7 @@ RUN_FORMAT = 1
 
 
 class Result(BaseModel):
-    """A run passes when it is complete and there are no `reasons` against it.
+    """A run passes when it is complete and there are no `findings` against it.
 
     A test of a suite is "not applicable" where the tuning declares nothing for it: it is not run,
     and its `notes` say why. `timing` is there after a paced run.
@@ -41,8 +42,8 @@ class Result(BaseModel):
     """"pass", "fail" or "not applicable"."""
     complete: bool
     """Whether the run reached its end."""
-    reasons: list[str]
-    """Why it failed, in sentences."""
+    findings: list[Finding]
+    """Why it failed, as data."""
     notes: list[str] = []
     """What else the user should know, in sentences."""
     good_news: list[str] = []
@@ -83,6 +84,17 @@ class Result(BaseModel):
     folder: Path | None = Field(default=None, exclude=True)
     """Where it was written, if it was."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _migrated(cls, data: Any) -> Any:
+        return with_findings(data)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def reasons(self) -> list[str]:
+        """Why it failed, in sentences."""
+        return list(dict.fromkeys(finding.describe() for finding in self.findings))
+
     @property
     def passed(self) -> bool:
         """Whether the verdict is "pass"."""
@@ -112,5 +124,6 @@ class Result(BaseModel):
         Args:
             reason: The reason, as a sentence.
         """
-        changes = {"verdict": "fail", "complete": False, "reasons": [*self.reasons, reason]}
+        findings = [*self.findings, Finding(kind="other", detail=reason)]
+        changes = {"verdict": "fail", "complete": False, "findings": findings}
         return self.model_copy(update=changes)

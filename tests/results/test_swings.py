@@ -78,7 +78,7 @@ def test_a_swing_fails_in_the_middle_of_a_run_and_on_a_ramp():
     events = [{"time_s": 0.2, "p_ref": 0.6, "ramp_s": 2}, {"time_s": 2.5, "q_ref": 0.1}]
     before = "if (t > 0.2 && t < 2.2) in.p_ref += 0.05 * sin(TURN * 3 * t)"
     (found,) = swings(run_wrapped(grid_code(duration_s=4, events=events), before))
-    assert "by 2.2 s" in found
+    assert "at 2.2 s" in found
 
 
 def test_a_swing_of_the_frequency_alone_fails_in_an_island():

@@ -141,8 +141,7 @@ def reported_signals(scenario: Scenario, device: Device) -> list[str]:
 
 
 def refuse_if_the_model_comes_to_harm(model: Result) -> None:
-    failed_checks = {check.describe() for check in model.checks}
-    if harms := [reason for reason in model.reasons if reason not in failed_checks]:
+    if harms := [x.describe() for x in model.findings if x.kind != "check"]:
         raise InputError(
             f"{model.name} fails on the model already. {harms[0]} Nothing was energised."
         )

@@ -1,14 +1,15 @@
 """The verdict on a run: its checks, and what fails it whatever they say."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from controller.codes import Mode, describe_fault
+from controller.codes import Mode
 from hil.core.errors import NoSteadyStateError
 from hil.core.signals import MAIN, of_inverter
-from hil.results.checks.conduct import controller_of, misconduct
+from hil.results.checks.conduct import misconduct
 from hil.results.checks.intervals import judge_swings
 from hil.results.checks.results import (
     Evidence,
@@ -21,6 +22,7 @@ from hil.results.checks.results import (
 )
 from hil.results.checks.spectrum import Spectrum
 from hil.results.checks.start_up import judge_start_up, start_up_trips, start_up_windows
+from hil.results.findings import Finding
 from hil.scenarios.fields import per_setup
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs, ModeChange
@@ -39,14 +41,15 @@ class Judgement(NamedTuple):
     """The heart of a result."""
 
     verdict: Verdict
-    reasons: list[str]
+    findings: list[Finding]
     checks: list[Outcome]
 
 
 @dataclass
 class Findings:
-    """`reasons` fail the run. `notes` are what its reader should know."""
+    """What is `found` fails the run. `notes` are what its reader should know."""
 
+    found: list[Finding] = field(default_factory=list)
     reasons: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
@@ -55,20 +58,32 @@ class Findings:
 
     def outcome(self, complete: bool) -> dict[str, Any]:
         """Return these as fields of a result, with the verdict that they come to."""
-        fields = {key: x for key, x in vars(self).items() if key != "outcomes"}
-        checks = [x.result() for x in self.outcomes]
-        return fields | {"checks": checks, "verdict": self.verdict(complete), "complete": complete}
+        return {
+            "verdict": self.verdict(complete),
+            "complete": complete,
+            "findings": [Finding(kind="other", detail=x) for x in self.reasons] + self.found,
+            "notes": self.notes,
+            "checks": [x.result() for x in self.outcomes],
+            "transitions": self.transitions,
+            "spectra": self.spectra,
+        }
 
     def verdict(self, complete: bool) -> Verdict:
-        return "pass" if complete and not self.reasons else "fail"
+        return "pass" if complete and not self.found and not self.reasons else "fail"
 
     def judge_checks(self, scenario: Scenario, evidence: Evidence) -> None:
         self.outcomes = [
             x for check in scenario.checks for x in outcomes_of(scenario, check, evidence)
         ]
         self.spectra = [x for x in evidence.spectra.values() if x]
-        failures = [x.result().describe() for x in self.outcomes if x.verdict == "fail"]
-        self.reasons += dict.fromkeys(failures)
+        for n, outcome in enumerate(self.outcomes):
+            if outcome.verdict == "fail":
+                x = outcome.result()
+                self.found.append(
+                    Finding(
+                        kind="check", time_s=x.at_s, value=x.value, check=n, detail=x.describe()
+                    )
+                )
 
     def unexpected_trips(self, scenario: Scenario) -> list[Transition]:
         trips = [change for change in self.transitions if change.state == "tripped"]
@@ -77,10 +92,10 @@ class Findings:
         return [trip for trip in trips if trip not in expected]
 
     def judge_trips(self, scenario: Scenario) -> None:
-        for trip in self.unexpected_trips(scenario)[:3]:
-            who = controller_of(trip.inverter)
-            why = f" with {describe_fault(trip.fault)}" if trip.fault else ""
-            self.reasons.append(f"{who} tripped at {trip.time_s:g} s{why}.")
+        self.found += [
+            Finding(kind="trip", inverter=trip.inverter, time_s=trip.time_s, value=trip.fault)
+            for trip in self.unexpected_trips(scenario)[:3]
+        ]
 
     def judge_waiting(self, scenario: Scenario, end_s: float) -> None:
         """An inverter that never starts would pass every upper limit on its current."""
@@ -92,10 +107,8 @@ class Findings:
             if not change or change.state != "synchronising" or expected:
                 continue
             if end_s - change.time_s > unit.controller.sync_timeout_s:
-                self.reasons.append(
-                    f"{controller_of(unit.name)} was told to start at {change.time_s:g} s, and was "
-                    "still waiting at the end. Is the bus outside its window for entering service? "
-                    "If it is meant to wait, add a check on its gates."
+                self.found.append(
+                    Finding(kind="not_started", inverter=unit.name, time_s=change.time_s)
                 )
 
 
@@ -154,20 +167,15 @@ def judge(
     into.judge_trips(scenario)
     into.judge_waiting(scenario, samples / rate)
     if sum(unit.trips for unit in units.values()) > sum(c.mode == Mode.TRIPPED for c in changes):
-        into.reasons.append(
-            f"There was a trip after the {len(changes)} changes of state that are kept."
-        )
+        into.found.append(Finding(kind="too_many_changes", value=len(changes)))
     for name, unit in units.items():
         if (count := slips[name]) and not _counts_slips(scenario, name):
-            who = "The inverter" if name == MAIN else f"Inverter {name}"
-            into.reasons.append(
-                f"{who} lost synchronism at {unit.slips.first / rate:g} s: "
-                f"it slipped {count} {'pole' if count == 1 else 'poles'}."
-            )
-        into.reasons += misconduct(name, unit, rate)
+            time_s = unit.slips.first / rate
+            into.found.append(Finding(kind="pole_slip", inverter=name, time_s=time_s, value=count))
+        into.found += misconduct(name, unit, rate)
     # A slipping pole swings everything, and has been judged already.
     if samples > 0 and not slipped:
-        judge_swings(system, monitor, into.transitions, samples, into.reasons, into.notes)
+        judge_swings(system, monitor, into.transitions, samples, into.found, into.notes)
     complete = samples == scenario.sample_count
     into.judge_checks(scenario, Evidence(seen, into.transitions, slips if complete else {}))
 
@@ -179,8 +187,8 @@ def _counts_slips(scenario: Scenario, inverter: str) -> bool:
 def _judge_start_up(
     system: System, monitor: Monitor, seen: dict[Window, Seen], into: Findings
 ) -> None:
-    reasons, notes = judge_start_up(system, monitor, seen)
-    into.reasons += reasons
+    found, notes = judge_start_up(system, monitor, seen)
+    into.found += found
     into.notes += [NOT_LINEARISED, *notes]
     # The monitor sees a trip from the run-in once more, as a change at time 0.
     trips = start_up_trips(system, monitor)
@@ -233,10 +241,17 @@ def _judge_stability(
                     f"The inputs {where} have no steady state: a longer run would not settle."
                 )
             continue
-        growth = system.linearise(inputs).growth_rate
-        finding = f"The loop is unstable at the operating point {where}: a disturbance grows "
-        finding += f"at {growth:.3g} /s."
-        if last or samples.start == 0 or growth * len(samples) / rate > 1:
-            into.reasons.append(f"{finding} {system.instability_advice()}")
+        rates = system.linearise(inputs).rates
+        mode = rates[rates.real.argmax()]
+        fails = last or samples.start == 0 or mode.real * len(samples) / rate > 1
+        finding = Finding(
+            kind="unstable",
+            time_s=samples.start / rate,
+            value=mode.real,
+            frequency_hz=abs(mode.imag) / math.tau,
+            detail=system.instability_advice() if fails else "The run leaves it before that shows.",
+        )
+        if fails:
+            into.found.append(finding)
             return
-        into.notes.append(f"{finding} The run leaves it before that shows.")
+        into.notes.append(finding.describe())

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from c_kernels._native import lib
-from hil.core.signals import MAIN
 from hil.results.checks.results import Transition
 from hil.results.checks.swings import LEAST_CYCLES, Forcing, is_still, lasting_swing
+from hil.results.findings import Finding
 from hil.scenarios.units import Unit
 from hil.simulation.stepping.monitor import MAX_CYCLES, Monitor
 from hil.simulation.systems.system import System
@@ -21,7 +21,7 @@ def judge_swings(
     monitor: Monitor,
     transitions: list[Transition],
     samples: int,
-    reasons: list[str],
+    found: list[Finding],
     notes: list[str],
 ) -> None:
     """Add a reason for the first lasting swing of each inverter, in a run of so many samples."""
@@ -49,11 +49,14 @@ def judge_swings(
                 calm = calm[-AT_REST_CYCLES:]
                 forcing = forcing._replace(ripple_at_rest=float(calm.min()) if len(calm) else 0.0)
             if swing := lasting_swing(held, forcing):
-                whose = "" if unit.name == MAIN else f" of inverter {unit.name}"
-                reasons.append(
-                    f"A swing in {swing.what}{whose} {'grows' if swing.grows else 'does not decay'}"
-                    f": by {interval.stop / rate:g} s it is {swing.size:.2g} pu from peak to peak, "
-                    f"with nothing to drive it since {max(interval.start, 0) / rate:g} s."
+                found.append(
+                    Finding(
+                        kind="growing_swing" if swing.grows else "lasting_swing",
+                        inverter=unit.name,
+                        time_s=interval.stop / rate,
+                        value=swing.size,
+                        detail=swing.what,
+                    )
                 )
                 break
 

@@ -1,9 +1,9 @@
 """The start-up of a controller whose steady state the bench cannot compute: its run-in."""
 
-from controller.codes import Mode, describe_fault
+from controller.codes import Mode
 from hil.core.signals import of_inverter
-from hil.results.checks.conduct import controller_of
 from hil.results.checks.results import Transition
+from hil.results.findings import Finding
 from hil.simulation.stepping.monitor import Monitor
 from hil.simulation.stepping.windows import Seen, Window
 from hil.simulation.systems.system import System
@@ -36,31 +36,33 @@ def start_up_trips(system: System, monitor: Monitor) -> list[Transition]:
 
 def judge_start_up(
     system: System, monitor: Monitor, seen: dict[Window, Seen]
-) -> tuple[list[str], list[str]]:
-    """Return the reasons for which it has failed, and notes."""
-    scenario, reasons, notes = system.scenario, list[str](), list[str]()
-    run_in_s = scenario.sample_at(scenario.run_in_s) / scenario.controller.sample_rate_hz
+) -> tuple[list[Finding], list[str]]:
+    """Return why it has failed, and notes."""
+    scenario, found, notes = system.scenario, list[Finding](), list[str]()
     trips = {trip.inverter: trip for trip in start_up_trips(system, monitor)}
     # Distortion and sensor errors make the power swing in a steady state too.
     clean = not scenario.distorted and all(unit.sensors.ideal for unit in scenario.units)
     for name, windows in start_up_windows(system).items():
         state, p, q = (seen[window] for window in windows)
         swing = max(p.high - p.low, q.high - q.low)
-        finding = f"{scenario.run_in_s:g} s after its start command, inverter {name}"
         if trip := trips.get(name):
-            why = f" with {describe_fault(trip.fault)}" if trip.fault else ""
-            reasons.append(
-                f"{controller_of(name)} tripped {round(trip.time_s + run_in_s, 9):g} s after its "
-                f"start command{why}, at {trip.time_s:.9g} s in the trace, and so was not running "
-                "at time 0."
+            run_in_s = scenario.sample_at(scenario.run_in_s) / scenario.controller.sample_rate_hz
+            after = f"{round(trip.time_s + run_in_s, 9):g} s after its start command, "
+            found.append(
+                Finding(
+                    kind="trip", inverter=name, time_s=trip.time_s, value=trip.fault, detail=after
+                )
             )
         elif not state.whole:
             continue
         elif not state.low == state.high == Mode.RUNNING:
-            reasons.append(f"{finding} was not running.")
-        elif swing > CALM:
-            (reasons if swing > RESTLESS and clean else notes).append(
-                f"{finding} had not settled: its power still swung by {swing:.2g} pu. "
-                "If it is merely slow, raise run_in_s."
+            found.append(
+                Finding(kind="not_running", inverter=name, time_s=0, value=scenario.run_in_s)
             )
-    return reasons, notes
+        elif swing > CALM:
+            restless = Finding(kind="not_settled", inverter=name, time_s=0, value=swing)
+            if swing > RESTLESS and clean:
+                found.append(restless)
+            else:
+                notes.append(restless.describe())
+    return found, notes

@@ -1,7 +1,6 @@
 """The suites' own tests, run on a candidate, and how far it falls short in them."""
 
 import math
-import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
@@ -12,6 +11,7 @@ from hil.core import interrupts
 from hil.core.errors import InputError
 from hil.core.worker import usable_cores
 from hil.results.checks.margins import rooms
+from hil.results.findings import Finding
 from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import Tables
@@ -53,7 +53,7 @@ THIN = 0.04  # a margin that the ripple of the switched plant may use up
 LONGEST_SECOND_LOOK_S = 200.0
 WANTED_MARGIN, WEIGHT = 0.005, 2.0  # the first is a share of the room that a check gives
 MISCONDUCT, TRIP = -0.7, -3.0  # as margins
-INSTABILITIES = {r"grows at (\S+) /s": 1.0, r"it is (\S+) pu from peak to peak": 0.003}
+INSTABILITIES = {"unstable": 1.0, "lasting_swing": 0.003, "growing_swing": 0.003}  # small values
 SLOW_WEIGHT = 6
 RUN_WORK = 55_000  # setting a run up and judging it takes as long as so many samples
 
@@ -179,9 +179,8 @@ def margins_of(result: Result) -> dict[int | str, float]:
 
     After a trip that was not expected, the checks tell nothing.
     """
-    described = {check.describe() for check in result.checks if check.verdict == "fail"}
-    others = [reason for reason in result.reasons if reason not in described]
-    if any(" tripped " in reason or "ended early" in reason for reason in others):
+    others = [finding for finding in result.findings if finding.kind != "check"]
+    if any(finding.kind in ("trip", "ended_early") for finding in others):
         return {"conduct": TRIP}
     margins: dict[int | str, float] = {
         "conduct": min(map(_misconduct, others), default=-MISCONDUCT)
@@ -194,11 +193,10 @@ def margins_of(result: Result) -> dict[int | str, float]:
     return margins
 
 
-def _misconduct(reason: str) -> float:
+def _misconduct(finding: Finding) -> float:
     """Return a margin that nears 0 as an instability weakens, so that the search has a slope."""
-    for pattern, small in INSTABILITIES.items():
-        if size := re.search(pattern, reason):
-            return MISCONDUCT * math.log1p(float(size[1]) / small) / 3
+    if small := INSTABILITIES.get(finding.kind):
+        return MISCONDUCT * math.log1p((finding.value or 0) / small) / 3
     return MISCONDUCT
 
 

@@ -13,6 +13,7 @@ from hil.core.worker_pool import WorkerPool
 from hil.results import folder as layout
 from hil.results.checks.findings import Findings
 from hil.results.checks.results import Evidence, windows_of
+from hil.results.findings import Finding
 from hil.results.provenance import Provenance, from_anywhere, options, provenance_of
 from hil.results.recorder import open_trace
 from hil.results.result import Result
@@ -95,11 +96,10 @@ def execute_apart(
             if job.keep_trace
             else sum(shares) * job.scenario.duration_s
         )
-        if len(trace) and not rows:
-            last_s = trace["time_s"][-1]
-            reason = f"{cause}, during the run-in, at or after {last_s:g} s."
-            return concluded(_unjudged(session, reason, 0.0))
-        return concluded(_unjudged(session, f"{cause}, at or after {reached_s:g} s.", reached_s))
+        in_run_in = len(trace) and not rows
+        time_s = float(trace["time_s"][-1]) if in_run_in else reached_s
+        lost = Finding(kind="cut_short", time_s=time_s, detail=cause)
+        return concluded(_unjudged(session, lost, 0.0 if in_run_in else reached_s))
 
     if folder:
         layout.check_folder(folder, job.overwrite)
@@ -176,9 +176,9 @@ def _execute(
     return result.model_copy(update={"trace": session.pending.trace}), lost_link
 
 
-def _unjudged(session: Session, reason: str, reached_s: float) -> Result:
+def _unjudged(session: Session, lost: Finding, reached_s: float) -> Result:
     """What the checks had seen is lost with the worker."""
-    findings, timing = Findings([reason]), None
+    findings, timing = Findings([lost]), None
     if session.pacer and session.pacer.kernel.steps:
         session.pacer.conclude(findings.notes)
         timing = session.pacer.timing()

@@ -14,6 +14,7 @@ from hil.core.errors import LinkError, NoSteadyStateError
 from hil.results.captures import Captured
 from hil.results.checks.findings import Findings, Judgement, judge, monitored_windows
 from hil.results.checks.start_up import judge_start_up
+from hil.results.findings import Finding
 from hil.results.overlay import error_figures
 from hil.results.recorder import open_trace, unfinished
 from hil.results.result import Result
@@ -115,8 +116,8 @@ class Session:
         try:
             self.engine.start()
         except NoSteadyStateError as error:
-            self.findings.reasons.append(str(error))
-        return not self.findings.reasons
+            self.findings.found.append(Finding(kind="no_steady_state", detail=str(error)))
+        return not self.findings.found
 
     def _run(self) -> None:
         try:
@@ -132,7 +133,7 @@ class Session:
                     status = self._step(self.scenario.sample_count)
             self.note_status(status)
         except NoSteadyStateError as error:
-            self.findings.reasons.append(str(error))
+            self.findings.found.append(Finding(kind="no_steady_state", detail=str(error)))
         except LinkError as error:
             self._link_error = error
             self._note_end(str(error))
@@ -144,8 +145,8 @@ class Session:
 
     def _forget_a_sound_start_up(self) -> None:
         if self._writer and self._writer.rows:
-            reasons, _ = judge_start_up(self.system, self.engine.monitor, self.engine.seen())
-            if not reasons:
+            found, _ = judge_start_up(self.system, self.engine.monitor, self.engine.seen())
+            if not found:
                 self._writer.clear()
 
     def _tend(self) -> None:
@@ -172,8 +173,8 @@ class Session:
 
     def _note_end(self, cause: str) -> None:
         time_s = self.engine.sample / self.scenario.controller.sample_rate_hz
-        when = f"during the run-in, at {time_s:.9g} s" if time_s < 0 else f"at {time_s:g} s"
-        self.findings.reasons.append(f"The run ended early, {when}: {cause.rstrip('.')}.")
+        ended = Finding(kind="ended_early", time_s=time_s, detail=cause.rstrip("."))
+        self.findings.found.append(ended)
 
     def _judge(self) -> None:
         engine, samples = self.engine, max(self.engine.sample, 0)
@@ -185,7 +186,7 @@ class Session:
         self._judge()
         findings = self.findings
         verdict = findings.verdict(complete=self.engine.sample == self.scenario.sample_count)
-        return Judgement(verdict, findings.reasons, findings.outcomes)
+        return Judgement(verdict, findings.found, findings.outcomes)
 
     def result(self, trace: Trace | None, elapsed_s: float = 0.0) -> Result:
         """Judge the run as far as it has come. `trace` is None where none was to be recorded."""

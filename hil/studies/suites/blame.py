@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from controller.settings import Inverter
+from hil.results.findings import Finding
 from hil.results.hardware_limit import HardwareLimit
 from hil.results.result import Result
 from hil.studies.suites.hardware_limits import filter_limit, hardware_limits
@@ -45,7 +46,7 @@ def _blamed_on(
     for name, result in again.items():
         if name in needs:
             named[name] = _limited(results[name], needs[name])
-        elif result.failed and result.reasons != results[name].reasons:
+        elif result.failed and result.findings != results[name].findings:
             values = " and ".join(limit.setting for limit in limits)
             note = f"With {values} it fails too, so not only by the hardware. {result.reasons[0]}"
             named[name] = results[name].model_copy(update={"notes": [*results[name].notes, note]})
@@ -55,5 +56,6 @@ def _blamed_on(
 def _limited(result: Result, limits: list[HardwareLimit]) -> Result:
     proof = f"Run again with {'that' if len(limits) == 1 else 'these values'}, the test passed."
     reason = " ".join([*(limit.describe() for limit in limits), proof])
-    changes = {"reasons": [reason, *result.reasons], "hardware_limits": limits}
+    findings = [Finding(kind="hardware_limit", detail=reason), *result.findings]
+    changes = {"findings": findings, "hardware_limits": limits}
     return result.model_copy(update=changes)

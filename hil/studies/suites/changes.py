@@ -1,6 +1,5 @@
 """What changed between an earlier validation and this one."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
@@ -127,22 +126,17 @@ def _of_test(name: str, old: EarlierTest | None, new: Result | None) -> Iterator
     elif old is None:
         yield change("appeared", "neutral", f"{did[new.verdict]}.")
     elif old.verdict == new.verdict:
-        own = [x for x in new.reasons if x not in {check.describe() for check in new.checks}]
-        known = set(map(_without_numbers, old.reasons))
-        if fresh := [x for x in own if _without_numbers(x) not in known]:
-            yield change("failed for a new reason", "worse", fresh[0])
-        elif moved := [x for x in own if x not in old.reasons]:
-            yield change("failed with other values", "neutral", moved[0])
+        own = [x for x in new.findings if x.kind != "check"]
+        if fresh := old.lacks(own):
+            yield change("failed for a new reason", "worse", fresh[0].describe())
+        elif old.findings and (moved := [x for x in own if x not in old.findings]):
+            yield change("failed with other values", "neutral", moved[0].describe())
     elif new.failed:
         yield change("newly failed", "worse", f"{was} {new.reasons[0]}")
     elif new.passed:
         yield change("newly passed", "better", was)
     else:
         yield change(NO_LONGER_APPLIES, "worse", f"{was} {new.notes[0]}")
-
-
-def _without_numbers(reason: str) -> str:
-    return re.sub(r"-?\d[\d.]*(e[-+]?\d+)?", "", reason)
 
 
 def _of_checks(test: str, old: EarlierTest, new: Result) -> Iterator[Change]:

@@ -12,6 +12,7 @@ from hil.core.errors import InputError
 from hil.core.files.tables import validated
 from hil.core.files.text import read_text
 from hil.results.checks.results import CheckResult
+from hil.results.findings import Finding
 from hil.results.folder import MAX_SUMMARY_BYTES, SUMMARY
 from hil.studies.suites.bundle import ALL, SUITES
 
@@ -22,8 +23,17 @@ class EarlierTest(BaseModel):
     name: str
     verdict: Literal["pass", "fail", "not applicable"]
     reasons: list[str]
+    findings: list[Finding] | None = None
     checks: list[CheckResult]
     plant: str
+
+    def lacks(self, findings: list[Finding]) -> list[Finding]:
+        """Return those of a kind that it did not have. None of them may be that of a check."""
+        if self.findings is None:  # version 0.1.0 stored only sentences, so only their count tells
+            failed = sum(check.verdict == "fail" for check in self.checks)
+            return findings[max(len(self.reasons) - failed, 0) :]
+        known = {(x.kind, x.inverter) for x in self.findings}
+        return [x for x in findings if (x.kind, x.inverter) not in known]
 
 
 class Earlier(BaseModel):

@@ -182,7 +182,7 @@ def _not_applicable(
 ) -> Result:
     scenario = declaration_of(tuning).inverter.changed(name=name)
     pending = unfinished(scenario, plant, name_of(controller), None)
-    return pending.model_copy(update={"verdict": "not applicable", "reasons": [], "notes": [why]})
+    return pending.model_copy(update={"verdict": "not applicable", "findings": [], "notes": [why]})
 
 
 def _run_all(

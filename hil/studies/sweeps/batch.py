@@ -148,7 +148,7 @@ def _row(case: int, test: str, outcome: Judgement | Result | InputError) -> Row:
         if x.margin is not None and (x.margin or x.verdict == "fail")
     ]
     margin, tightest = min(margins, default=(None, None))
-    reason = outcome.reasons[0] if outcome.reasons else ""
+    reason = outcome.findings[0].describe() if outcome.findings else ""
     return [
         case,
         test,

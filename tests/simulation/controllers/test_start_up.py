@@ -16,7 +16,14 @@ def test_a_trip_in_the_start_up_has_its_true_time_and_its_trace(tmp_path):
     expecting = brief(checks=[{"kind": "trip", "max": 0.05}])
     hil.run(expecting, controller=file, out=tmp_path / "run")
     result = hil.open_run(tmp_path / "run")
-    assert "tripped 0.0123 s after its start command with fault 5" in result.reasons[0]
+    trip = result.findings[0]
+    assert (trip.kind, trip.inverter, trip.time_s, trip.value) == (
+        "trip",
+        "main",
+        approx(-0.9877),
+        5,
+    )
+    assert "tripped 0.0123 s after its start command" in result.reasons[0]
     assert [(x.time_s, x.state) for x in result.transitions] == [(approx(-0.9877), "tripped")]
     assert result.complete and result.checks[0].verdict == "fail"
     time_s, gates = result.trace["time_s"], result.trace["gates"]

@@ -1,0 +1,113 @@
+"""What fails a run. A finding is data, and becomes a sentence only when it is shown."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from controller.codes import describe_fault
+from hil.core.signals import MAIN
+
+Kind = Literal[
+    "check",
+    "ended_early",
+    "cut_short",
+    "no_steady_state",
+    "trip",
+    "too_many_changes",
+    "not_running",
+    "not_settled",
+    "not_started",
+    "opened_unasked",
+    "stayed_on",
+    "closed_tripped",
+    "closed_unasked",
+    "wrong_frequency",
+    "wrong_angle",
+    "pole_slip",
+    "unstable",
+    "lasting_swing",
+    "growing_swing",
+    "hardware_limit",
+    "stop_not_confirmed",
+    "other",
+]
+
+# A kind that is not here has its whole sentence in `detail`.
+SENTENCES: dict[Kind, str] = {
+    "ended_early": "The run ended early, {when}: {detail}.",
+    "cut_short": "{detail}, {phase}at or after {time_s:g} s.",
+    "trip": "{controller} tripped {detail}{when}{fault}.",
+    "too_many_changes": "There was a trip after the {value:g} changes of state that are kept.",
+    "not_running": "{controller} was not running {value:g} s after its start command.",
+    "not_settled": "{inverter} had not settled by the end of the run-in: its power still swung by "
+    "{value:.2g} pu. If it is merely slow, raise run_in_s.",
+    "not_started": "{controller} was told to start {when}, and was still waiting at the end. Is "
+    "the bus outside its window for entering service? If it is meant to wait, add a check on its "
+    "gates.",
+    "opened_unasked": "{controller} opened its gates {when}, with no fault and no command.",
+    "stayed_on": "{controller} reported a fault or a stop {when}, but its gates stayed on.",
+    "closed_tripped": "{controller} switched its gates on again {when}, after a trip and with no "
+    "reset.",
+    "closed_unasked": "{controller} switched its gates on {when}, with no start command.",
+    "wrong_frequency": "{controller} reported {value:.2f} Hz {when}, while its terminals were at "
+    "{frequency_hz:.2f} Hz.",
+    "wrong_angle": "{controller} reported an angle that did not follow its terminals {when}: it "
+    "{detail} {value:.0f}° away. The angle is 0 when phase a is at its peak.",
+    "pole_slip": "{inverter} lost synchronism {when}: it slipped {value:g} pole{s}.",
+    "unstable": "The loop is unstable at its operating point {when}: a disturbance{of} grows at "
+    "{value:.3g} /s. {detail}",
+    "lasting_swing": "A swing{of} in {detail}{whose} does not decay: {when} it is {value:.2g} pu "
+    "from peak to peak, which the inputs, the sensors and the bridge do not explain.",
+    "growing_swing": "A swing{of} in {detail}{whose} grows: {when} it is {value:.2g} pu from peak "
+    "to peak, which the inputs, the sensors and the bridge do not explain.",
+}
+
+
+class Finding(BaseModel):
+    """One reason why a run fails. [How a run is judged](verdicts.md#findings) lists the kinds."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    kind: Kind
+    """What was found."""
+    inverter: str | None = None
+    """The inverter's name, if the finding is about one."""
+    time_s: float | None = None
+    """When it was found. It is below 0 in the run-in."""
+    value: float | None = None
+    """How much was found (that of the measure)."""
+    frequency_hz: float | None = None
+    """The frequency of an oscillation, or of the terminals."""
+    check: int | None = None
+    """The place of a failed check in the result's `checks`."""
+    in_run_out: bool = False
+    """Whether it was found after the scenario's end, in the run-out."""
+    detail: str = ""
+    """Words for the reader, such as a signal's name or the text of an error."""
+
+    def describe(self) -> str:
+        """Return it as a sentence."""
+        if self.kind not in SENTENCES:
+            return self.detail
+        named = None if self.inverter in (None, MAIN) else f"Inverter {self.inverter}"
+        time_s = self.time_s or 0
+        phase = "during the run-in, " if time_s < 0 else "in the run-out, " * self.in_run_out
+        words = {
+            "controller": named or "The controller",
+            "inverter": named or "The inverter",
+            "whose": f" of inverter {self.inverter}" if named else "",
+            "phase": phase,
+            "when": f"{phase}at {time_s:.9g} s",
+            "of": f" of {self.frequency_hz:.3g} Hz" if self.frequency_hz else "",
+            "s": "" if self.value == 1 else "s",
+        }
+        if self.kind == "trip":
+            words["fault"] = f" with {describe_fault(int(self.value))}" if self.value else ""
+        return SENTENCES[self.kind].format_map(vars(self) | words)
+
+
+def with_findings(summary: Any) -> Any:
+    """Return a stored summary with its `findings`. Version 0.1.0 stored only their sentences."""
+    if not isinstance(summary, dict) or not isinstance(reasons := summary.get("reasons"), list):
+        return summary
+    return {"findings": [{"kind": "other", "detail": reason} for reason in reasons]} | summary
