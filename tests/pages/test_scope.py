@@ -8,6 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from pytest import approx
+from selenium.webdriver import Keys
 
 import hil
 from controller import Mode
@@ -19,9 +20,17 @@ from tests.support.tools import HIL, started, until
 LAST_P = "const y = document.getElementById('rolling')._fullData?.[0].y; return y && "
 
 
+def type_in(browser, name, text):
+    """Key by key, over what is in the box."""
+    box = browser.find_element("name", name)
+    box.send_keys(Keys.CONTROL, "a")
+    box.send_keys(text or Keys.DELETE)
+    return box
+
+
 def set_points(browser, p_ref, q_ref):
     for name, value in (("p_ref", p_ref), ("q_ref", q_ref)):
-        browser.execute_script(f"document.getElementsByName('{name}')[0].value = {value}")
+        type_in(browser, name, str(value))
     browser.find_element("css selector", "#set-points button").click()
 
 

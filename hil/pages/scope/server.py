@@ -58,10 +58,12 @@ class _Server(ThreadingHTTPServer):
         if request == STOP:
             self._last_stop = object()
             overtaking = self.acting.locked()
-            self._pass_on(request)
-            if overtaking:  # what was under way may have been a start
-                with self.acting:
-                    self._pass_on(request)
+            try:
+                self._pass_on(request)
+            finally:
+                if overtaking:  # what was under way may have been a start
+                    with self.acting:
+                        self._pass_on(request)
             return
         last_stop = self._last_stop
         with self.acting:
@@ -82,6 +84,7 @@ class _Handler(BaseHTTPRequestHandler):
     """Another page cannot read the token, so it cannot send commands.
 
     The check of Host keeps a page from reading it under a name of its own that leads here.
+    By the token in the data, a page also sees that it is of an earlier bench on this port.
     """
 
     server: _Server
@@ -93,7 +96,8 @@ class _Handler(BaseHTTPRequestHandler):
         elif self.path == "/":
             self._send(HTTPStatus.OK, "text/html; charset=utf-8", self.server.page)
         elif self.path == "/data":
-            self._answer(HTTPStatus.OK, self.server.source.snapshot())
+            data = self.server.source.snapshot()
+            self._answer(HTTPStatus.OK, data | {"token": self.server.token})
         elif held := self.server.source.held(self.path.removeprefix("/held/")):
             self._answer(HTTPStatus.OK, held)
         else:

@@ -4,12 +4,11 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 from controller.codes import Mode, describe_fault
-from hil.core.errors import InputError
-from hil.core.files.tables import validated
+from controller.table import nearest
+from hil.core.errors import BenchError, InputError
 from hil.pages.scope.figures import figures
 from hil.pages.scope.requests import SET_POINT_UNITS, Request, in_the_pages_words
 from hil.pages.scope.trigger import Trigger
@@ -22,7 +21,7 @@ STALE_S = 0.8  # with the page's own timer, old data shows within a second
 
 
 class Source(ABC):
-    """`drive` takes p_ref and q_ref, or a command."""
+    """`ratings_va` has each inverter's by its name, the main one's first."""
 
     emulated = False
     span_s: float  # of the rolling plots
@@ -30,8 +29,8 @@ class Source(ABC):
     most_power: float = 1
     stale_after_s = STALE_S
 
-    def __init__(self, name: str, rating_va: float, drive: Callable[..., object]) -> None:
-        self.name, self.rating_va, self._drive = name, rating_va, drive
+    def __init__(self, name: str, ratings_va: dict[str, float]) -> None:
+        self.name, self.ratings_va = name, ratings_va
         self._trigger = Trigger(self._recent, *self.around_s)
         self._lock, self._taken = threading.Lock(), -math.inf
         self._snapshot: dict[str, Any] = {}
@@ -44,6 +43,10 @@ class Source(ABC):
 
     @abstractmethod
     def _missed(self) -> str: ...
+
+    @abstractmethod
+    def _drive(self, inverter: str, **changes: Any) -> None:
+        """Take p_ref and q_ref, or a command."""
 
     def _waves(self, recent: Trace, cycles: float) -> Trace | None:
         return None
@@ -66,10 +69,10 @@ class Source(ABC):
     def _take(self) -> dict[str, Any]:
         recent = self._recent(self.span_s)
         latest = _latest(recent)
-        state = Mode(int(latest["state"])).name if "state" in latest else "unknown"
+        inverters = [self._inverter(n, name, latest) for n, name in enumerate(self.ratings_va)]
         return {
-            "state": state.lower().replace("_", " "),
-            "fault": describe_fault(int(latest["fault"])) if latest.get("fault") else "",
+            "inverters": inverters,
+            **{key: _of_each(inverters, key) for key in ("state", "fault")},
             "missed": self._missed(),
             "latest": latest,
             "set_points": [key for key in SET_POINT_UNITS if key in recent.columns],
@@ -77,6 +80,18 @@ class Source(ABC):
             "trigger_level": self._trigger.level,
             "captures": {kind: x.time_s for kind, x in self._trigger.captures.items()},
             **figures(recent, self._waves(recent, LIVE_CYCLES), LIVE_BINS),
+        }
+
+    def _inverter(self, number: int, name: str, latest: dict[str, float]) -> dict[str, Any]:
+        prefix = f"{name}." if number else ""
+        state, fault = latest.get(f"{prefix}state"), latest.get(f"{prefix}fault")
+        word = "unknown" if state is None else Mode(int(state)).name
+        return {
+            "name": name,
+            "state": word.lower().replace("_", " "),
+            "fault": describe_fault(int(fault)) if fault else "",
+            "rating_va": self.ratings_va[name],
+            **{key: latest[prefix + key] for key in SET_POINT_UNITS if prefix + key in latest},
         }
 
     def held(self, kind: str) -> dict[str, Any] | None:
@@ -90,19 +105,34 @@ class Source(ABC):
         return figures(capture.rows, waves, HELD_BINS) | {"time_s": capture.time_s}
 
     def act(self, data: object) -> None:
-        request = validated(Request, data, "The command")
-        request.check(self.most_power, self.rating_va)
+        request, names = Request.read(data), list(self.ratings_va)
+        if (inverter := request.inverter or names[0]) not in names:
+            raise InputError(f"There is no inverter {inverter}. {nearest(inverter, names)}")
+        request.check(self.most_power, self.ratings_va[inverter])
         try:
             if request.set_points:
-                self._drive(**request.set_points)
-            if request.command:
-                self._drive(command=request.command)
+                self._drive(inverter, **request.set_points)
+            if request.command == "stop":
+                self._stop_all()
+            elif request.command:
+                self._drive(inverter, command=request.command)
             if request.sag_to is not None or request.jump_deg is not None:
                 self._disturb(request)
         except InputError as error:
             raise InputError(in_the_pages_words(str(error))) from None
         if request.trigger_level is not None:
             self._trigger.level = request.trigger_level
+
+    def _stop_all(self) -> None:
+        """One that cannot be stopped does not keep the stop from the others."""
+        problems = []
+        for name in self.ratings_va:
+            try:
+                self._drive(name, command="stop")
+            except BenchError as error:
+                problems.append(f"{name}: {error}" if len(self.ratings_va) > 1 else str(error))
+        if problems:
+            raise BenchError(" ".join(problems))
 
     def _disturb(self, request: Request) -> None:
         raise InputError("The bench cannot disturb a real grid.")
@@ -111,6 +141,11 @@ class Source(ABC):
 def stale_after_s(rate_hz: float) -> float:
     """Where rows come slowly, data is old only once the next row is overdue."""
     return STALE_S if rate_hz >= 5 else STALE_S + 1 / rate_hz
+
+
+def _of_each(inverters: list[dict[str, Any]], key: str) -> str:
+    several = len(inverters) > 1
+    return ", ".join(f"{x['name']}: {x[key]}" if several else x[key] for x in inverters if x[key])
 
 
 def _latest(recent: Trace) -> dict[str, float]:

@@ -38,8 +38,8 @@ class Trigger:
         if not len(rows):
             return
         self._seen_s = float(rows["time_s"][-1])
-        for signal in ("grid_voltage", "e_mag", "state"):
-            if signal in rows.columns:
+        for signal in rows.columns:
+            if signal in ("grid_voltage", "e_mag") or _is_a_state(signal):
                 known = np.isfinite(rows[signal])
                 self._follow(signal, rows["time_s"][known], rows[signal][known])
         captures = dict(self.captures)
@@ -53,10 +53,15 @@ class Trigger:
         self.captures = captures
 
     def _follow(self, signal: str, time_s: Reals, values: Reals) -> None:
-        kind, clear_s = ("trip", 0.0) if signal == "state" else ("sag", CLEAR_S)
+        kind, clear_s = ("trip", 0.0) if _is_a_state(signal) else ("sag", CLEAR_S)
         met = values == Mode.TRIPPED if kind == "trip" else values < self.level
         for n in np.flatnonzero(np.diff(met, prepend=signal not in self._clear_since)):
             if not met[n]:
                 self._clear_since[signal] = time_s[n]
             elif time_s[n] - self._clear_since.pop(signal) >= clear_s:
                 self._fired[kind] = min(self._fired.get(kind, math.inf), float(time_s[n]))
+
+
+def _is_a_state(signal: str) -> bool:
+    """Of any inverter. A user's controller may have a `state` of its own, with other codes."""
+    return signal.split(".")[-1] == "state" and "controller" not in signal.split(".")

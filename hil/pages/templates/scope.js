@@ -1,7 +1,9 @@
 // The status and the controls.
 const SET_POINTS = [...byId("set-points").querySelectorAll("input")];
 const BOXES = [...SET_POINTS, byId("trigger").trigger_level];
-const bench = { data: null, measuredAt: performance.now(), answers: true };
+const TOKEN = byId("controls").dataset.token;
+const bench = { data: null, measuredAt: performance.now(), answers: true, stopsUnderWay: 0 };
+const chosen = () => bench.data?.inverters[byId("inverter").selectedIndex];
 
 async function get(path) {
   const reply = await fetch(path, { signal: AbortSignal.timeout(5000) });
@@ -14,19 +16,36 @@ function tell(text, kind) {
   byId("message").className = kind;
 }
 
+function post(request, token) {
+  const headers = { "X-Scope-Token": token };
+  return fetch("/command", { method: "POST", headers, body: JSON.stringify(request) });
+}
+
+// A stop also reaches a bench that was started again since this page was loaded.
+async function postStop(request) {
+  bench.stopsUnderWay += 1;
+  try {
+    const reply = await post(request, TOKEN);
+    return reply.status === 403 ? await post(request, (await get("/data")).token) : reply;
+  } finally {
+    bench.stopsUnderWay -= 1;
+  }
+}
+
 let lastRequest;
 async function send(request) {
   let problem;
   lastRequest = request;
   tell("Sending…", "hint");
   try {
-    const headers = { "X-Scope-Token": byId("controls").dataset.token };
-    const reply = await fetch("/command", { method: "POST", headers, body: JSON.stringify(request) });
+    const inverter = byId("inverter").value;
+    const stop = request.command === "stop";
+    const reply = await (stop ? postStop(request) : post({ inverter, ...request }, TOKEN));
     problem = (await reply.json()).error;
   } catch {
     problem = "The bench does not answer. The command may not have arrived.";
   }
-  if (request.command === "start" && bench.data?.state === "tripped") {
+  if (request.command === "start" && chosen()?.state === "tripped") {
     problem ??= "Start does nothing while the inverter is tripped. Press Reset first.";
   }
   if (problem && request.command === "stop") {
@@ -38,7 +57,7 @@ async function send(request) {
 }
 
 // A box follows the value in force, unless the user has typed another and not yet sent it.
-const edited = (box) => box.value !== (box.dataset.inForce ?? "") || box.validity.badInput;
+const edited = (box) => box.value !== (box.dataset.inForce ?? "");
 
 function follow(box, value) {
   const text = value === undefined ? "" : String(Number(value.toFixed(4)));
@@ -58,22 +77,28 @@ for (const button of document.querySelectorAll("[data-command]")) {
 for (const form of document.forms) {
   form.onsubmit = (event) => {
     event.preventDefault();
-    const filled = [...form.querySelectorAll("input:enabled")].filter((box) => box.value !== "");
-    const changed = filled.filter((box) => !BOXES.includes(box) || edited(box));
-    const sent = changed.length ? changed : filled;
-    send(Object.fromEntries(sent.map((box) => [box.name, Number(box.value)])));
+    const boxes = [...form.querySelectorAll("input:enabled")];
+    const changed = boxes.filter((box) => !BOXES.includes(box) || edited(box));
+    const sent = changed.length ? changed : boxes.filter((box) => box.value !== "");
+    send(Object.fromEntries(sent.map((box) => [box.name, box.value])));
     BOXES.filter((box) => box.form === form).forEach(revert);
   };
 }
 
+// What was typed for one inverter is not kept for another.
+byId("inverter").onchange = () => {
+  SET_POINTS.forEach(revert);
+  if (bench.data) showSetPoints(bench.data);
+};
+
 function showSetPoints(data) {
-  const rating = Number(byId("controls").dataset.ratingVa);
+  const inverter = chosen();
   for (const box of SET_POINTS) {
     box.disabled = !data.set_points.includes(box.name);
-    follow(box, data.latest[box.name]);
+    follow(box, inverter[box.name]);
   }
-  const known = SET_POINTS.filter((box) => box.name in data.latest).map((box) => {
-    const inSi = Number((data.latest[box.name] * rating).toPrecision(5));
+  const known = SET_POINTS.filter((box) => box.name in inverter).map((box) => {
+    const inSi = Number((inverter[box.name] * inverter.rating_va).toPrecision(5));
     return `${box.dataset.inForce} pu (${inSi} ${box.dataset.unit})`;
   });
   byId("in-force").textContent = `In force: ${known.join(", ") || "not known"}`;
@@ -96,7 +121,8 @@ function showCaptures(data) {
 
 function show(data) {
   for (const id of ["fault", "missed"]) byId(id).textContent = data[id];
-  byId("latest").textContent = ["p", "q", "e_mag", "i_mag", "frequency_hz"]
+  const whose = data.inverters.length > 1 ? `${data.inverters[0].name}, as plotted: ` : "";
+  byId("latest").textContent = whose + ["p", "q", "e_mag", "i_mag", "frequency_hz"]
     .filter((name) => name in data.latest)
     .map((name) => `${name} ${data.latest[name].toFixed(3)}`)
     .join(", ");
@@ -110,23 +136,33 @@ function showAge() {
   const { data, answers } = bench;
   const age = (performance.now() - bench.measuredAt) / 1000;
   const stale = !answers || age > (data?.stale_after_s ?? 1);
-  const state = data?.state ?? "connecting";
+  const states = data?.inverters.map((x) => x.state) ?? [];
   document.body.classList.toggle("stale", stale);
   byId("stale").hidden = !stale;
   byId("stale").textContent =
     `OLD DATA: nothing new for ${age.toFixed(1)} s. The inverter may be running.`;
   const doubt = answers ? "not known" : "no connection to the bench";
-  byId("state").textContent = stale ? doubt : state;
-  byId("status").className = stale ? "" : ({ running: "pass", tripped: "fail" }[state] ?? "");
+  byId("state").textContent = stale ? doubt : (data?.state ?? "connecting");
+  const colour = states.includes("tripped") ? "fail" : states.includes("running") ? "pass" : "";
+  byId("status").className = stale ? "" : colour;
+}
+
+// Another bench has taken the port, perhaps with other inverters and other controls.
+let reloadedAt = -Infinity;
+function reload() {
+  if (performance.now() < reloadedAt + 5000) return; // it is still loading
+  reloadedAt = performance.now();
+  location.reload();
 }
 
 // The next request waits for the last drawing, so a slow browser only sees fewer pictures.
 async function refresh() {
   const askedAt = performance.now();
   const data = await get("/data").catch(() => null);
-  bench.answers = data !== null;
+  bench.answers = data?.token === TOKEN;
+  if (data && !bench.answers && !bench.stopsUnderWay) reload();
   try {
-    if (data) {
+    if (bench.answers) {
       Object.assign(bench, { data, measuredAt: askedAt - 1000 * data.age_s });
       show(data);
     }

@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from hil.core.errors import BenchError, InputError
 from hil.pages.scope.requests import Request
@@ -11,17 +12,18 @@ from hil.pages.scope.source import Source, stale_after_s
 from hil.results.trace import Trace
 from hil.studies.runs.live import Live
 
-ANY_POWER = 100  # per unit, as in a scenario
+OVERLOAD = 2  # per unit. That is deep in the current limit, and more is likely meant as percent
 
 
 class PlantSource(Source):
-    """With `drive`, it is behind an emulated device, which keeps set points within its rating."""
+    """With `drive`, the main inverter is behind an emulated device, which keeps to its rating."""
 
     emulated, span_s, around_s = True, 5.0, (0.1, 0.4)
 
     def __init__(self, live: Live, drive: Callable[..., object] | None = None) -> None:
-        super().__init__(live.scenario.name, live.scenario.ratings.power_va, drive or live.set)
-        self.most_power = 1 if drive else ANY_POWER
+        units = live.scenario.units
+        super().__init__(live.scenario.name, {x.name: x.ratings.power_va for x in units})
+        self._drive_main, self.most_power = drive or live.set, 1 if drive else OVERLOAD
         self.stale_after_s = stale_after_s(live.scenario.row_rate_hz)
         self._live = live
         self._sag: threading.Timer | None = None
@@ -31,6 +33,12 @@ class PlantSource(Source):
 
     def _missed(self) -> str:
         return f"{self._live.missed} missed deadlines"
+
+    def _drive(self, inverter: str, **changes: Any) -> None:
+        if self._live.scenario.unit_number(inverter):
+            self._live.set(inverter=inverter, **changes)
+        else:
+            self._drive_main(**changes)
 
     def _waves(self, recent: Trace, cycles: float) -> Trace:
         span_s = cycles / self._live.scenario.ratings.frequency_hz
