@@ -29,6 +29,15 @@ Kind = Literal[
     "growing_swing",
     "hardware_limit",
     "stop_not_confirmed",
+    "outside_stop",
+    "other_writer",
+    "uncommanded",
+    "not_obeyed",
+    "unseen",
+    "late_event",
+    "not_restored",
+    "overrun",
+    "unfinished",
     "other",
 ]
 

@@ -22,7 +22,7 @@ def unfinished(scenario: Scenario, plant: str, controller: str, folder: Path | N
         name=scenario.name,
         verdict="fail",
         complete=False,
-        findings=[Finding(kind="other", detail=UNFINISHED)],
+        findings=[Finding(kind="unfinished", detail=UNFINISHED)],
         plant=plant,
         controller=controller,
         scenario=scenario,
