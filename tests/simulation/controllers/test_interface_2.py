@@ -144,6 +144,13 @@ def test_every_setting_of_a_scenario_reaches_the_exported_firmware(tmp_path):
     assert any("no effect on this controller" in note for note in kept.notes)
 
 
+def test_the_export_takes_no_fitted_ripple_off_samples_that_have_none(tmp_path):
+    scenario = hil.Scenario(duration_s=0.1, filter={"r_c": 0.5}, initial={"p_ref": 0.5})
+    hil.export_firmware(scenario, tmp_path)
+    told, kept = (here(scenario, tmp_path / x) for x in ("on_the_bench.c", "as_exported.toml"))
+    assert kept.plant == "full" and kept.trace["ig_a"] == approx(told.trace["ig_a"], abs=1e-6)
+
+
 def test_inspect_lists_its_parameters_and_signals(tmp_path):
     found = json.loads(cli("inspect", FOLLOWING, "--json", cwd=tmp_path).stdout)
     assert [x["name"] for x in found["outputs"]] == ["pll_frequency_hz", "i_d", "i_q"]
