@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 COMMENT = re.compile(r"/\*.*?\*/|^#[^\n]*", re.DOTALL | re.MULTILINE)
 REAL = r"(?<![\w.])\d+\.\d+(?:e[-+]?\d+)?f?|(?<![\w.])\d+e\d+f"
+HEAD = re.compile(r"^\w[^\n]*\(|^    \.\w+ =", re.MULTILINE)
 # These give a vector operation's first operand alone.
 PRELUDE = "#define FIRST(x, ...) (x)\n"
 PAIRS = {
@@ -35,6 +36,12 @@ class Mutant(NamedTuple):
 
     def applied_to(self, source: str) -> str:
         return PRELUDE + source[: self.start] + self.new + source[self.end :]
+
+    def place(self, source: str) -> str:
+        """Return its line, after the first line of its function or of its group of settings."""
+        before, _, after = source[: self.start].rpartition("\n")
+        heads = HEAD.findall(f"{before}\n{after}")
+        return "".join(heads[-1:]) + after + source[self.start :].partition("\n")[0]
 
     def describe(self, source: str) -> str:
         line, old = source.count("\n", 0, self.start) + 1, source[self.start : self.end]

@@ -1,156 +1,166 @@
 """Draw mutants, find which change the firmware's behaviour, and which of those the suites catch."""
 
-import os
+import json
 import random
-import shutil
-import subprocess
 import tempfile
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-import hil
-from benchmarks.mutation.mutants import Mutant, all_mutants
-from benchmarks.mutation.probes import Behaviour, behaviour_of, difference, probes
-from hil.core.worker import WorkerLost, usable_cores
-from hil.core.worker_pool import WorkerPool
-from hil.simulation.controllers.compiler import C_FLAGS
-from hil.studies.runs.session import Progress, Session
+from benchmarks.mutation.builds import TUNINGS, Build
+from benchmarks.mutation.memory import Memory
+from benchmarks.mutation.mutants import Mutant
+from benchmarks.mutation.probes import Behaviour, probes
+from benchmarks.mutation.trials import Bench, Trial
+from hil.core.worker import usable_cores
 from hil.studies.suites.loading import declaration_of, load_suite, plant_for
 
-TUNING = "grid-code"
 COUNT, SEED = 240, 2
-PROBES, PROBE_SEED = 140, 0
-PATIENCE_S = 20.0
-# A probe counts only if this much error in the filter leaves the sound firmware's behaviour alone.
-FILTER_ERRORS = ({"l_i": 0.03, "c": -0.03, "l_g": 0.03}, {"l_i": -0.03, "c": 0.03, "l_g": -0.03})
 
 
 class Outcome(NamedTuple):
-    """`effect` says how it is material, and `caught_by` names a test that it fails."""
+    """`effect` says how it is material in `probe`, and `caught_by` names a test that it fails."""
 
-    kind: str
+    build: str
+    mutant: Mutant
     change: str
-    effect: str | None
-    caught_by: str | None
+    effect: str | None = None
+    probe: str | None = None
+    caught_by: str | None = None
 
 
-def _run(scenario: hil.Scenario, plant: str, library: Path, progress: Progress) -> hil.Result:
-    return Session(scenario, plant, library).execute(progress=lambda share: progress(share / 2))
+class Study:
+    """`folder` keeps the results. `only` has patterns for the tests that may catch a mutant.
 
+    A quick sample uses fewer `tunings`, and only the first `probe_count` probes.
+    """
 
-_references: list[tuple[hil.Scenario, str, Behaviour]] = []
+    def __init__(
+        self,
+        folder: Path,
+        only: Sequence[str] = (),
+        material_only: bool = True,
+        tunings: Iterable[str] = tuple(TUNINGS),
+        probe_count: int | None = None,
+    ) -> None:
+        self._folder, self._only, self._material_only = folder, tuple(only), material_only
+        self._tunings, self._probe_count = tuple(tunings), probe_count
+        self._memory = Memory(folder)
+        self._tests: dict[str, dict[str, Trial]] = {}
+        self._probes: dict[str, dict[str, Trial]] = {}
+        self._usual: dict[str, dict[str, Behaviour]] = {}
+        self._known = [x for path in folder.glob("seed-*.jsonl") for x in _read(path)]
 
+    def run(self, count: int, seed: int) -> Iterator[Outcome]:
+        """Yield the outcome of so many mutants that compile, and to other code than the sound."""
+        with self._prepared(), self._file(seed).open("w") as file:
+            list(self._threads.map(self._probe_the_sound_firmware, self._builds.values()))
+            drawn = [(build, x) for build in self._builds.values() for x in build.mutants()]
+            random.Random(seed).shuffle(drawn)
+            while count > 0 and drawn:
+                now, drawn = drawn[:count], drawn[count:]
+                for outcome in filter(None, self._threads.map(self._recalled, now)):
+                    count -= 1
+                    print(json.dumps(outcome), file=file, flush=True)
+                    yield outcome
 
-def _find_effect(sound: Path, library: Path, progress: Progress) -> str | None:
-    """In a worker, which keeps the sound firmware's behaviour for the next mutant."""
-    if not _references:
-        for scenario, plant in probes(declaration_of(TUNING).inverter, PROBES, PROBE_SEED):
-            usual = behaviour_of(_run(scenario, plant, sound, progress))
-            perturbed = (
-                _run(scenario.changed(filter_error=x), plant, sound, progress)
-                for x in FILTER_ERRORS
+    def retry(self, seed: int) -> Iterator[Outcome]:
+        """Yield the outcomes of that seed's last study, with its survivors tested again."""
+        if not self._file(seed).exists():
+            raise SystemExit(f"{self._file(seed)} is missing. First run this seed without --retry.")
+        with self._prepared():
+            yield from self._threads.map(self._retried, _read(self._file(seed)))
+
+    def _file(self, seed: int) -> Path:
+        return self._folder / f"seed-{seed}.jsonl"
+
+    @contextmanager
+    def _prepared(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            self._bench = stack.enter_context(Bench())
+            self._threads = ThreadPoolExecutor(usable_cores())
+            stack.callback(self._threads.shutdown, cancel_futures=True)
+            self._builds = {name: Build(name, scratch / name) for name in self._tunings}
+            for build in self._builds.values():
+                self._test_the_sound_firmware(build)
+            yield
+
+    def _test_the_sound_firmware(self, build: Build) -> None:
+        """A test that fails the sound firmware would catch every mutant."""
+        scenarios = load_suite("all", build.tuning, self._only)
+        tests = {name: Trial(x, plant_for(x, build.plant)) for name, x in scenarios.items()}
+
+        def failure(name: str) -> str | None:
+            run = partial(self._bench.failure, tests[name], build.sound)
+            why = self._memory.recall((build.name, name), run)
+            return why and f"\n  {name}: {why}"
+
+        if failures := "".join(filter(None, self._threads.map(failure, tests))):
+            raise SystemExit(
+                f"Nothing is counted, because the sound firmware ({build.name}) fails:{failures}"
             )
-            if usual and not any(difference(usual, behaviour_of(x)) for x in perturbed):
-                _references.append((scenario, plant, usual))
-    for scenario, plant, usual in _references:
-        if effect := difference(usual, behaviour_of(_run(scenario, plant, library, progress))):
-            return effect
-    return None
+        self._tests[build.name] = tests
+
+    def _probe_the_sound_firmware(self, build: Build) -> None:
+        scenarios = probes(declaration_of(build.tuning).inverter, build.plant)
+        drawn = {name: Trial(*x) for name, x in islice(scenarios.items(), self._probe_count)}
+        found = self._memory.recall(
+            (build.name, *drawn),
+            lambda: {name: self._bench.usual(x, build.sound) for name, x in drawn.items()},
+        )
+        self._usual[build.name] = usual = {name: x for name, x in found.items() if x}
+        self._probes[build.name] = {name: drawn[name] for name in usual}
+
+    def _recalled(self, drawn: tuple[Build, Mutant]) -> Outcome | None:
+        key = (drawn[0].name, drawn[1], self._only, self._material_only, self._probe_count)
+        return self._memory.recall(key, partial(self._judged, *drawn))
+
+    def _judged(self, build: Build, mutant: Mutant) -> Outcome | None:
+        if not (library := build.library(mutant)):
+            return None
+        outcome, trials = (
+            Outcome(build.name, mutant, build.describe(mutant)),
+            self._probes[build.name],
+        )
+        for name in self._likeliest_first(trials, mutant, lambda x: x.probe):
+            if effect := self._bench.effect(trials[name], self._usual[build.name][name], library):
+                outcome = outcome._replace(effect=effect, probe=name)
+                break
+        if outcome.effect or not self._material_only:
+            outcome = self._tested(outcome, library)
+        self._known.append(outcome)
+        return outcome
+
+    def _retried(self, outcome: Outcome) -> Outcome:
+        if outcome.caught_by or not outcome.effect:
+            return outcome
+        build, mutant = self._builds[outcome.build], outcome.mutant
+        if build.describe(mutant) != outcome.change or not (library := build.library(mutant)):
+            raise SystemExit("The firmware has changed since that study. Run it without --retry.")
+        return self._tested(outcome, library)
+
+    def _tested(self, outcome: Outcome, library: Path) -> Outcome:
+        tests = self._tests[outcome.build]
+        names = self._likeliest_first(tests, outcome.mutant, lambda x: x.caught_by)
+        failed = (name for name in names if self._bench.failure(tests[name], library))
+        return outcome._replace(caught_by=next(failed, None))
+
+    def _likeliest_first(
+        self, trials: dict[str, Trial], mutant: Mutant, hit: Callable[[Outcome], str | None]
+    ) -> list[str]:
+        """Order them by their hits so far over their cost. A hit in the same file counts more."""
+        hits = Counter[str | None]()
+        for outcome in list(self._known):
+            hits[hit(outcome)] += 10 if outcome.mutant.file == mutant.file else 1
+        return sorted(trials, key=lambda name: trials[name].cost / (1 + hits[name]))
 
 
-@cache
-def _tests() -> list[tuple[str, hil.Scenario]]:
-    return sorted(load_suite("all", TUNING).items(), key=lambda test: test[1].duration_s)
-
-
-def _first_failure(library: Path, progress: Progress) -> str | None:
-    """In a worker: run the tests of `hil validate all`, the shortest first, until one fails."""
-    for name, scenario in _tests():
-        if _run(scenario, plant_for(scenario, "full"), library, progress).failed:
-            return name
-    return None
-
-
-def _built(export: Path, mutant: Mutant | None, library: Path) -> bool:
-    """Return whether it compiles. The library holds no name of the folder that it came from."""
-    with tempfile.TemporaryDirectory() as scratch:
-        copy = Path(shutil.copytree(export, Path(scratch, "export")))
-        if mutant:
-            (copy / mutant.file).write_text(mutant.applied_to((export / mutant.file).read_text()))
-        command = [
-            "cc",
-            *C_FLAGS,
-            "-I.",
-            "-DDVOC_AS_EXPORTED",
-            "on_the_bench.c",
-            "-o",
-            str(library),
-            "-lm",
-        ]
-        return subprocess.run(command, cwd=copy, capture_output=True).returncode == 0
-
-
-def study(count: int, seed: int, material_only: bool = False) -> Iterator[Outcome]:
-    """Yield the outcome of so many mutants that compile, and to other code than the sound one."""
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        WorkerPool() as workers,
-        ThreadPoolExecutor(usable_cores()) as threads,
-    ):
-        export, sound = Path(scratch, "export"), Path(scratch, "sound.so")
-        hil.export_firmware(declaration_of(TUNING).inverter, export)
-
-        def ask(function: Callable[..., str | None], *libraries: Path) -> str | None:
-            try:
-                with workers.lend() as worker:
-                    answer: str | None = worker.call(function, *libraries, patience_s=PATIENCE_S)
-            except WorkerLost as lost:
-                return f"it {lost}"
-            return answer
-
-        def distinct(mutants: list[Mutant]) -> Iterator[tuple[Mutant, Path]]:
-            for n, mutant in enumerate(mutants):
-                library = Path(scratch, f"{n}.so")
-                if _built(export, mutant, library) and library.read_bytes() != sound.read_bytes():
-                    yield mutant, library
-
-        def judge(built: tuple[Mutant, Path]) -> Outcome:
-            mutant, library = built
-            effect = ask(_find_effect, sound, library)
-            caught_by = ask(_first_failure, library) if effect or not material_only else None
-            change = mutant.describe((export / mutant.file).read_text())
-            return Outcome(mutant.kind, change, effect, caught_by)
-
-        if not _built(export, None, sound):
-            raise SystemExit("The sound firmware does not build.")
-        # A suite that fails everything catches every mutant. The project's tests hold this too.
-        if not material_only and (failure := ask(_first_failure, sound)):
-            raise SystemExit(f"The sound firmware fails: {failure}.")
-        mutants = all_mutants(export)
-        random.Random(seed).shuffle(mutants)
-        yield from threads.map(judge, islice(distinct(mutants), count))
-
-
-def main(count: int = COUNT, seed: int = SEED, material_only: bool = False) -> None:
-    os.environ["PYTHONPATH"] = str(Path(__file__).parents[2])  # for the workers
-    outcomes = []
-    for outcome in study(count, seed, material_only):
-        outcomes.append(outcome)
-        fate = f"caught by {outcome.caught_by}" if outcome.caught_by else "not caught"
-        print(f"{outcome.change}: {outcome.effect or 'immaterial'}; {fate}", flush=True)
-    material = [x for x in outcomes if x.effect]
-    survivors = [x for x in material if not x.caught_by]
-    for kind in sorted({x.kind for x in outcomes}):
-        counts = (sum(x.kind == kind for x in group) for group in (outcomes, material, survivors))
-        print("{}: {} changes, {} material, {} of those not caught".format(kind, *counts))
-    print(
-        f"{len(material) - len(survivors)} of {len(material)} material changes were caught, and "
-        f"{sum(bool(x.caught_by) for x in outcomes if not x.effect)} of the "
-        f"{len(outcomes) - len(material)} others. The survivors:"
-    )
-    for survivor in survivors:
-        print(f"  {survivor.change}: {survivor.effect}")
+def _read(path: Path) -> list[Outcome]:
+    rows = map(json.loads, path.read_text().splitlines())
+    return [Outcome(build, Mutant(*mutant), *rest) for build, mutant, *rest in rows]

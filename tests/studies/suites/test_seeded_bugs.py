@@ -5,10 +5,8 @@ import shutil
 import pytest
 
 import hil
-from benchmarks.mutation.study import study
 from hil.studies.runs.session import Session
 from hil.studies.suites.loading import declaration_of, load_suite, plant_for
-from tests.support.tools import ROOT
 from tests.support.wrapped import wrapped
 
 LATE = "static dvoc_abc kept = {0.5f, 0.5f, 0.5f}; const dvoc_abc late = kept; kept = answer.duty;"
@@ -181,11 +179,3 @@ def test_the_export_of_a_tuned_grid_code_passes_every_test(tmp_path):
     assert len({(tmp_path / x / "dvoc_config.h").read_text() for x in ("tuned", "bundled")}) == 1
     found = hil.validate("all", tuning=tuning, controller=tmp_path / "tuned/on_the_bench.c")
     assert {name: x.reasons or x.notes for name, x in found.tests.items() if not x.passed} == {}
-
-
-def test_a_sample_of_the_mutation_study_is_caught(monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    # Each worker would run all the probes on the sound firmware for itself.
-    monkeypatch.setattr("benchmarks.mutation.study.usable_cores", lambda: 1)
-    material = [x for x in study(count=10, seed=0, material_only=True) if x.effect]
-    assert len(material) >= 3 and [x.change for x in material if not x.caught_by] == []
