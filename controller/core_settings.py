@@ -1,23 +1,27 @@
 """The keys of `[controller]` that are always in force."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from controller.si import SITable
-from controller.table import Folded
+from controller.si import DROOPS, SITable
+from controller.table import Folded, key_error
 
 
 class CoreSettings(SITable):
     """The paper's law, with continuous-time gains, and how it is sampled."""
 
     psi_deg: float = Field(default=45.0, ge=-360, le=360)
-    """The angle ψ. At 90°, P sets the frequency and Q sets the voltage."""
+    """The angle ψ. At 90°, P sets the frequency and Q sets the voltage. A droop makes it 90°."""
     kappa_1: float = Field(default=0.0033, gt=0, le=10)
     """The oscillator's gain κ1, which is the frequency droop (pu)."""
     kappa_2: float = Field(default=0.0796, gt=0, le=100)
     """The gain κ2, which pulls the voltage reference towards 1 (pu)."""
+    frequency_droop: float | None = Field(default=None, gt=0, le=0.25)
+    """The fall of frequency for each 1 pu of P (pu): 0.04 is 4%. It takes the place of κ1."""
+    voltage_droop: float | None = Field(default=None, gt=0, le=0.25)
+    """The fall of voltage for each 1 pu of Q, near 1 pu (pu). It takes the place of κ2."""
     kp_v: float | None = Field(default=None, ge=1e-4, le=1e3)
     """The voltage loop's proportional gain (pu). By default, fitted to the filter."""
     ki_v: float | None = Field(default=None, ge=1e-6, le=1e5)
@@ -54,6 +58,28 @@ class CoreSettings(SITable):
     """How long synchronising may take before the firmware trips."""
     soft_start_s: float = Field(default=0.1, ge=1e-3, le=100)
     """How long the voltage takes to ramp up into a dead bus."""
+
+    @model_validator(mode="after")
+    def _gains_of_the_droops(self) -> Self:
+        """At rest κ1·ΔQ = κ2·(1 − E²)·E², whose slope at E = 1 is the voltage droop."""
+        given = self.model_fields_set
+        for droop, gain in DROOPS.items():
+            if getattr(self, droop) is None:
+                continue
+            if gain in given:
+                raise key_error(droop, f"and {gain} set the same gain. Keep one.")
+            if "psi_deg" in given and self.psi_deg != 90:
+                raise key_error(
+                    droop,
+                    f"holds only with psi_deg = 90, and that is {self.psi_deg:g}. Set it to 90, or "
+                    f"give {gain} instead.",
+                )
+            vars(self)["psi_deg"] = 90.0
+        if self.frequency_droop:
+            vars(self)["kappa_1"] = self.frequency_droop
+        if self.voltage_droop:
+            vars(self)["kappa_2"] = self.kappa_1 / (2 * self.voltage_droop)
+        return self
 
     def samples(self, time_s: float) -> int:
         """Return how many samples last `time_s` seconds.

@@ -87,15 +87,16 @@ def rule_gains(inverter: Inverter, current_hz: float | None, voltage_hz: float |
 
 
 def droop_gains(now: Settings, frequency: float | None, voltage: float | None) -> dict[str, float]:
-    """Return κ1 and κ2, given how far a power error of 1 pu is to lower frequency and voltage.
+    """Return the keys that give these droops, in the form that `now` has them in.
 
-    At rest κ1 / E = κ2 (1 − E²) E. A droop that is not given stays as it is.
+    A droop that is not given stays as it is.
     """
     kappa_1 = frequency or now.kappa_1
-    if voltage is None:
-        return {"kappa_1": kappa_1, "kappa_2": now.kappa_2 * kappa_1 / now.kappa_1}
-    squared = (1 - voltage) ** 2
-    return {"kappa_1": kappa_1, "kappa_2": kappa_1 / (squared * (1 - squared))}
+    kappa_2 = kappa_1 / (2 * voltage) if voltage else now.kappa_2 * kappa_1 / now.kappa_1
+    keys = {"frequency_droop" if now.frequency_droop else "kappa_1": kappa_1}
+    if now.voltage_droop:
+        return keys | {"voltage_droop": voltage or now.voltage_droop}
+    return keys | {"kappa_2": kappa_2}
 
 
 def gains_in_si(ratings: Ratings, gains: dict[str, float]) -> dict[str, tuple[float, str]]:

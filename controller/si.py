@@ -27,6 +27,9 @@ _OTHER_FORMS = {
     for si_key, same in PER_UNIT_KEYS.items()
     for key in (si_key, same)
 }
+DROOPS = {"frequency_droop": "kappa_1", "voltage_droop": "kappa_2"}
+"""Each stands for a gain, as a key in SI stands for one in per unit."""
+_OTHER_FORMS |= {key: {other} for pair in DROOPS.items() for key, other in (pair, pair[::-1])}
 UNIT_NAMES = {
     "h": "henries",
     "f": "farads",
@@ -145,6 +148,8 @@ class SITable(Table):
         for key, si_key in self.si_keys().items():
             in_si = getattr(self, si_key) is not None and info.context != IN_PER_UNIT
             data.pop(key if in_si else si_key, None)
+        for droop, gain in DROOPS.items():
+            data.pop(gain if vars(self).get(droop) else droop, None)
         return data
 
 

@@ -15,6 +15,7 @@ from pydantic import Field, model_validator
 from controller.design import droop_gains, gains_in_si, loop_gains, rule_gains
 from controller.lcl import Reals
 from controller.settings import Inverter, Settings
+from controller.si import DROOPS
 from controller.table import Table, key_error, nearest
 from hil.core.errors import BenchError, InputError, NoSteadyStateError
 from hil.core.files.atomic import new_file
@@ -126,7 +127,7 @@ class Design:
     @property
     def gains(self) -> dict[str, float]:
         """The gains, in per unit."""
-        others = self.scenario.controller.model_dump(include={"kappa_1", "kappa_2", "k_b"})
+        others = {x: getattr(self.scenario.controller, x) for x in ("kappa_1", "kappa_2", "k_b")}
         return loop_gains(self.scenario)._asdict() | others
 
     def verdict(self) -> str:
@@ -285,8 +286,8 @@ def _fixed_by(asked: Goals, base: Scenario) -> dict[str, float]:
     """Return the keys that the goals fix, so that the search leaves them alone."""
     if not (asked.frequency_droop or asked.voltage_droop):
         return _loops(asked, base)
-    own = base.controller.model_dump(include={"kappa_1", "kappa_2"}, exclude_unset=True)
-    now = Settings(**load_tuning(TARGET)["controller"] | own)
+    own = base.controller.model_dump(include={*DROOPS, *DROOPS.values()}, exclude_unset=True)
+    now = Settings(**merged(load_tuning(TARGET)["controller"], own))
     return droop_gains(now, asked.frequency_droop, asked.voltage_droop) | _loops(asked, base)
 
 

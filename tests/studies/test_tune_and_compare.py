@@ -28,10 +28,11 @@ def test_the_droops_asked_for_are_the_droops_that_a_run_shows(tmp_path):
     scenario = hil.load_scenario(given, tmp_path / "tuning.toml")
     trace = hil.run(scenario.changed(initial={"grid_frequency_hz": 59.88})).trace
     assert trace["p"] == approx(0.5 + 0.002 / 0.01 * trace["e_ref"] ** 2, abs=0.001)
-    # A grid that draws 0.5 pu more than q_ref at 0.95 pu.
-    initial = {"p_ref": 0, "q_ref": -0.5, "grid_voltage": 0.95 - 0.5 * 0.3196 / 0.95}
-    trace = hil.run(scenario.changed(initial=initial)).trace
-    assert trace["e_mag"] == approx(0.95, abs=0.001)
+    low, high = (
+        hil.run(scenario.changed(initial={"p_ref": 0, "q_ref": 0, "grid_voltage": x})).trace
+        for x in (0.95, 1.05)
+    )
+    assert (high["e_mag"] - low["e_mag"]) / (low["q"] - high["q"]) == approx(0.05, rel=0.01)
 
 
 def test_a_tuning_is_the_starting_point():

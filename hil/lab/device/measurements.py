@@ -27,7 +27,7 @@ def nameplate(scenario: Scenario, unit_id: int) -> dict[str, Value]:
     power, volts, amps = (
         exponent(x) for x in (2 * ratings.power_va, ratings.voltage_v, 6 * amperes)
     )
-    gains = scenario.controller.model_dump() | loop_gains(scenario)._asdict()
+    gains = dict(scenario.controller) | loop_gains(scenario)._asdict()
     return {
         "1.Mn": "dvoc-hil",
         "1.Md": "Emulated inverter",

@@ -120,7 +120,7 @@ def _promises(hardware: Scenario) -> Tables:
     searched = knobs_of(hardware.changed(controller={"phase_limiter": True}))
     control = {key: x for key, x in bundled["controller"].items() if key not in searched}
     protection, own = dict(bundled["protection"]), hardware.controller
-    if "kappa_1" in own.model_fields_set:  # the voltage droop stays
+    if own.frequency_droop or "kappa_1" in own.model_fields_set:  # the voltage droop stays
         control["kappa_2"] *= own.kappa_1 / control["kappa_1"]
     if hardware.protection.gives("current_max") and not own.gives("i_max"):
         control["i_max"] = min(own.i_max, round(hardware.protection.current_max / 1.25, 3))

@@ -25,6 +25,7 @@ MEASURING_CYCLES = {"voltage": 4, "frequency": 7}
 ENTRY_MARGINS = {"voltage": 0.009, "frequency": 0.045 / 60}
 TESTED_LEVELS = {"voltage": (0.08, 2.0), "frequency": (0.51, 1.49)}
 LONGEST_TESTED_S = 1000.0
+STRAIGHTENING_ROUNDS = 6  # near 1 pu, each leaves about a tenth of the gap
 
 
 class NotApplicable(Exception):
@@ -201,9 +202,26 @@ class Declaration:
         return min([wanted, *inside]) if side == "over" else max([wanted, *inside])
 
     def at_rest(self, line: dict[str, float], **inputs: Any) -> Phasors | None:
-        """Return where the declared law comes to rest, by its phasor equations, if it does."""
-        scenario = self.inverter.changed(line=line, initial=inputs)
-        try:
-            return steady_state(scenario, Timeline(scenario).initial)
-        except NoSteadyStateError:
-            return None
+        """Return where the declared law comes to rest, by its phasor equations, if it does.
+
+        Below the current limit, a droop that is stated as such is a straight line. The oscillator's
+        are curves, so its set points are moved until it rests on that line.
+        """
+        control, moved = self.inverter.controller, dict(inputs)
+        for _ in range(STRAIGHTENING_ROUNDS):
+            scenario = self.inverter.changed(line=line, initial=moved)
+            initial = Timeline(scenario).initial
+            try:
+                rest = steady_state(scenario, initial)
+            except NoSteadyStateError:
+                return None
+            before, e = dict(moved), rest.e_ref
+            if droop := control.frequency_droop:
+                gap = initial.grid_omega_offset / droop * (e**2 - 1)
+                moved["p_ref"] = inputs.get("p_ref", 0.0) + gap
+            if droop := control.voltage_droop:
+                gap = (1 - e) / droop * (1 - (1 + e) * e**2 / 2)
+                moved["q_ref"] = inputs.get("q_ref", 0.0) + gap
+            if moved == before or abs(rest.i) > 0.97 * self.i_max:
+                break
+        return rest
