@@ -13,7 +13,7 @@ import typer
 
 from hil.cli import analysis, firmware, lab, recordings, runs, scans, suites, sweeps
 from hil.core import interrupts, invocation
-from hil.core.errors import NOT_CONFIRMED, BenchError, LinkError
+from hil.core.errors import NOT_CONFIRMED, BenchError, LinkError, add_doubt, doubt_in
 from hil.core.version import __version__
 
 app = typer.Typer(
@@ -33,8 +33,10 @@ def _telling(command: Callable[..., None]) -> Callable[..., None]:
             command(**arguments)
         except BaseException as error:
             lines = _lines(error)
-            if not isinstance(error, LinkError) and any(NOT_CONFIRMED in x for x in lines):
-                raise LinkError("\n".join(lines)) from None
+            if not isinstance(error, LinkError) and (doubt := doubt_in(error)):
+                failed = LinkError("\n".join(x for x in lines if x != str(doubt)))
+                add_doubt(failed, doubt)
+                raise failed from None
             if isinstance(error, KeyboardInterrupt):
                 for line in lines:
                     print(line, file=sys.stderr)
@@ -51,11 +53,11 @@ def _explain(error: BenchError) -> None:
     """A stop that is not confirmed comes before everything else."""
     result = error.result if isinstance(error, LinkError) else None
     text, message = "\n".join(_lines(error)), str(error)
-    if NOT_CONFIRMED in text:
+    if doubt := doubt_in(error):
         from hil.cli import terminal
 
         terminal.alarm(NOT_CONFIRMED)
-        lines = (line.strip() for line in text.replace(NOT_CONFIRMED, "").splitlines())
+        lines = (doubt.why if line == str(doubt) else line for line in _lines(error))
         text = "\n".join(filter(None, lines)) or "it was interrupted."
         message = " ".join([NOT_CONFIRMED, *text.splitlines()])
     if "--json" in sys.argv:

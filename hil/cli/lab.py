@@ -10,7 +10,7 @@ from typer import Argument, Option
 import hil
 from hil.cli import options as o
 from hil.core import interrupts
-from hil.core.errors import NOT_CONFIRMED
+from hil.core.errors import StopNotConfirmed, add_doubt
 
 URL_HELP = "tcp://HOST:PORT or rtu://PORT?baud=N. Add unit=N for a unit id other than 1."
 Url = Annotated[str, Argument(metavar="URL", help=URL_HELP)]
@@ -111,7 +111,7 @@ def stop(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
     try:
         found = _reach(url, map)
     except (hil.LinkError, KeyboardInterrupt) as error:
-        error.add_note(NOT_CONFIRMED)
+        add_doubt(error, StopNotConfirmed())
         raise
     with found:
         found.stop()

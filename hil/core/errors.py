@@ -35,3 +35,22 @@ class LinkError(BenchError):
         """
         super().__init__(message)
         self.result = result
+
+
+class StopNotConfirmed(LinkError):
+    """A prototype may still be running. `why` says what the stop lacks."""
+
+    def __init__(self, why: str = "", result: Any = None) -> None:
+        super().__init__(f"{NOT_CONFIRMED} {why}".strip(), result)
+        self.why = why
+
+
+def add_doubt(error: BaseException, doubt: StopNotConfirmed) -> None:
+    """Let an error that is on its way out also tell of a stop that is not confirmed."""
+    if doubt is not error and doubt is not doubt_in(error):
+        vars(error)["stop_in_doubt"] = doubt
+        error.add_note(str(doubt))
+
+
+def doubt_in(error: BaseException) -> StopNotConfirmed | None:
+    return error if isinstance(error, StopNotConfirmed) else vars(error).get("stop_in_doubt")

@@ -64,6 +64,9 @@ def test_what_the_bench_did_not_command_ends_it_and_nothing_starts_again(link, w
     with connected(inverter, link) as device:
         result = carry_out(device, SLOW_CYCLE)
     assert not result.passed and not result.complete and said in result.reasons[0]
+    assert result.findings[-1].kind in (
+        ["trip"] if what == "trip" else ["other_writer", "uncommanded"]
+    )
     assert inverter.starts == 1 and not inverter.running and inverter["715.OpCtl"] == 0
     assert inverter["704.WSet"] == 5000 and 6000 not in written(inverter, "704.WSet")
 

@@ -129,7 +129,7 @@ class Bench(RuleBasedStateMachine):
 
     @invariant()
     def it_ends_when_it_learns_of_trouble_and_only_then(self):
-        assert (self.machine.phase is Phase.ENDED) == self.told == bool(self.machine.reason)
+        assert (self.machine.phase is Phase.ENDED) == self.told == bool(self.machine.failure)
 
 
 TestBench = Bench.TestCase
@@ -149,7 +149,7 @@ def test_a_start_and_a_stop_have_their_stated_times():
         machine.see(limit_s - 0.1, Sight(status))
         assert machine.ask(limit_s - 0.1, "settle") is Answer.WAIT
         machine.see(limit_s + 0.1, Sight(status))
-        assert machine.phase is Phase.ENDED and f"{limit_s} s" in machine.reason
+        assert machine.phase is Phase.ENDED and f"{limit_s} s" in str(machine.failure)
 
 
 def test_a_device_that_is_switched_off_as_it_trips_may_pass_but_is_not_started_again():
@@ -164,4 +164,5 @@ def test_an_event_that_has_to_wait_too_long_ends_it():
     machine = sent("stop", Status.RUNNING)
     machine.see(2, Sight(Status.SHUTTING_DOWN))
     assert machine.ask(2, "start", late_s=0.9) is Answer.WAIT
-    assert machine.ask(2, "start", late_s=1.1) is Answer.END and "not yet stopped" in machine.reason
+    assert machine.ask(2, "start", late_s=1.1) is Answer.END
+    assert machine.failure.kind == "late_event" and "not yet stopped" in str(machine.failure)

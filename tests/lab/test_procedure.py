@@ -16,6 +16,7 @@ from tests.support.browser import open_page
 from tests.support.scenarios import saved
 from tests.support.tools import HIL, started, until
 
+INTERRUPTED = ("ended_early", "it was interrupted")
 LONG = SET_POINTS.changed(duration_s=600, checks=[])
 pytestmark = pytest.mark.usefixtures("unhurried")
 
@@ -153,14 +154,14 @@ def test_however_the_bench_is_ended_the_device_stops(number, tmp_path):
     kept = hil.open_run(tmp_path / "out")
     assert len(kept.trace) > 3 and not kept.complete
     if number != signal.SIGKILL:
-        assert kept.reasons[0] == "The procedure ended early: it was interrupted."
+        assert (kept.findings[0].kind, kept.findings[0].detail) == INTERRUPTED
 
 
 def test_an_interrupted_log_says_so(tmp_path):
     with under_way(tmp_path, "log", "--duration-s", 600) as (_, bench):
         bench.send_signal(signal.SIGINT)
         bench.communicate()
-    assert hil.open_run(tmp_path / "out").reasons == ["The log ended early: it was interrupted."]
+    assert [(x.kind, x.detail) for x in hil.open_run(tmp_path / "out").findings] == [INTERRUPTED]
 
 
 def test_a_device_that_dies_in_mid_procedure(tmp_path):

@@ -12,6 +12,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 import pytest
 
 import hil
+from hil.core.errors import NOT_CONFIRMED
 from tests.lab.foreign import NEWER, SILENCE, Inverter, both_links, older, served
 from tests.lab.procedures import HASTY, STEP, carry_out, connected, once, written
 from tests.support.browser import open_page
@@ -113,6 +114,11 @@ def test_the_stop_command_has_exit_status_3_and_says_so_first(link):
     assert json.loads(done.stdout)["error"].startswith(ALARM[4:])
 
 
+def test_no_text_of_a_user_raises_the_alarm(tmp_path):
+    done = cli("run", tmp_path / NOT_CONFIRMED)
+    assert done.returncode == 2 and not done.stderr.startswith(ALARM)
+
+
 def test_a_device_that_cannot_be_reached_is_not_stopped():
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -133,6 +139,7 @@ def test_a_stop_in_doubt_comes_before_every_other_reason_and_raises_no_set_point
         carry_out(device)
     first, second = caught.value.result.reasons
     assert first.startswith(ALARM[4:]) and "Another writer" in second
+    assert [x.kind for x in caught.value.result.findings] == ["stop_not_confirmed", "other_writer"]
     assert written(inverter, "704.WSet") == [2000, 6000]
 
 

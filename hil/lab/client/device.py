@@ -13,7 +13,7 @@ from controller.codes import Mode, describe_fault
 from controller.hardware import Ratings
 from controller.table import nearest
 from hil.core import interrupts
-from hil.core.errors import NOT_CONFIRMED, BenchError, InputError, LinkError
+from hil.core.errors import BenchError, InputError, LinkError, StopNotConfirmed, add_doubt
 from hil.core.files.checksums import input_file
 from hil.lab.client import stopping
 from hil.lab.client.claim import Claim
@@ -35,6 +35,14 @@ def stop_patience_s(options: ModbusOptions) -> float:
 def describe_trip(fault: float) -> str:
     why = "" if math.isnan(fault) or not fault else f" with {describe_fault(int(fault))}"
     return f"The device has tripped{why}. Find the cause, and then reset it."
+
+
+def note_stop(error: BaseException, doubt: StopNotConfirmed | None) -> None:
+    """Let an error tell how the stop went that followed it."""
+    if doubt:
+        add_doubt(error, doubt)
+    else:
+        error.add_note(CONFIRMED)
 
 
 class Device:
@@ -72,7 +80,7 @@ class Device:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         try:
             if error is not None and self.driven:
-                error.add_note(self.stop_for_safety())
+                note_stop(error, self._stop_for_safety())
         finally:
             self.close()
 
@@ -223,13 +231,16 @@ class Device:
 
     def stop(self) -> None:
         """Stop the device, and wait for that. Raises LinkError if the stop is not confirmed."""
+        self._stop()
+
+    def _stop(self) -> None:
         self.driven = False
-        if "stop" not in self.profile.commands:
-            raise InputError(f"{NOT_CONFIRMED} The device has no stop command.")
         try:
+            if "stop" not in self.profile.commands:
+                raise InputError("The device has no stop command.")
             stopping.stop(self.registers, stop_patience_s(self._client.options))
-        except KeyboardInterrupt as interrupt:
-            interrupt.add_note(NOT_CONFIRMED)
+        except (InputError, KeyboardInterrupt) as error:
+            add_doubt(error, StopNotConfirmed())
             raise
 
     def reset(self) -> None:
@@ -239,12 +250,17 @@ class Device:
 
     def stop_for_safety(self) -> str:
         """Command a stop, whatever signals come meanwhile. Return the outcome in words."""
+        return str(self._stop_for_safety() or CONFIRMED)
+
+    def _stop_for_safety(self) -> StopNotConfirmed | None:
         with interrupts.held_back():
             try:
-                self.stop()
+                self._stop()
             except BenchError as error:
-                return str(error)
-        return CONFIRMED
+                return (
+                    error if isinstance(error, StopNotConfirmed) else StopNotConfirmed(str(error))
+                )
+        return None
 
     def _await(self, wanted: Container[Mode | None], patience_s: float, what: str) -> Mode | None:
         deadline = time.monotonic() + patience_s

@@ -7,15 +7,16 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Self
 
 from hil.core import interrupts
-from hil.core.errors import NOT_CONFIRMED, BenchError, InputError, LinkError
+from hil.core.errors import BenchError, InputError, LinkError, StopNotConfirmed, add_doubt
 from hil.lab.client import stopping
 from hil.lab.client.claim import refuse_another_controller
-from hil.lab.client.device import CONFIRMED, Device
+from hil.lab.client.device import CONFIRMED, Device, note_stop
 from hil.lab.client.ledger import Ledger
 from hil.lab.client.registers import NotReadBack
-from hil.lab.client.time_outs import GOES_TO_ZERO, STOPS, TimeOuts
+from hil.lab.client.time_outs import TimeOuts
 from hil.lab.modbus.client import Refused
 from hil.results.checks.findings import Findings
+from hil.results.findings import Finding
 
 
 class Guard:
@@ -42,6 +43,8 @@ class Guard:
         self._feeder = threading.Thread(target=self._feed, name="hil-heartbeat", daemon=True)
         self.confirmed = self.restored = False
         self.notes = ["No time-out was armed."]
+        self._doubt: StopNotConfirmed | None = None
+        self._covered, self._left = False, list[str]()
 
     @contextmanager
     def _reservation(self) -> Iterator[None]:
@@ -81,21 +84,22 @@ class Guard:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         with self._held, interrupts.held_back():
             self._over.set()
-            outcome = [self._device.stop_for_safety()]
+            self._doubt = self._device._stop_for_safety()
             self._feeder.join()
             self.notes[0] = self._time_outs.describe(self._ledger)
+            self._covered = self._time_outs.cover_all(self._ledger)
             # After a stop that is in doubt, the time-out stays armed and no set point is raised.
-            if NOT_CONFIRMED not in outcome[0]:
-                left = self._restore()
+            if not self._doubt:
+                if left := ", ".join(self._restore()):
+                    self._left = [f"The bench could not put back {left}. Set by hand."]
                 self.restored = not left
                 if self._running_again():
-                    outcome = [self._device.stop_for_safety()]
-                if left:
-                    outcome.append(f"The bench could not put back {', '.join(left)}. Set by hand.")
-            self.confirmed = NOT_CONFIRMED not in outcome[0]
-            self.notes += outcome
+                    self._doubt = self._device._stop_for_safety()
+            self.confirmed = not self._doubt
+            self.notes += [str(self._doubt or CONFIRMED), *self._left]
             if error is not None:
-                for note in outcome:
+                note_stop(error, self._doubt)
+                for note in self._left:
                     error.add_note(note)
 
     def _feed(self) -> None:
@@ -150,19 +154,19 @@ def reserved_for(guard: Guard) -> Iterator[None]:
         yield
 
 
-def report_on(guard: Guard, findings: Findings) -> None:
-    """Add how the guard's block ended. A stop in doubt comes before every other reason."""
-    findings.notes.append(guard.notes[0])
-    if guard.confirmed:
-        findings.notes.append(guard.notes[1])
-    else:
-        findings.reasons[:0] = guard.notes[1:2]
-    findings.reasons += guard.notes[2:]
+def report_on(guard: Guard, findings: Findings) -> list[str]:
+    """Add how the guard's block ended. Return those of the notes that are good news."""
+    confirmed = [CONFIRMED] if guard.confirmed else []
+    findings.notes += [guard.notes[0], *confirmed]
+    report_doubt(guard._doubt, findings)
+    findings.found += [Finding(kind="not_restored", detail=text) for text in guard._left]
+    return guard.notes[:1] + confirmed if guard._covered else confirmed
 
 
-def good_news(notes: list[str]) -> list[str]:
-    """Return those of a guard's notes that say that all went as it should."""
-    return [note for note in notes if note in (CONFIRMED, STOPS, GOES_TO_ZERO)]
+def report_doubt(doubt: StopNotConfirmed | None, findings: Findings) -> None:
+    """A stop in doubt comes before every other finding."""
+    if doubt:
+        findings.found.insert(0, Finding(kind="stop_not_confirmed", detail=str(doubt)))
 
 
 @contextmanager
@@ -172,6 +176,9 @@ def interrupted_safely(guards: Sequence[Guard]) -> Iterator[None]:
         with interrupts.as_interrupts(), interrupts.deferred():
             yield
     except BaseException as error:
+        for guard in guards:
+            if guard._doubt:
+                add_doubt(error, guard._doubt)
         notes = [*getattr(error, "__notes__", ()), *(x for g in guards for x in g.notes[1:])]
-        error.__notes__ = [note for note in dict.fromkeys(notes) if note not in str(error)]
+        error.__notes__ = [note for note in dict.fromkeys(notes) if note != str(error)]
         raise

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from hil.core import interrupts
-from hil.core.errors import BenchError, InputError, LinkError
+from hil.core.errors import InputError, LinkError
 from hil.lab.client.ledger import Ledger
+from hil.lab.failure import Failure
 from hil.lab.modbus.client import Client, Unanswered
 from hil.lab.modbus.points import Value
 from hil.lab.modbus.reading import Reader, Reading, values_of
@@ -55,7 +56,7 @@ class Registers:
 
     @contextmanager
     def monitored_by(self, watcher: Callable[[], object] | None) -> Iterator[None]:
-        """Within the block, a write that would hide another writer's raises BenchError.
+        """Within the block, a write that would hide another writer's raises Failure.
 
         While a write has yet to show, `watcher` is called again and again.
         """
@@ -102,7 +103,7 @@ class Registers:
         if point.scale_factor or guarded:
             now = self.readings([name])[name]
             if guarded and (change := self.ledgers[-1].change_in(name, now.value)):
-                raise BenchError(change)
+                raise Failure("other_writer", change)
             if now.exponent is None:
                 raise LinkError(f"{self.client.address}: {name} has no scale factor at present.")
             exponent = now.exponent

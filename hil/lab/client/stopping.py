@@ -4,7 +4,7 @@ import math
 import time
 
 from hil.core import interrupts
-from hil.core.errors import NOT_CONFIRMED, BenchError, LinkError
+from hil.core.errors import BenchError, LinkError, StopNotConfirmed
 from hil.lab.client.registers import Registers
 from hil.lab.profiles.profile import Profile
 from hil.lab.profiles.signals import Status, Values
@@ -61,7 +61,7 @@ def _power_doubt(profile: Profile, values: Values) -> str:
 
 
 def stop(registers: Registers, patience_s: float) -> None:
-    """Keep trying, through refusals and lost links, until it is confirmed. Raises LinkError."""
+    """Keep trying, through refusals and lost links, until it is confirmed."""
     profile, began = registers.profile, time.monotonic()
     provable = profile.points_of("state") and profile.points_of("p", "i_mag")
     sent, refusal, wait_s = -math.inf, "", RESEND_S / 2
@@ -81,8 +81,8 @@ def stop(registers: Registers, patience_s: float) -> None:
             problem = str(error)
         if late:
             problems = " ".join(dict.fromkeys(filter(None, (problem, refusal))))
-            raise LinkError(
-                f"{NOT_CONFIRMED} The bench tried for {time.monotonic() - began:.0f} s. {problems}"
+            raise StopNotConfirmed(
+                f"The bench tried for {time.monotonic() - began:.0f} s. {problems}"
             )
         interrupts.sleep(AGAIN_S)
 

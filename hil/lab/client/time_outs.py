@@ -11,7 +11,6 @@ from hil.lab.profiles.profile import Profile
 from hil.lab.profiles.set_points import Form, Reversion
 
 ARMED = "The device's own time-out was armed: without the bench,"
-STOPS, GOES_TO_ZERO = f"{ARMED} it stops.", f"{ARMED} it goes to zero power."
 UNGUARDED = "a killed bench would leave it running."
 
 
@@ -87,15 +86,21 @@ class TimeOuts:
         self._count += 1
         self._registers.write({counter: low + self._count % (int(high - low) + 1)}, read_back=False)
 
-    def describe(self, ledger: Ledger) -> str:
-        """Say what was really armed. A reversion timer runs only while its function is enabled."""
-        values = ledger.expected
-        guarded = {key for key, form in self._reverting.items() if form.in_force(values)}
+    def _guarded(self, ledger: Ledger) -> set[str]:
+        """A reversion timer runs only while its function is enabled."""
+        return {key for key, form in self._reverting.items() if form.in_force(ledger.expected)}
+
+    def cover_all(self, ledger: Ledger) -> bool:
+        """Whether the device would give no power without the bench."""
         reactive = self._profile.set_points.get("q_ref")
-        if self._stops:
-            return STOPS
-        if "p_ref" in guarded and ("q_ref" in guarded or not (reactive and reactive.form(values))):
-            return GOES_TO_ZERO
+        needed = {"p_ref", "q_ref"} if reactive and reactive.form(ledger.expected) else {"p_ref"}
+        return self._stops or needed <= self._guarded(ledger)
+
+    def describe(self, ledger: Ledger) -> str:
+        """Say what was really armed."""
+        guarded = self._guarded(ledger)
+        if self.cover_all(ledger):
+            return f"{ARMED} it {'stops' if self._stops else 'goes to zero power'}."
         if "p_ref" in guarded:
             return f"{ARMED} its active power goes to zero. Reactive power is unguarded."
         if guarded:

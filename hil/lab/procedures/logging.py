@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from hil.core import interrupts
-from hil.core.errors import NOT_CONFIRMED, InputError
+from hil.core.errors import InputError, StopNotConfirmed
 from hil.core.files.tables import validated
-from hil.lab.client.device import Device
-from hil.lab.client.guard import Guard, interrupted_safely, report_on
+from hil.lab.client.device import Device, note_stop
+from hil.lab.client.guard import Guard, interrupted_safely, report_doubt, report_on
+from hil.lab.failure import finding_of
 from hil.lab.procedures.polling import Poller, check_rate, hand_over
 from hil.lab.procedures.scope_source import LabSource
 from hil.pages.scope.server import scope
+from hil.results.findings import Finding
 from hil.results.provenance import options
 from hil.results.result import Result
 from hil.scenarios.fields import MAX_DURATION_S
@@ -81,7 +83,7 @@ class _Controls:
 
     def __init__(self, device: Device) -> None:
         self._device, self.guards = device, list[Guard]()
-        self.last_stop = ""  # how it went, if it had to be made again at the end
+        self.doubt: StopNotConfirmed | None = None  # about a stop without a guard
         self._lock, self._stops = threading.Lock(), 0
         self._in_doubt = self._over = False
 
@@ -115,26 +117,26 @@ class _Controls:
             if self.guards:
                 self.guards[0].__exit__(kind, error, traceback)
             elif self._in_doubt:
-                self.last_stop = self._device.stop_for_safety()
+                self.doubt = self._device._stop_for_safety()
                 if error is not None:
-                    error.add_note(self.last_stop)
+                    note_stop(error, self.doubt)
 
 
 def _conclude(
     poller: Poller, scenario: Scenario, controls: _Controls, ended: BaseException | None
 ) -> Result:
-    findings = poller.findings
-    if NOT_CONFIRMED in controls.last_stop:
-        findings.reasons.append(controls.last_stop)
+    findings, doubt, good_news = poller.findings, controls.doubt, []
+    report_doubt(doubt, findings)
     if ended:
-        findings.reasons.append(f"The log ended early: {str(ended) or 'it was interrupted.'}")
+        findings.found.append(finding_of(ended, poller.time_s))
     elif poller.missed == poller.rows:
-        findings.reasons.append("The device never answered.")
+        findings.found.append(Finding(kind="unseen", detail="The device never answered."))
     for guard in controls.guards:
-        report_on(guard, findings)
+        good_news, doubt = report_on(guard, findings), guard._doubt
     findings.notes += [
         f"The device's ratings.{key} is unknown. The one in the settings is only a default."
         for key in poller.device.unknown_ratings
     ]
     findings.judge_trips(scenario)
-    return hand_over(poller.finish(ended is None, scenario=scenario), ended)
+    result = poller.finish(ended is None, scenario=scenario, good_news=good_news)
+    return hand_over(result, ended, doubt)

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
+from hil.lab.failure import Failure
 from hil.lab.profiles.signals import Status
+from hil.results.findings import Kind
 
 
 class Phase(Enum):
@@ -93,10 +95,11 @@ class Patience(NamedTuple):
 
 
 class Machine:
-    """Once the `phase` is `ENDED`, `reason` says why."""
+    """Once the `phase` is `ENDED`, `failure` says why."""
 
     def __init__(self, patience: Patience, now: float) -> None:
-        self.phase, self.reason = Phase.FOUND, ""
+        self.phase = Phase.FOUND
+        self.failure: Failure | None = None
         self._patience, self._seen, self._sent = patience, now, now
         self._fresh = False  # the last look succeeded, and nothing has been sent since
         self._no_restart = ""  # why not, if a change came with an expected trip
@@ -115,28 +118,30 @@ class Machine:
     def _mind_the_gap(self, now: float) -> None:
         if now - self._seen > self._patience.unseen_s:
             self._end(
+                "unseen",
                 f"The bench did not see the device's state for {now - self._seen:.1f} s, so it "
-                "cannot tell what the device did, or whether its time-out struck."
+                "cannot tell what the device did, or whether its time-out struck.",
             )
 
     def _follow(self, now: float, sight: Sight) -> None:
         status, phase = sight.status, self.phase
         if status is Status.TRIPPED and status not in ON_STATUS[phase]:
             if sight.trip:
-                self._end(sight.trip)
+                self._end("ended_early", sight.trip)  # the trip is a finding of its own
             else:
                 # Some devices switch themselves off as they trip, but so might a person. Any other
                 # change outlasts the bench's own stop, and ends the procedure at the next look.
                 self.phase, self._seen = Phase.TRIPPED, now
                 self._no_restart = self._no_restart or sight.change
         elif sight.change:
-            self._end(sight.change)
+            self._end("other_writer", sight.change)
         elif status is None:
             return
         elif status not in ON_STATUS[phase]:
             self._end(
+                "uncommanded",
                 f"The device is {status.value} when it should have been {phase.value}, and the "
-                "bench did not command that."
+                "bench did not command that.",
             )
         else:
             if not (phase is Phase.STOPPING and sight.doubt):
@@ -147,9 +152,15 @@ class Machine:
     def _mind_the_time(self, now: float, doubt: str) -> None:
         patience, taken_s = self._patience, now - self._sent
         if self.phase in NOT_YET_RUNNING and taken_s > patience.start_s:
-            self._end(f"The device was not running {patience.start_s:g} s after its start command.")
+            self._end(
+                "not_obeyed",
+                f"The device was not running {patience.start_s:g} s after its start command.",
+            )
         elif self.phase in NOT_YET_STOPPED and taken_s > patience.stop_s:
-            self._end(f"The device was not {self.phase.value} after {patience.stop_s:g} s. {doubt}")
+            self._end(
+                "not_obeyed",
+                f"The device was not {self.phase.value} after {patience.stop_s:g} s. {doubt}",
+            )
 
     def ask(
         self, now: float, request: Request, late_s: float = 0, must_run: bool = False
@@ -163,14 +174,18 @@ class Machine:
             waiting = (
                 ", for the device had not yet stopped" if self.phase in NOT_YET_STOPPED else ""
             )
-            self._end(f"An event could not be applied within {late_s:.1f} s of its time{waiting}.")
+            self._end(
+                "late_event",
+                f"An event could not be applied within {late_s:.1f} s of its time{waiting}.",
+            )
         if self._fresh and must_run and self.phase in NOT_YET_RUNNING:
             self._end(
+                "not_obeyed",
                 f"The device was still not running {now - self._sent:.1f} s after its start "
-                "command. If it has an enter-service delay, leave it that much time."
+                "command. If it has an enter-service delay, leave it that much time.",
             )
         if request == "start" and self._no_restart:
-            self._end(self._no_restart)
+            self._end("other_writer", self._no_restart)
         if self.phase is Phase.ENDED:
             return Answer.END
         if not self._fresh or self.phase in WAITS_IN.get(request, ()):
@@ -182,6 +197,6 @@ class Machine:
         self._fresh = False
         return Answer.SEND
 
-    def _end(self, reason: str) -> None:
+    def _end(self, kind: Kind, reason: str) -> None:
         if self.phase is not Phase.ENDED:
-            self.phase, self.reason = Phase.ENDED, reason.strip()
+            self.phase, self.failure = Phase.ENDED, Failure(kind, reason.strip())

@@ -10,9 +10,9 @@ import numpy as np
 
 from controller.codes import Mode
 from hil.core import interrupts
-from hil.core.errors import NOT_CONFIRMED, BenchError, InputError, LinkError
+from hil.core.errors import BenchError, InputError, LinkError, StopNotConfirmed
 from hil.lab.client.device import Device
-from hil.lab.client.guard import good_news
+from hil.lab.failure import Failure
 from hil.lab.modbus.client import DEVICE_FAILURE, Refused
 from hil.lab.profiles.signals import Values
 from hil.results.checks.findings import Findings
@@ -83,6 +83,10 @@ class Poller:
     def rows(self) -> int:
         return self._writer.rows
 
+    @property
+    def time_s(self) -> float:
+        return self.rows / self.rate_hz
+
     def slots(self, count: int, wait: Callable[[float], None] = interrupts.sleep) -> Iterator[int]:
         """Yield each slot when its time has come. Those that have gone by are written as gaps."""
         self._began = time.monotonic()
@@ -121,7 +125,7 @@ class Poller:
         self._heard, self._failing_since = True, math.inf
         self._quickest_s = min(self._quickest_s, time.monotonic() - began)
         signals = {name: signal.of(values) for name, signal in profile.signals.items()}
-        if note_state:
+        if note_state or signals.get("state") == Mode.TRIPPED:
             self._note_state(signals)
         return Look(values, signals, change)
 
@@ -133,7 +137,7 @@ class Poller:
             fault = int(np.nan_to_num(signals.get("fault", 0)))
             name = Mode(int(state)).name.lower()
             self.findings.transitions.append(
-                Transition(time_s=self.rows / self.rate_hz, state=name, fault=fault)
+                Transition(time_s=self.time_s, state=name, fault=fault)
             )
         self._state = state
 
@@ -177,7 +181,6 @@ class Poller:
             )
         changes = {
             **findings.outcome(complete),
-            "good_news": good_news(findings.notes),
             "simulated_s": len(trace) / self.rate_hz,
             "elapsed_s": len(trace) / self.rate_hz,
             "trace": trace,
@@ -186,16 +189,17 @@ class Poller:
         return file_away(self.pending.model_copy(update=changes | more))
 
 
-def hand_over(result: Result, ended: BaseException | None) -> Result:
+def hand_over(
+    result: Result, ended: BaseException | None, doubt: StopNotConfirmed | None
+) -> Result:
     """Return the result, or raise what `ended` the work if that is more than a failed verdict."""
-    in_doubt = [reason for reason in result.reasons[:1] if reason.startswith(NOT_CONFIRMED)]
     if isinstance(ended, LinkError):
         ended.result = result
-    if ended and type(ended) is not BenchError:
+    if ended and type(ended) not in (BenchError, Failure):
         raise ended
-    if in_doubt:
-        error = LinkError(in_doubt[0], result)
+    if doubt:
+        doubt.result = result
         if ended:
-            error.add_note(str(ended))
-        raise error
+            doubt.add_note(str(ended))
+        raise doubt
     return result

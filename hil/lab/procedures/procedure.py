@@ -9,6 +9,7 @@ import numpy as np
 
 from hil.lab.client.device import START_PATIENCE_S, Device, stop_patience_s
 from hil.lab.client.guard import Guard, interrupted_safely, report_on, reserved_for
+from hil.lab.failure import finding_of
 from hil.lab.procedures import judging, planning
 from hil.lab.procedures.machine import Patience
 from hil.lab.procedures.polling import Poller, check_rate, hand_over
@@ -118,13 +119,13 @@ def _conclude(
 ) -> Result:
     findings, polled, trace = poller.findings, judging.at_polling_rate(given), poller.trace()
     if ended:
-        findings.reasons.append(f"The procedure ended early: {str(ended) or 'it was interrupted.'}")
+        findings.found.append(finding_of(ended, poller.time_s))
     findings.judge_trips(polled)
     findings.judge_checks(
         polled, judging.evidence_of(polled, list(given.checks), trace, findings.transitions)
     )
     findings.notes.append(f"The checks saw polls at {poller.rate_hz:g} Hz, and nothing in between.")
-    report_on(guard, findings)
+    good_news = report_on(guard, findings)
     findings.notes += notes
     overlays = [
         Overlay.of(
@@ -139,5 +140,6 @@ def _conclude(
         if name in trace.columns and not np.isnan(trace[name]).all()
     ]
     complete = ended is None and poller.rows == given.row_count
-    result = poller.finish(complete, overlays=overlays, figures=error_figures(overlays))
-    return hand_over(result, ended)
+    figures = error_figures(overlays)
+    result = poller.finish(complete, overlays=overlays, figures=figures, good_news=good_news)
+    return hand_over(result, ended, guard._doubt)

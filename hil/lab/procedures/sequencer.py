@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable
 
 from hil.core import interrupts
-from hil.core.errors import BenchError
 from hil.lab.client import stopping
 from hil.lab.client.device import describe_trip
 from hil.lab.procedures import judging
@@ -25,7 +24,7 @@ def _now() -> float:
 
 
 class Sequencer:
-    """Its methods raise BenchError when the state machine ends the procedure."""
+    """Its methods raise Failure when the state machine ends the procedure."""
 
     def __init__(self, scenario: Scenario, poller: Poller, patience: Patience) -> None:
         self._poller, self._device = poller, poller.device
@@ -126,8 +125,8 @@ class Sequencer:
         return ""
 
     def _raise_if_ended(self) -> None:
-        if self._machine.phase is Phase.ENDED:
-            raise BenchError(self._machine.reason)
+        if self._machine.failure:
+            raise self._machine.failure
 
     def _a_check_fails(self, slot: int, signals: dict[str, float]) -> bool:
         poller = self._poller
