@@ -1,5 +1,6 @@
 """The `bench` fixture: one test, unchanged, on any plant, any controller, or a lab device."""
 
+import os
 import re
 import shutil
 import tempfile
@@ -11,11 +12,15 @@ import pytest
 
 if TYPE_CHECKING:
     import hil
+    from hil.lab.client.notices import Listener
 
 __all__ = ["Bench"]
 
 FOLDERS = pytest.StashKey[list[Path]]()
+STOPS: pytest.StashKey["Listener"] = pytest.StashKey()
 NOTE = "hil_note"
+# After these, the next test must not start the prototype: someone may have meant it to stay off.
+ENDING_THE_SESSION = ("outside_stop", "other_writer", "uncommanded", "stop_not_confirmed")
 OPTIONS = {
     "plant": ("full", "The plant."),
     "controller": ("firmware", "The controller: a name, a URL or a file."),
@@ -34,6 +39,28 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group.addoption(
         "--hil-rate-hz", type=float, default=10.0, help="How often a prototype is polled."
     )
+    group.addoption(
+        "--hil-allow-restart",
+        action="store_true",
+        help="Start a prototype after a planned stop, even if another's stop would not show.",
+    )
+
+
+def pytest_collection_finish(session: pytest.Session) -> None:
+    """Listen for `hil lab stop` between the tests, too."""
+    if url := session.config.option.hil_device:
+        from hil.core.errors import InputError
+        from hil.lab.client.notices import Listener, places
+
+        try:
+            listener = session.stash[STOPS] = Listener(places(url), "session")
+        except InputError as error:
+            raise pytest.UsageError(str(error)) from None
+        except OSError:
+            raise pytest.UsageError(
+                f"Another pytest process on this computer is testing {url}. End that first."
+            ) from None
+        session.config.add_cleanup(listener.close)
 
 
 class Bench:
@@ -75,8 +102,7 @@ class Bench:
         out = Path(tempfile.mkdtemp(prefix=f"{stem}-", dir=options.hil_out))
         self._item.stash.setdefault(FOLDERS, []).append(out)
         if options.hil_device:
-            with hil.Device(options.hil_device, map=options.hil_map) as device:
-                result = hil.run_on_device(given, device, rate_hz=options.hil_rate_hz, out=out)
+            result = self._run_on_device(given, out)
         else:
             chosen = {
                 key: getattr(options, f"hil_{key}") for key in ("plant", "controller", "realtime")
@@ -92,6 +118,35 @@ class Bench:
         self._item.user_properties += [(NOTE, note) for note in result.notes]
         if must_pass and not result.passed:
             pytest.fail(" ".join(result.reasons))
+        return result
+
+    def _run_on_device(self, scenario: "hil.Scenario", out: Path) -> "hil.Result":
+        __tracebackhide__ = True
+        import hil
+        from hil.lab.client.device import STOPPED_HERE
+
+        options, session = self._options, self._item.session
+        if any(sender.process != os.getpid() for sender in session.stash[STOPS].stops()):
+            session.shouldfail = session.shouldfail or STOPPED_HERE
+        if session.shouldfail:
+            pytest.fail(f"The prototype is not started again. {session.shouldfail}")
+        result = None
+        try:
+            with hil.Device(options.hil_device, map=options.hil_map) as device:
+                result = hil.run_on_device(
+                    scenario,
+                    device,
+                    rate_hz=options.hil_rate_hz,
+                    allow_restart=options.hil_allow_restart,
+                    out=out,
+                )
+        except hil.LinkError as error:
+            result = error.result
+            raise
+        finally:
+            for finding in result.findings if result else ():
+                if finding.kind in ENDING_THE_SESSION:
+                    session.shouldfail = session.shouldfail or finding.describe()
         return result
 
 

@@ -121,8 +121,10 @@ def stop(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
 def _reach(url: str, map: Path | None) -> "hil.Device":
     """Keep trying for as long as a stop does."""
     from hil.lab.client.device import stop_patience_s
+    from hil.lab.client.notices import announce_stop, places
     from hil.lab.modbus.options import parse_modbus_url
 
+    announce_stop(places(url))  # a procedure may hold the only connection, and gives it up now
     deadline = time.monotonic() + stop_patience_s(parse_modbus_url(url)[1])
     while True:
         try:
@@ -197,6 +199,10 @@ def run(
     rate_hz: Rate = 10,
     settle_s: Annotated[float, Option(help="From the start to time 0.")] = 1,
     watchdog_s: Annotated[float, Option(help="The time-out that the device is armed with.")] = 3,
+    allow_restart: Annotated[
+        bool,
+        Option("--allow-restart", help="Start it again even if another's stop would not show."),
+    ] = False,
     tuning: o.Tuning = None,
     map: Map = None,
     out: o.Out = None,
@@ -212,6 +218,7 @@ def run(
             rate_hz=rate_hz,
             settle_s=settle_s,
             watchdog_s=watchdog_s,
+            allow_restart=allow_restart,
             out=out or o.fresh_folder(loaded.name),
             overwrite=overwrite,
             say=o.aside if as_json else o.announce,

@@ -23,7 +23,7 @@ def connected(inverter, link="tcp", options="timeout_s=30", map=None):
 
 
 def carry_out(device, scenario=STEP, **options):
-    usual = {"rate_hz": 20, "settle_s": 0, "watchdog_s": 100}
+    usual = {"rate_hz": 20, "settle_s": 0, "watchdog_s": 100, "allow_restart": True}
     return hil.run_on_device(scenario, device, **usual | options)
 
 

@@ -18,8 +18,12 @@ class Bench(RuleBasedStateMachine):
     `spoiled` is that account's verdict: something happened that the bench did not command.
     """
 
-    @initialize(running=st.booleans(), calm=st.integers(0, 12))
-    def begin(self, running, calm):
+    @initialize(
+        running=st.booleans(), calm=st.integers(0, 12), counts=st.booleans(), consent=st.booleans()
+    )
+    def begin(self, running, calm, counts, consent):
+        self.counts, self.consent = counts, consent  # it counts stops; the user allows restarts
+        self.stop, self.kept_off = "", False
         self.calm = calm  # so many requests come before any trouble, so that it comes late too
         self.now = self.seen = 0.0
         self.machine = Machine(PATIENCE, self.now)
@@ -52,6 +56,16 @@ class Bench(RuleBasedStateMachine):
     @rule(what=st.sampled_from(["the switch", "a set point"]))
     def another_writer_changes(self, what):
         self.change, self.spoiled = f"Another writer changed {what}.", True
+
+    @precondition(trouble_is_due)
+    @rule(from_this_computer=st.booleans())
+    def someone_else_stops_it(self, from_this_computer):
+        """In any phase. Where the switch is off already, only a notice or a count can tell."""
+        self.kept_off = True
+        if from_this_computer or self.counts:
+            self.stop, self.spoiled = "Someone sent a stop.", True
+        elif self.switch:
+            self.change, self.spoiled = "Another writer changed the switch.", True
 
     @precondition(lambda self: self.undisturbed() and self.status is not Status.TRIPPED)
     @rule(expected=st.booleans())
@@ -94,10 +108,11 @@ class Bench(RuleBasedStateMachine):
         doubt = "Power flows." if self.power or self.status is not Status.STOPPED else ""
         if self.tripped_unseen and not self.trip:
             # The bench answers an expected trip with a stop, and then looks again.
-            self.tell(Sight(self.status, self.change, doubt))
+            self.told |= bool(self.stop)
+            self.tell(Sight(self.status, self.change, doubt, "", self.stop, self.counts))
             self.seen = self.now
         self.told |= self.spoiled
-        self.tell(Sight(self.status, self.change, doubt, self.trip))
+        self.tell(Sight(self.status, self.change, doubt, self.trip, self.stop, self.counts))
         self.seen, self.tripped_unseen = self.now, False
 
     @rule(request=REQUESTS, sight=st.sampled_from([None, Sight(None)]))
@@ -115,12 +130,15 @@ class Bench(RuleBasedStateMachine):
 
     def look_and_ask(self, request):
         self.look()
-        answer = self.machine.ask(self.now, request)
+        watched = request == "start" and not self.consent
+        self.told |= watched and not self.counts and self.machine.phase is Phase.STOPPED
+        answer = self.machine.ask(self.now, request, must_see_stops=watched)
         assert (answer is Answer.END) == self.told
         if answer is not Answer.SEND:
             return
         if request == "start":
             assert self.status is Status.STOPPED and not self.switch and not self.power
+            assert not self.kept_off or (self.consent and not self.counts and not self.stop)
         if request == "reset":
             assert self.status is Status.TRIPPED and not self.switch
         self.switch = {"start": True, "stop": False}.get(request, self.switch)
@@ -166,3 +184,22 @@ def test_an_event_that_has_to_wait_too_long_ends_it():
     assert machine.ask(2, "start", late_s=0.9) is Answer.WAIT
     assert machine.ask(2, "start", late_s=1.1) is Answer.END
     assert machine.failure.kind == "late_event" and "not yet stopped" in str(machine.failure)
+
+
+def test_it_is_not_finished_until_the_device_is_in_the_state_that_was_asked_for():
+    for then, answer in ((Status.RUNNING, Answer.SKIP), (Status.STARTING, Answer.END)):
+        machine = sent("start", Status.STOPPED)
+        machine.see(1, Sight(Status.STARTING))
+        assert machine.ask(1, "finish") is Answer.WAIT
+        machine.see(31, Sight(then))
+        assert machine.ask(31, "finish") is answer
+    assert machine.failure.kind == "not_obeyed"
+
+
+def test_power_that_comes_back_during_a_stop_ends_it_unless_it_only_flickers():
+    machine = sent("stop", Status.RUNNING)
+    for now, power in ((1, False), (1.5, True), (2, False), (2.5, True), (2.9, True)):
+        machine.see(now, Sight(Status.STOPPED, power=power))
+    assert machine.phase is Phase.STOPPED
+    machine.see(3.1, Sight(Status.STOPPED, power=True))
+    assert machine.failure.kind == "not_obeyed"

@@ -1,15 +1,14 @@
 """One bench at a time drives a device."""
 
 import errno
-import socket
 import threading
 import time
-from contextlib import ExitStack
 
 from hil.core import interrupts
 from hil.core.errors import LinkError
+from hil.lab.client.notices import Listener, Sender, announce_stop, places
 from hil.lab.client.registers import Registers
-from hil.lab.modbus.client import Client
+from hil.lab.modbus.options import parse_modbus_url
 from hil.lab.profiles.signals import number
 
 LISTENING_S = 2.2  # SunSpec's heartbeats and timers count in whole seconds
@@ -19,46 +18,50 @@ ADVICE = "End that first, or stop the device with `hil lab stop`. Nothing was wr
 class Claim:
     """Within a `with` block, no other bench on this computer can drive the device. Blocks may nest.
 
-    It holds a name in Linux's abstract socket namespace, which leaves no file and is given up
-    however the process ends. Nothing listens there. A serial port is locked already, by opening it.
+    It listens for notices of stops. Only one bench can do that, and its place is given up however
+    the process ends.
     """
 
-    def __init__(self, client: Client) -> None:
-        self._address, self._unit = client.address, client.options.unit
-        self._held, self._depth, self._lock = ExitStack(), 0, threading.Lock()
+    def __init__(self, url: str) -> None:
+        self._address, self._places = parse_modbus_url(url)[0], places(url)
+        self._listener: Listener | None = None
+        self._depth, self._lock = 0, threading.Lock()
 
     def __enter__(self) -> None:
         with self._lock:
-            if not self._depth:
-                with ExitStack() as names:
-                    for host in self._hosts():
-                        self._take(names.enter_context(socket.socket(socket.AF_UNIX)), host)
-                    self._held = names.pop_all()
+            self._listener = self._listener or self._listen()
             self._depth += 1
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         with self._lock:
             self._depth -= 1
-            if not self._depth:
-                self._held.close()
+            if self._listener and not self._depth:
+                self._listener.close()
+                self._listener = None
 
-    def _hosts(self) -> list[str]:
-        if self._address.port is None:
-            return []
+    def _listen(self) -> Listener:
         try:
-            return sorted({str(x[4][0]) for x in socket.getaddrinfo(self._address.name, None)})
-        except (OSError, UnicodeError):
-            return []  # the client will say that it takes no connection
-
-    def _take(self, holder: socket.socket, host: str) -> None:
-        try:
-            holder.bind(f"\0dvoc-hil device {host} {self._address.port} {self._unit}")
+            return Listener(self._places, "driver")
         except OSError as error:
             if error.errno != errno.EADDRINUSE:
                 raise LinkError(f"{self._address} cannot be claimed: {error}.") from None
             raise LinkError(
                 f"{self._address}: another bench on this computer is driving it. {ADVICE}"
             ) from None
+
+    def stops(self) -> list[Sender]:
+        """Return who on this computer has stopped the device since the outermost block began."""
+        with self._lock:
+            return self._listener.stops() if self._listener else []
+
+    def forget_stops(self) -> None:
+        """For a start that a user gives by hand."""
+        if self.stops() and self._listener:
+            self._listener.senders.clear()
+
+    def announce_stop(self, device: object) -> None:
+        announce_stop(self._places, device)
+        self.stops()  # if the claim is ours, so that its queue has room for the notices of others
 
 
 def refuse_another_controller(registers: Registers) -> None:

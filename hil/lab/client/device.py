@@ -17,7 +17,9 @@ from hil.core.errors import BenchError, InputError, LinkError, StopNotConfirmed,
 from hil.core.files.checksums import input_file
 from hil.lab.client import stopping
 from hil.lab.client.claim import Claim
+from hil.lab.client.notices import Sender
 from hil.lab.client.registers import NotReadBack, Registers
+from hil.lab.failure import Failure
 from hil.lab.modbus.client import Client, Refused
 from hil.lab.modbus.options import ModbusOptions
 from hil.lab.modbus.points import Value
@@ -26,6 +28,7 @@ from hil.lab.profiles.maps import load_map
 
 STOP_PATIENCE_S, START_PATIENCE_S = 10.0, 30.0
 CONFIRMED = "The device was stopped, and confirmed it."
+STOPPED_HERE = "A user or a program on this computer has sent the device a stop command."
 
 
 def stop_patience_s(options: ModbusOptions) -> float:
@@ -70,9 +73,10 @@ class Device:
         except BaseException:
             self._client.close()
             raise
-        self.claim = Claim(self._client)
+        self.claim = Claim(url)
         self.driven = False  # it has been given a set point or a start since the last stop
         self._setting = threading.Lock()
+        self._stops_sent = 0
 
     def __enter__(self) -> Self:
         return self
@@ -204,11 +208,17 @@ class Device:
         Args:
             name: The command.
         """
+        if name == "stop":
+            self.claim.announce_stop(self)
+        self._command(name)
+
+    def _command(self, name: str) -> None:
         profile, registers = self.profile, self.registers
         if name not in profile.commands:
             raise InputError(f"The device has no {name} command.")
         read_back = profile.commands_read_back and name != "reset"
         if name == "stop":
+            self._stops_sent += 1
             registers.write(profile.commands[name], read_back)
             return
         with self.claim:
@@ -216,10 +226,16 @@ class Device:
             if name == "reset" and "stop" in profile.commands and self.state() == Mode.TRIPPED:
                 # A device that is still switched on may start as soon as its trip is cleared.
                 with suppress(Refused, NotReadBack):
-                    self.command("stop")
+                    self._command("stop")
+            if name == "start" and self._stopped_by_another():
+                raise Failure("outside_stop", f"{STOPPED_HERE} So it was not started again.")
             self.driven |= name == "start"
             # In a procedure it goes out once: a repeat could undo somebody's stop, or hide a trip.
             registers.write(profile.commands[name], read_back, once=registers.monitored)
+
+    def _stopped_by_another(self) -> bool:
+        ours = Sender(os.getpid(), id(self))
+        return any(sender != ours for sender in self.claim.stops())
 
     def start(self) -> None:
         """Start the device, and return when it runs. That includes its enter-service delay."""
@@ -231,6 +247,7 @@ class Device:
 
     def stop(self) -> None:
         """Stop the device, and wait for that. Raises LinkError if the stop is not confirmed."""
+        self.claim.announce_stop(self)
         self._stop()
 
     def _stop(self) -> None:
@@ -250,6 +267,7 @@ class Device:
 
     def stop_for_safety(self) -> str:
         """Command a stop, whatever signals come meanwhile. Return the outcome in words."""
+        self.claim.announce_stop(self)
         return str(self._stop_for_safety() or CONFIRMED)
 
     def _stop_for_safety(self) -> StopNotConfirmed | None:

@@ -51,6 +51,7 @@ class Registers:
         with self._lock:
             ledger = self.ledgers[-1] if self.ledgers else None
             names = [*profile.points_of(*profile.signals), *(ledger.monitored if ledger else ())]
+            names += filter(None, [profile.stop_count])
             values = values_of(self._reader.read_once({n: profile.points[n] for n in names}))
             return values, ledger.change(values) if ledger else ""
 

@@ -40,7 +40,7 @@ class Prototype:
         self._due: dict[
             str, float
         ] = {}  # when each set point reverts, and when the heartbeat is lost
-        self._heartbeat_lost = False
+        self._heartbeat_lost, self._stops = False, 0
         # Each set point that the registers stand for, and from what time the plant has had it.
         self._applied = {key: (getattr(scenario.initial, key), -1.0) for key in SET_POINTS}
         self._lock = threading.RLock()
@@ -61,6 +61,7 @@ class Prototype:
                 **self._set,
                 **measured,
                 **left,
+                f"{V}.Stops": self._stops % 2**15,
                 f"{V}.Missed": self.live.missed % (2**32 - 1),
             }
 
@@ -154,4 +155,5 @@ class Prototype:
         self.live.set(command=command)
         if command != "reset":
             self._set["715.OpCtl"] = command == "start"
+        self._stops += command == "stop"
         self._heartbeat_lost &= command == "stop"

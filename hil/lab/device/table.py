@@ -85,6 +85,7 @@ SERVED: dict[str, Served] = {
     f"{V}.HbTmo": Served(
         "The heartbeat's time-out. 0: none. A write ends the watch until the next beat", range(3601)
     ),
+    f"{V}.Stops": Served("Counts the stop commands, also while stopped. After 32767 comes 0"),
     f"{V}.Sample": Served("The last sample that the measurements include"),
     f"{V}.Missed": Served("Missed deadlines"),
     f"{V}.HzNom": Served("Rated frequency"),

@@ -20,7 +20,7 @@ VENDOR_POINTS = [
     {"name": "Tag", "type": "string", "size": 4},
     *({"name": name, "type": "uint16"} for name in ("Version", "State", "Fault", "HbLost")),
     {"name": "HbTmo", "type": "uint16", "units": "Secs"},
-    {"name": "Pad", "type": "pad"},
+    {"name": "Stops", "type": "int16"},  # version 0.1.0 has a pad here, which reads as absent
     *({"name": name, "type": "uint32"} for name in ("Sample", "Missed")),
     {"name": "HzNom", "type": "float32", "units": "Hz"},
     *(

@@ -98,6 +98,7 @@ class _Controls:
             if self._over or stops != self._stops:
                 raise InputError("A stop came first, so nothing was sent.")
             if command:
+                self._device.claim.forget_stops()
                 self._device.command(command)
             else:
                 self._device.set(**changes)

@@ -67,7 +67,7 @@ NOT_YET_RUNNING, NOT_YET_STOPPED = (P.START_SENT, P.STARTING), (P.STOPPING, P.RE
 WAITS_IN: dict[Request, tuple[Phase, ...]] = {
     "start": NOT_YET_STOPPED,
     "settle": NOT_YET_RUNNING + NOT_YET_STOPPED,
-    "finish": NOT_YET_STOPPED,
+    "finish": NOT_YET_RUNNING + NOT_YET_STOPPED,
 }
 
 
@@ -76,13 +76,17 @@ class Sight:
     """One look at the device. Each text is a sentence, or empty if there is nothing to say.
 
     `change` is another writer's. `doubt` is why this does not prove a stop. `trip` describes a
-    trip that no check expects.
+    trip that no check expects. `stop` is a stop command from someone else, and with `sees_stops`
+    no such command can have gone unseen. `power` is one that a stopped device would not give.
     """
 
     status: Status | None
     change: str = ""
     doubt: str = ""
     trip: str = ""
+    stop: str = ""
+    sees_stops: bool = False
+    power: bool = False
 
 
 class Patience(NamedTuple):
@@ -103,6 +107,8 @@ class Machine:
         self._patience, self._seen, self._sent = patience, now, now
         self._fresh = False  # the last look succeeded, and nothing has been sent since
         self._no_restart = ""  # why not, if a change came with an expected trip
+        self._sees_stops = False
+        self._idle = now  # when it last gave no power, or was not to be stopped
 
     def see(self, now: float, sight: Sight | None) -> bool:
         """Take a look, or None for one that failed. Return True if a stop is to be sent now.
@@ -125,7 +131,9 @@ class Machine:
 
     def _follow(self, now: float, sight: Sight) -> None:
         status, phase = sight.status, self.phase
-        if status is Status.TRIPPED and status not in ON_STATUS[phase]:
+        if sight.stop:
+            self._end("outside_stop", sight.stop)
+        elif status is Status.TRIPPED and status not in ON_STATUS[phase]:
             if sight.trip:
                 self._end("ended_early", sight.trip)  # the trip is a finding of its own
             else:
@@ -146,7 +154,9 @@ class Machine:
         else:
             if not (phase is Phase.STOPPING and sight.doubt):
                 self.phase = ON_STATUS[phase][status]
-            self._seen, self._fresh = now, True
+            self._seen, self._fresh, self._sees_stops = now, True, sight.sees_stops
+            if not (self.phase is Phase.STOPPED and sight.power):
+                self._idle = now
             self._mind_the_time(now, sight.doubt)
 
     def _mind_the_time(self, now: float, doubt: str) -> None:
@@ -161,13 +171,21 @@ class Machine:
                 "not_obeyed",
                 f"The device was not {self.phase.value} after {patience.stop_s:g} s. {doubt}",
             )
+        elif now - self._idle > patience.late_s:
+            self._end("not_obeyed", f"It should have been stopped. {doubt}")
 
     def ask(
-        self, now: float, request: Request, late_s: float = 0, must_run: bool = False
+        self,
+        now: float,
+        request: Request,
+        late_s: float = 0,
+        must_run: bool = False,
+        must_see_stops: bool = False,
     ) -> Answer:
         """Nothing is sent but on a fresh look. On `SEND`, the machine takes it as sent.
 
-        `must_run` says that the last start should have had its effect by now.
+        `must_run` says that the last start should have had its effect by now. A start that
+        `must_see_stops` is sent only if it is shown that nobody else has sent a stop.
         """
         self._mind_the_gap(now)
         if late_s > self._patience.late_s:
@@ -186,6 +204,12 @@ class Machine:
             )
         if request == "start" and self._no_restart:
             self._end("other_writer", self._no_restart)
+        if must_see_stops and self._fresh and self.phase is Phase.STOPPED and not self._sees_stops:
+            self._end(
+                "unseen",
+                "The device's count of stop commands is not available, or lacks the bench's own. "
+                "So another client's stop might not have shown, and it was not started again.",
+            )
         if self.phase is Phase.ENDED:
             return Answer.END
         if not self._fresh or self.phase in WAITS_IN.get(request, ()):

@@ -21,16 +21,21 @@ from hil.scenarios.timeline import Timeline
 SET_POINTS = ("p_ref", "q_ref")
 MAX_POLLS = 10**6
 LONGEST_POLL = 0.7  # as a share of a slot
+PROMPT_S = 2.0  # a first start so soon is the one that the user has just asked for
 
 
 class Step(NamedTuple):
-    """`must_run`: the model runs just before it. A step `of_a_ramp` may give way to the next."""
+    """`must_run`: the model runs just before it. A step `of_a_ramp` may give way to the next.
+
+    A start that `must_see_stops` could undo a stop that someone has sent meanwhile.
+    """
 
     slot: int
     request: Request
     set_points: dict[str, float] | None = None
     must_run: bool = False
     of_a_ramp: bool = False
+    must_see_stops: bool = False
 
 
 class Plan(NamedTuple):
@@ -42,8 +47,11 @@ class Plan(NamedTuple):
     notes: list[str]
 
 
-def plan_for(scenario: Scenario, device: Device, course: Trace) -> Plan:
-    """`course` is the model's trace, a row for each slot. It has the set points, ramps and all."""
+def plan_for(scenario: Scenario, device: Device, course: Trace, watched: list[int]) -> Plan:
+    """`course` is the model's trace, a row for each slot. It has the set points, ramps and all.
+
+    The `watched` events are the starts that must see stops.
+    """
     profile = device.profile
     values = device.registers.read(profile.controls)
     forms = {key: set_point.form(values) for key, set_point in profile.set_points.items()}
@@ -69,8 +77,13 @@ def plan_for(scenario: Scenario, device: Device, course: Trace) -> Plan:
     marked = set(events)
     steps = [Step(n, "set", set_points(n + 1), of_a_ramp=n not in marked) for n in changes]
     steps += [
-        Step(slot, event.command, must_run=event.command == "stop" and runs_before(slot))
-        for slot, event in zip(events, scenario.events, strict=True)
+        Step(
+            slot,
+            event.command,
+            must_run=event.command == "stop" and runs_before(slot),
+            must_see_stops=n in watched,
+        )
+        for n, (slot, event) in enumerate(zip(events, scenario.events, strict=True))
         if event.command
     ]
     opening = [Step(0, "stop"), Step(0, "settle"), initial]
@@ -124,6 +137,25 @@ def refuse_what_cannot_be_applied(scenario: Scenario, device: Device, settle_s: 
                 f"{scenario.name}: ratings.{key} is {ours:g}, but the device's is {theirs:g}, so "
                 "per-unit values would mean other things. Make them equal. Nothing was energised."
             )
+
+
+def restarts(scenario: Scenario, settle_s: float) -> list[int]:
+    """Return the events that start the device after the procedure has kept it stopped."""
+    commands = sorted((x.time_s, n) for n, x in enumerate(scenario.events) if x.command)
+    if commands and scenario.initial.state == "stopped" and settle_s + commands[0][0] <= PROMPT_S:
+        del commands[0]
+    return [n for _, n in commands if scenario.events[n].command == "start"]
+
+
+def refuse_blind_restarts(scenario: Scenario, device: Device, starts: list[int]) -> None:
+    if starts and not device.profile.stop_count:
+        raise InputError(
+            f"{scenario.name}: events[{starts[0]}] starts the device after a planned stop. This "
+            "device does not show a stop command that another computer or its panel gives while "
+            "it is stopped, so that start could undo one. If nobody will rely on such a stop, "
+            "pass --allow-restart (in pytest --hil-allow-restart, in Python allow_restart=True). "
+            "Nothing was energised."
+        )
 
 
 def reported_signals(scenario: Scenario, device: Device) -> list[str]:

@@ -14,6 +14,7 @@ from hil.lab.procedures import judging, planning
 from hil.lab.procedures.machine import Patience
 from hil.lab.procedures.polling import Poller, check_rate, hand_over
 from hil.lab.procedures.sequencer import Sequencer
+from hil.lab.procedures.stop_watch import StopWatch
 from hil.lab.profiles.signals import Measurement
 from hil.results.folder import SCENARIO
 from hil.results.overlay import Overlay, error_figures
@@ -36,6 +37,7 @@ def run_on_device(
     rate_hz: float = 10.0,
     settle_s: float = 1.0,
     watchdog_s: float = 3.0,
+    allow_restart: bool = False,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     say: Callable[[str], None] = print,
@@ -53,6 +55,8 @@ def run_on_device(
         rate_hz: How often the device is polled.
         settle_s: How long to wait after the start, before time 0.
         watchdog_s: The device's own time-out, after which it stops if the bench falls silent.
+        allow_restart: Whether to start the device after a planned stop, even if it would not show
+            that another client has stopped it meanwhile.
         out: The folder to write the results to. Without one, nothing is written.
         overwrite: Whether to replace what the bench wrote there before.
         say: A function that is called with each message for the user.
@@ -60,18 +64,23 @@ def run_on_device(
     check_rate(rate_hz)
     given = as_scenario(scenario).changed(record_rate_hz=float(rate_hz))
     planning.refuse_what_cannot_be_applied(given, device, settle_s)
+    watched = [] if allow_restart else planning.restarts(given, settle_s)
+    planning.refuse_blind_restarts(given, device, watched)
     s_ref = Timeline(given).initial.units[0].s_ref  # a profile may set it
     given = given.changed(initial={"p_ref": s_ref.real, "q_ref": s_ref.imag})
     guard = Guard(device, watchdog_s)
     with reserved_for(guard), _rated_as(given, device) as assumed:
+        stops = StopWatch(device)
         judging.refuse_by_their_nature(given, planning.reported_signals(given, device))
         model = run(given.changed(record_rate_hz=rate_hz * MODEL_ROWS_PER_POLL))
         planning.refuse_if_the_model_comes_to_harm(model)
         judging.refuse_what_polls_would_miss(given, model, MODEL_ROWS_PER_POLL)
-        plan = planning.plan_for(given, device, model.trace.every(MODEL_ROWS_PER_POLL))
+        plan = planning.plan_for(given, device, model.trace.every(MODEL_ROWS_PER_POLL), watched)
         patience = _patience(device, watchdog_s, planning.time_a_poll(device, rate_hz))
         folder = None if out is None else Path(out)
-        chosen = options(rate_hz=rate_hz, settle_s=settle_s, watchdog_s=watchdog_s)
+        chosen = options(
+            rate_hz=rate_hz, settle_s=settle_s, watchdog_s=watchdog_s, allow_restart=allow_restart
+        )
         command = ["lab", "run", SCENARIO, device.url, *chosen]
         poller = Poller(device, given, folder, overwrite, judging.LONGEST_GAP_S, command)
 
@@ -79,7 +88,7 @@ def run_on_device(
             ended = None
             try:
                 with guard:
-                    Sequencer(given, poller, patience).follow(plan, settle_s, say)
+                    Sequencer(given, poller, patience, stops).follow(plan, settle_s, say)
             except BaseException as error:
                 ended = error
             return _conclude(given, model, guard, poller, plan.notes + assumed, ended)

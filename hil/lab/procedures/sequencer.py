@@ -12,6 +12,7 @@ from hil.lab.procedures import judging
 from hil.lab.procedures.machine import Answer, Machine, Patience, Phase, Sight
 from hil.lab.procedures.planning import Plan, Step
 from hil.lab.procedures.polling import Look, Poller
+from hil.lab.procedures.stop_watch import StopWatch
 from hil.lab.profiles.signals import State, Status, Values
 from hil.scenarios.scenario import Scenario
 
@@ -26,8 +27,10 @@ def _now() -> float:
 class Sequencer:
     """Its methods raise Failure when the state machine ends the procedure."""
 
-    def __init__(self, scenario: Scenario, poller: Poller, patience: Patience) -> None:
-        self._poller, self._device = poller, poller.device
+    def __init__(
+        self, scenario: Scenario, poller: Poller, patience: Patience, stops: StopWatch
+    ) -> None:
+        self._poller, self._device, self._stops = poller, poller.device, stops
         self._polled = judging.at_polling_rate(scenario)
         self._machine = Machine(patience, _now())
         self._open_checks = list(scenario.checks)
@@ -70,7 +73,9 @@ class Sequencer:
         while True:
             self._look()
             late_s = self._poller.seconds_after(step.slot) if timed else 0
-            answer = self._machine.ask(_now(), step.request, late_s, step.must_run)
+            answer = self._machine.ask(
+                _now(), step.request, late_s, step.must_run, step.must_see_stops
+            )
             self._raise_if_ended()
             if answer is not Answer.WAIT:
                 break
@@ -79,7 +84,7 @@ class Sequencer:
             self._device.set(**{k: x for k, x in step.set_points.items() if x != self._sent.get(k)})
             self._sent = step.set_points
         elif answer is Answer.SEND:
-            self._device.command(step.request)
+            self._device._command(step.request)
 
     def _wait(self, seconds: float) -> None:
         """However slow the polls, the device is not left unwatched."""
@@ -95,7 +100,7 @@ class Sequencer:
     def _tell(self, look: Look | None) -> None:
         if self._machine.see(_now(), self._sight(look) if look else None):
             with self._device.registers.monitored_by(None):
-                self._device.command("stop")
+                self._device._command("stop")
         self._raise_if_ended()
 
     def _sight(self, look: Look) -> Sight:
@@ -110,7 +115,9 @@ class Sequencer:
         ):
             trip = describe_trip(look.signals.get("fault", math.nan))
         change = look.change or self._dropped_out(look.values)
-        return Sight(status, change, stopping.doubt(profile, look.values), trip)
+        doubt, stop = stopping.doubt(profile, look.values), self._stops.look(look.values)
+        power = abs(profile.measure("p", look.values)) > stopping.STANDBY_POWER
+        return Sight(status, change, doubt, trip, stop, self._stops.sees_all, power)
 
     def _dropped_out(self, values: Values) -> str:
         """One of its state points may go on saying that it runs, while another shows a stop."""

@@ -148,6 +148,7 @@ class RegisterMap(Versioned):
     commands: Commands = Field(default_factory=Commands)
     watchdog: MappedWatchdog | None = None
     local_control: Writes = Field(default_factory=dict)
+    stop_count: Word | None = None
 
     def point(self, name: str) -> Point:
         given = self.points[name]
@@ -178,6 +179,8 @@ class RegisterMap(Versioned):
             self._check_point(name)
         for name in self.local_control:
             self._named("local_control", name)
+        if self.stop_count:
+            self._named("stop_count", self.stop_count)
         written = [
             (f"commands.{command}", name, x)
             for command, writes in self.commands
@@ -234,6 +237,7 @@ def load_map(file: str | os.PathLike[str]) -> Profile:
         commands_read_back="state" not in given.points,
         watchdog=Watchdog(dog.heartbeat, dog.timeout) if dog else Watchdog(),
         local=given.local_control,
+        stop_count=given.stop_count,
         max_read=given.max_read,
         read_gaps=given.read_gaps,
         write_function=given.write_function,

@@ -34,6 +34,7 @@ class Profile:
     The device is under local control while any of the `local` values holds. The `delays` are the
     seconds that it may wait before it starts, and `ramps` those that it then takes to reach its
     power. The bench does not write the `other_controls`, but a change in them spoils a procedure.
+    `stop_count` rises with each stop command, even if the device is stopped already.
     """
 
     name: str
@@ -52,6 +53,7 @@ class Profile:
     delays: list[str] = field(default_factory=list)
     ramps: list[str] = field(default_factory=list)
     other_controls: list[str] = field(default_factory=list)
+    stop_count: str | None = None
     max_read: int = MAX_READ
     read_gaps: bool = True
     write_function: int = 16

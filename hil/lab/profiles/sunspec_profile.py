@@ -71,6 +71,7 @@ def describe(found: Found, options: ModbusOptions, address: str) -> Profile:
         delays=found.available("703.ESDlyTms", "703.ESRndTms", "123.Conn_WinTms"),
         ramps=found.available("703.ESRmpTms"),
         other_controls=found.available(*OTHER_CONTROLS),
+        stop_count=f"{V}.Stops" if found.ours and found.has(f"{V}.Stops") else None,
         identity={key: str(found.values[x]) for key, x in IDENTITY.items() if found.has(x)},
     )
 
