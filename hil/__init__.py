@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from hil.studies.scans.outcome import Scan, Stability
     from hil.studies.scans.scan import scan
     from hil.studies.suites.validation import Validation, validate
+    from hil.studies.suites.waivers import Waiver
     from hil.studies.sweeps.limit import Limit, find_limit
     from hil.studies.sweeps.sweep import Sweep, sweep
     from hil.studies.tune import Design, tune
@@ -68,6 +69,7 @@ __all__ = [
     "Timing",
     "Trace",
     "Validation",
+    "Waiver",
     "compare",
     "demo_scenario",
     "export",
@@ -116,6 +118,7 @@ _HOMES = {
     "studies.scans.outcome": ["Scan", "Stability"],
     "studies.scans.scan": ["scan"],
     "studies.suites.validation": ["Validation", "validate"],
+    "studies.suites.waivers": ["Waiver"],
     "studies.sweeps.limit": ["Limit", "find_limit"],
     "studies.sweeps.sweep": ["Sweep", "sweep"],
     "studies.tune": ["Design", "tune"],

@@ -25,6 +25,7 @@ OPTIONS = {
     "plant": ("full", "The plant."),
     "controller": ("firmware", "The controller: a name, a URL or a file."),
     "tuning": (None, "A tuning's name or file."),
+    "standard": (None, "A standard's name or file, in place of the tuning's."),
     "device": (None, "The Modbus URL of a prototype, to run on that instead."),
     "map": (None, "The prototype's register map, if it is not SunSpec."),
     "out": ("runs", "Where a failed test leaves its runs."),
@@ -88,14 +89,15 @@ class Bench:
         import hil
         from hil.core.files.tables import validated
         from hil.scenarios.loading import as_scenario
-        from hil.scenarios.tuning import tuned
+        from hil.scenarios.tuning import tuned, with_standard
 
         options = self._options
         if scenario is None:
             given = validated(hil.Scenario, {"name": self._item.name[:200]} | keys, self._item.name)
         else:
             given = as_scenario(scenario).changed(**keys)
-        given = tuned(given, options.hil_tuning) if options.hil_tuning else given
+        tuning = with_standard(options.hil_tuning, options.hil_standard)
+        given = tuned(given, tuning) if tuning else given
 
         Path(options.hil_out).mkdir(parents=True, exist_ok=True)
         stem = re.sub(r"\W+", "-", self._item.name, flags=re.ASCII)[:60]

@@ -33,9 +33,9 @@ def noise_rms(sensors: Sensors, vdc: float) -> float:
     return max(math.hypot(x["noise_rms"], x["step"] / math.sqrt(12)) for x in channels)
 
 
-def highest_current_reading(sensors: Sensors, vdc: float) -> float:
-    """Return where the sensors of the inverter-side current clip."""
-    return _measuring_channels(sensors, vdc)[MEASURED.index("i_a")]["high"]
+def highest_reading(sensors: Sensors, vdc: float, channel: str) -> float:
+    """Return where a sensor clips."""
+    return _measuring_channels(sensors, vdc)[MEASURED.index(channel)]["high"]
 
 
 def _measuring_channels(sensors: Sensors, vdc: float) -> list[dict[str, float]]:

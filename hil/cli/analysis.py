@@ -72,6 +72,7 @@ def tune(
         Path | None, Argument(metavar="[SCENARIO]", help="Gives the ratings and the filter.")
     ] = None,
     tuning: o.Tuning = None,
+    standard: o.Standard = None,
     target: Annotated[
         str | None,
         Option("--for", metavar="grid-code", help="Design a whole tuning that passes the suites."),
@@ -102,6 +103,7 @@ def tune(
         design = hil.tune(
             scenario,
             tuning=tuning,
+            standard=standard,
             target=target,
             progress=progress,
             current_bandwidth_hz=current_bandwidth_hz,

@@ -27,6 +27,10 @@ Controller = Annotated[
 Tuning = Annotated[
     str | None, Option(metavar="NAME_OR_FILE", help="Settings that replace the scenario's.")
 ]
+Standard = Annotated[
+    str | None,
+    Option(metavar="NAME_OR_FILE", help="ieee-1547, fingrid or a file, in place of the tuning's."),
+]
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change one key, such as line.scr=3."),
@@ -62,10 +66,13 @@ def values(changes: list[str] | None) -> dict[str, object]:
     return {key: parse_value(text) for key, text in parse_pairs(changes, "--set").items()}
 
 
-def loaded(file: Path, tuning: str | None, changes: list[str] | None) -> "hil.Scenario":
+def loaded(
+    file: Path, tuning: str | None, changes: list[str] | None, standard: str | None = None
+) -> "hil.Scenario":
     from hil.scenarios.keys import with_values
+    from hil.scenarios.tuning import with_standard
 
-    return with_values(hil.load_scenario(file, tuning), values(changes))
+    return with_values(hil.load_scenario(file, with_standard(tuning, standard)), values(changes))
 
 
 def tuned_aloud(file: Path, tuning: str | None) -> "hil.Scenario":

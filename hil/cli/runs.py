@@ -24,6 +24,7 @@ def run(
     plant: o.Plant = "full",
     controller: o.Controller = "firmware",
     tuning: o.Tuning = None,
+    standard: o.Standard = None,
     changes: o.Changes = None,
     realtime: Annotated[bool, Option("--realtime", help="Pace the run by the clock.")] = False,
     dashboard: o.Dashboard = None,
@@ -37,7 +38,7 @@ def run(
     as_json: o.AsJson = False,
 ) -> None:
     """Run a scenario, and write its trace, summary and report."""
-    loaded = o.loaded(scenario, tuning, changes)
+    loaded = o.loaded(scenario, tuning, changes, standard)
     budget = {"max_missed": max_missed, "max_late_s": max_late_s}
     if dashboard is not None and not realtime:
         raise hil.InputError("--dashboard needs --realtime. Add that.")

@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from hil.studies.suites.changes import Changes
 
 CHECKS_SHOWN, MARGINS_SHOWN = 20, 10
+NOT_RUN = {
+    "ruled_out": "The tuning rules out what the standard requires",
+    "no_protection": "The declared level is no protection",
+    "not_run": "It cannot be run",
+}
 
 
 def validate(
@@ -28,6 +33,7 @@ def validate(
     tuning: Annotated[
         str, Option(metavar="NAME_OR_FILE", help="paper, grid-code or a file.")
     ] = "paper",
+    standard: o.Standard = None,
     plant: o.Plant = "full",
     controller: o.Controller = "firmware",
     only: o.Only = None,
@@ -45,22 +51,19 @@ def validate(
 ) -> None:
     """Run a test suite, and write its report, summary and JUnit file."""
     from hil.cli import terminal
-    from hil.studies.suites.loading import author_of, copy_suite
+    from hil.studies.suites.loading import author_of
 
     if copy:
         # The default tuning declares so little that a third of the tests would be left out.
         source = context.get_parameter_source("tuning")
         declaring = "grid-code" if source and source.name == "DEFAULT" else tuning
-        if left_out := copy_suite(suite, declaring, copy, overwrite):
-            terminal.say(f"Left out, as they do not apply to this tuning: {', '.join(left_out)}.")
-        command = shlex.join(["hil", "validate", str(copy), "--tuning", declaring])
-        terminal.say(f"Copied. Change the files, and then run: {command}")
-        return
+        raise Exit(_copy(suite, declaring, standard, only or [], copy, overwrite))
     folder = out or o.fresh_folder(f"validate {Path(suite).stem}")
     with terminal.progress_bar("Validating") as progress:
         found = hil.validate(
             suite,
             tuning=tuning,
+            standard=standard,
             plant=plant,
             controller=controller,
             only=only or (),
@@ -79,13 +82,47 @@ def validate(
     raise Exit(0 if found.passed and not (found.changes and found.changes.lost) else 1)
 
 
+def _copy(
+    suite: str, tuning: str, standard: str | None, only: list[str], folder: Path, overwrite: bool
+) -> int:
+    """Return the exit status, which is 1 if the copy lacks a test that fails."""
+    from hil.cli import terminal
+    from hil.scenarios.tuning import with_standard
+    from hil.studies.suites.loading import copy_suite, declaration_of, is_waived
+
+    tables = with_standard(tuning, standard)
+    left_out, declared = copy_suite(suite, tables, folder, overwrite, only), declaration_of(tables)
+    failing = [n for n, why in left_out.items() if why.kind and not is_waived(suite, n, declared)]
+    if others := [name for name in left_out if name not in failing]:
+        terminal.say(f"Left out, as they do not apply or are waived: {', '.join(others)}.")
+    for name in failing:
+        terminal.say(terminal.verdict("fail"), f"{name} has no file. {left_out[name]}")
+    command = ["hil", "validate", str(folder), "--tuning", tuning]
+    command += ["--standard", standard] if standard else []
+    terminal.say(f"Copied. Change the files, and then run: {shlex.join(command)}")
+    return 1 if failing else 0
+
+
+def _print_terms(found: "hil.Validation") -> None:
+    from hil.cli import terminal
+
+    if found.standard:
+        terminal.say("Held to {name}. {note}".format(**found.standard).rstrip())
+    for waiver in found.waivers:
+        terminal.say(f"Waiver {waiver.pattern}: {waiver.reason}\n  {waiver.effect()}")
+    if found.standard or found.waivers:
+        terminal.say()
+
+
 def _print(found: "hil.Validation", all_checks: bool, author: str) -> None:
     from hil.cli import terminal
     from hil.simulation.systems.reach import grouped_notes
 
+    _print_terms(found)
     for name, result in found.tests.items():
         if result.failed or (all_checks and result.passed):
-            terminal.say(terminal.verdict(result.verdict), f"{name}: {result.name}")
+            title = name if result.name == name else f"{name}: {result.name}"
+            terminal.say(terminal.verdict(result.verdict), title)
             beyond = [x.describe() for x in result.findings if x.kind != "check"]
             terminal.print_remarks(beyond, result.notes)
             shown = [c for c in result.checks if all_checks or c.verdict == "fail"]
@@ -102,6 +139,8 @@ def _print(found: "hil.Validation", all_checks: bool, author: str) -> None:
 def _remark(result: "hil.Result") -> str:
     if limits := result.hardware_limits:
         return f"Hardware limit: it needs {' and '.join(limit.setting for limit in limits)}"
+    if result.failed and (remark := NOT_RUN.get(result.findings[0].kind)):
+        return remark
     return result.name if result.passed or result.failed else result.notes[0]
 
 

@@ -32,6 +32,7 @@ def sweep(
     plant: o.Plant = "full",
     controller: o.Controller = "firmware",
     tuning: o.Tuning = None,
+    standard: o.Standard = None,
     changes: o.Changes = None,
     only: o.Only = None,
     jobs: Annotated[
@@ -56,6 +57,7 @@ def sweep(
         "plant": plant,
         "controller": controller,
         "tuning": tuning,
+        "standard": standard,
         "changes": o.values(changes),
         "only": only or (),
     }

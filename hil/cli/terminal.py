@@ -55,8 +55,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> 
 def verdict(word: str) -> Text:
     if word == "not applicable":
         return Text("N/A", style="bold")
-    if word == "logged":
-        return Text("LOGGED", style="bold")
+    if word in ("logged", "waived"):
+        return Text(word.upper(), style="bold")
     return Text(word.upper(), style="bold green" if word in ("pass", "stable") else "bold red")
 
 

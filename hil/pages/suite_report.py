@@ -15,17 +15,18 @@ from hil.pages.run_plots import SHARED_PANELS, run_figure
 from hil.pages.scales import scale_of_check
 from hil.results.checks.margins import tightest
 from hil.results.checks.results import CheckResult
+from hil.results.findings import WITHOUT_A_RUN
 from hil.results.folder import SCENARIO
 from hil.results.provenance import from_anywhere, options
 from hil.results.result import Result
 from hil.scenarios.loading import resolved_toml
 
 PAGE_BYTES = 7_500_000
-BINS = {"fail": 2000, "pass": 800}  # in a test's plots, where its room allows
+BINS = {"fail": 2000, "waived": 2000, "pass": 800}  # in a test's plots, where its room allows
 LEAST_BINS = 30
-ROOM = {"fail": 4, "pass": 1}  # a test's part of the page
+ROOM = {"fail": 4, "waived": 2, "pass": 1}  # a test's part of the page
 MOST_BYTES = 12_000  # for each part: detail beyond that is for `hil run`
-ORDER = ("fail", "pass", "not applicable")
+ORDER = ("fail", "waived", "pass", "not applicable")
 
 
 class Row(NamedTuple):
@@ -53,16 +54,22 @@ def suite_report(tests: dict[str, Result], summary: dict[str, Any], author: str)
         "scale_of_check": scale_of_check,
         "beyond_the_table": _beyond_the_table,
         "rerun": _rerun,
+        "has_run": _ran,
         "library": _packed(plotly_source()),
     }
     left = PAGE_BYTES - len(render("suite.html", details={}, **context).encode())
-    ran = [row for row in reversed(rows) if row.result.verdict in ROOM]
+    ran = [row for row in reversed(rows) if _ran(row.result)]
     parts, details = sum(ROOM[row.result.verdict] for row in ran), {}
     for row in ran:  # the failures come last, and get what the others did not need
         own = ROOM[row.result.verdict]
         details[row.name] = _detail(row.result, own * min(left / parts, MOST_BYTES))
         left, parts = left - len(details[row.name]), parts - own
     return render("suite.html", details=details, **context)
+
+
+def _ran(result: Result) -> bool:
+    unrun = any(finding.kind in WITHOUT_A_RUN for finding in result.findings)
+    return result.verdict in ROOM and not unrun
 
 
 def _beyond_the_table(result: Result) -> list[str]:

@@ -28,6 +28,9 @@ Kind = Literal[
     "lasting_swing",
     "growing_swing",
     "hardware_limit",
+    "ruled_out",
+    "no_protection",
+    "not_run",
     "stop_not_confirmed",
     "outside_stop",
     "other_writer",
@@ -40,6 +43,8 @@ Kind = Literal[
     "unfinished",
     "other",
 ]
+
+WITHOUT_A_RUN = ("ruled_out", "no_protection", "not_run")  # by these a test fails before it is run
 
 # A kind that is not here has its whole sentence in `detail`.
 SENTENCES: dict[Kind, str] = {

@@ -17,6 +17,7 @@ from hil.core import invocation
 from hil.core.files.checksums import InputFile, input_file, joint_sha256, printable
 from hil.core.version import __version__
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.standard_file import load_standard
 from hil.scenarios.tuning import BUNDLED
 from hil.simulation.controllers.attached import ControllerLike, is_file, name_of
 from hil.simulation.controllers.code_files import code_files
@@ -115,6 +116,11 @@ def from_anywhere(name: ControllerLike) -> str:
     text = name_of(name)
     bundled = ("firmware", "continuous", "arm", *(path.stem for path in BUNDLED.glob("*.toml")))
     return text if text in bundled or "://" in text else str(Path(text).absolute())
+
+
+def standard_from_anywhere(standard: str | os.PathLike[str] | None) -> str | None:
+    """Return the name of a bundled standard, or the absolute path of a file."""
+    return None if standard is None else str(load_standard(standard).reference())
 
 
 def _code(controller: ControllerLike, role: str = "controller") -> list[InputFile]:

@@ -38,8 +38,8 @@ class Result(BaseModel):
     """The version of the bench that made it."""
     name: str
     """The scenario's name."""
-    verdict: Verdict | Literal["not applicable"]
-    """"pass", "fail" or "not applicable"."""
+    verdict: Verdict | Literal["not applicable", "waived"]
+    """"pass" or "fail". In a suite also "not applicable", or "waived" in place of "fail"."""
     complete: bool
     """Whether the run reached its end."""
     findings: list[Finding]

@@ -15,12 +15,14 @@ class Origin:
 
     `tuned` has the value of each key that a tuning set, and `replaced` what the scenario had there.
     `own` has those of the tuning's keys that the scenario gave too, with any value.
+    `waivers` are the tuning's.
     `files` are the scenario's and the tuning's, as they were when they were read.
     """
 
     tuned: Mapping[str, Any] = field(default_factory=dict, compare=False)
     replaced: Mapping[str, Any] = field(default_factory=dict, compare=False)
     own: frozenset[str] = field(default=frozenset(), compare=False)
+    waivers: Mapping[str, str] = field(default_factory=dict, compare=False)
     files: tuple[InputFile, ...] = field(default=(), compare=False)
 
 

@@ -2,25 +2,42 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
+from pydantic_core import PydanticCustomError
 
 from controller.settings import Inverter
 from controller.si import per_unit_key
-from controller.table import nearest
+from controller.table import key_error, nearest
 from hil.core.errors import InputError
-from hil.core.files.checksums import input_file
+from hil.core.files.checksums import InputFile, input_file
 from hil.core.files.tables import Versioned, read_toml, relative_to, validated
 from hil.scenarios.origin import Origin, given_keys
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.standard_file import GivenStandard
+from hil.scenarios.standard_file import GivenStandard, load_standard
 from plant.settings import Sensors
 
 BUNDLED = Path(__file__).with_name("tunings")
 
 Tables = dict[str, Any]
 TuningLike = str | os.PathLike[str] | Tables
+
+
+class _ReadTables(Tables):
+    """Tables that know the files which they were read from."""
+
+    files: tuple[InputFile, ...] = ()
+
+
+def _with_reasons(waivers: Any) -> Any:
+    if not isinstance(waivers, dict):
+        problem = 'Write a table [waivers], with lines such as "faults/jumps-60" = "The reason"'
+        raise PydanticCustomError("waivers", problem)
+    for pattern, reason in waivers.items():
+        if not (isinstance(reason, str) and reason.strip()):
+            raise key_error(f'"{pattern}"', "needs your reason, as text in quotes.")
+    return waivers
 
 
 class Tuning(Inverter, Versioned):
@@ -32,6 +49,8 @@ class Tuning(Inverter, Versioned):
     """The errors of the controller's sensors."""
     standard: GivenStandard = None
     """The name or the file of the [standard](standards.md) that the tuning must meet."""
+    waivers: Annotated[dict[str, str], BeforeValidator(_with_reasons)] = Field(default={})
+    """For each pattern of tests whose failure you accept, [the reason](standards.md#waivers)."""
 
     def _conversions(self) -> dict[str, object]:
         """Without ratings of its own, its SI keys wait for those of a scenario."""
@@ -56,8 +75,33 @@ def load_tuning(name_or_file: TuningLike) -> Tables:
         raise InputError(f"{path} is empty. For the defaults, use --tuning paper.")
     with relative_to(path.parent):
         tuning = validated(Tuning, data, str(path))
-    tables = tuning.model_dump(exclude_unset=True, exclude={"name", "format"})
-    return tables | ({"standard": tuning.standard.reference()} if tuning.standard else {})
+    tables = _ReadTables(tuning.model_dump(exclude_unset=True, exclude={"name", "format"}))
+    tables.files = (input_file("tuning", path),)
+    if tuning.standard:
+        tables["standard"] = tuning.standard.reference()
+    return tables
+
+
+def with_standard(
+    tuning: TuningLike | None, standard: str | os.PathLike[str] | None
+) -> TuningLike | None:
+    """Return the tuning with this standard in place of its own, if one is given."""
+    if standard is None:
+        return tuning
+    own = {} if tuning is None else load_tuning(tuning)
+    tables = _ReadTables(own, standard=load_standard(standard).reference())
+    tables.files = _files_of(own)
+    return tables
+
+
+def _files_of(tables: Tables) -> tuple[InputFile, ...]:
+    return tables.files if isinstance(tables, _ReadTables) else ()
+
+
+def terms_of(scenario: Scenario) -> Tables:
+    """Return the standard and the waivers that hold for a scenario, as the keys of a tuning."""
+    terms = {"standard": scenario.standard and scenario.standard.reference()}
+    return {key: x for key, x in (terms | {"waivers": dict(scenario._origin.waivers)}).items() if x}
 
 
 def tuned(scenario: Scenario, name_or_file: TuningLike) -> Scenario:
@@ -68,7 +112,7 @@ def tuned(scenario: Scenario, name_or_file: TuningLike) -> Scenario:
     tuning = load_tuning(name_or_file)
     parsed = validated(Tuning, tuning, "the tuning")
     whole = {"standard": parsed.standard} if parsed.standard else {}  # no key of another stays
-    result = scenario.changed(**tuning | whole)
+    result = scenario.changed(**{key: x for key, x in tuning.items() if key != "waivers"} | whole)
     before, after = dict(given_keys(scenario)), dict(given_keys(result))
     declared = dict(given_keys(parsed))
     moved = {path: value for path, value in before.items() if after.get(path) != value}
@@ -77,12 +121,12 @@ def tuned(scenario: Scenario, name_or_file: TuningLike) -> Scenario:
         if other := lost.get(_quantity(path)):
             moved[path] = f"{other} = {_spelt(moved.pop(other))}"
     earlier = scenario._origin
-    read = [] if isinstance(name_or_file, dict) else [_tuning_file(name_or_file)]
     result._origin = Origin(
         tuned={**earlier.tuned, **declared},
         replaced={path: moved[path] for path in declared if path in moved} | dict(earlier.replaced),
         own=earlier.own | (declared.keys() & before.keys() - earlier.tuned.keys()),
-        files=(*earlier.files, *(input_file("tuning", path) for path in read)),
+        waivers={**earlier.waivers, **parsed.waivers},
+        files=(*earlier.files, *_files_of(tuning)),
     )
     return result
 

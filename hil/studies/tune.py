@@ -25,7 +25,7 @@ from hil.results.provenance import Provenance, provenance_of
 from hil.scenarios.loading import ScenarioLike, as_scenario
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Timeline
-from hil.scenarios.tuning import Tables, load_tuning, tuned
+from hil.scenarios.tuning import Tables, load_tuning, terms_of, tuned, with_standard
 from hil.simulation.analysis.sampled import SampledLoop
 from hil.studies.design.grid_code import TARGET, design_for_grid_codes
 from hil.studies.design.points import Loops, islands, suites_points
@@ -181,6 +181,9 @@ class Design:
         if not self.stable:
             raise BenchError(f"{file} was not written. {self.verdict()}")
         tables = self.tuning or _tuning_of(self.scenario, only_given=False)
+        if isinstance(standard := tables.get("standard"), str) and Path(standard).is_absolute():
+            near = os.path.relpath(Path(standard).resolve(), Path(file).resolve().parent)
+            tables = tables | {"standard": near if Path(near).suffix else f"./{near}"}
         remarks = (line for x in (self.verdict(), *self.findings()) for line in wrap(x, 98))
         head = "".join(f"# {line}\n" for line in remarks)
         with new_file(Path(file), overwrite) as scratch:
@@ -217,6 +220,7 @@ def tune(
     scenario: ScenarioLike | None = None,
     *,
     tuning: str | os.PathLike[str] | None = None,
+    standard: str | os.PathLike[str] | None = None,
     target: str | None = None,
     progress: Callable[[float], None] | None = None,
     **goals: float | None,
@@ -231,13 +235,15 @@ def tune(
     Args:
         scenario: A `Scenario`, or the path of a scenario file.
         tuning: The name of a bundled tuning, or a tuning file. Its keys replace the scenario's.
+        standard: The name or the file of a standard, in place of the tuning's.
         target: "grid-code" designs a whole tuning for the suites. Keys that are given are kept.
         progress: A function that is called regularly with the share of work done, from 0 to 1.
         goals: Each goal and each bound of the check (that of the key). Droops and `tolerance` are
             ratios.
     """
     base = Scenario(duration_s=1) if scenario is None else as_scenario(scenario)
-    base = base if tuning is None else tuned(base, tuning)
+    tables = with_standard(tuning, standard)
+    base = base if tables is None else tuned(base, tables)
     asked = validated(Goals, {key: x for key, x in goals.items() if x is not None}, "tune")
     if not base.filter.c:
         raise InputError(
@@ -265,7 +271,8 @@ def tune(
 
 def _tuning_of(scenario: Scenario, only_given: bool) -> Tables:
     tables = set(Inverter.model_fields) | ({"sensors"} & scenario.model_fields_set)
-    return scenario.model_dump(include=tables, exclude_none=True, exclude_unset=only_given)
+    keys = scenario.model_dump(include=tables, exclude_none=True, exclude_unset=only_given)
+    return keys | terms_of(scenario)
 
 
 def _by_the_rules(base: Scenario, asked: Goals) -> Scenario:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from hil.scenarios.fields import per_setup
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.units import Unit
-from plant.sensors import highest_current_reading
+from plant.sensors import highest_reading
 
 
 @per_setup
@@ -30,7 +30,7 @@ def _of_unit(unit: Unit, switched: bool, foreign: bool) -> Iterator[str]:
             "The firmware calibrates with its gates off, so a run that begins with it "
             "running keeps the sensors' offsets. To calibrate, begin with it stopped."
         )
-    if highest_current_reading(unit.sensors, unit.ratings.vdc) <= unit.protection.current_max:
+    if highest_reading(unit.sensors, unit.ratings.vdc, "i_a") <= unit.protection.current_max:
         yield (
             "The current sensors clip below protection.current_max, "
             "so the over-current trip can never act."

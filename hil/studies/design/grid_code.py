@@ -7,13 +7,16 @@ from typing import NamedTuple
 from hil.core.files.tables import merged
 from hil.results.hardware_limit import HardwareLimit
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.standard import standard_of
 from hil.scenarios.tuning import Tables, load_tuning
 from hil.studies.design.knobs import knobs_of
 from hil.studies.design.points import Point, impedance, islands, suites_points
 from hil.studies.design.searching import GainSearch
 from hil.studies.design.trials import FAILED_SENSORS, WITH_GATES_OFF, Outcome, run_all, trials_of
+from hil.studies.suites.bundle import ALL
 from hil.studies.suites.hardware_limits import PULSE_LIMIT, filter_limit, hardware_limits, lifted
-from hil.studies.suites.loading import declaration_of
+from hil.studies.suites.loading import declaration_of, is_waived, load_tests
+from hil.studies.suites.not_run import NotRun
 
 TARGET = "grid-code"
 HARDEST_TESTS = ("dead-time", "high-voltage", "three-phase-strong", "harmonics")
@@ -64,6 +67,9 @@ def design_for_grid_codes(
     limits = [x for x in limits if _matters(x, limits, tuning, tests)]
     of_the_filter = _limits_of_the_filter(mended, outcome)
     tests |= {test: [] for test in of_the_filter}
+    for name, test in load_tests(ALL, mended).items():
+        if isinstance(test, NotRun) and test.kind and not is_waived(ALL, name, declared):
+            tests[name] = [str(test)]
     largest = sorted(of_the_filter.values(), key=lambda limit: limit.needed)[-1:]
     return Found(tuning, limits + largest, tests)
 
@@ -115,11 +121,17 @@ def _matters(
 
 
 def _promises(hardware: Scenario) -> Tables:
-    """Return the bundled tuning's droops, options and trips. Its hardware is not the user's."""
+    """Return the bundled tuning's droops and options, with the standard's trips."""
     bundled = load_tuning(TARGET)
     searched = knobs_of(hardware.changed(controller={"phase_limiter": True}))
     control = {key: x for key, x in bundled["controller"].items() if key not in searched}
     protection, own = dict(bundled["protection"]), hardware.controller
+    standard = standard_of(hardware)
+    protection["stages"] = [
+        {"signal": trip.signal, "below" if level < 1 else "above": level, "time_s": trip.time_s}
+        for trip in standard.trips
+        if (level := round(standard.per_unit(trip), 6))
+    ]
     if own.frequency_droop or "kappa_1" in own.model_fields_set:  # the voltage droop stays
         control["kappa_2"] *= own.kappa_1 / control["kappa_1"]
     if hardware.protection.gives("current_max") and not own.gives("i_max"):

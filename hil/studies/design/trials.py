@@ -17,7 +17,7 @@ from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import Tables
 from hil.studies.design.episodes import can_be_cut, episodes, first_trip, holds, responses
 from hil.studies.suites.bundle import SUITES, bundled_tests
-from hil.studies.suites.loading import declaration_of, load_tests, plant_for
+from hil.studies.suites.loading import declaration_of, is_waived, load_tests, plant_for
 from hil.studies.sweeps.batch import run_many
 
 FAILED_SENSORS = ("sensor-stuck-*", "sensor-lost-*")
@@ -119,7 +119,7 @@ def trials_of(
             x for x in bundled_tests(suite, declared) if _among(x, only) and not _among(x, but)
         ]
         for name, test in load_tests(suite, tuning, names).items() if names else ():
-            if isinstance(test, Scenario):
+            if isinstance(test, Scenario) and not is_waived(suite, name, declared):
                 rippled = name in (WHOLE, SWELL) or (slow and _among(name, RIPPLED))
                 plants = {plant_for(test, "full"), *["switched"] * rippled}
                 for plant in sorted(plants):

@@ -9,6 +9,7 @@ from hil.studies.suites.declared import (
     forming,
     power_quality,
     protection,
+    regions,
     regulation,
     riding,
     stages,
@@ -36,7 +37,7 @@ def bundled_tests(suite: str, declared: Declaration) -> dict[str, Path | Test]:
     if suite == "grid-forming":
         tests |= forming.TESTS
     if suite == "ride-through":
-        tests |= riding.TESTS | stages.tests(declared)
+        tests |= regions.tests(declared) | riding.TESTS | stages.tests(declared)
     if suite == "faults":
         tests |= faults.TESTS
     if suite == "power-quality":

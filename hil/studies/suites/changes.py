@@ -117,6 +117,7 @@ def _of_test(name: str, old: EarlierTest | None, new: Result | None) -> Iterator
         )
 
     did = {"pass": "It passed", "fail": "It failed", NOT_APPLICABLE: "It did not apply"}
+    did["waived"] = "It was waived"
     was = f"{did[old.verdict]} before." if old else "It is not in the earlier run."
     if new is None:
         tested = old is not None and old.verdict != NOT_APPLICABLE
@@ -135,6 +136,9 @@ def _of_test(name: str, old: EarlierTest | None, new: Result | None) -> Iterator
         yield change("newly failed", "worse", f"{was} {new.reasons[0]}")
     elif new.passed:
         yield change("newly passed", "better", was)
+    elif new.verdict == "waived":
+        effect: Effect = "neutral" if old.verdict == "fail" else "worse"
+        yield change("newly waived", effect, f"{was} {new.reasons[0]}")
     else:
         yield change(NO_LONGER_APPLIES, "worse", f"{was} {new.notes[0]}")
 

@@ -7,29 +7,22 @@ from typing import Any, Literal, NamedTuple
 
 from hil.core.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.standard import THE_BENCH, cessation_band, standard_of
+from hil.scenarios.standard_file import SAME, Standard
+from hil.scenarios.standard_file import Signal as Signal
 from hil.scenarios.timeline import Timeline
 from hil.simulation.analysis.steady import steady_state
+from hil.studies.suites.not_run import RuledOut
 from plant.model import Phasors
 
-Signal = Literal["voltage", "frequency"]
 Side = Literal["under", "over"]
 
-# The default trips of IEEE 1547-2018 category III, at 60 Hz: the level, and the time.
-IEEE_1547 = "IEEE 1547-2018"
-IEEE_TRIPS = {
-    "voltage": ((0.88, 21), (0.5, 2), (1.1, 13), (1.2, 0.16)),
-    "frequency": ((58.5 / 60, 300), (56.5 / 60, 0.16), (61.2 / 60, 300), (62 / 60, 0.16)),
-}
+THE_TUNING = "the tuning"
 # The cycles that it takes to measure each signal, by which a trip may be early or a band's late.
 MEASURING_CYCLES = {"voltage": 4, "frequency": 7}
 ENTRY_MARGINS = {"voltage": 0.009, "frequency": 0.045 / 60}
-TESTED_LEVELS = {"voltage": (0.08, 2.0), "frequency": (0.51, 1.49)}
-LONGEST_TESTED_S = 1000.0
+CESSATION_MARGIN = 0.01  # the terminals may be so much further out than the source
 STRAIGHTENING_ROUNDS = 6  # near 1 pu, each leaves about a tenth of the gap
-
-
-class NotApplicable(Exception):
-    """The declaration gives a test nothing to hold the controller to. The message says why."""
 
 
 class TimedTrip(NamedTuple):
@@ -54,20 +47,11 @@ class TimedTrip(NamedTuple):
         return f"ac_{self.side}_voltage" if self.signal == "voltage" else f"{self.side}_frequency"
 
     @property
-    def source(self) -> str:
-        standard = any(
-            math.isclose(self.level, level, abs_tol=1e-5) and self.latest_s == time_s
-            for level, time_s in IEEE_TRIPS[self.signal]
-        )
-        return IEEE_1547 if standard else "the tuning"
-
-    @property
-    def can_be_tested(self) -> bool:
-        low, high = TESTED_LEVELS[self.signal]
-        return low <= self.level <= high and self.latest_s <= LONGEST_TESTED_S
+    def just_beyond(self) -> float:
+        return self.level + 3 * self.sign * SAME
 
     def acts_at(self, value: float) -> bool:
-        return self.sign * (value - self.level) > 1e-5
+        return self.sign * (value - self.level) > SAME
 
 
 @dataclass(frozen=True)
@@ -79,6 +63,10 @@ class Declaration:
     @property
     def hz(self) -> float:
         return self.inverter.ratings.frequency_hz
+
+    @property
+    def standard(self) -> Standard:
+        return standard_of(self.inverter)
 
     @property
     def sample_s(self) -> float:
@@ -195,6 +183,54 @@ class Declaration:
         """Return by when it promises to have tripped at this value."""
         acting = (x.latest_s for x in self.trips if x.signal == signal and x.acts_at(value))
         return min(acting, default=math.inf)
+
+    def spelt(self, signal: Signal, value: float) -> str:
+        return f"{value:.4g} pu" if signal == "voltage" else f"{value * self.hz:.5g} Hz"
+
+    def describe(self, trip: TimedTrip) -> str:
+        return f"within {trip.latest_s:.4g} s {trip.side} {self.spelt(trip.signal, trip.level)}"
+
+    @cached_property
+    def required_trips(self) -> list[TimedTrip]:
+        """The standard's trips. It sets no earliest time but by what must be ridden through."""
+        standard = self.standard
+        return [
+            TimedTrip(x.signal, standard.per_unit(x), 0.0, x.time_s, False) for x in standard.trips
+        ]
+
+    def source_of(self, trip: TimedTrip) -> str:
+        """Return whose figures a trip's level and latest time are."""
+        same = any(
+            (x.signal, x.latest_s) == (trip.signal, trip.latest_s)
+            and abs(x.level - trip.level) <= SAME
+            for x in self.required_trips
+        )
+        return self.standard.name if same else THE_TUNING
+
+    def demand(self, signal: Signal, value: float, for_s: float, source: str | None = None) -> None:
+        """Raise RuledOut if a declared trip is due before this value has lasted so long."""
+        acting = [x for x in self.trips if x.signal == signal and x.acts_at(value)]
+        if due := [x for x in acting if x.latest_s <= for_s]:
+            span = "any length of time" if math.isinf(for_s) else f"{for_s:.4g} s"
+            raise RuledOut(
+                source or self.standard.name,
+                f"riding through {self.spelt(signal, value)} for {span}",
+                f"a trip {self.describe(min(due, key=lambda x: x.latest_s))}",
+            )
+
+    def required_s(self, signal: Signal, value: float, wanted_s: float) -> float:
+        """Return how much of `wanted_s` the standard requires, which no trip may cut short."""
+        standard, (low, high) = self.standard, self.standard.continuous_range
+        own_range = signal == "voltage" and low <= value <= high and not standard.continuous
+        needed_s = min(wanted_s, standard.required_s(signal, value))
+        self.demand(signal, value, needed_s, THE_BENCH if own_range else None)
+        return needed_s
+
+    def may_cease(self, *voltages: float) -> bool:
+        """Return whether the standard allows momentary cessation at one of these sources."""
+        below, above = cessation_band(self.inverter) or (0.0, math.inf)
+        low, high = below and below + CESSATION_MARGIN, above - CESSATION_MARGIN
+        return any(not low <= voltage <= high for voltage in voltages)
 
     def nearest_level(self, signal: Signal, side: Side, wanted: float, margin: float) -> float:
         """Return `wanted`, or else the value `margin` inside the first trip on that side."""

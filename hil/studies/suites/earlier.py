@@ -21,7 +21,7 @@ VALIDATION_FORMAT = 1
 
 class EarlierTest(BaseModel):
     name: str
-    verdict: Literal["pass", "fail", "not applicable"]
+    verdict: Literal["pass", "fail", "not applicable", "waived"]
     reasons: list[str]
     findings: list[Finding] | None = None
     checks: list[CheckResult]

@@ -5,6 +5,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+SKIPPED = ("not applicable", "waived")
 
 
 def junit_xml(summary: dict[str, Any]) -> bytes:
@@ -14,7 +15,7 @@ def junit_xml(summary: dict[str, Any]) -> bytes:
         failed = {"verdict": "fail", "reasons": [reason], "checks": [], "elapsed_s": 0}
         tests = [*tests, failed | {"name": "lost-tests"}]
     verdicts = [test["verdict"] for test in tests]
-    failures, skipped = verdicts.count("fail"), verdicts.count("not applicable")
+    failures, skipped = verdicts.count("fail"), sum(map(verdicts.count, SKIPPED))
     counts = {"tests": len(tests), "failures": failures, "errors": 0, "skipped": skipped}
     suite = SubElement(
         root, "testsuite", {k: str(n) for k, n in counts.items()}, name=summary["suite"]
@@ -22,6 +23,11 @@ def junit_xml(summary: dict[str, Any]) -> bytes:
     properties = SubElement(suite, "properties")
     for key in ("version", "tuning", "controller"):
         SubElement(properties, "property", name=key, value=summary[key])
+    if standard := summary["standard"]:
+        SubElement(properties, "property", name="standard", value=standard["name"])
+    for waiver in summary["waivers"]:
+        name, text = f"waiver {waiver['pattern']}", f"{waiver['reason']} ({waiver['effect']})"
+        SubElement(properties, "property", name=name, value=text)
     for key, value in (summary.get("provenance") or {}).items():
         if value and key in ("made_at", "computer", "bench_sha256", "controller_sha256", "command"):
             SubElement(properties, "property", name=key, value=value)
@@ -30,8 +36,8 @@ def junit_xml(summary: dict[str, Any]) -> bytes:
         case = SubElement(
             suite, "testcase", classname=summary["suite"], name=test["name"], time=time_s
         )
-        if test["verdict"] == "not applicable":
-            SubElement(case, "skipped", message=test["notes"][0])
+        if test["verdict"] in SKIPPED:
+            SubElement(case, "skipped", message=test["notes"][0]).text = "\n".join(test["reasons"])
         if test["verdict"] == "fail":
             SubElement(case, "failure", message=test["reasons"][0]).text = "\n".join(
                 test["reasons"]

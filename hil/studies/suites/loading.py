@@ -1,7 +1,8 @@
 """Finding the tests of a suite."""
 
 import os
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from fnmatch import fnmatch
 from itertools import islice
 from pathlib import Path
@@ -20,14 +21,17 @@ from hil.scenarios.loading import load_scenario
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import TuningLike, only_from_the_tuning, tuned
 from hil.studies.suites.bundle import ALL, SUITES, bundled_tests
-from hil.studies.suites.declaration import Declaration, NotApplicable
+from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.fitting import fitted
+from hil.studies.suites.not_run import CannotRun, NotApplicable, NotRun
 from hil.studies.suites.script import Test
+from hil.studies.suites.waivers import matches
 
 PathLike = str | os.PathLike[str]
 
 MAX_TESTS = 2000
 MAX_FOLDERS = 10_000
+OF_THE_STANDARD = ("ride-through/*", "faults/*")
 KEYS_OF_A_TEST = {"duration_s", "events", "checks"}
 TAKEN_FROM_A_TUNING = (
     "# Its stimuli and limits were taken from a tuning. Run it with that tuning.\n"
@@ -50,6 +54,27 @@ def author_of(suite: PathLike) -> str:
 def suite_name(suite: PathLike) -> str:
     """Return what names a suite from any folder."""
     return str(suite if is_bundled(suite) else Path(suite).absolute())
+
+
+def prefix_of(suite: PathLike) -> str:
+    """Return what goes before the name of one of its tests, to give the name that it has in all."""
+    return f"{suite}/" if suite in SUITES and is_bundled(suite) else ""
+
+
+def known_names(suite: PathLike, declared: Declaration) -> list[str]:
+    """Return the full names of the bundled tests, and of this suite's."""
+    own = () if is_bundled(suite) else _find_tests(suite, declared)
+    return [*bundled_tests(ALL, declared), *own]
+
+
+def is_required(suite: PathLike, name: str, declared: Declaration) -> bool:
+    """Return whether the standard requires a test that has something to check."""
+    patterns = (*OF_THE_STANDARD, *declared.standard.requires)
+    return is_bundled(suite) and matches(prefix_of(suite) + name, patterns)
+
+
+def is_waived(suite: PathLike, name: str, declared: Declaration) -> bool:
+    return matches(prefix_of(suite) + name, declared.inverter._origin.waivers)
 
 
 def _find_tests(suite: PathLike, declared: Declaration) -> dict[str, Path | Test]:
@@ -104,9 +129,7 @@ def _written(test: Test, declared: Declaration) -> tuple[dict[str, Any], Scenari
         keys = test(declared).scenario_keys()
         return keys, declared.inverter.changed(**keys)
     except InputError as error:
-        raise NotApplicable(
-            f"This tuning leaves no room for the test's stimulus. {error}"
-        ) from None
+        raise CannotRun(f"This tuning leaves no room for its stimulus. {error}") from None
 
 
 def _read_bundled(file: Path, tuning: TuningLike | None, declared: Declaration) -> Scenario:
@@ -123,19 +146,35 @@ def _with_time_to_start(scenario: Scenario, declared: Declaration) -> Scenario:
     return scenario.changed(run_in_s=scenario.run_in_s + longer_s)
 
 
-def load_tests(
-    suite: PathLike, tuning: TuningLike | None, only: Iterable[str] = ()
-) -> dict[str, Scenario | NotApplicable]:
-    """Return the tests by name. `only` has patterns for the names, such as "trip-*"."""
-    declared, patterns = declaration_of(tuning), list(only)
-    tests = _find_tests(suite, declared)
+def _chosen(suite: PathLike, declared: Declaration, only: Iterable[str]) -> dict[str, Path | Test]:
+    tests, patterns, standard = _find_tests(suite, declared), list(only), declared.standard
     for pattern in patterns:
         if not any(fnmatch(name, pattern) for name in tests):
             raise InputError(f"--only {pattern} matches no test. {nearest(pattern, list(tests))}")
-    loaded: dict[str, Scenario | NotApplicable] = {}
-    for name, test in tests.items():
-        if not any(fnmatch(name, pattern) for pattern in patterns or ["*"]):
-            continue
+    bundled = list(bundled_tests(ALL, declared))
+    for pattern in standard.requires:
+        if not any(matches(name, [pattern]) for name in bundled):
+            raise InputError(
+                f"{standard.name} requires {pattern!r}, which matches no bundled test. "
+                f"{nearest(pattern, bundled)}"
+            )
+    return {n: x for n, x in tests.items() if any(fnmatch(n, p) for p in patterns or ["*"])}
+
+
+def _held_to_the_standard(why: NotRun, full_name: str, declared: Declaration) -> NotRun:
+    """A test that the standard names must apply."""
+    if why.kind is None and matches(full_name, declared.standard.requires):
+        return CannotRun(f"The standard requires it. {why}")
+    return why
+
+
+def load_tests(
+    suite: PathLike, tuning: TuningLike | None, only: Iterable[str] = ()
+) -> dict[str, Scenario | NotRun]:
+    """Return the tests by name. `only` has patterns for the names, such as "trip-*"."""
+    declared = declaration_of(tuning)
+    loaded: dict[str, Scenario | NotRun] = {}
+    for name, test in _chosen(suite, declared, only).items():
         try:
             if not isinstance(test, Path):
                 scenario = _written(test, declared)[1]
@@ -144,16 +183,35 @@ def load_tests(
             else:
                 scenario = load_scenario(test, tuning)
             loaded[name] = _with_time_to_start(scenario, declared)
-        except NotApplicable as why:
-            loaded[name] = why
+        except NotRun as why:
+            loaded[name] = _held_to_the_standard(why, prefix_of(suite) + name, declared)
     return loaded
+
+
+def unsuited(suite: PathLike, name: str, declared: Declaration, why: str) -> NotRun:
+    """Return what becomes of a test for which the controller lacks something."""
+    return CannotRun(why) if is_required(suite, name, declared) else NotApplicable(why)
+
+
+def refuse_failures(suite: PathLike, tests: Mapping[str, object]) -> None:
+    """A study that left out the tests which fail without a run would pass in their place."""
+    if failing := [name for name, x in tests.items() if isinstance(x, NotRun) and x.kind]:
+        more = f", and so do {len(failing) - 1} more" if len(failing) > 1 else ""
+        raise InputError(
+            f"{suite}: {failing[0]} fails before it is run{more}. {tests[failing[0]]} "
+            "To go on without such tests, waive them in the tuning, or choose others with --only."
+        )
 
 
 def load_suite(
     suite: PathLike, tuning: TuningLike | None, only: Iterable[str] = ()
 ) -> dict[str, Scenario]:
-    """Return the tests that apply."""
-    tests = load_tests(suite, tuning, only)
+    """Return the tests that apply and are not waived. Refuse if one fails without a run."""
+    tests, declared = load_tests(suite, tuning, only), declaration_of(tuning)
+    if waived := [name for name in tests if is_waived(suite, name, declared)]:
+        warnings.warn(f"These tests are waived, and left out: {', '.join(waived)}.", stacklevel=4)
+        tests |= dict.fromkeys(waived, NotApplicable("It is waived."))
+    refuse_failures(suite, tests)
     if scenarios := {name: x for name, x in tests.items() if isinstance(x, Scenario)}:
         return scenarios
     raise InputError(f"None of these tests applies. {next(iter(tests.values()))}")
@@ -169,10 +227,12 @@ def plant_for(scenario: Scenario, plant: str) -> str:
     return "switched" if dead_time and plant == "full" else plant
 
 
-def copy_suite(suite: str, tuning: PathLike, folder: Path, overwrite: bool) -> list[str]:
-    """Write each test as a file. Return the names of those that do not apply, and so have none."""
-    declared, files, left_out = declaration_of(tuning), {}, []
-    for name, test in _find_tests(suite, declared).items():
+def copy_suite(
+    suite: str, tuning: TuningLike | None, folder: Path, overwrite: bool, only: Iterable[str] = ()
+) -> dict[str, NotRun]:
+    """Write each test as a file. Return those that cannot be run, and so have none."""
+    declared, files, left_out = declaration_of(tuning), {}, {}
+    for name, test in _chosen(suite, declared, only).items():
         path = folder / f"{name.replace('/', '-')}.toml"
         if path in files:
             raise InputError(f"{suite} has two tests that would both be {path}. Rename one.")
@@ -181,8 +241,8 @@ def copy_suite(suite: str, tuning: PathLike, folder: Path, overwrite: bool) -> l
                 files[path] = _copied(test, declared) if is_bundled(suite) else test.read_bytes()
             else:
                 files[path] = _text(_written(test, declared)[0], declared)
-        except NotApplicable:
-            left_out.append(name)
+        except NotRun as why:
+            left_out[name] = _held_to_the_standard(why, prefix_of(suite) + name, declared)
     new_files(files, overwrite)
     return left_out
 

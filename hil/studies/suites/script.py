@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from controller.codes import Mode
-from hil.studies.suites.declaration import Declaration, NotApplicable
+from hil.studies.suites.declaration import Declaration
+from hil.studies.suites.not_run import CannotRun
 
 Keys = dict[str, Any]
 # For each sensor, its `sensor_fault` and its `sensor_value`.
@@ -13,6 +14,7 @@ SensorFaults = Mapping[str, tuple[str, float | None]]
 
 AT_ONCE_S = 0.001
 CEASED = 0.01  # the current of a bridge whose gates are off
+RESUME_S = 0.4  # from the end of a disturbance in which it may cease, until it must switch again
 USUAL_SCR = 20
 MAX_ROWS = 20_000
 
@@ -74,7 +76,7 @@ class Script:
                 self.do(p_ref=p * size, q_ref=q * size, ramp_s=0.2)
                 self.wait(1.2)
                 return f"P = {p * size:.2g}" + (f", Q = {q * size:.2g}" if q else "")
-        raise NotApplicable("The declared law has no steady state below its current limit here.")
+        raise CannotRun("The declared law has no steady state below its current limit here.")
 
     def fail_sensors(self, faults: SensorFaults) -> None:
         for sensor, (fault, value) in faults.items():
@@ -105,10 +107,37 @@ class Script:
         running = int(Mode.RUNNING)
         self.expect(name, for_s, after_s, signal="state", min=running, max=running, **keys)
 
-    def expect_trip(self, name: str, within_s: float, earliest_s: float = 0, **keys: Any) -> None:
-        """Its window is a little longer than its limit, so that a late trip is told as late."""
-        limits = {"min": earliest_s or None, "max": within_s}
-        self.expect(name, within_s + 0.1, kind="trip", **limits, **keys)
+    def expect_riding(
+        self, name: str, for_s: float, lasting_s: float, may_cease: bool, **keys: Any
+    ) -> None:
+        """Expect no trip in a disturbance of `lasting_s`, or after it.
+
+        Where it may cease, its gates need be on only afterwards. That they open at no other voltage
+        than the standard allows is a part of every run's verdict.
+        """
+        if not may_cease:
+            self.expect_running(name, for_s, **keys)
+            return
+        self.expect(name, for_s, signal="fault", max=0, **keys)
+        self.expect_running(f"{name}, and switching afterwards", for_s, lasting_s + RESUME_S)
+
+    def expect_trip(
+        self,
+        name: str,
+        within_s: float,
+        earliest_s: float = 0,
+        source: str | None = None,
+        **keys: Any,
+    ) -> None:
+        """Its window is a little longer than its limit, so that a late trip is told as late.
+
+        `source` has set the latest time. The earliest is the bench's own.
+        """
+        limits = [{"min": earliest_s or None, "max": within_s}]
+        if source and earliest_s:
+            limits = [{"max": within_s}, {"min": earliest_s}]
+        for bounds, whose in zip(limits, (source, None), strict=False):
+            self.expect(name, within_s + 0.1, kind="trip", source=whose, **bounds, **keys)
 
     def expect_in_step(self) -> None:
         self._checks.append({"name": "In step", "kind": "pole_slips", "max": 0})

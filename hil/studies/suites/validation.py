@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,20 @@ from hil.core.files.atomic import new_file
 from hil.core.version import __version__
 from hil.core.worker import usable_cores
 from hil.core.worker_pool import WorkerPool
+from hil.results.findings import Finding
 from hil.results.folder import claim_folder, write_findings
 from hil.results.hardware_limit import HardwareLimit
-from hil.results.provenance import Provenance, from_anywhere, options, provenance_of
+from hil.results.provenance import (
+    Provenance,
+    from_anywhere,
+    options,
+    provenance_of,
+    standard_from_anywhere,
+)
 from hil.results.recorder import unfinished
 from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.tuning import load_tuning
+from hil.scenarios.tuning import load_tuning, with_standard
 from hil.simulation.controllers.attached import ControllerLike, name_of
 from hil.simulation.controllers.needs import Unsuited
 from hil.simulation.systems.choice import build_system
@@ -27,7 +34,6 @@ from hil.studies.runs.isolation import Job, execute_apart
 from hil.studies.runs.session import Progress
 from hil.studies.suites.blame import with_limits_named
 from hil.studies.suites.changes import Changes, changes_since
-from hil.studies.suites.declaration import NotApplicable
 from hil.studies.suites.earlier import VALIDATION_FORMAT, read_earlier
 from hil.studies.suites.hardware_limits import lifted
 from hil.studies.suites.junit import junit_xml
@@ -35,10 +41,15 @@ from hil.studies.suites.loading import (
     author_of,
     declaration_of,
     is_bundled,
+    known_names,
     load_tests,
     plant_for,
+    prefix_of,
     suite_name,
+    unsuited,
 )
+from hil.studies.suites.not_run import NotRun
+from hil.studies.suites.waivers import Waiver, with_waivers
 
 JUNIT = "junit.xml"
 
@@ -62,10 +73,14 @@ class Validation:
     """When, by which version and from which files it was made."""
     changes: Changes | None = None
     """The verdicts and margins that have changed since the earlier validation."""
+    standard: dict[str, str] = field(default_factory=dict)
+    """The `name` of the standard that the tuning was held to, and the `note` on its figures."""
+    waivers: list[Waiver] = field(default_factory=list)
+    """Each of the tuning's waivers, with the tests that it has waived."""
 
     @property
     def passed(self) -> bool:
-        """Whether some test applied, and none failed."""
+        """Whether some test passed, and none failed that is not waived."""
         results = self.tests.values()
         return any(x.passed for x in results) and not any(x.failed for x in results)
 
@@ -73,12 +88,14 @@ class Validation:
         """Return a sentence that counts the verdicts."""
         passed = sum(result.passed for result in self.tests.values())
         applied = passed + sum(result.failed for result in self.tests.values())
-        others = len(self.tests) - applied
+        waived = sum(result.verdict == "waived" for result in self.tests.values())
+        others, applied = len(self.tests) - applied - waived, applied + waived
         if not applied:
             return "No test applies to this tuning and controller, so nothing has passed."
         more = f", and {others} more {'does' if others == 1 else 'do'} not apply" if others else ""
         limited = sum(bool(result.hardware_limits) for result in self.tests.values())
         why = f" {limited} failed only by a limit of the hardware." if limited else ""
+        why += f" {waived} failed and {'is' if waived == 1 else 'are'} waived." if waived else ""
         return f"{passed} of {applied} tests passed{more}.{why}"
 
     def summary(self) -> dict[str, Any]:
@@ -90,6 +107,8 @@ class Validation:
             "tuning": self.tuning,
             "controller": self.controller,
             "verdict": "pass" if self.passed else "fail",
+            "standard": self.standard,
+            "waivers": [waiver.summary() for waiver in self.waivers],
             "provenance": self.provenance and self.provenance.summary(),
             **({"changes": self.changes.summary()} if self.changes else {}),
             "tests": [
@@ -110,6 +129,7 @@ def validate(
     progress: Progress | None = None,
     hang_s: float = 10.0,
     against: str | os.PathLike[str] | None = None,
+    standard: str | os.PathLike[str] | None = None,
 ) -> Validation:
     """Run a bundled suite such as "faults", or "all", a folder of scenarios, or one file.
 
@@ -127,43 +147,58 @@ def validate(
         progress: A function that is called regularly with the share of work done, from 0 to 1.
         hang_s: A controller from a file fails the run if one call of it takes longer than this.
         against: The folder of an earlier validation, to list what has changed since.
+        standard: The name or the file of a standard, in place of the tuning's.
     """
     only = list(only)
-    earlier = None if against is None else read_earlier(Path(against))
-    found = load_tests(suite, tuning, only)
+    replacing = out is not None and overwrite and Path(out).is_dir()
+    try:
+        earlier = None if against is None else read_earlier(Path(against))
+    finally:
+        if out is not None and replacing:  # whatever stops the command now, no old verdict stays
+            claim_folder(Path(out), overwrite, also=[JUNIT])
+    tables = load_tuning(with_standard(tuning, standard) or tuning)
+    declared, found = declaration_of(tables), load_tests(suite, tables, only)
     scenarios = {name: x for name, x in found.items() if isinstance(x, Scenario)}
     for name, scenario in list(scenarios.items()):
         try:
             build_system(scenario, plant_for(scenario, plant), controller)
         except Unsuited as lacking:
-            found[name] = NotApplicable(lacking.why)
+            found[name] = unsuited(suite, name, declared, lacking.why)
             del scenarios[name]
-    if out is not None:
+    if out is not None and not replacing:
         claim_folder(Path(out), overwrite, also=[JUNIT])
 
     chosen = options(
         tuning=from_anywhere(tuning),
+        standard=standard_from_anywhere(standard),
         plant=plant,
         controller=from_anywhere(controller),
         only=only,
         against=against and Path(against).absolute(),
     )
-    read = [declaration_of(tuning).inverter, *scenarios.values()]
+    read = [declared.inverter, *scenarios.values()]
     made = provenance_of(read, controller, ["validate", suite_name(suite), *chosen])
     results = _run_all(scenarios, plant, controller, progress, hang_s)
 
     def rerun(names: list[str], limits: list[HardwareLimit]) -> dict[str, Result]:
-        tests = load_tests(suite, lifted(load_tuning(tuning), limits), names)
+        tests = load_tests(suite, lifted(tables, limits), names)
         applying = {name: x for name, x in tests.items() if isinstance(x, Scenario)}
         return _run_all(applying, plant, controller, None, hang_s)
 
     if is_bundled(suite) and "://" not in name_of(controller):  # a board's hardware is its own
-        results = with_limits_named(results, declaration_of(tuning).inverter, rerun)
+        results = with_limits_named(results, declared.inverter, rerun)
     tests = {
-        name: results.get(name) or _not_applicable(name, str(x), tuning, plant, controller)
+        name: _not_run(name, x, declared.inverter, plant, controller)
+        if isinstance(x, NotRun)
+        else results[name]
         for name, x in found.items()
     }
-    validation = Validation(str(suite), str(tuning), name_of(controller), tests, made)
+    given, names = tables.get("waivers", {}), known_names(suite, declared)
+    tests, waivers = with_waivers(tests, prefix_of(suite), given, names)
+    held_to = declared.standard.model_dump(include={"name", "note"}) if is_bundled(suite) else {}
+    validation = Validation(
+        str(suite), str(tuning), name_of(controller), tests, made, standard=held_to, waivers=waivers
+    )
     if earlier:
         changes = changes_since(earlier, tests, validation.summary(), only)
         validation = replace(validation, changes=changes)
@@ -177,12 +212,14 @@ def validate(
     return validation
 
 
-def _not_applicable(
-    name: str, why: str, tuning: str | os.PathLike[str], plant: str, controller: ControllerLike
+def _not_run(
+    name: str, why: NotRun, inverter: Scenario, plant: str, controller: ControllerLike
 ) -> Result:
-    scenario = declaration_of(tuning).inverter.changed(name=name)
-    pending = unfinished(scenario, plant, name_of(controller), None)
-    return pending.model_copy(update={"verdict": "not applicable", "findings": [], "notes": [why]})
+    pending = unfinished(inverter.changed(name=name), plant, name_of(controller), None)
+    if why.kind:
+        return pending.model_copy(update={"findings": [Finding(kind=why.kind, detail=str(why))]})
+    changes = {"verdict": "not applicable", "findings": [], "notes": [str(why)]}
+    return pending.model_copy(update=changes)
 
 
 def _run_all(

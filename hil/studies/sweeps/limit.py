@@ -11,6 +11,7 @@ from hil.core.errors import InputError
 from hil.core.worker_pool import WorkerPool
 from hil.results.provenance import Provenance, provenance_of
 from hil.scenarios.loading import ScenarioLike
+from hil.scenarios.tuning import with_standard
 from hil.studies.sweeps.batch import run_batch
 from hil.studies.sweeps.plan import Plan
 from hil.studies.sweeps.sweep import LANES, is_suite, scenarios_of
@@ -51,6 +52,7 @@ def find_limit(
     plant: str = "full",
     controller: str | os.PathLike[str] = "firmware",
     tuning: str | os.PathLike[str] | None = None,
+    standard: str | os.PathLike[str] | None = None,
     changes: Mapping[str, Any] | None = None,
     only: Iterable[str] = (),
 ) -> Limit:
@@ -68,10 +70,12 @@ def find_limit(
         plant: The plant: "full", "switched", "reduced", "reduced-inductive" or "reduced-resistive".
         controller: "firmware", "continuous", "arm" or your own controller, but not a link.
         tuning: The name of a bundled tuning, or a tuning file. Its keys replace the scenario's.
+        standard: The name or the file of a standard, in place of the tuning's.
         changes: Values that hold for every case, by paths such as "line.scr".
         only: Patterns such as "*/island-*". Only the suite's tests whose names match are run.
     """
-    scenarios = scenarios_of(target, tuning, changes, only, plant, str(controller))
+    tables = with_standard(tuning, standard)
+    scenarios = scenarios_of(target, tables, changes, only, plant, str(controller))
     resolution = abs(end - start) / 1000 if resolution is None else resolution
     if not abs(end - start) * 1e-9 < resolution < np.inf:
         raise InputError(

@@ -14,16 +14,28 @@ from hil.core.errors import InputError
 from hil.core.version import __version__
 from hil.core.worker import usable_cores
 from hil.results.folder import PARQUET, write_findings
-from hil.results.provenance import Provenance, from_anywhere, options, provenance_of
+from hil.results.provenance import (
+    Provenance,
+    from_anywhere,
+    options,
+    provenance_of,
+    standard_from_anywhere,
+)
 from hil.scenarios.keys import with_values
 from hil.scenarios.loading import ScenarioLike
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.tuning import tuned
+from hil.scenarios.tuning import TuningLike, tuned, with_standard
 from hil.simulation.controllers.attached import is_file
 from hil.simulation.controllers.needs import Unsuited
 from hil.simulation.systems.choice import build_system
 from hil.studies.runs.session import Progress
-from hil.studies.suites.loading import load_suite, suite_name
+from hil.studies.suites.loading import (
+    declaration_of,
+    load_suite,
+    refuse_failures,
+    suite_name,
+    unsuited,
+)
 from hil.studies.sweeps.cluster import on_cluster
 from hil.studies.sweeps.executors import on_local_cores
 from hil.studies.sweeps.journal import SWEEP_FORMAT, Journal, scenario_file
@@ -86,7 +98,7 @@ class Sweep:
 
 def scenarios_of(
     target: ScenarioLike,
-    tuning: str | os.PathLike[str] | None,
+    tuning: TuningLike | None,
     changes: Mapping[str, Any] | None,
     only: Iterable[str],
     plant: str,
@@ -102,21 +114,25 @@ def scenarios_of(
     else:
         scenarios = load_suite(target, tuning, only)
     scenarios = {name: with_values(x, changes or {}) for name, x in scenarios.items()}
-    unsuited = {}
+    lacking = {}
     for name, scenario in scenarios.items():
         try:
             build_system(scenario, plant, controller)
         except Unsuited as error:
-            unsuited[name] = error
-    if len(unsuited) == len(scenarios):
-        raise next(iter(unsuited.values()))
-    if unsuited:
+            lacking[name] = error
+    if lacking and not isinstance(target, Scenario):
+        declared = declaration_of(tuning)
+        refuse_failures(
+            target, {n: unsuited(target, n, declared, x.why) for n, x in lacking.items()}
+        )
+    if len(lacking) == len(scenarios):
+        raise next(iter(lacking.values()))
+    if lacking:
         warnings.warn(
-            f"These tests do not apply to this controller, and are left out: "
-            f"{', '.join(unsuited)}.",
+            f"These tests do not apply to this controller, and are left out: {', '.join(lacking)}.",
             stacklevel=3,
         )
-    return {name: x for name, x in scenarios.items() if name not in unsuited}
+    return {name: x for name, x in scenarios.items() if name not in lacking}
 
 
 def is_suite(target: ScenarioLike) -> bool:
@@ -134,6 +150,7 @@ def sweep(
     plant: str = "full",
     controller: str | os.PathLike[str] = "firmware",
     tuning: str | os.PathLike[str] | None = None,
+    standard: str | os.PathLike[str] | None = None,
     changes: Mapping[str, Any] | None = None,
     only: Iterable[str] = (),
     jobs: int | None = None,
@@ -158,6 +175,7 @@ def sweep(
         plant: The plant: "full", "switched", "reduced", "reduced-inductive" or "reduced-resistive".
         controller: "firmware", "continuous", "arm" or your own controller, but not a link.
         tuning: The name of a bundled tuning, or a tuning file. Its keys replace the scenario's.
+        standard: The name or the file of a standard, in place of the tuning's.
         changes: Values that hold for every case, by paths such as "line.scr".
         only: Patterns such as "*/island-*". Only the suite's tests whose names match are run.
         jobs: How many processes to use. By default, one for each core.
@@ -172,7 +190,7 @@ def sweep(
     code = str(Path(controller).absolute()) if is_file(controller) else str(controller)
     only = list(only)
     draws = cases if cases is not None else 100 if random else 1
-    scenarios = scenarios_of(target, tuning, changes, only, plant, code)
+    scenarios = scenarios_of(target, with_standard(tuning, standard), changes, only, plant, code)
     varied = grid_of(grid or {}), random_of(random or {})
     plan = Plan(scenarios, *varied, draws, seed, plant, code, is_suite(target))
     plan.check(changes or ())
@@ -183,8 +201,9 @@ def sweep(
     if isinstance(target, Scenario):
         what = [str(scenario_file(folder, "scenario").absolute())]
     else:
-        named = tuning and from_anywhere(tuning)
-        what = [suite_name(target), *options(tuning=named, set=_pairs(changes or {}), only=only)]
+        named = {"tuning": tuning and from_anywhere(tuning)}
+        named["standard"] = standard_from_anywhere(standard)
+        what = [suite_name(target), *options(**named, set=_pairs(changes or {}), only=only)]
     made = provenance_of(scenarios.values(), code, ["sweep", *what, *_options_of(plan, grid or {})])
     journal = Journal(folder, plan, resume, overwrite, made.controller_sha256)
     size = _batch_size(plan)

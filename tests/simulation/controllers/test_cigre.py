@@ -141,7 +141,8 @@ def test_tests_that_need_a_start_or_gates_do_not_apply_and_the_others_run(tmp_pa
     found = hil.validate("all", controller=THREE / "cigre.toml", only=only)
     verdicts = {name: result.verdict for name, result in found.tests.items()}
     assert verdicts.pop("grid-forming/phase-jump") == "pass"
-    assert list(verdicts.values()) == ["not applicable"] * len(needing)
+    assert list(verdicts.values()) == ["not applicable"] * 3 + ["fail"]  # the standard needs that
+    assert found.tests["ride-through/continuous-operation"].findings[0].kind == "not_run"
     assert "no input for a start" in found.tests["firmware/stop"].notes[0]
 
     running = brief(checks=[{"signal": "gates", "min": 1}])

@@ -101,7 +101,7 @@ def test_the_window_is_tried_at_the_terminals_of_a_large_filter(tmp_path):
         assert not during["gates"].any()
 
 
-def test_what_the_tuning_does_not_promise_is_not_asked(tuning):
+def test_what_neither_the_tuning_nor_the_standard_promises_is_not_asked():
     def reasons(suite, given):
         tests = load_tests(suite, given).items()
         return {name: str(x) for name, x in tests if not isinstance(x, hil.Scenario)}
@@ -109,18 +109,12 @@ def test_what_the_tuning_does_not_promise_is_not_asked(tuning):
     assert sorted(reasons("power-quality", "paper")) == [
         f"enter-service-{x}" for x in ("delay", "ramp", "window")
     ]
-    unlimited = reasons("faults", tuning(limiter="none", phase_limiter=False))
-    assert unlimited.keys() == load_tests("faults", "grid-code").keys()
-    quick = tuning({"stages": [{"signal": "voltage", "below": 0.45, "time_s": 0.3}]})
-    checks = load_tests("faults", quick)["durations"].checks
-    assert {x.name: x.source for x in checks if "still running" in x.name} == {
-        "0.85 pu for 6 s: still running": "IEEE 2800",
-        "0.7 pu for 6 s: still running": "IEEE 2800",
-        "0.5 pu for 3 s: still running": "IEEE 2800",
-        "0.25 pu for 0.133 s, where IEEE 2800 asks for 1.2 s: still running": "the tuning",
-        "0 pu for 0.133 s, where IEEE 2800 asks for 0.32 s: still running": "the tuning",
-        "1.2 pu for 1 s: still running": "IEEE 2800",
-    }
+    lenient = {"name": "Lenient", "frequency_hz": 60}
+    unlimited = load_tests("faults", {"controller": {"limiter": "none"}, "standard": lenient})
+    assert {x.kind for x in unlimited.values()} == {None}
+    quick = {"stages": [{"signal": "voltage", "below": 0.45, "time_s": 0.2}]}
+    test = load_tests("faults", {"protection": quick, "standard": lenient})["three-phase-weak"]
+    assert max(x.fault.clear_s for x in test.events if x.fault) < 0.1
 
 
 def test_the_benchmark_tells_the_two_firmwares_apart(tuning, capsys):

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from hil.studies.suites.declaration import Declaration, NotApplicable, Side, Signal, TimedTrip
+from hil.studies.suites.declaration import Declaration, Side, Signal, TimedTrip
+from hil.studies.suites.not_run import NotApplicable
 from hil.studies.suites.script import AT_ONCE_S, USUAL_SCR, Keys, Script, SensorFaults
+from hil.studies.suites.trip_levels import current_level, dc_level_v, out_of_reach, within_reach
 
 PHASES = "abc"
 # How far from its level a stimulus lies, to be just inside or just outside.
@@ -58,7 +60,7 @@ def current_readings(phase: str, current: float) -> SensorFaults:
 
 
 def over_current(declared: Declaration, phase: str = "b", sign: int = -1) -> Cause:
-    level = declared.inverter.protection.current_max
+    level = current_level(declared)
     return misreading(current_readings(phase, sign * level * (1 + CURRENT_MARGIN)), "over_current")
 
 
@@ -78,8 +80,7 @@ def sensor_offset(declared: Declaration, sensor: str = "e_c", sign: int = 1) -> 
 
 
 def dc_voltage(declared: Declaration, side: Side) -> Cause:
-    low, high = declared.dc_band_v
-    outside = high * (1 + DC_MARGIN) if side == "over" else low * (1 - DC_MARGIN)
+    outside = dc_level_v(declared, side) * (1 + (DC_MARGIN if side == "over" else -DC_MARGIN))
     rated = declared.inverter.ratings.dc_volts
     return Cause(
         lambda s: s.do(dc_voltage_v=outside),
@@ -169,9 +170,13 @@ def allow_slips_at(script: Script, frequency: float, for_s: float) -> None:
 
 
 def quickest_trip(declared: Declaration, signal: Signal, side: Side) -> TimedTrip:
-    if trips := [trip for trip in declared.trips_of(signal, side) if trip.can_be_tested]:
-        return min(trips, key=lambda trip: trip.latest_s)
-    raise NotApplicable(f"The tuning declares no trip on {side}-{signal} that a test can reach.")
+    trips = declared.trips_of(signal, side)
+    if not trips:
+        raise NotApplicable(f"The tuning declares no trip on {side}-{signal}.")
+    trip = min(within_reach(declared, trips) or trips, key=lambda trip: trip.latest_s)
+    if why := out_of_reach(declared, trip):
+        raise why
+    return trip
 
 
 def frequency_margin(trip: TimedTrip) -> float:

@@ -1,6 +1,7 @@
 """Entering service: the declared window of voltage and frequency, the delay, and the ramp."""
 
-from hil.studies.suites.declaration import MEASURING_CYCLES, Declaration, NotApplicable
+from hil.studies.suites.declaration import MEASURING_CYCLES, THE_TUNING, Declaration
+from hil.studies.suites.not_run import NotApplicable
 from hil.studies.suites.script import Keys, Script, Test
 
 STIFF_SCR = 50
@@ -8,7 +9,6 @@ VOLTAGE_MARGIN, FREQUENCY_MARGIN = 0.01, 0.05 / 60
 UNBALANCE = 0.04  # it moves a phase's voltage by as much, and the positive sequence not at all
 RAMP_TOLERANCE = 0.1
 FOLLOWING_S = 0.2  # by how long the power may lag its ramp
-TUNING = "the tuning"
 
 
 def _stopped(declared: Declaration, title: str, **initial: float) -> Script:
@@ -53,7 +53,9 @@ def window(declared: Declaration) -> Script:
         script.do(**bus, ramp_s=0.1)
         script.wait(0.3)
         script.command("start")
-        script.expect(f"{label}: the gates stay off", wait_s, signal="gates", max=0, source=TUNING)
+        script.expect(
+            f"{label}: the gates stay off", wait_s, signal="gates", max=0, source=THE_TUNING
+        )
         script.wait(wait_s)
         script.command("stop")
     for label, bus in _edges(declared, -1).items():
@@ -85,7 +87,7 @@ def delay(declared: Declaration) -> Script:
         script.wait(away_s)
         script.do(**_bus(declared))
         name = f"{label}, and back: off for the delay"
-        script.expect(name, delay_s, signal="gates", max=0, source=TUNING)
+        script.expect(name, delay_s, signal="gates", max=0, source=THE_TUNING)
         script.wait(declared.start_s)
         script.expect_on(f"{label}, and back: it runs", 0.05)
         script.wait(0.05)
@@ -111,7 +113,7 @@ def ramp(declared: Declaration) -> Script:
             most = share * size + RAMP_TOLERANCE
             until_s = control.enter_delay_s + share * size * ramp_s
             keys = {"signal": "p", "min": -most, "max": most, "average_s": 1 / declared.hz}
-            script.expect(f"{way}: at most {share:.0%}", until_s, source=TUNING, **keys)
+            script.expect(f"{way}: at most {share:.0%}", until_s, source=THE_TUNING, **keys)
         script.wait(declared.start_s + size * ramp_s + FOLLOWING_S)
         rest = declared.at_rest(script.keys["line"], p_ref=sign * size)
         if rest:

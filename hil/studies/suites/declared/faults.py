@@ -4,11 +4,14 @@ from functools import partial
 from itertools import cycle, product
 from typing import Any
 
-from hil.studies.suites.declaration import MEASURING_CYCLES, Declaration, NotApplicable
+from hil.scenarios.standard_file import Standard
+from hil.studies.suites.declaration import MEASURING_CYCLES, Declaration
 from hil.studies.suites.declared.causes import raise_dc_for
+from hil.studies.suites.declared.regulation import without_a_limiter
+from hil.studies.suites.not_run import NotApplicable
 from hil.studies.suites.script import Script, Test
+from plant.settings import Line
 
-IEEE_2800 = "IEEE 2800"
 OVER_VOLTAGE: dict[str, Any] = {
     "kind": "total_time_outside",
     "signal": "e_abc",
@@ -19,7 +22,7 @@ OVER_VOLTAGE: dict[str, Any] = {
 DISTORTION = 0.1
 LEAD_DEG = (90.0, 125.0)
 RECOVERY_S, RECOVERED, HELD_S = 1.0, 0.1, 0.2  # after so long, P is so near, for so long
-FAULT_S = 0.16
+FAULT_S, LONGEST_S = 0.16, 10.0
 STEADY_CYCLES = 5  # from then on, the cycle that a phasor looks back on counts as steady
 DEEP_R = 0.05  # a fault through less takes any inverter to its current limit
 
@@ -44,25 +47,35 @@ class FaultScript(Script):
 
     def __init__(self, declared: Declaration, title: str, line: dict[str, float]) -> None:
         if not declared.limits_current:
-            raise NotApplicable("The tuning declares no current limiter.")
+            raise without_a_limiter(declared, 0.5)
         super().__init__(declared, title, line["scr"])
         self.keys["line"] = line
         self._points_deg = cycle(POINTS_DEG)
         self.expect_in_step()
 
     def promised_s(self, voltage: float, wanted_s: float) -> float:
-        """Return `wanted_s`, unless a declared trip at this voltage comes too soon for that."""
+        """Return `wanted_s`, or less where the standard lets a declared trip come sooner."""
         declared = self.declared
+        needed_s = declared.required_s("voltage", voltage, wanted_s)
         measuring_s = MEASURING_CYCLES["voltage"] / declared.hz
         if declared.latest_s("voltage", voltage) >= wanted_s + 2 * measuring_s:
             return wanted_s
         # A fault lasts until its currents pass zero.
         for_s = min(wanted_s, declared.earliest_s("voltage", voltage) - 1 / declared.hz)
-        if for_s < 2 / declared.hz:
+        if (for_s := max(for_s, needed_s)) < 2 / declared.hz:
             raise NotApplicable(
                 f"The tuning declares a trip at {voltage:g} pu, with no time to ride through."
             )
         return for_s
+
+    def may_cease(self, *voltages: float) -> bool:
+        return not self.declared.standard.faults.needs_current and self.declared.may_cease(
+            *voltages
+        )
+
+    def left_by(self, r: float) -> float:
+        """Return about the least voltage that a fault through `r` leaves. Its onset rings lower."""
+        return 0.8 * r / abs(r + Line(**self.keys["line"]).impedance)
 
     def wait_for_a_new_point_on_the_wave(self) -> None:
         turns = next(self._points_deg) / 360 - self.now * self.declared.hz
@@ -71,7 +84,9 @@ class FaultScript(Script):
     def expect_to_ride(self, label: str, for_s: float, source: str | None = None) -> None:
         """From now, through a disturbance of `for_s`, until its power must be back."""
         back_s = for_s + RECOVERY_S
-        self.expect_running(f"{label}: still running", back_s + HELD_S, source=source)
+        # The start and the end of any of these disturbances can ring to any voltage.
+        name, may_cease = f"{label}: still running", self.may_cease(0, 2)
+        self.expect_riding(name, back_s + HELD_S, for_s, may_cease, source=source)
         back = {"min": self.power - RECOVERED, "max": self.power + RECOVERED}
         back |= {"average_s": 1 / self.declared.hz}
         self.expect(f"{label}: P is back", back_s + HELD_S, back_s, signal="p", **back)
@@ -79,7 +94,9 @@ class FaultScript(Script):
     def expect_no_over_voltage(self, label: str, for_s: float) -> None:
         self.expect(f"{label}: over 1.2 pu", for_s + RECOVERY_S + HELD_S, **OVER_VOLTAGE)
 
-    def expect_fault_current(self, label: str, for_s: float, balanced: bool, deep: bool) -> None:
+    def expect_fault_current(
+        self, label: str, for_s: float, left: float, balanced: bool, deep: bool
+    ) -> None:
         """Two sequences of half the voltage each share the limit, and so get 0.58 of it at most."""
         i_max, steady_s = self.declared.i_max, STEADY_CYCLES / self.declared.hz
         steady_s = min(steady_s, for_s - 0.25 / self.declared.hz)
@@ -89,6 +106,8 @@ class FaultScript(Script):
 
         expect("the largest phase", "i_abc_rms", max=1.1 * i_max)
         expect("distortion", "ig_distortion", max=DISTORTION)
+        if self.may_cease(left):
+            return
         if deep:
             expect("positive sequence", "i_pos", min=(0.8 if balanced else 0.25) * i_max)
         if not balanced:
@@ -101,7 +120,9 @@ class FaultScript(Script):
         self.wait_for_a_new_point_on_the_wave()
         self.expect_to_ride(label, for_s)
         self.expect_no_over_voltage(label, for_s)
-        self.expect_fault_current(label, for_s, phases.startswith("abc"), r < DEEP_R)
+        self.expect_fault_current(
+            label, for_s, self.left_by(r), phases.startswith("abc"), r < DEEP_R
+        )
         self.do(fault={"phases": phases, "r": r, "clear_s": round(for_s, 6)})
         self.wait(for_s + RECOVERY_S + HELD_S)
 
@@ -112,7 +133,7 @@ class FaultScript(Script):
         self.wait_for_a_new_point_on_the_wave()
         self.expect_to_ride(label, for_s, source)
         self.expect_no_over_voltage(label, for_s)
-        self.expect_fault_current(label, for_s, balanced=True, deep=voltage < 0.3)
+        self.expect_fault_current(label, for_s, voltage, balanced=True, deep=voltage < 0.3)
         self.do(grid_voltage=voltage)
         self.wait(for_s)
         self.do(grid_voltage=1.0, grid_angle_deg=float(to_deg))
@@ -157,27 +178,27 @@ def faults_with_reactive_power(declared: Declaration) -> Script:
     return script
 
 
-def durations(declared: Declaration) -> Script:
-    """The source is stiff, and goes to the far edge of each region of IEEE 2800.
+def _timed_voltages(standard: Standard) -> list[tuple[float, float]]:
+    """Return those for faults, or else the standard's own that are over within a few seconds."""
+    if standard.faults.ride_through:
+        return [(standard.per_unit(x), x.time_s) for x in standard.faults.ride_through]
+    levels = [(standard.per_unit(x), x.time_s) for x in standard.ride_through if not x.frequency_hz]
+    levels += [(x.voltage, x.time_s) for x in standard.low_voltage_curve if x.voltage < 1]
+    shortest_s = (STEADY_CYCLES + 1) / standard.frequency_hz
+    return [(voltage, for_s) for voltage, for_s in levels if shortest_s <= for_s <= LONGEST_S]
 
-    At 0.85 pu, full power just reaches the current limit.
-    """
-    line = {"scr": 50.0, "x_over_r": 6.0}
-    script = FaultScript(declared, f"Each voltage of {IEEE_2800} for its time", line)
+
+def durations(declared: Declaration) -> Script:
+    """The source is stiff, and goes to the far edge of each region."""
+    line, standard = {"scr": 50.0, "x_over_r": 6.0}, declared.standard
+    source = standard.faults.source or standard.name
+    if not (levels := _timed_voltages(standard)):
+        raise NotApplicable("The standard gives no voltage with a time as short as a fault's.")
+    script = FaultScript(declared, f"Each voltage of {source} for its time", line)
     script.dispatch(1.0)
-    for voltage, wanted_s in (
-        (0.85, 6.0),
-        (0.7, 6.0),
-        (0.5, 3.0),
-        (0.25, 1.2),
-        (0.0, 0.32),
-        (1.2, 1.0),
-    ):
-        for_s = script.promised_s(voltage, wanted_s)
-        label, source = f"{voltage:g} pu for {for_s:.3g} s", IEEE_2800
-        if for_s < wanted_s:
-            label, source = f"{label}, where {IEEE_2800} asks for {wanted_s:g} s", "the tuning"
-            script.keys["name"] = f"Each voltage of {IEEE_2800}, for as long as the tuning allows"
+    for voltage, for_s in levels:
+        declared.demand("voltage", voltage, for_s, source)
+        label = f"{voltage:g} pu for {for_s:.3g} s"
         if voltage < 1:
             script.sag(label, voltage, for_s, source=source)
         else:
@@ -200,7 +221,8 @@ def repeated_faults(declared: Declaration) -> Script:
         for n, phases in enumerate(row):
             label = f"{', '.join(row)} at {at}, fault {n + 1}"
             script.expect(f"{label}: over 1.2 pu", for_s + gap_s, **OVER_VOLTAGE)
-            script.expect_fault_current(label, for_s, phases.startswith("abc"), deep=True)
+            left, balanced = script.left_by(0.01), phases.startswith("abc")
+            script.expect_fault_current(label, for_s, left, balanced, deep=True)
             script.do(fault={"phases": phases, "r": 0.01, "clear_s": round(for_s, 6)})
             script.wait(for_s + gap_s)
         script.wait(RECOVERY_S + HELD_S)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 
-from hil.studies.suites.declaration import Declaration, NotApplicable, Side
+from hil.studies.suites.declaration import Declaration, Side
+from hil.studies.suites.not_run import NotApplicable
 from hil.studies.suites.script import Script, Test, line
 
 RTE, ENTSO_E, ERCOT = "RTE's grid-forming sheet", "ENTSO-E's grid-forming report", "ERCOT"
@@ -87,10 +88,11 @@ def voltage_steps(declared: Declaration, scr: float) -> Script:
             script.expect(f"{label}: 90% of Q", 1 / declared.hz, **keys, max=0.01)
             # Under load the step also moves P. A unit with inertia then swings, and Q with it.
             band = 0.1 * VOLTAGE_STEP + script.power**2 * reactance * abs(after - before)
-            keys = {"kind": "settling_time", "signal": "q", "source": RTE}
+            # The times are RTE's and ENTSO-E's, but with this band the limits are the bench's own.
+            keys = {"kind": "settling_time", "signal": "q"}
             script.expect(f"{label}: Q settles", 1, **keys, band=band, max=0.08)
             if not POWERS[n]:
-                keys |= {"signal": "ig_pos_reactive", "source": ENTSO_E}
+                keys |= {"signal": "ig_pos_reactive"}
                 script.expect(f"{label}: the current settles", 1, **keys, band=band, max=0.06)
                 keys = {"kind": "impedance", "source": ENTSO_E}
                 script.expect(f"{label}: impedance", 2 / declared.hz, **keys, max=MOST_IMPEDANCE)
@@ -141,6 +143,7 @@ def inertia(declared: Declaration) -> Script:
     script = Script(declared, "Inertia, with and without the droop, at 1 Hz/s for 0.5 s", 10)
     for name, change_hz in (("Falling", -0.5), ("Rising", 0.5)):
         hz = declared.hz + change_hz
+        declared.required_s("frequency", hz / declared.hz, 3)
         if not math.isclose(_frequency(declared, change_hz, 3), hz):
             raise NotApplicable("The tuning declares a trip within 0.5 Hz of the rated frequency.")
         script.do(grid_frequency_hz=hz, ramp_s=0.5)

@@ -5,10 +5,12 @@ import math
 from functools import partial
 from itertools import product
 
-from hil.studies.suites.declaration import Declaration, NotApplicable, Side, Signal
+from hil.studies.suites.declaration import Declaration, Side, Signal
 from hil.studies.suites.declared import causes
 from hil.studies.suites.declared.causes import PHASES
+from hil.studies.suites.not_run import NoProtection
 from hil.studies.suites.script import Script, Test
+from hil.studies.suites.trip_levels import current_level, dc_level_v
 from plant.sensors import MEASURED, SET_POINTS
 
 SIGNS = {1: "+", -1: "-"}
@@ -21,7 +23,7 @@ def _at_half_power(declared: Declaration, title: str) -> Script:
 
 def over_current(declared: Declaration) -> Script:
     """No grid drives a chosen current through a limiter, so the sensors are made to read it."""
-    level = declared.inverter.protection.current_max
+    level = current_level(declared)
     script = _at_half_power(declared, f"Over-current trips at {level:g} pu")
     rest = declared.at_rest(script.keys["line"], **script.keys["initial"])
     current_angle = rest.delta + cmath.phase(rest.i) if rest else 0.0
@@ -42,8 +44,7 @@ def over_current(declared: Declaration) -> Script:
 
 
 def dc_voltage(declared: Declaration, side: Side) -> Script:
-    low, high = declared.dc_band_v
-    level, sign = (high, 1) if side == "over" else (low, -1)
+    level, sign = dc_level_v(declared, side), 1 if side == "over" else -1
     inside = level * (1 - sign * causes.DC_MARGIN)
     script = _at_half_power(declared, f"DC {side}-voltage trips at {level:.4g} V")
     # Far under the grid's peak, the diodes would conduct whatever the controller did.
@@ -51,7 +52,10 @@ def dc_voltage(declared: Declaration, side: Side) -> Script:
     hold_s = min(0.3, declared.earliest_s("voltage", grid) / 2)
     if hold_s > 0.03:
         script.do(dc_voltage_v=inside, grid_voltage=grid, ramp_s=0.02)
-        script.expect_on("No trip just inside", hold_s)
+        if declared.may_cease(grid):
+            script.expect("No trip just inside", hold_s, signal="fault", max=0)
+        else:
+            script.expect_on("No trip just inside", hold_s)
         script.wait(hold_s)
     causes.dc_voltage(declared, side).trip(script, "Just outside")
     script.do(grid_voltage=1.0)
@@ -74,7 +78,8 @@ def timed(declared: Declaration, signal: Signal, side: Side) -> Script:
         rideable = declared.earliest_s(signal, inside) >= hold_s + 2 * ramp_s
         if rideable and causes.raise_dc_for(script, inside):
             script.do(grid_voltage=inside, ramp_s=ramp_s)
-            script.expect_on("No trip just inside", hold_s + 1)
+            lasting_s, may_cease = hold_s + 2 * ramp_s, declared.may_cease(inside)
+            script.expect_riding("No trip just inside", hold_s + 1, lasting_s, may_cease)
             script.wait(ramp_s + hold_s)
             script.do(grid_voltage=1.0, ramp_s=ramp_s)
             script.wait(1)
@@ -120,8 +125,9 @@ def failed_sensor(declared: Declaration, group: str, fault: str) -> Script:
     level = causes.phase_sum_max(declared)
     power = declared.full_power * (0.5 if level <= 0.2 else 0.9)
     # The loops drive a failed sensor's current down, so the sum shows less than half of it.
-    if level > (0.9 if group == "e" else 0.4 * power) + 1e-9:
-        raise NotApplicable("protection.phase_sum_max is too high to show a failed sensor.")
+    if level > (shown := 0.9 if group == "e" else 0.4 * power) + 1e-9:
+        why = f"a failed {GROUPS[group]} sensor may leave a sum of only {shown:.3g} pu"
+        raise NoProtection(f"protection.phase_sum_max = {level:g} pu", why)
     script = Script(declared, f"A {fault} {GROUPS[group]} sensor trips", p_ref=power)
     harmful = 1.25 * declared.inverter.protection.current_max
     for phase in PHASES:

@@ -5,7 +5,8 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from hil.studies.suites.declaration import Declaration, NotApplicable, Side
+from hil.studies.suites.declaration import THE_TUNING, Declaration, Side
+from hil.studies.suites.not_run import CannotRun, NotApplicable, NotRun, RuledOut
 from hil.studies.suites.script import USUAL_SCR, Script, Test, line
 
 SETTLE_S, MEASURE_S = 2.0, 0.5
@@ -13,7 +14,6 @@ SETTLE_S, MEASURE_S = 2.0, 0.5
 TOLERANCE, STEP_TOLERANCE = 0.02, 0.08
 PEAK, HELD = 1.25, 1.05  # the current over its limit: at a step of the grid, and from then on
 OVERSHOOT_S = 0.005
-TUNING = "the tuning"
 
 
 def _follow_the_law(script: Script, points: dict[str, dict[str, Any]]) -> Script:
@@ -30,13 +30,13 @@ def _follow_the_law(script: Script, points: dict[str, dict[str, Any]]) -> Script
         script.do(**inputs, ramp_s=0.2)
         script.wait(SETTLE_S)
         for signal, value in (("p", power.real), ("q", power.imag)):
-            limits = {"min": value - tolerance, "max": value + tolerance, "source": TUNING}
+            limits = {"min": value - tolerance, "max": value + tolerance, "source": THE_TUNING}
             script.expect(
                 f"{label}: {signal.upper()}", MEASURE_S, kind="mean", signal=signal, **limits
             )
         script.wait(MEASURE_S)
     if not tested:
-        raise NotApplicable("The declared law has no steady state below its current limit here.")
+        raise CannotRun("The declared law has no steady state below its current limit here.")
     return script
 
 
@@ -102,7 +102,7 @@ def power_limit(declared: Declaration) -> Script:
         )
         script.do(**inputs, ramp_s=0.2)
         script.wait(SETTLE_S)
-        limits = {"min": power - 0.02, "max": power + 0.02, "source": TUNING}
+        limits = {"min": power - 0.02, "max": power + 0.02, "source": THE_TUNING}
         script.expect(f"{label}: P", MEASURE_S, kind="mean", signal="p", **limits)
         script.wait(MEASURE_S)
         script.do(p_ref=0.0, grid_frequency_hz=declared.hz, grid_voltage=1.0)
@@ -112,16 +112,25 @@ def power_limit(declared: Declaration) -> Script:
     return script
 
 
+def without_a_limiter(declared: Declaration, voltage: float) -> NotRun:
+    """Return why a tuning with no current limiter is not tested in a sag to this voltage."""
+    if declared.standard.required_s("voltage", voltage):
+        sag = f"riding through a sag to {voltage:g} pu"
+        return RuledOut(declared.standard.name, sag, 'no current limit, by limiter = "none"')
+    return NotApplicable("The tuning declares no current limiter.")
+
+
 def promised_sag(declared: Declaration, voltage: float, for_s: float) -> tuple[float, float]:
     """Return that sag; or a shorter one, or the deepest one that it promises to ride through."""
     if not declared.limits_current:
-        raise NotApplicable("The tuning declares no current limiter.")
-    if declared.earliest_s("voltage", voltage) < min(for_s, 0.05):
+        raise without_a_limiter(declared, voltage)
+    needed_s = declared.required_s("voltage", voltage, for_s)
+    if max(declared.earliest_s("voltage", voltage), needed_s) < min(for_s, 0.05):
         levels = [x.level for x in declared.trips_of("voltage", "under") if x.earliest_s < 0.05]
         voltage = max(levels) + 0.02
     if voltage > 0.8:
         raise NotApplicable("The tuning declares a trip in any sag that reaches the current limit.")
-    return voltage, min(for_s, declared.earliest_s("voltage", voltage))
+    return voltage, max(needed_s, min(for_s, declared.earliest_s("voltage", voltage)))
 
 
 def current_limit(declared: Declaration) -> Script:
@@ -153,7 +162,8 @@ def current_limit_in_four_quadrants(declared: Declaration) -> Script:
         script.do(p_ref=inputs["p_ref"], ramp_s=0.2)
         script.wait(1)
         script.do(grid_voltage=voltage)
-        limits = {"min": 0.96 * abs(rest.i), "max": 1.02 * i_max, "source": TUNING}
+        least = None if declared.may_cease(voltage) else 0.96 * abs(rest.i)
+        limits = {"min": least, "max": 1.02 * i_max, "source": THE_TUNING}
         script.expect_current(f"{label}: the current", for_s, 0.7 * for_s, **limits)
         script.wait(for_s)
         script.do(grid_voltage=1.0)

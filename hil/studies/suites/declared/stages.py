@@ -1,14 +1,17 @@
-"""Each declared stage: its level and its time, on each phase, and on a weak grid."""
+"""Each stage of the tuning or the standard: its level and time, by phase, and on a weak grid."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
-from hil.studies.suites.declaration import Declaration, NotApplicable, Side, Signal, TimedTrip
+from hil.studies.suites.declaration import Declaration, Side, Signal, TimedTrip
 from hil.studies.suites.declared import causes
 from hil.studies.suites.declared.causes import SHORT_S, STAGE_MARGINS, Cause
+from hil.studies.suites.not_run import NotApplicable, RuledOut
 from hil.studies.suites.script import Script, Test
+from hil.studies.suites.trip_levels import out_of_reach, within_reach
 
-WEAK_SCR = 3
+WEAK_SCR, LOWEST_ON_A_WEAK_GRID = 3, 0.08
 FINE_MARGIN = 0.05 / 60
 SIDES: tuple[tuple[Signal, Side], ...] = (
     ("voltage", "under"),
@@ -19,24 +22,47 @@ SIDES: tuple[tuple[Signal, Side], ...] = (
 LINE_FAULTS, GROUND_FAULTS = ("bc", "ca", "ab"), ("ag", "bg", "cg")
 
 
+def _covers(own: TimedTrip, required: TimedTrip) -> bool:
+    return own.acts_at(required.just_beyond) and own.latest_s <= required.latest_s
+
+
+def _stages(declared: Declaration, signal: Signal, side: Side) -> list[TimedTrip]:
+    """Return the declared stages, and each trip of the standard that none of them makes."""
+    own = [trip for trip in declared.trips_of(signal, side) if trip.is_stage]
+    required = (x for x in declared.required_trips if (x.signal, x.side) == (signal, side))
+    further = [x for x in required if not any(_covers(stage, x) for stage in own)]
+    return sorted([*own, *further], key=lambda trip: abs(trip.level - 1))
+
+
+def _promised(declared: Declaration, stage: TimedTrip) -> TimedTrip:
+    """A trip of the standard may also be made by one of the two bands."""
+    if not any(_covers(own, stage) for own in declared.trips_of(stage.signal, stage.side)):
+        latest_s = declared.latest_s(stage.signal, stage.just_beyond)
+        declares = "none there" if math.isinf(latest_s) else f"one only within {latest_s:.4g} s"
+        raise RuledOut(declared.standard.name, f"a trip {declared.describe(stage)}", declares)
+    if why := out_of_reach(declared, stage):
+        raise why
+    return stage
+
+
 def _stage(declared: Declaration, signal: Signal, side: Side, number: int) -> TimedTrip:
     """Stages count from 1, outwards from nominal."""
-    stages = [trip for trip in declared.trips_of(signal, side) if trip.is_stage]
+    stages = _stages(declared, signal, side)
     if number > len(stages):
-        which = "no" if number == 1 else "no further"
-        raise NotApplicable(f"The tuning declares {which} stage for {side}-{signal}.")
-    if not stages[number - 1].can_be_tested:
-        raise NotApplicable("The stage's level or its time is beyond what a test can reach.")
-    return stages[number - 1]
+        which = "a" if number == 1 else "a further"
+        raise NotApplicable(
+            f"Neither the tuning nor the standard has {which} stage for {side}-{signal}."
+        )
+    return _promised(declared, stages[number - 1])
 
 
 def _title(declared: Declaration, stage: TimedTrip) -> str:
-    level = (
-        f"{stage.level:g} pu"
-        if stage.signal == "voltage"
-        else f"{stage.level * declared.hz:.4g} Hz"
-    )
-    return f"Trip within {stage.latest_s:g} s {stage.side} {level}"
+    return f"Trip {declared.describe(stage)}"
+
+
+def _source(declared: Declaration, stage: TimedTrip, within_s: float) -> str:
+    """A quicker trip that acts there too, or a ramp that comes first, changes the limit."""
+    return declared.source_of(stage._replace(latest_s=within_s))
 
 
 def _either_side(stage: TimedTrip) -> tuple[float, float]:
@@ -60,7 +86,7 @@ def _outside(declared: Declaration, stage: TimedTrip, source: float) -> Cause:
         cause = causes.grid_frequency(declared, source, stage.side)
     else:
         cause = causes.grid_voltage(declared, source, stage.side, outside)
-    return replace(cause, source=stage.source)
+    return replace(cause, source=_source(declared, stage, cause.within_s))
 
 
 def balanced(declared: Declaration, signal: Signal, side: Side, number: int) -> Script:
@@ -75,7 +101,8 @@ def balanced(declared: Declaration, signal: Signal, side: Side, number: int) -> 
         if signal == "frequency":
             stimulus = causes.grid_frequency(declared, inside, side, hold_s)
         stimulus.begin(script)
-        script.expect_on("No trip just inside", hold_s + 1)
+        may_cease = signal == "voltage" and declared.may_cease(inside)
+        script.expect_riding("No trip just inside", hold_s + 1, hold_s + 0.02, may_cease)
         script.wait(hold_s)
         stimulus.end(script)
         script.wait(2)
@@ -113,12 +140,16 @@ def _unbalancing_faults(declared: Declaration, side: Side) -> list[str]:
     ]
 
 
+def _left(stage: TimedTrip, phases: str, value: float) -> float:
+    """Return the share of the voltage that the fault is to leave between its phases."""
+    lowest = value if stage.side == "under" else 0.85
+    # The inverter has three wires, so it sees a third of a grounded phase's voltage remain.
+    return (3 * lowest - 1) / 2 if "g" in phases else lowest
+
+
 def _unbalanced(declared: Declaration, stage: TimedTrip, phases: str, value: float) -> Cause | None:
     """Return what brings one monitored voltage alone to `value`, for as long as tells."""
-    under = stage.side == "under"
-    lowest = value if under else 0.85
-    # The inverter has three wires, so it sees a third of a grounded phase's voltage remain.
-    left = (3 * lowest - 1) / 2 if "g" in phases else lowest
+    under, left = stage.side == "under", _left(stage, phases, value)
     outside = stage.acts_at(value)
     hold_s = declared.latest_s("voltage", value) if outside else _inside_s(declared, stage, value)
     if left < 0.005 or not hold_s:
@@ -130,7 +161,9 @@ def _unbalanced(declared: Declaration, stage: TimedTrip, phases: str, value: flo
         causes.dip(script, phases, left, hold_s + 0.02)
 
     earliest_s = declared.earliest_s("voltage", value)
-    return Cause(begin, source.end, stage.fault, hold_s, earliest_s, stage.source)
+    return Cause(
+        begin, source.end, stage.fault, hold_s, earliest_s, _source(declared, stage, hold_s)
+    )
 
 
 def each_phase(declared: Declaration, side: Side, number: int) -> Script:
@@ -148,7 +181,9 @@ def each_phase(declared: Declaration, side: Side, number: int) -> Script:
         label = f"Fault {phases}"
         if held := _unbalanced(declared, stage, phases, inside):
             held.begin(script)
-            script.expect_on(f"{label}: no trip just inside", held.within_s + 1)
+            name, lasting_s = f"{label}: no trip just inside", held.within_s + 0.04
+            may_cease = declared.may_cease(inside, _left(stage, phases, inside))
+            script.expect_riding(name, held.within_s + 1, lasting_s, may_cease)
             script.wait(held.within_s)
             held.end(script)
             script.wait(1)
@@ -160,10 +195,12 @@ def each_phase(declared: Declaration, side: Side, number: int) -> Script:
 
 def weak_grid(declared: Declaration, signal: Signal, side: Side) -> Script:
     """The inverter holds a weak bus's voltage, so the source goes as much further as that takes."""
-    stages = [x for x in declared.trips_of(signal, side) if x.is_stage and x.can_be_tested]
+    _stage(declared, signal, side, 1)
+    stages = [x for x in _stages(declared, signal, side) if x.level >= LOWEST_ON_A_WEAK_GRID]
     if not stages:
-        raise NotApplicable(f"The tuning declares no stage for {side}-{signal}.")
-    stage = min(stages, key=lambda stage: stage.latest_s)
+        raise NotApplicable("On a weak grid, its own current holds the bus above every stage.")
+    quickest = min(within_reach(declared, stages) or stages, key=lambda stage: stage.latest_s)
+    stage = _promised(declared, quickest)
     outside, scr = _either_side(stage)[1], WEAK_SCR
     powers: tuple[float, ...] = (0.8, 0.0, -0.8)
     if signal == "voltage":
@@ -181,11 +218,10 @@ def weak_grid(declared: Declaration, signal: Signal, side: Side) -> Script:
 
 
 def tests(declared: Declaration) -> dict[str, Test]:
-    """There are always tests for two stages of each kind, and for more where more are declared."""
+    """There are always tests for two stages of each kind, and for more where there are more."""
     found: dict[str, Test] = {}
     for signal, side in SIDES:
-        count = sum(trip.is_stage for trip in declared.trips_of(signal, side))
-        for number in range(1, max(count, 2) + 1):
+        for number in range(1, max(len(_stages(declared, signal, side)), 2) + 1):
             name = f"trip-{side}-{signal}-{number}"
             found[name] = partial(balanced, signal=signal, side=side, number=number)
             if signal == "voltage":

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from hil.studies.suites.declaration import Declaration, NotApplicable
+from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.declared import causes
 from hil.studies.suites.declared.causes import Cause
 from hil.studies.suites.declared.regulation import promised_sag
 from hil.studies.suites.declared.starting import HALF_LIVE, dead_bus, expect_soft_start
+from hil.studies.suites.not_run import NotRun
 from hil.studies.suites.script import AT_ONCE_S, Script, Test
 
 LONG_WAIT_S = 65.0
@@ -80,7 +81,7 @@ def reset(declared: Declaration) -> Script:
 def _instant_causes(declared: Declaration) -> dict[str, Cause]:
     found = {}
     for name, cause in causes.INSTANT.items():
-        with suppress(NotApplicable):
+        with suppress(NotRun):  # the cause's own tests say why
             found[name] = cause(declared)
     return found
 
