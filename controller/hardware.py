@@ -116,6 +116,9 @@ class Bridge(SITable):
 
     dead_time_s: float = Field(default=0.0, ge=0)
     """How long both switches of a leg are off at each edge."""
+    rated_dead_time_s: float = Field(default=0.0, ge=0, le=2e-4)
+    """Without `dead_time_s`, the dead time for the export and for the suites' tests of it. Other
+    runs then take the edges as ideal, which is quicker."""
     dead_time_error: float = Field(default=0.0, ge=-1, le=1)
     """How far the dead time that the controller is told is from the real one (ratio)."""
     switching_hz: float | None = Field(default=None, gt=0)
@@ -124,6 +127,11 @@ class Bridge(SITable):
     """The phase current at which the pulse-by-pulse limit acts (pu). By default there is none."""
 
     current_limit_a: float | None = None
+
+    @property
+    def declared_dead_time_s(self) -> float:
+        """The dead time of the bridge that the exported firmware is to drive."""
+        return self.dead_time_s or self.rated_dead_time_s
 
     @property
     def told_dead_time_s(self) -> float:

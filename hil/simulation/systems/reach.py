@@ -167,7 +167,9 @@ def _gaps_of_the_hardware(system: System, unit: Unit) -> Iterator[Gap]:
         yield Gap(("filter.r_c",), "without a capacitor")
     absent = [key for key in FilterError.model_fields if not getattr(parts, key)]
     yield Gap(tuple(f"filter_error.{key}" for key in absent), "on a part that is 0")
-    if not bridge.dead_time_s:
+    if bridge.dead_time_s:
+        yield Gap(("bridge.rated_dead_time_s",), "beside bridge.dead_time_s", silent=True)
+    else:
         yield Gap(("bridge.dead_time_error",), "without dead time")
     if not (system.switched or bridge.dead_time_s or bridge.current_limit):
         yield Gap(

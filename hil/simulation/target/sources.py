@@ -37,10 +37,15 @@ def write_sources(inverter: Inverter, out: Path, overwrite: bool = False) -> Non
 
 def config_header(inverter: Inverter) -> str:
     ratings, control = inverter.ratings, inverter.controller
-    settings = ffi.new("dvoc_settings *", firmware_settings(inverter, switched=True))
+    bridge = inverter.bridge.model_copy(
+        update={"dead_time_s": inverter.bridge.declared_dead_time_s}
+    )
+    real = inverter.model_copy(update={"bridge": bridge})
+    settings = ffi.new("dvoc_settings *", firmware_settings(real, switched=True))
     constants = {
         "SAMPLE_RATE_HZ": control.sample_rate_hz,
         "DELAY_SAMPLES": control.delay_samples,
+        "DEAD_TIME_S": bridge.told_dead_time_s * control.dead_time_compensation,
         "POWER_BASE_VA": ratings.power_va,
         "VOLTAGE_BASE_V": ratings.voltage_base_v,
         "CURRENT_BASE_A": ratings.current_base_a,
@@ -50,7 +55,8 @@ def config_header(inverter: Inverter) -> str:
     )
     return f"""\
 /* Written by dvoc-hil {__version__}. To change a gain, change the scenario and export again.
- * The voltage and current bases are phase peaks. The settings hold only for this rate and delay.
+ * The voltage and current bases are phase peaks. The settings hold only for this rate and delay,
+ * and compensate this dead time.
  */
 #ifndef DVOC_CONFIG_H
 #define DVOC_CONFIG_H

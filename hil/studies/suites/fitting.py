@@ -4,9 +4,11 @@ import re
 from typing import Any
 
 from controller.hardware import Filter, Ratings
+from controller.settings import Inverter
 from hil.scenarios.checks import UNITS
 from hil.studies.suites.declaration import Declaration
 
+USUAL_DEAD_TIME_S = 2e-6
 MOST_DEAD_SHARE = 0.02  # of a switching period: a faster bridge is built with a shorter dead time
 
 
@@ -20,6 +22,18 @@ def twin_filter(main: Filter) -> dict[str, float]:
     if main.l_g >= paper.l_g / 2:
         return {}
     return {"l_g": round(2 * paper.l_g - main.l_g, 6), "r_g": round(max(main.r_g, paper.r_g), 6)}
+
+
+def with_dead_time(inverter: Inverter, usual_s: float = USUAL_DEAD_TIME_S) -> dict[str, float]:
+    """Return the keys of a bridge with the declared dead time.
+
+    Every real bridge has one. So where none is declared it gets a usual one, of which the
+    controller is told nothing, as the firmware that is exported from this tuning knows of none.
+    """
+    if declared_s := inverter.bridge.declared_dead_time_s:
+        return {"dead_time_s": declared_s}
+    period_s = 1 / inverter.controller.sample_rate_hz / inverter.periods_per_sample
+    return {"dead_time_s": min(usual_s, MOST_DEAD_SHARE * period_s), "dead_time_error": -1.0}
 
 
 def fitted(keys: dict[str, Any], declared: Declaration) -> dict[str, Any]:
@@ -39,9 +53,8 @@ def fitted(keys: dict[str, Any], declared: Declaration) -> dict[str, Any]:
             | ({"filter": coupled} if coupled else {})
             for twin in keys["inverters"]
         ]
-    longest_s = MOST_DEAD_SHARE * declared.switching_s
-    if keys.get("bridge", {}).get("dead_time_s", 0) > longest_s:
-        keys["bridge"] = {"dead_time_s": longest_s}
+    if "bridge" in keys:
+        keys["bridge"] = with_dead_time(declared.inverter, keys["bridge"]["dead_time_s"])
     keys["checks"] = [
         x | {"average_s": declared.ripple_s} if "average_s" in x else x for x in keys["checks"]
     ]

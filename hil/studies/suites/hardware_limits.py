@@ -11,6 +11,7 @@ from hil.core.files.tables import merged
 from hil.results.hardware_limit import HardwareLimit
 from hil.results.result import Result
 from hil.scenarios.tuning import Tables
+from hil.studies.suites.fitting import MOST_DEAD_SHARE, with_dead_time
 from hil.studies.suites.ringing import bridge_voltage, harmful_ring, resistors, ring_after_a_fault
 from hil.studies.suites.switching_ripple import ripple_limit
 
@@ -25,17 +26,19 @@ def hardware_limits(inverter: Inverter) -> list[HardwareLimit]:
     """Return the limits that this bridge has. Which tests they fail, only a run can tell."""
     highest_current = inverter.bridge.current_limit or PULSE_LIMIT * inverter.protection.current_max
     found = (_dc_voltage(inverter), _pulse_limit(inverter), ripple_limit(inverter, highest_current))
-    return [limit for limit in found if limit]
+    return [limit for limit in (*found, _dead_time(inverter)) if limit]
 
 
 def lifted(tuning: Tables, limits: Iterable[HardwareLimit]) -> Tables:
     """Return the tuning with the values that these limits need."""
-    for limit in limits:
+    for limit in sorted(limits, key=lambda limit: limit.key):  # the dead time before the rate
         table, key = limit.key.split(".")
         tuning = merged(tuning, {table: {key: limit.needed}})
         if key == "switching_hz" and (dead_time_s := tuning[table].get("dead_time_s")):
             # A faster bridge is built with a shorter dead time.
             tuning[table]["dead_time_s"] = dead_time_s * (limit.given or 0) / limit.needed
+        if key == "switching_hz" and (rated_s := tuning[table].get("rated_dead_time_s")):
+            tuning[table]["rated_dead_time_s"] = min(rated_s, MOST_DEAD_SHARE / limit.needed)
     return tuning
 
 
@@ -54,6 +57,19 @@ def _dc_voltage(inverter: Inverter) -> HardwareLimit | None:
         key="ratings.dc_voltage_v",
         given=ratings.dc_volts,
         needed=_rounded_up(needed_v),
+    )
+
+
+def _dead_time(inverter: Inverter) -> HardwareLimit | None:
+    if inverter.bridge.declared_dead_time_s or not inverter.controller.dead_time_compensation:
+        return None
+    return HardwareLimit(
+        name="the bridge's dead time is not declared",
+        reason="Every bridge has one, and the firmware can compensate only what it is told. Give "
+        "your own as bridge.dead_time_s, or else a usual one.",
+        key="bridge.rated_dead_time_s",
+        given=None,
+        needed=round(with_dead_time(inverter)["dead_time_s"], 12),
     )
 
 

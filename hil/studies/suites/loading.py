@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from fnmatch import fnmatch
 from itertools import islice
 from pathlib import Path
@@ -127,9 +128,12 @@ def _written(test: Test, declared: Declaration) -> tuple[dict[str, Any], Scenari
     """Return the keys that a test sets, and the scenario that they make with the tuning."""
     try:
         keys = test(declared).scenario_keys()
-        return keys, declared.inverter.changed(**keys)
+        scenario = declared.inverter.changed(**keys)
     except InputError as error:
         raise CannotRun(f"This tuning leaves no room for its stimulus. {error}") from None
+    own = {f"bridge.{key}" for key in keys.get("bridge", ())}  # see `plant_for`
+    scenario._origin = replace(scenario._origin, own=scenario._origin.own | own)
+    return keys, scenario
 
 
 def _read_bundled(file: Path, tuning: TuningLike | None, declared: Declaration) -> Scenario:

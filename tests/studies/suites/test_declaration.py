@@ -1,12 +1,13 @@
 """The suites hold a controller to its own tuning, and pass nothing that it does not declare."""
 
 import json
+import re
 from xml.etree import ElementTree
 
 import pytest
 
 import hil
-from hil.studies.suites.loading import load_suite, load_tests
+from hil.studies.suites.loading import declaration_of, load_suite, load_tests, plant_for
 from tests.support.tools import cli
 from tests.support.wrapped import wrapped
 
@@ -85,6 +86,24 @@ def test_no_test_changes_a_setting_of_the_controller(tuning):
     for scenario in load_tests("all", tuning).values():
         for unit in getattr(scenario, "units", ()):
             assert (unit.controller, unit.protection) == (declared.controller, declared.protection)
+
+
+@pytest.mark.parametrize(
+    ("bridge", "declared_s"),
+    [
+        ({}, 0),
+        ({"rated_dead_time_s": 1e-6}, 1e-6),
+        ({"dead_time_s": 3e-6, "dead_time_error": 0.1}, 3.3e-6),
+    ],
+)
+def test_no_test_tells_of_another_dead_time_than_the_export_has(bridge, declared_s, tmp_path):
+    tuning = {"bridge": bridge, "controller": {"dead_time_compensation": True}}
+    tests = load_suite("all", tuning, ["*/dead-time*", "*/harmonics*", "*/offsets-drift"]).values()
+    assert all(x.bridge.dead_time_s and plant_for(x, "full") == "switched" for x in tests)
+    assert [x.bridge.told_dead_time_s for x in tests] == pytest.approx([declared_s] * len(tests))
+    hil.export_firmware(declaration_of(tuning).inverter, tmp_path)
+    share = re.search(r"\.tau = ([^f]+)f", (tmp_path / "dvoc_config.h").read_text())[1]
+    assert float(share) == pytest.approx(declared_s * 10_000)
 
 
 def test_what_is_not_declared_is_neither_passed_nor_failed_in_any_output(tmp_path):

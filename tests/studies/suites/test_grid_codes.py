@@ -106,9 +106,8 @@ def test_what_neither_the_tuning_nor_the_standard_promises_is_not_asked():
         tests = load_tests(suite, given).items()
         return {name: str(x) for name, x in tests if not isinstance(x, hil.Scenario)}
 
-    assert sorted(reasons("power-quality", "paper")) == [
-        f"enter-service-{x}" for x in ("delay", "ramp", "window")
-    ]
+    entering = [f"enter-service-{x}" for x in ("delay", "ramp", "window")]
+    assert sorted(reasons("power-quality", "paper")) == ["dead-time-wrong", *entering]
     lenient = {"name": "Lenient", "frequency_hz": 60}
     unlimited = load_tests("faults", {"controller": {"limiter": "none"}, "standard": lenient})
     assert {x.kind for x in unlimited.values()} == {None}

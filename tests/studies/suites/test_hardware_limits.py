@@ -37,6 +37,7 @@ def validated(tmp_path, tuning, suite, test):
     [
         (LOW_DC, "ride-through", "high-voltage", "ratings.dc_voltage_v"),
         (NO_PULSE_LIMIT, "faults", "three-phase-strong", "bridge.current_limit"),
+        (NO_PULSE_LIMIT, "power-quality", "dead-time-known", "bridge.rated_dead_time_s"),
         (LARGE_RESISTOR, "firmware", "dead-time", "bridge.switching_hz"),
         (RINGS_AFTER_A_STOP, "firmware", "stop", "filter.r_c_ohm"),
         (RINGS_AFTER_A_FAULT, "faults", "three-phase-strong", "filter.r_c_ohm"),

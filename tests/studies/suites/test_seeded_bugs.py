@@ -177,5 +177,5 @@ def test_the_export_of_a_tuned_grid_code_passes_every_test(tmp_path):
     for name, given in (("tuned", tuning), ("bundled", "grid-code")):
         hil.export_firmware(declaration_of(given).inverter, tmp_path / name)
     assert len({(tmp_path / x / "dvoc_config.h").read_text() for x in ("tuned", "bundled")}) == 1
-    found = hil.validate("all", tuning=tuning, controller=tmp_path / "tuned/on_the_bench.c")
+    found = hil.validate("all", tuning=tuning, controller=tmp_path / "tuned/as_exported.toml")
     assert {name: x.reasons or x.notes for name, x in found.tests.items() if not x.passed} == {}

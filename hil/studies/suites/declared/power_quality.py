@@ -6,7 +6,8 @@ from itertools import product
 
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.declared.starting import WEAK_SCR
-from hil.studies.suites.fitting import MOST_DEAD_SHARE
+from hil.studies.suites.fitting import with_dead_time
+from hil.studies.suites.not_run import NotApplicable
 from hil.studies.suites.script import Keys, Script, Test
 
 IEEE_1547 = "IEEE 1547"
@@ -27,7 +28,6 @@ TOTAL_WITH_IDEAL_SENSORS = 0.015
 SYNCHRONISATION = ((500e3, 0.3, 0.1, 20.0), (1500e3, 0.2, 0.05, 15.0), (1e99, 0.1, 0.03, 10.0))
 SEEN_SHARE = 0.6
 
-DEAD_TIME_S = 2e-6
 ERROR = 0.01
 # No two sensors err alike, for what all three phases share has no effect.
 SIGNS = {"e": (1, -1, 1), "i": (-1, 1, 1), "ig": (1, 1, -1)}
@@ -48,12 +48,13 @@ def _real_sensors(sign: int) -> Keys:
 
 
 def _from_a_standstill(declared: Declaration, title: str, scr: float, **tables: Keys) -> Script:
-    """The bridge has the declared dead time. If there is none, it is given a usual one."""
-    bridge = declared.inverter.bridge
-    dead_time_s = bridge.dead_time_s or min(DEAD_TIME_S, MOST_DEAD_SHARE * declared.switching_s)
-    title = f"{title}, with {dead_time_s * 1e6:.3g} µs of dead time, at SCR {scr:g}"
+    bridge = with_dead_time(declared.inverter) | tables.get("bridge", {})
+    unknown = "" if declared.inverter.bridge.declared_dead_time_s else "undeclared "
+    title = (
+        f"{title}, with {bridge['dead_time_s'] * 1e6:.3g} µs of {unknown}dead time, at SCR {scr:g}"
+    )
     script = Script(declared, title, scr, state="stopped", grid_voltage=declared.idle_source(scr))
-    script.keys |= tables | {"bridge": {"dead_time_s": dead_time_s, **tables.get("bridge", {})}}
+    script.keys |= tables | {"bridge": bridge}
     script.start("From a standstill")
     script.do(grid_voltage=1.0, ramp_s=0.1)
     script.wait(declared.ramp_s)
@@ -99,8 +100,14 @@ def with_known_dead_time(declared: Declaration) -> Script:
 
 
 def with_a_wrong_dead_time(declared: Declaration) -> Script:
+    """The controller is told what it always is, and the bridge's dead time is longer."""
+    own = declared.inverter.bridge
+    if not own.declared_dead_time_s:
+        raise NotApplicable("The tuning declares no dead time: bridge.dead_time_s.")
+    error = 0.8 * (1 + own.dead_time_error) - 1
+    bridge = {"dead_time_s": own.declared_dead_time_s / 0.8, "dead_time_error": error}
     title = "A clean current when the controller is told a dead time 20% too short"
-    return _at_each_power(_from_a_standstill(declared, title, 20, bridge={"dead_time_error": -0.2}))
+    return _at_each_power(_from_a_standstill(declared, title, 20, bridge=bridge))
 
 
 def with_drifting_offsets(declared: Declaration) -> Script:
