@@ -1,5 +1,6 @@
 """From sensor settings to the kernel's `plant_sensors`."""
 
+import cmath
 import math
 from typing import Any
 
@@ -11,6 +12,7 @@ SET_POINTS = ("p_ref", "q_ref")
 CHANNELS = MEASURED + SET_POINTS
 ADC_RANGE = 2.5
 ADC_DC_HEADROOM = 1.5
+NOISE_PEAK = 5  # of its RMS, which one sample in 1.7 million passes
 ROUNDER = 1.5 * 2**52  # a double near this has no fraction
 
 
@@ -31,6 +33,15 @@ def noise_rms(sensors: Sensors, vdc: float) -> float:
         return 0.0
     channels = _measuring_channels(sensors, vdc)
     return max(math.hypot(x["noise_rms"], x["step"] / math.sqrt(12)) for x in channels)
+
+
+def sum_error(sensors: Sensors, vdc: float, group: str) -> float:
+    """Return how far from 0 three readings of a balanced 1 pu may add up, noise and all."""
+    first = MEASURED.index(f"{group}_a")
+    three = _measuring_channels(sensors, vdc)[first : first + 3]
+    gains = sum((x["gain"] - 1) * cmath.exp(-2j * math.pi * n / 3) for n, x in enumerate(three))
+    noise = NOISE_PEAK * math.hypot(*(x["noise_rms"] for x in three))
+    return abs(gains) + abs(sum(x["offset"] for x in three)) + noise + 1.5 * three[0]["step"]
 
 
 def highest_reading(sensors: Sensors, vdc: float, channel: str) -> float:

@@ -46,6 +46,7 @@ OWN_KEYS = {
     "band": ("settling_time", "damping"),
     "share": ("response_time",),
     "of": ("response_time",),
+    "without_ripple": ("response_time",),
     "low": OUTSIDE,
     "high": OUTSIDE,
     "orders": ("harmonic",),
@@ -96,6 +97,8 @@ class Check(Table):
     """For `response_time`, the share of the change to reach (ratio). By default, 0.9."""
     of: Annotated[Literal["final", "peak"], Folded] | None = None
     """For `response_time`, whether that is a share of the final change or of the peak."""
+    without_ripple: bool | None = None
+    """For `response_time`, whether the ripple of the cycle before the window is taken off first."""
     low: float | None = None
     """The lower edge of the band, for the time outside it (that of the signal)."""
     high: float | None = None

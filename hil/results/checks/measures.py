@@ -11,6 +11,7 @@ from hil.results.checks.distortion import fundamental
 from hil.results.checks.trends import drift_to_come
 
 LEAST_STEP = 1e-3  # a smaller change is no step to measure against
+RIPPLE_ORDERS = (1, 2, 6)  # in a power: from offsets, from unequal gains, and from dead time
 AT_REST = 0.05  # the share of a step by which the signal may still move
 
 
@@ -56,6 +57,18 @@ def _finished_step(wave: Wave) -> float | None:
     step = wave.final - wave.before
     band = AT_REST * abs(step)
     return step if abs(step) >= LEAST_STEP and drift_to_come(wave.x, band) <= band else None
+
+
+def without_ripple(wave: Wave, hz: float) -> Wave:
+    """Return it less the harmonics of `hz` that it had in the cycle before, as if they went on."""
+    earlier = wave.earlier[-wave.cycle :]
+    if len(earlier) < wave.cycle:
+        return wave
+    angles = math.tau * hz / wave.rate_hz * np.arange(-wave.cycle, len(wave.x))
+    turns = np.outer(angles, RIPPLE_ORDERS)
+    terms = np.hstack([np.cos(turns), np.sin(turns)])
+    sizes = np.linalg.lstsq(terms[: wave.cycle], earlier - wave.before)[0]
+    return replace(wave, x=wave.x - terms[wave.cycle :] @ sizes)
 
 
 def response_time(wave: Wave, share: float, of_peak: bool) -> float | None:

@@ -330,6 +330,8 @@ def _measure(scenario: Scenario, check: Check, waves: list[Wave]) -> float | Non
         case "net_change":
             return wave.final - wave.before
         case "response_time":
+            if check.without_ripple:
+                wave = measures.without_ripple(wave, scenario.ratings.frequency_hz)
             return measures.response_time(wave, check.share or 0.9, check.of == "peak")
         case "settling_time":
             return measures.settling_time(wave, check.band or 0)

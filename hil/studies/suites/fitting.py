@@ -7,6 +7,7 @@ from controller.hardware import Filter, Ratings
 from controller.settings import Inverter
 from hil.scenarios.checks import UNITS
 from hil.studies.suites.declaration import Declaration
+from hil.studies.suites.forced_ripple import without_forced_ripple
 
 USUAL_DEAD_TIME_S = 2e-6
 MOST_DEAD_SHARE = 0.02  # of a switching period: a faster bridge is built with a shorter dead time
@@ -58,7 +59,7 @@ def fitted(keys: dict[str, Any], declared: Declaration) -> dict[str, Any]:
     keys["checks"] = [
         x | {"average_s": declared.ripple_s} if "average_s" in x else x for x in keys["checks"]
     ]
-    return keys
+    return keys | {"checks": without_forced_ripple(keys["checks"], declared)}
 
 
 def _scaled(table: dict[str, Any], keys: list[str], ratio: float) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from controller.codes import Mode
 from hil.studies.suites.declaration import Declaration
+from hil.studies.suites.forced_ripple import without_forced_ripple
 from hil.studies.suites.not_run import CannotRun
 
 Keys = dict[str, Any]
@@ -179,7 +180,7 @@ class Script:
         rate_hz = min(1000.0, 10.0 ** math.floor(math.log10(MAX_ROWS / duration_s)))
         head: Keys = {"duration_s": duration_s, "record_rate_hz": rate_hz}
         head["initial"] = self.keys["initial"] | self._first_source
-        checks = list(self._checks)
+        checks = without_forced_ripple(list(self._checks), self.declared)
         if self._slips:
             name = "Poles that slip where the declared law cannot follow the grid"
             checks.append({"name": name, "kind": "pole_slips", "max": self._slips})

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from hil.studies.suites.declaration import Declaration, Side, Signal, TimedTrip
+from hil.studies.suites.forced_ripple import sum_margin
 from hil.studies.suites.not_run import NotApplicable
 from hil.studies.suites.script import AT_ONCE_S, USUAL_SCR, Keys, Script, SensorFaults
 from hil.studies.suites.trip_levels import current_level, dc_level_v, out_of_reach, within_reach
@@ -75,7 +76,8 @@ def phase_sum_max(declared: Declaration) -> float:
 
 
 def sensor_offset(declared: Declaration, sensor: str = "e_c", sign: int = 1) -> Cause:
-    offset = sign * phase_sum_max(declared) * (1 + SUM_MARGIN)
+    margin = sum_margin(declared, sensor.partition("_")[0])
+    offset = sign * (phase_sum_max(declared) * (1 + SUM_MARGIN) + margin)
     return misreading({sensor: ("offset", offset)}, "sensor")
 
 

@@ -8,6 +8,7 @@ from itertools import product
 from hil.studies.suites.declaration import Declaration, Side, Signal
 from hil.studies.suites.declared import causes
 from hil.studies.suites.declared.causes import PHASES
+from hil.studies.suites.forced_ripple import sum_margin
 from hil.studies.suites.not_run import NoProtection
 from hil.studies.suites.script import Script, Test
 from hil.studies.suites.trip_levels import current_level, dc_level_v
@@ -144,7 +145,7 @@ def sensor_level(declared: Declaration) -> Script:
     level = causes.phase_sum_max(declared)
     script = _at_half_power(declared, f"Three sensors that sum to over {level:g} pu trip")
     for group, sign in product(GROUPS, SIGNS):
-        share = sign * level * (1 - causes.SUM_MARGIN) / 3
+        share = sign * max(level * (1 - causes.SUM_MARGIN) - sum_margin(declared, group), 0) / 3
         inside = {f"{group}_{phase}": ("offset", share) for phase in PHASES}
         script.fail_sensors(inside)
         script.expect_on(f"{group}, {SIGNS[sign]}: no trip just inside", 0.1)

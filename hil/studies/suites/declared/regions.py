@@ -135,7 +135,10 @@ def continuous_operation(declared: Declaration) -> Script:
         label = f"At {voltage:g} pu, P {'out' if sign > 0 else 'in'}"
         script.do(grid_voltage=voltage, p_ref=sign * 0.5 * declared.full_power, ramp_s=0.5)
         script.expect_running(f"{label}: still running", hold_s, source=source)
-        script.expect(f"{label}: at rest", hold_s, 4, kind="peak_to_peak", signal="p", max=0.03)
+        from_s = max(4, hold_s - 3 * GLIMPSE_S)
+        script.expect(
+            f"{label}: at rest", hold_s, from_s, kind="peak_to_peak", signal="p", max=0.03
+        )
         script.wait(hold_s)
     return script
 
