@@ -2,12 +2,15 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from hil.core.errors import BenchError, InputError
-from hil.core.files.atomic import check_free, new_stream, remove, write_text, writing_to
+from hil.core.files.atomic import check_free, remove, write_text, writing_to
 from hil.core.files.ownership import is_ours
 from hil.core.files.tables import validated
 from hil.core.files.text import read_text
@@ -20,6 +23,7 @@ SUMMARY, SCENARIO, TRACE, REPORT = "summary.json", "scenario.toml", "trace.npy",
 PLAN, JOURNAL, CSV, PARQUET = "plan.json", "journal.jsonl", "cases.csv", "cases.parquet"
 # All that a command leaves in its folder. The last two vouch for the rest, so they go last.
 LEFT = (SCENARIO, TRACE, REPORT, "junit.xml", CSV, PARQUET, JOURNAL, PLAN, SUMMARY)
+LOCK = ".dvoc-hil-lock"
 MAX_SUMMARY_BYTES = 64 * 2**20
 
 
@@ -41,8 +45,43 @@ def check_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> Non
         check_free(path, overwrite)
 
 
-def claim_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> None:
-    """Make a folder ours. With `overwrite`, what an earlier command left there is removed."""
+@contextmanager
+def locked(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> Iterator[None]:
+    """Within the block no other command can write to the folder. A kill gives the lock up too."""
+    if not (folder / LOCK).exists():  # so that a refusal leaves nothing in a user's folder
+        check_folder(folder, overwrite, also)
+    lock = FileLock(folder / LOCK, blocking=False, mode=0o666, thread_local=False)
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"Another command is still writing to {folder}. Wait for it or end it, or choose "
+                "another --out."
+            ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def claimed(
+    folder: str | os.PathLike[str] | None, overwrite: bool, also: Iterable[str] = ()
+) -> Iterator[None]:
+    """Keep a folder, if there is one, for the results of the block."""
+    if folder is None:
+        yield
+        return
+    path, also = Path(folder), list(also)
+    with locked(path, overwrite, also):
+        begin_folder(path, overwrite, also)
+        yield
+
+
+def begin_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> None:
+    """Begin a `locked` folder. With `overwrite`, what an earlier command left there is removed."""
     also = list(also)
     check_folder(folder, overwrite, also)
     with writing_to(folder):
@@ -50,8 +89,6 @@ def claim_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> Non
             for name in [*(x for x in also if x not in LEFT), *LEFT]:
                 if is_ours(folder / name):
                     remove(folder / name)
-        # Of two runs that race for one folder, only one can make this file.
-        new_stream(folder / SUMMARY).close()
         write_summary(folder, {"format": RUN_FORMAT, "verdict": "fail", "complete": False})
 
 

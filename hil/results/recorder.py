@@ -1,10 +1,12 @@
 """Writing a run as it goes, so that whatever ends it leaves the trace so far."""
 
+import shutil
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
+from hil.core.errors import InputError
 from hil.core.files.atomic import new_stream, write_text, writing_to
 from hil.results import folder as layout
 from hil.results.findings import Finding
@@ -14,6 +16,7 @@ from hil.scenarios.loading import resolved_toml
 from hil.scenarios.scenario import Scenario
 
 UNFINISHED = "The run did not finish: it is still going, was killed, or filled the disk."
+REPORT_BYTES = 16 * 2**20  # more than a report and a summary take
 
 
 def unfinished(scenario: Scenario, plant: str, controller: str, folder: Path | None) -> Result:
@@ -31,12 +34,29 @@ def unfinished(scenario: Scenario, plant: str, controller: str, folder: Path | N
     )
 
 
+def check_room(pending: Result, columns: tuple[str, ...], overwrite: bool) -> None:
+    """Refuse a run whose trace would fill the disk."""
+    scenario, folder = pending.scenario, pending.folder
+    place = Path(tempfile.gettempdir()) if folder is None else folder.absolute()
+    needed = scenario.row_count * len(columns) * 8 + (REPORT_BYTES if folder else 0)
+    with writing_to(place):
+        free = shutil.disk_usage(next(x for x in (place, *place.parents) if x.exists())).free
+        if folder and overwrite and (earlier := folder / layout.TRACE).is_file():
+            free += earlier.stat().st_size
+    if needed > free:
+        elsewhere = "choose another --out" if folder else "give it a folder on another disk"
+        raise InputError(
+            f"{scenario.name}: the trace needs {needed / 1e9:.3g} GB, but only {free / 1e9:.3g} GB "
+            f"are free for {place}. Shorten duration_s, lower record_rate_hz, or {elsewhere}."
+        )
+
+
 def open_trace(pending: Result, columns: tuple[str, ...], overwrite: bool) -> TraceWriter:
-    """Claim the result's folder, and begin the trace there. With none, it goes to scratch space."""
+    """Begin the trace in the result's `locked` folder. With none, it goes to scratch space."""
     folder = pending.folder
     if folder is None:
         return TraceWriter(tempfile.TemporaryFile(buffering=0), columns)
-    layout.claim_folder(folder, overwrite)
+    layout.begin_folder(folder, overwrite)
     with writing_to(folder):
         layout.write_summary(folder, pending.summary())
         write_text(folder / layout.SCENARIO, resolved_toml(pending.scenario))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hil.core.version import __version__
-from hil.results.folder import SCENARIO, claim_folder, write_findings
+from hil.results.folder import SCENARIO, claimed, write_findings
 from hil.results.provenance import Provenance, provenance_of
 from hil.results.result import Result
 from hil.scenarios.loading import ScenarioLike, as_scenario
@@ -79,13 +79,12 @@ def compare(
     loaded = as_scenario(scenario)
     for plant, controller in MODELS:
         build_system(loaded, plant, controller)
-    if out is not None:
-        claim_folder(Path(out), overwrite)
-    made = provenance_of([loaded], "firmware", ["compare", SCENARIO])
-    comparison = Comparison([run(loaded, plant=p, controller=c) for p, c in MODELS], made)
-    if out is not None:
-        from hil.pages.compare_report import compare_report
+    with claimed(out, overwrite):
+        made = provenance_of([loaded], "firmware", ["compare", SCENARIO])
+        comparison = Comparison([run(loaded, plant=p, controller=c) for p, c in MODELS], made)
+        if out is not None:
+            from hil.pages.compare_report import compare_report
 
-        summary = comparison.summary()
-        write_findings(Path(out), summary, compare_report(comparison.results, summary), loaded)
+            summary = comparison.summary()
+            write_findings(Path(out), summary, compare_report(comparison.results, summary), loaded)
     return comparison

@@ -10,7 +10,8 @@ import typer
 import hil
 from hil.cli import app
 from hil.core.files.atomic import new_file
-from hil.core.files.ownership import LIST, is_ours
+from hil.core.files.ownership import LIST, is_ours, note
+from hil.results.folder import LOCK
 from tests.lab.devices import MAP, PATIENT, SET_POINTS, MadeUp, plain_server
 from tests.release.interface import commands
 from tests.release.stored import STORED, copy_of
@@ -57,7 +58,7 @@ def inputs(tmp_path_factory):
 
 
 def contents(folder):
-    files = (path for path in folder.rglob("*") if path.is_file() and path.name != LIST)
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name not in (LIST, LOCK))
     return {path.relative_to(folder): path.read_bytes() for path in files}
 
 
@@ -108,6 +109,32 @@ def test_a_command_in_a_folder_full_of_a_users_files(name, inputs, tmp_path):
         (tmp_path / path).write_bytes(MINE)
         refused("Even --overwrite keeps")
         refused("Even --overwrite keeps", "--overwrite")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [x for x, line in COMMANDS.items() if line.endswith("--out .") and x != "firmware export"],
+)
+def test_a_command_holds_its_folder_until_its_report_is_written(
+    name, inputs, tmp_path, monkeypatch
+):
+    def command(*more):
+        words = COMMANDS[name].format(**inputs).split()
+        typer.main.get_command(app).main([*words, *more], standalone_mode=False)
+
+    def note_and_intrude(path, content):
+        note(path, content)
+        if path.name == "report.html":
+            before = contents(tmp_path)
+            with pytest.raises(hil.BenchError, match=r"still writing|another bench"):
+                command("--overwrite")
+            refusals.append(contents(tmp_path) == before)
+
+    refusals = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("hil.core.files.ownership.note", note_and_intrude)
+    command()
+    assert refusals == [True]
 
 
 @pytest.mark.parametrize("more", [[], ["--overwrite"], ["--resume"]])

@@ -1,15 +1,19 @@
 import csv
 import json
 import resource
+import shutil
 import signal
 import tracemalloc
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 import hil
+from hil.results.folder import LOCK
+from hil.results.recorder import REPORT_BYTES
 from tests.support.scenarios import sag, same_bits, saved, steady
-from tests.support.tools import HIL, cli, started, until
+from tests.support.tools import HIL, PATIENCE_S, ROOT, cli, started, until
 
 COLUMNS = """time_s frequency_hz p q e_mag i_mag rho e_ref delta_rad
 e_a e_b e_c i_a i_b i_c ig_a ig_b ig_c"""
@@ -63,6 +67,42 @@ def test_a_run_that_is_ended_leaves_its_trace(number, tmp_path):
         process.send_signal(number)
         assert "Traceback" not in process.communicate()[1] and process.returncode != 0
     assert_incomplete_but_readable(out)
+
+
+def test_a_second_run_is_refused_while_the_first_writes_but_not_once_that_is_killed(tmp_path):
+    path, out = saved(steady(name="first", duration_s=60), tmp_path), tmp_path / "out"
+    with started(*HIL, "run", path, "--realtime", "--out", out):
+        until(lambda: (out / "trace.npy").exists() and (out / "trace.npy").stat().st_size)
+        for overwrite in (False, True):
+            with pytest.raises(hil.InputError, match="still writing"):
+                hil.run(steady(name="second"), out=out, overwrite=overwrite)
+        assert hil.open_run(out).name == "first"
+    with FileLock(out / LOCK, timeout=PATIENCE_S):  # a killed process takes a moment to go
+        pass
+    assert hil.run(steady(), out=out, overwrite=True).passed
+
+
+@pytest.mark.parametrize("controller", ["firmware", ROOT / "examples/droop.py"])
+@pytest.mark.parametrize("folder", [None, "new/out"])
+def test_a_trace_that_will_not_fit_is_refused_at_once(controller, folder, tmp_path, monkeypatch):
+    """A day at 10 kHz has 864 million rows, of 8 bytes for each of some 28 signals."""
+    usage = shutil.disk_usage(tmp_path)._replace(free=10**11)
+    monkeypatch.setattr("shutil.disk_usage", lambda path: usage)
+    with pytest.raises(hil.InputError, match=r"needs [12]\d\d GB, but only 100 GB"):
+        hil.run(steady(duration_s=86400), controller=controller, out=folder and tmp_path / folder)
+    assert not any(tmp_path.iterdir())
+
+
+def test_the_trace_that_is_replaced_makes_room_and_stays_if_that_is_too_little(
+    tmp_path, monkeypatch
+):
+    hil.run(steady(duration_s=2), out=tmp_path)
+    usage = shutil.disk_usage(tmp_path)._replace(free=REPORT_BYTES)
+    monkeypatch.setattr("shutil.disk_usage", lambda path: usage)
+    with pytest.raises(hil.InputError, match="the trace needs"):
+        hil.run(steady(duration_s=2.1), out=tmp_path, overwrite=True)
+    assert len(hil.open_run(tmp_path).trace) == 20_000
+    assert hil.run(steady(duration_s=1.9), out=tmp_path, overwrite=True).passed
 
 
 def test_a_full_disk_leaves_the_trace(tmp_path):

@@ -1,16 +1,18 @@
 """Which files are the bench's own. A hidden list in each folder has their checksums."""
 
-import fcntl
 import json
 import stat
 from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+from filelock import lock_descriptor
+
 from hil.core.files.checksums import sha256_of
 from hil.core.files.signatures import looks_like_ours
 
 LIST = ".dvoc-hil-files"
+AGAIN_S = 0.002
 
 
 def is_ours(path: Path) -> bool:
@@ -37,7 +39,7 @@ def note(path: Path, content: Path) -> None:
     if place.is_symlink():
         return
     with suppress(OSError), place.open("a+", errors="replace") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
+        lock_descriptor(file.fileno(), poll_interval=AGAIN_S)
         listed = _read(file)
         listed[path.name] = [*listed.get(path.name, [])[-1:], checksum]
         file.truncate(0)
@@ -46,7 +48,7 @@ def note(path: Path, content: Path) -> None:
 
 def _listed(folder: Path) -> dict[str, list[str]]:
     with suppress(OSError), (folder / LIST).open(errors="replace") as file:
-        fcntl.flock(file, fcntl.LOCK_SH)
+        lock_descriptor(file.fileno(), poll_interval=AGAIN_S)
         return _read(file)
     return {}
 

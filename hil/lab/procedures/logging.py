@@ -63,7 +63,7 @@ def log_device(
     folder, command = None if out is None else Path(out), ["lab", "log", device.url, *chosen]
     poller = Poller(device, scenario, folder, overwrite, max_gap_s, command)
     controls, ended = _Controls(device), None
-    with interrupted_safely(controls.guards):
+    with poller, interrupted_safely(controls.guards):
         try:
             with ExitStack() as stack:
                 stack.push(controls.close)

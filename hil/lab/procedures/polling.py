@@ -3,8 +3,9 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,11 +18,13 @@ from hil.lab.modbus.client import DEVICE_FAILURE, Refused
 from hil.lab.profiles.signals import Values
 from hil.results.checks.findings import Findings
 from hil.results.checks.results import Transition
+from hil.results.folder import locked
 from hil.results.history import History
 from hil.results.provenance import options, provenance_of
-from hil.results.recorder import open_trace, unfinished
+from hil.results.recorder import check_room, open_trace, unfinished
 from hil.results.result import Result
 from hil.results.trace import Trace
+from hil.scenarios.fields import MAX_DURATION_S
 from hil.scenarios.scenario import Scenario
 from hil.studies.runs.filing import file_away
 
@@ -48,6 +51,7 @@ class Poller:
     """`max_gap_s` is how long the device may stay silent before the bench gives up.
 
     `command` has the words after `hil` that would do the same work again, but for the map.
+    A `with` block begins the folder, and keeps other commands from it.
     """
 
     def __init__(
@@ -71,13 +75,27 @@ class Poller:
         )
         pending = unfinished(scenario, "device", device.url, folder)
         self.pending = pending.model_copy(update={"provenance": made})
-        self._writer = open_trace(self.pending, self.columns, overwrite)
+        self._overwrite = overwrite
         self.history = History(self.columns, round(HISTORY_S * self.rate_hz) + 1)
         self.findings = Findings()
         self.missed = 0
         self._state: float | None = None
         self._began, self._heard = time.monotonic(), False
         self._failing_since = self._quickest_s = math.inf
+
+    def __enter__(self) -> Self:
+        pending = self.pending
+        if pending.scenario.duration_s < MAX_DURATION_S:  # or it is a log without an end
+            check_room(pending, self.columns, self._overwrite)
+        with ExitStack() as stack:
+            if pending.folder:
+                stack.enter_context(locked(pending.folder, self._overwrite))
+            self._writer = open_trace(pending, self.columns, self._overwrite)
+            self._held = stack.pop_all()
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        self._held.close()
 
     @property
     def rows(self) -> int:

@@ -84,7 +84,7 @@ def run_on_device(
         command = ["lab", "run", SCENARIO, device.url, *chosen]
         poller = Poller(device, given, folder, overwrite, judging.LONGEST_GAP_S, command)
 
-        with interrupted_safely([guard]):
+        with poller, interrupted_safely([guard]):
             ended = None
             try:
                 with guard:

@@ -15,7 +15,7 @@ from hil.results.checks.findings import Findings
 from hil.results.checks.results import Evidence, windows_of
 from hil.results.findings import Finding
 from hil.results.provenance import Provenance, from_anywhere, options, provenance_of
-from hil.results.recorder import open_trace
+from hil.results.recorder import check_room, open_trace
 from hil.results.result import Result
 from hil.results.trace import read_trace
 from hil.scenarios.scenario import Scenario
@@ -101,9 +101,12 @@ def execute_apart(
         lost = Finding(kind="cut_short", time_s=time_s, detail=cause)
         return concluded(_unjudged(session, lost, 0.0 if in_run_in else reached_s))
 
-    if folder:
-        layout.check_folder(folder, job.overwrite)
+    if job.keep_trace:
+        check_room(session.pending, session.system.columns, job.overwrite)
     with ExitStack() as stack:
+        if folder:
+            stack.enter_context(layout.locked(folder, job.overwrite))
+            layout.check_folder(folder, job.overwrite)
         place = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         try:
             result, lost_link = _in_a_worker(

@@ -15,8 +15,9 @@ from hil.results.captures import Captured
 from hil.results.checks.findings import Findings, Judgement, judge, monitored_windows
 from hil.results.checks.start_up import judge_start_up
 from hil.results.findings import Finding
+from hil.results.folder import locked
 from hil.results.overlay import error_figures
-from hil.results.recorder import open_trace, unfinished
+from hil.results.recorder import check_room, open_trace, unfinished
 from hil.results.result import Result
 from hil.results.trace import Trace, TraceWriter
 from hil.scenarios.scenario import Scenario
@@ -80,9 +81,11 @@ class Session:
         keep_trace: bool = True,
         conclude: bool = True,
     ) -> Result:
-        """Without `conclude`, the report and the final summary are left to the caller."""
+        """Without `conclude`, the folder's lock, its report and its summary are the caller's."""
         self._progress = progress or (lambda share: None)
-        with ExitStack() as connected:
+        if keep_trace:
+            check_room(self.pending, self.system.columns, overwrite)
+        with ExitStack() as held, ExitStack() as connected:
             for controller in self.system.attached.values():
                 connected.callback(controller.close)
                 controller.connect()
@@ -92,6 +95,8 @@ class Session:
                 PACED_RING_ROWS if self.pacer else RING_ROWS,
             )
             with interrupts.deferred():
+                if self._folder and conclude:
+                    held.enter_context(locked(self._folder, overwrite))
                 writer = open_trace(self.pending, self.system.columns, overwrite)
                 if keep_trace:
                     self.listeners.append(writer.append)

@@ -13,7 +13,7 @@ from controller.lcl import Reals
 from hil.core.errors import BenchError, InputError
 from hil.core.files.checksums import input_file
 from hil.core.worker import Worker, WorkerLost
-from hil.results.folder import SCENARIO, claim_folder
+from hil.results.folder import SCENARIO, claimed
 from hil.results.provenance import Provenance, from_anywhere, options, provenance_of
 from hil.scenarios.keys import with_values
 from hil.scenarios.scenario import Scenario
@@ -50,13 +50,12 @@ class Request:
         self, folder: Path | None, overwrite: bool, worker: Worker | None, hang_s: float
     ) -> Scan:
         jobs = self._jobs()
-        if folder:
-            claim_folder(folder, overwrite, FILES)
-        made = self._provenance()
-        first, *others = (_scanned(job, worker, hang_s) for job in jobs)
-        found = replace(first, others=others, provenance=made)
-        if folder:
-            write_folder(folder, found, self.scenario)
+        with claimed(folder, overwrite, FILES):
+            made = self._provenance()
+            first, *others = (_scanned(job, worker, hang_s) for job in jobs)
+            found = replace(first, others=others, provenance=made)
+            if folder:
+                write_folder(folder, found, self.scenario)
         return found
 
     def _jobs(self) -> list[Job]:

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from hil.core.version import __version__
 from hil.core.worker import usable_cores
 from hil.core.worker_pool import WorkerPool
 from hil.results.findings import Finding
-from hil.results.folder import claim_folder, write_findings
+from hil.results.folder import claimed, write_findings
 from hil.results.hardware_limit import HardwareLimit
 from hil.results.provenance import (
     Provenance,
@@ -151,64 +152,73 @@ def validate(
     """
     only = list(only)
     replacing = out is not None and overwrite and Path(out).is_dir()
-    try:
-        earlier = None if against is None else read_earlier(Path(against))
-    finally:
-        if out is not None and replacing:  # whatever stops the command now, no old verdict stays
-            claim_folder(Path(out), overwrite, also=[JUNIT])
-    tables = load_tuning(with_standard(tuning, standard) or tuning)
-    declared, found = declaration_of(tables), load_tests(suite, tables, only)
-    scenarios = {name: x for name, x in found.items() if isinstance(x, Scenario)}
-    for name, scenario in list(scenarios.items()):
+    with ExitStack() as held:
         try:
-            build_system(scenario, plant_for(scenario, plant), controller)
-        except Unsuited as lacking:
-            found[name] = unsuited(suite, name, declared, lacking.why)
-            del scenarios[name]
-    if out is not None and not replacing:
-        claim_folder(Path(out), overwrite, also=[JUNIT])
+            earlier = None if against is None else read_earlier(Path(against))
+        finally:
+            if replacing:  # whatever stops the command now, no old verdict stays
+                held.enter_context(claimed(out, overwrite, also=[JUNIT]))
+        tables = load_tuning(with_standard(tuning, standard) or tuning)
+        declared, found = declaration_of(tables), load_tests(suite, tables, only)
+        scenarios = {name: x for name, x in found.items() if isinstance(x, Scenario)}
+        for name, scenario in list(scenarios.items()):
+            try:
+                build_system(scenario, plant_for(scenario, plant), controller)
+            except Unsuited as lacking:
+                found[name] = unsuited(suite, name, declared, lacking.why)
+                del scenarios[name]
+        if not replacing:
+            held.enter_context(claimed(out, overwrite, also=[JUNIT]))
 
-    chosen = options(
-        tuning=from_anywhere(tuning),
-        standard=standard_from_anywhere(standard),
-        plant=plant,
-        controller=from_anywhere(controller),
-        only=only,
-        against=against and Path(against).absolute(),
-    )
-    read = [declared.inverter, *scenarios.values()]
-    made = provenance_of(read, controller, ["validate", suite_name(suite), *chosen])
-    results = _run_all(scenarios, plant, controller, progress, hang_s)
+        chosen = options(
+            tuning=from_anywhere(tuning),
+            standard=standard_from_anywhere(standard),
+            plant=plant,
+            controller=from_anywhere(controller),
+            only=only,
+            against=against and Path(against).absolute(),
+        )
+        read = [declared.inverter, *scenarios.values()]
+        made = provenance_of(read, controller, ["validate", suite_name(suite), *chosen])
+        results = _run_all(scenarios, plant, controller, progress, hang_s)
 
-    def rerun(names: list[str], limits: list[HardwareLimit]) -> dict[str, Result]:
-        tests = load_tests(suite, lifted(tables, limits), names)
-        applying = {name: x for name, x in tests.items() if isinstance(x, Scenario)}
-        return _run_all(applying, plant, controller, None, hang_s)
+        def rerun(names: list[str], limits: list[HardwareLimit]) -> dict[str, Result]:
+            tests = load_tests(suite, lifted(tables, limits), names)
+            applying = {name: x for name, x in tests.items() if isinstance(x, Scenario)}
+            return _run_all(applying, plant, controller, None, hang_s)
 
-    if is_bundled(suite) and "://" not in name_of(controller):  # a board's hardware is its own
-        results = with_limits_named(results, declared.inverter, rerun)
-    tests = {
-        name: _not_run(name, x, declared.inverter, plant, controller)
-        if isinstance(x, NotRun)
-        else results[name]
-        for name, x in found.items()
-    }
-    given, names = tables.get("waivers", {}), known_names(suite, declared)
-    tests, waivers = with_waivers(tests, prefix_of(suite), given, names)
-    held_to = declared.standard.model_dump(include={"name", "note"}) if is_bundled(suite) else {}
-    validation = Validation(
-        str(suite), str(tuning), name_of(controller), tests, made, standard=held_to, waivers=waivers
-    )
-    if earlier:
-        changes = changes_since(earlier, tests, validation.summary(), only)
-        validation = replace(validation, changes=changes)
-    if out is not None:
-        from hil.pages.suite_report import suite_report
+        if is_bundled(suite) and "://" not in name_of(controller):  # a board's hardware is its own
+            results = with_limits_named(results, declared.inverter, rerun)
+        tests = {
+            name: _not_run(name, x, declared.inverter, plant, controller)
+            if isinstance(x, NotRun)
+            else results[name]
+            for name, x in found.items()
+        }
+        given, names = tables.get("waivers", {}), known_names(suite, declared)
+        tests, waivers = with_waivers(tests, prefix_of(suite), given, names)
+        held_to = (
+            declared.standard.model_dump(include={"name", "note"}) if is_bundled(suite) else {}
+        )
+        validation = Validation(
+            str(suite),
+            str(tuning),
+            name_of(controller),
+            tests,
+            made,
+            standard=held_to,
+            waivers=waivers,
+        )
+        if earlier:
+            changes = changes_since(earlier, tests, validation.summary(), only)
+            validation = replace(validation, changes=changes)
+        if out is not None:
+            from hil.pages.suite_report import suite_report
 
-        summary = validation.summary()
-        with new_file(Path(out, JUNIT), overwrite=True) as scratch:
-            scratch.write_bytes(junit_xml(summary))
-        write_findings(Path(out), summary, suite_report(tests, summary, author_of(suite)))
+            summary = validation.summary()
+            with new_file(Path(out, JUNIT), overwrite=True) as scratch:
+                scratch.write_bytes(junit_xml(summary))
+            write_findings(Path(out), summary, suite_report(tests, summary, author_of(suite)))
     return validation
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from io import BufferedRandom
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from hil.core.errors import BenchError, InputError
 from hil.core.files.atomic import check_free, continued_stream, write_text, writing_to
 from hil.core.files.text import read_text
 from hil.core.version import __version__
-from hil.results.folder import CSV, JOURNAL, PARQUET, PLAN, REPORT, SUMMARY, claim_folder
+from hil.results.folder import CSV, JOURNAL, PARQUET, PLAN, REPORT, SUMMARY, begin_folder, locked
 from hil.studies.sweeps.batch import Row
 from hil.studies.sweeps.plan import Plan
 
@@ -69,8 +70,7 @@ class Journal:
                     "the sweep was resumed."
                 )
             return
-        copies = [str(scenario_file(Path(), test)) for test in texts]
-        claim_folder(folder, overwrite, also=[PLAN, JOURNAL, CSV, PARQUET, *copies])
+        begin_folder(folder, overwrite, _files_of(plan))
         with writing_to(folder):
             for test, text in texts.items():
                 write_text(scenario_file(folder, test), text)
@@ -104,6 +104,21 @@ class Journal:
             for first in sorted(self.places):
                 file.seek(self.places[first])
                 yield json.loads(file.readline())
+
+
+@contextmanager
+def open_journal(
+    folder: Path, plan: Plan, resume: bool, overwrite: bool, code_sha256: str | None
+) -> Iterator[Journal]:
+    """Keep the folder for the length of the block."""
+    resuming = resume and (folder / PLAN).exists()
+    with locked(folder, overwrite or resuming, [] if resuming else _files_of(plan)):
+        yield Journal(folder, plan, resume, overwrite, code_sha256)
+
+
+def _files_of(plan: Plan) -> list[str]:
+    copies = [str(scenario_file(Path(), test)) for test in plan.scenarios]
+    return [PLAN, JOURNAL, CSV, PARQUET, *copies]
 
 
 def _json_or_none(text: str | bytes) -> Any:

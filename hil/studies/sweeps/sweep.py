@@ -38,7 +38,7 @@ from hil.studies.suites.loading import (
 )
 from hil.studies.sweeps.cluster import on_cluster
 from hil.studies.sweeps.executors import on_local_cores
-from hil.studies.sweeps.journal import SWEEP_FORMAT, Journal, scenario_file
+from hil.studies.sweeps.journal import SWEEP_FORMAT, open_journal, scenario_file
 from hil.studies.sweeps.plan import Distribution, Plan, grid_of, random_of
 
 LANES = 8
@@ -205,40 +205,40 @@ def sweep(
         named["standard"] = standard_from_anywhere(standard)
         what = [suite_name(target), *options(**named, set=_pairs(changes or {}), only=only)]
     made = provenance_of(scenarios.values(), code, ["sweep", *what, *_options_of(plan, grid or {})])
-    journal = Journal(folder, plan, resume, overwrite, made.controller_sha256)
-    size = _batch_size(plan)
-    starts = range(0, plan.cases, size)
-    left = (range(x, min(x + size, plan.cases)) for x in starts if x not in journal.places)
-    done = (
-        on_cluster(plan, left, scheduler)
-        if scheduler
-        else on_local_cores(plan, left, jobs or usable_cores())
-    )
-    with interrupts.deferred(), closing(done):
-        for batch, rows in done:
-            journal.add(batch, rows)
-            if progress:
-                progress(len(journal.places) / len(starts))
+    with open_journal(folder, plan, resume, overwrite, made.controller_sha256) as journal:
+        size = _batch_size(plan)
+        starts = range(0, plan.cases, size)
+        left = (range(x, min(x + size, plan.cases)) for x in starts if x not in journal.places)
+        done = (
+            on_cluster(plan, left, scheduler)
+            if scheduler
+            else on_local_cores(plan, left, jobs or usable_cores())
+        )
+        with interrupts.deferred(), closing(done):
+            for batch, rows in done:
+                journal.add(batch, rows)
+                if progress:
+                    progress(len(journal.places) / len(starts))
 
-    statistics = Statistics(plan)
-    statistics.write(journal.batches(), folder)
-    found = Sweep(
-        name=next(iter(scenarios.values())).name if len(scenarios) == 1 else str(target),
-        cases=plan.cases,
-        passed=statistics.passed,
-        interval=wilson(statistics.passed, plan.cases),
-        worst=[
-            x | {"command": rerun_command(plan, folder, x["test"], x["values"])}
-            for x in statistics.worst
-        ],
-        maps=statistics.maps(),
-        folder=folder,
-        notes=journal.notes + plan.notes(),
-        provenance=made,
-    )
-    summary = found.summary()
-    setup = Setup(plan.plant, plan.controller, plan.grid, plan.random, plan.seed)
-    write_findings(folder, summary, sweep_report(summary, setup))
+        statistics = Statistics(plan)
+        statistics.write(journal.batches(), folder)
+        found = Sweep(
+            name=next(iter(scenarios.values())).name if len(scenarios) == 1 else str(target),
+            cases=plan.cases,
+            passed=statistics.passed,
+            interval=wilson(statistics.passed, plan.cases),
+            worst=[
+                x | {"command": rerun_command(plan, folder, x["test"], x["values"])}
+                for x in statistics.worst
+            ],
+            maps=statistics.maps(),
+            folder=folder,
+            notes=journal.notes + plan.notes(),
+            provenance=made,
+        )
+        summary = found.summary()
+        setup = Setup(plan.plant, plan.controller, plan.grid, plan.random, plan.seed)
+        write_findings(folder, summary, sweep_report(summary, setup))
     return found
 
 
