@@ -37,6 +37,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     for name, (default, text) in OPTIONS.items():
         group.addoption(f"--hil-{name}", default=default, help=text)
     group.addoption("--hil-realtime", action="store_true", help="Pace each run by the clock.")
+    group.addoption("--hil-max-missed", type=int, help="Fail past so many missed deadlines.")
+    group.addoption("--hil-max-late-s", type=float, help="Fail if a step is later than this.")
     group.addoption(
         "--hil-rate-hz", type=float, default=10.0, help="How often a prototype is polled."
     )
@@ -106,10 +108,17 @@ class Bench:
         if options.hil_device:
             result = self._run_on_device(given, out)
         else:
-            chosen = {
-                key: getattr(options, f"hil_{key}") for key in ("plant", "controller", "realtime")
-            }
-            result = hil.run(given, out=out, **chosen)
+            budget = {"max_missed": options.hil_max_missed, "max_late_s": options.hil_max_late_s}
+            pacing = validated(hil.Realtime, budget, "--hil-realtime")
+            if pacing.has_budget and not options.hil_realtime:
+                raise hil.InputError("A budget of deadlines needs --hil-realtime. Add that.")
+            result = hil.run(
+                given,
+                plant=options.hil_plant,
+                controller=options.hil_controller,
+                realtime=options.hil_realtime and pacing,
+                out=out,
+            )
 
         identity = {
             "plant": result.plant,

@@ -35,15 +35,18 @@ def device(
     priority: o.Priority = None,
     core: o.Core = None,
     spin: o.Spin = False,
+    max_missed: o.MaxMissed = None,
+    max_late_s: o.MaxLate = None,
 ) -> None:
     """Emulate a SunSpec prototype in real time, until stopped."""
+    budget = {"max_missed": max_missed, "max_late_s": max_late_s}
     with o.until_stopped():
         hil.serve_device(
             o.tuned_aloud(scenario, tuning),
             modbus,
             plant=plant,
             controller=controller,
-            realtime=o.pacing(True, priority=priority, core=core, spin=spin),
+            realtime=o.pacing(True, priority=priority, core=core, spin=spin, **budget),
             dashboard=dashboard,
             say=o.announce,
         )

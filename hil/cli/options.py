@@ -50,6 +50,8 @@ Dashboard = Annotated[int | None, Option(metavar="PORT", help="Serve the live sc
 Priority = Annotated[int | None, Option(metavar="1-99", help="Ask for this real-time priority.")]
 Core = Annotated[int | None, Option(metavar="N", help="Keep the loop on this core.")]
 Spin = Annotated[bool, Option("--spin", help="Wait busily instead of sleeping.")]
+MaxMissed = Annotated[int | None, Option(help="Fail past so many missed deadlines.")]
+MaxLate = Annotated[float | None, Option(help="Fail if a step is later than this.")]
 
 
 def fresh_folder(name: str) -> Path:

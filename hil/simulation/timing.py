@@ -12,7 +12,8 @@ from controller.table import Table
 class Realtime(Table):
     """How a run is paced by the clock.
 
-    A run catches up after an overrun, but fails past `max_missed` or `max_late_s`.
+    A run catches up after a stall, and fails if it cannot keep up. `max_missed` and `max_late_s`
+    put a budget of your own in the place of that rule.
     """
 
     priority: int | None = Field(default=None, ge=1, le=99)
@@ -25,6 +26,11 @@ class Realtime(Table):
     """How many deadlines may be missed before the run fails."""
     max_late_s: float | None = Field(default=None, ge=0, le=1e6)
     """How late one step may be before the run fails."""
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether `max_missed` or `max_late_s` is given."""
+        return self.max_missed is not None or self.max_late_s is not None
 
 
 class Spread(BaseModel):

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import sys
 import time
 
 import pytest
@@ -10,11 +11,12 @@ from pytest import approx
 import hil
 from c_kernels._native import ffi, lib
 from controller import Mode
+from hil.simulation.stepping.backlog import Backlog
 from hil.simulation.stepping.pacer import new_pace
 from hil.studies.runs.session import Session
 from tests.support.browser import open_page
 from tests.support.scenarios import FULL_P, sag, same_bits, saved, steady
-from tests.support.tools import HIL, cli, started, until
+from tests.support.tools import HIL, ROOT, call, cli, started, until
 
 
 @pytest.mark.parametrize("plant", ["full", "switched", "reduced-inductive", "reduced-resistive"])
@@ -79,6 +81,65 @@ def test_one_stall_shows_as_the_worst_case_with_its_time(browser, tmp_path):
 def test_an_overrun_past_the_budget_fails(budget, tmp_path):
     summary, _ = stalled(tmp_path, *budget)
     assert summary["verdict"] == "fail" and "budget" in summary["reasons"][0]
+    assert summary["findings"][0]["kind"] == "overrun"
+
+
+def slowed(folder, wait_us, every=1):
+    """Return the droop controller, with a wait in some of its steps."""
+    line = "    if (!running) return;"
+    sleep = f"nanosleep(&(struct timespec){{0, {wait_us}000}}, 0)"
+    wait = f"static int n; if (++n % {every} == 0) {sleep};"
+    source = (ROOT / "examples/droop.c").read_text().replace(line, f"{wait}\n{line}")
+    (folder / "slow.c").write_text(f"#include <time.h>\n{source}")
+    return folder / "slow.c"
+
+
+WEAK = steady(line={"l": 0.1, "r": 0.03}, run_in_s=0.5, record_rate_hz=1000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("duration_s", "wait_us", "every"), [(60, 150, 1), (0.002, 150, 1), (60, 15_000, 100)]
+)
+def test_a_loop_that_cannot_keep_up_fails_by_default(duration_s, wait_us, every, tmp_path):
+    scenario, controller = WEAK.changed(duration_s=duration_s), slowed(tmp_path, wait_us, every)
+    result = hil.run(scenario, controller=controller, realtime=True)
+    (found,) = (x for x in result.findings if x.kind == "overrun")
+    assert result.failed and found.value > 140e-6 and found.time_s < 30
+
+
+@pytest.mark.slow
+def test_pytest_fails_it_too_unless_it_is_given_a_budget(tmp_path):
+    saved(WEAK.changed(duration_s=0.05), tmp_path)
+    (tmp_path / "test_mine.py").write_text(
+        "def test_it(bench):\n"
+        "    findings = bench.run('given.toml', must_pass=False).findings\n"
+        "    assert 'overrun' not in [x.kind for x in findings]\n"
+    )
+    command = [sys.executable, "-m", "pytest", "--hil-realtime"]
+    command.append(f"--hil-controller={slowed(tmp_path, 110)}")
+    assert "assert 'overrun' not in" in call(*command, cwd=tmp_path).stdout
+    assert call(*command, "--hil-max-late-s=1000", cwd=tmp_path).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("step_s", "stall_s", "stall_every", "keeps_up"),
+    [
+        (90e-6, 0, 1, True),
+        (5e-6, 5.0, 4000, True),  # a backlog of many seconds, but it gains between the stalls
+        (50e-6, 0.004, 100, True),  # it shares its core
+        (101e-6, 0, 1, False),
+        (5e-6, 0.011, 100, False),
+    ],
+)
+def test_only_a_backlog_that_keeps_growing_shows_that(step_s, stall_s, stall_every, keeps_up):
+    backlog, now_s, looked_s, missed, grew = Backlog(1e-4, 2), 0.0, 0.0, 0, False
+    for n in range(1, 20_001):
+        now_s = max(now_s, (n - 1) * 1e-4) + step_s + stall_s * (n % stall_every == 0)
+        missed += now_s > n * 1e-4
+        if now_s > looked_s + 0.01:
+            looked_s, grew = now_s, grew or backlog.grows(now_s, n, missed)
+    assert grew != keeps_up
 
 
 def test_it_works_without_what_it_asked_for_and_says_what_it_got(tmp_path):

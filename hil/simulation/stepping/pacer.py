@@ -12,6 +12,7 @@ from c_kernels._native import ffi, lib
 from hil.core.errors import BenchError, InputError
 from hil.scenarios.events import Event
 from hil.scenarios.timeline import changes_of
+from hil.simulation.stepping.backlog import Backlog
 from hil.simulation.stepping.engine import Engine
 from hil.simulation.systems.system import System
 from hil.simulation.timing import Realtime, Timing, timing_of
@@ -38,22 +39,43 @@ class Pacer:
         self._queue, self._lock = ffi.new("loop_queue *"), threading.Lock()
         self._log: deque[Event] = deque(maxlen=MAX_LOGGED_EVENTS)
         self._over = False
+        self._too_slow_s: float | None = None  # the time of a step, if the loop cannot keep up
 
     def run(self, engine: Engine, tend: Callable[[], None]) -> int:
         """Step to the end, calling `tend` now and then. Return the `loop_status`."""
         engine.touch_memory()
         engine.kernel.live = self._queue
+        backlog = Backlog(self.kernel.period_ns / 1e9, self._system.scenario.duration_s)
         with ThreadPoolExecutor(1, "hil-loop") as pool:
             stepping = pool.submit(self._step, engine)
             try:
                 while not wait([stepping], TEND_S).done:
+                    self._watch(backlog)
                     tend()
             finally:
                 self.stop()
                 wait([stepping])
                 self._over = True
                 tend()
-        return stepping.result()
+        status = stepping.result()
+        if status == lib.LOOP_OK and not self._too_slow_s and not self._options.has_budget:
+            self._look_back()
+        ended_by_us = self._too_slow_s and status in (lib.LOOP_OK, lib.LOOP_STOPPED)
+        return int(lib.LOOP_OVERRUN) if ended_by_us else status
+
+    def _watch(self, backlog: Backlog) -> None:
+        pace = self.kernel
+        if pace.steps and not self._options.has_budget:
+            elapsed_s = (lib.loop_now_ns() - pace.epoch_ns) / 1e9
+            if backlog.grows(elapsed_s, pace.steps, pace.missed):
+                self._too_slow_s = backlog.step_s
+                self.stop()
+
+    def _look_back(self) -> None:
+        """A run may be over before a backlog shows. No stall makes most of its steps slow."""
+        timing = self.timing()
+        if timing.step_time.median_us > timing.period_us and 2 * timing.missed > timing.steps:
+            self._too_slow_s = timing.step_time.median_us / 1e6
 
     def _step(self, engine: Engine) -> int:
         self._scheduling = ask_for_scheduling(self._options)
@@ -102,13 +124,24 @@ class Pacer:
         if self.kernel.missed:
             notes.append(f"{self.kernel.missed} of {self.kernel.steps} deadlines were missed.")
 
-    def overrun(self) -> str:
-        allowed = self._options.max_missed
-        if allowed is not None and self.kernel.missed > allowed:
-            return f"more than the budget of {allowed} deadlines were missed"
-        late_s = self.kernel.lateness.worst_ns / 1e9
+    def overrun(self) -> tuple[float, str]:
+        """Return the seconds or the count by which the run fails, and a sentence on that."""
+        pace, options = self.kernel, self._options
+        if self._too_slow_s:
+            return self._too_slow_s, (
+                f"The loop cannot keep up with the clock: a step takes {self._too_slow_s * 1e6:.0f}"
+                f" µs, and the period is {pace.period_ns / 1e3:.4g} µs. Use a simpler plant, a "
+                "lower sample rate or a faster computer, or run it without --realtime."
+            )
+        if options.max_missed is not None and pace.missed > options.max_missed:
+            return (
+                pace.missed,
+                f"More than the budget of {options.max_missed} deadlines were missed.",
+            )
+        late_s = pace.lateness.worst_ns / 1e9
         return (
-            f"a step began {late_s:.3g} s late, past the budget of {self._options.max_late_s:g} s"
+            late_s,
+            f"A step began {late_s:.3g} s late, past the budget of {options.max_late_s:g} s.",
         )
 
     def timing(self) -> Timing:

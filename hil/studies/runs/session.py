@@ -170,7 +170,11 @@ class Session:
         elif status == lib.LOOP_STOPPED:
             self._note_end("it was stopped")
         elif status == lib.LOOP_OVERRUN and self.pacer:
-            self._note_end(self.pacer.overrun())
+            value, detail = self.pacer.overrun()
+            time_s = self.engine.sample / self.scenario.controller.sample_rate_hz
+            self.findings.found.append(
+                Finding(kind="overrun", time_s=time_s, value=value, detail=detail)
+            )
         elif status == lib.LOOP_CONTROLLER_FAILED and isinstance(self.system, SampledSystem):
             self._note_end(self.system.attached[self.system.kernel.failed].failure())
         for controller in self.system.attached.values():

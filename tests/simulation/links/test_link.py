@@ -189,7 +189,11 @@ def test_in_real_time_the_far_ends_duties_are_applied(priority, tmp_path):
     scenario = scenario.changed(events=[{"time_s": 0.1, "dc_voltage_v": 600}])
     with serving(tmp_path, controller={"sample_rate_hz": 1000}) as (_, url):
         controller = f"{url}?max_late=9999&{PATIENT}"
-        result = hil.run(scenario, controller=controller, realtime=hil.Realtime(priority=priority))
+        result = hil.run(
+            scenario,
+            controller=controller,
+            realtime=hil.Realtime(priority=priority, max_late_s=1e6),
+        )
     unaware = np.sum(result.trace.between(0.1, 2)["fault"] != Fault.DC_OVER_VOLTAGE)
     assert result.complete and unaware <= result.figures["link_late_replies"]
 
@@ -201,7 +205,7 @@ def test_an_answer_after_its_window_is_late_on_a_shared_core(priority, tmp_path)
     core = min(os.sched_getaffinity(0))
     flags = ["--core", core, *(["--priority", priority] if priority else [])]
     with serving(tmp_path, flags=flags) as (_, url):
-        options = hil.Realtime(priority=priority, core=core)
+        options = hil.Realtime(priority=priority, core=core, max_late_s=1e6)
         result = hil.run(scenario, controller=f"{url}?max_late=9999&{PATIENT}", realtime=options)
     assert result.figures["link_late_replies"] == result.timing.steps >= 100
 
