@@ -16,11 +16,10 @@ GRID_CODE = load_tuning("grid-code")
 # What `grid-code` leaves off. A damping resistor calls for the fitted correction of the ripple.
 OTHER_OPTIONS = {
     "filter": {"r_c": 0.05},
-    "bridge": {"dead_time_s": 1e-6},
     "controller": {"limiter_negative_r": 0.005, "damping_angle_deg": 5},
 }
-NAMES_OF_THE_OTHERS = ("dead_time", "fitted_ripple", "without_ripple", "negative_r", "x_over_r")
-# Each tuning, and the plant for its tests. Only `switched` has the ripple and each late edge.
+NAMES_OF_THE_OTHERS = ("fitted_ripple", "without_ripple", "negative_r", "x_over_r")
+# Each tuning, and the plant for its tests. Only `switched` has the ripple.
 TUNINGS = {
     "grid-code": (GRID_CODE, "full"),
     "other options": (merged(GRID_CODE, OTHER_OPTIONS), "switched"),

@@ -178,6 +178,6 @@ def probes(base: hil.Scenario, plant: str) -> dict[str, tuple[hil.Scenario, str]
     for n in range(IDEAL):
         drawn.append((base.changed(**draw(dice, n)), "switched" if n % 11 == 0 else plant))
     for n in range(REAL):
-        keys = _real_parts(dice, base.bridge.dead_time_s) | draw_from_a_standstill(dice, n)
+        keys = _real_parts(dice, base.bridge.declared_dead_time_s) | draw_from_a_standstill(dice, n)
         drawn.append((base.changed(**keys), "switched" if n % 3 else plant))
     return {f"probe {n}": probe for n, probe in enumerate(drawn)}
