@@ -7,8 +7,10 @@ from hil.studies.suites.declared import (
     entering,
     faults,
     forming,
+    measuring,
     power_quality,
     protection,
+    punctual,
     regions,
     regulation,
     riding,
@@ -37,9 +39,9 @@ def bundled_tests(suite: str, declared: Declaration) -> dict[str, Path | Test]:
     if suite == "grid-forming":
         tests |= forming.TESTS
     if suite == "ride-through":
-        tests |= regions.tests(declared) | riding.TESTS | stages.tests(declared)
+        tests |= regions.tests(declared) | riding.TESTS | stages.tests(declared) | measuring.TESTS
     if suite == "faults":
         tests |= faults.TESTS
     if suite == "power-quality":
-        tests |= power_quality.TESTS | entering.TESTS
+        tests |= power_quality.TESTS | entering.TESTS | punctual.TESTS
     return dict(sorted(tests.items()))

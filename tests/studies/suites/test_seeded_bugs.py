@@ -129,6 +129,19 @@ AROUND_THE_STEP = {
         "*/trip-over-frequency-weak-grid",
         "settings.stages.stage[7].cycles = 8",
     ),
+    "a cycle too slow on a weak grid": (
+        "*/trip-frequency-any-instant",
+        "state.stages.heading = state.stages.omega_offset",
+    ),
+    "stages measure the capacitor": (
+        "*/trip-voltage-at-the-terminals",
+        "settings.stages.z_g.im = 0",
+    ),
+    "enters service late": ("*/enter-service-in-time", "settings.service.v_squared.samples = 1500"),
+    "a slow ramp that ends in a step": (
+        "*/enter-service-ramp-in-time",
+        "settings.service.rise = 1e-4f",
+    ),
     "half the droop": ("*/frequency-droop", "settings.oscillator.kappa_1 = 0.02f"),
     "twice the voltage droop": ("*/voltage-droop", "settings.oscillator.kappa_2 = 0.2f"),
     "a doubled q_ref": ("*/four-quadrants", "in.q_ref *= 2"),

@@ -11,13 +11,13 @@ RAMP_TOLERANCE = 0.1
 FOLLOWING_S = 0.2  # by how long the power may lag its ramp
 
 
-def _stopped(declared: Declaration, title: str, **initial: float) -> Script:
+def stopped(declared: Declaration, title: str, **initial: float) -> Script:
     if not declared.inverter.controller.enter_service:
         raise NotApplicable("The tuning declares no rules for entering service: enter_service.")
     return Script(declared, title, STIFF_SCR, state="stopped", **initial)
 
 
-def _bus(
+def bus_at(
     declared: Declaration, voltage: float = 1, frequency: float = 1, unbalance: float = 0
 ) -> Keys:
     return {
@@ -27,25 +27,25 @@ def _bus(
     }
 
 
-def _edges(declared: Declaration, outwards: int) -> dict[str, Keys]:
+def edges(declared: Declaration, outwards: int) -> dict[str, Keys]:
     """Return a bus just outside each edge of the window, or with −1 just inside it."""
     (low, high), (slow, fast) = declared.entry_window["voltage"], declared.entry_window["frequency"]
     buses = {}
     for voltage in (low - outwards * VOLTAGE_MARGIN, high + outwards * VOLTAGE_MARGIN):
-        buses[f"At {voltage:.4g} pu"] = _bus(declared, voltage)
+        buses[f"At {voltage:.4g} pu"] = bus_at(declared, voltage)
     for frequency in (slow - outwards * FREQUENCY_MARGIN, fast + outwards * FREQUENCY_MARGIN):
-        buses[f"At {frequency * declared.hz:.5g} Hz"] = _bus(declared, frequency=frequency)
+        buses[f"At {frequency * declared.hz:.5g} Hz"] = bus_at(declared, frequency=frequency)
     return buses
 
 
 def window(declared: Declaration) -> Script:
     """Each wait ends before the time-out of synchronising, at which a controller may give up."""
-    script = _stopped(declared, "It enters service only within the declared window")
+    script = stopped(declared, "It enters service only within the declared window")
     low, high = declared.entry_window["voltage"]
-    outside = _edges(declared, 1) | {
-        "With one line low": _bus(declared, low + VOLTAGE_MARGIN, unbalance=UNBALANCE),
-        "With one line high": _bus(declared, high - VOLTAGE_MARGIN, unbalance=UNBALANCE),
-        "At 0.7 pu": _bus(declared, min(0.7, low - VOLTAGE_MARGIN)),
+    outside = edges(declared, 1) | {
+        "With one line low": bus_at(declared, low + VOLTAGE_MARGIN, unbalance=UNBALANCE),
+        "With one line high": bus_at(declared, high - VOLTAGE_MARGIN, unbalance=UNBALANCE),
+        "At 0.7 pu": bus_at(declared, min(0.7, low - VOLTAGE_MARGIN)),
     }
     control = declared.inverter.controller
     wait_s = control.enter_delay_s + 0.8 * min(control.sync_timeout_s, declared.start_s)
@@ -58,7 +58,7 @@ def window(declared: Declaration) -> Script:
         )
         script.wait(wait_s)
         script.command("stop")
-    for label, bus in _edges(declared, -1).items():
+    for label, bus in edges(declared, -1).items():
         script.do(**bus, ramp_s=0.1)
         script.wait(0.3)
         script.start(label)
@@ -69,23 +69,23 @@ def window(declared: Declaration) -> Script:
 def delay(declared: Declaration) -> Script:
     """The bus leaves the window before the delay is over, so the delay must begin afresh."""
     delay_s = declared.inverter.controller.enter_delay_s
-    script = _stopped(declared, f"It enters service after {delay_s:g} s within the window")
+    script = stopped(declared, f"It enters service after {delay_s:g} s within the window")
     if not delay_s:
         raise NotApplicable("The tuning declares no delay before entering service.")
     away_s = 1.5 * MEASURING_CYCLES["frequency"] / declared.hz
-    for label, bus in _edges(declared, 1).items():
+    for label, bus in edges(declared, 1).items():
         script.do(**bus, ramp_s=0.1)
         script.wait(0.3)
         script.command("start")
         # It takes a while to see the bus leave, so a short delay leaves no time for a visit.
         visit_s = 0.9 * delay_s - away_s
         if visit_s > 0:
-            script.do(**_bus(declared))
+            script.do(**bus_at(declared))
             script.expect_off(f"{label}: off during a visit to the window", visit_s + away_s)
             script.wait(visit_s)
             script.do(**bus)
         script.wait(away_s)
-        script.do(**_bus(declared))
+        script.do(**bus_at(declared))
         name = f"{label}, and back: off for the delay"
         script.expect(name, delay_s, signal="gates", max=0, source=THE_TUNING)
         script.wait(declared.start_s)
@@ -98,16 +98,16 @@ def delay(declared: Declaration) -> Script:
 def ramp(declared: Declaration) -> Script:
     """The bus enters the window with the command, so the ramp cannot begin before the delay."""
     ramp_s = declared.ramp_s
-    script = _stopped(declared, f"The power rises to its rating in {ramp_s:g} s")
+    script = stopped(declared, f"The power rises to its rating in {ramp_s:g} s")
     if not ramp_s:
         raise NotApplicable("The tuning declares no ramp on entering service.")
     control, size = declared.inverter.controller, 0.9 * declared.full_power
-    too_low = _bus(declared, control.enter_voltage_min - VOLTAGE_MARGIN)
+    too_low = bus_at(declared, control.enter_voltage_min - VOLTAGE_MARGIN)
     script.wait(control.calibration_s)
     for sign, way in ((1, "Discharging"), (-1, "Charging")):
         script.do(**too_low, p_ref=sign * size)
         script.wait(0.3)
-        script.do(**_bus(declared))
+        script.do(**bus_at(declared))
         script.command("start")
         for share in (0.25, 0.5, 0.75):
             most = share * size + RAMP_TOLERANCE
