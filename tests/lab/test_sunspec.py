@@ -11,7 +11,7 @@ import hil
 from controller import Mode
 from hil.cli.lab import status
 from tests.lab.foreign import NEWER, Inverter, both_links, older, served
-from tests.lab.procedures import STEP, carry_out, connected, once, reads, written
+from tests.lab.procedures import HASTY, STEP, carry_out, connected, once, reads, written
 
 pytestmark = [both_links, pytest.mark.usefixtures("unhurried")]
 PERCENT_ONLY = {
@@ -19,6 +19,51 @@ PERCENT_ONLY = {
     **{"704.WSetMod": 0, "704.WSetPct": 500, "704.VarSetMod": 0, "704.VarSetPct": 100},
 }
 NO_VARS = dict.fromkeys(["704.VarSet", "704.VarSetEna", "704.VarSetMod"])
+
+
+class LowWordFirst(Inverter):
+    """Its numbers of two registers are the other way round on the wire."""
+
+    def obey(self, request):
+        self._swap()
+        try:
+            return super().obey(request)
+        finally:
+            self._swap()
+
+    def behave(self, request):
+        self._swap()
+        super().behave(request)
+        self._swap()
+
+    def _swap(self):
+        for at, point in self.layout.values():
+            if point["size"] == 2 and point["type"] != "string":
+                self.words[at], self.words[at + 1] = self.words[at + 1], self.words[at]
+
+
+@pytest.mark.parametrize("models", [NEWER, older(113)], ids=["integers", "floats"])
+def test_swapped_words_are_refused_by_name_and_confirm_no_stop(link, models):
+    inverter = LowWordFirst(models=models)
+    with connected(inverter, link, HASTY) as device:
+        for attempt in (
+            device.measure,
+            lambda: device.read("W"),
+            lambda: device.set(p_ref=0.1),
+            lambda: carry_out(device),
+            lambda: hil.log_device(device, duration_s=60),
+        ):
+            with pytest.raises(hil.LinkError, match=r"word order\. Put order=cdab"):
+                attempt()
+        assert not inverter.writes
+        with pytest.raises(hil.LinkError, match=r"NOT CONFIRMED.*word order"):
+            device.stop()
+        assert not inverter.running
+    with connected(inverter, link, "timeout_s=30&order=cdab") as device:
+        device.set(p_ref=0.8)
+        device.start()
+        assert device.measure(["p", "frequency_hz"]) == approx({"p": 0.8, "frequency_hz": 50})
+        assert inverter[f"{inverter.model}.W"] == 8000
 
 
 def only(models, *numbers):

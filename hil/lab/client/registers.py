@@ -24,6 +24,10 @@ class NotReadBack(LinkError):
     """The device took a write, but does not show it."""
 
 
+class WrongWordOrder(LinkError):
+    """No value of several registers can be believed, or written."""
+
+
 class Registers:
     """Several threads may share one. Each write is noted in the `ledgers` that are open."""
 
@@ -36,7 +40,31 @@ class Registers:
         self._lock = threading.RLock()  # no write comes between a read and its comparison
 
     def readings(self, names: Iterable[str]) -> dict[str, Reading]:
-        return self._reader.read({name: self.profile.points[name] for name in names})
+        return self._believed(
+            self._reader.read({name: self.profile.points[name] for name in names})
+        )
+
+    def _believed(self, readings: dict[str, Reading]) -> dict[str, Reading]:
+        name = self.profile.witness
+        if name is None or name not in readings:
+            return readings
+        point, (value, words, exponent) = self.profile.points[name], readings[name]
+        hz, swapped_hz = (
+            self.profile.measure("frequency_hz", {name: x})
+            for x in (value, point.decode(words[::-1], exponent or 0))
+        )
+        if 45 < swapped_hz < 65 and not 40 < hz < 70:
+            other = point.order[2:] + point.order[:2]
+            where = (
+                f"Put order={other} in the URL's options"
+                if point.sunspec
+                else f'Put order = "{other}" in the map'
+            )
+            raise WrongWordOrder(
+                f"{self.client.address}: {name} reads {hz:.3g} Hz, but {swapped_hz:.4g} Hz with "
+                f"its words swapped. So the device has the other word order. {where}."
+            )
+        return readings
 
     def read(self, names: Iterable[str]) -> dict[str, Value]:
         return values_of(self.readings(names))
@@ -52,7 +80,8 @@ class Registers:
             ledger = self.ledgers[-1] if self.ledgers else None
             names = [*profile.points_of(*profile.signals), *(ledger.monitored if ledger else ())]
             names += filter(None, [profile.stop_count])
-            values = values_of(self._reader.read_once({n: profile.points[n] for n in names}))
+            readings = self._reader.read_once({n: profile.points[n] for n in names})
+            values = values_of(self._believed(readings))
             return values, ledger.change(values) if ledger else ""
 
     @contextmanager

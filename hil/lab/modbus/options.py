@@ -22,6 +22,7 @@ class ModbusOptions(Table):
     connect_pause_s: float = Field(default=0.0, ge=0, le=60)
     request_pause_s: float | None = Field(default=None, ge=0, le=60)
     stop_patience_s: float | None = Field(default=None, ge=0, le=3600)
+    order: Annotated[Literal["abcd", "cdab"], Folded] = "abcd"
     rated_power_va: float | None = Field(default=None, ge=1, le=1e10)
     rated_voltage_v: float | None = Field(default=None, ge=1, le=1e6)
 

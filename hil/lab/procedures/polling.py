@@ -13,6 +13,7 @@ from controller.codes import Mode
 from hil.core import interrupts
 from hil.core.errors import BenchError, InputError, LinkError, StopNotConfirmed
 from hil.lab.client.device import Device
+from hil.lab.client.registers import WrongWordOrder
 from hil.lab.failure import Failure
 from hil.lab.modbus.client import DEVICE_FAILURE, Refused
 from hil.lab.profiles.signals import Values
@@ -137,6 +138,7 @@ class Poller:
             self._failing_since = min(self._failing_since, began)
             # An address that has never been read is wrong, and will stay so.
             wrong = isinstance(error, Refused) and error.code != DEVICE_FAILURE and not self._heard
+            wrong |= isinstance(error, WrongWordOrder) and not self._heard
             if wrong or time.monotonic() > self._failing_since + self._max_gap_s:
                 raise
             return None

@@ -1,6 +1,7 @@
 """Finding a SunSpec device's models."""
 
 import time
+from dataclasses import replace
 
 from hil.core import interrupts
 from hil.core.errors import LinkError
@@ -38,7 +39,8 @@ def _scan(client: Client) -> dict[str, Point]:
             laid_out = sunspec.model_points(model, address)
             points |= {name: point for name, point in laid_out.items() if _within(point, end)}
         address = end
-    return points
+    order = client.options.order
+    return {n: x if x.type == "string" else replace(x, order=order) for n, x in points.items()}
 
 
 def _find_base(client: Client) -> int:

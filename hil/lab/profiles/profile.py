@@ -63,8 +63,18 @@ class Profile:
     def set_points(self) -> dict[str, SetPoint]:
         return {key: x for key, x in self.signals.items() if isinstance(x, SetPoint)}
 
+    @property
+    def witness(self) -> str | None:
+        """The point of the frequency, if that has several words and is to be near 50 or 60 Hz."""
+        for name in self.points_of("frequency_hz"):
+            if self.points[name].size > 1 and 45 < self.ratings.frequency_hz < 65:
+                return name
+        return None
+
     def points_of(self, *signals: str) -> list[str]:
         """Return the points behind those of the signals that the device has."""
+        if "p" in signals:  # a power is believed only if the frequency shows the order of words
+            signals = (*signals, *(["frequency_hz"] if self.witness else []))
         return [name for key in signals if key in self.signals for name in self.signals[key].points]
 
     @property
