@@ -18,6 +18,7 @@ from hil.core.errors import InputError
 from hil.core.files.text import decode, read_bytes
 from hil.recordings.recording import MAX_CHANNELS, MAX_FILE_BYTES, Channel, Dates, Recording
 from hil.recordings.stamps import parse_stamp
+from hil.recordings.units import parse_unit
 
 MAX_CFG_BYTES = 4 * 2**20
 BINARY = {"BINARY": ("<i2", -(2**15)), "BINARY32": ("<i4", -(2**31)), "FLOAT32": ("<f4", np.nan)}
@@ -27,6 +28,7 @@ SECTION = re.compile(
 )
 STAMP = re.compile(r"\s*[\d/.-]*\s*,\s*\d+:\d+:\d+(?:\.(\d*))?\s*")
 SIDES = {"P": "primary", "S": "secondary"}
+GREATEST_PRIMARY = {"V": 1.2e6, "A": 5e4}  # no transformer is rated for more
 
 
 def read_comtrade(path: Path, encoding: str | None) -> Recording:
@@ -181,19 +183,36 @@ def _plain_channel(line: str, n: int, path: Path) -> str:
 
 
 def _channel(given: Any, raw: Reals) -> Channel:
-    ratio = given.primary / given.secondary if given.primary > 0 and given.secondary > 0 else np.nan
+    unit, primary = _unit_and_primary(given)
+    ratio = primary / given.secondary if primary > 0 and given.secondary > 0 else np.nan
     side = SIDES.get(given.pors.upper(), "") if np.isfinite(ratio) else ""
     values = given.a * raw + given.b
     return Channel(
         given.name or f"channel {given.n}",
-        given.uu,
+        unit,
         values,
         given.ph,
         side,
         ratio if side else 1.0,
         given.skew * 1e-6,
-        (given.primary, given.secondary, "S" if given.pors.upper() == "S" else "P"),
+        (primary, given.secondary, "S" if given.pors.upper() == "S" else "P"),
     )
+
+
+def _unit_and_primary(given: Any) -> tuple[str, float]:
+    """Return the values' unit, and the primary rating in the unit of the secondary one.
+
+    Some relays give a unit for each side, as in V/kV, with ratings such as 110 and 100.
+    """
+    units = sorted((x, text.strip()) for text in given.uu.split("/") if (x := parse_unit(text)))
+    if len(units) != 2 or given.uu.count("/") != 1 or given.pors.upper() not in SIDES:
+        return given.uu, given.primary
+    ((small, plain), secondary), ((large, other), primary) = units
+    if plain != other:
+        return given.uu, given.primary
+    in_its_own = given.primary * large <= GREATEST_PRIMARY.get(plain, 0)
+    rating = given.primary * large / small if in_its_own else given.primary
+    return primary if given.pors.upper() == "P" else secondary, rating
 
 
 def _binary(data: bytes, cfg: Any, path: Path) -> tuple[Reals, Reals]:

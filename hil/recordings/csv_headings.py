@@ -56,8 +56,13 @@ def is_settings(cells: Cells, head: Head, numeric: list[int]) -> bool:
     )
 
 
-def names_and_units(cells: Cells, head: Head, numeric: list[int]) -> dict[int, tuple[str, str]]:
-    """The last row above the data has the names, unless it has the units."""
+def names_and_units(
+    cells: Cells, head: Head, numeric: list[int]
+) -> tuple[dict[int, tuple[str, str]], list[str]]:
+    """Return those of the `numeric` columns, and the names of the others.
+
+    The last row above the data has the names, unless it has the units.
+    """
     units_row: list[str] = []
     if is_settings(cells, head, numeric):
         names_row = ["time", *_row(head, NAME_ROWS)[1:]]
@@ -84,7 +89,8 @@ def names_and_units(cells: Cells, head: Head, numeric: list[int]) -> dict[int, t
         if n and unit.lower() in ("", "value") and stated:
             unit = _cell(stated, n).rpartition(":")[2]
         found[n] = name or f"column {n + 1}", unit
-    return found
+    others = (cell.lstrip("#% ") for n, cell in enumerate(names_row) if n not in numeric)
+    return found, [split_unit(heading)[0] for heading in others if heading]
 
 
 def _are_units(above: list[str], row: list[str]) -> bool:

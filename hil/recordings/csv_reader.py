@@ -4,6 +4,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from unicodedata import normalize
@@ -35,9 +36,10 @@ def read_csv(path: Path, encoding: str | None) -> Recording:
 
     start = _first_data_row(cells, top, numeric)
     head = _head(cells, top, start, numeric)
+    named, unread = headings.names_and_units(cells, head, numeric)
     columns = {
         n: Column(name, unit, next(filter(None, (_cell(row, n) for _, row in top[start:])), ""))
-        for n, (name, unit) in headings.names_and_units(cells, head, numeric).items()
+        for n, (name, unit) in named.items()
     }
     spacing, parts = headings.spacing(cells, head), dict[str, int]()
     if spacing:
@@ -77,7 +79,7 @@ def read_csv(path: Path, encoding: str | None) -> Recording:
         times = Times(spacing[0] + spacing[1] * counts)
     else:
         times = TimeReader(cells.where, lines, columns, texts, numbers.__getitem__).read(parts)
-    return _recording(cells.where, times, lines, channels)
+    return replace(_recording(cells.where, times, lines, channels), unread=tuple(unread))
 
 
 def _cell(row: list[str], n: int) -> str:

@@ -267,15 +267,13 @@ class TimeReader:
         """A spreadsheet's date, such as 45355.5, could also be the seconds since midnight."""
         if DATE_NAME.search(column.name.lower()):
             return True
-        doubt = (
+        step = float(np.ptp(numbers)) / max(len(numbers) - 1, 1)
+        if step < 0.01 and _is_round(step) and not _is_round(step * DAY_S):
+            return False  # as days, the rows would be 8.64 s apart, or the like
+        raise InputError(
             f"{self._where}: the time {column.first} could be seconds, or a spreadsheet's serial "
             "date, in days. Put (s) or (d) in that column's heading."
         )
-        step = float(np.ptp(numbers)) / max(len(numbers) - 1, 1)
-        if _is_round(step * DAY_S) and not _is_round(step):
-            raise InputError(doubt)
-        warnings.warn(f"{doubt} It is read as seconds.", stacklevel=2)
-        return False
 
 
 def _counted(midnight_s: Reals, clock_s: Reals) -> Times:

@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import reduce
-from itertools import chain
+from itertools import chain, combinations
 from typing import NamedTuple
 
 from hil.recordings.recording import Channel
@@ -21,6 +21,8 @@ VOLTAGE = re.compile(r"[uv][ _(-]*l?$|volt|spannung|tensi|напряж|电压|�
 NUMBERED = re.compile(r"(?:[uv]|l|ph|phase|volt[a-z]*)[ _(-]*$")
 CURRENT = re.compile(r"(?<![a-z])i[a-z]?[ _(-]*l?$|curr|strom")
 LINE_TO_LINE = re.compile(r"(?<![a-z])[uv]?_?(?:l-?l|p-?p|ph-ph)(?![a-z])|line.to.line|phase.to.ph")
+# A maker may number its inputs, as in F5-VA and F6-VB. The number of a bus is no such thing.
+INPUT_NUMBER = re.compile(r"((?:bus|busbar|bb|bay|feeder|section)[ _#-]*\d+)|\d")
 LONGEST = 200
 
 
@@ -49,18 +51,57 @@ def families(channels: list[Channel], volts: list[bool]) -> Iterator[list[Channe
 
     `volts` tells for each channel whether its unit shows that it is a voltage.
     """
-    groups: dict[tuple[str, str, str, int], dict[int, list[Channel]]] = {}
-    for channel, in_volts in zip(channels, volts, strict=True):
-        for before, alphabet, phases, after in labels(channel.name):
-            named = VOLTAGE.search(before) or VOLTAGE.search(f"{after}.")
-            input_number = alphabet.isdigit() and len(phases) == 1 and not NUMBERED.search(before)
-            if (named or in_volts) and not input_number and not CURRENT.search(before):
-                # A maker may number its inputs, as in F5-VA and F6-VB.
-                key = re.sub(r"\d", "", before), alphabet, after, len(phases)
-                groups.setdefault(key, {}).setdefault(_place(phases), []).append(channel)
-    for (*_, letters), group in groups.items():
-        if len(group) == 3 or len(group) == letters == 2:
-            yield from map(list, zip(*(group[place] for place in sorted(group)), strict=False))
+    left = list(zip(channels, volts, strict=True))
+    for numbered in (False, True):
+        groups: dict[tuple[str, str, str, int], list[tuple[int, Channel]]] = {}
+        for channel, in_volts in left:
+            for before, alphabet, phases, after in labels(channel.name):
+                named = VOLTAGE.search(before) or VOLTAGE.search(f"{after}.")
+                plain = alphabet.isdigit() and len(phases) == 1 and not NUMBERED.search(before)
+                if (named or in_volts) and not plain and not CURRENT.search(before):
+                    stem = INPUT_NUMBER.sub(r"\1", before) if numbered else before
+                    key = stem, alphabet, after, len(phases)
+                    groups.setdefault(key, []).append((_place(phases), channel))
+        for (*_, letters), group in groups.items():
+            places = len({place for place, _ in group})
+            for found in sets_among(group) if places == 3 or places == letters == 2 else ():
+                if len(found) == 3 or numbered:  # a pair's third may yet turn up
+                    left = [x for x in left if not any(x[0] is c for c in found)]
+                    yield found
+
+
+def sets_among(group: list[tuple[int, Channel]]) -> list[list[Channel]]:
+    """Take channels in the file's order, each with its phase. Return a channel of each phase.
+
+    If one phase has spare channels, only those that follow each other are known to be a set.
+    """
+    places = sorted({place for place, _ in group})
+    by_place = [[channel for place, channel in group if place == x] for x in places]
+    if len(set(map(len, by_place))) == 1:
+        return list(map(list, zip(*by_place, strict=True)))
+    runs = (group[n : n + len(places)] for n in range(len(group)))
+    return [[c for _, c in run] for run in runs if [place for place, _ in run] == places]
+
+
+def has_a_stranger(channels: list[Channel]) -> bool:
+    """Whether two are named alike, and the third otherwise, as in va, vb and ic."""
+    stems = [{(x.before, x.alphabet, x.after) for x in labels(c.name)} for c in channels]
+    distinct = len({channel.name for channel in channels}) == len(channels)
+    alike = any(one & other for one, other in combinations(stems, 2))
+    return distinct and alike and not set.intersection(*stems)
+
+
+def is_named_voltage(channel: Channel) -> bool:
+    return any(VOLTAGE.search(x.before) or VOLTAGE.search(f"{x.after}.") for x in _all(channel))
+
+
+def is_named_current(channel: Channel) -> bool:
+    return any(CURRENT.search(x.before) for x in _all(channel)) and not is_named_voltage(channel)
+
+
+def _all(channel: Channel) -> list[Label]:
+    """A name without a phase, such as "Current", is all that stands before one."""
+    return [*labels(channel.name), Label(channel.name.lower()[:LONGEST], "", (), "")]
 
 
 def _place(phases: tuple[int, ...]) -> int:

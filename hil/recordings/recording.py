@@ -69,6 +69,20 @@ class Recording:
     """The `start` and the `trigger`, if the file gives them."""
     origin_s: float = 0.0
     """The Unix time that was taken off the file's own times."""
+    unread: tuple[str, ...] = ()
+    """The names of the columns that are empty, or hold text."""
+
+    def refuse_unread(self, name: str) -> None:
+        """Raise InputError if the column of this name holds no numbers.
+
+        Args:
+            name: The column's name.
+        """
+        if _squeezed(split_unit(name)[0]) in map(_squeezed, self.unread):
+            raise InputError(
+                f"{self.file}: the column {name} has no numbers. Fill it with plain numbers, with "
+                "any unit in its heading, or remove it."
+            )
 
     def channel(self, name: str | int) -> Channel:
         """Return one channel.
@@ -93,6 +107,7 @@ class Recording:
                 f"{' or '.join(map(str, numbers))}."
             )
         if not found:
+            self.refuse_unread(text)
             hint = nearest(text, [channel.name for channel in self.channels])
             raise InputError(
                 f"{self.file} has no channel {name}. {hint} Or give a number from 1 to "

@@ -7,13 +7,22 @@ import numpy as np
 
 from controller.lcl import Complexes, Reals
 from hil.core.errors import InputError
-from hil.recordings.phase_labels import families, line_places, says_line_to_line
+from hil.recordings.phase_labels import (
+    families,
+    has_a_stranger,
+    is_named_current,
+    is_named_voltage,
+    line_places,
+    says_line_to_line,
+    sets_among,
+)
 from hil.recordings.recording import Channel, Recording
 from hil.recordings.units import parse_unit
 
 PHASE_FIELDS = ("a b c", "an bn cn", "1 2 3", "1n 2n 3n", "l1 l2 l3", "r s t")
 LINE_FIELDS = ("ab bc ca", "12 23 31", "rs st tr")
 TURNS = np.exp(2j * np.pi / 3 * np.arange(3))
+ALIKE = 0.7  # three channels with no telling names are a set if each reaches this much of the most
 SURVEY_HZ, SURVEY_S = 4000, 4.0
 
 
@@ -22,6 +31,7 @@ class Voltages(NamedTuple):
     line_to_line: bool
     remark: str = ""
     derived: bool = False  # one of the three is worked out from the other two
+    in_doubt: bool = False  # neither the names nor the data tell phase from line voltages
 
     def describe(self) -> str:
         names = ", ".join(channel.name for channel in self.channels)
@@ -46,16 +56,30 @@ def rotation_hz(time_s: Reals, phases: Reals) -> float | None:
 
 def candidates(recording: Recording) -> list[Voltages]:
     """Return each set of three voltages that is alive."""
-    volts = [c for c in recording.channels if _plain_unit(c) in ("V", "pu", "")]
+    volts = list(filter(_may_be_a_voltage, recording.channels))
     named = list(families(volts, [_plain_unit(c) == "V" for c in volts]))
     sets = [channels for channels in named if len(channels) == 3]
     taken = {id(channel) for channels in sets for channel in channels}
     sets += _by_phase_field([c for c in volts if id(c) not in taken])
-    if not sets and len(stated := [c for c in volts if c.unit] or volts) == 3:
+    if not sets and len(stated := [c for c in volts if c.unit] or volts) == 3 and _alike(stated):
         sets = [stated]
     distinct = {frozenset(map(id, channels)): channels for channels in sets or named}
-    found = [_in_order(channels) for channels in distinct.values()]
+    found = [_in_order(channels) for channels in distinct.values() if not has_a_stranger(channels)]
     return [_rewired(recording, x) for x in found if _alive(recording, x)]
+
+
+def _may_be_a_voltage(channel: Channel) -> bool:
+    """Where the unit does not tell, the name must not deny it."""
+    if (unit := _plain_unit(channel)) == "V":
+        return True
+    if unit in ("pu", ""):
+        return not is_named_current(channel)
+    return not parse_unit(unit) and is_named_voltage(channel)
+
+
+def _alike(channels: list[Channel]) -> bool:
+    peaks = [_size(c) * np.abs(np.nan_to_num(c.values)).max() for c in channels]
+    return min(peaks) > ALIKE * max(peaks) and not any(map(is_named_current, channels))
 
 
 def _plain_unit(channel: Channel) -> str:
@@ -63,15 +87,12 @@ def _plain_unit(channel: Channel) -> str:
 
 
 def _by_phase_field(channels: list[Channel]) -> list[list[Channel]]:
-    groups: dict[str, dict[str, list[Channel]]] = {}
+    groups: dict[tuple[str, str], list[tuple[int, Channel]]] = {}
     for channel in channels:
-        groups.setdefault(channel.unit, {}).setdefault(channel.phase.lower(), []).append(channel)
-    return [
-        list(three)
-        for group in groups.values()
-        for fields in (*PHASE_FIELDS, *LINE_FIELDS)
-        for three in zip(*(group.get(field, []) for field in fields.split()), strict=False)
-    ]
+        for fields in (*PHASE_FIELDS, *LINE_FIELDS):
+            if (field := channel.phase.lower()) in (places := fields.split()):
+                groups.setdefault((channel.unit, fields), []).append((places.index(field), channel))
+    return [found for group in groups.values() for found in sets_among(group) if len(found) == 3]
 
 
 def _in_order(channels: list[Channel]) -> Voltages:
@@ -158,12 +179,10 @@ def choose(
             "grid.recording.channels, or set line_to_line to say what they are."
         )
     elif not voltages.line_to_line and not _labelled(voltages.channels):
-        remark = (
-            "The names do not say which voltages these are, so they are taken as phase voltages. "
-            "If they are ab, bc and ca, set line_to_line = true."
-        )
-        if _add_up_to_zero(voltages.channels):
-            return voltages._replace(remark=f"{voltages.remark} {remark}".strip())
+        # Line voltages add up to zero at every instant, also in a fault to ground.
+        values = np.nan_to_num(_values(voltages.channels) * [[_size(c)] for c in voltages.channels])
+        grounded = np.abs(values.sum(axis=0)) > 0.2 * np.abs(values).max()
+        return voltages._replace(in_doubt=bool(grounded.sum() < 3))
     return voltages
 
 
@@ -176,6 +195,12 @@ def _named(recording: Recording, names: tuple[str | int, ...]) -> Voltages:
     stored = [recording.channel(_bare(name)) for name in names]
     if len(set(map(id, stored))) < len(stored):
         raise InputError(f"{recording.file}: grid.recording.channels names one channel twice.")
+    for channel in stored:
+        if parse_unit(channel.unit) and _plain_unit(channel) not in ("V", "pu"):
+            raise InputError(
+                f"{recording.file}: {channel.name} is in {channel.unit}, so it is no voltage. Name "
+                "another in grid.recording.channels."
+            )
     channels = [
         _inverted(channel) if str(name).startswith("-") else channel
         for name, channel in zip(names, stored, strict=True)

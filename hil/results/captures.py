@@ -26,6 +26,9 @@ class Captured:
         recording = read_recording(given.file, encoding=given.encoding)
         self._time_s = recording.time_s
         self._offset_s = None if given.offset_s is None else shift_s(recording, given.offset_s)
+        for name in () if given.channels else recording.unread:
+            if name.lower() in columns:
+                recording.refuse_unread(name)
         pairs = given.channels or {
             c.name: c.name.lower() for c in recording.channels if c.name.lower() in columns
         }

@@ -24,6 +24,11 @@ class Course(NamedTuple):
     values: Reals
 
 
+def _key_of(heading: str) -> str:
+    key = re.sub(r"[\s-]+", "_", heading.lower())
+    return {"grid_frequency": "grid_frequency_hz", "grid_angle": "grid_angle_deg"}.get(key, key)
+
+
 def read_profile(scenario: Scenario, given: Profile) -> tuple[list[Course], list[str]]:
     """Return its courses, and notes."""
     recording = read_recording(given.file, encoding=given.encoding)
@@ -32,9 +37,11 @@ def read_profile(scenario: Scenario, given: Profile) -> tuple[list[Course], list
     chosen: dict[str, Channel] = {
         key: recording.channel(name) for key, name in given.columns.items()
     }
+    for name in () if chosen else recording.unread:
+        if _key_of(name) in PROFILE_KEYS:
+            recording.refuse_unread(name)
     for channel in () if chosen else recording.channels:
-        key = re.sub(r"[\s-]+", "_", channel.name.lower())
-        key = {"grid_frequency": "grid_frequency_hz", "grid_angle": "grid_angle_deg"}.get(key, key)
+        key = _key_of(channel.name)
         if key in PROFILE_KEYS and chosen.setdefault(key, channel) is not channel:
             raise InputError(f"{given.file} has two columns of {key}. Remove one.")
     if not chosen:
@@ -62,6 +69,7 @@ def read_profile(scenario: Scenario, given: Profile) -> tuple[list[Course], list
             )
         courses.append(Course(key, time_s[known], values))
     unused = [c.name for c in recording.channels if not any(c is x for x in chosen.values())]
+    unused += recording.unread
     if unused:
         return courses, [f"Of {given.file}, these columns are not used: {', '.join(unused)}."]
     return courses, []

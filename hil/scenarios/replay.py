@@ -20,6 +20,8 @@ from hil.scenarios.source import Recorded
 MAX_SAMPLES = 3 * 10**6
 STEADY_CYCLES, STEADY_WITHIN = 10, 0.02
 MEDIAN_CYCLES = 5
+UNBALANCED = 0.05  # of the positive sequence. Below it, line and phase voltages replay alike
+RECOVERED = 1.05  # a record that ends so much higher than it began may have begun in a sag
 DEAD = 0.05  # pu; below it an angle means nothing
 
 
@@ -62,7 +64,13 @@ def replay(scenario: Scenario, given: Recorded) -> Replay:
     _check_rotation(scenario, given.file, times, values)
 
     omega_offset, samples, phasors = _fundamental(space_vector(values), scenario.step, first)
-    base, scale_note = _base(scenario, given, np.abs(phasors))
+    if voltages.in_doubt and (given.voltage_v or _unbalanced(values, cycle, omega_offset)):
+        raise InputError(
+            f"{given.file}: {voltages.describe()} could be phase voltages or line voltages, and "
+            "that changes the replay. Set grid.recording.line_to_line to false or true."
+        )
+    in_volts = all((parse_unit(c.unit) or (1, ""))[1] == "V" for c in voltages.channels)
+    base, scale_note = _base(scenario, given, np.abs(phasors), in_volts and not voltages.in_doubt)
     if given.remove_offset:
         whole = round(min(count // cycle, STEADY_CYCLES) * cycle / (1 + omega_offset))
         values -= values[:, :whole].mean(axis=1, keepdims=True)
@@ -167,6 +175,15 @@ def _fundamental(vector: Complexes, step: float, first: int) -> tuple[float, lis
     return omega_offset, samples, np.array([start, *phasors, phasors[-1]])
 
 
+def _unbalanced(values: Reals, cycle: float, omega_offset: float) -> bool:
+    """Whether a negative sequence lasts for two cycles. A balanced step shows as one for less."""
+    length, vector = round(cycle / (1 + omega_offset)), space_vector(values)
+    cycles = vector[: len(vector) // length * length].reshape(-1, length)
+    positive, negative = np.abs(np.fft.fft(cycles)[:, [1, -1]]).T
+    shows = negative > UNBALANCED * positive.max()
+    return bool((shows[:-1] & shows[1:]).any())
+
+
 def _frequencies(
     samples: list[int], phasors: Complexes, omega_offset: float, step: float
 ) -> tuple[Reals, Reals]:
@@ -189,7 +206,7 @@ def _frequencies(
     return omega_offset + extra, left[np.cumsum(alive) - 1]
 
 
-def _base(scenario: Scenario, given: Recorded, sizes: Reals) -> tuple[float, str]:
+def _base(scenario: Scenario, given: Recorded, sizes: Reals, in_volts: bool) -> tuple[float, str]:
     """Return the phase peak that is 1 pu, and a sentence about it."""
     to_rms = math.sqrt(1.5)
     if given.voltage_v:
@@ -200,14 +217,17 @@ def _base(scenario: Scenario, given: Recorded, sizes: Reals) -> tuple[float, str
                 f"{given.voltage_v:g}. Check whether that is the primary or the secondary side."
             )
         return base, f"It begins at {sizes[0] / base:.3f} pu."
-    if sizes[0] < 0.8 * sizes.max() or not scenario.initial.grid_voltage:
+    if (
+        sizes[0] < max(0.8 * sizes.max(), sizes[-1] / RECOVERED)
+        or not scenario.initial.grid_voltage
+    ):
         raise InputError(
-            f"{given.file} does not begin at its normal voltage. Say what 1 pu is, in "
+            f"{given.file} may not begin at its normal voltage. Say what 1 pu is, in "
             "grid.recording.voltage_v."
         )
+    level = f", at {sizes[0] * to_rms:.6g} V line to line," if in_volts else ""
     return sizes[0] / scenario.initial.grid_voltage, (
-        f"Its first cycles, at {sizes[0] * to_rms:.5g} V line to line, are taken as "
-        f"{scenario.initial.grid_voltage:g} pu."
+        f"Its first cycles{level} are taken as {scenario.initial.grid_voltage:g} pu."
     )
 
 

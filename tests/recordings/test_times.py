@@ -112,11 +112,12 @@ def test_what_could_be_read_in_two_ways_is_refused(heading, times, message, tmp_
         read(tmp_path, heading, times)
 
 
-def test_a_guess_is_said(tmp_path):
+def test_a_doubt_is_refused_or_said(tmp_path):
     with pytest.warns(match="Line 3 is taken to be on the next day"):
         assert list(read(tmp_path, "Time", "23:59:59|00:00:01").time_s) == [0, 2]
-    with pytest.warns(match="read as seconds"):
-        assert list(read(tmp_path, "Time", "45355|45356").time_s) == [45355, 45356]
+    with pytest.raises(InputError, match=r"Put \(s\) or \(d\)"):
+        read(tmp_path, "Time", "45355|45356")
+    assert list(read(tmp_path, "Time", "45355|45355.001").time_s) == [45355, 45355.001]
 
 
 @pytest.mark.parametrize("first", ["1700000000", "14.11.2023 22:13:20", "45244.925925926"])

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from hil import InputError, read_recording
+from hil.recordings.units import parse_unit
 from hil.recordings.voltages import choose
 from tests.support.records import comtrade_file, comtrade_texts, csv_file, three_phases
 
@@ -79,9 +80,9 @@ def test_two_nameless_channels_must_be_said_to_be_lines_and_must_look_so(tmp_pat
 def test_names_are_held_against_the_data(tmp_path):
     with pytest.raises(InputError, match="do not add up to zero"):
         chosen(tmp_path, "Vab|Vbc|Vca", [A, B, C])
-    assert "set line_to_line = true" in chosen(tmp_path, "CH1|CH2|CH3", LINES).remark
-    assert not chosen(tmp_path, "CH1|CH2|CH3", [A, B, C]).remark
-    assert not chosen(tmp_path, "Va|Vb|Vc", three_phases(TIME)).remark
+    assert chosen(tmp_path, "CH1|CH2|CH3", LINES).in_doubt
+    assert not chosen(tmp_path, "CH1|CH2|CH3", [A, B, C]).in_doubt
+    assert not chosen(tmp_path, "Va|Vb|Vc", three_phases(TIME)).in_doubt
 
 
 def test_current_probes_and_a_fourth_input_are_not_guessed_at(tmp_path):
@@ -96,3 +97,79 @@ def test_comtrades_phase_field_tells_lines(tmp_path):
     for n, phase in enumerate(("AB", "BC", "CA"), 1):
         head = head.replace(f"V{n},,", f"V{n},{phase},")
     assert choose(read_recording(comtrade_file(tmp_path, head, data)), (), None).line_to_line
+
+
+OTHER = three_phases(TIME, hz=50)  # of a bus that has no sag
+
+
+@pytest.mark.parametrize(
+    ("names", "values"),
+    [
+        ("BUS1UA|BUS2UA|BUS2UB|BUS2UC", [OTHER[0], A, B, C]),
+        ("BUS2UA|BUS1UB|BUS2UB|BUS2UC|BUS1UC", [A, OTHER[1], B, C, OTHER[2]]),
+        ("110kV Va|20kV Va|20kV Vb|20kV Vc", [OTHER[0], A, B, C]),
+        ("F4-VA|F5-VA|F6-VB|F7-VC|F8-VA", [OTHER[0], A, B, C, OTHER[0]]),
+        ("Va|Va|Vb|Vc", [OTHER[0], A, B, C]),
+        ("ia|va|ib|vb|ic|vc", [OTHER[0], A, OTHER[1], B, OTHER[2], C]),
+    ],
+)
+def test_the_one_complete_set_is_found_among_spare_channels(names, values, tmp_path):
+    assert_are(chosen(tmp_path, names, values), [A, B, C], False)
+
+
+@pytest.mark.parametrize(
+    ("names", "size"),
+    [
+        ("va|vb|ic", 1),
+        ("va|vb|current", 1),
+        ("ia|ib|ic", 1),
+        ("Ia (V)|Ib (V)|Ic (V)", 1),
+        ("CH1|CH2|CH3", 0.05),
+        ("BUS1UA|BUS2UB|BUS2UC", 1),
+        ("T1 Va|T2 Vb|T2 Vc", 1),
+    ],
+)
+def test_three_channels_that_are_no_set_are_not_taken_for_one(names, size, tmp_path):
+    with pytest.raises(InputError, match="no three live voltages"):
+        chosen(tmp_path, names, [A, B, size * C])
+
+
+def test_two_buses_give_no_pair_of_lines_and_a_named_current_is_no_voltage(tmp_path):
+    with pytest.raises(InputError, match="no three live voltages"):
+        chosen(tmp_path, "Bus1 Uab|Bus2 Ubc", LINES[:2])
+    with pytest.raises(InputError, match="is in A, so it is no voltage"):
+        chosen(tmp_path, "x (V)|y (V)|z (A)", [A, B, C], (1, 2, 3))
+
+
+def test_the_phase_field_does_not_mix_buses_either(tmp_path):
+    head, data = comtrade_texts(TIME, [OTHER[0], A, B, C], ("sync", "one", "two", "three"))
+    for name, phase in zip(("sync", "one", "two", "three"), "AABC", strict=True):
+        head = head.replace(f"{name},,", f"{name},{phase},")
+    found = choose(read_recording(comtrade_file(tmp_path, head, data)), (), None)
+    assert found.describe() == "one, two, three"
+
+
+@pytest.mark.parametrize(
+    ("unit", "ratings", "primary_v"),
+    [
+        ("V/kV", "110,100,S", 1100),
+        ("кВ/В", "110,100,S", 1100),
+        ("V/kV", "110000,100,S", 1100),
+        ("V/kV", "110,100,P", 1000),
+    ],
+)
+def test_a_unit_for_each_side(unit, ratings, primary_v, tmp_path):
+    """`primary_v` is what 1 in the file is worth. The transformer is 110 kV to 100 V."""
+    head, data = comtrade_texts(TIME, [A, B, C], unit=unit)
+    path = comtrade_file(tmp_path, head.replace("11000,110,S", ratings), data)
+    a = choose(read_recording(path), (), None).channels[0]
+    volts = {side: a.on(side) * parse_unit(a.unit)[0] for side in ("primary", "secondary")}
+    assert volts["primary"] == approx(primary_v * A, abs=10)
+    assert volts["primary"] == approx(1100 * volts["secondary"])
+
+
+@pytest.mark.parametrize("unit", ["?", "Â/êÂ", "Vrms"])
+def test_an_unknown_unit_hides_no_named_voltage_and_makes_none_of_a_current(unit, tmp_path):
+    names = ("Ia", "Ib", "Ic", "Ua", "Ub", "Uc")
+    path = comtrade_file(tmp_path, *comtrade_texts(TIME, [*OTHER, A, B, C], names, unit=unit))
+    assert choose(read_recording(path), (), None).describe() == "Ua, Ub, Uc"

@@ -50,6 +50,7 @@ def test_scaling_by_side_and_the_sine_after_the_end(tmp_path):
 
 
 GOOD = three_phases(TIME)
+FAULTED = GOOD * [np.where(abs(TIME - 0.3) < 0.04, 0.5, 1), 1 + 0 * TIME, 1 + 0 * TIME]
 REFUSED = {
     "50 Hz recording, but the inverter is rated for 60": (
         TIME,
@@ -60,7 +61,9 @@ REFUSED = {
     "2 sets of voltages: Ua1, Ub1, Uc1; Ua2": (TIME, [*GOOD, *GOOD], "Ua1 Ub1 Uc1 Ua2 Ub2 Uc2"),
     "no three live voltages": (TIME, 0 * GOOD, "VA VB VC"),
     "too long to bridge": (TIME + (TIME > 0.3) / 60, GOOD, "VA VB VC"),
-    "does not begin at its normal": (TIME, GOOD * np.where(TIME < 0.1, 0.5, 1), "VA VB VC"),
+    "may not begin at its normal": (TIME, GOOD * np.where(TIME < 0.1, 0.5, 1), "VA VB VC"),
+    "Say what 1 pu is": (TIME, GOOD * np.where(TIME < 0.1, 0.88, 1), "VA VB VC"),
+    "phase voltages or line voltages": (TIME, FAULTED - np.roll(FAULTED, -1, 0), "CH1 CH2 CH3"),
 }
 
 
@@ -69,6 +72,32 @@ def test_a_doubtful_recording_is_named_not_run(message, tmp_path):
     time_s, values, names = REFUSED[message]
     with pytest.raises(hil.InputError, match=message):
         hil.run(replaying(comtrade_file(tmp_path, *comtrade_texts(time_s, values, names.split()))))
+
+
+def test_nameless_voltages_replay_where_it_cannot_matter_which_they_are(tmp_path):
+    balanced = GOOD * np.where(abs(TIME - 0.3) < 0.04, 0.8, 1)
+    for values in (FAULTED, balanced):  # only phase voltages can have a zero sequence
+        path = comtrade_file(tmp_path, *comtrade_texts(TIME, values, ("CH1", "CH2", "CH3")))
+        assert hil.run(replaying(path)).trace["grid_voltage"].min() < 0.85
+    with pytest.raises(hil.InputError, match="line_to_line"):
+        hil.run(replaying(path, voltage_v=122))
+
+
+@pytest.mark.parametrize("cell", ["", "60 Hz"])
+def test_a_column_without_numbers_is_not_passed_over(cell, tmp_path):
+    def written(heading):
+        rows = "".join(f"{n / 10},0.3,{cell}\n" for n in range(4))
+        (tmp_path / "x.csv").write_text(f"time (s),p_ref,{heading}\n{rows}")
+        return {"file": str(tmp_path / "x.csv")}
+
+    for table, heading, keys in (
+        ("profiles", "Grid frequency (Hz)", {}),
+        ("profiles", "f (Hz)", {"columns": {"grid_frequency_hz": "f"}}),
+        ("captures", "frequency_hz", {}),
+    ):
+        with pytest.raises(hil.InputError, match="has no numbers"):
+            hil.run(steady(**{table: [written(heading) | keys]}))
+    assert "not used: remark" in " ".join(hil.run(steady(profiles=[written("remark")])).notes)
 
 
 def test_a_scope_capture_beside_the_scenario_can_be_the_grid(tmp_path):
