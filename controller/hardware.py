@@ -97,6 +97,15 @@ class Filter(SITable):
     r_g_ohm: float | None = None
     r_c_ohm: float | None = None
 
+    def left_out(self) -> list[str]:
+        """Return the SI keys of the parts that keep the paper's values, if others are in SI."""
+        keys = self.si_keys()
+        if all(getattr(self, key) is None for key in keys.values()):
+            return []
+        return [
+            si_key for key, si_key in keys.items() if getattr(self, key) and not self.gives(key)
+        ]
+
     @model_validator(mode="after")
     def _parts_that_it_has(self, info: ValidationInfo) -> Self:
         least_l_g = LEAST_CONVERTED_L_G if info.context == IN_PER_UNIT else LEAST_PART

@@ -256,6 +256,11 @@ def tune(
         return design if design.stable else replace(design, advice=_advice(design, asked, own_line))
     if target.strip().lower() != TARGET:
         raise InputError(f"--for {target} is not known. {nearest(target, [TARGET])}")
+    if missing := base.filter.left_out():
+        raise InputError(
+            f"[filter] has values in SI, but not {', '.join(missing)}. The design would be for the "
+            "paper's parts in their place. Add them, with 0 for a part that you do not have."
+        )
     given = merged(_tuning_of(base, only_given=True), {"controller": _fixed_by(asked, base)})
     scrs = [asked.scr_min, asked.scr_max]
     found = design_for_grid_codes(given, scrs, asked.tolerance, progress or (lambda share: None))

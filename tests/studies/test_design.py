@@ -185,7 +185,11 @@ def test_the_advice_is_stable():
 
 @pytest.mark.parametrize(
     ("scenario", "target", "message"),
-    [(design("motulator"), "grid-code", "needs a capacitor"), (None, "gridcode", "Did you mean")],
+    [
+        (design("motulator"), "grid-code", "needs a capacitor"),
+        (None, "gridcode", "Did you mean"),
+        (steady(filter={"l_i_h": 2e-3, "c_f": 1e-5, "l_g": 0}), "grid-code", "but not r_i_ohm. "),
+    ],
 )
 def test_what_cannot_be_tuned_is_refused(scenario, target, message):
     with pytest.raises(hil.InputError, match=message):

@@ -9,7 +9,7 @@ from hil.scenarios.units import Unit
 from hil.simulation.controllers.cigre import Cigre
 from hil.simulation.controllers.description import CIGRE, OWN, PYTHON
 from hil.simulation.controllers.fmu import Fmu
-from hil.simulation.controllers.needs import Unsuited, refuse_what_it_lacks
+from hil.simulation.controllers.needs import TooFast, refuse_what_it_lacks
 from hil.simulation.controllers.own_interface import Compiled, Interpreted
 from hil.simulation.controllers.program import Program
 from hil.simulation.controllers.users import Users, declared_timing
@@ -60,10 +60,10 @@ def with_their_timing(
         problem = str(error).removeprefix(f"{scenario.name}: ")
         why = f"At the controller's sample rate of {rate_hz:g} Hz, {problem}"
         if rate_hz > scenario.controller.sample_rate_hz:
-            raise Unsuited(f"{scenario.name} cannot be run. {why}", why) from None
+            raise TooFast(f"{scenario.name} cannot be run. {why}", why) from None
         # To leave such a test out would hide it, though it can be written for the lower rate.
         raise InputError(
-            f"{scenario.name} cannot be run. {why} For a suite, put sample_rate_hz = {rate_hz:g} "
+            f"{scenario.name} cannot be run. {why} In a sweep, put sample_rate_hz = {rate_hz:g} "
             "under [controller] in the tuning: its tests are then written for that rate."
         ) from None
 

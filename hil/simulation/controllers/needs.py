@@ -22,11 +22,15 @@ WITHOUT = {
 
 
 class Unsuited(InputError):
-    """The controller lacks a signal or a rate that a scenario needs. Such a test does not apply."""
+    """The controller lacks a signal or a rate that a scenario needs."""
 
     def __init__(self, message: str, why: str = "") -> None:
         super().__init__(message)
         self.why = why
+
+
+class TooFast(Unsuited):
+    """The scenario would apply to the controller, but cannot be run at its sample rate."""
 
 
 def refuse_what_it_lacks(scenario: Scenario, n: int, lacks: frozenset[str]) -> None:

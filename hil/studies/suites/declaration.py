@@ -56,9 +56,13 @@ class TimedTrip(NamedTuple):
 
 @dataclass(frozen=True)
 class Declaration:
-    """`inverter` is a scenario in which nothing is set but the tuning."""
+    """`inverter` is a scenario in which nothing is set but the tuning.
+
+    `own_rate_hz` is the sample rate that a user's controller declares, at which the tests will run.
+    """
 
     inverter: Scenario
+    own_rate_hz: float = 0.0
 
     @property
     def hz(self) -> float:

@@ -16,11 +16,12 @@ from controller.table import nearest
 from hil.core.errors import InputError
 from hil.core.files.atomic import new_files
 from hil.core.files.ownership import is_ours
-from hil.core.files.tables import read_toml, validated
+from hil.core.files.tables import merged, read_toml, validated
 from hil.results.folder import SUMMARY
 from hil.scenarios.loading import load_scenario
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.tuning import TuningLike, only_from_the_tuning, tuned
+from hil.scenarios.tuning import TuningLike, load_tuning, only_from_the_tuning, tuned
+from hil.simulation.controllers.needs import TooFast, Unsuited
 from hil.studies.suites.bundle import ALL, SUITES, bundled_tests
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.fitting import fitted
@@ -173,10 +174,19 @@ def _held_to_the_standard(why: NotRun, full_name: str, declared: Declaration) ->
 
 
 def load_tests(
-    suite: PathLike, tuning: TuningLike | None, only: Iterable[str] = ()
+    suite: PathLike, tuning: TuningLike | None, only: Iterable[str] = (), own_rate_hz: float = 0.0
 ) -> dict[str, Scenario | NotRun]:
-    """Return the tests by name. `only` has patterns for the names, such as "trip-*"."""
+    """Return the tests by name. `only` has patterns for the names, such as "trip-*".
+
+    The bundled tests are written for a controller's own rate, if that is below the tuning's.
+    """
     declared = declaration_of(tuning)
+    if is_bundled(suite) and 0 < own_rate_hz < declared.inverter.controller.sample_rate_hz:
+        tuning = merged(
+            load_tuning(tuning or "paper"), {"controller": {"sample_rate_hz": own_rate_hz}}
+        )
+        declared = declaration_of(tuning)
+    declared = replace(declared, own_rate_hz=own_rate_hz)
     loaded: dict[str, Scenario | NotRun] = {}
     for name, test in _chosen(suite, declared, only).items():
         try:
@@ -192,9 +202,10 @@ def load_tests(
     return loaded
 
 
-def unsuited(suite: PathLike, name: str, declared: Declaration, why: str) -> NotRun:
+def unsuited(suite: PathLike, name: str, declared: Declaration, lack: Unsuited) -> NotRun:
     """Return what becomes of a test for which the controller lacks something."""
-    return CannotRun(why) if is_required(suite, name, declared) else NotApplicable(why)
+    fails = isinstance(lack, TooFast) or is_required(suite, name, declared)
+    return CannotRun(lack.why) if fails else NotApplicable(lack.why)
 
 
 def refuse_failures(suite: PathLike, tests: Mapping[str, object]) -> None:

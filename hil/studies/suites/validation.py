@@ -28,7 +28,7 @@ from hil.results.recorder import unfinished
 from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import load_tuning, with_standard
-from hil.simulation.controllers.attached import ControllerLike, name_of
+from hil.simulation.controllers.attached import ControllerLike, is_file, name_of
 from hil.simulation.controllers.needs import Unsuited
 from hil.simulation.systems.choice import build_system
 from hil.studies.runs.isolation import Job, execute_apart
@@ -159,13 +159,14 @@ def validate(
             if replacing:  # whatever stops the command now, no old verdict stays
                 held.enter_context(claimed(out, overwrite, also=[JUNIT]))
         tables = load_tuning(with_standard(tuning, standard) or tuning)
-        declared, found = declaration_of(tables), load_tests(suite, tables, only)
+        declared, rate_hz = declaration_of(tables), _own_rate_hz(controller)
+        found = load_tests(suite, tables, only, rate_hz)
         scenarios = {name: x for name, x in found.items() if isinstance(x, Scenario)}
         for name, scenario in list(scenarios.items()):
             try:
                 build_system(scenario, plant_for(scenario, plant), controller)
             except Unsuited as lacking:
-                found[name] = unsuited(suite, name, declared, lacking.why)
+                found[name] = unsuited(suite, name, declared, lacking)
                 del scenarios[name]
         if not replacing:
             held.enter_context(claimed(out, overwrite, also=[JUNIT]))
@@ -183,7 +184,7 @@ def validate(
         results = _run_all(scenarios, plant, controller, progress, hang_s)
 
         def rerun(names: list[str], limits: list[HardwareLimit]) -> dict[str, Result]:
-            tests = load_tests(suite, lifted(tables, limits), names)
+            tests = load_tests(suite, lifted(tables, limits), names, rate_hz)
             applying = {name: x for name, x in tests.items() if isinstance(x, Scenario)}
             return _run_all(applying, plant, controller, None, hang_s)
 
@@ -220,6 +221,17 @@ def validate(
                 scratch.write_bytes(junit_xml(summary))
             write_findings(Path(out), summary, suite_report(tests, summary, author_of(suite)))
     return validation
+
+
+def _own_rate_hz(controller: ControllerLike) -> float:
+    """Return the sample rate that a user's controller declares, or 0."""
+    if not (isinstance(controller, type) or is_file(controller)):
+        return 0.0
+    from hil.simulation.controllers.program import load_program
+    from hil.simulation.controllers.users import declared_timing
+
+    program = load_program(controller if isinstance(controller, type) else Path(controller))
+    return declared_timing(program).get("sample_rate_hz", 0.0)
 
 
 def _not_run(

@@ -122,9 +122,7 @@ def scenarios_of(
             lacking[name] = error
     if lacking and not isinstance(target, Scenario):
         declared = declaration_of(tuning)
-        refuse_failures(
-            target, {n: unsuited(target, n, declared, x.why) for n, x in lacking.items()}
-        )
+        refuse_failures(target, {n: unsuited(target, n, declared, x) for n, x in lacking.items()})
     if len(lacking) == len(scenarios):
         raise next(iter(lacking.values()))
     if lacking:

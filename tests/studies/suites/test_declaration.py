@@ -8,7 +8,7 @@ import pytest
 
 import hil
 from hil.studies.suites.loading import declaration_of, load_suite, load_tests, plant_for
-from tests.support.tools import cli
+from tests.support.tools import ROOT, cli
 from tests.support.wrapped import wrapped
 
 OTHER = """
@@ -175,3 +175,21 @@ def test_tests_in_subfolders_run_and_other_files_there_do_not(tmp_path):
         "faults/deep/fails": "fail",
         "ok": "pass",
     }
+
+
+def test_the_tests_are_written_for_the_controllers_own_rate(tmp_path):
+    (tmp_path / "slow.toml").write_text(
+        f"sources = ['{ROOT}/examples/droop.c']\nsample_rate_hz = 4e3"
+    )
+    found = hil.validate("firmware", controller=tmp_path / "slow.toml", only=["over-current"])
+    times = [x.time_s * 4000 for x in found.tests["over-current"].scenario.events]
+    assert times == pytest.approx([round(x) for x in times])
+    for test in load_tests("ride-through", "grid-code", ["*-frequency"], 1e5).values():
+        assert test.changed(controller={"sample_rate_hz": 1e5}).duration_s > 299
+
+
+def test_no_test_gives_better_sensors_than_the_declared_ones():
+    tuning = {"sensors": {"adc_bits": 10, "e": {"gain_error": [0.02, 0, 0]}}}
+    sensors = load_tests("power-quality", tuning, ["harmonics"])["harmonics"].sensors
+    assert (sensors.adc_bits, sensors.e.gain_error) == (10, (0.02, 0, 0))
+    assert sensors.e.offset == (0.01, -0.01, 0.01)

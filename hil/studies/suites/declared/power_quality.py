@@ -28,7 +28,7 @@ TOTAL_WITH_IDEAL_SENSORS = 0.015
 SYNCHRONISATION = ((500e3, 0.3, 0.1, 20.0), (1500e3, 0.2, 0.05, 15.0), (1e99, 0.1, 0.03, 10.0))
 SEEN_SHARE = 0.6
 
-ERROR = 0.01
+ERROR, BITS = 0.01, 12
 # No two sensors err alike, for what all three phases share has no effect.
 SIGNS = {"e": (1, -1, 1), "i": (-1, 1, 1), "ig": (1, 1, -1)}
 POWERS = (1.0, 2 / 3, 1 / 3, 0.0, -1.0)
@@ -36,15 +36,21 @@ MEASURED_CYCLES = 24
 DRIFT_S = 3.0
 
 
-def _real_sensors(sign: int) -> Keys:
-    phases = {
-        name: {
-            "offset": [sign * ERROR * x for x in signs],
-            "gain_error": [-sign * ERROR * x for x in signs[::-1]],
+def _real_sensors(declared: Declaration, sign: int) -> Keys:
+    """Where the declared sensors are worse than these, they stay as they are."""
+    own = declared.inverter.sensors
+    keys: Keys = {"adc_bits": min(own.adc_bits or BITS, BITS), "vdc": {}}
+    for name, signs in SIGNS.items():
+        errors = {"offset": signs, "gain_error": [-x for x in signs[::-1]]}
+        keys[name] = {
+            key: [sign * ERROR * x for x in three]
+            for key, three in errors.items()
+            if max(map(abs, getattr(getattr(own, name), key))) <= ERROR
         }
-        for name, signs in SIGNS.items()
-    }
-    return {"adc_bits": 12, "vdc": {"offset": sign * ERROR, "gain_error": sign * ERROR}, **phases}
+    for key in ("offset", "gain_error"):
+        if abs(getattr(own.vdc, key)) <= ERROR:
+            keys["vdc"][key] = sign * ERROR
+    return keys
 
 
 def _from_a_standstill(declared: Declaration, title: str, scr: float, **tables: Keys) -> Script:
@@ -91,7 +97,8 @@ def _at_each_power(script: Script, total: float = TOTAL) -> Script:
 
 def with_real_sensors(declared: Declaration, scr: float, sign: int) -> Script:
     title = "A clean current from sensors of 12 bits that err by 1%"
-    return _at_each_power(_from_a_standstill(declared, title, scr, sensors=_real_sensors(sign)))
+    sensors = _real_sensors(declared, sign)
+    return _at_each_power(_from_a_standstill(declared, title, scr, sensors=sensors))
 
 
 def with_known_dead_time(declared: Declaration) -> Script:
@@ -133,7 +140,7 @@ def synchronising(declared: Declaration) -> Script:
     title = f"It joins the grid within {hz:g} Hz, {voltage:.0%} and {angle_deg:g}°"
     source = declared.idle_source(WEAK_SCR)
     script = Script(declared, title, WEAK_SCR, state="stopped", grid_voltage=source)
-    script.keys["sensors"] = _real_sensors(1)
+    script.keys["sensors"] = _real_sensors(declared, 1)
     # Over this time, the greatest angle that is allowed reads as the greatest frequency.
     limits = {
         "frequency": ("frequency_hz", hz, angle_deg / 360 / hz),

@@ -37,7 +37,7 @@ def _expect_to_ride(
     most, source = HELD * declared.i_max, declared.standard.name
     may_cease = declared.may_cease(voltage)
     script.expect_riding(f"{label}Still running", whole_s, for_s, may_cease, source=source)
-    if for_s <= max(MOST_KEPT * declared.sample_s, 2 * GLIMPSE_S):
+    if for_s <= max(MOST_KEPT / max(1 / declared.sample_s, declared.own_rate_hz), 2 * GLIMPSE_S):
         script.expect_current(f"{label}Current is limited", for_s, min(0.01, for_s / 2), max=most)
         script.expect(f"{label}Power is back", whole_s, **BACK)
         return
