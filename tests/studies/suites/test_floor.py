@@ -135,6 +135,13 @@ def test_fingrid_asks_more_of_the_frequency_than_grid_code_declares(tmp_path):
     assert "--standard fingrid" in found.provenance.command
 
 
+def test_a_trip_that_the_standard_allows_leaves_out_only_the_faults_beyond_it():
+    allowed = {"ratings": AT_50_HZ, "standard": "fingrid", "protection": {"ac_voltage_min": 0.04}}
+    tests = load_tests("faults", allowed)
+    assert {x.fault.r for x in tests["two-phase-weak"].events if x.fault} == {0.1}
+    assert {x.grid_voltage for x in tests["sags-weak"].events} == {None, 0.4, 0.8, 1}
+
+
 def test_a_long_test_fits_a_fast_controller():
     fast = {"ratings": AT_50_HZ, "controller": {"sample_rate_hz": 1e5}, "standard": "fingrid"}
     assert load_tests("ride-through", fast)["low-frequency"].duration_s > 1800

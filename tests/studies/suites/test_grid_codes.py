@@ -106,7 +106,7 @@ def test_what_neither_the_tuning_nor_the_standard_promises_is_not_asked():
         tests = load_tests(suite, given).items()
         return {name: str(x) for name, x in tests if not isinstance(x, hil.Scenario)}
 
-    entering = [f"enter-service-{x}" for x in ("delay", "ramp", "window")]
+    entering = [name for name in load_tests("power-quality", "paper") if "enter-service" in name]
     assert sorted(reasons("power-quality", "paper")) == ["dead-time-wrong", *entering]
     lenient = {"name": "Lenient", "frequency_hz": 60}
     unlimited = load_tests("faults", {"controller": {"limiter": "none"}, "standard": lenient})

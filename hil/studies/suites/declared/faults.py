@@ -9,7 +9,7 @@ from hil.studies.suites.declaration import MEASURING_CYCLES, Declaration
 from hil.studies.suites.declared.causes import raise_dc_for
 from hil.studies.suites.declared.regulation import without_a_limiter
 from hil.studies.suites.not_run import NotApplicable
-from hil.studies.suites.script import Script, Test
+from hil.studies.suites.script import Keys, Script, Test
 from plant.settings import Line
 
 OVER_VOLTAGE: dict[str, Any] = {
@@ -50,11 +50,14 @@ class FaultScript(Script):
             raise without_a_limiter(declared, 0.5)
         super().__init__(declared, title, line["scr"])
         self.keys["line"] = line
-        self._points_deg = cycle(POINTS_DEG)
+        self._points_deg, self._rides = cycle(POINTS_DEG), False
         self.expect_in_step()
 
     def promised_s(self, voltage: float, wanted_s: float) -> float:
-        """Return `wanted_s`, or less where the standard lets a declared trip come sooner."""
+        """Return `wanted_s`, or less where the standard lets a declared trip come sooner.
+
+        With no time to ride through, return 0.
+        """
         declared = self.declared
         needed_s = declared.required_s("voltage", voltage, wanted_s)
         measuring_s = MEASURING_CYCLES["voltage"] / declared.hz
@@ -62,11 +65,15 @@ class FaultScript(Script):
             return wanted_s
         # A fault lasts until its currents pass zero.
         for_s = min(wanted_s, declared.earliest_s("voltage", voltage) - 1 / declared.hz)
-        if (for_s := max(for_s, needed_s)) < 2 / declared.hz:
+        for_s = max(for_s, needed_s)
+        return for_s if for_s >= 2 / declared.hz else 0.0
+
+    def scenario_keys(self) -> Keys:
+        if not self._rides:
             raise NotApplicable(
-                f"The tuning declares a trip at {voltage:g} pu, with no time to ride through."
+                "The tuning declares a trip in each of these, as the standard allows."
             )
-        return for_s
+        return super().scenario_keys()
 
     def may_cease(self, *voltages: float) -> bool:
         return not self.declared.standard.faults.needs_current and self.declared.may_cease(
@@ -83,7 +90,7 @@ class FaultScript(Script):
 
     def expect_to_ride(self, label: str, for_s: float, source: str | None = None) -> None:
         """From now, through a disturbance of `for_s`, until its power must be back."""
-        back_s = for_s + RECOVERY_S
+        back_s, self._rides = for_s + RECOVERY_S, True
         # The start and the end of any of these disturbances can ring to any voltage.
         name, may_cease = f"{label}: still running", self.may_cease(0, 2)
         self.expect_riding(name, back_s + HELD_S, for_s, may_cease, source=source)
@@ -116,7 +123,9 @@ class FaultScript(Script):
             expect("I2 leads V2", "ig_neg_terminal_lead_deg", min=LEAD_DEG[0], max=LEAD_DEG[1])
 
     def fault(self, label: str, phases: str, r: float) -> None:
-        for_s = self.promised_s(0.0, FAULT_S)
+        for_s = self.promised_s(0.0, FAULT_S) or self.promised_s(self.left_by(r), FAULT_S)
+        if not for_s:
+            return
         self.wait_for_a_new_point_on_the_wave()
         self.expect_to_ride(label, for_s)
         self.expect_no_over_voltage(label, for_s)
@@ -130,6 +139,8 @@ class FaultScript(Script):
         self, label: str, voltage: float, for_s: float, to_deg: float = 0, source: str | None = None
     ) -> None:
         """The source comes back at the angle `to_deg`."""
+        if not for_s:
+            return
         self.wait_for_a_new_point_on_the_wave()
         self.expect_to_ride(label, for_s, source)
         self.expect_no_over_voltage(label, for_s)
@@ -160,9 +171,10 @@ def sags_with_a_jump(declared: Declaration, line: dict[str, float]) -> Script:
     for power in POWERS:
         at = script.dispatch(power)
         for voltage, jump_deg in zip((0.0, 0.4, 0.8), jumps_deg, strict=False):
-            angle_deg += jump_deg
+            for_s = script.promised_s(voltage, FAULT_S)
+            angle_deg += jump_deg if for_s else 0
             label = f"To {voltage:g} pu and {jump_deg:+}° at {at}"
-            script.sag(label, voltage, script.promised_s(voltage, FAULT_S), angle_deg)
+            script.sag(label, voltage, for_s, angle_deg)
     return script
 
 
@@ -214,7 +226,8 @@ def repeated_faults(declared: Declaration) -> Script:
     """A line recloses on its fault, so each one comes before it has recovered from the last."""
     line, gap_s = GRIDS["medium"], 0.2
     script = FaultScript(declared, f"Three faults in a row, {gap_s:g} s apart", line)
-    for_s = script.promised_s(0.0, FAULT_S)
+    if not (for_s := script.promised_s(0.0, FAULT_S)):
+        return script
     for power, row in product((1.0, -1.0), (("ag", "cag", "abcg"), ("abc", "abc", "ab"))):
         at = script.dispatch(power)
         script.expect_to_ride(f"{', '.join(row)} at {at}", 3 * for_s + 2 * gap_s)
@@ -248,6 +261,8 @@ def jumps_of_each_phase(declared: Declaration) -> Script:
     script = FaultScript(declared, f"Each phase alone jumps by 60°, {_on(line)}", line)
     # One line voltage falls to 0.58 pu, and another rises to 1.15 pu.
     for_s = min(script.promised_s(voltage, 0.4) for voltage in (0.57, 1.2))
+    if not for_s:
+        return script
     at = script.dispatch(1.0)
     for phase, jump_deg in product("abc", (60.0, -60.0)):
         label, key = f"Phase {phase} by {jump_deg:+g}° at {at}", f"grid_angle_{phase}_deg"
