@@ -48,7 +48,7 @@ def test_swapped_words_are_refused_by_name_and_confirm_no_stop(link, models):
     with connected(inverter, link, HASTY) as device:
         for attempt in (
             device.measure,
-            lambda: device.read("W"),
+            lambda: device.read("WSet" if models is NEWER else "W"),
             lambda: device.set(p_ref=0.1),
             lambda: carry_out(device),
             lambda: hil.log_device(device, duration_s=60),

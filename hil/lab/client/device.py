@@ -127,7 +127,10 @@ class Device:
                 n: x for n, x in values.items() if x is not None or n not in self.profile.absent
             }
         full = {name: self._full_name(name) for name in names}
-        values = self.registers.read([*full.values(), *filter(None, [self.profile.witness])])
+        wanted, witness = list(full.values()), self.profile.witness
+        if witness and any(self.profile.points[name].size > 1 for name in wanted):
+            wanted.append(witness)
+        values = self.registers.read(wanted)
         return {name: values[full[name]] for name in names}
 
     def _full_name(self, name: str) -> str:
