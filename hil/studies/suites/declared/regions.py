@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise, product
 
-from hil.scenarios.standard import THE_BENCH
+from hil.scenarios.standard import THE_BENCH, cessation_band
 from hil.scenarios.standard_file import Point
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.script import Script, Test
@@ -14,6 +14,7 @@ from hil.studies.suites.trip_levels import within_reach
 HELD = 1.3 / 1.2  # the current, over its limit
 BACK = {"kind": "net_change", "signal": "p", "min": -0.02, "max": 0.02}
 STIFF_SCR = 50
+LINE_RISE = 0.005  # along that line, from half the power and the current of a filter's capacitor
 USUAL_RAMP = 0.05  # of the nominal frequency, each second
 AFTER_S = 3.5
 MOST_KEPT, GLIMPSE_S = 5e6, 10.0  # a check keeps every sample, so a longer one looks at the ends
@@ -123,7 +124,10 @@ def frequency_region(declared: Declaration, frequency: float, for_s: float) -> S
 
 
 def continuous_operation(declared: Declaration) -> Script:
-    """Each edge is held for longer than any stage that lies beyond it."""
+    """Each edge is held for longer than any stage that lies beyond it.
+
+    Where cessation begins at an edge, the source stays so far inside that the terminals do too.
+    """
     standard = declared.standard
     (low, high), source = standard.continuous_range, standard.name
     source = source if standard.continuous else THE_BENCH
@@ -133,7 +137,9 @@ def continuous_operation(declared: Declaration) -> Script:
     for voltage, sign in product((low, high), (1, -1)):
         declared.demand("voltage", voltage, math.inf, source)
         label = f"At {voltage:g} pu, P {'out' if sign > 0 else 'in'}"
-        script.do(grid_voltage=voltage, p_ref=sign * 0.5 * declared.full_power, ramp_s=0.5)
+        below, above = cessation_band(declared.inverter) or (0.0, math.inf)
+        inside = min(max(voltage, below + LINE_RISE), above - LINE_RISE)
+        script.do(grid_voltage=inside, p_ref=sign * 0.5 * declared.full_power, ramp_s=0.5)
         script.expect_running(f"{label}: still running", hold_s, source=source)
         from_s = max(4, hold_s - 3 * GLIMPSE_S)
         script.expect(
