@@ -189,7 +189,7 @@ def test_the_transmitter_is_on_from_the_first_bit_to_the_last(direction, sending
     monkeypatch.setattr(serial.Serial, "write", lambda *x: (calls.append("sent"), write(*x))[1])
     with connected(Inverter(), "rtu", f"timeout_s=30&direction={direction}") as device:
         del calls[:]
-        assert device.read("WSet") == {"WSet": 5000}
+        assert device.read("W") == {"W": 5000}
     assert calls == [sending, "sent", "drained", not sending]
 
 
