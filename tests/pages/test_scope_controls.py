@@ -98,10 +98,24 @@ def test_a_prototype_gets_a_tenth_for_0_comma_1_and_nothing_for_nonsense(browser
         assert 'cannot be "abc"' in enter(browser, p_ref="abc")
         assert "The limit is ±1 pu" in enter(browser, p_ref="80")
         assert device.read("WSet") == {"WSet": 750}
-        enter(browser, p_ref="0,1", q_ref="0,2")
+        assert enter(browser, p_ref="0,1", q_ref="0,2") == "Sent."
         assert device.read("WSet", "VarSet") == approx({"WSet": 150, "VarSet": 300})
         browser.find_element("id", "stop").click()
         shows(browser, "state", "stopped")
+
+
+@pytest.mark.slow
+def test_a_change_of_the_value_in_force_never_gets_into_what_is_being_typed(browser):
+    with live_scope(steady()) as (live, url):
+        browser.get(url)
+        shows(browser, "in-force", "0.5 pu")
+        box = browser.find_element("name", "p_ref")
+        for keys, p_ref in (((Keys.CONTROL, "a"), 0.3), (("0.3",), 0.4)):
+            box.send_keys(*keys)
+            live.set(p_ref=p_ref)
+            shows(browser, "in-force", f"{p_ref} pu")
+        box.send_keys("5", Keys.ENTER)
+        shows(browser, "in-force", "0.35 pu")
 
 
 def test_the_server_refuses_what_no_page_would_send():

@@ -56,21 +56,30 @@ async function send(request) {
   }
 }
 
-// A box follows the value in force, unless the user has typed another and not yet sent it.
-const edited = (box) => box.value !== (box.dataset.inForce ?? "");
+// A box follows the value in force, unless the user has typed in it and not yet sent that.
+const edited = (box) => "typed" in box.dataset || box.value !== (box.dataset.inForce ?? "");
 
 function follow(box, value) {
   const text = value === undefined ? "" : String(Number(value.toFixed(4)));
-  if (!edited(box) && box.value !== text) box.value = text;
+  if (!edited(box) && box.value !== text) {
+    // What is about to be typed over must stay selected, or the new digits would be added to it.
+    const selected = box.selectionStart === 0 && box.selectionEnd === box.value.length;
+    box.value = text;
+    if (selected && box === document.activeElement) box.select();
+  }
   box.dataset.inForce = text;
   box.classList.toggle("edited", edited(box));
 }
 
 function revert(box) {
   box.value = box.dataset.inForce ?? "";
+  delete box.dataset.typed;
 }
 
-for (const box of BOXES) box.onkeydown = (event) => void (event.key === "Escape" && revert(box));
+for (const box of BOXES) {
+  box.oninput = () => void (box.dataset.typed = "");
+  box.onkeydown = (event) => void (event.key === "Escape" && revert(box));
+}
 for (const button of document.querySelectorAll("[data-command]")) {
   button.onclick = () => send({ command: button.dataset.command });
 }
