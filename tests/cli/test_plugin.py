@@ -23,6 +23,11 @@ def test_one_test_runs_on_any_plant_and_controller(option, tmp_path):
     assert f'value="{option.partition("=")[2]}' in (tmp_path / "junit.xml").read_text()
 
 
+def test_a_standard_can_be_chosen(tmp_path):
+    done = user_runs(tmp_path, "--hil-standard=fingrid")
+    assert done.returncode == 1 and "which is for 50 Hz" in done.stdout
+
+
 def test_the_same_test_runs_on_a_device(tmp_path):
     with emulated(tmp_path, SET_POINTS.changed(events=[])) as device:
         done = user_runs(

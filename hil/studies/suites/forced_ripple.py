@@ -6,6 +6,8 @@ from hil.studies.suites.declaration import Declaration
 from plant.sensors import sum_error
 
 RIPPLING = ("p", "q", "twin.p", "frequency_hz", "v_mag")
+# A frequency is the change of an angle, so the noise in its mean falls as 1 over the mean's length.
+FREQUENCY_CYCLES = 3
 OF_A_COURSE = ("peak_to_peak", "settling_time", "damping", "overshoot")
 
 
@@ -29,7 +31,8 @@ def _smoothed(check: dict[str, Any], cycle_s: float) -> dict[str, Any]:
         return check | {"without_ripple": True}
     if "average_s" in check or not _is_of_a_course(check):
         return check
-    return check | {"average_s": cycle_s, "from_s": max(check.get("from_s", 0), cycle_s)}
+    mean_s = cycle_s * (FREQUENCY_CYCLES if check["signal"] == "frequency_hz" else 1)
+    return check | {"average_s": mean_s, "from_s": max(check.get("from_s", 0), mean_s)}
 
 
 def _is_of_a_course(check: dict[str, Any]) -> bool:

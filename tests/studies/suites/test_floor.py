@@ -170,6 +170,7 @@ def waiving(tmp_path):
     return tuning_file(tmp_path, grid_code_with(protection=NO_STAGES, waivers=waivers))
 
 
+@pytest.mark.slow
 def test_waivers_head_every_output(waiving, browser, tmp_path):
     words = ["validate", "ride-through", "--only", "trip-over-voltage-1", "--only", "phase-jumps"]
     done = cli(*words, "--tuning", waiving, "--out", tmp_path / "out")
