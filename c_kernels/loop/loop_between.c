@@ -5,7 +5,7 @@
 #include "../plant/plant_math.h"
 #include "../plant/plant_poles.h"
 #include "loop_course.h"
-#include "loop_signals.h"
+#include "loop_peaks.h"
 
 void loop_between_bus(loop_sampled *self, const loop_world *world, int topology, const double *x,
                       double later, double *row)
@@ -74,8 +74,11 @@ __attribute__((noinline)) static void visit_all(loop_sampled *self, const loop_w
     int topology = self->present;
     for (double now = 0, next; (next = next_look(self, now)) < 1; now = next) {
         topology = advance_copy(self, world, topology, x, now, next);
-        for (int unit = 0; unit < self->circuits->bridges; unit++)
-            show_with_ripple(row + loop_unit_offset(unit), filter_of(x, unit));
+        for (int unit = 0; unit < self->circuits->bridges; unit++) {
+            loop_unit_peek(&self->units[unit], world, filter_of(x, unit), next,
+                           row + loop_unit_offset(unit));
+            row[loop_unit_offset(unit) + SIGNAL_E_MAG] = vec_abs(filter_of(x, unit)->e);
+        }
         if (self->show_bus) loop_between_bus(self, world, topology, x, next, row);
         search->visit(search->context, world, row);
     }
@@ -89,6 +92,16 @@ static int is_of_i(int signal)
 static int is_of_e(int signal)
 {
     return signal == SIGNAL_E_MAG || (signal >= SIGNAL_E_A && signal <= SIGNAL_E_C);
+}
+
+int loop_between_has(int signal) { return is_of_i(signal) || is_of_e(signal); }
+
+double loop_between_signal(const plant_filter *x, int signal)
+{
+    const int of_i = is_of_i(signal);
+    const plant_vec vector = of_i ? x->i : x->e;
+    if (signal == SIGNAL_I_MAG || signal == SIGNAL_E_MAG) return vec_abs(vector);
+    return vec_dot(vector, phase_axis(signal - (of_i ? SIGNAL_I_A : SIGNAL_E_A)));
 }
 
 /* The inverter whose forecast has this column, or -1. */
@@ -155,7 +168,7 @@ static int visit_by_forecast(loop_sampled *self, const loop_world *world, const 
     for (int n = 0; n < search->count; n++) {
         const loop_range *range = &search->ranges[n];
         const int signal = range->column - loop_unit_offset(unit);
-        if (!is_of_i(signal) && !is_of_e(signal)) continue;
+        if (!loop_between_has(signal)) continue;
         const double error = is_of_i(signal) ? circuit->i_error : circuit->e_error;
         mark_extremes(looks, count, signal, range, error * greater(self->patterns[unit].vdc, 1),
                       marked);
@@ -180,8 +193,66 @@ PLANT_HOT static void visit_peaks(loop_sampled *self, const loop_world *world, c
     if (!done) visit_all(self, world, row, search);
 }
 
-void loop_between_visit(void *self, const loop_world *world, const double *row,
-                        const loop_search *search)
+/* Whether the formula of plant_halfway.h holds for every inverter in this sample. */
+static int is_plain(const loop_sampled *self)
 {
+    int plain = !self->circuits[self->present].pole_count;
+    for (int unit = 0; unit < self->circuits->bridges; unit++) {
+        const plant_pattern *pattern = &self->course.followed[unit];
+        plain &= self->units[unit].halfway.per_c > 0 && !pattern->count && !pattern->any_open;
+    }
+    return plain;
+}
+
+/* Whether a signal of the filter may leave its range in a sample that is not smooth. A parabola
+ * rises above its three points by at most a quarter of its bow. A ringing below 40% of the sample
+ * rate rises above that parabola by at most 6% of its motion.
+ */
+static int may_leave(const loop_range *range, double now, double halfway, double next, double motion)
+{
+    const double error = fabs(halfway - (now + next) / 2) / 4 + 0.06 * motion;
+    return !(lesser(halfway, lesser(now, next)) - error >= range->low &&
+             greater(halfway, greater(now, next)) + error <= range->high);
+}
+
+/* A smooth sample needs only the point halfway. Any other is searched if a range is within reach. */
+PLANT_HOT static int visit_plain(loop_sampled *self, const loop_world *world, const double *sampled,
+                                 const loop_search *search)
+{
+    const double *end = loop_course_end(self, world);
+    double motion = 0, row[LOOP_MAX_COLUMNS];
+    for (int unit = 0; unit < self->circuits->bridges; unit++)
+        motion = greater(motion, plant_halfway_motion(*filter_of(self->x, unit),
+                                                      *filter_of(end, unit), world->grid.turn));
+    const int smooth = motion < LOOP_SMOOTH * LOOP_SMOOTH;
+    int widened = 0, in_reach = 0;
+    for (const loop_range *range = search->ranges; range < search->ranges + search->count; range++) {
+        const int unit = unit_with(self, range->column);
+        if (unit < 0) {
+            in_reach |= !smooth && loop_range_in_reach(range, sampled, 2 * sqrt(motion));
+            continue;
+        }
+        const int signal = range->column - loop_unit_offset(unit);
+        const plant_filter *now = filter_of(self->x, unit), *next = filter_of(end, unit);
+        const plant_filter x = plant_halfway(self->units[unit].halfway, *now, *next);
+        const double value = loop_between_signal(&x, signal);
+        if (!smooth) {
+            in_reach |= may_leave(range, sampled[range->column], value,
+                                  loop_between_signal(next, signal), sqrt(motion));
+        } else if (value < range->low || value > range->high) {
+            if (!widened++) memcpy(row, sampled, sizeof row);
+            row[range->column] = value;
+        }
+    }
+    if (widened) search->visit(search->context, world, row);
+    if (in_reach) visit_all(self, world, sampled, search);
+    return smooth;
+}
+
+int loop_between_visit(void *self, const loop_world *world, const double *row,
+                       const loop_search *search)
+{
+    if (is_plain(self)) return visit_plain(self, world, row, search);
     visit_peaks(self, world, row, search);
+    return 0;
 }

@@ -10,7 +10,11 @@ void loop_between_bus(loop_sampled *self, const loop_world *world, int topology,
 
 /* These are the `peek` and the `between` of a loop_system. */
 void loop_between_peek(void *self, const loop_world *world, double fraction, double *row);
-void loop_between_visit(void *self, const loop_world *world, const double *row,
-                        const loop_search *search);
+int loop_between_visit(void *self, const loop_world *world, const double *row,
+                       const loop_search *search);
+
+/* Whether a signal is the size or a phase of i or e; and its value in a state of the filter. */
+int loop_between_has(int signal);
+double loop_between_signal(const plant_filter *x, int signal);
 
 #endif

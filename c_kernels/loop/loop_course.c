@@ -52,6 +52,12 @@ PLANT_HOT static void find_end(loop_sampled *self, const loop_world *world)
     course->has_end = 1;
 }
 
+const double *loop_course_end(loop_sampled *self, const loop_world *world)
+{
+    find_end(self, world);
+    return self->course.end;
+}
+
 /* Have the forecasts and the settled patterns of the first `count` inverters ready. */
 static int settle(loop_sampled *self, const loop_world *world, int count)
 {

@@ -14,6 +14,9 @@ void loop_course_plan(loop_sampled *self, const loop_world *world);
 int loop_course_looks(loop_sampled *self, const loop_world *world, int unit,
                       plant_look looks[PLANT_MAX_LOOKS]);
 
+/* The state at the next sample. */
+const double *loop_course_end(loop_sampled *self, const loop_world *world);
+
 /* Go to the next sample. */
 void loop_course_follow(loop_sampled *self, const loop_world *world);
 

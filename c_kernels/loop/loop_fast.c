@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "../plant/plant_math.h"
+#include "loop_fast_halfway.h"
 #include "loop_fast_signals.h"
 
 enum {
@@ -53,7 +54,7 @@ static int64_t uneventful_samples(const loop_case *one)
     const int64_t k = self->world.k;
     if (k <= 0 || self->world.schedule.ramping || unit->command || !unit->bridge.held.gates ||
         self->row[SIGNAL_PULSE_LIMIT] > 0 || self->monitor.units[0].mode != DVOC_MODE_RUNNING ||
-        !within_reach(one))
+        self->peaks.rough || !within_reach(one))
         return 0;
 
     int64_t end = sooner(one->until, (k + LOOP_REFRESH - 1) / LOOP_REFRESH * LOOP_REFRESH);
@@ -134,6 +135,21 @@ static inline int neared_its_limit(const loop_case *one, double greatest_square,
     return !(greatest_square < safe * safe && vec_dot(last, last) < safe * safe);
 }
 
+/* Survey the points between the samples, if any case looks there. Returns whether one does. */
+static inline int survey_halfway(loop_fast_log *log, packed_cases *packed, loop_case **group,
+                                 int members, int lanes, int count, loop_fast_halfway *found)
+{
+    int wanted = 0;
+    for (int lane = 0; lane < members; lane++)
+        wanted |= loop_fast_looks_between(group[lane]->loop, count);
+    if (!wanted) return 0;
+    for (int lane = 0; lane < lanes; lane++)
+        copy_spaced(&log->x[0][count * lanes + lane], LOOP_CELLS, plant_lane(packed, lanes, lane),
+                    half_of(lanes), PLANT_FILTER_STATES, 8);
+    loop_fast_survey(log, group, members, lanes, count, found);
+    return 1;
+}
+
 static inline void run_group(loop_fast_scratch *scratch, packed_cases *packed, loop_case **group,
                              int members, loop_fast_kernel kernel, int lanes, int count)
 {
@@ -145,6 +161,9 @@ static inline void run_group(loop_fast_scratch *scratch, packed_cases *packed, l
     loop_fast_squares squares = {{0}, {0}};
     if (lanes > 1 || group[0]->system->limits)
         loop_fast_square_currents(&scratch->log, lanes, count, &squares);
+    loop_fast_halfway halfway = {{0}, {{0}}, {{0}}};
+    const int surveyed =
+        survey_halfway(&scratch->log, packed, group, members, lanes, count, &halfway);
     uint64_t wanted = 0, spared[LOOP_MAX_LANES];
     for (int lane = 0; lane < members; lane++) {
         const loop *self = group[lane]->loop;
@@ -159,7 +178,9 @@ static inline void run_group(loop_fast_scratch *scratch, packed_cases *packed, l
         loop *self = one->loop;
         loop_fast_plant plant;
         copy_spaced(&plant, 1, plant_lane(packed, lanes, lane), half_of(lanes), PLANT_NUMBERS, 8);
-        if (neared_its_limit(one, squares.high[lane], plant.x[0])) {
+        const int between = surveyed && loop_fast_looks_between(self, count);
+        if (neared_its_limit(one, squares.high[lane], plant.x[0]) ||
+            (between && !(halfway.motion[lane] < LOOP_SMOOTH * LOOP_SMOOTH))) {
             step_ordinarily(one, count);
             continue;
         }
@@ -169,6 +190,7 @@ static inline void run_group(loop_fast_scratch *scratch, packed_cases *packed, l
         if (spared[lane]) columns[LOOP_CELLS * SIGNAL_I_MAG] = sqrt(squares.high[lane]);
         loop_fast_show_case(one, &scratch->log, lane, block, columns, wanted);
         loop_observe(self, block);
+        if (between) loop_fast_widen_halfway(one, &scratch->log, lane, lanes, count, &halfway);
 
         loop_unit *unit = one->system->units;
         copy_spaced(&unit->firmware, 1, packed->firmware + lane, lanes, STATE_WORDS, 4);

@@ -2,17 +2,13 @@
 
 #include "../plant/plant_math.h"
 
-static int is_open(const loop_window *window, int64_t k, int count)
-{
-    return window->first < k + count && window->end > k;
-}
-
 uint64_t loop_fast_wanted(const loop *self, int count)
 {
     uint64_t wanted = self->ring.capacity ? ~(uint64_t)0 : 0;
     for (int n = 0; n < self->monitor.window_count; n++) {
         const loop_window *window = &self->monitor.windows[n];
-        if (is_open(window, self->world.k, count)) wanted |= (uint64_t)1 << window->column;
+        if (loop_window_is_open(window, self->world.k, count))
+            wanted |= (uint64_t)1 << window->column;
     }
     return wanted;
 }
@@ -37,7 +33,8 @@ int loop_fast_has_seen_current(const loop *self, double low, double high)
 {
     for (int n = 0; n < self->monitor.window_count; n++) {
         const loop_window *window = &self->monitor.windows[n];
-        if (window->column == SIGNAL_I_MAG && is_open(window, self->world.k, LOOP_BURST) &&
+        if (window->column == SIGNAL_I_MAG &&
+            loop_window_is_open(window, self->world.k, LOOP_BURST) &&
             (window->kept || low < window->low || high > window->high))
             return 0;
     }

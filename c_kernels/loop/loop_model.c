@@ -1,8 +1,11 @@
 #include "loop_model.h"
 
+#include <string.h>
+
 #include "../firmware/dvoc_supervisor.h"
+#include "../plant/plant_forecast.h"
 #include "../plant/plant_math.h"
-#include "loop_signals.h"
+#include "loop_peaks.h"
 
 static double sample_angle(const loop_world *world) { return 2 * PLANT_PI * world->grid.cycles; }
 
@@ -96,6 +99,33 @@ static void continuous_peek(void *context, const loop_world *world, double later
     show_model(&copy, world, later, row);
 }
 
+/* The states are in the oscillator's frame, so their change in the last sample is their motion. */
+static int visit_model(loop_model *self, const loop_world *world, const double *sampled,
+                       const loop_search *search,
+                       void (*peek)(void *, const loop_world *, double, double *))
+{
+    double motion = world->schedule.turned ? INFINITY : 0, row[LOOP_MAX_COLUMNS];
+    for (int n = 0; n < self->model.order; n++) motion += fabs(self->x[n] - self->visited_x[n]);
+    memcpy(self->visited_x, self->x, sizeof self->x);
+    if (motion < LOOP_SMOOTH) return 1;
+
+    int in_reach = 0;
+    for (int n = 0; n < search->count; n++)
+        in_reach |= loop_range_in_reach(&search->ranges[n], sampled, 2 * motion);
+    for (int look = 1; in_reach && look < PLANT_LOOKS; look++) {
+        memcpy(row, sampled, sizeof row);
+        peek(self, world, (double)look / PLANT_LOOKS, row);
+        search->visit(search->context, world, row);
+    }
+    return 0;
+}
+
+static int continuous_between(void *context, const loop_world *world, const double *row,
+                              const loop_search *search)
+{
+    return visit_model(context, world, row, search, continuous_peek);
+}
+
 static void continuous_advance(void *context, loop_world *world)
 {
     ((loop_model *)context)->lead = lead_at(world, 1);
@@ -106,7 +136,8 @@ loop_system loop_model_continuous(loop_model *self)
     self->solver.order = self->model.order;
     self->solver.rates = model_rates;
     self->solver.context = self;
-    return (loop_system){self, continuous_sample, continuous_peek, continuous_advance, 0, 0, 0};
+    return (loop_system){self, continuous_sample, continuous_peek, continuous_advance, 0,
+                         continuous_between, 0};
 }
 
 static int oscillator_sample(void *context, const loop_world *world, double *row)
@@ -141,6 +172,12 @@ static void oscillator_peek(void *context, const loop_world *world, double later
     row[SIGNAL_FREQUENCY_HZ] = loop_hertz(world, copy.oscillator.omega_offset);
 }
 
+static int oscillator_between(void *context, const loop_world *world, const double *row,
+                              const loop_search *search)
+{
+    return visit_model(context, world, row, search, oscillator_peek);
+}
+
 static void oscillator_advance(void *context, loop_world *world)
 {
     follow_oscillator(context, world, 1);
@@ -148,5 +185,6 @@ static void oscillator_advance(void *context, loop_world *world)
 
 loop_system loop_model_sampled(loop_model *self)
 {
-    return (loop_system){self, oscillator_sample, oscillator_peek, oscillator_advance, 0, 0, 0};
+    return (loop_system){self, oscillator_sample, oscillator_peek, oscillator_advance, 0,
+                         oscillator_between, 0};
 }

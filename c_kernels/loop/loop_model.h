@@ -14,6 +14,7 @@ typedef struct {
     double shown_x[PLANT_MAX_ORDER]; /* the state that the row last showed, and what followed */
     plant_point shown;
     plant_vec shown_axis;
+    double visited_x[PLANT_MAX_ORDER]; /* the state at the last search between samples */
     double lead; /* of the grid, as the state's delta takes it to be */
 
     plant_solver solver; /* its time is in samples since `origin` */

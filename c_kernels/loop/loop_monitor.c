@@ -4,6 +4,11 @@
 #include "../plant/plant_math.h"
 #include "loop_record.h"
 
+int loop_window_is_open(const loop_window *window, int64_t k, int count)
+{
+    return window->first < k + count && window->end > k;
+}
+
 void loop_window_widen(loop_window *window, int64_t k, double x)
 {
     if (x < window->low) {

@@ -17,6 +17,7 @@ typedef struct {
     double low, high;
     double *kept; /* or NULL */
     int between;  /* the extremes include those between samples */
+    double turning; /* see loop_range */
 } loop_window;
 
 typedef struct { int64_t sample; int unit; uint32_t mode, fault; } loop_change;
@@ -45,6 +46,9 @@ typedef struct {
     loop_unit_monitor *units;
     loop_change changes[LOOP_MAX_CHANGES]; /* the earliest changes of mode */
 } loop_monitor;
+
+/* Whether it takes in any of `count` samples from k on. */
+int loop_window_is_open(const loop_window *window, int64_t k, int count);
 
 /* Take a value at sample k into the extremes. */
 void loop_window_widen(loop_window *window, int64_t k, double x);

@@ -7,6 +7,12 @@
 #define STILL_RANGE 0.01
 #define STILL_MARGIN 0.0005
 
+int loop_range_in_reach(const loop_range *range, const double *row, double motion)
+{
+    const double x = row[range->column], reach = motion + range->turning;
+    return !(x - reach >= range->low && x + reach <= range->high);
+}
+
 void loop_peaks_wake(loop_peaks *peaks, const loop_world *world)
 {
     peaks->woken = world->k;
@@ -35,7 +41,7 @@ static int has_moved(loop_peaks *peaks, int64_t k, int unit, const double *own)
 
 static int looks_between(const loop_window *window, int64_t k)
 {
-    return window->between && window->first <= k && k < window->end;
+    return window->between && loop_window_is_open(window, k, 1);
 }
 
 static void widen_windows(void *context, const loop_world *world, const double *row)
@@ -53,7 +59,8 @@ static int narrowest_ranges(const loop_monitor *monitor, int64_t k, loop_range *
         if (!looks_between(w, k)) continue;
         loop_range *range = ranges;
         while (range < ranges + count && range->column != w->column) range++;
-        if (range == ranges + count) ranges[count++] = (loop_range){w->column, w->low, w->high};
+        if (range == ranges + count)
+            ranges[count++] = (loop_range){w->column, w->low, w->high, w->turning};
         range->low = greater(range->low, w->low);
         range->high = lesser(range->high, w->high);
     }
@@ -68,14 +75,17 @@ void loop_peaks_search(loop_peaks *peaks, loop_monitor *monitor, const loop_syst
         open |= looks_between(w, world->k);
         moved |= w->between && w->first == world->k;
     }
+    peaks->rough = 0;
     if (!open) return;
-    for (int unit = 0; unit < monitor->unit_count; unit++)
-        moved |= has_moved(peaks, world->k, unit, row + loop_unit_offset(unit));
-    if (moved) loop_peaks_wake(peaks, world);
-    if (world->k >= peaks->until) return;
+    if (peaks->pauses) {
+        for (int unit = 0; unit < monitor->unit_count; unit++)
+            moved |= has_moved(peaks, world->k, unit, row + loop_unit_offset(unit));
+        if (moved) loop_peaks_wake(peaks, world);
+        if (world->k >= peaks->until) return;
+    }
 
     loop_range ranges[LOOP_MAX_COLUMNS];
     const int count = narrowest_ranges(monitor, world->k, ranges);
     const loop_search search = {ranges, count, widen_windows, monitor};
-    system->between(system->self, world, row, &search);
+    peaks->rough = !system->between(system->self, world, row, &search);
 }

@@ -22,8 +22,8 @@ typedef struct {
     loop_schedule schedule;
 } loop_world;
 
-/* The values that a column has had so far. */
-typedef struct { int column; double low, high; } loop_range;
+/* The values that a column has had so far. `turning` is how far it may move in a steady sample. */
+typedef struct { int column; double low, high, turning; } loop_range;
 
 /* A search for the instants at which some columns leave their ranges. `visit` is shown rows. */
 typedef struct {
@@ -32,6 +32,12 @@ typedef struct {
     void (*visit)(void *context, const loop_world *world, const double *row);
     void *context;
 } loop_search;
+
+/* A sample is smooth if the filter moves by less than this, in per unit. A ringing of that size at
+ * a quarter of the sample rate rises less than 0.004 pu above its samples, and less than 0.001 pu
+ * above the points halfway between them.
+ */
+#define LOOP_SMOOTH 0.02
 
 /* What the row's phase values show. */
 enum loop_waves {
@@ -51,10 +57,10 @@ typedef struct {
     /* Carry out an event that sets no input. NULL if the system is never given one. */
     void (*act)(void *self, loop_world *world, const loop_event *event);
     /* Search the voltages and currents at each switching on the way to the next sample, and often
-     * between those, changing nothing. NULL if the system has no bridge.
+     * between those, changing nothing. Returns whether the sample is smooth.
      */
-    void (*between)(void *self, const loop_world *world, const double *row,
-                    const loop_search *search);
+    int (*between)(void *self, const loop_world *world, const double *row,
+                   const loop_search *search);
     /* Write the phase values anew, as a loop_waves says. NULL if the samples serve the meters as
      * they are. Where they carry much ripple, they would give a wrong size and frequency.
      */

@@ -4,6 +4,7 @@
 
 #include "../firmware/dvoc.h"
 #include "../plant/plant_bridge.h"
+#include "../plant/plant_halfway.h"
 #include "../plant/plant_means.h"
 #include "../plant/plant_sensors.h"
 #include "loop_angle.h"
@@ -24,6 +25,7 @@ typedef struct {
     int e_is_mean; /* an L filter has no other e */
     dvoc_ripple_gains ripple_gains;
     dvoc_ripple_state ripple;
+    plant_halfway_gains halfway;
     plant_sensors *sensors; /* NULL for ideal ones */
 
     loop_controller controller; /* without one, the firmware runs on these: */

@@ -1,9 +1,10 @@
-"""On the switched plant, a limit sees what a trace of 200 rows in each sample shows."""
+"""On every plant, a limit sees what a trace of 200 rows in each sample shows."""
 
 import pytest
 from pytest import approx
 
 import hil
+from tests.support.scenarios import sag
 from tests.support.wrapped import grid_code, run_wrapped
 
 SIGNALS = ("i_mag", "i_a", "i_c", "ig_b", "e_a", "v_b")
@@ -38,6 +39,49 @@ def assert_sees_the_peaks(run, scenario, from_s):
 def test_a_limit_sees_the_peak_between_samples(case):
     scenario = grid_code(duration_s=0.1, **CASES[case])
     assert_sees_the_peaks(lambda x: hil.run(x, plant="switched"), scenario, 0.002)
+
+
+AVERAGED = CASES | {
+    "slow sampling": {"controller": {"sample_rate_hz": 6000}, **CASES["a sag"]},
+    "a damping resistor": {"filter": {"r_c": 0.3}, **CASES["a sag"]},
+    "half a sample of delay": {"controller": {"delay_samples": 0.5}, **CASES["a sag"]},
+    "the pulse limit": {
+        "bridge": {"current_limit": 1.5},
+        "events": [{"time_s": 0.06, "fault": {"phases": "abc", "r": 0.001, "clear_s": 0.02}}],
+    },
+}
+
+
+@pytest.mark.parametrize("case", AVERAGED)
+def test_an_averaged_bridge_has_peaks_between_samples_too(case):
+    scenario = grid_code(duration_s=0.1, initial={"q_ref": 0.5}, **AVERAGED[case])
+    assert_sees_what_a_dense_trace_shows(scenario, (*SIGNALS, "e_mag", "p"))
+
+
+def test_the_fast_path_sees_the_ripple_of_a_held_voltage():
+    """A voltage of 1 that is held for the angle h bows the current by h² / (8 l_i) across it."""
+    checks = [{"kind": "peak_to_peak", "signal": "i_mag", "max": 1}]
+    scenario = grid_code(duration_s=0.3, initial={"p_ref": 0, "q_ref": 0.9}, checks=checks)
+    result = hil.run(scenario)
+    held = result.trace["e_mag"][-1] * scenario.step**2 / (8 * scenario.filter.l_i)
+    assert result.checks[0].value == approx(held, rel=0.05)
+
+
+def test_a_continuous_model_has_peaks_between_samples_too():
+    scenario = sag(duration_s=0.3, controller={"sample_rate_hz": 4000})
+    assert_sees_what_a_dense_trace_shows(
+        scenario, ("i_a", "ig_b", "e_mag"), controller="continuous"
+    )
+
+
+def assert_sees_what_a_dense_trace_shows(scenario, signals, **options):
+    checks = [{"signal": name, "min": -9, "max": 9} for name in signals]
+    rate = scenario.controller.sample_rate_hz
+    dense = hil.run(scenario.changed(checks=checks, record_rate_hz=40 * rate), **options)
+    for check in hil.run(scenario.changed(checks=checks), **options).checks:
+        x = dense.trace[check.signal]
+        peak = x.max() if check.bound == "max" else x.min()
+        assert check.value == approx(peak, abs=0.008), check.signal
 
 
 def test_a_controllers_own_glitch_is_seen_after_a_long_calm():

@@ -68,6 +68,7 @@ class Engine:
             },
         )
         kernel.peaks.wanted = any(x.between for x in self._windows)
+        kernel.peaks.pauses = system.slow_between
         if scenario.distorted:
             self._distort_source()
         self._phasors = Phasors(system, kernel) if scenario.phasor_columns else None
@@ -81,8 +82,14 @@ class Engine:
             "low": math.inf,
             "high": -math.inf,
             "kept": pointer_to(self._kept[window]) if window.kept else ffi.NULL,
-            "between": self.system.switched and not window.kept and ripples(window.signal),
+            "between": not window.kept and self._peaks_between_samples(window.signal),
+            "turning": 2 * self.system.scenario.step * window.signal.endswith(("_a", "_b", "_c")),
         }
+
+    def _peaks_between_samples(self, signal: str) -> bool:
+        """Where a bridge has edges, the power is that without their ripple, and has no peaks."""
+        is_power = signal.rpartition(".")[2] in ("p", "q")
+        return ripples(signal) or (is_power and not self.system.slow_between)
 
     def _distort_source(self) -> None:
         grid = self.kernel.world.grid

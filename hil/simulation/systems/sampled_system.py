@@ -41,6 +41,9 @@ class SampledSystem(System):
         self._loops: dict[Inputs, SampledLoop | str] = {}  # or why there is none
         self._layout = layout = power_stage.layout_of(scenario, self.switched)
         edges = self.switched or self._dead_time or power_stage.changes_within_a_sample(scenario)
+        self.slow_between = (
+            self.switched or layout.means or power_stage.changes_within_a_sample(scenario)
+        )
         show_bus = "v_mag" in self.columns
         self._circuits = Circuits(
             layout,
@@ -109,7 +112,10 @@ class SampledSystem(System):
         if self._layout.means:
             means = power_stage.means_fields(self.scenario, self._layout, n)
             return fields | {"means": means, "e_is_mean": not unit.filter.c}
-        return fields | {"ripple_gains": ripple_gains(unit, real)} if self.switched else fields
+        if self.switched:
+            return fields | {"ripple_gains": ripple_gains(unit, real)}
+        eighth = unit.step / 8
+        return fields | {"halfway": (eighth / real.l_i, eighth / real.c, real.r_i, real.r_c)}
 
     def _run_in_start(self, samples: int) -> int:
         """Return the first sample of a run-in. A switching period begins there, and at time 0."""

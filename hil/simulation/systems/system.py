@@ -18,6 +18,7 @@ class System(ABC):
 
     fast_kernel: Any = None  # its `loop_sampled`, if it can run on the fast path
     switched = False  # whether its currents and voltages ripple between samples
+    slow_between = False  # whether to look between samples takes longer than a step
     first_omega = 1.0  # the frequency at which `start` has left it turning
 
     def __init__(
