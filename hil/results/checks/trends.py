@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from c_kernels._native import ffi, lib
 from controller.lcl import Reals
 
 FIT_POINTS = 300
@@ -38,26 +39,11 @@ def transient(x: Reals) -> Reals:
     return weights @ basis(rate, time)
 
 
-def turning_points(x: Reals, least: float) -> NDArray[np.intp]:
+def turning_points(x: Reals, least: float) -> NDArray[np.int64]:
     """Return where the signal turns, with a travel of over `least` before and after."""
-    # A signal at rest has many small peaks, of which only the two extremes can matter.
-    calm = int(np.flatnonzero(np.abs(x - x[-1]) > least / 2).max(initial=0))
-    peaks = np.flatnonzero(np.diff(np.diff(x[: calm + 2]) > 0)) + 1
-    places = np.union1d(peaks, [0, calm + x[calm:].argmin(), calm + x[calm:].argmax()])
-    values, turns = x[places].tolist(), []
-    low = high = sense = 0
-    for n, value in enumerate(values):
-        if value > values[high]:
-            high = n
-        elif value < values[low]:
-            low = n
-        if sense <= 0 and value - values[low] > least:
-            turns.append(low)
-            sense, high = 1, n
-        elif sense >= 0 and values[high] - value > least:
-            turns.append(high)
-            sense, low = -1, n
-    return places[turns[1:]]
+    x, turns = np.ascontiguousarray(x, float), np.empty(len(x), np.int64)
+    given, found = ffi.from_buffer("double[]", x), ffi.from_buffer("int64_t[]", turns)
+    return turns[: lib.loop_turns(given, len(x), least, found)]
 
 
 def drift_to_come(x: Reals, band: float) -> float:
