@@ -56,6 +56,8 @@ class CoreSettings(SITable):
     """How long the bus must stay matched, or dead, before the gates go on."""
     sync_timeout_s: float = Field(default=2.0, ge=1e-2, le=1000)
     """How long synchronising may take before the firmware trips."""
+    stop_time_s: float = Field(default=0.1, ge=1e-3, le=100)
+    """How long the controller may take to obey a stop or a reset. The firmware obeys at once."""
     soft_start_s: float = Field(default=0.1, ge=1e-3, le=100)
     """How long the voltage takes to ramp up into a dead bus."""
 

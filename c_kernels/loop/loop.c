@@ -29,10 +29,8 @@ static void take_inputs(loop *self)
 void loop_start(loop *self, int64_t first)
 {
     self->world.k = self->monitor.first = first;
-    for (int unit = 0; unit < self->monitor.unit_count; unit++) {
-        loop_gates *gates = &self->monitor.units[unit].gates;
-        gates->commanded_until = gates->resetting_until = first - 1;
-    }
+    for (int unit = 0; unit < self->monitor.unit_count; unit++)
+        loop_gates_start(&self->monitor.units[unit].gates, first);
     take_inputs(self);
 }
 

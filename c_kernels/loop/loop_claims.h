@@ -15,7 +15,7 @@ typedef struct { int found; int64_t sample; double reported_hz, measured_hz; } l
 typedef struct { int found; int64_t sample; double gap, drift; } loop_wrong_angle;
 
 typedef struct {
-    double reported_hz_sum; /* over the samples of this cycle that the meter took */
+    double reported_hz_sum; /* over the meter's points in this cycle */
     int readings;
 
     int cycles; /* of this interval */
@@ -28,7 +28,7 @@ typedef struct {
     loop_wrong_angle angle;
 } loop_claims;
 
-/* At each sample that the meter takes. */
+/* At each of the meter's points. They are evenly spaced, so a ripple cancels. */
 void loop_claims_take(loop_claims *claims, const double *own);
 
 /* At the end of each cycle, which is at sample k. */

@@ -9,15 +9,12 @@
 static loop_reading reading_of(const double *own)
 {
     return (loop_reading){vec_of_phases(&own[SIGNAL_E_A]), vec_of_phases(&own[SIGNAL_I_A]),
-                          own[SIGNAL_P], own[SIGNAL_Q], own[SIGNAL_E_MAG]};
+                          {own[SIGNAL_P], own[SIGNAL_Q], own[SIGNAL_E_MAG]}};
 }
 
-static loop_reading reading_between(const loop_reading *x, const loop_reading *y, double share)
+static plant_vec vec_between(plant_vec x, plant_vec y, double share)
 {
-    return (loop_reading){vec_add_scaled(x->e, share, vec_sub(y->e, x->e)),
-                          vec_add_scaled(x->i, share, vec_sub(y->i, x->i)),
-                          x->p + share * (y->p - x->p), x->q + share * (y->q - x->q),
-                          x->e_mag + share * (y->e_mag - x->e_mag)};
+    return vec_add_scaled(x, share, vec_sub(y, x));
 }
 
 /* The angle is nearly always tiny, and the series is then exact to the last digits. */
@@ -39,20 +36,38 @@ static void space_points(loop_meter *meter, double omega)
     meter->gap = POINT_ANGLE / (meter->h * meter->frame_omega);
 }
 
-static void find_next_point(loop_meter *meter)
+static loop_instant later_by(loop_instant instant, double samples)
 {
-    const double position = meter->point_fraction + meter->gap;
-    meter->point_sample += (int64_t)position;
-    meter->point_fraction = position - (double)(int64_t)position;
+    const double position = instant.fraction + samples;
+    return (loop_instant){instant.sample + (int64_t)position, position - (double)(int64_t)position};
+}
+
+static void begin_cycle(loop_meter *meter, double omega, plant_vec i)
+{
+    space_points(meter, omega);
+    meter->sixth = later_by(meter->point, meter->gap * LOOP_POINTS / 6);
+    meter->sixths = 0;
+    meter->i_at_sixths = vec(0, 0);
+    meter->i_at_start = i;
+}
+
+/* It needs the sample before an instant, and the one after it. */
+static void find_next_sample(loop_meter *meter, int64_t k)
+{
+    const int64_t due =
+        meter->sixth.sample < meter->point.sample ? meter->sixth.sample : meter->point.sample;
+    meter->next = due > k ? due : k + 1;
 }
 
 void loop_meter_start(loop_meter *meter, const loop_world *world, const double *own)
 {
     const loop_reading now = reading_of(own);
-    space_points(meter, meter->frame_omega);
+    meter->point = (loop_instant){world->k, 0};
+    begin_cycle(meter, meter->frame_omega, now.i);
     for (int n = 0; n < LOOP_POINTS; n++) {
         meter->axes[n] = vec_unit(-POINT_ANGLE * (n + 1));
-        meter->points[n] = (loop_point){now, 0, 0, 0, meter->gap, POINT_ANGLE, meter->gap};
+        meter->points[n] = (loop_point){now.e, now.i, meter->gap, POINT_ANGLE, meter->gap};
+        loop_cycle_renew(&meter->waves[n], now.waves, now.waves, 0);
     }
     meter->e_sum = vec_scale(LOOP_POINTS, now.e);
     meter->i_sum = vec_scale(LOOP_POINTS, now.i);
@@ -66,9 +81,8 @@ void loop_meter_start(loop_meter *meter, const loop_world *world, const double *
     meter->delta = world->grid.lead - lag * meter->h * (meter->omega - 1) +
                    angle_of(vec_mul(meter->last_live, vec_conj(world->grid.axis)));
     meter->before = now;
-    meter->point_sample = world->k;
-    find_next_point(meter);
-    meter->next = meter->point_sample > world->k ? meter->point_sample : world->k + 1;
+    meter->point = later_by(meter->point, meter->gap);
+    find_next_sample(meter, world->k);
 }
 
 /* How far the phasor has turned in the meter's frame. A bus that wakes has no frequency yet. */
@@ -83,13 +97,13 @@ static double follow_phasor(loop_meter *meter)
     return was_dead ? 0 : turn;
 }
 
-static void add_point(loop_meter *meter, loop_reading now)
+static void add_point(loop_meter *meter, plant_vec e, plant_vec i)
 {
     const loop_point old = meter->points[meter->slot];
-    now.e = vec_mul(now.e, meter->axes[meter->slot]);
-    now.i = vec_mul(now.i, meter->axes[meter->slot]);
-    meter->e_sum = vec_add(meter->e_sum, vec_sub(now.e, old.reading.e));
-    meter->i_sum = vec_add(meter->i_sum, vec_sub(now.i, old.reading.i));
+    e = vec_mul(e, meter->axes[meter->slot]);
+    i = vec_mul(i, meter->axes[meter->slot]);
+    meter->e_sum = vec_add(meter->e_sum, vec_sub(e, old.e));
+    meter->i_sum = vec_add(meter->i_sum, vec_sub(i, old.i));
     meter->gap_sum += meter->gap - old.gap;
 
     const double span = meter->gap_sum * (1.0 / LOOP_POINTS);
@@ -98,55 +112,52 @@ static void add_point(loop_meter *meter, loop_reading now)
     meter->turn_sum += turn - old.turn;
     meter->span_sum += span - old.span;
     meter->omega = meter->turn_sum / (meter->h * meter->span_sum);
-    meter->points[meter->slot] =
-        (loop_point){now, now.p - old.reading.p, now.q - old.reading.q,
-                     now.e_mag - old.reading.e_mag, meter->gap, turn, span};
+    meter->points[meter->slot] = (loop_point){e, i, meter->gap, turn, span};
 }
 
-/* Fit a straight line to each signal over the cycle. Its spread is the variance about that line. */
-static loop_cycle sum_up_cycle(const loop_meter *meter)
+/* In the mean over six points, only the harmonics 6, 12 and so on look like DC, and three wires
+ * carry none of those. The last term takes out what a fundamental of changing size would add.
+ */
+static double direct_current(const loop_meter *meter, plant_vec i)
 {
-    enum { P, Q, E_MAG, P_CHANGE, Q_CHANGE, E_MAG_CHANGE, KINDS };
-    const double middle = (LOOP_POINTS - 1) / 2.0;
-    const double time_squares = LOOP_POINTS * (LOOP_POINTS * LOOP_POINTS - 1) / 12.0;
-    double sum[KINDS] = {0}, squares[KINDS] = {0}, moment[KINDS] = {0}, mean[KINDS], spread[KINDS];
-    for (int n = 0; n < LOOP_POINTS; n++) {
-        const loop_point *at = &meter->points[n];
-        const double x[KINDS] = {at->reading.p, at->reading.q, at->reading.e_mag,
-                                 at->p_change,  at->q_change,  at->e_mag_change};
-        for (int kind = 0; kind < KINDS; kind++) {
-            sum[kind] += x[kind];
-            squares[kind] += x[kind] * x[kind];
-            moment[kind] += (n - middle) * x[kind];
-        }
-    }
-    for (int kind = 0; kind < KINDS; kind++) {
-        mean[kind] = sum[kind] * (1.0 / LOOP_POINTS);
-        const double fitted =
-            mean[kind] * sum[kind] + moment[kind] * moment[kind] * (1 / time_squares);
-        spread[kind] = greater(squares[kind] - fitted, 0) * (1.0 / LOOP_POINTS);
-    }
-    return (loop_cycle){(double)meter->next, mean[P], mean[Q], mean[E_MAG], meter->omega,
-                        sqrt(spread[P] + spread[Q] + spread[E_MAG]),
-                        sqrt(spread[P_CHANGE] + spread[Q_CHANGE] + spread[E_MAG_CHANGE])};
+    const plant_vec sum = vec_add_scaled(meter->i_at_sixths, 0.5, vec_add(meter->i_at_start, i));
+    return vec_abs(vec_add(sum, vec_mul(vec(0, PLANT_SQRT3 / 2), vec_sub(i, meter->i_at_start)))) / 6;
+}
+
+static void close_cycle(loop_meter *meter, plant_vec i, loop_cycle *cycle)
+{
+    loop_cycle_sum_up(meter->waves, cycle);
+    cycle->sample = (double)meter->point.sample + meter->point.fraction;
+    cycle->omega = meter->omega;
+    cycle->i_mag = vec_abs(meter->i_sum) / LOOP_POINTS;
+    cycle->dc = direct_current(meter, i);
+    meter->slot = 0;
+    begin_cycle(meter, (meter->frame_omega + meter->omega) / 2, i);
 }
 
 int loop_meter_take(loop_meter *meter, const double *own, loop_cycle *cycle)
 {
-    const loop_reading now = reading_of(own);
+    const loop_reading now = reading_of(own), before = meter->before;
     int ended = 0;
-    while (meter->point_sample < meter->next) {
-        add_point(meter, reading_between(&meter->before, &now, meter->point_fraction));
+    while (meter->sixth.sample < meter->next) {
+        const plant_vec i = vec_between(before.i, now.i, meter->sixth.fraction);
+        meter->i_at_sixths = vec_add(meter->i_at_sixths, i);
+        meter->sixth = later_by(meter->sixth, meter->gap * LOOP_POINTS / 6);
+        if (++meter->sixths == 5) meter->sixth.sample = INT64_MAX;
+    }
+    while (meter->point.sample < meter->next) {
+        const double share = meter->point.fraction;
+        const plant_vec i = vec_between(before.i, now.i, share);
+        add_point(meter, vec_between(before.e, now.e, share), i);
+        loop_cycle_renew(&meter->waves[meter->slot], before.waves, now.waves, share);
         if (++meter->slot == LOOP_POINTS) {
-            meter->slot = 0;
-            *cycle = sum_up_cycle(meter);
+            close_cycle(meter, i, cycle);
             ended = 1;
-            space_points(meter, (meter->frame_omega + meter->omega) / 2);
         }
-        find_next_point(meter);
+        meter->point = later_by(meter->point, meter->gap);
     }
     meter->before = now;
-    meter->next = meter->point_sample > meter->next ? meter->point_sample : meter->next + 1;
+    find_next_sample(meter, meter->next);
     return ended;
 }
 

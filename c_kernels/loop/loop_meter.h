@@ -11,24 +11,17 @@
 #ifndef LOOP_METER_H
 #define LOOP_METER_H
 
+#include "loop_cycle.h"
 #include "loop_signals.h"
 
-/* A prime, so that no low harmonic looks like the fundamental. */
-#define LOOP_POINTS 13
+/* `waves` are p, q and e_mag. */
+typedef struct { plant_vec e, i; double waves[3]; } loop_reading;
 
-typedef struct { plant_vec e, i; double p, q, e_mag; } loop_reading;
-
-/* One cycle. Python reads these as rows of doubles. */
-typedef struct {
-    double sample; /* at its end */
-    double p, q, e_mag, omega; /* means */
-    double ripple; /* the RMS of p, q and e_mag together, about straight lines */
-    double unrest; /* the same, of how they differ from the cycle before */
-} loop_cycle;
+/* A time that lies `fraction` of the way from a sample to the next one. */
+typedef struct { int64_t sample; double fraction; } loop_instant;
 
 typedef struct {
-    loop_reading reading; /* its vectors are in the meter's own frame */
-    double p_change, q_change, e_mag_change; /* since a cycle before */
+    plant_vec e, i;    /* in the meter's own frame */
     double gap;        /* in samples, since the point before */
     double turn, span; /* how far the phasor has turned since then; in how many samples */
 } loop_point;
@@ -38,14 +31,17 @@ typedef struct {
     double frame_omega; /* the frequency that the points are spaced by. Set it before the start */
     double omega, delta;
 
-    int64_t next;         /* the next sample that the meter needs */
-    int64_t point_sample; /* the next point lies after this sample, */
-    double point_fraction; /* this far on the way to the next one */
+    int64_t next;       /* the next sample that the meter needs */
+    loop_instant point; /* the next point */
+    loop_instant sixth; /* the next sixth of this cycle, or INT64_MAX after the fifth */
+    int sixths;
     double gap;
     int slot;
-    loop_reading before; /* at point_sample */
+    loop_reading before; /* at the sample that it took last */
+    plant_vec i_at_start, i_at_sixths; /* in the stationary frame. The second is a sum */
     plant_vec axes[LOOP_POINTS];
     loop_point points[LOOP_POINTS];
+    loop_wave_point waves[LOOP_POINTS];
     plant_vec e_sum, i_sum, last_live; /* last_live is the last e_sum that had an angle */
     int dead;
     double gap_sum, turn_sum, span_sum;
@@ -56,7 +52,7 @@ typedef struct {
  */
 void loop_meter_start(loop_meter *meter, const loop_world *world, const double *own);
 
-/* Take sample `next`. Returns 1, and fills in `cycle`, if a cycle has ended with it. */
+/* Take sample `next`. Returns 1, and fills in `cycle` but for its gates, if that has ended. */
 int loop_meter_take(loop_meter *meter, const double *own, loop_cycle *cycle);
 
 /* The inverter current's phasor, with the voltage's along the real axis. */

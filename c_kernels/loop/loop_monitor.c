@@ -52,8 +52,7 @@ void loop_monitor_windows(loop_monitor *monitor, int64_t k, loop_block block)
 static void note_change(loop_monitor *monitor, int64_t k, int unit, const double *own)
 {
     monitor->units[unit].mode = own[SIGNAL_STATE];
-    monitor->units[unit].trips += own[SIGNAL_STATE] == DVOC_MODE_TRIPPED;
-    if (monitor->change_count < LOOP_MAX_CHANGES)
+    if (monitor->change_count < monitor->change_capacity)
         monitor->changes[monitor->change_count++] =
             (loop_change){k, unit, (uint32_t)own[SIGNAL_STATE], (uint32_t)own[SIGNAL_FAULT]};
 }
@@ -61,43 +60,65 @@ static void note_change(loop_monitor *monitor, int64_t k, int unit, const double
 enum { AGAINST_NOTHING, AGAINST_SOURCE, AGAINST_FIRST_UNIT };
 
 /* In an island the inverters hold on to each other: the first one that runs is the reference. */
-static int reference_of(const loop_monitor *monitor, const loop_world *world, int unit)
+static int reference_of(const loop_monitor *monitor, const loop_world *world, int unit, int witness)
 {
-    if (!monitor->units[unit].gates.on) return AGAINST_NOTHING;
     if (!world->islanded) return AGAINST_SOURCE;
     for (int other = 0; other < unit; other++)
-        if (monitor->units[other].held_against != AGAINST_NOTHING)
+        if (monitor->units[other].held_against[witness] != AGAINST_NOTHING)
             return AGAINST_FIRST_UNIT + other;
     return AGAINST_FIRST_UNIT + unit;
 }
 
 /* A dead source holds nothing, so the turns that pass meanwhile count only if it comes back. */
-static void monitor_slips(loop_monitor *monitor, const loop_world *world, int unit, int64_t k,
-                        double lead)
+static void follow_witness(loop_monitor *monitor, const loop_world *world, int unit, int witness,
+                           int64_t k, double angle, double lead)
 {
     loop_unit_monitor *self = &monitor->units[unit];
-    const int against = reference_of(monitor, world, unit);
+    loop_slips *slips = &self->slips[witness];
+    const int before = self->held_against[witness];
+    const int against = self->gates.on && angle == angle
+                            ? reference_of(monitor, world, unit, witness)
+                            : AGAINST_NOTHING;
+    self->held_against[witness] = against;
+    if (against == AGAINST_NOTHING) return;
+
     const double reference = against >= AGAINST_FIRST_UNIT
-                                 ? monitor->units[against - AGAINST_FIRST_UNIT].slips.angle
+                                 ? monitor->units[against - AGAINST_FIRST_UNIT].slips[witness].angle
                                  : lead;
-    if (against != self->held_against || against == AGAINST_FIRST_UNIT + unit || k < 0) {
-        loop_slips_anchor(&self->slips, &self->meter, self->i_max, reference);
-    } else if (against != AGAINST_NOTHING) {
-        loop_slips_follow(&self->slips, &self->meter, self->i_max, reference);
-        if (world->islanded || world->schedule.now[LOOP_GRID_VOLTAGE].value > 0)
-            loop_slips_count(&self->slips, &self->meter, self->i_max, k);
+    if (against != before || against == AGAINST_FIRST_UNIT + unit || k < 0) {
+        loop_slips_anchor(slips, angle, reference);
+        return;
     }
-    self->held_against = against;
+    loop_slips_follow(slips, angle, reference);
+    if (world->islanded || world->schedule.now[LOOP_GRID_VOLTAGE].value > 0)
+        loop_slips_count(slips, loop_near_limit(loop_meter_current(&self->meter), self->i_max), k);
+}
+
+static void monitor_slips(loop_monitor *monitor, const loop_world *world, int unit, int64_t k,
+                          const double *own, double lead)
+{
+    loop_unit_monitor *self = &monitor->units[unit];
+    const double reported = own[monitor->of_a_model ? SIGNAL_DELTA_RAD : SIGNAL_REPORTED_DELTA_RAD];
+    const double behind = loop_slips_angle(&self->meter, self->i_max);
+    follow_witness(monitor, world, unit, LOOP_TERMINALS, k, behind, lead);
+    follow_witness(monitor, world, unit, LOOP_REPORT, k, reported, lead);
+
+    const int limited = k >= 0 && self->held_against[LOOP_TERMINALS] == AGAINST_SOURCE &&
+                        loop_near_limit(loop_meter_current(&self->meter), self->i_max);
+    loop_arc_follow(&self->arc, &self->meter, limited, world->schedule.now[LOOP_GRID_VOLTAGE].value,
+                    lead, k);
 }
 
 __attribute__((noinline)) static void monitor_cycle(loop_monitor *monitor, const loop_world *world,
                                                   int unit, const double *own, double lead,
-                                                  const loop_cycle *cycle)
+                                                  loop_cycle *cycle)
 {
     loop_unit_monitor *self = &monitor->units[unit];
-    const int64_t k = (int64_t)cycle->sample;
+    const int64_t k = (int64_t)floor(cycle->sample) + 1;
+    cycle->gates = !self->was_off;
+    self->was_off = 0;
     self->cycles[self->cycle_count++ % self->cycle_capacity] = *cycle;
-    monitor_slips(monitor, world, unit, k, lead);
+    monitor_slips(monitor, world, unit, k, own, lead);
     if (!monitor->of_a_model)
         loop_claims_compare(&self->claims, &self->meter, world->nominal_hz, k, own, self->i_max);
 }
@@ -105,9 +126,11 @@ __attribute__((noinline)) static void monitor_cycle(loop_monitor *monitor, const
 void loop_monitor_terminals(loop_monitor *monitor, const loop_world *world, int unit,
                             const double *own, double lead)
 {
+    loop_unit_monitor *self = &monitor->units[unit];
     loop_cycle cycle;
-    loop_claims_take(&monitor->units[unit].claims, own);
-    if (loop_meter_take(&monitor->units[unit].meter, own, &cycle))
+    if (self->meter.point.sample < self->meter.next) loop_claims_take(&self->claims, own);
+    if (self->gates.on) loop_overload_check(&self->overload, self->meter.next, &own[SIGNAL_I_A]);
+    if (loop_meter_take(&self->meter, own, &cycle))
         monitor_cycle(monitor, world, unit, own, lead, &cycle);
 }
 
@@ -116,7 +139,7 @@ __attribute__((noinline)) static void start_monitoring(loop_monitor *monitor,
                                                        int unit, const double *own)
 {
     loop_meter_start(&monitor->units[unit].meter, world, own);
-    monitor_slips(monitor, world, unit, world->k, world->grid.lead);
+    monitor_slips(monitor, world, unit, world->k, own, world->grid.lead);
 }
 
 void loop_monitor_sample(loop_monitor *monitor, const loop_world *world, double *row)
@@ -124,8 +147,10 @@ void loop_monitor_sample(loop_monitor *monitor, const loop_world *world, double 
     for (int unit = 0; unit < monitor->unit_count; unit++) {
         loop_unit_monitor *self = &monitor->units[unit];
         double *own = row + loop_unit_offset(unit);
-        own[SIGNAL_STATE] = loop_gates_check(&self->gates, world->k, own[SIGNAL_GATES] != 0,
-                                             (uint32_t)own[SIGNAL_STATE], own[SIGNAL_FAULT] != 0);
+        own[SIGNAL_STATE] =
+            loop_gates_check(&self->gates, world->k, own[SIGNAL_GATES] != 0, own[SIGNAL_E_MAG],
+                             (uint32_t)own[SIGNAL_STATE], own[SIGNAL_FAULT] != 0);
+        self->was_off |= !self->gates.on;
         if (world->k >= 0 && own[SIGNAL_STATE] != self->mode)
             note_change(monitor, world->k, unit, own);
         if (world->k < 0 && own[SIGNAL_STATE] == DVOC_MODE_TRIPPED && !self->run_in_trip.mode)

@@ -3,11 +3,11 @@
 #define LOOP_MONITOR_H
 
 #include "../plant/plant_circuit.h"
+#include "loop_arc.h"
 #include "loop_claims.h"
 #include "loop_gates.h"
+#include "loop_overload.h"
 #include "loop_slips.h"
-
-#define LOOP_MAX_CHANGES 256
 
 /* The extremes of one column over the samples first <= k < end, and, in `kept`, all of it. */
 typedef struct {
@@ -22,29 +22,34 @@ typedef struct {
 
 typedef struct { int64_t sample; int unit; uint32_t mode, fault; } loop_change;
 
+/* Slips are counted from the terminals, and from the angle that the controller reports. */
+enum loop_witness { LOOP_TERMINALS, LOOP_REPORT, LOOP_WITNESSES };
+
 typedef struct {
     double mode, i_max;
-    int64_t trips;
     loop_change run_in_trip; /* the first before time 0, if its mode is that of a trip */
     loop_gates gates;
     loop_meter meter;
     loop_claims claims;
-    loop_slips slips;
-    int held_against;   /* what the slips were last counted against: see loop_monitor.c */
+    loop_overload overload;
+    loop_arc arc;
+    loop_slips slips[LOOP_WITNESSES];
+    int held_against[LOOP_WITNESSES]; /* what they were last counted against: see loop_monitor.c */
+    int was_off;                      /* the gates, at some time in this cycle */
     loop_cycle *cycles; /* a ring of the latest ones */
     int64_t cycle_capacity, cycle_count;
 } loop_unit_monitor;
 
 typedef struct {
     loop_window *windows;
-    int window_count, unit_count, change_count;
+    int window_count, unit_count, change_count, change_capacity;
     /* A model has no gates, and its oscillator is a part of it: the row's angle, frequency and
      * state are then true as they stand.
      */
     int of_a_model;
     int64_t first; /* the first sample */
     loop_unit_monitor *units;
-    loop_change changes[LOOP_MAX_CHANGES]; /* the earliest changes of mode */
+    loop_change *changes; /* the earliest changes of mode */
 } loop_monitor;
 
 /* Whether it takes in any of `count` samples from k on. */

@@ -5,6 +5,8 @@
 #include "loop_course.h"
 #include "loop_signals.h"
 
+#define LEAST_LIVE_BUS 0.1
+
 PLANT_HOT static int sampled_sample(void *context, const loop_world *world, double *row)
 {
     loop_sampled *self = context;
@@ -36,12 +38,27 @@ PLANT_HOT static void sampled_advance(void *context, loop_world *world)
     world->islanded = !self->circuits[self->present].connected;
 }
 
+static void note_closing(loop_sampled *self, const loop_world *world)
+{
+    loop_closing *worst = &self->closing;
+    const plant_vec source = plant_grid_voltage(&world->grid, world->k).d[0];
+    double phases[3];
+    plant_circuit_bus(&self->circuits[self->present], self->x, source, phases);
+    const plant_vec island = vec_of_phases(phases);
+    if (lesser(vec_abs(island), vec_abs(source)) < LEAST_LIVE_BUS) return;
+    const int worse =
+        vec_abs(vec_sub(island, source)) >= vec_abs(vec_sub(worst->island, worst->source));
+    if (worse) *worst = (loop_closing){worst->count, world->k, island, source};
+    worst->count++;
+}
+
 static void sampled_act(void *context, loop_world *world, const loop_event *event)
 {
     loop_sampled *self = context;
     if (event->action == LOOP_COMMAND) {
         self->units[event->target].command = (uint32_t)event->value;
     } else if (event->action == LOOP_SWITCH) {
+        if (world->islanded && self->circuits[event->target].connected) note_closing(self, world);
         self->present = event->target;
         plant_circuit_enter(&self->circuits[self->present], self->x);
         world->islanded = !self->circuits[self->present].connected;

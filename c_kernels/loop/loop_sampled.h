@@ -24,6 +24,11 @@ typedef struct {
     int64_t single_course;
 } loop_course;
 
+/* How often the breaker closed on a live island. The rest is of the time when the voltage across it
+ * was largest: the island's voltage and the source's just before.
+ */
+typedef struct { int count; int64_t sample; plant_vec island, source; } loop_closing;
+
 typedef struct {
     const plant_circuit *circuits;
     int present;   /* which of them holds */
@@ -34,6 +39,7 @@ typedef struct {
     plant_pattern *patterns;
     plant_limit *limits; /* NULL if no bridge has one */
     loop_course course;
+    loop_closing closing;
     plant_means bus_means; /* its vector, and its zero sequence */
 
     /* For users' controllers: the bus as they are to sense it, laid out as in a row, */

@@ -15,21 +15,24 @@
 #include "loop_meter.h"
 
 typedef struct {
-    double angle;      /* of U, less the nominal rotation, in rad */
+    double angle;      /* less the nominal rotation, in rad */
     double reference;  /* the angle that it was last held against */
     double load_angle; /* between the two, with the turns that have been counted taken out */
     int64_t completed, count; /* the count includes a slip that is under way */
     int64_t first;            /* the sample at which the first one passed half a turn */
 } loop_slips;
 
-/* Measure U, and begin to follow it from where it now stands. */
-void loop_slips_anchor(loop_slips *slips, const loop_meter *meter, double i_max, double reference);
+/* The angle of U, less the nominal rotation. */
+double loop_slips_angle(const loop_meter *meter, double i_max);
 
-/* Follow U over one more cycle. */
-void loop_slips_follow(loop_slips *slips, const loop_meter *meter, double i_max, double reference);
+/* Begin to follow an angle from where it now stands. */
+void loop_slips_anchor(loop_slips *slips, double angle, double reference);
 
-/* Count the slips, at sample k. */
-void loop_slips_count(loop_slips *slips, const loop_meter *meter, double i_max, int64_t k);
+/* Follow it over one more cycle. */
+void loop_slips_follow(loop_slips *slips, double angle, double reference);
+
+/* Count the slips, at sample k. `limited` says that the current is near its limit. */
+void loop_slips_count(loop_slips *slips, int limited, int64_t k);
 
 /* Whether the current is so near its limit that the controller's angle may differ from E's. */
 int loop_near_limit(plant_vec i, double i_max);

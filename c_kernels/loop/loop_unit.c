@@ -22,15 +22,24 @@ static dvoc_input take_input(plant_sensors *sensors, const double *own, uint32_t
 }
 
 /* What another controller gives is checked. A PWM unit would clip the duties just so. */
-__attribute__((noinline)) static int ask_controller(const loop_controller *controller,
-                                                    dvoc_input input, dvoc_output *output)
+__attribute__((noinline)) static int ask_controller(loop_unit *self, int64_t k, dvoc_input input,
+                                                    dvoc_output *output)
 {
-    const int status = controller->step(controller->self, &input, output);
+    const int status = self->controller.step(self->controller.self, &input, output);
     if (status != LOOP_OK) return status;
     float *duties[3] = {&output->duty.a, &output->duty.b, &output->duty.c};
+    double low = 1, high = 0;
     for (int leg = 0; leg < 3; leg++) {
         if (!isfinite(*duties[leg])) return LOOP_CONTROLLER_FAILED;
+        low = lesser(low, *duties[leg]);
+        high = greater(high, *duties[leg]);
         *duties[leg] = (float)lesser(greater(*duties[leg], 0), 1);
+    }
+    if ((low < 0 || high > 1) && output->gates && k >= 0) {
+        loop_clamped *clamped = &self->clamped;
+        const int first = clamped->samples++ == 0;
+        clamped->low = first ? low : lesser(clamped->low, low);
+        clamped->high = first ? high : greater(clamped->high, high);
     }
     return output->mode <= DVOC_MODE_TRIPPED ? LOOP_OK : LOOP_CONTROLLER_FAILED;
 }
@@ -71,7 +80,7 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const plant_filte
     if (self->controller.step) {
         dvoc_output answer;
         self->shown = own;
-        const int status = ask_controller(&self->controller, input, &answer);
+        const int status = ask_controller(self, world->k, input, &answer);
         if (status != LOOP_OK) return status;
         output = answer;
     } else {

@@ -16,6 +16,9 @@ typedef struct {
     int (*step)(void *self, const dvoc_input *input, dvoc_output *output);
 } loop_controller;
 
+/* The samples, from time 0 on, in which a controller gave a duty outside 0 to 1; and its extremes. */
+typedef struct { int64_t samples; double low, high; } loop_clamped;
+
 typedef struct {
     plant_bridge bridge;
     /* p and q have no ripple. They come from the means if the circuit has those, and else from the
@@ -33,6 +36,7 @@ typedef struct {
     dvoc_state firmware;
     uint32_t command; /* for the next sample */
     const double *shown; /* while that controller steps: the inverter's part of the row */
+    loop_clamped clamped;
 
     loop_angle angle; /* as the controller reports it */
     dvoc_phase last_theta;

@@ -17,6 +17,10 @@ Kind = Literal[
     "not_running",
     "not_settled",
     "not_started",
+    "not_stopped",
+    "not_reset",
+    "not_resumed",
+    "overload",
     "opened_unasked",
     "stayed_on",
     "closed_tripped",
@@ -27,6 +31,8 @@ Kind = Literal[
     "unstable",
     "lasting_swing",
     "growing_swing",
+    "not_at_rest",
+    "latched",
     "hardware_limit",
     "ruled_out",
     "no_protection",
@@ -51,13 +57,24 @@ SENTENCES: dict[Kind, str] = {
     "ended_early": "The run ended early, {when}: {detail}.",
     "cut_short": "{detail}, {phase}at or after {time_s:g} s.",
     "trip": "{controller} tripped {detail}{when}{fault}.",
-    "too_many_changes": "There was a trip after the {value:g} changes of state that are kept.",
+    "too_many_changes": "The state changed more than {value:g} times, so the rest is not judged.",
     "not_running": "{controller} was not running {value:g} s after its start command.",
     "not_settled": "{inverter} had not settled by the end of the run-in: its power still swung by "
     "{value:.2g} pu. If it is merely slow, raise run_in_s.",
-    "not_started": "{controller} was told to start {when}, and was still waiting at the end. Is "
-    "the bus outside its window for entering service? If it is meant to wait, add a check on its "
-    "gates.",
+    "not_started": "{controller} was told to start at {time_s:g} s, and was still waiting "
+    "{value:g} s later. Is the bus outside its window for entering service? If it is meant to "
+    "wait, add a check that its gates stay off.",
+    "not_stopped": "{controller} was told to stop, but its gates were still on {when}. If it takes "
+    "longer by design, declare its stop_time_s.",
+    "not_reset": "{controller} was told to reset at {time_s:g} s, but stayed tripped.",
+    "not_resumed": "{controller} ceased for a moment, and its gates were still off {when}, though "
+    "the voltage was back.",
+    "overload": "{inverter} did not trip {when}: its current stayed above its trip level of "
+    "{detail} pu, and reached {value:.3g} pu.",
+    "not_at_rest": "{inverter} did not come to rest: {when}, {detail} was still changing. If the "
+    "scenario ends in mid-disturbance on purpose, set open_end = true.",
+    "latched": "{inverter} is latched at its current limit: {when}, it rests with {value:.2f} pu "
+    "of current and {detail}.",
     "opened_unasked": "{controller} opened its gates {when}, with no fault and no command.",
     "stayed_on": "{controller} reported a fault or a stop {when}, but its gates stayed on.",
     "closed_tripped": "{controller} switched its gates on again {when}, after a trip and with no "

@@ -62,8 +62,10 @@ class Result(BaseModel):
     """The controller that was run."""
     simulated_s: float = 0.0
     """How much time was simulated."""
+    run_out_s: float = 0.0
+    """How long the run-out went on after that."""
     elapsed_s: float = 0.0
-    """How long that took."""
+    """How long the run took."""
     timing: Timing | None = None
     """How well a paced run kept time."""
     figures: dict[str, float] = {}
@@ -79,6 +81,8 @@ class Result(BaseModel):
     """The recorded signals."""
     envelope: InstanceOf[Envelope] | None = Field(default=None, exclude=True, repr=False)
     """The least and the greatest value of each signal over time, for plots."""
+    run_out: InstanceOf[Envelope] | None = Field(default=None, exclude=True, repr=False)
+    """The same for the run-out, if that failed."""
     overlays: list[InstanceOf[Overlay]] = Field(default=[], exclude=True, repr=False)
     """The measurements that the report draws over the simulated signals."""
     folder: Path | None = Field(default=None, exclude=True)

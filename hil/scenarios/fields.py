@@ -45,6 +45,8 @@ class ScenarioFields(Hardware, Versioned):
     """Further signals to record and plot, such as the one-cycle signals."""
     run_in_s: float = Field(default=5.0, ge=0.5, le=3000)
     """How long your own controller gets to start, before time 0."""
+    open_end: bool = False
+    """Whether it ends in mid-disturbance on purpose, so that it need not come to rest."""
     line: Line = Field(default_factory=Line)
     """The line to the grid. By default, the grid is stiff."""
     load: Load = Field(default_factory=Load)

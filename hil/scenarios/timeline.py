@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
@@ -111,9 +112,36 @@ class Timeline:
         running = tuple(n for n, unit in enumerate(self.scenario.units) if unit.state == "running")
         return _inputs(self.values, running, self.networks[0])
 
+    def held(self, values: list[float], running: tuple[int, ...]) -> Inputs:
+        """Return the inputs at the end of the run, given the kernel's values then."""
+        return _inputs(values, running, self.networks[-1])
+
+    def network_at(self, sample: float) -> Network:
+        return self.networks[bisect_right(self._switched_at, sample)]
+
+    def has_failed_sensor(self, sample: float) -> bool:
+        sound = {
+            change.target: change.action == lib.LOOP_SENSOR_SOUND
+            for change in self.discrete
+            if change.action >= lib.LOOP_SENSOR_SOUND and change.sample <= sample
+        }
+        return not all(sound.values())
+
+    @cached_property
+    def discrete(self) -> list[Change]:
+        """The commands, the switchings and the sensors' failures of the run, in order of time."""
+        end = self.scenario.sample_count
+        changes = (x for x in self.changes if x.action != lib.LOOP_SET and x.sample < end)
+        return sorted(changes, key=_SAMPLE)
+
+    @cached_property
+    def _switched_at(self) -> list[int]:
+        return [change.sample for change in self.discrete if change.action == lib.LOOP_SWITCH]
+
     def add_live(self, events: Iterable[Event]) -> None:
         self.changes += [change for event in events for change in changes_of(self.scenario, event)]
         self._holds.clear()
+        vars(self).pop("discrete", None)
 
     def holds(self, modes: Iterable[ModeChange] = ()) -> list[tuple[range, Inputs]]:
         """Return each interval of samples over which nothing changes, with its inputs."""

@@ -180,7 +180,7 @@ def test_a_run_in_which_it_never_starts_fails_unless_that_is_checked():
         events=[{"time_s": 0, "command": "start"}],
         checks=[{"signal": "i_mag", "max": 0.5}],
     )
-    assert "still waiting at the end" in hil.run(scenario).reasons[0]
+    assert hil.run(scenario).findings[0].kind == "not_started"
     assert hil.run(scenario.changed(checks=[{"signal": "gates", "max": 0}])).passed
 
 

@@ -99,8 +99,11 @@ def test_three_phases_are_outside_a_band_while_any_of_them_is():
     result = hil.run(sag(to=1.15, checks=checks))
     phases = np.array([result.trace[f"e_{x}"] for x in "abc"])
     outside = np.flatnonzero(np.abs(phases).max(axis=0) > 1.1)
-    expected = [len(outside) / 1e4, (np.ptp(outside) + 1) / 1e4, phases.min(), phases.max()]
-    assert [x.value for x in result.checks] == approx(expected)
+    expected = [len(outside) / 1e4, (np.ptp(outside) + 1) / 1e4]
+    assert [x.value for x in result.checks[:2]] == approx(expected)
+    dense = hil.run(sag(to=1.15, record_rate_hz=8e4)).trace  # the peaks lie between samples
+    phases = np.array([dense[f"e_{x}"] for x in "abc"])
+    assert [x.value for x in result.checks[2:]] == approx([phases.min(), phases.max()])
     assert 0.003 < expected[0] < expected[1] and result.failed
 
 

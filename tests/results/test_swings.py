@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hil
-from hil.results.checks.swings import Forcing, fast_swing, slow_swing
+from hil.results.soundness.forcing import Explained
+from hil.results.soundness.swings import Stretch
+from hil.simulation.stepping import monitor
 from tests.support.wrapped import grid_code, run_wrapped
 
 NOISE = {"adc_bits": 12, "e": {"noise_rms": 0.002}, "ig": {"noise_rms": 0.004}}
@@ -26,7 +28,7 @@ FORCED = {
 
 
 def swings(result):
-    return [reason for reason in result.reasons if reason.startswith("A swing")]
+    return [finding for finding in result.findings if finding.kind.endswith("_swing")]
 
 
 def shaken(hz, size, growth=0):
@@ -36,10 +38,10 @@ def shaken(hz, size, growth=0):
 
 
 @pytest.mark.parametrize("hz", [1.7, 7, 23, 47, 60, 120, 333, 1000, 1840])
-@pytest.mark.parametrize(("growth", "said"), [(0, "does not decay"), (1.5, "grows")])
-def test_a_swing_of_any_frequency_fails(hz, growth, said):
+@pytest.mark.parametrize(("growth", "kind"), [(0, "lasting_swing"), (1.5, "growing_swing")])
+def test_a_swing_of_any_frequency_fails(hz, growth, kind):
     (found,) = swings(run_wrapped(grid_code(), shaken(hz, 0.01, growth)))
-    assert said in found
+    assert (found.kind, found.frequency_hz) == (kind, pytest.approx(hz, rel=0.1))
 
 
 @pytest.mark.parametrize("hz", [2, 23, 333])
@@ -53,11 +55,13 @@ def test_forced_ripple_is_no_swing_and_hides_none(forcing, plant):
     scenario = grid_code(**FORCED[forcing])
     assert run_wrapped(scenario, plant=plant).passed
     assert hil.run(scenario.changed(line={"scr": 2}), plant=plant).passed
-    for hz in (3, 41):
+    for hz in (3, 41) if forcing == "offsets" else (3, 41, 60):  # an offset forces 60 Hz
         assert swings(run_wrapped(scenario, shaken(hz, 0.02), plant=plant))
 
 
-@pytest.mark.parametrize(("hz", "size", "growth"), [(333, 0.01, 1.5), (122, 0.02, 0)])
+@pytest.mark.parametrize(
+    ("hz", "size", "growth"), [(333, 0.01, 1.5), (122, 0.02, 0), (120.5, 0.02, 0)]
+)
 def test_a_large_forced_ripple_does_not_hide_a_small_swing(hz, size, growth):
     assert swings(run_wrapped(grid_code(**FORCED["unbalance"]), shaken(hz, size, growth)))
 
@@ -78,19 +82,62 @@ def test_a_swing_fails_in_the_middle_of_a_run_and_on_a_ramp():
     events = [{"time_s": 0.2, "p_ref": 0.6, "ramp_s": 2}, {"time_s": 2.5, "q_ref": 0.1}]
     before = "if (t > 0.2 && t < 2.2) in.p_ref += 0.05 * sin(TURN * 3 * t)"
     (found,) = swings(run_wrapped(grid_code(duration_s=4, events=events), before))
-    assert "at 2.2 s" in found
+    assert 0.2 < found.time_s <= 2.3 and not found.in_run_out
 
 
 def test_a_swing_of_the_frequency_alone_fails_in_an_island():
     scenario = grid_code(duration_s=4, initial={"breaker": "open"}, load={"p": 0.5})
     (found,) = swings(run_wrapped(scenario, "in.p_ref += 0.05 * sin(TURN * t)"))
-    assert "the frequency" in found
+    assert found.detail == "the frequency" and found.frequency_hz == pytest.approx(1, rel=0.05)
 
 
 def test_set_points_that_swing_are_no_swing_of_the_controllers():
     events = [{"time_s": n / 10, "p_ref": 0.5 + 0.1 * (-1) ** n} for n in range(20)]
-    result = run_wrapped(grid_code(events=events))
-    assert result.passed and any("change too often" in note for note in result.notes)
+    assert run_wrapped(grid_code(events=events)).passed
+
+
+def test_a_ripple_that_the_set_point_forces_is_no_swing():
+    events = [{"time_s": n / 50, "p_ref": 0.5 + 0.2 * (-1) ** n, "ramp_s": 0.02} for n in range(99)]
+    assert run_wrapped(grid_code(events=events)).passed
+
+
+def wavering(folder, how, size):
+    """Return keys with which an input moves all the time, by about so much."""
+    time_s = np.arange(0, 2.75, 0.1)
+    values = 0.5 + size * np.sin(10 * time_s)
+    if how == "events":
+        return {"events": [{"time_s": t, "p_ref": x} for t, x in zip(time_s, values, strict=True)]}
+    file = folder / "input.csv"
+    if how == "profile":
+        np.savetxt(file, np.c_[time_s, values], "%g", ",", header="time (s),p_ref", comments="")
+        return {"profiles": [{"file": str(file)}]}
+    time_s = np.arange(0, 3, 1 / 3000)
+    angles = 2 * np.pi * (60 * time_s[:, None] - np.arange(3) / 3)
+    waves = (1 + size / 10 * np.sin(10 * time_s[:, None])) * np.cos(angles) + 0.01 * np.cos(
+        5 * angles
+    )
+    waves += np.random.default_rng(0).normal(0, 0.0005, waves.shape)
+    np.savetxt(
+        file, np.c_[time_s, 170 * waves], "%.7g", ",", header="time (s),Va,Vb,Vc", comments=""
+    )
+    return {"grid": {"recording": {"file": str(file)}}}
+
+
+@pytest.mark.parametrize("how", ["events", "profile", "recording"])
+@pytest.mark.parametrize("hz", [4, 47])
+def test_inputs_that_never_rest_hide_no_swing(how, hz, tmp_path):
+    scenario = grid_code(duration_s=2.8, **wavering(tmp_path, how, 0.002))
+    assert run_wrapped(scenario).passed
+    (found,) = swings(run_wrapped(scenario, f"if (t < 2.4) {{ {shaken(hz, 0.05)}; }}"))
+    assert not found.in_run_out
+    assert run_wrapped(grid_code(duration_s=2.8, **wavering(tmp_path, how, 0.2))).passed
+
+
+def test_a_swing_early_in_a_long_run_is_not_forgotten(monkeypatch):
+    monkeypatch.setattr(monitor, "RING_CYCLES", 1 << 13)
+    scenario = grid_code(duration_s=200, record_rate_hz=1)
+    (found,) = swings(run_wrapped(scenario, f"if (t < 2.4) {{ {shaken(7, 0.02)}; }}"))
+    assert found.time_s < 2.5
 
 
 def test_a_limit_cycle_of_an_unstable_controller_fails():
@@ -109,19 +156,9 @@ def test_a_limit_cycle_of_an_unstable_controller_fails():
 def test_a_slow_swing_is_judged_by_its_true_damping(hz, phase, drift, growth_ratio, seconds):
     t = np.arange(round(60 * seconds)) / 60
     x = 0.1 * np.exp(growth_ratio * 2 * np.pi * hz * t) * np.sin(2 * np.pi * hz * t + phase)
-    found = slow_swing(x + 0.1 * drift * t, 0.004)
+    cycles, none = np.zeros(len(t), monitor.CYCLE), np.zeros(len(t))
+    cycles["sample"], cycles["p"] = t, x + 0.1 * drift * t
+    stretch = Stretch(cycles, lambda _: Explained(none, none, none), lambda _: none[:0])
+    found = stretch.swing(ends=True)
     assert (found is None) == (growth_ratio < 0)
-
-
-@pytest.mark.parametrize(("periodic", "peak_to_peak"), [(False, 2.0), (True, 0.1)])
-def test_forced_ripple_is_no_part_of_a_swing(periodic, peak_to_peak):
-    sines = (1 / math.sqrt(2), 0.05 / math.sqrt(2))
-    cycles = np.array([(*sines, 0, 0)] * 30, [(x, float) for x in ("ripple", "unrest", "p", "q")])
-    assert fast_swing(cycles, Forcing(periodic)).size == pytest.approx(peak_to_peak)
-
-
-@pytest.mark.parametrize(("at_rest", "found"), [(0.0, True), (0.01, True), (0.02, False)])
-def test_a_forced_ripple_may_come_back_to_its_size_at_rest_and_no_further(at_rest, found):
-    rows = [(ripple, 0.0005, 1, 0) for ripple in np.geomspace(0.002, 0.02, 24)]
-    cycles = np.array(rows, [(x, float) for x in ("ripple", "unrest", "p", "q")])
-    assert bool(fast_swing(cycles, Forcing(True, ripple_at_rest=at_rest))) == found
+    assert found is None or found.speed == pytest.approx(2 * math.pi * hz, rel=0.1)

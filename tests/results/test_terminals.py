@@ -163,3 +163,26 @@ def test_a_wrong_clock_shows_at_the_terminals(breaker):
 def test_only_a_lasting_disagreement_fails(lie, said):
     reasons = run_wrapped(grid_code(), after=lie).reasons
     assert said in reasons[0] if said else not reasons
+
+
+@pytest.mark.parametrize("voltage", [1.06, 1.1, 1.16])
+@pytest.mark.parametrize("hz", [58.5, 61.5])
+def test_the_terminals_alone_show_a_slip_against_a_high_and_stiff_source(voltage, hz):
+    def scenario(for_s):
+        events = [
+            {"time_s": 0.1, "grid_voltage": voltage, "ramp_s": 0.1},
+            {"time_s": 0.4, "grid_frequency_hz": hz},
+            {"time_s": 0.4 + for_s, "grid_frequency_hz": 60},
+        ]
+        return grid_code(duration_s=4, line={"scr": 200}, initial={"p_ref": 0}, events=events)
+
+    small_droop = UNGUARDED + "; settings.oscillator.kappa_1 = 0.005f"
+    for for_s, slips in ((0.02, False), (1.0, True)):
+        assert bool(turns_lost(run_wrapped(scenario(for_s), small_droop))) == slips
+        silent = run_wrapped(scenario(for_s), small_droop, SILENT)
+        assert ("pole_slip" in [x.kind for x in silent.findings]) == slips
+
+
+def test_a_reported_angle_that_loses_a_turn_convicts():
+    lost = "out->angle_rad += TURN * fmin(fmax(t - 1, 0) * 5, 1)"
+    assert run_wrapped(grid_code(), after=lost).findings[0].kind == "pole_slip"

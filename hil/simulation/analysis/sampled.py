@@ -18,7 +18,7 @@ from hil.scenarios.timeline import Inputs
 from hil.scenarios.units import Unit
 from hil.simulation.analysis.linear import Linear
 from hil.simulation.analysis.slots import EVERY_SLOT, NAMES, SLOTS, point_with
-from hil.simulation.analysis.steady import balanced_bus
+from hil.simulation.analysis.steady import Terminals, balanced_bus, terminals_of
 from plant.model import Phasors
 from plant.tables import cached_space
 
@@ -78,6 +78,11 @@ class SampledLoop:
     def bus_voltage(self) -> complex:
         """As the continuous law has it, in the frame that the angles are counted from."""
         return from_vector(self._bus.bus)
+
+    @property
+    def terminals(self) -> dict[int, Terminals]:
+        """As the continuous law has them."""
+        return terminals_of(self._bus, self.inputs)
 
     @cached_property
     def is_stable(self) -> bool:

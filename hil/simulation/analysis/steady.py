@@ -1,6 +1,6 @@
 """Steady states of the continuous law, as phasors."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,33 @@ from plant.model import Phasors
 from plant.tables import cached_space
 
 LEAST_L_G = 1e-4  # the phasors take each inverter as a source behind an impedance
+
+
+class Terminals(NamedTuple):
+    """An inverter's steady state, as its meter would read it, and its limiter's ρ."""
+
+    power: complex
+    e_mag: float
+    i_mag: float
+    omega: float
+    rho: float
+
+
+def terminals_of(bus: Any, inputs: Inputs) -> dict[int, Terminals]:
+    """Return those of each running inverter of an `analysis_bus`, by its number."""
+    found = {}
+    for n, x in zip(inputs.running, bus.inverters, strict=False):
+        i, e, ig = map(from_vector, (x.i, x.e, x.ig))
+        found[n] = Terminals(e * ig.conjugate(), abs(e), abs(i), 1 + bus.omega_offset, x.rho)
+    return found
+
+
+def declared_terminals(scenario: Scenario, inputs: Inputs) -> dict[int, Terminals]:
+    """Return the same for the laws that the inverters declare. With no steady state, nothing."""
+    try:
+        return terminals_of(balanced_bus(scenario, inputs), inputs)
+    except NoSteadyStateError:
+        return {}
 
 
 def steady_state(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -> Phasors:

@@ -46,6 +46,9 @@ class Attached(ABC):
     def begin(self) -> None:  # noqa: B027
         """Time 0 has come."""
 
+    def end(self) -> None:  # noqa: B027
+        """The scenario has ended. A run-out may follow, which no clock paces."""
+
     def failure(self) -> str:
         """Return why its last step failed."""
         return "the controller gave a duty or a state that is not a valid number"

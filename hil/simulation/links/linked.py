@@ -138,6 +138,9 @@ class Linked(Attached):
             self.kernel.window_ns = max(round(self._window_s * 1e9), 1)
             self.kernel.port.spin = self._realtime.spin
 
+    def end(self) -> None:
+        self.kernel.window_ns = 0
+
     def failure(self) -> str:
         self.raise_if_lost()
         return super().failure()

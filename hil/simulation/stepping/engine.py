@@ -14,6 +14,7 @@ from controller.configure import vector
 from controller.layouts import branches
 from hil.core.signals import Envelope, ripples
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.timeline import Change, input_number
 from hil.simulation.stepping.monitor import Monitor
 from hil.simulation.stepping.phasors import Phasors
 from hil.simulation.stepping.rows import Rows, pointer_to
@@ -21,6 +22,7 @@ from hil.simulation.stepping.windows import UNSEEN, Seen, Window
 from hil.simulation.systems.system import System
 
 RING_ROWS = 1 << 12
+DIP_S = 0.05
 NEVER = 2**63 - 1
 LANES_MODULES = {4: "_lanes", 8: "_lanes_avx2", 16: "_lanes_avx512"}
 
@@ -41,7 +43,7 @@ class Engine:
             w: np.full(len(w.samples), np.nan) if w.kept else UNSEEN.kept for w in windows
         }
         self._windows = ffi.new("loop_window[]", [self._window(w) for w in self._kept])
-        self.monitor = Monitor(system)
+        self.monitor = Monitor(system, tended=ring_rows > 0)
         self.kernel = kernel = ffi.new(
             "loop *",
             {
@@ -62,6 +64,8 @@ class Engine:
                     "window_count": len(self._windows),
                     "unit_count": len(self.monitor.units),
                     "units": self.monitor.units,
+                    "changes": self.monitor.changes,
+                    "change_capacity": len(self.monitor.changes),
                     "of_a_model": system.is_model,
                 },
                 "row_sample": NEVER,
@@ -127,6 +131,46 @@ class Engine:
     def run(self, until: int) -> int:
         """Step up to a sample, or until the ring is full. Return the `loop_status`."""
         return run_together([self], [until])[0]
+
+    def input_values(self) -> list[float]:
+        schedule = self.kernel.world.schedule
+        return [ramp.value for ramp in schedule.now[0 : schedule.input_count]]
+
+    def power_of(self, unit: int) -> float:
+        """Return an inverter's active power at the last point that its meter took."""
+        return float(self.monitor.units[unit].meter.before.waves[0])
+
+    def hold(self, samples: int) -> None:
+        """Keep the inputs as they are, for at most so many samples, and record only the cycles."""
+        kernel, now = self.kernel, self.sample
+        self._follow([Change(now, 0, lib.LOOP_SET, *x) for x in enumerate(self.input_values())])
+        kernel.live, kernel.world.grid.end = ffi.NULL, min(kernel.world.grid.end, now)
+        kernel.monitor.change_count = kernel.phasor_count = kernel.peaks.wanted = 0
+        kernel.peaks.rough = 0
+        self.monitor.renew_cycles(samples)
+        if self._rows:
+            self._rows.close()
+        for controller in self.system.attached.values():
+            controller.end()
+
+    def kick(self, unit: int, power: float, angle: float | None) -> None:
+        """Lower an inverter's power a little, once the inputs hold.
+
+        The source steps on by `angle`. An island has none, so there the set point dips.
+        """
+        now, values = self.sample, self.input_values()
+        if angle is None:
+            target, back = input_number("p_ref", unit), self.system.scenario.sample_at(DIP_S)
+            kick = [(now, target, values[target] - power), (now + back, target, values[target])]
+        else:
+            kick = [(now, lib.LOOP_GRID_ANGLE, values[lib.LOOP_GRID_ANGLE] + angle)]
+        self._follow([*self._changes, *(Change(k, 0, lib.LOOP_SET, n, x) for k, n, x in kick)])
+        self.system.kick(unit, power)
+
+    def _follow(self, changes: list[Change]) -> None:
+        self._changes, self._events = changes, ffi.new("loop_event[]", changes)
+        self.kernel.events, self.kernel.event_count = self._events, len(changes)
+        self.kernel.next_event = 0
 
     def seen(self) -> dict[Window, Seen]:
         return {

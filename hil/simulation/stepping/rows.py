@@ -53,6 +53,12 @@ class Rows:
         self._ring.fill(0)
         self._bins.fill(0)
 
+    def close(self) -> None:
+        """Record no more. The ring must have been drained."""
+        loop = self._loop
+        loop.ring.capacity = loop.rows_at_once = loop.envelope.left = 0
+        loop.envelope.capacity = loop.envelope.count
+
     def drain(self) -> Iterator[Reals]:
         """Yield the rows that wait in the ring. Each block is valid until the next is asked for."""
         ring = ffi.addressof(self._loop, "ring")

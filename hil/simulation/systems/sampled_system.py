@@ -1,5 +1,6 @@
 """Sampled controllers on the full or the switched plant."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.linear import Linear
 from hil.simulation.analysis.sampled import SampledLoop
+from hil.simulation.analysis.steady import Terminals
 from hil.simulation.controllers.attached import Attached
-from hil.simulation.systems import first_state, power_stage
+from hil.simulation.systems import first_state, mishaps, power_stage
 from hil.simulation.systems.blind_spots import blind_spots
 from hil.simulation.systems.system import System
 from plant.circuit import Circuits
@@ -127,6 +129,14 @@ class SampledSystem(System):
     def is_stable(self, inputs: Inputs) -> bool:
         return self._loop(inputs).is_stable
 
+    def _terminals(self, inputs: Inputs) -> dict[int, Terminals]:
+        return self._loop(inputs).terminals
+
+    def kick(self, unit: int, current: float) -> None:
+        own, duty = self.scenario.units[unit], self.units[unit].bridge.held.duty
+        share = 1.5 * abs(current) * own.real_filter.l_i / (own.step * own.ratings.vdc)
+        duty[0] += math.copysign(min(share, 0.5), 0.5 - duty[0])
+
     def _loop(self, inputs: Inputs) -> SampledLoop:
         key = inputs._replace(grid_angle_rad=0.0) if inputs.grid_angle_rad else inputs
         if (loop := self._loops.get(key)) is None:
@@ -150,7 +160,7 @@ class SampledSystem(System):
         else:
             # A controller whose state the bench cannot set is started as an operator would.
             run_in_s = self.scenario.run_in_s if inputs.running else IDLE_RUN_IN_S
-            needed = inputs.running or not self._exact
+            needed = inputs.running or not self.exact
             first = self._run_in_start(self.scenario.sample_at(run_in_s) if needed else 0)
             first_state.set_idle(self.kernel, self._layout, self.scenario, inputs, first)
             self.first_omega = 1 + inputs.grid_omega_offset
@@ -184,13 +194,12 @@ class SampledSystem(System):
         self.kernel.first_signal = len(self.columns) - len(self.own_columns)
 
     @property
-    def _exact(self) -> bool:
-        """Whether the analysis knows the steady state exactly."""
+    def exact(self) -> bool:
         rippling = self.switched or self._layout.means or _corrects_ripple(self.scenario)
         return not (rippling or self._dead_time or self.scenario.distorted or any(self._sensors))
 
     def _run_in_samples(self, inputs: Inputs) -> int:
-        if (self._exact and len(inputs.running) == len(self.units)) or not self.is_stable(inputs):
+        if (self.exact and len(inputs.running) == len(self.units)) or not self.is_stable(inputs):
             return 0
         linear = self.linearise(inputs)
         decay = -linear.growth_rate
@@ -217,10 +226,14 @@ class SampledSystem(System):
             notes.append("The source is taken as a balanced sine.")
         return notes
 
+    def figures(self) -> dict[str, float]:
+        return mishaps.figures(self.scenario, self.kernel)
+
     def closing_notes(self, envelope: Envelope) -> list[str]:
         missing = [x for x, low in envelope.low.items() if np.isnan(low[0]) and np.isnan(low).all()]
         missing = [name for name in missing if name not in self.scenario.phasor_columns]
         notes = power_stage.limit_notes(self.scenario, envelope)
+        notes += mishaps.notes(self.timeline, self.kernel)
         if missing:
             notes.append(f"The controller does not report {', '.join(missing)}: NaN stands there.")
         return notes

@@ -5,11 +5,12 @@ from typing import Any
 
 from c_kernels._native import lib
 from controller.table import nearest
-from hil.core.errors import InputError
+from hil.core.errors import InputError, NoSteadyStateError
 from hil.core.signals import Envelope, column_named, is_controllers, phases_of
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs, Timeline
 from hil.simulation.analysis.linear import Linear
+from hil.simulation.analysis.steady import Terminals, declared_terminals
 from hil.simulation.controllers.attached import Attached
 
 
@@ -88,6 +89,24 @@ class System(ABC):
         """Return whether every mode of that loop decays."""
         return self.linearise(inputs).growth_rate < 0
 
+    def stable_terminals(self, inputs: Inputs) -> dict[int, Terminals]:
+        """Return each running inverter's steady state, if there is one and it is stable."""
+        try:
+            return self._terminals(inputs) if self.is_stable(inputs) else {}
+        except NoSteadyStateError:
+            return {}
+
+    def _terminals(self, inputs: Inputs) -> dict[int, Terminals]:
+        return declared_terminals(self.scenario, inputs)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the linearised loop leaves nothing out."""
+        return True
+
+    def kick(self, unit: int, current: float) -> None:  # noqa: B027
+        """Add about so much to an inverter's current in the next sample, if it has a bridge."""
+
     def prepare_for_pacing(self) -> None:  # noqa: B027
         """Do now whatever would otherwise make one step slow."""
 
@@ -100,6 +119,10 @@ class System(ABC):
     def analysis_notes(self) -> list[str]:
         """Return what the linearised loop leaves out."""
         return []
+
+    def figures(self) -> dict[str, float]:
+        """Return what it has counted, now that the run is over."""
+        return {}
 
     def closing_notes(self, envelope: Envelope) -> list[str]:
         """Return what the reader should know, now that the run is over."""

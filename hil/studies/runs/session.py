@@ -12,13 +12,14 @@ from controller.lcl import Reals
 from hil.core import interrupts
 from hil.core.errors import LinkError, NoSteadyStateError
 from hil.results.captures import Captured
-from hil.results.checks.findings import Findings, Judgement, judge, monitored_windows
-from hil.results.checks.start_up import judge_start_up
+from hil.results.checks.findings import Findings, Judgement
 from hil.results.findings import Finding
 from hil.results.folder import locked
 from hil.results.overlay import error_figures
 from hil.results.recorder import check_room, open_trace, unfinished
 from hil.results.result import Result
+from hil.results.soundness.judge import Judge, monitored_windows
+from hil.results.soundness.start_up import judge_start_up
 from hil.results.trace import Trace, TraceWriter
 from hil.scenarios.scenario import Scenario
 from hil.simulation.controllers.attached import ControllerLike, name_of
@@ -137,6 +138,8 @@ class Session:
                 else:
                     status = self._step(self.scenario.sample_count)
             self.note_status(status)
+            while (until := self.next_look()) is not None:
+                self.note_status(self._step(until))
         except NoSteadyStateError as error:
             self.findings.found.append(Finding(kind="no_steady_state", detail=str(error)))
         except LinkError as error:
@@ -160,7 +163,8 @@ class Session:
         for rows in self.engine.rows.drain():
             for listener in self.listeners:
                 listener(rows)
-        self._progress(max(self.engine.sample, 0) / self.scenario.sample_count)
+        self.engine.monitor.save_cycles()
+        self._progress(min(max(self.engine.sample, 0) / self.scenario.sample_count, 1))
         interrupts.let_in()
 
     def note_status(self, status: int) -> None:
@@ -182,39 +186,52 @@ class Session:
 
     def _note_end(self, cause: str) -> None:
         time_s = self.engine.sample / self.scenario.controller.sample_rate_hz
-        ended = Finding(kind="ended_early", time_s=time_s, detail=cause.rstrip("."))
-        self.findings.found.append(ended)
+        late = self.engine.sample >= self.scenario.sample_count and "_judge" in vars(self)
+        self.findings.found.append(
+            Finding(kind="ended_early", time_s=time_s, in_run_out=late, detail=cause.rstrip("."))
+        )
 
-    def _judge(self) -> None:
-        engine, samples = self.engine, max(self.engine.sample, 0)
-        monitor = engine.monitor
-        judge(self.system, engine.kernel.monitor, monitor, engine.seen(), samples, self.findings)
+    @cached_property
+    def _judge(self) -> Judge:
+        """It is built when the scenario has ended, with all that must not count the run-out."""
+        system, notes = self.system, self.findings.notes
+        if self.pacer:
+            self.pacer.conclude(notes)
+        notes += system.closing_notes(envelope) if (envelope := self.engine.envelope()) else []
+        self._figures = system.figures()
+        for controller in system.attached.values():
+            self._figures |= controller.figures()
+            notes += controller.notes()
+        return Judge(self.engine, self.findings)
+
+    def next_look(self) -> int | None:
+        """Once the scenario has ended: return how far to step the run-out, or None at its end."""
+        return self._judge.next_look()
+
+    def _conclude(self) -> int:
+        """Return how many of the scenario's samples were run."""
+        while (until := self.next_look()) is not None:
+            self.note_status(self.engine.run(until))
+        self._judge.conclude()
+        return self._judge.samples
 
     def judgement(self) -> Judgement:
         """Instead of `result`, for a run with no trace: only what a sweep keeps of it."""
-        self._judge()
         findings = self.findings
-        verdict = findings.verdict(complete=self.engine.sample == self.scenario.sample_count)
+        verdict = findings.verdict(complete=self._conclude() == self.scenario.sample_count)
         return Judgement(verdict, findings.found, findings.outcomes)
 
     def result(self, trace: Trace | None, elapsed_s: float = 0.0) -> Result:
         """Judge the run as far as it has come. `trace` is None where none was to be recorded."""
         system, engine, findings = self.system, self.engine, self.findings
-        samples, envelope = max(engine.sample, 0), engine.envelope()
-        if self.pacer:
-            self.pacer.conclude(findings.notes)
-        findings.notes += system.closing_notes(envelope) if envelope else []
-        self._judge()
+        samples, envelope = self._conclude(), engine.envelope()
+        rate = self.scenario.controller.sample_rate_hz
         overlays = [
             overlay
             for capture in self._captures
             if trace and len(trace) > 1
             for overlay in capture.overlays(trace, findings.notes)
         ]
-        figures = error_figures(overlays)
-        for controller in system.attached.values():
-            figures |= controller.figures()
-            findings.notes += controller.notes()
         start_up = trace.between(-math.inf, 0) if trace else ()
         if isinstance(start_up, Trace) and len(start_up):
             envelope = start_up.envelope().followed_by(envelope)
@@ -224,10 +241,12 @@ class Session:
             update={
                 **findings.outcome(complete),
                 "notes": system.notes + setting_notes(system) + findings.notes,
-                "simulated_s": samples / self.scenario.controller.sample_rate_hz,
+                "simulated_s": samples / rate,
+                "run_out_s": max(engine.sample - samples, 0) / rate,
+                "run_out": self._judge.failed_run_out(),
                 "elapsed_s": elapsed_s,
                 "timing": self.pacer.timing() if self.pacer else None,
-                "figures": figures,
+                "figures": error_figures(overlays) | self._figures,
                 "overlays": overlays,
                 "scenario": system.scenario,
                 "trace": self.pending.trace if trace is None else trace,

@@ -9,8 +9,9 @@ from typing import Any
 from hil.core.errors import BenchError, InputError
 from hil.core.version import __version__
 from hil.core.worker_pool import WorkerPool
-from hil.results.checks.findings import Judgement, analyse_ahead
+from hil.results.checks.findings import Judgement
 from hil.results.result import Result
+from hil.results.soundness.stability import analyse_ahead
 from hil.scenarios.keys import with_values
 from hil.scenarios.scenario import Scenario
 from hil.simulation.stepping.engine import run_together, vector_lanes
@@ -63,12 +64,12 @@ def _step_many(
     sessions = [x for x in outcomes if isinstance(x, Session)]
     if len(sessions) > 1:
         analyse_ahead(x.system for x in sessions if not x.system.is_model)
-    going = [x for x in sessions if x.start_unrecorded()]
-    statuses = run_together(
-        [x.engine for x in going], [x.scenario.sample_count for x in going], _lanes()
-    )
-    for session, status in zip(going, statuses, strict=True):
-        session.note_status(status)
+    going = {x: x.scenario.sample_count for x in sessions if x.start_unrecorded()}
+    while going:  # the scenarios, and then their run-outs
+        statuses = run_together([x.engine for x in going], list(going.values()), _lanes())
+        for session, status in zip(going, statuses, strict=True):
+            session.note_status(status)
+        going = {x: until for x in going if (until := x.next_look()) is not None}
     return outcomes
 
 

@@ -1,0 +1,1 @@
+"""What every run must show, whatever its checks say. docs/verdicts.md gives the method."""

@@ -1,0 +1,216 @@
+"""How large a swing the inputs, the sensors and the bridges can explain.
+
+Each cause is a small voltage at some harmonic. It shows in the terminal voltage, and drives a
+current through the network's impedance Z at that harmonic. So it explains a ripple of
+
+    gain · voltage · (1 + 1/|Z|)
+
+What one inverter causes, all on the bus feel.
+"""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from c_kernels._native import lib
+from controller.lcl import Reals
+from hil.scenarios.events import GRID_KEYS, UNIT_KEYS
+from hil.scenarios.input_history import InputHistory
+from hil.scenarios.units import Unit
+from hil.simulation.systems.system import System
+from plant.network import PHASES, Network
+from plant.sensors import highest_reading, noise_rms
+
+GAIN = 3.0  # how far a controller may amplify a disturbance near the fundamental
+RESONANCE = 10.0  # how far a mode with a damping ratio of 5% amplifies what excites it
+NOISE_GAIN = 15.0  # the ripple that a sensor's noise may cause, over that noise
+# The samples fall elsewhere in each cycle, so a share of a forced ripple differs between cycles.
+SMOOTH_JITTER, SHARP_JITTER = 0.01, 0.1
+LEAST_IMPEDANCE = 0.01  # a controller's own gains give it at least so much
+
+Cycles = NDArray[Any]
+
+
+class Explained(NamedTuple):
+    """For each cycle, how much of the meter's fields of these names is explained."""
+
+    ripple: Reals
+    unrest: Reals
+    dc: Reals
+
+
+class Forcing:
+    """Each method takes cycles of one inverter, over which the network stays the same."""
+
+    def __init__(self, system: System) -> None:
+        self._system, self._scenario = system, system.scenario
+
+    @cached_property
+    def history(self) -> InputHistory:
+        return InputHistory(self._system.timeline)
+
+    def drive(self, unit: int, cycles: Cycles) -> Reals:
+        """Return a row for each input that moves, scaled to the power that it can cause."""
+        samples, history = cycles["sample"], self.history
+        rows = [
+            weight * history.value(key, samples, n)
+            for key, n, weight in self._inputs(unit, samples[0])
+            if key != "grid_angle_deg"
+        ]
+        rows.append(self._response(unit, samples[0], 1) * history.source_angle(samples))
+        return np.array([row for row in rows if np.ptp(row)]).reshape(-1, len(samples))
+
+    def explained(self, unit: int, cycles: Cycles) -> Explained:
+        samples, step = cycles["sample"], self._scenario.step
+        cycle = math.tau / step
+        travel = sum(
+            weight * (self.history.travel(key, samples, n) - self.history.travel(key, earlier, n))
+            for earlier in [samples - 2 * cycle]
+            for key, n, weight in self._inputs(unit, samples[0])
+        )
+        smooth, sharp, dc = self._periodic(unit, cycles)
+        recorded, recorded_unrest, recorded_dc = self._recorded(samples)
+        near = GAIN * self._response(unit, samples[0], 1)
+        unrest = (
+            travel
+            + near * recorded_unrest
+            + self._noise
+            + (SMOOTH_JITTER + step**2) * np.minimum(cycles["ripple"], smooth + near * recorded)
+            + SHARP_JITTER * np.minimum(cycles["ripple"], sharp)
+            + step**2 / 8  # the meter draws a straight line between two samples
+        )
+        dc = dc + GAIN * self._response(unit, samples[0], 0) * recorded_dc
+        return Explained(unrest + smooth + sharp + 2 * dc + near * recorded, unrest, unrest + dc)
+
+    def _inputs(self, unit: int, sample: float) -> list[tuple[str, int, float]]:
+        """Return each input's key and inverter, and the power that one unit of it can cause."""
+        near, shares = self._response(unit, sample, 1), self._scenario.layout.shares
+        inputs = [(key, 0, near) for key in GRID_KEYS if key != "grid_frequency_hz"]
+        for n, other in enumerate(self._scenario.units):
+            weights = dict.fromkeys(UNIT_KEYS, max(shares[n] / shares[unit], 1))
+            weights["dc_voltage_v"] = near / other.ratings.vdc
+            inputs += [(key, n, weight) for key, weight in weights.items()]
+        return inputs
+
+    @cached_property
+    def _noise(self) -> float:
+        """A current passes zero at another place in the switching period in each cycle, so the
+        dead time is a noise too."""
+        return max(
+            NOISE_GAIN * noise_rms(unit.sensors, unit.ratings.vdc)
+            + GAIN * self._scenario.step * _dead_voltage(unit)
+            for unit in self._scenario.units
+        )
+
+    def _periodic(self, unit: int, cycles: Cycles) -> tuple[Reals, Reals, Reals]:
+        """Return the ripple from unbalance, that from harmonics, and the direct current."""
+        samples, first = cycles["sample"], float(cycles["sample"][0])
+        network, units = self._system.timeline.network_at(first), self._scenario.units
+        if self._system.timeline.has_failed_sensor(first):
+            return (np.full(len(samples), np.inf),) * 3
+
+        def response(order: int) -> float:
+            return self._response(unit, first, order)
+
+        size = np.maximum(cycles["e_mag"], cycles["i_mag"])
+        unbalance = self.history.negative_sequence(samples) + size * max(map(_mismatch, units))
+        faulted = bool(network.fault) and network.fault != PHASES
+        smooth = GAIN * response(1) * (unbalance + faulted)
+        # A current limit turns unbalance into harmonics.
+        limited = cycles["i_mag"] + cycles["ripple"] > units[unit].controller.i_max / 2
+        sharp = RESONANCE * response(5) * self._bridge_harmonics(unit, cycles)
+        sharp += np.where(limited, np.minimum(smooth, cycles["ripple"]) / GAIN, 0)
+        sharp += sum(RESONANCE * response(x.order) * x.size for x in self._scenario.grid.harmonics)
+        if self._system.switched:
+            sharp += response(2) * max(map(_sampled_ripple, units))
+        return smooth, sharp, np.full(len(samples), GAIN * response(0) * max(map(_offset, units)))
+
+    def _bridge_harmonics(self, unit: int, cycles: Cycles) -> Reals:
+        """Return the fifth harmonic of a dead time, and of whatever clips a voltage or current."""
+        units, own = self._scenario.units, self._scenario.units[unit]
+        peak = cycles["i_mag"] + np.minimum(cycles["ripple"], cycles["i_mag"])
+        clipped = np.zeros(len(cycles))
+        if not self._system.is_model:
+            needed = cycles["e_mag"] + math.hypot(own.real_filter.l_i, own.real_filter.r_i) * peak
+            for n, other in enumerate(units):
+                vdc = self.history.value("dc_voltage_v", cycles["sample"], n)
+                clipped += np.maximum(needed - vdc / 2, 0)  # as a plain sine modulator would
+                clipped += np.maximum(peak - _clipping_current(other, self._system.switched), 0)
+        return clipped + max(map(_dead_voltage, units)) * 4 / math.pi / 5
+
+    def _recorded(self, samples: Reals) -> tuple[Reals, Reals, Reals]:
+        """Return the ripple, the unrest and the DC of a recording, as the meter would take them."""
+        replay, none = self._system.timeline.replay, np.zeros(len(samples))
+        if not replay or len(samples) < 2:
+            return none, none, none
+        shares = np.arange(1, lib.LOOP_POINTS + 1) / lib.LOOP_POINTS
+        spans = np.diff(samples, prepend=2 * samples[0] - samples[1])
+        times = samples[:, None] - spans[:, None] * (1 - shares) - replay.first
+        played = min(len(replay.table), self._scenario.sample_count - replay.first)
+        inside = (times[:, -1] > 0) & (times[:, 0] < played)
+        times = np.clip(times, 0, played - 1)
+        rows = replay.table[times.astype(int)]
+        voltage = (rows[..., 0:2] + rows[..., 2:4] * (times % 1)[..., None]).view(complex)[..., 0]
+        dc, voltage = np.abs(voltage.mean(axis=1)), voltage * np.exp(-2j * np.pi * shares)
+        change = np.diff(voltage, axis=0, prepend=voltage[1:2])
+        return voltage.std(axis=1) * inside, change.std(axis=1) * inside, dc * inside
+
+    def _response(self, unit: int, sample: float, order: int) -> float:
+        network = self._system.timeline.network_at(sample)
+        return 1 + 1 / abs(impedance(self._system, network, unit, order))
+
+
+def impedance(system: System, network: Network, unit: int, order: int) -> complex:
+    """Return the network as an inverter sees it, in its own per unit, with the others as sources.
+
+    An open circuit has a large impedance, and none has less than LEAST_IMPEDANCE.
+    """
+
+    def at_order(z: complex) -> complex:
+        return complex(z.real, order * z.imag) + 1e-9
+
+    layout = system.scenario.layout
+    outside = [
+        at_order(complex(f.r_g, f.l_g) + (0 if f.c else complex(f.r_i, f.l_i))) / share
+        for f, share in zip(layout.filters, layout.shares, strict=True)
+    ]
+    admittance = 1e-3 + sum(1 / z for n, z in enumerate(outside) if n != unit) + abs(network.load)
+    admittance += 1 / at_order(network.line) if network.breaker else 0
+    admittance += 1 / network.fault_r if network.fault else 0
+    z = (outside[unit] + 1 / admittance) * layout.shares[unit]
+    return z * max(LEAST_IMPEDANCE / abs(z), 1)
+
+
+def _dead_voltage(unit: Unit) -> float:
+    """A compensation that mistakes the current's sign adds to the error, and so doubles it."""
+    share = unit.bridge.dead_time_s * unit.controller.sample_rate_hz * unit.periods_per_sample
+    return share * unit.ratings.vdc * (2 if unit.controller.dead_time_compensation else 1)
+
+
+def _mismatch(unit: Unit) -> float:
+    """Return the negative sequence that unequal gains add to the readings of 1 pu."""
+    sensors = unit.sensors
+    return sum(float(np.ptp(x.gain_error)) / 3 for x in (sensors.e, sensors.i, sensors.ig))
+
+
+def _offset(unit: Unit) -> float:
+    sensors = unit.sensors
+    return sum(float(np.ptp(x.offset)) * 2 / 3 for x in (sensors.e, sensors.i, sensors.ig))
+
+
+def _sampled_ripple(unit: Unit) -> float:
+    """Return the most that the switching ripple adds to the samples of e, as even harmonics."""
+    f, period = unit.real_filter, unit.step / unit.periods_per_sample
+    if not f.c:
+        return 0.0
+    return unit.ratings.vdc * period * (period / f.c + f.r_c) / f.l_i / 128
+
+
+def _clipping_current(unit: Unit, switched: bool) -> float:
+    """Return the current from which on the pulse-by-pulse limit or a sensor's range cuts peaks."""
+    ripple = unit.ratings.vdc * unit.step / unit.periods_per_sample / (12 * unit.real_filter.l_i)
+    limit = (unit.bridge.current_limit or math.inf) - ripple * switched
+    return min(limit, highest_reading(unit.sensors, unit.ratings.vdc, "i_a"))

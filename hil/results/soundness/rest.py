@@ -1,0 +1,68 @@
+"""Whether an inverter is at rest, and whether that is where its declared law would be."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hil.results.soundness.forcing import Cycles
+from hil.results.soundness.swings import GROUP, LEAST_RIPPLE, MEANS, Stretch
+from hil.scenarios.units import Unit
+from hil.simulation.analysis.steady import Terminals
+
+CREEP = 0.0005  # per second. At this rate it takes half a minute to move by 0.015 pu
+NEAR, FAR = 0.02, 0.25  # from a steady state
+AT_THE_LIMIT = 0.9  # of i_max. A dead time can hold a limited current so far below it
+FREE = 0.95  # with a larger ρ, the limiter hardly acts
+
+
+def is_beside(steady: Terminals, unit: Unit, last: Stretch, exactly: bool) -> bool:
+    """Return whether the last cycles of a run are near a steady state below the current limit.
+
+    Unless the analysis knows the loop `exactly`, they must be still too.
+    """
+    cycles = last.cycles
+    if len(cycles) < (1 if exactly else GROUP * GROUP) or _distance(steady, cycles) > NEAR:
+        return False
+    if max(steady.i_mag, cycles["i_mag"][-1]) > AT_THE_LIMIT * unit.controller.i_max:
+        return False
+    if exactly:
+        return bool(cycles["ripple"][-1] < LEAST_RIPPLE)
+    return is_still(last)
+
+
+def is_still(stretch: Stretch) -> bool:
+    """Return whether it has no swing or ripple but what is explained."""
+    return stretch.ripple_is_explained() and all(
+        np.ptp(stretch.cycles[field]) * weight <= stretch.least_swing(field)
+        for field, (_, weight) in MEANS.items()
+    )
+
+
+def creeps(cycles: Cycles, sample_rate_hz: float) -> Iterator[tuple[float, str]]:
+    """Yield how fast each weighted mean moves from the first half to the second, and its name."""
+    first, second = np.array_split(cycles, 2)
+    time_s = (second["sample"].mean() - first["sample"].mean()) / sample_rate_hz
+    for field, (name, weight) in MEANS.items():
+        yield abs(second[field].mean() - first[field].mean()) * weight / time_s, name
+
+
+def shows_a_creep(stretch: Stretch, sample_rate_hz: float) -> bool:
+    """Return whether it is long enough for a creep to stand out from its noise."""
+    samples, half = stretch.cycles["sample"], len(stretch.cycles) / 2
+    return bool(stretch.noise / half**0.5 <= CREEP * (samples[-1] - samples[0]) / sample_rate_hz)
+
+
+def is_limited(unit: Unit, cycles: Cycles) -> bool:
+    control = unit.controller
+    return control.limiter != "none" and cycles["i_mag"][-1] > AT_THE_LIMIT * control.i_max
+
+
+def is_latched(steady: Terminals, cycles: Cycles) -> bool:
+    """Return whether it is far from a steady state that lies below its current limit."""
+    return steady.rho > FREE and _distance(steady, cycles) > FAR
+
+
+def _distance(steady: Terminals, cycles: Cycles) -> float:
+    last = cycles[-1]
+    power = complex(last["p"], last["q"])
+    return float(max(abs(power - steady.power), abs(last["e_mag"] - steady.e_mag)))

@@ -1,0 +1,193 @@
+"""The run-out: the last inputs hold, the plant gets a kick, and each inverter must come to rest."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+from controller.codes import Command, Mode
+from hil.results.checks.findings import trip_finding
+from hil.results.findings import Finding, Kind
+from hil.results.soundness import rest
+from hil.results.soundness.commands import Obedience
+from hil.results.soundness.conduct import (
+    allowed_slips,
+    misconduct,
+    slip_count,
+    slip_finding,
+    swing_finding,
+    transitions_of,
+)
+from hil.results.soundness.declared_trips import declares_a_trip
+from hil.results.soundness.forcing import Cycles, Forcing, impedance
+from hil.results.soundness.stability import in_service
+from hil.results.soundness.swings import GROUP, Stretch
+from hil.scenarios.timeline import Inputs
+from hil.simulation.analysis.steady import declared_terminals
+from hil.simulation.stepping.engine import NEVER, Engine
+
+KICK = 0.02  # the power that it causes
+FIRST_LOOK_S, SHORTEST_S, LONGEST_S = 0.25, 1.0, 64.0  # the looks come at each doubling
+
+
+class RunOut:
+    """Its owner steps the engine up to each `next_look`. Then `found` has why it fails."""
+
+    def __init__(self, engine: Engine, forcing: Forcing, obedience: list[Obedience]) -> None:
+        self._engine, self._forcing, self._obedience = engine, forcing, obedience
+        self._system, self._scenario = engine.system, engine.system.scenario
+        self._rate = self._scenario.controller.sample_rate_hz
+        self._begun = False
+        self._values = engine.input_values()
+        self.found: list[Finding] = []
+
+    def next_look(self) -> int | None:
+        """Return the sample to step up to, or None once it is over."""
+        if not self._begun:
+            if self._is_needless():
+                return None
+            self._begin()
+            return self._scenario.sample_count + self._scenario.sample_at(FIRST_LOOK_S)
+        self.found = [x.model_copy(update={"in_run_out": True}) for x in self._mishaps()]
+        if self.found or self._is_needless() or self._has_shown_all():
+            return None
+        return self._engine.sample + self._elapsed
+
+    @property
+    def _elapsed(self) -> int:
+        return self._engine.sample - self._scenario.sample_count
+
+    @cached_property
+    def _last_change(self) -> int:
+        return max((x.sample for x in self._system.timeline.changes), default=-NEVER)
+
+    @property
+    def _running(self) -> tuple[int, ...]:
+        return tuple(n for n, unit in enumerate(self._engine.monitor.units) if unit.gates.on)
+
+    def inputs(self) -> Inputs:
+        return self._system.timeline.held(self._values, self._running)
+
+    def _is_needless(self) -> bool:
+        """Whether all are off for good, or beside a steady state that is known to be stable."""
+        if any(map(self._is_under_way, range(len(self._obedience)))):
+            return False
+        if not (inputs := self.inputs()).running:
+            return True
+        known = in_service(inputs) and not self._system.foreign
+        if not (steady := self._system.stable_terminals(inputs) if known else {}):
+            return False
+        if self._system.exact and not self._system.timeline.changes:
+            return True  # it began there
+        for n, terminals in steady.items():
+            cycles = self._engine.monitor.cycles(n)
+            since = cycles["sample"].searchsorted(self._last_change) + 1
+            last = self._stretch(n, cycles[max(since, len(cycles) - GROUP * GROUP) :])
+            if not rest.is_beside(terminals, self._scenario.units[n], last, self._system.exact):
+                return False
+        return True
+
+    def _is_under_way(self, n: int) -> bool:
+        """Whether an inverter has yet to start, stop, reset or resume."""
+        unit, owed = self._engine.monitor.units[n], self._obedience[n].owed
+        if unit.gates.on:
+            self._obedience[n].owed = None
+            return bool(not unit.gates.started or unit.mode != Mode.RUNNING)
+        if owed and owed.command == Command.RESET:
+            return bool(unit.mode == Mode.TRIPPED)
+        return bool(owed or unit.gates.cessation.ceased)
+
+    def _begin(self) -> None:
+        scenario, engine, inputs = self._scenario, self._engine, self.inputs()
+        self._begun = True
+        # A start may take its time, and so may the ramp of the power after it.
+        waits = [x.owed.due - scenario.sample_count for x in self._obedience if x.owed]
+        ramp_s = max(x.controller.enter_ramp_s + x.controller.soft_start_s for x in scenario.units)
+        self._longest = scenario.sample_at(LONGEST_S / 2 + 2 * ramp_s) + 2 * max([0, *waits])
+        engine.hold(2 * self._longest)
+        for n in inputs.running[:1]:
+            # It lowers the power, so that the kick itself takes no inverter to its limit.
+            power = math.copysign(KICK, engine.power_of(n))
+            reactance = min(abs(impedance(self._system, inputs.network, n, 1)), 1)
+            engine.kick(n, power, power * reactance if inputs.network.breaker else None)
+
+    def _mishaps(self) -> Iterator[Finding]:
+        """Yield what the kernel has found, which is plain at once."""
+        scenario, engine = self._scenario, self._engine
+        for change in transitions_of(engine):
+            n = scenario.unit_number(change.inverter)
+            if change.state == "tripped":
+                self._obedience[n].owed = None
+                if not self._is_declared(n, change.time_s):
+                    yield trip_finding(change)
+        for n, unit in enumerate(engine.monitor.units):
+            name, obedience = scenario.units[n].name, self._obedience[n]
+            if slip_count(unit) > allowed_slips(scenario, name):
+                yield slip_finding(name, unit, self._rate)
+            yield from misconduct(name, unit, self._rate)
+            if self._is_under_way(n) and obedience.owed and engine.sample > obedience.owed.due:
+                if not (unit.mode == Mode.TRIPPED and self._is_declared(n, math.inf)):
+                    yield obedience.finding(obedience.owed)
+                obedience.owed = None
+
+    def _is_declared(self, n: int, time_s: float) -> bool:
+        inputs = self.inputs()
+        inputs = inputs._replace(running=tuple(sorted({n, *inputs.running})))
+        steady = declared_terminals(self._scenario, inputs).get(n)
+        return declares_a_trip(self._system.timeline, inputs, n, steady, time_s)
+
+    def _has_shown_all(self) -> bool:
+        """Look at the later half of the run-out. At the last look, what is not shown fails."""
+        if self._elapsed < self._scenario.sample_at(SHORTEST_S):
+            return False
+        last, shown = self._elapsed >= self._longest, True
+        for n, unit in enumerate(self._engine.monitor.units):
+            name, cycles = self._scenario.units[n].name, self._engine.monitor.cycles(n)
+            late = self._stretch(n, cycles[len(cycles) // 2 :])
+            if not (unit.gates.on and late.cycles["gates"].all()):
+                # It is off, or has not been on for long. If it has ceased, the kernel watches it.
+                off = not late.cycles["gates"].any() and not self._obedience[n].owed
+                shown &= off or (last and not unit.gates.on)
+                if last and not off:
+                    self._find("not_at_rest", name, None, "its state")
+                continue
+            creep, what = max(rest.creeps(late.cycles, self._rate))
+            still = rest.is_still(late) and rest.shows_a_creep(late, self._rate)
+            if not still and (swing := late.swing(ends=last)):
+                self.found.append(swing_finding(name, swing, self._rate, in_run_out=True))
+            elif creep <= rest.CREEP and (still or last):
+                self._judge_latch(n, late.cycles)
+            elif last:
+                self._find("not_at_rest", name, creep, what)
+            else:
+                shown = False
+        return shown or last or bool(self.found)
+
+    def _judge_latch(self, n: int, cycles: Cycles) -> None:
+        """The declared law's steady state is known only for a balanced network and source."""
+        inputs, unit = self.inputs(), self._scenario.units[n]
+        if not (rest.is_limited(unit, cycles) and in_service(inputs)):
+            return
+        steady = declared_terminals(self._scenario, inputs).get(n)
+        if steady and rest.is_latched(steady, cycles):
+            words = (
+                f"{cycles['e_mag'][-1]:.2f} pu of voltage. Its declared law has a steady state "
+                f"with {steady.i_mag:.2f} and {steady.e_mag:.2f} pu"
+            )
+            self._find("latched", unit.name, float(cycles["i_mag"][-1]), words)
+
+    def _find(self, kind: Kind, inverter: str, value: float | None, detail: str) -> None:
+        time_s = self._engine.sample / self._rate
+        self.found.append(
+            Finding(
+                kind=kind,
+                inverter=inverter,
+                time_s=time_s,
+                value=value,
+                in_run_out=True,
+                detail=detail,
+            )
+        )
+
+    def _stretch(self, n: int, cycles: Cycles) -> Stretch:
+        forcing = self._forcing
+        return Stretch(cycles, partial(forcing.explained, n), partial(forcing.drive, n))

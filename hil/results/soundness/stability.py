@@ -1,0 +1,75 @@
+"""The linearised firmware at each operating point of a run.
+
+A trace alone cannot show an instability that the run leaves early: a slow one looks calm for long.
+"""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+
+from hil.core.errors import NoSteadyStateError
+from hil.results.checks.findings import Findings
+from hil.results.findings import Finding
+from hil.scenarios.timeline import Inputs, ModeChange
+from hil.simulation.systems.system import System
+
+MAX_POINTS, FEW_POINTS = 100, 3
+
+Point = tuple[range, Inputs]
+
+
+def analyse_ahead(systems: Iterable[System]) -> None:
+    """Have each system analyse the first operating points that it is likely to be asked for.
+
+    It keeps the answers. Python is quicker at one job for many systems than at each job in turn.
+    """
+    for system in systems:
+        for _, inputs in points_in_service(system, [], system.scenario.sample_count)[:FEW_POINTS]:
+            with suppress(NoSteadyStateError):
+                system.is_stable(inputs)
+
+
+def points_in_service(system: System, modes: list[ModeChange], samples: int) -> list[Point]:
+    """Return the inputs that were held while some inverter ran, and no fault was on."""
+    points = [(range(0), system.timeline.initial), *system.timeline.holds(modes)]
+    return [x for x in points if x[0].start < samples and in_service(x[1])]
+
+
+def in_service(inputs: Inputs) -> bool:
+    return bool(inputs.running) and not inputs.network.fault
+
+
+def judge_stability(system: System, points: list[Point], slipped: bool, into: Findings) -> None:
+    """Fail a run that begins at an unstable steady state, or stays at one for long enough."""
+    rate = system.scenario.controller.sample_rate_hz
+    if len(points) > MAX_POINTS:
+        into.notes.append(
+            f"Stability was analysed at {MAX_POINTS} of the {len(points)} operating points: "
+            "the first, the last, and those held longest."
+        )
+        longest = sorted(points[1:-1], key=lambda point: -len(point[0]))[: MAX_POINTS - 2]
+        points = [points[0], *sorted(longest, key=lambda point: point[0].start), points[-1]]
+    for samples, inputs in points:
+        try:
+            if system.is_stable(inputs):
+                continue
+        except NoSteadyStateError as error:
+            if slipped:  # the first such point is the likely cause
+                where = f"From {samples.start / rate:g} s" if samples.start else "At the start"
+                into.notes.append(f"{where}: {error}")
+                slipped = False
+            continue
+        rates = system.linearise(inputs).rates
+        mode = rates[rates.real.argmax()]
+        fails = samples.start == 0 or mode.real * len(samples) / rate > 1
+        finding = Finding(
+            kind="unstable",
+            time_s=samples.start / rate,
+            value=mode.real,
+            frequency_hz=abs(mode.imag) / math.tau,
+            detail=system.instability_advice() if fails else "The run leaves it before that shows.",
+        )
+        if fails:
+            into.found.append(finding)
+            return
+        into.notes.append(finding.describe())

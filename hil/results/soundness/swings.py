@@ -1,0 +1,206 @@
+"""Swings that grow or last, from the meter's record of each cycle.
+
+A swing is a row of sizes, each of which is more than its causes explain. For a slow swing they are
+the half swings of a mean, from one turn to the next. For a fast one they are the ripple within a
+few cycles. One rule then holds for both: the sizes must shrink.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from controller.lcl import Reals
+from hil.results.checks.trends import turning_points
+from hil.results.soundness.forcing import GAIN, RESONANCE, Cycles, Explained
+
+LEAST_SWING, LEAST_RIPPLE = 0.004, 0.003  # from peak to peak; and RMS
+GROUP = 4  # so many sizes are two periods; and so many cycles give one size of a ripple
+LEAST_DECREMENT = 0.015  # from one size to the next: a damping ratio of 0.5%
+CLEARLY = 0.1  # a size that changes by this share has shrunk, or grown, however long that took
+USUAL_DROOP = 0.04  # a swing of the frequency counts as that of the power under this droop
+# The name and the weight of each field in which a slow swing can show. A swing very near a
+# harmonic shows as a beat in the ripple.
+MEANS = {
+    "p": ("P", 1.0),
+    "q": ("Q", 1.0),
+    "e_mag": ("the voltage", 1.0),
+    "omega": ("the frequency", 1 / USUAL_DROOP),
+    "ripple": ("the size of the ripple", 1.0),
+}
+RIPPLES = {
+    "ripple": "the power or the voltage",
+    "unrest": "the power or the voltage",
+    "dc": "the power, from a direct current,",
+}
+
+
+class Swing(NamedTuple):
+    """`size` is from peak to peak, at `sample`. `speed` is its frequency in rad per sample."""
+
+    what: str
+    sample: float
+    size: float
+    speed: float
+    grows: bool
+
+
+class Stretch:
+    """Some cycles with the gates on, in which nothing switches.
+
+    `explain` and `drive` are the methods of `Forcing`. Few stretches need them.
+    """
+
+    def __init__(
+        self,
+        cycles: Cycles,
+        explain: Callable[[Cycles], Explained],
+        drive: Callable[[Cycles], Reals],
+    ) -> None:
+        self.cycles, self._explain, self._drive = cycles, explain, drive
+
+    @cached_property
+    def explained(self) -> Explained:
+        return self._explain(self.cycles)
+
+    @cached_property
+    def noise(self) -> float:
+        """The unrest that it has, as far as that is explained."""
+        return float(np.median(np.minimum(self.cycles["unrest"], self.explained.unrest)))
+
+    def least_swing(self, field: str) -> float:
+        """Return the range that noise may give a weighted mean, with the least that counts.
+
+        The meter's frequency has five times as much noise as the power under the usual droop.
+        """
+        return LEAST_SWING + GAIN * self.noise * (5 if field == "omega" else 1)
+
+    def ripple_is_explained(self) -> bool:
+        """Whether it is so in most of the cycles."""
+        return all(
+            np.median(self.cycles[field] - getattr(self.explained, field)) <= LEAST_RIPPLE
+            for field in RIPPLES
+            if self.cycles[field].max() > LEAST_RIPPLE
+        )
+
+    def swing(self, ends: bool) -> Swing | None:
+        """Return a swing that does not die away, if there is one.
+
+        If the stretch `ends`, nothing later can show what becomes of a swing. So one that is still
+        there must have shrunk by then.
+        """
+        fast = next(self._fast_swings(ends), None)
+        slow = max(self._slow_swings(ends), key=lambda swing: swing.size, default=None)
+        # The means show a fast swing too, smaller and at a false frequency.
+        return fast if fast and (not slow or slow.size < 2 * fast.size) else slow
+
+    def _slow_swings(self, ends: bool) -> Iterator[Swing]:
+        for field, (name, weight) in MEANS.items():
+            x = self.cycles[field] * weight
+            if len(turning_points(x, LEAST_SWING)) <= GROUP:
+                continue
+            x = self._beat() if field == "ripple" else x
+            if len(turns := turning_points(x, self.least_swing(field))) <= GROUP:
+                continue
+            sizes, spans = np.abs(np.diff(x[turns])), np.diff(turns)
+            ceased = turns[-1] + 2 * spans[-GROUP:].max() + 2
+            # A half swing may come from what the inputs did in it, or in the one before.
+            edges = [max(turns[0] - spans[0], 0), *turns.tolist(), min(ceased, len(x) - 1)]
+            allowed = RESONANCE * self._bends(edges[:-2], edges[2:])
+            if ends and ceased >= len(x):
+                allowed[-1] = math.inf
+            if found := _lasting(sizes, allowed, max(GROUP, round(GROUP * GROUP / spans.mean()))):
+                n, grows = found
+                samples = self.cycles["sample"][turns[n + 1 - GROUP : n + 2]]
+                speed = math.pi * GROUP / (samples[-1] - samples[0])
+                yield Swing(name, samples[-1], sizes[n] / weight, speed, grows)
+
+    def _beat(self) -> Reals:
+        """Return the slow part of the ripple's size, if the ripple is much the same in each cycle.
+
+        A quicker beat shows as unrest, and a burst is a transient of some mean.
+        """
+        ripple = self.cycles["ripple"]
+        if np.median(ripple) < LEAST_RIPPLE + GAIN * np.median(self.cycles["unrest"]):
+            return ripple[:0]
+        windows = sliding_window_view(np.pad(ripple, GROUP * 2, "edge"), GROUP * GROUP + 1)
+        return np.asarray(np.median(windows, axis=1))
+
+    def _bends(self, firsts: list[int], lasts: list[int]) -> Reals:
+        """Return how far the inputs leave a straight line, from each first cycle to its last."""
+        if not len(drive := self._drive(self.cycles)):
+            return np.zeros(len(firsts))
+        times, bends = self.cycles["sample"], []
+        for first, last in zip(firsts, lasts, strict=True):
+            part, at = drive[:, first : last + 1], times[first : last + 1] - times[first]
+            line = part[:, :1] + (part[:, -1:] - part[:, :1]) * (at / at[-1])
+            bends.append(np.ptp(part - line, axis=1).sum())
+        return np.array(bends)
+
+    def _fast_swings(self, ends: bool) -> Iterator[Swing]:
+        for field, name in RIPPLES.items():
+            x = self.cycles[field]
+            if np.count_nonzero(x > LEAST_RIPPLE) < GROUP * GROUP * 3 // 4:
+                continue
+            if np.count_nonzero(x > self._from_the_means) < GROUP * GROUP * 3 // 4:
+                continue
+            allowed = _by_groups(self._from_the_means + getattr(self.explained, field))
+            sizes = _by_groups(x)
+            if found := _lasting(sizes, np.append(allowed, math.inf if ends else 0), GROUP):
+                n, grows = found
+                end = len(x) - GROUP * (len(sizes) - 1 - n)
+                last = self.cycles[max(end - GROUP * GROUP, 0) : end]
+                speed = _speed(last, field)
+                size = sizes[n] * (2 if field == "dc" else math.sqrt(8))
+                yield Swing(name, last["sample"][-1], size, speed, grows)
+
+    @cached_property
+    def _from_the_means(self) -> Reals:
+        """A mean that bends leaves a ripple about its straight line. That is no fast swing."""
+        bends = sum(np.abs(np.diff(self.cycles[field], 2)) for field in ("p", "q", "e_mag"))
+        padded = np.concatenate([[0, 0], bends, [0]])
+        return np.asarray(LEAST_RIPPLE + np.maximum(padded[1:], padded[:-1]) / 4)
+
+
+def _by_groups(x: Reals) -> Reals:
+    """Return the median of each few cycles, counted from the end. A single knock is no swing."""
+    return np.asarray(np.median(x[len(x) % GROUP :].reshape(-1, GROUP), axis=1))
+
+
+def _speed(cycles: Cycles, field: str) -> float:
+    """A sine changes by 2·sin(speed/2) of its size in a sample.
+
+    The meter's points lie between samples, which lowers its variance by a sixth of that squared.
+    """
+    if field == "dc":
+        return math.tau / float(np.diff(cycles["sample"]).mean())
+    ratio = np.average(cycles[f"{field}_pace"] ** 2, weights=cycles[field] ** 2)
+    return 2 * math.asin(min(math.sqrt(ratio / (1 + ratio / 6)) / 2, 1))
+
+
+def _lasting(sizes: Reals, allowed: Reals, group: int) -> tuple[int, bool] | None:
+    """Return the last place of sizes that do not shrink, and whether they grow.
+
+    `allowed` has one more value, for what follows the last size. A `group` of sizes covers two
+    periods, and 16 cycles.
+    """
+    edges = np.flatnonzero(np.diff(sizes > allowed[:-1], prepend=False, append=False))
+    for first, end in edges.reshape(-1, 2).tolist():
+        row = sizes[first:end]
+        if len(row) >= GROUP and allowed[end] > 2 * row[-1]:
+            # Something cuts it off, so it is judged by its last third.
+            count = max(GROUP // 2, len(row) // 3)
+            ratio = row[-count:].max() / row[-2 * count : -count].max()
+            if ratio >= max(1 - CLEARLY, math.exp(-LEAST_DECREMENT * count)):
+                return end - 1, bool(ratio > 1 + CLEARLY)
+        if len(row) >= 3 * group:
+            peaks = sliding_window_view(row, group).max(axis=1)
+            early, middle, late = peaks[: -2 * group], peaks[group:-group], peaks[2 * group :]
+            kept = np.minimum(middle, late) >= early * (1 - LEAST_DECREMENT)
+            if kept.any():
+                n = int(np.where(kept, late, 0).argmax())
+                return first + n + 3 * group - 1, bool(late[n] > (1 + CLEARLY) * peaks[0])
+    return None
