@@ -22,6 +22,14 @@ PANELS: tuple[Plan, ...] = (
     ("Phase voltage", ("e_a", "e_b", "e_c"), ()),
     ("Bus voltage", ("v_a", "v_b", "v_c"), ()),
 )
+RUN_OUT = {
+    "Current": ("i_mag",),
+    "Voltage": ("e_mag",),
+    "Power": ("p", "q"),
+    "Frequency": ("frequency_hz",),
+    "Ripple": ("ripple",),
+}
+RUN_OUT_BINS = 500
 MAX_OWN = 12  # plots of signals that only a device or a controller has
 OVERLAY_BINS = 5000
 MAX_POINTS = 2000  # more polls than this are drawn as a line
@@ -51,6 +59,26 @@ def run_figure(
     figure = stacked(panels, result.scenario.events, compact=compact)
     draw_limits(figure, panels, result)
     return figure
+
+
+def run_out_figure(result: Result, compact: bool = False) -> Figure | None:
+    """Return the means of each cycle of a run-out that failed."""
+    if not (means := result.run_out):
+        return None
+    means, panels = means.thinned(RUN_OUT_BINS), []
+    for title, signals in RUN_OUT.items():
+        named = [(of_inverter(unit.name, x), x) for unit in result.scenario.units for x in signals]
+        curves = [
+            Curve(
+                name,
+                *outline(means, name),
+                COLOURS[n % len(COLOURS)],
+                scale=Scale("pu", 1.0, "pu") if signal == "ripple" else _scale(name, result),
+            )
+            for n, (name, signal) in enumerate(named)
+        ]
+        panels.append(Panel(title, curves))
+    return stacked(panels, panel_px=110, least_span=0.01, compact=compact)
 
 
 def _scale(signal: str, result: Result) -> Scale:

@@ -4,7 +4,7 @@ from controller.codes import describe_fault
 from hil.core.errors import NOT_CONFIRMED
 from hil.pages.page import render
 from hil.pages.panels import MAX_MARKS, histogram
-from hil.pages.run_plots import overlay_figure, run_figure
+from hil.pages.run_plots import overlay_figure, run_figure, run_out_figure
 from hil.pages.scales import scale_of_check, scale_of_overlay
 from hil.pages.spectrum import spectrum_figures
 from hil.results.result import Result
@@ -16,6 +16,7 @@ def run_report(result: Result) -> str:
         "run.html",
         result=result,
         figure=run_figure(result, result.envelope) if result.envelope else None,
+        run_out=run_out_figure(result),
         events=result.scenario.events[:MAX_MARKS],
         describe_fault=describe_fault,
         NOT_CONFIRMED=NOT_CONFIRMED,

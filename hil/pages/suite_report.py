@@ -11,7 +11,7 @@ import shlex
 from typing import Any, NamedTuple
 
 from hil.pages.page import plotly_source, render
-from hil.pages.run_plots import SHARED_PANELS, run_figure
+from hil.pages.run_plots import SHARED_PANELS, run_figure, run_out_figure
 from hil.pages.scales import scale_of_check
 from hil.results.checks.margins import tightest
 from hil.results.checks.results import CheckResult
@@ -85,12 +85,11 @@ def _rerun(result: Result) -> str:
 def _detail(result: Result, room_bytes: float) -> str:
     """Return a test's settings and plots, packed."""
     settings, envelope = resolved_toml(result.scenario), result.envelope
-    bins = BINS[result.verdict]
+    bins, run_out = BINS[result.verdict], run_out_figure(result, compact=True)
     while True:
         figure = envelope and run_figure(result, envelope.thinned(bins), SHARED_PANELS, True)
-        packed = _packed(
-            json.dumps({"settings": settings, "figure": figure}, separators=(",", ":"))
-        )
+        detail = {"settings": settings, "figure": figure, "runOut": run_out}
+        packed = _packed(json.dumps(detail, separators=(",", ":")))
         if len(packed) <= room_bytes or bins == LEAST_BINS:
             return packed
         bins = max(int(0.6 * bins * room_bytes / len(packed)), LEAST_BINS)

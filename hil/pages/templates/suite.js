@@ -18,9 +18,10 @@ const filled = new Map();
 function fill(test) {
   const plot = test.querySelector(".plot");
   async function unpackAndDraw() {
-    const { figure, settings } = JSON.parse(await unpacked(plot.dataset.packed));
+    const { figure, runOut, settings } = JSON.parse(await unpacked(plot.dataset.packed));
     plot.parentElement.querySelector(".settings").textContent = settings;
     if (figure) await loadLibrary().then(() => draw(plot, figure));
+    if (runOut) await loadLibrary().then(() => draw(plot.parentElement.querySelector(".run-out"), runOut));
   }
   if (plot && !filled.has(test)) filled.set(test, unpackAndDraw());
   return filled.get(test);
