@@ -1,0 +1,1 @@
+"""Random short runs, each judged against a run ten times as long and the oscillator's angle."""

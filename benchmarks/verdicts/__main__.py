@@ -1,0 +1,3 @@
+from benchmarks.verdicts.study import main
+
+main()
