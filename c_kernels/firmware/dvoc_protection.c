@@ -24,9 +24,22 @@ static int any_phase_above(dvoc_abc x, dvoc_real limit)
 
 static dvoc_real wire_sum(dvoc_abc x) { return dvoc_abs(x.a + x.b + x.c); }
 
-static dvoc_real largest_wire_sum(const dvoc_samples *samples)
+/* In a close fault the capacitor drives the grid current past its sensors' range. A sensor that
+ * clips reads too little, so the sum has the other sign. One that fails to a rail has the same.
+ */
+static dvoc_real unclipped_wire_sum(dvoc_abc x, dvoc_real clips_above)
 {
-    return dvoc_max(wire_sum(samples->e), dvoc_max(wire_sum(samples->i), wire_sum(samples->ig)));
+    const dvoc_real sum = x.a + x.b + x.c;
+    const dvoc_real highest = dvoc_max(x.a, dvoc_max(x.b, x.c));
+    const dvoc_real lowest = dvoc_max(-x.a, dvoc_max(-x.b, -x.c));
+    const dvoc_real opposed = dvoc_pick(sum > 0.0f, lowest, highest);
+    return dvoc_pick(opposed > clips_above, sum - sum, dvoc_abs(sum));
+}
+
+static dvoc_real largest_wire_sum(const dvoc_samples *samples, dvoc_real i_max)
+{
+    const dvoc_real of_the_grid = unclipped_wire_sum(samples->ig, i_max);
+    return dvoc_max(wire_sum(samples->e), dvoc_max(wire_sum(samples->i), of_the_grid));
 }
 
 uint32_t dvoc_protection_instant(const dvoc_protection_limits *limits, const dvoc_samples *samples,
@@ -39,7 +52,8 @@ uint32_t dvoc_protection_instant(const dvoc_protection_limits *limits, const dvo
     if (!plausible(all_squares)) return DVOC_FAULT_INVALID_SAMPLE;
     if (!plausible(dvoc_norm2(s_ref))) return DVOC_FAULT_INVALID_SET_POINT;
     if (any_phase_above(samples->i, limits->i_max)) return DVOC_FAULT_OVER_CURRENT;
-    if (dvoc_on(limits->sum_max) && above(largest_wire_sum(samples), limits->sum_max))
+    if (dvoc_on(limits->sum_max) &&
+        above(largest_wire_sum(samples, limits->i_max), limits->sum_max))
         return DVOC_FAULT_SENSOR;
     if (above(vdc, limits->vdc_max)) return DVOC_FAULT_DC_OVER_VOLTAGE;
     if (at_most(vdc, limits->vdc_min)) return DVOC_FAULT_DC_UNDER_VOLTAGE;
