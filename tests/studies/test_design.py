@@ -1,5 +1,4 @@
 import math
-import re
 import shlex
 import tomllib
 
@@ -13,7 +12,7 @@ from hil.scenarios.tuning import load_tuning
 from hil.studies.design.episodes import episodes, first_trip, holds, responses
 from hil.studies.design.grid_code import design_for_grid_codes
 from hil.studies.design.search import Knob, Search
-from hil.studies.design.trials import INSTABILITIES, Trial, second_look, trials_of
+from hil.studies.design.trials import Trial, _misconduct, second_look, trials_of
 from hil.studies.suites.loading import load_tests
 from tests.support.designs import DESIGNS, design
 from tests.support.scenarios import steady
@@ -45,8 +44,11 @@ def test_the_search_takes_back_the_changes_that_it_does_not_need():
 def test_the_size_of_each_kind_of_instability_gives_the_search_a_slope():
     direct = steady(duration_s=0.002, controller={"discretization": "direct"})
     swinging = run_wrapped(grid_code(), "in.e[0] *= 1 + 0.05 * sin(TURN * 7 * t)")
-    reasons = " ".join(hil.run(direct).reasons + swinging.reasons)
-    assert all(float(re.search(pattern, reasons)[1]) > 0 for pattern in INSTABILITIES)
+    found = [hil.run(direct).findings[0], swinging.findings[0]]
+    assert [x.kind for x in found] == ["unstable", "lasting_swing"]
+    for x in found:
+        weaker = x.model_copy(update={"value": x.value / 2})
+        assert _misconduct(x) < _misconduct(weaker) < 0
 
 
 def test_no_episode_begins_where_a_test_has_raised_the_dc_voltage():

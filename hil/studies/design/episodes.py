@@ -52,6 +52,7 @@ def episodes(test: Scenario) -> Iterator[Scenario]:
         checks = [x for check in test.checks if (x := _within(check, test, from_s, to_s))]
         yield test.changed(
             duration_s=to_s - from_s + 2 / rate,
+            open_end=True,
             events=[_moved(x, from_s, turn_deg) for x in own],
             checks=checks,
             **state,
@@ -78,7 +79,7 @@ def first_trip(test: Scenario) -> Scenario:
     trip = next(check for check in test.checks if check.kind == "trip")
     end_s = trip.to_s or test.duration_s
     events = [event for event in test.events if event.time_s < end_s]
-    return test.changed(duration_s=end_s, events=events, checks=[trip])
+    return test.changed(duration_s=end_s, open_end=True, events=events, checks=[trip])
 
 
 def holds(test: Scenario) -> Iterator[Scenario]:
@@ -97,7 +98,7 @@ def holds(test: Scenario) -> Iterator[Scenario]:
             seen.append(sizes)
             moved = [_moved(x, group[0].time_s - LEAD_S, 0.0) for x in group]
             duration_s = moved[-1].time_s + min(held_s, HOLD_S)
-            yield test.changed(duration_s=duration_s, events=moved, checks=[])
+            yield test.changed(duration_s=duration_s, open_end=True, events=moved, checks=[])
         group = []
 
 

@@ -69,7 +69,8 @@ def test_the_exported_header_holds_the_very_settings(exported):
     )
     must(need("cc"), "dump.c", "-o", "dump", cwd=exported)
     must(exported / "dump", cwd=exported)
-    settings = ffi.new("dvoc_settings *", firmware_settings(tuned(sag_and_trip(), "grid-code")))
+    rated = tuned(sag_and_trip(), "grid-code").changed(bridge={"dead_time_s": 2e-6})
+    settings = ffi.new("dvoc_settings *", firmware_settings(rated))
     assert (exported / "bits").read_bytes() == ffi.buffer(settings)[:]
 
 

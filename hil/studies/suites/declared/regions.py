@@ -126,7 +126,7 @@ def frequency_region(declared: Declaration, frequency: float, for_s: float) -> S
 def continuous_operation(declared: Declaration) -> Script:
     """Each edge is held for longer than any stage that lies beyond it.
 
-    Where cessation begins at an edge, the source stays so far inside that the terminals do too.
+    Where cessation begins at an edge, it must run just inside that, and not trip at the edge.
     """
     standard = declared.standard
     (low, high), source = standard.continuous_range, standard.name
@@ -146,6 +146,12 @@ def continuous_operation(declared: Declaration) -> Script:
             f"{label}: at rest", hold_s, from_s, kind="peak_to_peak", signal="p", max=0.03
         )
         script.wait(hold_s)
+        if inside != voltage:
+            script.do(grid_voltage=voltage)
+            script.expect_riding(f"{label}: no trip", hold_s + 1, hold_s, True, source=source)
+            script.wait(hold_s)
+            script.do(grid_voltage=1)
+            script.wait(1)
     return script
 
 
