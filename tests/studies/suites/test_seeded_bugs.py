@@ -137,6 +137,19 @@ AROUND_THE_STEP = {
         "*/trip-voltage-at-the-terminals",
         "settings.stages.z_g.im = 0",
     ),
+    "starts uncalibrated": ("*/calibration", "state.calibration.valid = 1"),
+    "calibrates before each start": (
+        "*/calibration",
+        "if (in.command == HIL_START) dvoc_calibration_init(&state.calibration)",
+    ),
+    "a calibration that leaks": (
+        "*/calibration-off-frequency",
+        "settings.calibration.turn = 2147483u",
+    ),
+    "a window 0.04 Hz too wide": (
+        "*/enter-service-in-time",
+        "settings.service.omega_offset_max = 0.14f / 60",
+    ),
     "enters service late": ("*/enter-service-in-time", "settings.service.v_squared.samples = 1500"),
     "a slow ramp that ends in a step": (
         "*/enter-service-ramp-in-time",
