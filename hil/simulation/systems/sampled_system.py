@@ -160,7 +160,8 @@ class SampledSystem(System):
         else:
             # A controller whose state the bench cannot set is started as an operator would.
             run_in_s = self.scenario.run_in_s if inputs.running else IDLE_RUN_IN_S
-            needed = inputs.running or not self.exact
+            # A dead island has nothing to settle, so its controllers are powered up at time 0.
+            needed = inputs.running or (inputs.network.breaker and not self.exact)
             first = self._run_in_start(self.scenario.sample_at(run_in_s) if needed else 0)
             first_state.set_idle(self.kernel, self._layout, self.scenario, inputs, first)
             self.first_omega = 1 + inputs.grid_omega_offset
