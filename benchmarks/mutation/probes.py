@@ -174,6 +174,7 @@ def draw_from_a_standstill(dice: np.random.Generator, number: int) -> dict[str, 
 
 def probes(base: hil.Scenario, plant: str) -> dict[str, tuple[hil.Scenario, str]]:
     """Return each scenario with its plant. Some are on `switched`, whatever `plant` is."""
+    base = base.changed(open_end=True)  # their verdicts do not count, so they need no run-out
     dice, drawn = np.random.default_rng(SEED), []
     for n in range(IDEAL):
         drawn.append((base.changed(**draw(dice, n)), "switched" if n % 11 == 0 else plant))
