@@ -8,7 +8,7 @@ from benchmarks.mutation.study import Study
 from tests.support.tools import ROOT
 from tests.support.wrapped import grid_code, run_wrapped
 
-QUICK = ["*/stop", "*/set-points", "*/current-limit", "*/synchronise", "*/sags-*", "*/reset"]
+QUICK = ["*/stop", "*/set-points", "*/current-limit", "*/*-start", "*/sags-*", "*/reset"]
 
 
 @pytest.fixture

@@ -49,8 +49,8 @@ def calibration(declared: Declaration) -> Script:
         script.command("start")
         off = {"signal": "gates", "max": 0, "source": THE_TUNING}
         script.expect(f"{label}: not too soon", (1 - TIMER_SHARE) * least_s - 0.001, **off)
-        script.expect_on(f"{label}: in time", latest_s + 0.1, latest_s)
-        script.wait(latest_s + control.soft_start_s + 0.3)
+        script.expect_on(f"{label}: in time", latest_s + cycle_s, latest_s)
+        script.wait(latest_s + cycle_s)
         script.command("stop")
         script.wait(0.3)
     return script
