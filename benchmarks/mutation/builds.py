@@ -15,7 +15,7 @@ from hil.studies.suites.loading import declaration_of
 GRID_CODE = load_tuning("grid-code")
 # What `grid-code` leaves off. A damping resistor calls for the fitted correction of the ripple.
 OTHER_OPTIONS = {
-    "filter": {"r_c": 0.05},
+    "filter": {"r_c": 0.02},
     "controller": {"limiter_negative_r": 0.005, "damping_angle_deg": 5},
 }
 NAMES_OF_THE_OTHERS = ("fitted_ripple", "without_ripple", "negative_r", "x_over_r")
