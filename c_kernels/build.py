@@ -72,7 +72,7 @@ def module(
 
 def native() -> FFI:
     """Everything that runs."""
-    files = files_in("firmware", "plant", "link", "loop")
+    files = files_in("os", "firmware", "plant", "link", "world", "meters", "adapters", "loop")
     return module("_native", declared_in(files, "float"), includes(files))
 
 

@@ -2,9 +2,9 @@
 #ifndef LOOP_H
 #define LOOP_H
 
-#include "loop_peaks.h"
-#include "loop_phasors.h"
-#include "loop_record.h"
+#include "../meters/loop_peaks.h"
+#include "../meters/loop_phasors.h"
+#include "../meters/loop_record.h"
 
 #define LOOP_QUEUE 1024
 /* At each multiple of this, the grid's angle is taken afresh, so that no rounding gathers in it. */

@@ -2,10 +2,10 @@
 
 #include <string.h>
 
+#include "../meters/loop_peaks.h"
 #include "../plant/plant_math.h"
 #include "../plant/plant_poles.h"
 #include "loop_course.h"
-#include "loop_peaks.h"
 
 void loop_between_bus(loop_sampled *self, const loop_world *world, int topology, const double *x,
                       double later, double *row)

@@ -3,8 +3,8 @@
 #define LOOP_FAST_H
 
 #include "loop.h"
-#include "loop_sampled.h"
 #include "loop_fast_kernel.h"
+#include "loop_sampled.h"
 
 /* `system` is NULL unless it is the built-in firmware, with ideal sensors and a whole sample of
  * delay, on an averaged bridge. It then takes bursts whenever it is a single inverter on a plain

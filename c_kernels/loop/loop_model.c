@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "../firmware/dvoc_supervisor.h"
+#include "../meters/loop_peaks.h"
 #include "../plant/plant_forecast.h"
 #include "../plant/plant_math.h"
-#include "loop_peaks.h"
 
 static double sample_angle(const loop_world *world) { return 2 * PLANT_PI * world->grid.cycles; }
 

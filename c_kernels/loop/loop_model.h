@@ -4,8 +4,8 @@
 
 #include "../firmware/dvoc_oscillator.h"
 #include "../plant/plant_solver.h"
+#include "../world/loop_system.h"
 #include "loop_angle.h"
-#include "loop_system.h"
 
 typedef struct {
     plant_model model;

@@ -1,37 +1,14 @@
-#ifndef _GNU_SOURCE
-#define _GNU_SOURCE
-#endif
 #include "loop_pace.h"
 
 #include <math.h>
-#include <time.h>
-#ifdef __linux__
-#include <sys/prctl.h>
-#endif
 
-int64_t loop_now_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
-}
-
-static void sleep_until(int64_t due_ns)
-{
-#ifdef __linux__
-    const struct timespec due = {due_ns / 1000000000, due_ns % 1000000000};
-    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
-#else
-    const struct timespec left = {0, due_ns - loop_now_ns()};
-    nanosleep(&left, NULL);
-#endif
-}
+#include "../os/loop_clock.h"
 
 static int64_t wait_until(int64_t due_ns, int spin)
 {
     int64_t now_ns;
     while ((now_ns = loop_now_ns()) < due_ns)
-        if (!spin) sleep_until(due_ns);
+        if (!spin) loop_sleep_until(due_ns);
     return now_ns;
 }
 
@@ -57,7 +34,7 @@ static int take_step(const loop_pace *pace, loop *paced)
     int status;
     while ((status = loop_run(paced, next)) == LOOP_OK && paced->world.k < next) {
         if (asked_to_stop(pace)) return LOOP_STOPPED;
-        sleep_until(loop_now_ns() + 100000);
+        loop_sleep_until(loop_now_ns() + 100000);
     }
     return status;
 }
@@ -75,9 +52,7 @@ static int64_t first_step_ns(const loop_pace *pace)
 
 int loop_pace_run(loop_pace *pace, loop *paced, int64_t steps)
 {
-#ifdef __linux__
-    prctl(PR_SET_TIMERSLACK, 1, 0, 0, 0); /* by default a sleep may overshoot by 50 us */
-#endif
+    loop_sleep_precisely();
     pace->epoch_ns = first_step_ns(pace);
     for (int64_t n = 0; pace->steps < steps; n++) {
         if (asked_to_stop(pace)) return LOOP_STOPPED;

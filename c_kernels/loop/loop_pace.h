@@ -28,7 +28,4 @@ typedef struct {
 /* Take steps until `steps` are done in all. With no loop, they are empty. Returns a loop_status. */
 int loop_pace_run(loop_pace *pace, loop *paced, int64_t steps);
 
-/* The monotonic clock. */
-int64_t loop_now_ns(void);
-
 #endif

@@ -1,9 +1,9 @@
 #include "loop_sampled.h"
 
 #include "../plant/plant_math.h"
+#include "../world/loop_signals.h"
 #include "loop_between.h"
 #include "loop_course.h"
-#include "loop_signals.h"
 
 #define LEAST_LIVE_BUS 0.1
 

@@ -2,11 +2,11 @@
 #ifndef LOOP_SAMPLED_H
 #define LOOP_SAMPLED_H
 
+#include "../adapters/loop_variable.h"
 #include "../plant/plant_forecast.h"
 #include "../plant/plant_limit.h"
-#include "loop_signals.h"
+#include "../world/loop_signals.h"
 #include "loop_unit.h"
-#include "loop_variable.h"
 
 /* What is known so far of the way to the next sample. See loop_course.h. */
 typedef struct {

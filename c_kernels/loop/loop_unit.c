@@ -1,7 +1,7 @@
 #include "loop_unit.h"
 
 #include "../plant/plant_math.h"
-#include "loop_signals.h"
+#include "../world/loop_signals.h"
 
 static dvoc_abc single_phases(const double *x)
 {

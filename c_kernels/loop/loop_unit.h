@@ -2,19 +2,14 @@
 #ifndef LOOP_UNIT_H
 #define LOOP_UNIT_H
 
+#include "../adapters/loop_controller.h"
 #include "../firmware/dvoc.h"
 #include "../plant/plant_bridge.h"
 #include "../plant/plant_halfway.h"
 #include "../plant/plant_means.h"
 #include "../plant/plant_sensors.h"
+#include "../world/loop_system.h"
 #include "loop_angle.h"
-#include "loop_system.h"
-
-/* A controller other than the firmware in this process. `step` returns a loop_status. */
-typedef struct {
-    void *self;
-    int (*step)(void *self, const dvoc_input *input, dvoc_output *output);
-} loop_controller;
 
 /* The samples, from time 0 on, in which a controller gave a duty outside 0 to 1; and its extremes. */
 typedef struct { int64_t samples; double low, high; } loop_clamped;

@@ -7,16 +7,23 @@ import pytest
 from c_kernels import SOURCES
 from tests.support.tools import must, need
 
+# Each folder may include only some of those above it.
 MAY_INCLUDE = {
     "firmware": set(),
     "plant": set(),
     "link": set(),
-    "loop": {"firmware", "plant", "link"},
+    "os": set(),
+    "world": {"plant"},
+    "meters": {"firmware", "plant", "world"},
+    "adapters": {"firmware", "plant", "link", "os", "world"},
+    "loop": {"firmware", "plant", "os", "world", "meters", "adapters"},
     "analysis": {"firmware", "plant"},
     "lanes": {"firmware", "loop"},
     "board": {"firmware", "link"},
 }
 FREESTANDING = ("firmware", "link")
+# These headers call no operating system. Any other, as for a clock or a socket, belongs in os/.
+PURE = {"stdint.h", "stddef.h", "stdbool.h", "string.h", "math.h", "emmintrin.h", "immintrin.h"}
 STRICT = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Werror", "-pedantic", "-fno-math-errno"]
 FOLDERS = [name for name in MAY_INCLUDE if (SOURCES / name).is_dir()]
 
@@ -25,12 +32,20 @@ def test_every_folder_has_its_rule():
     assert {path.parent.name for path in SOURCES.rglob("*.[ch]")} == set(FOLDERS)
 
 
+def test_the_layers_have_one_direction():
+    order = list(MAY_INCLUDE)
+    for place, folder in enumerate(order):
+        assert MAY_INCLUDE[folder] <= set(order[:place])
+
+
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_includes_follow_the_layers(folder):
     text = "".join(path.read_text() for path in (SOURCES / folder).glob("*.[ch]"))
     assert set(re.findall(r'#include "\.\./(\w+)/', text)) <= MAY_INCLUDE[folder]
+    system = set(re.findall(r"#include <(.+)>", text))
     if folder in FREESTANDING:
-        assert set(re.findall(r"#include <(.+)>", text)) == {"stdint.h"}
+        assert system == {"stdint.h"}
+    assert (system <= PURE) == (folder != "os")
 
 
 @pytest.mark.parametrize("folder", [name for name in FOLDERS if name != "board"])

@@ -25,7 +25,7 @@ def test_the_droop_example_passes_what_it_has_the_means_for():
 
 def test_a_shared_library_gives_the_same_bits_as_its_source(tmp_path):
     flags = ["-O2", "-ffp-contract=off", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
-    must(need("cc"), *flags, f"-I{SOURCES / 'loop'}", DROOP, "-o", tmp_path / "droop.so", "-lm")
+    must(need("cc"), *flags, f"-I{SOURCES / 'adapters'}", DROOP, "-o", tmp_path / "droop.so", "-lm")
     built, source = (
         hil.run(steady(line=WEAK), controller=x) for x in (tmp_path / "droop.so", DROOP)
     )

@@ -69,7 +69,7 @@ def _is_for_microsoft(complaint: str) -> bool:
 
 
 def _build(recipe: Recipe, extra: list[str], scratch: Path, name: str) -> Built:
-    folders = [f"-I{folder}" for folder in (*recipe.include, SOURCES / "loop")]
+    folders = [f"-I{folder}" for folder in (*recipe.include, SOURCES / "adapters")]
     objects, files = [], list(recipe.sources)
     for n, source in enumerate(recipe.sources):
         if source.suffix.lower() in BUILT:

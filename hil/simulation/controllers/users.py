@@ -39,7 +39,7 @@ class Users(Attached):
 
     def attach(self, unit: Any) -> Any:
         self._power_up()
-        self.kernel.unit = ffi.addressof(unit)
+        self.kernel.shown = ffi.addressof(unit, "shown")
         return lib.loop_user_controller(self.kernel)
 
     def sense(self, bus: Any) -> None:

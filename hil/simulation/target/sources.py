@@ -29,7 +29,7 @@ def write_sources(inverter: Inverter, out: Path, overwrite: bool = False) -> Non
     sources = [name for name in files if re.fullmatch(r"firmware/.*\.c", name)]
     includes = "\n".join(f'#include "{name}"' for name in sources)
     files["on_the_bench.c"] = files["on_the_bench.c"].replace("@FIRMWARE_SOURCES@", includes)
-    files["hil_controller.h"] = (SOURCES / "loop" / "hil_controller.h").read_text("utf-8")
+    files["hil_controller.h"] = (SOURCES / "adapters" / "hil_controller.h").read_text("utf-8")
     files["dvoc_config.h"] = config_header(inverter)
     files["on_the_bench_settings.h"] = _settings_by_name()
     new_files({out / name: text.encode() for name, text in files.items()}, overwrite)

@@ -89,7 +89,7 @@ def test_a_library_finds_another_beside_it(tmp_path):
         "    return &d", "extern double gain; gains.damping_r = gain; return &d"
     )
     written(tmp_path, {"lib/model.c": source})
-    build = [need("cc"), "-shared", "-fPIC", f"-I{THREE}", f"-I{SOURCES / 'loop'}"]
+    build = [need("cc"), "-shared", "-fPIC", f"-I{THREE}", f"-I{SOURCES / 'adapters'}"]
     must(*build, "../gain.c", "-o", "libgain.so", cwd=tmp_path / "lib")
     linking = ["-L.", "-lgain", "-lm", "-Wl,-rpath,$ORIGIN"]
     must(*build, "model.c", "-o", "model.so", *linking, cwd=tmp_path / "lib")

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "../plant/plant_math.h"
-#include "loop_signals.h"
+#include "../world/loop_signals.h"
 
 static int user_step(void *context, const dvoc_input *input, dvoc_output *output)
 {
@@ -13,7 +13,7 @@ static int user_step(void *context, const dvoc_input *input, dvoc_output *output
     hil_output answer = {{0.5f, 0.5f, 0.5f}, 0, 0, NAN, NAN, NAN, NAN};
     memcpy(&given, input, offsetof(hil_input, v)); /* so far, the two have one layout */
     for (int phase = 0; phase < 3; phase++) {
-        const double sensor_error = given.e[phase] - self->unit->shown[SIGNAL_E_A + phase];
+        const double sensor_error = given.e[phase] - (*self->shown)[SIGNAL_E_A + phase];
         given.v[phase] = (float)(self->bus[SIGNAL_V_A + phase] + sensor_error);
     }
 

@@ -11,8 +11,8 @@
 #ifndef LOOP_METER_H
 #define LOOP_METER_H
 
+#include "../world/loop_signals.h"
 #include "loop_cycle.h"
-#include "loop_signals.h"
 
 /* `waves` are p, q and e_mag. */
 typedef struct { plant_vec e, i; double waves[3]; } loop_reading;

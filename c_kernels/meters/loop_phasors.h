@@ -15,7 +15,7 @@
 #ifndef LOOP_PHASORS_H
 #define LOOP_PHASORS_H
 
-#include "loop_signals.h"
+#include "../world/loop_signals.h"
 
 #define LOOP_MAX_WAVES 4
 #define LOOP_MEDIAN_TURNS 5

@@ -4,8 +4,8 @@
 
 #include "../firmware/dvoc_remote.h"
 #include "../link/link_server.h"
-#include "loop_port.h"
-#include "loop_unit.h"
+#include "../os/loop_port.h"
+#include "loop_controller.h"
 
 enum loop_link_failure {
     LOOP_LINK_SOUND,

@@ -11,7 +11,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "loop_pace.h"
+#include "loop_clock.h"
 
 enum { MICROSECOND_NS = 1000 };
 

@@ -2,13 +2,13 @@
 #ifndef LOOP_USER_H
 #define LOOP_USER_H
 
+#include "loop_controller.h"
 #include "loop_ports.h"
-#include "loop_unit.h"
 
 typedef struct {
     void (*step)(const hil_input *input, hil_output *output);
     loop_ports *ports; /* for a model with ports, in place of `step` */
-    const loop_unit *unit;
+    const double *const *shown; /* where the loop keeps the inverter's part of the row */
     const double *bus; /* the true bus, laid out as in a row */
 } loop_user;
 

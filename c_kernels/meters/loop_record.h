@@ -2,7 +2,7 @@
 #ifndef LOOP_RECORD_H
 #define LOOP_RECORD_H
 
-#include "loop_signals.h"
+#include "../world/loop_signals.h"
 
 /* The loop writes and one other thread may read. `capacity` is a power of two. */
 typedef struct {

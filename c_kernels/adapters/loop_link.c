@@ -1,9 +1,8 @@
 #include "loop_link.h"
 
-#include <sched.h>
 #include <string.h>
 
-#include "loop_pace.h"
+#include "../os/loop_clock.h"
 
 enum { MILLISECOND_NS = 1000000, FROM_FAR_END = 0x80 };
 
@@ -75,15 +74,6 @@ static void hold_output(loop_link *link)
     held->fault = DVOC_FAULT_WATCHDOG;
 }
 
-/* A far end at our priority on our core then answers before we wait, which saves arming a timer.
- * At normal priority a yield could give the core to any program for milliseconds. */
-static void let_far_end_run(void)
-{
-#ifdef __linux__
-    if (sched_getscheduler(0) == SCHED_FIFO) sched_yield();
-#endif
-}
-
 static int ask_in_real_time(loop_link *link, dvoc_input input)
 {
     const int64_t deadline_ns = loop_now_ns() + link->window_ns;
@@ -91,7 +81,7 @@ static int ask_in_real_time(loop_link *link, dvoc_input input)
     input.command = link->command;
     link->sequence++;
     send_frame(link, LINK_SAMPLE, &input, sizeof input, deadline_ns);
-    let_far_end_run();
+    loop_yield_to_peer();
     if (!await_reply(link, LINK_SAMPLE, deadline_ns)) return 0;
     if (link->port.arrived_ns > deadline_ns) return 0;
     link->command = DVOC_COMMAND_NONE;
