@@ -4,7 +4,6 @@
 
 #define WHOLE_ARC 0.85            /* the share of the arc that counts as all of it */
 #define LEAP (PLANT_PI / 6)       /* no slip turns the current, or the source, so far in a cycle */
-#define LEAST_VOLTAGE 0.95        /* below this, the current does go round */
 #define INWARDS (-0.75 * PLANT_PI) /* between a resistive and an inductive inverter's middle */
 
 static double whole_arc(double voltage) { return 2 * asin(1 / greater(voltage, 1)); }
@@ -40,7 +39,7 @@ void loop_arc_follow(loop_arc *arc, const loop_meter *meter, int limited, double
         arc->jump = jump;
         arc->settling = 2;
     }
-    arc->following = limited && source_voltage > LEAST_VOLTAGE && !arc->settling;
+    arc->following = limited && source_voltage >= LOOP_ARC_VOLTAGE && !arc->settling;
     if (arc->following) {
         const plant_vec i = loop_meter_current(meter);
         const double angle =

@@ -11,6 +11,9 @@
 
 #include "loop_meter.h"
 
+/* Against a lower source, the current does go round. */
+#define LOOP_ARC_VOLTAGE 0.95
+
 typedef struct {
     int following;   /* the current has been on the arc since the last cycle */
     int settling;    /* for so many more cycles, the meter shows a jump of the source */

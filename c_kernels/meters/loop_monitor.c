@@ -85,7 +85,10 @@ static void follow_witness(loop_monitor *monitor, const loop_world *world, int u
     const double reference = against >= AGAINST_FIRST_UNIT
                                  ? monitor->units[against - AGAINST_FIRST_UNIT].slips[witness].angle
                                  : lead;
-    if (against != before || against == AGAINST_FIRST_UNIT + unit || k < 0) {
+    /* A breaker that closes throws U about, so the load angle is that from just before. */
+    const int joins = against == AGAINST_SOURCE && before >= AGAINST_FIRST_UNIT;
+    if (joins) loop_slips_anchor(slips, slips->angle, reference);
+    if ((against != before && !joins) || against == AGAINST_FIRST_UNIT + unit || k < 0) {
         loop_slips_anchor(slips, angle, reference);
         return;
     }
@@ -103,10 +106,14 @@ static void monitor_slips(loop_monitor *monitor, const loop_world *world, int un
     follow_witness(monitor, world, unit, LOOP_TERMINALS, k, behind, lead);
     follow_witness(monitor, world, unit, LOOP_REPORT, k, reported, lead);
 
+    /* In an island or a sag, the load angle is known. When that ends, the arc sees it as a jump. */
+    const double voltage = world->schedule.now[LOOP_GRID_VOLTAGE].value;
+    const double source = world->islanded              ? self->meter.delta
+                          : voltage < LOOP_ARC_VOLTAGE ? behind
+                                                       : lead;
     const int limited = k >= 0 && self->held_against[LOOP_TERMINALS] == AGAINST_SOURCE &&
                         loop_near_limit(loop_meter_current(&self->meter), self->i_max);
-    loop_arc_follow(&self->arc, &self->meter, limited, world->schedule.now[LOOP_GRID_VOLTAGE].value,
-                    lead, k);
+    loop_arc_follow(&self->arc, &self->meter, limited, voltage, source, k);
 }
 
 __attribute__((noinline)) static void monitor_cycle(loop_monitor *monitor, const loop_world *world,

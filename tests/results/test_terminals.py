@@ -186,3 +186,16 @@ def test_the_terminals_alone_show_a_slip_against_a_high_and_stiff_source(voltage
 def test_a_reported_angle_that_loses_a_turn_convicts():
     lost = "out->angle_rad += TURN * fmin(fmax(t - 1, 0) * 5, 1)"
     assert run_wrapped(grid_code(), after=lost).findings[0].kind == "pole_slip"
+
+
+def test_the_terminals_alone_show_a_slip_after_a_closing_out_of_step_on_a_high_source():
+    events = [
+        {"time_s": 0.1, "breaker": "open"},
+        {"time_s": 0.5, "grid_voltage": 1.06},
+        {"time_s": 0.8, "breaker": "closed"},
+    ]
+    scenario = grid_code(duration_s=4, line={"scr": 5}, initial={"p_ref": 0.8}, events=events)
+    scenario = scenario.changed(protection={"stages": [], "current_max": 10})
+    before = f"{UNGUARDED}; settings.oscillator.kappa_1 = 0.009f; settings.protection.i_max = 10"
+    assert turns_lost(run_wrapped(scenario, before)) == 1
+    assert run_wrapped(scenario, before, SILENT).findings[0].kind == "pole_slip"

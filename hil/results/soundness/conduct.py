@@ -41,6 +41,11 @@ def slip_count(monitor: Any) -> int:
     return int(max(slips.count for slips in (*monitor.slips, monitor.arc)))
 
 
+def whole_slips(monitor: Any) -> int:
+    """Return the count without a slip that is under way, and may yet be taken back."""
+    return int(max(monitor.arc.count, *(slips.completed for slips in monitor.slips)))
+
+
 def allowed_slips(scenario: Scenario, name: str) -> float:
     """Return how many the scenario's checks allow an inverter."""
     own = [x for x in scenario.checks if x.kind == "pole_slips" and (x.inverter or MAIN) == name]
