@@ -44,6 +44,15 @@ def sum_error(sensors: Sensors, vdc: float, group: str) -> float:
     return abs(gains) + abs(sum(x["offset"] for x in three)) + noise + 1.5 * three[0]["step"]
 
 
+def reading_error(sensors: Sensors, vdc: float, group: str, size: float) -> float:
+    """Return how far a reading of about this size may be from the truth, noise and all."""
+    first = MEASURED.index(f"{group}_a")
+    return max(
+        abs(x["gain"] - 1) * size + abs(x["offset"]) + NOISE_PEAK * x["noise_rms"] + x["step"] / 2
+        for x in _measuring_channels(sensors, vdc)[first : first + 3]
+    )
+
+
 def highest_reading(sensors: Sensors, vdc: float, channel: str) -> float:
     """Return where a sensor clips."""
     return _measuring_channels(sensors, vdc)[MEASURED.index(channel)]["high"]

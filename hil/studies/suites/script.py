@@ -8,6 +8,7 @@ from controller.codes import Mode
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.forced_ripple import without_forced_ripple
 from hil.studies.suites.not_run import CannotRun
+from plant.sensors import reading_error
 
 Keys = dict[str, Any]
 # For each sensor, its `sensor_fault` and its `sensor_value`.
@@ -93,7 +94,15 @@ class Script:
         self._end_s = max(self._end_s, to_s)
 
     def expect_current(self, name: str, for_s: float, after_s: float = 0.0, **limits: Any) -> None:
-        """A controller limits the current's mean over a period. The ripple comes on top."""
+        """A controller limits the current's mean over a period, as the declared sensors read it.
+
+        The ripple and the sensors' errors come on top.
+        """
+        inverter = self.declared.inverter
+        for bound, sign in (("min", -1), ("max", 1)):
+            if size := limits.get(bound):
+                error = reading_error(inverter.sensors, inverter.ratings.vdc, "i", size)
+                limits[bound] = size + sign * error
         self.expect(
             name, for_s, after_s, signal="i_mag", average_s=self.declared.ripple_s, **limits
         )
