@@ -107,7 +107,8 @@ def _trip_is_declared(scenario: hil.Scenario, time_s: float) -> bool:
 def _is_latched(result: hil.Result) -> bool:
     """Whether it ends at its limit, though a run that begins at those inputs is well below it."""
     scenario, i_max = result.scenario, result.scenario.controller.i_max
-    if scenario.controller.limiter == "none" or result.trace["i_mag"][-100:].min() < 0.97 * i_max:
+    ended = result.trace["i_mag"][-125:].mean()
+    if scenario.controller.limiter == "none" or ended < 0.92 * i_max:
         return False
     keys = ("p_ref", "q_ref", "grid_voltage", "grid_frequency_hz", "grid_voltage_a", "breaker")
     lines = [event.line for event in scenario.events if event.line]
@@ -119,4 +120,4 @@ def _is_latched(result: hil.Result) -> bool:
         line=(lines or [scenario.line])[-1].model_dump(exclude_none=True),
     )
     current = hil.run(fresh).trace["i_mag"]
-    return bool(len(current) and current.max() < 0.9 * i_max)
+    return bool(len(current) and current.mean() < ended - 0.1)

@@ -65,7 +65,7 @@ class Result(BaseModel):
     run_out_s: float = 0.0
     """How long the run-out went on after that."""
     elapsed_s: float = 0.0
-    """How long the run took."""
+    """How long the run took, without its run-out."""
     timing: Timing | None = None
     """How well a paced run kept time."""
     figures: dict[str, float] = {}

@@ -1,7 +1,6 @@
 """Each input of a run as a function of time, whether events, a profile or a recording moved it."""
 
 from functools import cached_property
-from operator import attrgetter
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -21,7 +20,7 @@ class InputHistory:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline, self._end = timeline, timeline.scenario.sample_count
         knots = [([-np.inf], [value]) for value in timeline.values]
-        for change in sorted(timeline.changes, key=attrgetter("sample")):
+        for change in timeline.changes:
             if change.action == lib.LOOP_SET and change.sample < self._end:
                 times, values = knots[change.target]
                 now = float(np.interp(change.sample, times[-2:], values[-2:]))
@@ -36,6 +35,9 @@ class InputHistory:
         """The times between which every input is a straight line, with 0 and the end."""
         times = np.concatenate([[0], *(times for times, _ in self._knots), [self._end]])
         return np.unique(np.minimum(times, self._end))
+
+    def changes(self, key: str, unit: int = 0) -> bool:
+        return len(self._knots[input_number(key, unit)][0]) > 1
 
     def value(self, key: str, samples: Reals, unit: int = 0) -> Reals:
         times, values = self._knots[input_number(key, unit)]

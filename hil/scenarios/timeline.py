@@ -117,7 +117,7 @@ class Timeline:
         return _inputs(values, running, self.networks[-1])
 
     def network_at(self, sample: float) -> Network:
-        return self.networks[bisect_right(self._switched_at, sample)]
+        return self.networks[bisect_right(self.switched_at, sample)]
 
     def has_failed_sensor(self, sample: float) -> bool:
         sound = {
@@ -131,15 +131,16 @@ class Timeline:
     def discrete(self) -> list[Change]:
         """The commands, the switchings and the sensors' failures of the run, in order of time."""
         end = self.scenario.sample_count
-        changes = (x for x in self.changes if x.action != lib.LOOP_SET and x.sample < end)
-        return sorted(changes, key=_SAMPLE)
+        return [x for x in self.changes if x.action != lib.LOOP_SET and x.sample < end]
 
     @cached_property
-    def _switched_at(self) -> list[int]:
+    def switched_at(self) -> list[int]:
+        """The sample at which each of `networks` but the first takes over."""
         return [change.sample for change in self.discrete if change.action == lib.LOOP_SWITCH]
 
     def add_live(self, events: Iterable[Event]) -> None:
         self.changes += [change for event in events for change in changes_of(self.scenario, event)]
+        self.changes.sort(key=_SAMPLE)
         self._holds.clear()
         vars(self).pop("discrete", None)
 

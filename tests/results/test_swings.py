@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hil
-from hil.results.soundness.forcing import Explained
+from hil.results.soundness.forcing import Forcing
 from hil.results.soundness.swings import Stretch
 from hil.simulation.stepping import monitor
+from hil.simulation.systems.choice import build_system
 from tests.support.wrapped import grid_code, run_wrapped
 
 NOISE = {"adc_bits": 12, "e": {"noise_rms": 0.002}, "ig": {"noise_rms": 0.004}}
@@ -107,6 +108,12 @@ def wavering(folder, how, size):
     values = 0.5 + size * np.sin(10 * time_s)
     if how == "events":
         return {"events": [{"time_s": t, "p_ref": x} for t, x in zip(time_s, values, strict=True)]}
+    if how == "loads":
+        loads = [{"p": x} for x in values]
+        return {
+            "load": loads[0],
+            "events": [{"time_s": t, "load": x} for t, x in zip(time_s, loads, strict=True)],
+        }
     file = folder / "input.csv"
     if how == "profile":
         np.savetxt(file, np.c_[time_s, values], "%g", ",", header="time (s),p_ref", comments="")
@@ -123,7 +130,7 @@ def wavering(folder, how, size):
     return {"grid": {"recording": {"file": str(file)}}}
 
 
-@pytest.mark.parametrize("how", ["events", "profile", "recording"])
+@pytest.mark.parametrize("how", ["events", "loads", "profile", "recording"])
 @pytest.mark.parametrize("hz", [4, 47])
 def test_inputs_that_never_rest_hide_no_swing(how, hz, tmp_path):
     scenario = grid_code(duration_s=2.8, **wavering(tmp_path, how, 0.002))
@@ -156,9 +163,9 @@ def test_a_limit_cycle_of_an_unstable_controller_fails():
 def test_a_slow_swing_is_judged_by_its_true_damping(hz, phase, drift, growth_ratio, seconds):
     t = np.arange(round(60 * seconds)) / 60
     x = 0.1 * np.exp(growth_ratio * 2 * np.pi * hz * t) * np.sin(2 * np.pi * hz * t + phase)
-    cycles, none = np.zeros(len(t), monitor.CYCLE), np.zeros(len(t))
-    cycles["sample"], cycles["p"] = t, x + 0.1 * drift * t
-    stretch = Stretch(cycles, lambda _: Explained(none, none, none), lambda _: none[:0])
-    found = stretch.swing(ends=True)
+    cycles = np.zeros(len(t), monitor.CYCLE)
+    cycles["sample"], cycles["p"] = 1e4 * t, x + 0.1 * drift * t
+    ideal = Forcing(build_system(grid_code(duration_s=8), "full", "firmware", None))
+    found = Stretch(cycles, ideal, 0).swing(ends=True)
     assert (found is None) == (growth_ratio < 0)
-    assert found is None or found.speed == pytest.approx(2 * math.pi * hz, rel=0.1)
+    assert found is None or found.speed == pytest.approx(2 * math.pi * hz / 1e4, rel=0.1)

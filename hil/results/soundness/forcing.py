@@ -9,7 +9,10 @@ What one inverter causes, all on the bus feel.
 """
 
 import math
+from bisect import bisect_right
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +32,9 @@ RESONANCE = 10.0  # how far a mode with a damping ratio of 5% amplifies what exc
 NOISE_GAIN = 15.0  # the ripple that a sensor's noise may cause, over that noise
 # The samples fall elsewhere in each cycle, so a share of a forced ripple differs between cycles.
 SMOOTH_JITTER, SHARP_JITTER = 0.01, 0.1
+SMALL_CHANGE = 0.05  # of the network. It counts as an input that moves, and breaks no swing off
+LARGE_STEP = 0.3  # in power. With RESONANCE, it explains a swing from one limit to the other
+STEPPED = (lib.LOOP_GRID_VOLTAGE, lib.LOOP_GRID_ANGLE)  # these act through the impedance
 LEAST_IMPEDANCE = 0.01  # a controller's own gains give it at least so much
 
 Cycles = NDArray[Any]
@@ -43,7 +49,7 @@ class Explained(NamedTuple):
 
 
 class Forcing:
-    """Each method takes cycles of one inverter, over which the network stays the same."""
+    """Each method takes cycles of one inverter, between two of the `breaks`."""
 
     def __init__(self, system: System) -> None:
         self._system, self._scenario = system, system.scenario
@@ -51,6 +57,48 @@ class Forcing:
     @cached_property
     def history(self) -> InputHistory:
         return InputHistory(self._system.timeline)
+
+    def breaks(self) -> Iterator[int]:
+        """Yield the samples at which something happens that could explain any swing."""
+        timeline = self._system.timeline
+        values, networks = list(timeline.values), timeline.networks
+        for change in timeline.changes:
+            if change.action == lib.LOOP_SET:
+                size, values[change.target] = change.value - values[change.target], change.value
+                if change.target in STEPPED and not change.ramp_samples:
+                    large = abs(size) * self._response(0, change.sample, 1) > LARGE_STEP
+                else:
+                    large = abs(size) > LARGE_STEP and not change.ramp_samples
+            elif change.action == lib.LOOP_SWITCH:
+                large = _change(networks[change.target - 1], networks[change.target]) > SMALL_CHANGE
+            else:
+                large = change.action != lib.LOOP_COMMAND
+            if large:
+                yield change.sample
+
+    def moves(self, cycles: Cycles) -> bool:
+        """Return whether anything changes between the ends of the first cycle and the last."""
+        first, last = cycles["sample"][[0, -1]].tolist()
+        begins, ends = self._movements
+        begun = bisect_right(begins, last)
+        return begun > 0 and ends[begun - 1] >= first
+
+    @cached_property
+    def _movements(self) -> tuple[list[int], list[int]]:
+        """When each change begins, and by when it and all before it have ended."""
+        changes = self._system.timeline.changes
+        ends = accumulate((x.sample + x.ramp_samples for x in changes), max)
+        return [x.sample for x in changes], list(ends)
+
+    def _switched(self, unit: int, samples: Reals) -> Reals:
+        """Return the power by which the small changes of the network have moved it so far."""
+        done = np.searchsorted(self._system.timeline.switched_at, samples, "right")
+        return np.asarray(self._changes[done] / self._scenario.layout.shares[unit])
+
+    @cached_property
+    def _changes(self) -> Reals:
+        pairs = pairwise(self._system.timeline.networks)
+        return np.cumsum([0.0, *(min(_change(*pair), SMALL_CHANGE) for pair in pairs)])
 
     def drive(self, unit: int, cycles: Cycles) -> Reals:
         """Return a row for each input that moves, scaled to the power that it can cause."""
@@ -61,16 +109,15 @@ class Forcing:
             if key != "grid_angle_deg"
         ]
         rows.append(self._response(unit, samples[0], 1) * history.source_angle(samples))
+        rows.append(self._switched(unit, samples))
         return np.array([row for row in rows if np.ptp(row)]).reshape(-1, len(samples))
 
     def explained(self, unit: int, cycles: Cycles) -> Explained:
         samples, step = cycles["sample"], self._scenario.step
-        cycle = math.tau / step
-        travel = sum(
-            weight * (self.history.travel(key, samples, n) - self.history.travel(key, earlier, n))
-            for earlier in [samples - 2 * cycle]
-            for key, n, weight in self._inputs(unit, samples[0])
-        )
+        earlier, moved = samples - 2 * math.tau / step, self.history.travel
+        travel = self._switched(unit, samples) - self._switched(unit, earlier)
+        for key, n, weight in self._inputs(unit, samples[0]):
+            travel += weight * (moved(key, samples, n) - moved(key, earlier, n))
         smooth, sharp, dc = self._periodic(unit, cycles)
         recorded, recorded_unrest, recorded_dc = self._recorded(samples)
         near = GAIN * self._response(unit, samples[0], 1)
@@ -86,14 +133,14 @@ class Forcing:
         return Explained(unrest + smooth + sharp + 2 * dc + near * recorded, unrest, unrest + dc)
 
     def _inputs(self, unit: int, sample: float) -> list[tuple[str, int, float]]:
-        """Return each input's key and inverter, and the power that one unit of it can cause."""
+        """Return the key and inverter of each input that moves, and the power of one unit of it."""
         near, shares = self._response(unit, sample, 1), self._scenario.layout.shares
         inputs = [(key, 0, near) for key in GRID_KEYS if key != "grid_frequency_hz"]
         for n, other in enumerate(self._scenario.units):
             weights = dict.fromkeys(UNIT_KEYS, max(shares[n] / shares[unit], 1))
             weights["dc_voltage_v"] = near / other.ratings.vdc
             inputs += [(key, n, weight) for key, weight in weights.items()]
-        return inputs
+        return [(key, n, weight) for key, n, weight in inputs if self.history.changes(key, n)]
 
     @cached_property
     def _noise(self) -> float:
@@ -139,7 +186,8 @@ class Forcing:
                 vdc = self.history.value("dc_voltage_v", cycles["sample"], n)
                 clipped += np.maximum(needed - vdc / 2, 0)  # as a plain sine modulator would
                 clipped += np.maximum(peak - _clipping_current(other, self._system.switched), 0)
-        return clipped + max(map(_dead_voltage, units)) * 4 / math.pi / 5
+        # The fifth harmonic of a square wave is a quarter of its height.
+        return (clipped + max(map(_dead_voltage, units))) / 4
 
     def _recorded(self, samples: Reals) -> tuple[Reals, Reals, Reals]:
         """Return the ripple, the unrest and the DC of a recording, as the meter would take them."""
@@ -182,6 +230,14 @@ def impedance(system: System, network: Network, unit: int, order: int) -> comple
     admittance += 1 / network.fault_r if network.fault else 0
     z = (outside[unit] + 1 / admittance) * layout.shares[unit]
     return z * max(LEAST_IMPEDANCE / abs(z), 1)
+
+
+def _change(before: Network, after: Network) -> float:
+    """Return about how much power a change of the load or the line moves."""
+    if after._replace(line=before.line, load=before.load) != before:
+        return math.inf
+    line = abs(after.line - before.line) / max(abs(before.line), LEAST_IMPEDANCE)
+    return abs(after.load - before.load) + line
 
 
 def _dead_voltage(unit: Unit) -> float:

@@ -1,7 +1,6 @@
 """The verdict on a run: its checks, and all that it must show whatever they say."""
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -64,9 +63,17 @@ class Judge:
         elif self.samples:
             self._judge_operating_points()
         into.judge_trips(scenario)
+        first = len(into.found)
         into.found += self._misconduct()
-        if into.found or any(self._slips[x] > conduct.allowed_slips(scenario, x) for x in names):
+        wholes = zip(names, map(conduct.whole_slips, monitor.units), strict=True)
+        if into.found or any(n > conduct.allowed_slips(scenario, name) for name, n in wholes):
             self._run_out = None  # nothing that follows could make it pass
+        if not self._run_out:
+            into.found[first:first] = [
+                conduct.slip_finding(name, unit, self._rate)
+                for name, unit in zip(names, monitor.units, strict=True)
+                if self._slips[name] and not _counts_slips(scenario, name)
+            ]
         self._looking = self._run_out is not None
 
     def next_look(self) -> int | None:
@@ -97,7 +104,8 @@ class Judge:
 
     def failed_run_out(self) -> Envelope | None:
         """Return the mean of each cycle of the run-out, if that has failed."""
-        if not any(finding.in_run_out for finding in self._into.found):
+        late = [x for x in self._into.found if x.in_run_out]
+        if not (late or (self._run_out and self._run_out.found)):
             return None
         monitor, hz = self._engine.monitor, self._scenario.ratings.frequency_hz
         if not len(samples := monitor.cycles(0)["sample"]):
@@ -138,8 +146,6 @@ class Judge:
         for unit, monitored, obedience in zip(
             scenario.units, monitor.units, self._obedience, strict=True
         ):
-            if self._slips[unit.name] and not _counts_slips(scenario, unit.name):
-                yield conduct.slip_finding(unit.name, monitored, self._rate)
             yield from conduct.misconduct(unit.name, monitored, self._rate)
             yield from obedience.follow(self._into.transitions, self.samples)
 
@@ -152,20 +158,19 @@ class Judge:
     def _swings(self) -> Iterator[Finding]:
         """Yield the first swing of each inverter. A run-out judges one that is left at the end."""
         for n, unit in enumerate(self._scenario.units):
-            explain, drive = partial(self._forcing.explained, n), partial(self._forcing.drive, n)
             for cycles, ends in self._stretches(self._cycles[n]):
-                if swing := Stretch(cycles, explain, drive).swing(ends):
+                if swing := Stretch(cycles, self._forcing, n).swing(ends):
                     yield conduct.swing_finding(unit.name, swing, self._rate)
                     break
 
     def _stretches(self, cycles: Cycles) -> Iterator[tuple[Cycles, bool]]:
-        """Yield the cycles between two switchings, commands or changes of state, and if they end.
+        """Yield the cycles between two breaks or changes of state, and whether they end there.
 
         The first takes in the later half of a run-in.
         """
         scenario = self._scenario
         bounds = {-scenario.sample_at(scenario.run_in_s / 2), self.samples}
-        bounds |= {change.sample for change in self._system.timeline.discrete}
+        bounds |= {*self._forcing.breaks()}
         bounds |= {scenario.sample_at(change.time_s) for change in self._into.transitions}
         places = cycles["sample"].searchsorted(sorted(x for x in bounds if x <= self.samples))
         for first, end in pairwise(places.tolist()):

@@ -1,8 +1,8 @@
 """The run-out: the last inputs hold, the plant gets a kick, and each inverter must come to rest."""
 
 import math
-from collections.abc import Iterator
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from controller.codes import Command, Mode
 from hil.results.checks.findings import trip_finding
@@ -16,6 +16,7 @@ from hil.results.soundness.conduct import (
     slip_finding,
     swing_finding,
     transitions_of,
+    whole_slips,
 )
 from hil.results.soundness.declared_trips import declares_a_trip
 from hil.results.soundness.forcing import Cycles, Forcing, impedance
@@ -23,7 +24,7 @@ from hil.results.soundness.stability import in_service
 from hil.results.soundness.swings import GROUP, Stretch
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.steady import declared_terminals
-from hil.simulation.stepping.engine import NEVER, Engine
+from hil.simulation.stepping.engine import Engine
 
 KICK = 0.02  # the power that it causes
 FIRST_LOOK_S, SHORTEST_S, LONGEST_S = 0.25, 1.0, 64.0  # the looks come at each doubling
@@ -43,22 +44,20 @@ class RunOut:
     def next_look(self) -> int | None:
         """Return the sample to step up to, or None once it is over."""
         if not self._begun:
-            if self._is_needless():
+            if self._is_needless() and not any(self._slips(slip_count)):
                 return None
             self._begin()
             return self._scenario.sample_count + self._scenario.sample_at(FIRST_LOOK_S)
         self.found = [x.model_copy(update={"in_run_out": True}) for x in self._mishaps()]
-        if self.found or self._is_needless() or self._has_shown_all():
+        slipped = any(self._slips(whole_slips))
+        if self.found or slipped or self._is_needless() or self._has_shown_all():
+            self.found[:0] = self._slips(slip_count)
             return None
         return self._engine.sample + self._elapsed
 
     @property
     def _elapsed(self) -> int:
         return self._engine.sample - self._scenario.sample_count
-
-    @cached_property
-    def _last_change(self) -> int:
-        return max((x.sample for x in self._system.timeline.changes), default=-NEVER)
 
     @property
     def _running(self) -> tuple[int, ...]:
@@ -76,12 +75,13 @@ class RunOut:
         known = in_service(inputs) and not self._system.foreign
         if not (steady := self._system.stable_terminals(inputs) if known else {}):
             return False
-        if self._system.exact and not self._system.timeline.changes:
+        changes = self._system.timeline.changes
+        if self._system.exact and not changes:
             return True  # it began there
         for n, terminals in steady.items():
             cycles = self._engine.monitor.cycles(n)
-            since = cycles["sample"].searchsorted(self._last_change) + 1
-            last = self._stretch(n, cycles[max(since, len(cycles) - GROUP * GROUP) :])
+            since = cycles["sample"].searchsorted(changes[-1].sample) + 1 if changes else 0
+            last = Stretch(cycles[max(since, len(cycles) - GROUP * GROUP) :], self._forcing, n)
             if not rest.is_beside(terminals, self._scenario.units[n], last, self._system.exact):
                 return False
         return True
@@ -121,13 +121,18 @@ class RunOut:
                     yield trip_finding(change)
         for n, unit in enumerate(engine.monitor.units):
             name, obedience = scenario.units[n].name, self._obedience[n]
-            if slip_count(unit) > allowed_slips(scenario, name):
-                yield slip_finding(name, unit, self._rate)
             yield from misconduct(name, unit, self._rate)
             if self._is_under_way(n) and obedience.owed and engine.sample > obedience.owed.due:
                 if not (unit.mode == Mode.TRIPPED and self._is_declared(n, math.inf)):
                     yield obedience.finding(obedience.owed)
                 obedience.owed = None
+
+    def _slips(self, counted: Callable[[Any], int]) -> Iterator[Finding]:
+        for unit, monitored in zip(self._scenario.units, self._engine.monitor.units, strict=True):
+            if counted(monitored) > allowed_slips(self._scenario, unit.name):
+                found = slip_finding(unit.name, monitored, self._rate)
+                late = (found.time_s or 0) > self._scenario.duration_s
+                yield found.model_copy(update={"in_run_out": late})
 
     def _is_declared(self, n: int, time_s: float) -> bool:
         inputs = self.inputs()
@@ -142,7 +147,7 @@ class RunOut:
         last, shown = self._elapsed >= self._longest, True
         for n, unit in enumerate(self._engine.monitor.units):
             name, cycles = self._scenario.units[n].name, self._engine.monitor.cycles(n)
-            late = self._stretch(n, cycles[len(cycles) // 2 :])
+            late = Stretch(cycles[len(cycles) // 2 :], self._forcing, n)
             if not (unit.gates.on and late.cycles["gates"].all()):
                 # It is off, or has not been on for long. If it has ceased, the kernel watches it.
                 off = not late.cycles["gates"].any() and not self._obedience[n].owed
@@ -187,7 +192,3 @@ class RunOut:
                 detail=detail,
             )
         )
-
-    def _stretch(self, n: int, cycles: Cycles) -> Stretch:
-        forcing = self._forcing
-        return Stretch(cycles, partial(forcing.explained, n), partial(forcing.drive, n))

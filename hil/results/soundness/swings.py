@@ -6,16 +6,17 @@ few cycles. One rule then holds for both: the sizes must shrink.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from controller.lcl import Reals
 from hil.results.checks.trends import turning_points
-from hil.results.soundness.forcing import GAIN, RESONANCE, Cycles, Explained
+from hil.results.soundness.forcing import GAIN, RESONANCE, Cycles, Explained, Forcing
 
 LEAST_SWING, LEAST_RIPPLE = 0.004, 0.003  # from peak to peak; and RMS
 GROUP = 4  # so many sizes are two periods; and so many cycles give one size of a ripple
@@ -51,32 +52,28 @@ class Swing(NamedTuple):
 class Stretch:
     """Some cycles with the gates on, in which nothing switches.
 
-    `explain` and `drive` are the methods of `Forcing`. Few stretches need them.
+    Most need no more of the `forcing` than whether an input moves.
     """
 
-    def __init__(
-        self,
-        cycles: Cycles,
-        explain: Callable[[Cycles], Explained],
-        drive: Callable[[Cycles], Reals],
-    ) -> None:
-        self.cycles, self._explain, self._drive = cycles, explain, drive
+    def __init__(self, cycles: Cycles, forcing: Forcing, unit: int) -> None:
+        self.cycles, self._forcing, self._unit = cycles, forcing, unit
 
     @cached_property
     def explained(self) -> Explained:
-        return self._explain(self.cycles)
+        return self._forcing.explained(self._unit, self.cycles)
+
+    @cached_property
+    def _noises(self) -> Reals:
+        """The unrest of each cycle, as far as that is explained."""
+        return np.asarray(np.minimum(self.cycles["unrest"], self.explained.unrest))
 
     @cached_property
     def noise(self) -> float:
-        """The unrest that it has, as far as that is explained."""
-        return float(np.median(np.minimum(self.cycles["unrest"], self.explained.unrest)))
+        return float(np.median(self._noises))
 
     def least_swing(self, field: str) -> float:
-        """Return the range that noise may give a weighted mean, with the least that counts.
-
-        The meter's frequency has five times as much noise as the power under the usual droop.
-        """
-        return LEAST_SWING + GAIN * self.noise * (5 if field == "omega" else 1)
+        """Return the range that noise may give a weighted mean, with the least that counts."""
+        return LEAST_SWING + _noise_gain(field) * self.noise
 
     def ripple_is_explained(self) -> bool:
         """Whether it is so in most of the cycles."""
@@ -100,16 +97,20 @@ class Stretch:
     def _slow_swings(self, ends: bool) -> Iterator[Swing]:
         for field, (name, weight) in MEANS.items():
             x = self.cycles[field] * weight
-            if len(turning_points(x, LEAST_SWING)) <= GROUP:
+            turns = turning_points(x, LEAST_SWING)
+            if len(turns) <= GROUP:
+                continue
+            if not self._may_last(len(turns), ends and _ceased(turns) >= len(x)):
                 continue
             x = self._beat() if field == "ripple" else x
             if len(turns := turning_points(x, self.least_swing(field))) <= GROUP:
                 continue
             sizes, spans = np.abs(np.diff(x[turns])), np.diff(turns)
-            ceased = turns[-1] + 2 * spans[-GROUP:].max() + 2
+            ceased = _ceased(turns)
             # A half swing may come from what the inputs did in it, or in the one before.
             edges = [max(turns[0] - spans[0], 0), *turns.tolist(), min(ceased, len(x) - 1)]
             allowed = RESONANCE * self._bends(edges[:-2], edges[2:])
+            allowed[:-1] += _noise_gain(field) * np.maximum.reduceat(self._noises, turns)[:-1]
             if ends and ceased >= len(x):
                 allowed[-1] = math.inf
             if found := _lasting(sizes, allowed, max(GROUP, round(GROUP * GROUP / spans.mean()))):
@@ -117,6 +118,12 @@ class Stretch:
                 samples = self.cycles["sample"][turns[n + 1 - GROUP : n + 2]]
                 speed = math.pi * GROUP / (samples[-1] - samples[0])
                 yield Swing(name, samples[-1], sizes[n] / weight, speed, grows)
+
+    def _may_last(self, sizes: int, is_cut_off: bool) -> bool:
+        """Return whether so many sizes could fail, before the work of explaining them."""
+        if sizes >= 3 * GROUP:
+            return True
+        return sizes >= GROUP and (is_cut_off or self._forcing.moves(self.cycles))
 
     def _beat(self) -> Reals:
         """Return the slow part of the ripple's size, if the ripple is much the same in each cycle.
@@ -131,7 +138,7 @@ class Stretch:
 
     def _bends(self, firsts: list[int], lasts: list[int]) -> Reals:
         """Return how far the inputs leave a straight line, from each first cycle to its last."""
-        if not len(drive := self._drive(self.cycles)):
+        if not len(drive := self._forcing.drive(self._unit, self.cycles)):
             return np.zeros(len(firsts))
         times, bends = self.cycles["sample"], []
         for first, last in zip(firsts, lasts, strict=True):
@@ -143,9 +150,11 @@ class Stretch:
     def _fast_swings(self, ends: bool) -> Iterator[Swing]:
         for field, name in RIPPLES.items():
             x = self.cycles[field]
-            if np.count_nonzero(x > LEAST_RIPPLE) < GROUP * GROUP * 3 // 4:
+            # A median of four is large only if two of them are.
+            if np.count_nonzero(x > LEAST_RIPPLE) < GROUP * GROUP // 2:
                 continue
-            if np.count_nonzero(x > self._from_the_means) < GROUP * GROUP * 3 // 4:
+            count = int(np.count_nonzero(_by_groups(x) > LEAST_RIPPLE))
+            if not self._may_last(count, ends and x[-GROUP:].max() > LEAST_RIPPLE):
                 continue
             allowed = _by_groups(self._from_the_means + getattr(self.explained, field))
             sizes = _by_groups(x)
@@ -165,9 +174,20 @@ class Stretch:
         return np.asarray(LEAST_RIPPLE + np.maximum(padded[1:], padded[:-1]) / 4)
 
 
+def _ceased(turns: NDArray[np.int64]) -> int:
+    """Return the cycle by which a swing would have turned twice more."""
+    return int(turns[-1] + 2 * np.diff(turns[-GROUP - 1 :]).max() + 2)
+
+
+def _noise_gain(field: str) -> float:
+    """The meter's frequency has five times as much noise as the power under the usual droop."""
+    return GAIN * (5 if field == "omega" else 1)
+
+
 def _by_groups(x: Reals) -> Reals:
     """Return the median of each few cycles, counted from the end. A single knock is no swing."""
-    return np.asarray(np.median(x[len(x) % GROUP :].reshape(-1, GROUP), axis=1))
+    ordered = np.sort(x[len(x) % GROUP :].reshape(-1, GROUP))
+    return np.asarray((ordered[:, 1] + ordered[:, 2]) / 2)
 
 
 def _speed(cycles: Cycles, field: str) -> float:

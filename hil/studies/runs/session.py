@@ -68,6 +68,7 @@ class Session:
         self.findings = Findings()
         self._link_error: LinkError | None = None
         self._writer: TraceWriter | None = None
+        self._began: float | None = None
 
     @cached_property
     def pending(self) -> Result:
@@ -102,7 +103,7 @@ class Session:
                 if keep_trace:
                     self.listeners.append(writer.append)
                     self._writer = writer
-                began = time.perf_counter()
+                self._began = time.perf_counter()
                 try:
                     self._run()
                 except BaseException:
@@ -110,7 +111,7 @@ class Session:
                     raise
                 finally:
                     connected.close()
-                    result = self.result(writer.finish(), time.perf_counter() - began)
+                    result = self.result(writer.finish())
                     result = file_away(result) if conclude else result
         if self._link_error:
             raise LinkError(str(self._link_error), result)
@@ -195,6 +196,7 @@ class Session:
     def _judge(self) -> Judge:
         """It is built when the scenario has ended, with all that must not count the run-out."""
         system, notes = self.system, self.findings.notes
+        self._elapsed_s = time.perf_counter() - self._began if self._began else 0.0
         if self.pacer:
             self.pacer.conclude(notes)
         notes += system.closing_notes(envelope) if (envelope := self.engine.envelope()) else []
@@ -221,7 +223,7 @@ class Session:
         verdict = findings.verdict(complete=self._conclude() == self.scenario.sample_count)
         return Judgement(verdict, findings.found, findings.outcomes)
 
-    def result(self, trace: Trace | None, elapsed_s: float = 0.0) -> Result:
+    def result(self, trace: Trace | None) -> Result:
         """Judge the run as far as it has come. `trace` is None where none was to be recorded."""
         system, engine, findings = self.system, self.engine, self.findings
         samples, envelope = self._conclude(), engine.envelope()
@@ -244,7 +246,7 @@ class Session:
                 "simulated_s": samples / rate,
                 "run_out_s": max(engine.sample - samples, 0) / rate,
                 "run_out": self._judge.failed_run_out(),
-                "elapsed_s": elapsed_s,
+                "elapsed_s": self._elapsed_s,
                 "timing": self.pacer.timing() if self.pacer else None,
                 "figures": error_figures(overlays) | self._figures,
                 "overlays": overlays,
