@@ -8,7 +8,6 @@ from typing import Any
 from pydantic import Field
 
 from c_kernels._native import ffi, lib
-from controller import layouts
 from controller.table import Table
 from hil.core.errors import InputError, LinkError
 from hil.scenarios.units import Unit
@@ -17,6 +16,7 @@ from hil.simulation.links.addresses import Address, parse_url
 from hil.simulation.links.ports import IN_USE, open_serial, open_udp, reserve
 from hil.simulation.timing import Realtime
 
+OUR_FIRMWARE = (lib.DVOC_LAYOUT, ffi.sizeof("dvoc_settings"), ffi.sizeof("dvoc_state"))
 BITS_PER_BYTE = 10
 ROUND_TRIP_BYTES = lib.LINK_INPUT_BYTES + lib.LINK_OUTPUT_BYTES + 2 * lib.LINK_OVERHEAD
 RETRY_S = 0.05  # beyond the time on the wire. A USB adapter may hold bytes for 16 ms each way
@@ -42,7 +42,6 @@ class Linked(Attached):
     def __init__(self, url: str, unit: Unit, realtime: Realtime | None) -> None:
         self._address, self._options = parse_url(url, "serial", "udp", LinkOptions)
         self._realtime, self._held, self._layout = realtime, ExitStack(), 0
-        self._unit = unit
         self._rate_hz = round(unit.controller.sample_rate_hz)
         self._window_s = unit.controller.delay_samples / unit.controller.sample_rate_hz
         self.kernel = ffi.new("loop_link *", {"max_late": self._options.max_late})
@@ -91,8 +90,7 @@ class Linked(Attached):
         answer = self._ask(lib.LINK_HELLO, bytes(ffi.buffer(hello)))
         welcome = ffi.from_buffer("link_welcome *", answer.ljust(ffi.sizeof("link_welcome"), b"\0"))
         served = (welcome.layout, welcome.settings_bytes, welcome.state_bytes)
-        self.is_firmware = served == layouts.signature(welcome.layout)
-        self._layout = int(welcome.layout)
+        self.is_firmware = served == OUR_FIRMWARE
         problem = None
         if welcome.version != lib.LINK_VERSION:
             problem = (
@@ -108,17 +106,12 @@ class Linked(Attached):
             )
         elif any(served) and not self.is_firmware:
             problem = "has another release of the firmware. Export it again, and rebuild"
-        elif self.is_firmware and (newer := layouts.newer_options(self._unit, self._layout)):
-            problem = (
-                f"has an older release of the firmware, without {', '.join(newer)}. Export it "
-                "again and rebuild, or use a tuning without that"
-            )
         if problem:
             raise LinkError(f"{self._address}: the far end {problem}.")
 
     def attach(self, unit: Any) -> Any:
         parts = [ffi.addressof(unit, name) for name in ("settings", "firmware") if self.is_firmware]
-        self._ask(lib.LINK_LOAD, b"".join(layouts.image(part, self._layout) for part in parts))
+        self._ask(lib.LINK_LOAD, b"".join(ffi.buffer(part)[:] for part in parts))
         self._allow_for(ROUND_TRIP_BYTES)
         # Should the very first answer be late, the bridge goes on as it was.
         oscillator, held = unit.firmware.oscillator, unit.bridge.held
@@ -183,12 +176,7 @@ class Linked(Attached):
 
     def notes(self) -> list[str]:
         late = f"{self.kernel.late} answers were late, and the duties before them were held."
-        older = [
-            f"The far end has an older release of the firmware: {without}."
-            for layout, without in layouts.WITHOUT.items()
-            if self.is_firmware and self._layout < layout
-        ]
-        return [late, *older] if self.kernel.late else older
+        return [late] if self.kernel.late else []
 
     def close(self) -> None:
         self._held.close()

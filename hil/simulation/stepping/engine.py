@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from c_kernels._native import ffi, lib
+from controller.branches import branches
 from controller.configure import vector
-from controller.layouts import branches
 from hil.core.signals import Envelope, ripples
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Change, input_number

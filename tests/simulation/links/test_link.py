@@ -145,28 +145,13 @@ def test_a_duty_that_is_no_number_is_never_applied():
     assert "not a valid number" in result.reasons[0] and len(result.trace) == 50
 
 
-def test_a_board_with_the_first_layout_is_loaded_in_that_layout():
-    """Its settings end with nine words, from `sync_gain` to the dead and the live bus."""
-    scenario = steady(duration_s=0.001, controller={"sync_gain": 0.25})
-    with scripted(lambda n, sample: output(gates=1, mode=3), sizes=(1, 464, 188)) as (url, heard):
-        result = hil.run(scenario, controller=f"{url}?{PATIENT}")
-    load = next(body for kind, _, body in heard if kind == 2)
-    settings = np.frombuffer(load[:464], "<f4")
-    assert (
-        len(load) == 464 + 188
-        and settings[-9] == 0.25
-        and list(settings[-2:]) == [np.float32(0.1), 0.5]
-    )
-    assert result.complete and any("older release" in note for note in result.notes)
-
-
 @pytest.mark.parametrize("sizes", [(1, 464, 188), (2, 516, 232)])
-def test_an_older_board_that_is_asked_for_newer_options_must_be_exported_again(sizes):
-    scenario = steady(duration_s=0.001, controller={"phase_limiter": True, "calibration_s": 0.2})
-    with scripted(lambda n, sample: output(gates=1, mode=3), sizes=sizes) as (url, heard):
-        words = r"without controller\.phase_limiter, controller\.calibration_s\. Export it again"
-        with pytest.raises(hil.LinkError, match=words):
-            hil.run(scenario, controller=f"{url}?{PATIENT}")
+def test_a_board_with_an_older_layout_gets_no_sample_and_must_be_exported_again(sizes):
+    with (
+        scripted(lambda n, sample: output(gates=1, mode=3), sizes=sizes) as (url, heard),
+        pytest.raises(hil.LinkError, match="Export it again"),
+    ):
+        hil.run(steady(duration_s=0.001), controller=f"{url}?{PATIENT}")
     assert not {2, 3} & {kind for kind, _, _ in heard}
 
 
