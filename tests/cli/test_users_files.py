@@ -14,7 +14,7 @@ from hil.core.files.ownership import LIST, is_ours, note
 from hil.results.folder import LOCK
 from tests.lab.devices import MAP, PATIENT, SET_POINTS, MadeUp, plain_server
 from tests.release.interface import commands
-from tests.release.stored import STORED, copy_of
+from tests.release.stored import SECOND, STORED, copy_of
 from tests.support.scenarios import saved, steady
 from tests.support.tools import HIL, ROOT, cli, started, until
 
@@ -194,10 +194,13 @@ def test_a_damaged_list_only_makes_the_bench_more_careful(listed, tmp_path):
     assert is_ours(tmp_path / "y.csv") and not is_ours(tmp_path / "x.csv")
 
 
-def test_all_that_the_first_release_wrote_is_known_without_a_list():
-    files = [*STORED.glob("*/**/*.*"), *(STORED / x for x in ("tuning.toml", "example.c"))]
-    assert len(files) > 25
-    assert [x for x in files if x.parent.name != "__pycache__" and not is_ours(x)] == []
+def test_what_the_releases_stored_is_known():
+    """The first kept no list of its files."""
+    folders = ("run", "sweep", "interrupted-sweep", "validation", "scan")
+    files = [x for y in (STORED, SECOND) for name in folders for x in y.glob(f"{name}/**/[!.]*.*")]
+    files += [STORED / "tuning.toml", STORED / "exports/stop.toml"]
+    assert len(files) > 30
+    assert [x for x in files if not is_ours(x)] == []
 
 
 @pytest.mark.parametrize(
@@ -210,7 +213,6 @@ def test_all_that_the_first_release_wrote_is_known_without_a_list():
         ("scenario.toml", "duration_s = 1\n"),
         ("scenario.toml", (STORED / "run/scenario.toml").read_text() + "# Try this.\n"),
         ("tuning.toml", (STORED / "tuning.toml").read_text() + "# Try this.\n"),
-        ("example.c", (STORED / "example.c").read_text().replace("dvoc_init", "my_init")),
     ],
     ids=lambda x: x[:14],
 )

@@ -45,11 +45,9 @@ def record_folders():
 
 def record_exports(scratch):
     hil.export("run", "exports/all.csv")
-    for ending in ("cfg", "cff", "mat", "parquet", "png", "svg"):
-        hil.export("run", f"exports/p.{ending}", signals=["p"])
+    hil.export("run", "exports/p.cff", signals=["p"])
     must(*HIL, "validate", "firmware", "--copy", scratch / "suite", cwd=EXAMPLES.parent)
     shutil.copy(scratch / "suite/stop.toml", "exports")
-    shutil.copy(scratch / "export/dvoc_config.h", "exports")
 
 
 def record_registers(scratch):

@@ -1,6 +1,7 @@
 """Knowing a file of the bench's by its content, where its folder's list does not have it.
 
-Release 0.1.0 kept no list. A trace and a journal are never on one, because they grow.
+Release 0.1.0 kept no list for its result folders, tunings and copied suites. A trace and a journal
+are never on one, because they grow.
 """
 
 import hashlib
@@ -21,12 +22,7 @@ BEGINNINGS = {
     # A kill may have cut its first line short.
     "journal.jsonl": rb'\[\[\d+, "[^\n]*?", "(pass|fail)", "|\[(\[\d*(,[^\n\]]*)?)?\Z',
     "junit.xml": rb'.*<property name="tuning" .*<property name="controller" ',
-    "dvoc_config.h": rb"/\* Written by dvoc-hil ",
     ".toml": rb"# Stable in all \d+ cases\. [^\n]*\nformat = 1\n[^#]*\Z",
-    ".csv": rb"time_s,grid_voltage[^\n]*,grid_frequency_hz[^\n]*,rho,[^\n]*,state,fault",
-    ".cfg": rb"[^\n]*,dvoc-hil,2013\r\n",
-    ".cff": rb"--- file type: CFG ---\r\n[^\n]*,dvoc-hil,2013\r\n",
-    ".png": rb"\x89PNG.*Matplotlib.*pHYs\0\0\x10\xeb",  # 110 dots per inch
 }
 
 
@@ -84,27 +80,6 @@ def _scenario_of_a_sweep(path: Path, head: bytes) -> bool:
     return path.read_text("utf-8") in texts.values()
 
 
-def _comtrade_data(path: Path, head: bytes) -> bool:
-    beside = path.with_suffix(".CFG" if path.suffix.isupper() else ".cfg")
-    return head.startswith(b"\1\0\0\0\0\0\0\0") and looks_like_ours(beside)
-
-
-def _mat(path: Path, head: bytes) -> bool:
-    return bool(re.match(rb"MATLAB 5.0 .{165}time_s", head, re.DOTALL)) and _holds(path, b"units")
-
-
-def _parquet(path: Path, head: bytes) -> bool:
-    from pyarrow import parquet
-
-    first = parquet.read_schema(path).field(0)
-    return bool(first.name == "time_s" and first.metadata == {b"unit": b"s"})
-
-
-def _svg(path: Path, head: bytes) -> bool:
-    labels = rb"The darker a mode|Green is stable|stroke: #0072b2.*<!-- Time \(s\) -->"
-    return b"Matplotlib" in head and _holds(path, labels)
-
-
 TESTS: dict[str, Callable[[Path, bytes], bool]] = {
     "summary.json": _summary,
     "report.html": lambda path, head: _holds(path, b"<footer>Made by dvoc-hil "),
@@ -113,8 +88,4 @@ TESTS: dict[str, Callable[[Path, bytes], bool]] = {
     "cases.csv": _of_a_sweep(b"case,test,"),
     "cases.parquet": _of_a_sweep(b"PAR1"),
     ".toml": _scenario_of_a_sweep,
-    ".dat": _comtrade_data,
-    ".mat": _mat,
-    ".parquet": _parquet,
-    ".svg": _svg,
 }
