@@ -6,7 +6,7 @@ from benchmarks.tables import update_pages
 
 BENCHMARKS = (
     "peers",
-    "earlier",
+    "realistic",
     "plants",
     "models",
     "realtime",

@@ -1,23 +1,17 @@
-"""The cases that are timed in this commit and in an earlier one, so they use only what both have.
+"""The realistic cases that several benchmarks share, and how to time each."""
 
-As a program, it reads a request on each line, runs it, and answers with a line of JSON.
-"""
-
-import json
-import sys
 import time
 import tomllib
-from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import hil
+from benchmarks.measure import passing
+from hil.studies.sweeps.batch import run_batch
+from hil.studies.sweeps.plan import Plan, random_of
 
 HERE = Path(__file__).parent
-TUNINGS = {
-    "earlier": HERE / "earlier_tuning.toml",
-    "grid-code": HERE.parent / "hil/scenarios/tunings/grid-code.toml",
-}
+TUNINGS = HERE.parent / "hil/scenarios/tunings"
 BATCH = 64  # the cases that `hil sweep` gives a worker at once
 
 Tables = dict[str, Any]
@@ -53,31 +47,29 @@ def inverters(total: int) -> Tables:
 
 
 class Run(NamedTuple):
-    """One long run. `target` is the least ratio to the earlier commit that it is meant to have."""
+    """One long run."""
 
     title: str
     plant: str
     duration_s: float
     tables: Tables
-    target: float | None = None
 
 
 RUNS = {
-    "full": Run("`full`, ideal", "full", 200, {}, 1),
+    "full": Run("`full`, ideal", "full", 200, {}),
     "full-sensors": Run("`full` with sensors", "full", 100, SENSORS),
     "full-load": Run("`full` with a load", "full", 100, LOAD),
     "full-harmonics": Run("`full` with harmonics", "full", 100, HARMONICS),
-    "full-real": Run("`full` with sensors and a load", "full", 100, SENSORS | LOAD, 1.5),
+    "full-real": Run("`full` with sensors and a load", "full", 100, SENSORS | LOAD),
     "full-12": Run("Twelve on `full`, with a load", "full", 20, inverters(12)),
-    "switched": Run("`switched`, ideal", "switched", 100, {}, 1),
+    "switched": Run("`switched`, ideal", "switched", 100, {}),
     "switched-dead-time": Run("`switched` with dead time", "switched", 20, DEAD_TIME),
     "switched-real": Run(
-        "`switched` with dead time, sensors and a load", "switched", 10, REALISTIC, 5
+        "`switched` with dead time, sensors and a load", "switched", 10, REALISTIC
     ),
     "switched-4": Run("Four such, without sensors", "switched", 2, DEAD_TIME | inverters(4)),
-    "switched-real-4": Run("Four such, with sensors", "switched", 2, REALISTIC | inverters(4), 5),
+    "switched-real-4": Run("Four such, with sensors", "switched", 2, REALISTIC | inverters(4)),
 }
-# The earlier commit needs minutes for this one, so it is run only in this commit.
 TWELVE = Run("Twelve such", "switched", 5, REALISTIC | inverters(12))
 
 
@@ -87,7 +79,6 @@ class Sweep(NamedTuple):
     title: str
     tables: Tables
     random: dict[str, str]
-    target: float | None = None
 
 
 TOLERANCES = {
@@ -99,8 +90,8 @@ SAGS = {"events[0].grid_voltage": "uniform:0.2:0.9", "events[1].time_s": "unifor
 FAULT: Tables = {"events": [{"time_s": 0.1, "fault": {"phases": "bc", "r": 0.1, "clear_s": 0.1}}]}
 FAULTS = {"events[0].fault.r": "loguniform:0.05:1", "events[0].fault.clear_s": "uniform:0.05:0.2"}
 SWEEPS = {
-    "sags": Sweep("A sweep of sags", {}, TOLERANCES | SAGS, 3),
-    "faults": Sweep("A sweep of faults", FAULT, TOLERANCES | FAULTS, 3),
+    "sags": Sweep("A sweep of sags", {}, TOLERANCES | SAGS),
+    "faults": Sweep("A sweep of faults", FAULT, TOLERANCES | FAULTS),
     "faults-real": Sweep(
         "The same with sensors and a load", FAULT | SENSORS | LOAD, TOLERANCES | FAULTS
     ),
@@ -108,7 +99,7 @@ SWEEPS = {
 
 
 def scenario_of(tables: Tables, tuning: str) -> hil.Scenario:
-    tuned = tomllib.loads(TUNINGS[tuning].read_text())
+    tuned = tomllib.loads((TUNINGS / f"{tuning}.toml").read_text())
     return hil.Scenario.model_validate(tables).changed(**tuned)
 
 
@@ -121,31 +112,19 @@ def sweep_scenario(name: str, tuning: str) -> hil.Scenario:
     return scenario_of(sag | SWEEPS[name].tables, tuning)
 
 
-def _passing(result: hil.Result) -> hil.Result:
-    if not result.passed:
-        raise SystemExit(f"A case failed, so its time does not count: {result.reasons}")
-    return result
-
-
-def _speed(run: Run, tuning: str) -> float:
+def time_run(run: Run, tuning: str) -> float:
     """All of hil.run is timed. The speed is in simulated seconds per second of CPU."""
     scenario, began = run_scenario(run, tuning), time.process_time()
-    _passing(hil.run(scenario, plant=run.plant))
+    passing(hil.run(scenario, plant=run.plant))
     return run.duration_s / (time.process_time() - began)
-
-
-def time_run(name: str, tuning: str) -> dict[str, float]:
-    return {"speed": _speed(RUNS[name], tuning)}
 
 
 def time_sweep(name: str, tuning: str, first: int) -> dict[str, float]:
     """One worker's batch, from the draws to the rows. The speed is in cases per second of CPU."""
-    package = hil.sweep.__module__.rpartition(".")[0]
-    plans, batch = import_module(f"{package}.plan"), import_module(f"{package}.batch")
-    scenarios, random = {name: sweep_scenario(name, tuning)}, plans.random_of(SWEEPS[name].random)
-    plan = plans.Plan(scenarios, {}, random, first + BATCH, 0, "full", "firmware")
+    scenarios, random = {name: sweep_scenario(name, tuning)}, random_of(SWEEPS[name].random)
+    plan = Plan(scenarios, {}, random, first + BATCH, 0, "full", "firmware")
     began = time.process_time()
-    rows = batch.run_batch(plan, range(first, first + BATCH))
+    rows = run_batch(plan, range(first, first + BATCH))
     speed = BATCH / (time.process_time() - began)
     return {"speed": speed, "passed": sum(row[2] == "pass" for row in rows) / BATCH}
 
@@ -153,14 +132,7 @@ def time_sweep(name: str, tuning: str, first: int) -> dict[str, float]:
 def time_twelve(tuning: str) -> dict[str, float]:
     """A paced step's time is by the clock, so it includes whatever interrupts it."""
     scenario, realtime = run_scenario(TWELVE, tuning), hil.Realtime(priority=80)
-    timing = _passing(hil.run(scenario, plant=TWELVE.plant, realtime=realtime)).timing
+    timing = passing(hil.run(scenario, plant=TWELVE.plant, realtime=realtime)).timing
     assert timing
     steps = timing.step_time
-    return {"speed": _speed(TWELVE, tuning), "median_us": steps.median_us, "p99_us": steps.p99_us}
-
-
-if __name__ == "__main__":
-    print(json.dumps(hil.__file__), flush=True)
-    for line in sys.stdin:
-        function, *arguments = json.loads(line)
-        print(json.dumps(globals()[function](*arguments)), flush=True)
+    return {"speed": time_run(TWELVE, tuning), "median_us": steps.median_us, "p99_us": steps.p99_us}
