@@ -41,7 +41,7 @@ def open_port(address: Address, baud: int, listen: bool = False) -> tuple[Any, d
 class Linked(Attached):
     def __init__(self, url: str, unit: Unit, realtime: Realtime | None) -> None:
         self._address, self._options = parse_url(url, "serial", "udp", LinkOptions)
-        self._realtime, self._held, self._layout = realtime, ExitStack(), 0
+        self._realtime, self._held = realtime, ExitStack()
         self._rate_hz = round(unit.controller.sample_rate_hz)
         self._window_s = unit.controller.delay_samples / unit.controller.sample_rate_hz
         self.kernel = ffi.new("loop_link *", {"max_late": self._options.max_late})
