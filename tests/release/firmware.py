@@ -6,8 +6,12 @@ import subprocess
 from tests.support.tools import need
 
 HEADERS = ("dvoc_config.h", "firmware/*.h", "link/*.h", "board/*.h", "hil_controller.h")
-# A port allocates the state and reads these. The rest of it is the blocks' own working.
-READABLE_STATE = ("dvoc_oscillator_state", "dvoc_supervisor_state")
+# What the manual and its example show. The rest is the blocks' own working, and may change.
+SHOWN = re.compile(
+    r"dvoc_(init|step|input|output|samples|abc|vec)|link_(hello|welcome)|(board|hil|HIL)_\w+"
+    r"|DVOC_(FAULT|MODE|COMMAND)_\w+|DVOC_(\w+_BASE_\w+|SAMPLE_RATE_HZ|DELAY_SAMPLES)"
+    r"|LINK_(HELLO|LOAD|SAMPLE|BYE|WELCOME|LOADED|DUTIES|NO_SESSION|VERSION)"
+)
 # These go over the link, or into a user's library, so the place of each field is fixed too.
 FIXED = ("dvoc_input", "dvoc_output", "dvoc_samples", "link_hello", "link_welcome", "hil_")
 
@@ -20,22 +24,25 @@ def describe(export):
         name: re.findall(r"(\w+)(?:\[\w+\]|\)\(\))?[,;]", re.sub(r"\)\([^)]*\)", ")()", body))
         for body, name in re.findall(r"typedef struct \{([^}]*)\} (\w+);", text)
     }
-    for name in fields:
-        if name.endswith("_state") and name not in READABLE_STATE:
-            fields[name] = ["oscillator", "supervisor"] if name == "dvoc_state" else []
+    macros = sorted(set(re.findall(r"^#define (\w+) \S", text, re.MULTILINE)))
+    numbers = re.findall(r"\b([A-Z_]+) = (\w+)\b", text)
     return {
-        "functions": [" ".join(x.split()) for x in prototypes],
-        "fields": fields,
-        "numbers": dict(re.findall(r"\b([A-Z_]+) = (\w+)\b", text)),
-        "macros": sorted(set(re.findall(r"^#define (\w+) \S", text, re.MULTILINE))),
+        "functions": [" ".join(x.split()) for x in prototypes if SHOWN.fullmatch(_name_in(x))],
+        "fields": {name: x for name, x in fields.items() if SHOWN.fullmatch(name)},
+        "numbers": {name: x for name, x in numbers if SHOWN.fullmatch(name)},
+        "macros": [name for name in macros if SHOWN.fullmatch(name)],
     }
+
+
+def _name_in(prototype):
+    return re.search(r"(\w+)\(", prototype)[1]
 
 
 def program(described):
     """Return C that compiles and links only while all that is described is there."""
     lines = []
     for n, prototype in enumerate(described["functions"]):
-        name = re.search(r"(\w+)\(", prototype)[1]
+        name = _name_in(prototype)
         defined = not name.startswith("board_")  # a port defines those
         used = f"void *used_{n} = (void *){name};" if defined else f"__typeof__({name}) *used_{n};"
         lines += [used, prototype]
@@ -49,7 +56,7 @@ def program(described):
                 place = f"offsetof({kind}, {field}) + sizeof a_{kind}.{field}"
     lines += [f'_Static_assert({name} == {x}, "");' for name, x in described["numbers"].items()]
     lines += [f"#ifndef {name}\n#error {name}\n#endif" for name in described["macros"]]
-    return "\n".join([*lines, "int main(void) { return !dvoc_config.lead; }\n"])
+    return "\n".join([*lines, "int main(void) { return !sizeof dvoc_config; }\n"])
 
 
 def build(export, text):

@@ -22,7 +22,7 @@ from hil.lab.modbus.client import ModbusOptions
 from hil.lab.profiles.maps import RegisterMap
 from hil.scenarios.tuning import Tuning
 from hil.simulation.links.linked import LinkOptions
-from tests.support.tools import HIL, must
+from tests.support.tools import HIL, ROOT, must
 
 MODULES = ("hil", "hil.pytest_plugin", "controller", "controller.blocks", "controller.law")
 PACKAGES = ("hil", "controller", "plant")
@@ -107,6 +107,24 @@ def python_names():
         for name in module.__all__:
             found |= members(f"{module.__name__}.{name}", getattr(module, name))
     return found
+
+
+def shown(names):
+    """Keep the Python names that the manual shows. The others may change."""
+    reference, keys = ((ROOT / "docs" / x).read_text() for x in ("api.md", "keys.md"))
+
+    def is_shown(name):
+        if not (parts := re.match(r"((?:[a-z_]+\.)+([A-Z]\w*))\.(\w+)", name)):
+            return True
+        path, kind, member = parts.groups()
+        section = reference.partition(f"### `{path}`")[2].partition("\n### ")[0]
+        if member == "__init__":
+            return f"    {kind}(" in section
+        if "(keys.md) of the same table" in section:
+            section += keys
+        return member.startswith("__") or re.search(rf"[`.\[]{member}[`\].]", section)
+
+    return {name: x for name, x in names.items() if is_shown(name)}
 
 
 def file_keys():

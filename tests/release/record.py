@@ -1,6 +1,6 @@
 """Write a release's fixtures: `python -m tests.release.record FOLDER`, with that release installed.
 
-What it has written is never written again, nor edited, by a later release.
+A later release never writes it again, and removes from it only what the manual no longer shows.
 """
 
 import json
@@ -72,7 +72,7 @@ def record_registers(scratch):
 
 def record(scratch):
     for name, describe in interface.PARTS.items():
-        write_json(name, describe())
+        write_json(name, interface.shown(describe()))
     record_folders()
     record_registers(scratch)
     hil.tune(scr_min=5, scr_max=6).save("tuning.toml")

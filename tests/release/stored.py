@@ -2,7 +2,8 @@
 
 `record.py` wrote each folder with that commit installed. In the first, the scripts are cut out of
 each report.html, for their size. Of the second, only the controller files and the result folders
-are kept, without their reports. The rest is byte for byte as released. Never edit them.
+are kept, without their reports. The lists of names hold only what the manual shows. The rest is
+byte for byte as released. Never edit it.
 """
 
 import json

@@ -4,13 +4,20 @@ import pytest
 
 import hil
 from tests.release import firmware
-from tests.release.interface import PARTS, losses, members, parameters
+from tests.release.interface import PARTS, losses, members, parameters, shown
 from tests.release.stored import STORED, released
 
 
 @pytest.mark.parametrize("part", PARTS)
 def test_nothing_released_is_lost(part):
     assert losses(released(part), PARTS[part]()) == []
+
+
+def test_only_what_the_manual_shows_is_held():
+    assert shown(released("python_names")) == released("python_names")
+    assert list(shown({"hil.Scenario.layout": None, "hil.Scenario.line": None})) == [
+        "hil.Scenario.line"
+    ]
 
 
 def test_all_forty_tests_are_held():
@@ -70,7 +77,7 @@ def test_the_exported_firmware_keeps_its_functions_fields_and_numbers(export):
     assert firmware.build(export, firmware.program(released("firmware"))) == ""
 
 
-@pytest.mark.parametrize("name", ["dvoc_clarke", "s_ref", "DVOC_FAULT_SENSOR"])
+@pytest.mark.parametrize("name", ["dvoc_init", "s_ref", "DVOC_FAULT_SENSOR"])
 def test_a_rename_in_the_firmware_is_noticed(name, export):
     for path in export.rglob("*.[ch]"):
         path.write_text(path.read_text().replace(name, f"{name}_2"))

@@ -10,12 +10,14 @@ from typing import Any
 from pydantic import BaseModel
 
 from tools.reference.docstrings import argument_meaning, field_meaning, is_ours, place, split
+from tools.reference.internal import is_internal
 from tools.reference.keys import TABLES
 from tools.reference.markdown import Page
 
 MODULES = ("hil", "hil.pytest_plugin", "controller", "controller.blocks", "controller.law")
 INTRODUCTION = """\
-This page lists every public name. [The Python API](python.md) shows how they work together, and
+This page lists every public name. Any other may change.
+[The Python API](python.md) shows how they work together, and
 [the controller's page](controller.md#per-unit) defines per unit (pu)."""
 
 
@@ -47,7 +49,7 @@ def describe(page: Page, name: str, value: Any) -> None:
         page.table(("Field", "Unit", "Meaning"), rows)
     elif "__init__" in members:
         _call(page, name, members["__init__"])
-    public = {key: x for key, x in members.items() if not key.startswith(("_", "model_"))}
+    public = {key: x for key, x in members.items() if not is_internal(name, key)}
     properties = {key: x for key, x in public.items() if isinstance(x, property | cached_property)}
     page.table(
         ("Property", "Meaning"), [(f"`{k}`", x.__doc__ or "") for k, x in properties.items()]
