@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from hil.results.soundness.forcing import Cycles
-from hil.results.soundness.swings import GROUP, LEAST_RIPPLE, MEANS, Stretch
+from hil.results.soundness.swings import GROUP, LEAST_RIPPLE, LEAST_SWING, MEANS, Stretch
 from hil.scenarios.units import Unit
 from hil.simulation.analysis.steady import Terminals
 
 CREEP = 0.0005  # per second. At this rate it takes half a minute to move by 0.015 pu
-NEAR, FAR = 0.02, 0.25  # from a steady state
+NEAR, APART, FAR = 0.02, 0.1, 0.25  # from a steady state
 AT_THE_LIMIT = 0.9  # of i_max. A dead time can hold a limited current so far below it
 FREE = 0.95  # with a larger ρ, the limiter hardly acts
 
@@ -32,10 +32,11 @@ def is_beside(steady: Terminals, unit: Unit, last: Stretch, exactly: bool) -> bo
 
 def is_still(stretch: Stretch) -> bool:
     """Return whether it has no swing or ripple but what is explained."""
-    return stretch.ripple_is_explained() and all(
-        np.ptp(stretch.cycles[field]) * weight <= stretch.least_swing(field)
-        for field, (_, weight) in MEANS.items()
-    )
+    for field, (_, weight) in MEANS.items():
+        moved = np.ptp(stretch.cycles[field]) * weight
+        if moved > LEAST_SWING and moved > stretch.least_swing(field):  # the first is quicker
+            return False
+    return stretch.ripple_is_explained()
 
 
 def creeps(cycles: Cycles, sample_rate_hz: float) -> Iterator[tuple[float, str]]:
@@ -57,9 +58,13 @@ def is_limited(unit: Unit, cycles: Cycles) -> bool:
     return control.limiter != "none" and cycles["i_mag"][-1] > AT_THE_LIMIT * control.i_max
 
 
-def is_latched(steady: Terminals, cycles: Cycles) -> bool:
-    """Return whether it is far from a steady state that lies below its current limit."""
-    return steady.rho > FREE and _distance(steady, cycles) > FAR
+def is_latched(steady: Terminals, unit: Unit, cycles: Cycles) -> bool:
+    """Return whether it is far from a steady state that lies below its current limit.
+
+    Just short of the limit, a controller may merely differ from its declared law.
+    """
+    at_it = cycles["i_mag"][-1] > (1 - NEAR) * unit.controller.i_max
+    return steady.rho > FREE and _distance(steady, cycles) > (APART if at_it else FAR)
 
 
 def _distance(steady: Terminals, cycles: Cycles) -> float:

@@ -173,7 +173,7 @@ class RunOut:
         if not (rest.is_limited(unit, cycles) and in_service(inputs)):
             return
         steady = declared_terminals(self._scenario, inputs).get(n)
-        if steady and rest.is_latched(steady, cycles):
+        if steady and rest.is_latched(steady, unit, cycles):
             words = (
                 f"{cycles['e_mag'][-1]:.2f} pu of voltage. Its declared law has a steady state "
                 f"with {steady.i_mag:.2f} and {steady.e_mag:.2f} pu"
