@@ -5,7 +5,7 @@ import tomli_w
 
 import hil
 from benchmarks import faults
-from hil.scenarios.tuning import load_tuning
+from hil.scenarios.tuning import BUNDLED, load_tuning
 from hil.studies.runs.session import Session
 from hil.studies.suites.loading import load_suite, load_tests
 from tests.support.scenarios import FEWER_OPTIONS
@@ -121,3 +121,19 @@ def test_the_benchmark_tells_the_two_firmwares_apart(tuning, capsys):
     assert capsys.readouterr().out.startswith("10 of 10 faults were ridden through")
     faults.main(["--count", "10", "--list", "--tuning", str(tuning(**EARLIER))])
     assert "ig_neg_ratio" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plant", ["full", "switched"])
+def test_grid_code_passes_every_suite_with_real_sensors(plant, tmp_path):
+    sensors = """
+        [sensors]
+        adc_bits = 12
+        e = { gain_error = [0.005, -0.005, 0], noise_rms = 0.001 }
+        i = { gain_error = [-0.005, 0.005, 0], noise_rms = 0.002 }
+        ig = { gain_error = [0.005, 0, -0.005], noise_rms = 0.002 }
+        vdc = { noise_rms = 0.001 }
+    """
+    (tmp_path / "real.toml").write_text((BUNDLED / "grid-code.toml").read_text() + sensors)
+    found = hil.validate("all", tuning=tmp_path / "real.toml", plant=plant)
+    assert {name: x.reasons for name, x in found.tests.items() if not x.passed} == {}
