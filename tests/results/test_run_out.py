@@ -114,3 +114,18 @@ def test_a_ramp_or_a_fault_that_outlasts_the_run_is_held_as_it_is():
     fault = [{"time_s": 0.2, "fault": {"phases": "abc", "r": 0.005, "clear_s": 0.1}}]
     assert hil.run(steady(duration_s=0.5, events=fault, **WEAK)).passed
     assert hil.run(steady(duration_s=0.29, events=fault, **WEAK)).findings[0].in_run_out
+
+
+def test_the_kick_parts_two_inverters_that_are_only_alike(tmp_path):
+    """Two equal inverters in an island move as one, though the mode between them is unstable."""
+    scenario = grid_code(
+        duration_s=0.3,
+        initial={"breaker": "open", "p_ref": 0.3},
+        load={"p": 0.6},
+        inverters=[{"name": "twin", "p_ref": 0.3}],
+        controller={"damping_r": 0},
+    )
+    assert hil.modes(scenario).eigenvalues.real.max() > 0
+    hil.export_firmware(scenario, tmp_path)
+    result = hil.run(scenario, controller=tmp_path / "on_the_bench.c")
+    assert np.ptp(result.trace["p"]) < 0.002 and result.findings[0].in_run_out

@@ -148,7 +148,7 @@ class Forcing:
         dead time is a noise too."""
         return max(
             NOISE_GAIN * noise_rms(unit.sensors, unit.ratings.vdc)
-            + GAIN * self._scenario.step * _dead_voltage(unit)
+            + GAIN * self._scenario.step * dead_voltage(unit)
             for unit in self._scenario.units
         )
 
@@ -187,7 +187,7 @@ class Forcing:
                 clipped += np.maximum(needed - vdc / 2, 0)  # as a plain sine modulator would
                 clipped += np.maximum(peak - _clipping_current(other, self._system.switched), 0)
         # The fifth harmonic of a square wave is a quarter of its height.
-        return (clipped + max(map(_dead_voltage, units))) / 4
+        return (clipped + max(map(dead_voltage, units))) / 4
 
     def _recorded(self, samples: Reals) -> tuple[Reals, Reals, Reals]:
         """Return the ripple, the unrest and the DC of a recording, as the meter would take them."""
@@ -240,7 +240,7 @@ def _change(before: Network, after: Network) -> float:
     return abs(after.load - before.load) + line
 
 
-def _dead_voltage(unit: Unit) -> float:
+def dead_voltage(unit: Unit) -> float:
     """A compensation that mistakes the current's sign adds to the error, and so doubles it."""
     share = unit.bridge.dead_time_s * unit.controller.sample_rate_hz * unit.periods_per_sample
     return share * unit.ratings.vdc * (2 if unit.controller.dead_time_compensation else 1)

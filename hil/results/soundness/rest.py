@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hil.results.soundness.forcing import Cycles
+from hil.results.soundness.forcing import Cycles, dead_voltage
 from hil.results.soundness.swings import GROUP, LEAST_RIPPLE, LEAST_SWING, MEANS, Stretch
 from hil.scenarios.units import Unit
 from hil.simulation.analysis.steady import Terminals
 
 CREEP = 0.0005  # per second. At this rate it takes half a minute to move by 0.015 pu
-NEAR, APART, FAR = 0.02, 0.1, 0.25  # from a steady state
-AT_THE_LIMIT = 0.9  # of i_max. A dead time can hold a limited current so far below it
+NEAR, FAR = 0.02, 0.1  # from a steady state
 FREE = 0.95  # with a larger ρ, the limiter hardly acts
 
 
@@ -23,7 +22,7 @@ def is_beside(steady: Terminals, unit: Unit, last: Stretch, exactly: bool) -> bo
     cycles = last.cycles
     if len(cycles) < (1 if exactly else GROUP * GROUP) or _distance(steady, cycles) > NEAR:
         return False
-    if max(steady.i_mag, cycles["i_mag"][-1]) > AT_THE_LIMIT * unit.controller.i_max:
+    if steady.rho < FREE or is_limited(unit, cycles):
         return False
     if exactly:
         return bool(cycles["ripple"][-1] < LEAST_RIPPLE)
@@ -32,19 +31,19 @@ def is_beside(steady: Terminals, unit: Unit, last: Stretch, exactly: bool) -> bo
 
 def is_still(stretch: Stretch) -> bool:
     """Return whether it has no swing or ripple but what is explained."""
-    for field, (_, weight) in MEANS.items():
-        moved = np.ptp(stretch.cycles[field]) * weight
+    for field in MEANS:
+        moved = np.ptp(stretch.cycles[field]) * stretch.weight(field)
         if moved > LEAST_SWING and moved > stretch.least_swing(field):  # the first is quicker
             return False
     return stretch.ripple_is_explained()
 
 
-def creeps(cycles: Cycles, sample_rate_hz: float) -> Iterator[tuple[float, str]]:
+def creeps(stretch: Stretch, sample_rate_hz: float) -> Iterator[tuple[float, str]]:
     """Yield how fast each weighted mean moves from the first half to the second, and its name."""
-    first, second = np.array_split(cycles, 2)
+    first, second = np.array_split(stretch.cycles, 2)
     time_s = (second["sample"].mean() - first["sample"].mean()) / sample_rate_hz
-    for field, (name, weight) in MEANS.items():
-        yield abs(second[field].mean() - first[field].mean()) * weight / time_s, name
+    for field, name in MEANS.items():
+        yield abs(second[field].mean() - first[field].mean()) * stretch.weight(field) / time_s, name
 
 
 def shows_a_creep(stretch: Stretch, sample_rate_hz: float) -> bool:
@@ -54,17 +53,14 @@ def shows_a_creep(stretch: Stretch, sample_rate_hz: float) -> bool:
 
 
 def is_limited(unit: Unit, cycles: Cycles) -> bool:
-    control = unit.controller
-    return control.limiter != "none" and cycles["i_mag"][-1] > AT_THE_LIMIT * control.i_max
+    """A dead time holds a limited current a little below its limit."""
+    control, share = unit.controller, 1 - NEAR - 1.5 * dead_voltage(unit)
+    return control.limiter != "none" and cycles["i_mag"][-1] > share * control.i_max
 
 
-def is_latched(steady: Terminals, unit: Unit, cycles: Cycles) -> bool:
-    """Return whether it is far from a steady state that lies below its current limit.
-
-    Just short of the limit, a controller may merely differ from its declared law.
-    """
-    at_it = cycles["i_mag"][-1] > (1 - NEAR) * unit.controller.i_max
-    return steady.rho > FREE and _distance(steady, cycles) > (APART if at_it else FAR)
+def is_latched(steady: Terminals, cycles: Cycles) -> bool:
+    """Return whether it is far from a steady state that lies below its current limit."""
+    return steady.rho > FREE and _distance(steady, cycles) > FAR
 
 
 def _distance(steady: Terminals, cycles: Cycles) -> float:

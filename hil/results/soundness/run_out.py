@@ -155,7 +155,7 @@ class RunOut:
                 if last and not off:
                     self._find("not_at_rest", name, None, "its state")
                 continue
-            creep, what = max(rest.creeps(late.cycles, self._rate))
+            creep, what = max(rest.creeps(late, self._rate))
             still = rest.is_still(late) and rest.shows_a_creep(late, self._rate)
             if not still and (swing := late.swing(ends=last)):
                 self.found.append(swing_finding(name, swing, self._rate, in_run_out=True))
@@ -173,7 +173,7 @@ class RunOut:
         if not (rest.is_limited(unit, cycles) and in_service(inputs)):
             return
         steady = declared_terminals(self._scenario, inputs).get(n)
-        if steady and rest.is_latched(steady, unit, cycles):
+        if steady and rest.is_latched(steady, cycles):
             words = (
                 f"{cycles['e_mag'][-1]:.2f} pu of voltage. Its declared law has a steady state "
                 f"with {steady.i_mag:.2f} and {steady.e_mag:.2f} pu"

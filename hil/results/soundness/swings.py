@@ -22,15 +22,14 @@ LEAST_SWING, LEAST_RIPPLE = 0.004, 0.003  # from peak to peak; and RMS
 GROUP = 4  # so many sizes are two periods; and so many cycles give one size of a ripple
 LEAST_DECREMENT = 0.015  # from one size to the next: a damping ratio of 0.5%
 CLEARLY = 0.1  # a size that changes by this share has shrunk, or grown, however long that took
-USUAL_DROOP = 0.04  # a swing of the frequency counts as that of the power under this droop
-# The name and the weight of each field in which a slow swing can show. A swing very near a
-# harmonic shows as a beat in the ripple.
+USUAL_DROOP = 0.04
+# The fields in which a slow swing can show. One very near a harmonic is a beat in the ripple.
 MEANS = {
-    "p": ("P", 1.0),
-    "q": ("Q", 1.0),
-    "e_mag": ("the voltage", 1.0),
-    "omega": ("the frequency", 1 / USUAL_DROOP),
-    "ripple": ("the size of the ripple", 1.0),
+    "p": "P",
+    "q": "Q",
+    "e_mag": "the voltage",
+    "omega": "the frequency",
+    "ripple": "the size of the ripple",
 }
 RIPPLES = {
     "ripple": "the power or the voltage",
@@ -71,6 +70,12 @@ class Stretch:
     def noise(self) -> float:
         return float(np.median(self._noises))
 
+    def weight(self, field: str) -> float:
+        """The frequency counts as the power under the usual droop, and less at a low voltage."""
+        if field != "omega":
+            return 1.0
+        return min(max(float(self.cycles["e_mag"][len(self.cycles) // 2]), 1e-3), 1) / USUAL_DROOP
+
     def least_swing(self, field: str) -> float:
         """Return the range that noise may give a weighted mean, with the least that counts."""
         return LEAST_SWING + _noise_gain(field) * self.noise
@@ -95,8 +100,8 @@ class Stretch:
         return fast if fast and (not slow or slow.size < 2 * fast.size) else slow
 
     def _slow_swings(self, ends: bool) -> Iterator[Swing]:
-        for field, (name, weight) in MEANS.items():
-            x = self.cycles[field] * weight
+        for field, name in MEANS.items():
+            x = self.cycles[field] * (weight := self.weight(field))
             turns = turning_points(x, LEAST_SWING)
             if len(turns) <= GROUP:
                 continue
@@ -107,9 +112,10 @@ class Stretch:
                 continue
             sizes, spans = np.abs(np.diff(x[turns])), np.diff(turns)
             ceased = _ceased(turns)
-            # A half swing may come from what the inputs did in it, or in the one before.
+            # A half swing may come from what the inputs did in it, before it, or to end it.
             edges = [max(turns[0] - spans[0], 0), *turns.tolist(), min(ceased, len(x) - 1)]
             allowed = RESONANCE * self._bends(edges[:-2], edges[2:])
+            allowed[:-1] = np.maximum(allowed[:-1], allowed[1:])
             allowed[:-1] += _noise_gain(field) * np.maximum.reduceat(self._noises, turns)[:-1]
             if ends and ceased >= len(x):
                 allowed[-1] = math.inf
