@@ -5,13 +5,12 @@ import math
 from functools import lru_cache
 from typing import Any
 
-from c_kernels._native import ffi, lib
+from c_kernels._native import lib
 from controller.design import back_calculation, loop_gains, predictor_line, sampled_current_gain
 from controller.hardware import Filter
 from controller.law import power_rotation
 from controller.lcl import Complexes, lcl_transition
 from controller.options import members_by_option
-from controller.remembered import remembered_by
 from controller.ripple import fitted_ripple_gains, needs_a_fit, ripple_gains
 from controller.settings import Inverter
 
@@ -43,12 +42,6 @@ def firmware_settings(inverter: Inverter, *, switched: bool = True) -> Fields:
     The cases of a sweep mostly have the same settings, and then share them. Do not change them.
     """
     return _settings_of(switched, **{key: getattr(inverter, key) for key in TABLES})
-
-
-@remembered_by(*TABLES)
-def kernel_settings(inverter: Inverter, switched: bool) -> Any:
-    """Return the same as a `dvoc_settings`, to be copied."""
-    return ffi.new("dvoc_settings *", firmware_settings(inverter, switched=switched))[0]
 
 
 @lru_cache(maxsize=64)

@@ -76,11 +76,11 @@ class CoreSettings(SITable):
                     f"holds only with psi_deg = 90, and that is {self.psi_deg:g}. Set it to 90, or "
                     f"give {gain} instead.",
                 )
-            vars(self)["psi_deg"] = 90.0
+            self._fill_in(psi_deg=90.0)
         if self.frequency_droop:
-            vars(self)["kappa_1"] = self.frequency_droop
+            self._fill_in(kappa_1=self.frequency_droop)
         if self.voltage_droop:
-            vars(self)["kappa_2"] = self.kappa_1 / (2 * self.voltage_droop)
+            self._fill_in(kappa_2=self.kappa_1 / (2 * self.voltage_droop))
         return self
 
     def samples(self, time_s: float) -> int:

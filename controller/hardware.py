@@ -114,9 +114,9 @@ class Filter(SITable):
                 problem = f"is {getattr(self, key):g}. It must be 0, or at least {least:g}."
                 raise key_error(key, f"{problem} {self.unit_hint(key)}")
         if not self.c and not self.gives("l_g"):
-            vars(self)["l_g"] = 0.0
+            self._fill_in(l_g=0.0)
         if not self.l_g and not self.gives("r_g"):
-            vars(self)["r_g"] = 0.0
+            self._fill_in(r_g=0.0)
         return self
 
 
@@ -160,7 +160,7 @@ class PowerStage(Table):
 
     @model_validator(mode="after")
     def _in_per_unit(self) -> Self:
-        vars(self).update(self._conversions())
+        self._fill_in(**self._conversions())
         return self
 
     def _conversions(self) -> dict[str, object]:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar, Union, get_args, ge
 
 from pydantic import ValidationError, model_serializer, model_validator
 
-from controller.table import Table, key_error
+from controller.table import Table, key_error, values_of
 
 SI_KEYS = (
     *("l_i_h", "r_i_ohm", "c_f", "r_c_ohm", "l_g_h", "r_g_ohm"),
@@ -88,10 +88,10 @@ def without_other_form(table: dict[str, Any], key: str) -> dict[str, Any]:
 
 def given_values(table: Table) -> dict[str, Any]:
     """Return the keys of a table as they were given. The tables within it stay tables."""
-    values, keys = vars(table), table.model_fields_set
+    keys = table.model_fields_set
     if in_si := keys & PER_UNIT_KEYS.keys():
-        keys = keys - {PER_UNIT_KEYS[key] for key in in_si if values[key] is not None}
-    return {key: values[key] for key in keys}
+        keys = keys - {PER_UNIT_KEYS[key] for key in in_si if getattr(table, key) is not None}
+    return {key: getattr(table, key) for key in keys}
 
 
 class SITable(Table):
@@ -138,7 +138,8 @@ class SITable(Table):
             raise
         given = table.model_fields_set
         for key, si_key in cls.si_keys().items():
-            if si_key in given and key in given and None not in map(vars(table).get, (key, si_key)):
+            both = si_key in given and key in given
+            if both and None not in (getattr(table, key), getattr(table, si_key)):
                 raise key_error(si_key, f"and {key} are the same quantity. Keep one.")
         return table
 
@@ -148,8 +149,9 @@ class SITable(Table):
         for key, si_key in self.si_keys().items():
             in_si = getattr(self, si_key) is not None and info.context != IN_PER_UNIT
             data.pop(key if in_si else si_key, None)
+        keys = type(self).model_fields
         for droop, gain in DROOPS.items():
-            data.pop(gain if vars(self).get(droop) else droop, None)
+            data.pop(gain if droop in keys and getattr(self, droop) else droop, None)
         return data
 
 
@@ -176,9 +178,8 @@ def converted(table: AnyTable, ratings: Rated, path: str = "") -> AnyTable:
     changes = conversions(table, ratings, path)
     if not changes:
         return table
-    copy = table.model_copy()
-    vars(copy).update(changes)  # they do not count as given
-    return copy
+    given = set(table.model_fields_set)  # the changes do not count as given
+    return table.model_construct(given, **values_of(table) | changes)
 
 
 def conversions(table: Table, ratings: Rated, path: str = "") -> dict[str, Any]:
@@ -187,9 +188,8 @@ def conversions(table: Table, ratings: Rated, path: str = "") -> dict[str, Any]:
     keys = _given_keys_that_convert(table)
     if not keys or _POSTPONED.get():
         return changes
-    values = vars(table)
     for key in keys:
-        if (value := values[key]) is None:
+        if (value := getattr(table, key)) is None:
             continue
         if key in PER_UNIT_KEYS:
             base = ratings.bases.of(key)
@@ -210,7 +210,7 @@ def conversions(table: Table, ratings: Rated, path: str = "") -> dict[str, Any]:
 
 
 def _given_keys_that_convert(table: Table) -> set[str]:
-    return table.__pydantic_fields_set__ & _keys_that_convert(type(table))
+    return table.model_fields_set & _keys_that_convert(type(table))
 
 
 @cache

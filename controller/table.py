@@ -1,6 +1,7 @@
 """The base of every table of settings: frozen, strict, finite, and closed to unknown keys."""
 
 import difflib
+from collections.abc import KeysView
 from functools import cache
 from typing import Annotated, Any
 
@@ -37,8 +38,13 @@ def key_error(key: str, problem: str) -> PydanticCustomError:
 
 
 @cache
-def _keys_of(table: type[BaseModel]) -> frozenset[str]:
-    return frozenset(table.model_fields)
+def _keys_of(table: type[BaseModel]) -> KeysView[str]:
+    return table.model_fields.keys()
+
+
+def values_of(table: BaseModel) -> dict[str, Any]:
+    """Return the value of every key, given or not. The tables within it stay tables."""
+    return {key: getattr(table, key) for key in _keys_of(type(table))}
 
 
 class Table(BaseModel):
@@ -47,6 +53,14 @@ class Table(BaseModel):
     model_config = ConfigDict(
         frozen=True, strict=True, allow_inf_nan=False, extra="forbid", defer_build=True
     )
+
+    def _fill_in(self, **values: Any) -> None:
+        """Set keys that follow from others, and do not count as given.
+
+        Only a table's own validator may call this, as a frozen dataclass does in `__post_init__`.
+        """
+        for key, value in values.items():
+            object.__setattr__(self, key, value)
 
     @model_validator(mode="before")
     @classmethod

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from controller.hardware import Filter
 from controller.si import SITable
-from controller.table import Listed, Table, Word, key_error
+from controller.table import Listed, Table, Word, key_error, values_of
 
 
 class Line(SITable):
@@ -104,7 +104,7 @@ class FilterError(Table):
     def applied_to(self, nominal: Filter) -> Filter:
         if not self.model_fields_set:
             return nominal
-        parts = {key: getattr(nominal, key) * (1 + x) for key, x in vars(self).items()}
+        parts = {key: getattr(nominal, key) * (1 + x) for key, x in values_of(self).items()}
         return _ANY_FILTER.model_copy(update=parts)
 
 

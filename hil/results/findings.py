@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from controller.codes import describe_fault
+from controller.table import values_of
 from hil.core.signals import MAIN
 
 Kind = Literal[
@@ -134,7 +135,7 @@ class Finding(BaseModel):
         }
         if self.kind == "trip":
             words["fault"] = f" with {describe_fault(int(self.value))}" if self.value else ""
-        return SENTENCES[self.kind].format_map(vars(self) | words)
+        return SENTENCES[self.kind].format_map(values_of(self) | words)
 
 
 def with_findings(summary: Any) -> Any:

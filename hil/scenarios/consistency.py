@@ -8,7 +8,8 @@ from controller.table import key_error, nearest
 from hil.core.phasor_signals import phasor_signals
 from hil.core.signals import MAIN, is_controllers, phases_of
 from hil.scenarios.events import Event, distorting_keys
-from hil.scenarios.fields import ScenarioFields, per_setup
+from hil.scenarios.fields import ScenarioFields
+from hil.scenarios.model import Model
 from hil.scenarios.units import Unit
 
 MAX_ROWS = 2 * 10**9
@@ -20,38 +21,35 @@ MIN_SAMPLES_PER_CYCLE = 16
 OPENING_CYCLES = 2  # the time that poles are given to find a current zero
 
 
-def refuse_contradictions(scenario: ScenarioFields) -> None:
-    _check_inverters(scenario)
+def check_setup(scenario: ScenarioFields, model: Model) -> None:
+    """Check what does not depend on the scenario's conditions."""
+    _check_inverters(scenario, model)
     _check_standard(scenario)
     _check_frequency(scenario, "initial", scenario.initial.grid_frequency_hz)
+    _check_signals(scenario, model)
+    _check_checks(scenario)
+    _check_files(scenario)
+
+
+def check_conditions(scenario: ScenarioFields, model: Model) -> None:
     _check_events(scenario)
-    _check_switching(scenario)
-    _check_zero_sequence(scenario)
-    _check_signals_and_files(scenario)
+    _check_switching(scenario, model)
+    _check_zero_sequence(scenario, model)
 
 
-@per_setup
-def _check_inverters(scenario: ScenarioFields) -> None:
+def _check_inverters(scenario: ScenarioFields, model: Model) -> None:
     _check_rates(scenario)
-    names = [MAIN, *(unit.name for unit in scenario.inverters)]
-    for n, unit in enumerate(scenario.units):
+    names = scenario.unit_names
+    for n, unit in enumerate(model.units):
         prefix = f"inverters[{n - 1}]." if n else ""
         if unit.name in names[:n]:
             raise key_error(f"{prefix}name", "is taken. Choose another.")
         _check_unit(scenario, unit, prefix)
 
 
-@per_setup
-def _check_signals_and_files(scenario: ScenarioFields) -> None:
-    names = [unit.name for unit in scenario.units]
-    _check_signals(scenario, names)
-    _check_checks(scenario)
-    _check_files(scenario, names)
-
-
 def check_event(scenario: ScenarioFields, event: Event, where: str) -> None:
     """Check what an event sets, whenever it may come."""
-    if event.inverter and event.inverter not in (names := [unit.name for unit in scenario.units]):
+    if event.inverter and event.inverter not in (names := scenario.unit_names):
         raise key_error(f"{where}.inverter", f"is not known. {nearest(event.inverter, names)}")
     _check_frequency(scenario, where, event.grid_frequency_hz)
 
@@ -162,9 +160,9 @@ def _check_events(scenario: ScenarioFields) -> None:
                 )
 
 
-def _check_switching(scenario: ScenarioFields) -> None:
+def _check_switching(scenario: ScenarioFields, model: Model) -> None:
     """One fault at a time, and no change of the network while poles wait for their zeros."""
-    if not (switching := scenario.network_events.items()):
+    if not (switching := model.network_events.items()):
         return
     at = scenario.sample_at
     if len(switching) > MAX_NETWORK_EVENTS:
@@ -190,24 +188,24 @@ def _check_switching(scenario: ScenarioFields) -> None:
             )
 
 
-def _check_signals(scenario: ScenarioFields, inverters: list[str]) -> None:
+def _check_signals(scenario: ScenarioFields, model: Model) -> None:
     named = {f"signals[{n}]": signal for n, signal in enumerate(scenario.signals)}
     named |= {f"checks[{n}].signal": x.signal for n, x in enumerate(scenario.checks) if x.signal}
     for key, signal in named.items():
         if is_controllers(signal):  # only the controller knows its own
             continue
-        if unknown := [phase for phase in phases_of(signal) if phase not in scenario.columns]:
-            hint = nearest(unknown[0], [*scenario.columns, *phasor_signals(inverters)])
+        if unknown := [phase for phase in phases_of(signal) if phase not in model.columns]:
+            hint = nearest(unknown[0], [*model.columns, *phasor_signals(scenario.unit_names)])
             raise key_error(key, f"{signal!r} is not known. {hint}")
-    if len(scenario.phasor_columns) > MAX_PHASOR_SIGNALS:
+    if len(model.setup.phasor_columns) > MAX_PHASOR_SIGNALS:
         raise key_error(
             "signals", f"and checks name over {MAX_PHASOR_SIGNALS} one-cycle signals. Name fewer."
         )
 
 
-def _check_zero_sequence(scenario: ScenarioFields) -> None:
+def _check_zero_sequence(scenario: ScenarioFields, model: Model) -> None:
     """A change of one phase gives the source a zero sequence, which the circuit leaves out."""
-    grounded = [n for n, e in scenario.network_events.items() if e.fault and "g" in e.fault.phases]
+    grounded = [n for n, e in model.network_events.items() if e.fault and "g" in e.fault.phases]
     for table in (scenario.initial, *scenario.events) if grounded else ():
         if keys := [key for key in distorting_keys(table) if key != "grid_unbalance"]:
             raise key_error(
@@ -218,7 +216,7 @@ def _check_zero_sequence(scenario: ScenarioFields) -> None:
 
 
 def _check_checks(scenario: ScenarioFields) -> None:
-    names = [unit.name for unit in scenario.units]
+    names = scenario.unit_names
     for n, check in enumerate(scenario.checks):
         if check.inverter and check.inverter not in names:
             raise key_error(
@@ -244,7 +242,8 @@ def _check_checks(scenario: ScenarioFields) -> None:
         )
 
 
-def _check_files(scenario: ScenarioFields, names: list[str]) -> None:
+def _check_files(scenario: ScenarioFields) -> None:
+    names = scenario.unit_names
     for n, profile in enumerate(scenario.profiles):
         if profile.inverter and profile.inverter not in names:
             raise key_error(

@@ -160,16 +160,15 @@ class Event(SITable):
     @property
     def changes(self) -> dict[str, Any]:
         """What the event sets, by its key in per unit."""
-        values = vars(self)
         return {
-            per_unit: values[per_unit]
+            per_unit: getattr(self, per_unit)
             for key, per_unit in _changing_keys(frozenset(self.model_fields_set))
-            if values[key] is not None
+            if getattr(self, key) is not None
         }
 
     def without(self, keys: list[str]) -> Self:
         """Return a copy that leaves some of its `changes` out."""
-        names = [name for name in vars(self) if per_unit_key(name) in keys]
+        names = [name for name in Event.model_fields if per_unit_key(name) in keys]
         return self.model_copy(update=dict.fromkeys(names))
 
     def describe(self) -> str:

@@ -1,35 +1,27 @@
-"""A scenario's keys, and what follows from them."""
+"""A scenario's keys. `model.py` compiles them."""
 
 import math
-from collections.abc import Mapping
-from functools import cache, cached_property
-from typing import Annotated, Any, NamedTuple, Self
+from collections.abc import Iterable
+from typing import Annotated
 
 from pydantic import Field
 
 from c_kernels._native import lib
 from controller.hardware import Ratings
-from controller.remembered import remembered_by
-from controller.si import IN_PER_UNIT, conversions, converted
+from controller.si import conversions, converted
 from controller.table import Listed, Word
-from hil.core.files.tables import Versioned, merged, validated
-from hil.core.phasor_signals import PhasorSignal, phasor_signals
-from hil.core.signals import MAIN, SIGNALS, column_names, phases_of
+from hil.core.files.tables import Versioned
+from hil.core.signals import MAIN
 from hil.scenarios.checks import Check
-from hil.scenarios.events import Event, Initial, changes_the_network, distorting_keys
+from hil.scenarios.events import Event, Initial
 from hil.scenarios.source import Capture, Profile, Source
 from hil.scenarios.standard_file import GivenStandard
 from hil.scenarios.units import Hardware, Unit
-from plant.layout import Layout
 from plant.settings import Line, Load
 
 MAX_DURATION_S = 7 * 86400
-HARDWARE = set(Hardware.model_fields)
 # A study of tolerances or of faults varies only these keys. All the others are the set-up.
 CONDITIONS = {"line", "load", "filter_error", "events"}
-
-per_setup = remembered_by("_setup")
-"""Marks a function of a scenario whose result does not depend on the CONDITIONS."""
 
 
 class ScenarioFields(Hardware, Versioned):
@@ -70,39 +62,17 @@ class ScenarioFields(Hardware, Versioned):
     standard: GivenStandard = None
     """The name or the file of a [standard](standards.md). It says where the gates may pause."""
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """What has been worked out from the keys is left behind, because they may change."""
-        copy = super().model_copy(update=update, deep=deep)
-        for name in vars(copy).keys() - KEYS:
-            del vars(copy)[name]
-        return copy
-
-    @cached_property
-    def _setup(self) -> object:
-        return _token_of_setup(self)
-
-    @cached_property
-    def units(self) -> tuple[Unit, ...]:
-        """Every inverter, the main one first, with all its settings filled in."""
-        tables, initial = {key: getattr(self, key) for key in HARDWARE}, self.initial
-        start = {"p_ref": initial.p_ref, "q_ref": initial.q_ref, "state": initial.state}
-        main = _main_unit().model_copy(update=tables | start)
-        if not self.inverters:
-            return (main,)
-        inherited = self.model_dump(include=HARDWARE, context=IN_PER_UNIT)
-        inherited.pop("parameters", None)  # they go with the code, which another may not share
-        further = [
-            validated(
-                Unit, merged(inherited, x.model_dump(exclude_unset=True)), x.name, IN_PER_UNIT
-            )
-            for x in self.inverters
-        ]
-        return main, *(converted(x, x.ratings, f"inverters[{n}].") for n, x in enumerate(further))
+    @property
+    def unit_names(self) -> list[str]:
+        """The name of every inverter, the main one first."""
+        return [MAIN, *(unit.name for unit in self.inverters)]
 
     def _conversions(self) -> dict[str, object]:
         changes = conversions(self, self.ratings)
-        events = tuple(self.in_per_unit(x, f"events[{n}].") for n, x in enumerate(self.events))
-        return changes | {"events": events}
+        return changes | {"events": self._events_in_per_unit(self.events)}
+
+    def _events_in_per_unit(self, events: Iterable[Event]) -> tuple[Event, ...]:
+        return tuple(self.in_per_unit(x, f"events[{n}].") for n, x in enumerate(events))
 
     def in_per_unit(self, event: Event, path: str = "") -> Event:
         """Return an event with its SI keys converted. The network is in the main per unit.
@@ -136,56 +106,14 @@ class ScenarioFields(Hardware, Versioned):
         Args:
             name: The inverter's name, or None for the main one.
         """
-        return [unit.name for unit in self.units].index(name) if name else 0
-
-    @cached_property
-    def network_events(self) -> dict[int, Event]:
-        """The events that change the line, the load or the breaker, or are faults, by number."""
-        return {n: event for n, event in enumerate(self.events) if changes_the_network(event)}
-
-    @cached_property
-    def layout(self) -> Layout:
-        """The parts of the circuit that the plant must have."""
-        loads, switched = [self.load.power], False
-        for event in self.network_events.values():
-            loads += [event.load.power] if event.load else []
-            switched |= bool(event.breaker or event.fault)
-        filters = tuple(unit.real_filter for unit in self.units)
-        plain = not (self.inverters or any(loads) or switched or self.initial.breaker == "open")
-        return Layout(
-            filters=filters,
-            shares=_shares(self),
-            bus=not (plain and filters[0].c),
-            capacitor=any(load.imag < 0 for load in loads),
-        )
-
-    @cached_property
-    def distorted(self) -> bool:
-        """Whether the source is ever anything but a balanced sine."""
-        unbalance = distorting_keys(self.initial) or any(map(distorting_keys, self.events))
-        return bool(unbalance or self.grid.harmonics or self.grid.recording)
-
-    @property
-    def named_signals(self) -> tuple[str, ...]:
-        """Those that `signals`, a check or a capture names."""
-        return _named(self).signals
-
-    @cached_property
-    def phasor_columns(self) -> dict[str, PhasorSignal]:
-        """The one-cycle signals among the named ones."""
-        return dict(_named(self).phasors)
-
-    @cached_property
-    def columns(self) -> tuple[str, ...]:
-        """The signals of a run. The bus and the source are there when they are of interest."""
-        return _columns(self, bool(self.layout.bus or self.distorted or self.network_events))
+        return self.unit_names.index(name) if name else 0
 
     @property
     def row_rate_hz(self) -> float:
         """`record_rate_hz`, or by default the sample rate."""
         return self.record_rate_hz or self.controller.sample_rate_hz
 
-    @cached_property
+    @property
     def sample_count(self) -> int:
         """How many samples the run has."""
         return self.sample_at(self.duration_s)
@@ -215,48 +143,6 @@ class ScenarioFields(Hardware, Versioned):
             check: One of the scenario's `checks`.
         """
         return range(self.sample_at(check.from_s), self.sample_at(check.to_s or self.duration_s))
-
-
-KEYS = frozenset(ScenarioFields.model_fields)
-
-
-@remembered_by(*(KEYS - CONDITIONS))
-def _token_of_setup(scenario: ScenarioFields) -> object:
-    return object()
-
-
-class Named(NamedTuple):
-    signals: tuple[str, ...]
-    phasors: dict[str, PhasorSignal]
-
-
-@per_setup
-def _named(scenario: ScenarioFields) -> Named:
-    named = [phase for signal in scenario.signals for phase in phases_of(signal)]
-    named += [signal for check in scenario.checks for signal in check.signals]
-    named += [signal for capture in scenario.captures for signal in capture.channels.values()]
-    unusual = [name for name in named if name not in SIGNALS]
-    known = phasor_signals([unit.name for unit in scenario.units]) if unusual else {}
-    return Named(tuple(dict.fromkeys(named)), {x: known[x] for x in unusual if x in known})
-
-
-@per_setup
-def _columns(scenario: ScenarioFields, bus: bool) -> tuple[str, ...]:
-    basic, (named, phasors) = column_names(False, []), _named(scenario)
-    wanted = [phasors[name].phase_a if name in phasors else name for name in named]
-    bus = bus or any(signal not in basic for signal in wanted)
-    return *column_names(bus, [unit.name for unit in scenario.inverters]), *phasors
-
-
-@per_setup
-def _shares(scenario: ScenarioFields) -> tuple[float, ...]:
-    return tuple(unit.ratings.power_va / scenario.ratings.power_va for unit in scenario.units)
-
-
-@cache
-def _main_unit() -> Unit:
-    """To copy it is quicker than to construct another."""
-    return Unit.model_construct(name=MAIN)
 
 
 def _first_tick(time_s: float, rate_hz: float) -> int:

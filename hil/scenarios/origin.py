@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from controller.table import values_of
 from hil.core.files.checksums import InputFile
 
 
@@ -28,7 +29,7 @@ class Origin:
 
 def given_keys(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the path and the value of each key that was given. A list counts as one value."""
-    for key, value in vars(table).items():
+    for key, value in values_of(table).items():
         if key not in table.model_fields_set:
             continue
         if key == "standard" and value:  # it is given as a whole

@@ -1,19 +1,37 @@
 """A scenario: inverters, their grid, what happens to them, and what must hold."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 from pydantic import PrivateAttr, create_model, model_validator
+from pydantic_core import PydanticCustomError
 
-from controller.si import given_values
-from controller.table import Table
+from controller.si import conversions, given_values
+from controller.table import Table, values_of
+from hil.core.errors import InputError
 from hil.core.files.tables import merged, validated
+from hil.core.phasor_signals import PhasorSignal
 from hil.core.signals import MAIN
-from hil.scenarios.consistency import refuse_contradictions
+from hil.scenarios.consistency import check_conditions, check_setup
 from hil.scenarios.events import Event
 from hil.scenarios.fields import CONDITIONS, ScenarioFields
+from hil.scenarios.model import Model, Setup, compile_scenario
 from hil.scenarios.origin import Origin
+from hil.scenarios.units import Unit
+from plant.layout import Layout
 
+
+@dataclass(frozen=True)
+class Shared:
+    """A set-up that another scenario has compiled and checked. It has no part in equality."""
+
+    setup: Setup | None = field(default=None, compare=False)
+
+
+NOTHING_SHARED = Shared()
 NO_ORIGIN = Origin()
 
 _FIELDS: dict[str, Any] = {
@@ -26,6 +44,55 @@ class Scenario(ScenarioFields):
     """The content of a scenario file. Tables may be given as dicts, and lists of them as lists."""
 
     _origin: Origin = PrivateAttr(default_factory=lambda: NO_ORIGIN)
+    _shared: Shared = PrivateAttr(default_factory=lambda: NOTHING_SHARED)
+
+    @cached_property
+    def compiled(self) -> Model:
+        """All that follows from the keys."""
+        return compile_scenario(self, self._shared.setup)
+
+    @property
+    def units(self) -> tuple[Unit, ...]:
+        """Every inverter, the main one first, with all its settings filled in."""
+        return self.compiled.units
+
+    @property
+    def network_events(self) -> Mapping[int, Event]:
+        """The events that change the line, the load or the breaker, or are faults, by number."""
+        return self.compiled.network_events
+
+    @property
+    def layout(self) -> Layout:
+        """The parts of the circuit that the plant must have."""
+        return self.compiled.layout
+
+    @property
+    def distorted(self) -> bool:
+        """Whether the source is ever anything but a balanced sine."""
+        return self.compiled.distorted
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The signals of a run. The bus and the source are there when they are of interest."""
+        return self.compiled.columns
+
+    @property
+    def named_signals(self) -> tuple[str, ...]:
+        """Those that `signals`, a check or a capture names."""
+        return self.compiled.setup.named_signals
+
+    @property
+    def phasor_columns(self) -> Mapping[str, PhasorSignal]:
+        """The one-cycle signals among the named ones."""
+        return self.compiled.setup.phasor_columns
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """The copy is compiled anew, because its keys may differ."""
+        values, update = values_of(self), dict(update or {})
+        given = self.model_fields_set | update.keys()
+        copy = self.model_construct(given, **(deepcopy(values) if deep else values) | update)
+        copy._origin = self._origin
+        return copy
 
     def changed(self, **changes: Any) -> Self:
         """Return a copy with some keys changed, such as `changed(controller={"k_b": 0})`.
@@ -36,16 +103,24 @@ class Scenario(ScenarioFields):
         if changes and changes.keys() <= CONDITIONS:
             return self._under_other_conditions(changes)
         copy = validated(type(self), merged(given_values(self), changes), self.name)
-        copy.__pydantic_private__ = {**(self.__pydantic_private__ or {})}  # its origin
+        copy._origin = self._origin
         return copy
 
     def _under_other_conditions(self, changes: dict[str, Any]) -> Self:
-        """The other keys stay the very same objects, so that what follows from them is shared."""
+        """The copy shares the compiled set-up, so only its conditions need to be checked."""
         before = {key: getattr(self, key) for key in changes}
         after = validated(_Conditions, merged(before, changes), self.name)
-        copy = self.model_copy(update={key: getattr(after, key) for key in changes})
-        # For an instance, pydantic runs only the rules that span its keys.
-        return validated(type(self), copy, self.name)
+        update = {key: getattr(after, key) for key in changes}
+        try:
+            update |= conversions(after, self.ratings)
+            if "events" in update:
+                update["events"] = self._events_in_per_unit(update["events"])
+            copy = self.model_copy(update=update)
+            copy._shared = Shared(self.compiled.setup)
+            check_conditions(copy, copy.compiled)
+        except PydanticCustomError as error:
+            raise InputError(f"{self.name}: {error.message()}") from None
+        return copy
 
     def with_later_events(self, events: Iterable[Event]) -> Self:
         """Return a copy with more events. Of two changes at one sample, the later stays.
@@ -64,5 +139,6 @@ class Scenario(ScenarioFields):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        refuse_contradictions(self)
+        check_setup(self, self.compiled)
+        check_conditions(self, self.compiled)
         return self

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from c_kernels._native import lib
 from controller.codes import Command
+from controller.table import values_of
 from hil.core.errors import InputError
 from hil.scenarios.events import GRID_KEYS, INPUTS, SINE_KEYS, UNIT_KEYS, Event
-from hil.scenarios.fields import per_setup
 from hil.scenarios.scenario import Scenario
 from plant.network import PHASES, Network
 from plant.sensors import CHANNELS
@@ -273,9 +273,8 @@ def in_kernel_units(scenario: Scenario, key: str, value: float, unit: int = 0) -
     return value
 
 
-@per_setup
 def _first_values(scenario: Scenario) -> list[float]:
-    given = dict(vars(scenario.initial))
+    given = values_of(scenario.initial)
     given["grid_frequency_hz"] = given["grid_frequency_hz"] or scenario.ratings.frequency_hz
     keys = sorted(GRID_KEYS, key=input_number)
     values = [in_kernel_units(scenario, key, given[key]) for key in keys]

@@ -1,19 +1,16 @@
 """A changed scenario is what the same keys give when they are typed in afresh."""
 
+import pickle
 import re
-from importlib import import_module
-from inspect import signature
-from itertools import product
 
 import pytest
 
 import hil
-from hil.scenarios.fields import CONDITIONS, per_setup
+from hil.scenarios.fields import CONDITIONS
 from hil.scenarios.loading import resolved_toml
 from hil.studies.sweeps.batch import run_many
 from plant.settings import DcSensor, Sensor, Sensors
 from tests.support.scenarios import sag
-from tests.support.tools import ROOT
 
 FAULT = {"phases": "bcg", "r_ohm": 3.0, "clear_s": 0.05}
 CHECKS = [
@@ -49,29 +46,27 @@ def afresh(scenario, changes):
     )
 
 
-def shared_functions():
-    for path in sorted((ROOT / "hil").rglob("*.py")):
-        for name in re.findall(r"@per_setup\ndef (\w+)", path.read_text()):
-            module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-            yield getattr(import_module(module), name)
-
-
-def depends_on_the_conditions(function):
-    further = len(signature(function).parameters) - 1
-    return any(
-        function(base, *flags) != function.__wrapped__(afresh(base, changes), *flags)
-        for base in (sag(**setup) for setup in SETUPS)
-        for changes in OTHER_CONDITIONS
-        for flags in product((False, True), repeat=further)
-    )
-
-
-def test_nothing_that_is_shared_depends_on_the_conditions():
+@pytest.mark.parametrize("setup", SETUPS)
+def test_the_set_up_is_shared_and_does_not_depend_on_the_conditions(setup):
     assert {key for changes in OTHER_CONDITIONS for key in changes} == CONDITIONS
-    functions = list(shared_functions())
-    assert len(functions) > 10
-    assert [x.__name__ for x in functions if depends_on_the_conditions(x)] == []
-    assert depends_on_the_conditions(per_setup(lambda scenario: scenario.layout.bus))
+    base = sag(**setup)
+    for changes in OTHER_CONDITIONS:
+        model = base.changed(**changes).compiled
+        assert model.setup is base.compiled.setup
+        assert model == afresh(base, changes).compiled
+
+
+def test_a_case_that_has_run_can_go_to_another_process():
+    case = sag().changed(line={"l": 0.2})
+    first = hil.run(case)
+    again = hil.run(pickle.loads(pickle.dumps(case)))
+    assert first.passed and list(again.trace["i_a"]) == list(first.trace["i_a"])
+
+
+def test_a_copy_with_another_set_up_does_not_keep_the_shared_one():
+    case = sag().changed(line={"l": 0.2})
+    for copy in (case.changed(signals=["v_mag"]), case.model_copy(update={"signals": ("v_mag",)})):
+        assert "v_mag" in copy.columns and "v_mag" not in case.columns
 
 
 @pytest.mark.parametrize("setup", SETUPS)

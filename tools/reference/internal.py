@@ -14,7 +14,8 @@ _MEMBERS = {
     "Result": "spoiled",
     "Scenario": """
         periods_per_sample units network_events layout distorted named_signals phasor_columns
-        highest_order in_per_unit ratings_of unit_number window with_later_events
+        highest_order in_per_unit ratings_of unit_number window with_later_events compiled
+        unit_names
     """,
     "Settings": f"{_OF_TABLES} samples follow",
     "Trace": "envelope",

@@ -17,7 +17,6 @@ from hil.results.soundness.run_out import RunOut
 from hil.results.soundness.stability import in_service, judge_stability, points_in_service
 from hil.results.soundness.start_up import judge_start_up, start_up_trips, start_up_windows
 from hil.results.soundness.swings import GROUP, Stretch
-from hil.scenarios.fields import per_setup
 from hil.scenarios.scenario import Scenario
 from hil.simulation.stepping.engine import Engine
 from hil.simulation.stepping.windows import Window
@@ -33,7 +32,6 @@ def monitored_windows(system: System) -> list[Window]:
     return _windows_of_checks(system.scenario) + starting
 
 
-@per_setup
 def _windows_of_checks(scenario: Scenario) -> list[Window]:
     return [window for check in scenario.checks for window in windows_of(scenario, check)]
 

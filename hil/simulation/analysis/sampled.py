@@ -8,14 +8,11 @@ import numpy as np
 
 from c_kernels._double import ffi, lib
 from controller.blocks import from_vector
-from controller.configure import TABLES, firmware_settings
 from controller.lcl import Complexes
-from controller.remembered import remembered_by
 from hil.core.errors import NoSteadyStateError
 from hil.core.signals import of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
-from hil.scenarios.units import Unit
 from hil.simulation.analysis.linear import Linear
 from hil.simulation.analysis.slots import EVERY_SLOT, NAMES, SLOTS, point_with
 from hil.simulation.analysis.steady import Terminals, balanced_bus, terminals_of
@@ -42,7 +39,7 @@ class SampledLoop:
         self.scenario, self.inputs, running = scenario, inputs, inputs.running
         self._bus = balanced_bus(scenario, inputs)
         self._layout = layout = scenario.layout.only(running)
-        units = ffi.new(UNITS, [_unit_of(scenario.units[n]) for n in running])
+        units = ffi.new(UNITS, [_unit_of(scenario, n) for n in running])
         for place, n in enumerate(running):
             units[place].vdc = inputs.units[n].vdc
         space = cached_space(layout, inputs.network)
@@ -106,12 +103,12 @@ class SampledLoop:
         )
 
 
-@remembered_by(*TABLES, "sensors")
-def _unit_of(unit: Unit) -> Any:
+def _unit_of(scenario: Scenario, n: int) -> Any:
     """Return an `analysis_unit` with all that follows from the settings alone."""
+    unit = scenario.units[n]
     sensors = unit.sensors
     fields = {
-        "settings": firmware_settings(unit) | UNPROTECTED,
+        "settings": scenario.compiled.setup.gains[n].fields | UNPROTECTED,
         **{f"{x}_gain": 1 + sum(getattr(sensors, x).gain_error) / 3 for x in ("e", "i", "ig")},
         "vdc_gain": 1 + sensors.vdc.gain_error,
         "vdc_offset": sensors.vdc.offset,

@@ -6,12 +6,7 @@ import numpy as np
 
 from c_kernels._double import ffi, lib
 from controller.blocks import from_vector
-from controller.configure import TABLES, vector
-from controller.design import back_calculation
-from controller.law import law_fields
 from controller.lcl import Complexes
-from controller.remembered import remembered_by
-from controller.settings import Inverter
 from hil.core.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
@@ -65,7 +60,7 @@ def balanced_bus(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -
     line, alone = network.line, len(running) == 1 and not network.load
     bus = ffi.new("analysis_bus *")
     for place, n in enumerate(running):
-        bus.inverters[place] = _law_of(scenario.units[n])
+        bus.inverters[place] = scenario.compiled.setup.gains[n].law
         own, real, s_ref = bus.inverters[place], layout.filters[n], inputs.units[n].s_ref
         own.share, own.c, own.r_c = layout.shares[n], real.c, real.r_c
         own.z, own.s_ref = (real.r_g, real.l_g or LEAST_L_G), (s_ref.real, s_ref.imag)
@@ -78,19 +73,6 @@ def balanced_bus(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -
     if not lib.analysis_balance(bus):
         raise NoSteadyStateError(_explain(scenario, inputs))
     return bus
-
-
-@remembered_by(*TABLES)
-def _law_of(inverter: Inverter) -> Any:
-    """Return an `analysis_inverter` with all that follows from the settings alone."""
-    fields = {
-        "law": law_fields(inverter),
-        "k_b": vector(back_calculation(inverter)),
-        "sync_gain": inverter.controller.sync_gain,
-        "p_max": inverter.controller.p_max or 0,
-        "phase_limiter": inverter.controller.phase_limiter,
-    }
-    return ffi.new("analysis_inverter *", fields)[0]
 
 
 def source_voltage(inputs: Inputs) -> float:

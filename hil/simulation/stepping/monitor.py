@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from c_kernels._native import ffi
 from controller.codes import Mode
-from hil.scenarios.fields import per_setup
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.standard import cessation_band
 from hil.simulation.systems.system import System
@@ -84,7 +83,6 @@ class Monitor:
 NO_CYCLES = np.empty(0, CYCLE)
 
 
-@per_setup
 def _first_fields(scenario: Scenario, foreign: bool) -> list[dict[str, Any]]:
     at, band = scenario.sample_at, cessation_band(scenario) if foreign else None
     cessation = (*band, *map(at, CESSATION_S)) if band else ()

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
-from hil.scenarios.fields import per_setup
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.units import Unit
 from plant.sensors import highest_reading
 
 
-@per_setup
 def blind_spots(scenario: Scenario, switched: bool, foreign: bool) -> tuple[str, ...]:
     """Return notes for the reader. `foreign` says that some controller is not the firmware."""
     notes = (note for unit in scenario.units for note in _of_unit(unit, switched, foreign))

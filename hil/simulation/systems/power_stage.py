@@ -8,7 +8,6 @@ from c_kernels._native import ffi
 from controller.configure import Fields, vector
 from controller.hardware import Filter
 from hil.core.signals import Envelope, of_inverter
-from hil.scenarios.fields import per_setup
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.units import Unit
 from plant.layout import BUS_MEAN_VECTORS, MEAN_VECTORS, Layout
@@ -28,12 +27,10 @@ def layout_of(scenario: Scenario, switched: bool) -> Layout:
     return layout
 
 
-@per_setup
 def has_dead_time(scenario: Scenario) -> bool:
     return any(unit.bridge.dead_time_s for unit in scenario.units)
 
 
-@per_setup
 def changes_within_a_sample(scenario: Scenario) -> bool:
     """Return whether some bridge takes its new duties between two samples."""
     return any(unit.controller.delay_samples != 1 for unit in scenario.units)

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from c_kernels._native import ffi, lib
-from controller.configure import Fields, kernel_settings
+from controller.configure import Fields
 from controller.ripple import ripple_gains
 from hil.core.errors import InputError, NoSteadyStateError
 from hil.core.signals import Envelope, of_inverter
-from hil.scenarios.fields import per_setup
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.linear import Linear
@@ -106,10 +105,11 @@ class SampledSystem(System):
 
     def _unit(self, n: int) -> Fields:
         unit, real = self.scenario.units[n], self._layout.filters[n]
+        gains = self.scenario.compiled.setup.gains[n]
         fields = {
             "bridge": power_stage.bridge_fields(unit, real, self.switched),
             "sensors": self._sensors[n],
-            "settings": kernel_settings(unit, self.switched) if unit.filter.c else {},
+            "settings": gains.struct(self.switched) if unit.filter.c else {},
         }
         if self._layout.means:
             means = power_stage.means_fields(self.scenario, self._layout, n)
@@ -240,6 +240,5 @@ class SampledSystem(System):
         return notes
 
 
-@per_setup
 def _corrects_ripple(scenario: Scenario) -> bool:
     return any(unit.controller.ripple_correction for unit in scenario.units)

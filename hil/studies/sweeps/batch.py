@@ -49,7 +49,6 @@ def _step_many(
 ) -> list[Session | Result | InputError]:
     """A session has run, and is yet to be judged."""
     outcomes: list[Session | Result | InputError] = []
-    _lay_out_ahead(scenarios)
     for scenario in scenarios:
         try:
             if controller in ("firmware", "continuous") and not any(
@@ -71,12 +70,6 @@ def _step_many(
             session.note_status(status)
         going = {x: until for x in going if (until := x.next_look()) is not None}
     return outcomes
-
-
-def _lay_out_ahead(scenarios: Sequence[Scenario]) -> None:
-    """Each keeps its layout and its columns. `analyse_ahead` says why this is quicker."""
-    for scenario in scenarios:
-        _ = scenario.columns
 
 
 def _run_alone(
@@ -132,7 +125,7 @@ def _collector_paused() -> Iterator[None]:
 
 def _with_every_table(scenario: Scenario) -> Scenario:
     """The cases then share the tables that were left out, instead of each building its own."""
-    return scenario.model_copy(update={key: x for key, x in scenario if key in TABLES})
+    return scenario.model_copy(update={key: getattr(scenario, key) for key in TABLES})
 
 
 def failed_row(case: int, test: str, reason: str) -> Row:

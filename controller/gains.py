@@ -1,0 +1,60 @@
+"""An inverter's settings, in each form that a kernel takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from c_kernels._native import ffi
+from controller.configure import TABLES, Fields, firmware_settings, vector
+from controller.design import back_calculation
+from controller.law import law_fields
+from controller.settings import Inverter
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Each form is worked out on first use, because not every inverter can have each.
+
+    The cases of a sweep share them, so do not change what they return.
+    """
+
+    inverter: Inverter
+
+    @classmethod
+    def of(cls, owner: Inverter) -> Self:
+        """Keep only the tables that an `Inverter` has, so that no other can count."""
+        return cls(Inverter.model_construct(**{key: getattr(owner, key) for key in TABLES}))
+
+    @cached_property
+    def fields(self) -> Fields:
+        """The initialiser of a `dvoc_settings`."""
+        return firmware_settings(self.inverter)
+
+    @cached_property
+    def law(self) -> Fields:
+        """The initialiser of an `analysis_inverter`."""
+        control = self.inverter.controller
+        return {
+            "law": law_fields(self.inverter),
+            "k_b": vector(back_calculation(self.inverter)),
+            "sync_gain": control.sync_gain,
+            "p_max": control.p_max or 0,
+            "phase_limiter": control.phase_limiter,
+        }
+
+    def struct(self, switched: bool) -> Any:
+        """Return a `dvoc_settings`, to be copied."""
+        return ffi.from_buffer("dvoc_settings *", self._switched if switched else self._averaged)[0]
+
+    @cached_property
+    def _switched(self) -> bytes:
+        return _packed(self.fields)
+
+    @cached_property
+    def _averaged(self) -> bytes:
+        return _packed(firmware_settings(self.inverter, switched=False))
+
+
+def _packed(fields: Fields) -> bytes:
+    """Bytes can go to another process, which a struct cannot."""
+    return bytes(ffi.buffer(ffi.new("dvoc_settings *", fields)))
