@@ -9,7 +9,7 @@ import hil
 from benchmarks.measure import passing, seconds
 from benchmarks.plain import SIGNALS, PlainModel
 from benchmarks.tables import print_table
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 
 STEPS = Path(__file__).parents[1] / "examples" / "steps.toml"
 CASES = (

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, root
 
+from c_kernels.arrays import Reals
 from controller.design import loop_gains
-from controller.lcl import Reals
 from hil import Scenario
 
 SIGNALS = ("p", "q", "e_mag", "i_mag")

@@ -6,10 +6,11 @@ from functools import lru_cache
 from typing import Any
 
 from c_kernels._native import lib
+from c_kernels.arrays import Complexes
 from controller.design import back_calculation, loop_gains, predictor_line, sampled_current_gain
 from controller.hardware import Filter
 from controller.law import power_rotation
-from controller.lcl import Complexes, lcl_transition
+from controller.lcl import lcl_transition
 from controller.options import members_by_option
 from controller.ripple import fitted_ripple_gains, needs_a_fit, ripple_gains
 from controller.settings import Inverter

@@ -9,11 +9,8 @@ from numpy.typing import NDArray
 from scipy.linalg import expm
 from threadpoolctl import ThreadpoolController
 
+from c_kernels.arrays import Complexes, Reals
 from controller.hardware import Filter
-
-Reals = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-
 
 _BLAS, _BLAS_LOCK = ThreadpoolController(), threading.Lock()
 _SINGLE = all(library["num_threads"] == 1 for library in _BLAS.info())

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from c_kernels.arrays import Reals
 from controller.design import predictor_line
 from controller.hardware import LEAST_PART, Filter
-from controller.lcl import Reals, lcl_matrix
+from controller.lcl import lcl_matrix
 from controller.settings import Inverter
 
 HARMONICS = np.arange(1, 201)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels._native import ffi, lib
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from plant.layout import Layout
 from plant.network import PHASES, Network
 from plant.tables import source_first, tables_of

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from c_kernels._native import ffi, lib
+from c_kernels.arrays import Reals
 from controller.blocks import from_vector
 from controller.design import loop_gains
 from controller.hardware import Filter
 from controller.law import law_fields
-from controller.lcl import Reals
 from controller.settings import Inverter
 
 VECTORS = ("ig", "i", "e", "phi", "gamma")

@@ -27,8 +27,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
+from c_kernels.arrays import Reals
 from controller.hardware import Filter
-from controller.lcl import Reals, lcl_matrix
+from controller.lcl import lcl_matrix
 from plant.layout import FILTER_VECTORS, MEAN_VECTORS, Layout, with_strays
 
 PHASES = "abc"

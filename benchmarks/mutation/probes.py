@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import hil
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from plant.sensors import MEASURED
 
 ROW_S = 0.001

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import hil
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.scenarios.input_history import InputHistory
 from hil.scenarios.timeline import Timeline
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from c_kernels._native import ffi, lib
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 
 MAIN = "main"  # the name of the first inverter
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core.signals import Envelope
 from hil.pages.scales import Scale
 from hil.scenarios.events import Event

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core.signals import Envelope, column_named, of_inverter, phases_of
 from hil.pages.limits import draw_limits
 from hil.pages.panels import COLOURS, GREY, Curve, Figure, Panel, Style, outline, stacked

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 from hil.pages.page import render
 from hil.pages.panels import COLOURS, FAIL, FRAME, GREY, Figure, packed
 from hil.scenarios.loading import resolved_toml

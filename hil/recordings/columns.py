@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.recordings.recording import Channel, Dates, Recording
 
 MAX_PICTURED = 24

@@ -13,7 +13,7 @@ from typing import Any
 import comtrade
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core.errors import InputError
 from hil.core.files.text import decode, read_bytes
 from hil.recordings.recording import MAX_CHANNELS, MAX_FILE_BYTES, Channel, Dates, Recording

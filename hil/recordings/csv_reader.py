@@ -11,7 +11,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core.errors import InputError
 from hil.core.files.text import decode, read_bytes
 from hil.recordings import csv_headings as headings

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core.errors import InputError
 from hil.recordings.stamps import DAY_S, Day, Stamp, parse_stamp
 from hil.recordings.units import SECONDS

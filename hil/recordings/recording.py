@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from controller.table import nearest
 from hil.core.errors import InputError
 from hil.recordings.units import split_unit

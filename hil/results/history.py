@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.results.trace import Trace, trace_of
 
 

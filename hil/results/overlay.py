@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 
 
 @dataclass(frozen=True)

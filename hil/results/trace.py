@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from controller.table import nearest
 from hil.core.signals import Envelope, column_named
 

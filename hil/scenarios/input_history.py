@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from c_kernels._native import lib
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 from hil.scenarios.timeline import Timeline, input_number
 from plant.network import PHASES
 

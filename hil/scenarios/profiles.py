@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core.errors import InputError
 from hil.recordings.reading import read_recording
 from hil.recordings.recording import Channel, shift_s

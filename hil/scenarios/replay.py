@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import median_filter
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 from hil.core.errors import InputError
 from hil.recordings.reading import read_recording
 from hil.recordings.recording import Channel, Recording

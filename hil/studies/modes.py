@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 from hil.core.errors import InputError
 from hil.results.provenance import Provenance, provenance_of
 from hil.scenarios.loading import ScenarioLike, as_scenario

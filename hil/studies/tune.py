@@ -12,8 +12,8 @@ import numpy as np
 import tomli_w
 from pydantic import Field, model_validator
 
+from c_kernels.arrays import Reals
 from controller.design import droop_gains, gains_in_si, loop_gains, rule_gains
-from controller.lcl import Reals
 from controller.settings import Inverter, Settings
 from controller.si import DROOPS
 from controller.table import Table, key_error, nearest

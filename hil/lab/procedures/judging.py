@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core.errors import InputError
 from hil.results.checks.results import CheckResult, Evidence, Transition, judge_check, windows_of
 from hil.results.result import Result

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from c_kernels.arrays import Reals
 from controller.codes import Mode
-from controller.lcl import Reals
 from hil.results.trace import Trace
 
 # A sag begins after so long above the level, so that the ripple within one is not taken for more.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.results.checks.trends import slope, transient, trend, turning_points
 
 LEAST_SWINGS = 3  # fewer of one period are a disturbance's own shape, and no oscillation

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 
 BLOCK_CYCLES = 60
 CYCLES_PER_DEGREE = 15  # so that the polynomials follow what lies within 3% of the frequency

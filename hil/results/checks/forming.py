@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.results.checks.measures import LEAST_STEP, Wave
 from hil.results.checks.swing import fit_swing
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.results.checks.damping import damping_ratio
 from hil.results.checks.distortion import fundamental
 from hil.results.checks.trends import drift_to_come

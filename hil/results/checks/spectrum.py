@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.results.checks.distortion import fundamental
 from hil.scenarios.checks import HIGHEST_ORDER
 

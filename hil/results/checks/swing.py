@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 
 REACTANCES = (0.005, 3.0)
 MISFIT = 0.1  # the share of the response that the equation may leave unexplained

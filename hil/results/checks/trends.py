@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels._native import ffi, lib
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 
 FIT_POINTS = 300
 RATES = np.geomspace(2, 100, 16)  # of a transient: its time constants in the window

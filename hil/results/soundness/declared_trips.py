@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from controller.settings import Inverter
 from hil.scenarios.input_history import InputHistory
 from hil.scenarios.timeline import Inputs, Timeline

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels._native import lib
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.scenarios.events import GRID_KEYS, UNIT_KEYS
 from hil.scenarios.input_history import InputHistory
 from hil.scenarios.units import Unit

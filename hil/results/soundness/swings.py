@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.results.checks.trends import turning_points
 from hil.results.soundness.forcing import GAIN, RESONANCE, Cycles, Explained, Forcing
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eig
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 
 CUT_OFF = -260.0  # rad/s: a mode whose real part lies below this is fast
 DEADBEAT = 1e-3  # a sampled mode that shrinks to less in one sample has no rate worth naming

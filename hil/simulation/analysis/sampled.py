@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from c_kernels._double import ffi, lib
+from c_kernels.arrays import Complexes
 from controller.blocks import from_vector
-from controller.lcl import Complexes
 from hil.core.errors import NoSteadyStateError
 from hil.core.signals import of_inverter
 from hil.scenarios.scenario import Scenario

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from c_kernels._double import ffi, lib
+from c_kernels.arrays import Reals
 from controller.configure import Fields
-from controller.lcl import Reals
 
 SCALAR, ALPHA_BETA = lib.ANALYSIS_SCALAR, lib.ANALYSIS_ALPHA_BETA
 KINDS = {"double": SCALAR, "dvoc_dq": lib.ANALYSIS_DQ, "dvoc_alpha_beta": ALPHA_BETA}

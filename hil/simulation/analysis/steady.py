@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from c_kernels._double import ffi, lib
+from c_kernels.arrays import Complexes
 from controller.blocks import from_vector
-from controller.lcl import Complexes
 from hil.core.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs

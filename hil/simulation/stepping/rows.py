@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from c_kernels._native import ffi, lib
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core.signals import Envelope
 from hil.simulation.systems.system import System
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from c_kernels._native import ffi, lib
+from c_kernels.arrays import Reals
 from controller.configure import firmware_settings, phase_of
-from controller.lcl import Reals
 from controller.options import OPTIONS
 from hil.core.errors import InputError, NoSteadyStateError
 from hil.core.signals import SIGNALS, Envelope

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 
 Values = dict[str, float]
 Margins = Mapping[Hashable, float]

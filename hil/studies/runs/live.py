@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from pydantic_core import PydanticCustomError
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core import interrupts
 from hil.core.errors import BenchError, InputError
 from hil.core.files.tables import validated

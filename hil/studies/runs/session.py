@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from c_kernels._native import lib
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core import interrupts
 from hil.core.errors import LinkError, NoSteadyStateError
 from hil.results.captures import Captured

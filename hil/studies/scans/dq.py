@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 
 PerPhase = Callable[[Reals], Complexes]  # an impedance or an admittance, at frequencies from 0 Hz
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core.files.atomic import new_files
 from hil.results.folder import write_findings
 from hil.scenarios.scenario import Scenario

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 from hil.results.checks.swing import Swing, fit_swing
 from hil.studies.scans import dq
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 from hil.core.errors import InputError
 from hil.scenarios.scenario import Scenario
 from hil.studies.scans import dq

@@ -14,7 +14,7 @@ from typing import Literal
 
 import numpy as np
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 from hil.studies.scans import dq
 from hil.studies.scans.grids import Grid
 from hil.studies.scans.response import Response

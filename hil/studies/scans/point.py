@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import tuning_notes
 from hil.simulation.controllers.attached import ControllerLike, name_of

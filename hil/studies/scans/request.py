@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.lcl import Reals
+from c_kernels.arrays import Reals
 from hil.core.errors import BenchError, InputError
 from hil.core.files.checksums import input_file
 from hil.core.worker import Worker, WorkerLost

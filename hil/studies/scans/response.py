@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 from hil.studies.scans import dq
 from hil.studies.scans.tones import SIZES
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from c_kernels._native import ffi, lib
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 from hil.core import interrupts
 from hil.core.errors import BenchError, InputError, NoSteadyStateError
 from hil.core.signals import of_inverter

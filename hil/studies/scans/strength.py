@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 from hil.studies.scans.grids import Grid
 from hil.studies.scans.nyquist import nyquist
 from hil.studies.scans.rig import Unsteady

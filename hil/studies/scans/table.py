@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from c_kernels.arrays import Complexes, Reals
 from controller.hardware import Ratings
-from controller.lcl import Complexes, Reals
 from hil.core.errors import InputError
 from hil.core.files.text import read_text
 from hil.recordings.csv_cells import Cells

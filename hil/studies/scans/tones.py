@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.lcl import Complexes, Reals
+from c_kernels.arrays import Complexes, Reals
 
 SIZES = (1.0, 0.5)  # of the two sets of tones. Their answers differ if the unit is not linear
 AXES = (1, 1j)
