@@ -143,7 +143,7 @@ class Bridge(SITable):
         return self.dead_time_s or self.rated_dead_time_s
 
     @property
-    def told_dead_time_s(self) -> float:
+    def assumed_dead_time_s(self) -> float:
         """The dead time that the controller is told. `dead_time_s` is the real one."""
         return self.dead_time_s * (1 + self.dead_time_error)
 

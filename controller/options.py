@@ -139,7 +139,7 @@ class DeadTimeCompensation(Option):
     """Compensate the duties for `bridge.dead_time_s`."""
 
     def _members(self, stage: PowerStage) -> dict[str, Any]:
-        f, h, dead_time_s = stage.filter, self._step(stage), stage.bridge.told_dead_time_s
+        f, h, dead_time_s = stage.filter, self._step(stage), stage.bridge.assumed_dead_time_s
         if not dead_time_s:
             return {}
         switching_hz = stage.bridge.switching_hz or self.sample_rate_hz

@@ -4,7 +4,7 @@
 
 #include "../plant/plant_math.h"
 
-/* Set the grid's course, and show the inputs in the row. */
+/* Steer the grid, and show the inputs in the row. */
 static void take_inputs(loop *self)
 {
     loop_world *world = &self->world;

@@ -5,13 +5,13 @@
 #include "../meters/loop_peaks.h"
 #include "../plant/plant_math.h"
 #include "../plant/plant_poles.h"
-#include "loop_course.h"
+#include "loop_interval.h"
 
 void loop_between_bus(loop_sampled *self, const loop_world *world, int topology, const double *x,
                       double later, double *row)
 {
     const plant_circuit *circuit = &self->circuits[topology];
-    const plant_cubic *source = loop_course_source(self, world);
+    const plant_cubic *source = loop_interval_source(self, world);
     const plant_vec v = later > 0 ? plant_cubic_shift(source, later).d[0] : source->d[0];
     const double common = plant_grid_zero_sequence(&world->grid, world->k, later);
     double of_source[3], of_bus[3];
@@ -29,8 +29,8 @@ void loop_between_bus(loop_sampled *self, const loop_world *world, int topology,
 static int advance_copy(loop_sampled *self, const loop_world *world, int topology, double *x,
                         double from, double to)
 {
-    topology = plant_poles_advance(self->circuits, topology, x, self->course.followed,
-                                   loop_course_source(self, world), from, to);
+    topology = plant_poles_advance(self->circuits, topology, x, self->interval.followed,
+                                   loop_interval_source(self, world), from, to);
     for (int unit = 0; unit < self->circuits->bridges; unit++)
         if (self->units[unit].e_is_mean)
             ((plant_filter *)x)[unit].e = vec_mul(filter_of(self->x, unit)->e,
@@ -60,7 +60,7 @@ static double next_look(const loop_sampled *self, double now)
 {
     double next = lesser(now + 1.0 / PLANT_LOOKS, 1), levels[3];
     for (int unit = 0; unit < self->circuits->bridges; unit++)
-        next = plant_pattern_levels(&self->course.followed[unit], now + 1e-9, next, levels);
+        next = plant_pattern_levels(&self->interval.followed[unit], now + 1e-9, next, levels);
     return next;
 }
 
@@ -149,8 +149,8 @@ __attribute__((noinline)) static void visit_marked(loop_sampled *self, const loo
     for (int n = 0; n < count; n++) {
         if (!marked[n]) continue;
         plant_filter x = *filter_of(self->x, unit);
-        plant_circuit_look(&self->circuits[self->present], self->x, self->course.followed,
-                           loop_course_source(self, world), unit, looks[n].at, &x);
+        plant_circuit_look(&self->circuits[self->present], self->x, self->interval.followed,
+                           loop_interval_source(self, world), unit, looks[n].at, &x);
         show_with_ripple(row + loop_unit_offset(unit), &x);
         search->visit(search->context, world, row);
     }
@@ -163,7 +163,7 @@ static int visit_by_forecast(loop_sampled *self, const loop_world *world, const 
     const plant_circuit *circuit = &self->circuits[self->present];
     plant_look looks[PLANT_MAX_LOOKS];
     char marked[PLANT_MAX_LOOKS];
-    const int count = loop_course_looks(self, world, unit, looks);
+    const int count = loop_interval_looks(self, world, unit, looks);
     memset(marked, 0, (size_t)count);
     for (int n = 0; n < search->count; n++) {
         const loop_range *range = &search->ranges[n];
@@ -198,7 +198,7 @@ static int is_plain(const loop_sampled *self)
 {
     int plain = !self->circuits[self->present].pole_count;
     for (int unit = 0; unit < self->circuits->bridges; unit++) {
-        const plant_pattern *pattern = &self->course.followed[unit];
+        const plant_pattern *pattern = &self->interval.followed[unit];
         plain &= self->units[unit].halfway.per_c > 0 && !pattern->count && !pattern->any_open;
     }
     return plain;
@@ -219,7 +219,7 @@ static int may_leave(const loop_range *range, double now, double halfway, double
 PLANT_HOT static int visit_plain(loop_sampled *self, const loop_world *world, const double *sampled,
                                  const loop_search *search)
 {
-    const double *end = loop_course_end(self, world);
+    const double *end = loop_interval_end(self, world);
     double motion = 0, row[LOOP_MAX_COLUMNS];
     for (int unit = 0; unit < self->circuits->bridges; unit++)
         motion = greater(motion, plant_halfway_motion(*filter_of(self->x, unit),

@@ -3,7 +3,7 @@
 #include "../plant/plant_math.h"
 #include "../world/loop_signals.h"
 #include "loop_between.h"
-#include "loop_course.h"
+#include "loop_interval.h"
 
 #define LEAST_LIVE_BUS 0.1
 
@@ -11,7 +11,7 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
 {
     loop_sampled *self = context;
     const plant_circuit *circuit = &self->circuits[self->present];
-    self->course.has_source = 0;
+    self->interval.has_source = 0;
     if (self->senses_bus) loop_between_bus(self, world, self->present, self->x, 0, self->bus);
     for (int unit = 0; unit < circuit->bridges; unit++) {
         if (self->limits) plant_limit_next(&self->limits[unit], &self->units[unit].bridge);
@@ -22,7 +22,7 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
             return status;
         }
     }
-    loop_course_plan(self, world);
+    loop_interval_plan(self, world);
     for (int unit = 0; self->limits && unit < circuit->bridges; unit++)
         row[loop_unit_offset(unit) + SIGNAL_PULSE_LIMIT] = self->limits[unit].share;
     if (self->show_bus) loop_between_bus(self, world, self->present, self->x, 0, row);
@@ -34,7 +34,7 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
 PLANT_HOT static void sampled_advance(void *context, loop_world *world)
 {
     loop_sampled *self = context;
-    loop_course_follow(self, world);
+    loop_interval_follow(self, world);
     world->islanded = !self->circuits[self->present].connected;
 }
 

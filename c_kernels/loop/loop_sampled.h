@@ -8,9 +8,9 @@
 #include "../world/loop_signals.h"
 #include "loop_unit.h"
 
-/* What is known so far of the way to the next sample. See loop_course.h. */
+/* What is known so far of the way to the next sample. See loop_interval.h. */
 typedef struct {
-    const plant_pattern *followed; /* the patterns as they were told, or the settled ones */
+    const plant_pattern *followed; /* the patterns as commanded, or the settled ones */
     int has_source, has_end, settled_count;
     plant_cubic source;
     plant_pattern *settled;
@@ -18,11 +18,11 @@ typedef struct {
     int topology_at_end;
     double end[PLANT_MAX_STATES];
 
-    /* The rows of the single step. They hold for one topology and one course of the grid. */
+    /* The rows of the single step. They hold for one topology and one steering of the grid. */
     plant_single single;
     int single_topology;
-    int64_t single_course;
-} loop_course;
+    int64_t single_steering;
+} loop_interval;
 
 /* How often the breaker closed on a live island. The rest is of the time when the voltage across it
  * was largest: the island's voltage and the source's just before.
@@ -38,7 +38,7 @@ typedef struct {
     loop_unit *units;
     plant_pattern *patterns;
     plant_limit *limits; /* NULL if no bridge has one */
-    loop_course course;
+    loop_interval interval;
     loop_closing closing;
     plant_means bus_means; /* its vector, and its zero sequence */
 

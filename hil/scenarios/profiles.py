@@ -16,7 +16,7 @@ from hil.scenarios.source import PROFILE_KEYS, Profile
 MAX_POINTS = 500_000
 
 
-class Course(NamedTuple):
+class Series(NamedTuple):
     """The values of one key, in the scenario's units, at these times of the run."""
 
     key: str
@@ -29,8 +29,8 @@ def _key_of(heading: str) -> str:
     return {"grid_frequency": "grid_frequency_hz", "grid_angle": "grid_angle_deg"}.get(key, key)
 
 
-def read_profile(scenario: Scenario, given: Profile) -> tuple[list[Course], list[str]]:
-    """Return its courses, and notes."""
+def read_profile(scenario: Scenario, given: Profile) -> tuple[list[Series], list[str]]:
+    """Return its series, and notes."""
     recording = read_recording(given.file, encoding=given.encoding)
     if len(recording.time_s) > MAX_POINTS:
         raise InputError(f"{given.file} has over {MAX_POINTS} rows. Thin it out.")
@@ -50,7 +50,7 @@ def read_profile(scenario: Scenario, given: Profile) -> tuple[list[Course], list
             'is meant, as in columns = { p_ref = "Power" }.'
         )
 
-    ratings, courses = scenario.units[scenario.unit_number(given.inverter)].ratings, []
+    ratings, series = scenario.units[scenario.unit_number(given.inverter)].ratings, []
     rated = ratings.frequency_hz
     limits = {
         "grid_voltage": (0, 10),
@@ -67,9 +67,9 @@ def read_profile(scenario: Scenario, given: Profile) -> tuple[list[Course], list
                 f"{where} must have values from {low:g} to {high:g} as {key}. If it is not in "
                 'that unit, put its own in the heading, as in "p_ref (kW)".'
             )
-        courses.append(Course(key, time_s[known], values))
+        series.append(Series(key, time_s[known], values))
     unused = [c.name for c in recording.channels if not any(c is x for x in chosen.values())]
     unused += recording.unread
     if unused:
-        return courses, [f"Of {given.file}, these columns are not used: {', '.join(unused)}."]
-    return courses, []
+        return series, [f"Of {given.file}, these columns are not used: {', '.join(unused)}."]
+    return series, []

@@ -179,12 +179,12 @@ class Timeline:
 
             self.replay = found = replay(scenario, given)
             self.notes += found.notes
-            courses = {key: [self.values[input_number(key)]] for key in GRID_KEYS} | {
+            series = {key: [self.values[input_number(key)]] for key in GRID_KEYS} | {
                 "grid_voltage": found.voltages,
                 "grid_angle_deg": found.angles,
                 "grid_frequency_hz": found.omega_offsets,
             }
-            for key, values in courses.items():
+            for key, values in series.items():
                 yield from self._follow(key, 0, given.file, found.samples, values, ramps=True)
         for profile in scenario.profiles:
             from hil.scenarios.profiles import read_profile

@@ -103,7 +103,7 @@ def modes(scenario: ScenarioLike, *, plant: str = "full", controller: str = "fir
     loaded = as_scenario(scenario)
     system = build_system(loaded, plant, controller)
     inputs = system.timeline.initial
-    if system.foreign:
+    if system.black_box:
         raise InputError(
             "The bench can linearise only its own law. Use --controller firmware, continuous or "
             "arm."

@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 
 import hil
-from tests.lab.foreign import served
+from tests.lab.third_party import served
 
 RATED = {"power_va": 10000, "voltage_v": 400, "frequency_hz": 50}
 STEP = hil.Scenario(

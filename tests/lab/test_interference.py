@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import hil
-from tests.lab.foreign import SILENCE, VAR_TIMER, W_TIMER, Inverter, both_links, older, served
 from tests.lab.procedures import STEP, carry_out, connected, once, reads, written
+from tests.lab.third_party import SILENCE, VAR_TIMER, W_TIMER, Inverter, both_links, older, served
 from tests.support.scenarios import saved
 from tests.support.tools import HIL, cli, started, until
 

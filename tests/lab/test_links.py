@@ -12,8 +12,8 @@ from pytest import approx
 
 import hil
 from tests.lab.devices import MAP, emulated
-from tests.lab.foreign import SILENCE, Inverter, Memory, both_links, served
 from tests.lab.procedures import connected, written
+from tests.lab.third_party import SILENCE, Inverter, Memory, both_links, served
 from tests.support.tools import until
 
 # The time-outs that these tests wait for are short, and a loaded machine may miss a good reply.

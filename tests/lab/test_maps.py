@@ -6,8 +6,8 @@ import pytest
 
 import hil
 from controller import Mode
-from tests.lab.foreign import Memory, both_links
 from tests.lab.procedures import HASTY, carry_out, connected
+from tests.lab.third_party import Memory, both_links
 
 HEAD = "[ratings]\npower_va = 10000\nvoltage_v = 400\nfrequency_hz = 50\n[points]\n"
 DRIVEN = """

@@ -13,8 +13,8 @@ import hil
 from controller import Mode
 from hil.lab.procedures import procedure
 from tests.lab.devices import MAP, PATIENT, SET_POINTS, MadeUp, emulated, plain_server
-from tests.lab.foreign import Inverter, both_links, served
 from tests.lab.procedures import STEP, carry_out, connected, once
+from tests.lab.third_party import Inverter, both_links, served
 from tests.release.stored import modbus_client, released
 from tests.support.scenarios import saved
 from tests.support.tools import HIL, call, cli, started, until

@@ -13,8 +13,8 @@ import pytest
 
 import hil
 from hil.core.errors import NOT_CONFIRMED
-from tests.lab.foreign import NEWER, SILENCE, Inverter, both_links, older, served
 from tests.lab.procedures import HASTY, STEP, carry_out, connected, once, written
+from tests.lab.third_party import NEWER, SILENCE, Inverter, both_links, older, served
 from tests.support.browser import open_page
 from tests.support.scenarios import saved
 from tests.support.tools import HIL, cli, started, until

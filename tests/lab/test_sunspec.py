@@ -10,8 +10,8 @@ from pytest import approx
 import hil
 from controller import Mode
 from hil.cli.lab import status
-from tests.lab.foreign import NEWER, Inverter, both_links, older, served
 from tests.lab.procedures import HASTY, STEP, carry_out, connected, once, reads, written
+from tests.lab.third_party import NEWER, Inverter, both_links, older, served
 
 pytestmark = [both_links, pytest.mark.usefixtures("unhurried")]
 PERCENT_ONLY = {

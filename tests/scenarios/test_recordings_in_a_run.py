@@ -135,11 +135,11 @@ def test_a_profile_can_step_start_midway_and_name_its_columns(tmp_path):
         "columns": {"grid_voltage": "volts"},
     }
 
-    def course(**keys):
+    def series(**keys):
         return hil.run(steady(record_rate_hz=10, profiles=[profile | keys])).trace["grid_voltage"]
 
-    assert course(interpolation="step") == approx([1, 1, 0.98])
-    assert course(start_s=-0.1) == approx([0.99, 0.98, 0.985])
+    assert series(interpolation="step") == approx([1, 1, 0.98])
+    assert series(start_s=-0.1) == approx([0.99, 0.98, 0.985])
     with pytest.raises(hil.InputError, match="set by both"):
         hil.run(sag(profiles=[profile]))
     with pytest.raises(hil.InputError, match="put its own in the heading"):

@@ -47,15 +47,15 @@ class Plan(NamedTuple):
     notes: list[str]
 
 
-def plan_for(scenario: Scenario, device: Device, course: Trace, watched: list[int]) -> Plan:
-    """`course` is the model's trace, a row for each slot. It has the set points, ramps and all.
+def plan_for(scenario: Scenario, device: Device, modelled: Trace, watched: list[int]) -> Plan:
+    """`modelled` is the model's trace, a row for each slot. It has the set points, ramps and all.
 
     The `watched` events are the starts that must see stops.
     """
     profile = device.profile
     values = device.registers.read(profile.controls)
     forms = {key: set_point.form(values) for key, set_point in profile.set_points.items()}
-    wanted = {k: np.concatenate([[getattr(scenario.initial, k)], course[k]]) for k in SET_POINTS}
+    wanted = {k: np.concatenate([[getattr(scenario.initial, k)], modelled[k]]) for k in SET_POINTS}
     notes = []
     if not forms.get("q_ref") and not wanted["q_ref"].any():
         del wanted["q_ref"]
@@ -69,7 +69,7 @@ def plan_for(scenario: Scenario, device: Device, course: Trace, watched: list[in
         return given
 
     def runs_before(slot: int) -> bool:
-        return slot > 0 and course["state"][slot - 1] == Mode.RUNNING
+        return slot > 0 and modelled["state"][slot - 1] == Mode.RUNNING
 
     initial = Step(0, "set", set_points(0))
     events = _event_slots(scenario)
@@ -89,7 +89,7 @@ def plan_for(scenario: Scenario, device: Device, course: Trace, watched: list[in
     opening = [Step(0, "stop"), Step(0, "settle"), initial]
     if scenario.initial.state == "running":
         opening = [initial, Step(0, "start"), Step(0, "settle")]
-    closing = Step(scenario.row_count, "finish", must_run=runs_before(len(course)))
+    closing = Step(scenario.row_count, "finish", must_run=runs_before(len(modelled)))
     return Plan(opening, sorted(steps, key=lambda step: step.slot), closing, notes)
 
 

@@ -31,9 +31,9 @@ def damping_ratio(x: Reals, floor: float) -> float | None:
     if np.ptp(level) > 2 * floor:
         decrements += _hidden_decrements(x, floor, len(turns))
     if len(rest := x[after:]) > 1:
-        course = _final_course(rest, len(x), floor)
-        if course is not None:
-            decrements += _decrement_to_rest(rest - course, floor)
+        baseline = _final_baseline(rest, len(x), floor)
+        if baseline is not None:
+            decrements += _decrement_to_rest(rest - baseline, floor)
         elif min(decrements, default=0) >= 0:
             return None
     least = min(decrements, default=None)
@@ -53,7 +53,7 @@ def _hidden_decrements(x: Reals, floor: float, seen: int) -> list[float]:
     return [_decrement_of_oscillation(level, turns, places) for places in _oscillations(turns)]
 
 
-def _final_course(x: Reals, window: int, floor: float) -> Reals | None:
+def _final_baseline(x: Reals, window: int, floor: float) -> Reals | None:
     """Return the level or the steady drift that the signal keeps to at the end, if there is one."""
     ending = x[-(window // 3 + 1) :]
     if np.ptp(ending) > 2 * floor:

@@ -18,7 +18,7 @@ REACTANCES = (0.005, 3.0)
 MISFIT = 0.1  # the share of the response that the equation may leave unexplained
 
 
-class Swing(NamedTuple):
+class SwingEquation(NamedTuple):
     """`damping` is the power for each per unit of frequency: 1 / droop."""
 
     inertia_s: float
@@ -26,7 +26,9 @@ class Swing(NamedTuple):
     reactance: float
 
 
-def fit_swing(of_angle: Sequence[Reals], of_power: Sequence[Reals], power: Reals) -> Swing | None:
+def fit_swing(
+    of_angle: Sequence[Reals], of_power: Sequence[Reals], power: Reals
+) -> SwingEquation | None:
     """Return the best fit, or None if the unit does not follow this equation.
 
     The first two have the second and the first derivative, over ω₀, of θ and of ΔP. All may have
@@ -34,11 +36,11 @@ def fit_swing(of_angle: Sequence[Reals], of_power: Sequence[Reals], power: Reals
     """
     angle_terms, power_terms = np.transpose(of_angle), np.transpose(of_power)
 
-    def fitted(x: float) -> tuple[float, Swing]:
+    def fitted(x: float) -> tuple[float, SwingEquation]:
         terms = angle_terms + x * power_terms
         two_h, damping = np.linalg.lstsq(terms, -power)[0]
         misfit = np.linalg.norm(terms @ [two_h, damping] + power) / (np.linalg.norm(power) + 1e-30)
-        return float(misfit), Swing(float(two_h / 2), float(damping), float(x))
+        return float(misfit), SwingEquation(float(two_h / 2), float(damping), float(x))
 
     tried = np.geomspace(*REACTANCES, 60)
     for _ in range(3):

@@ -1,4 +1,4 @@
-"""A signal's course: the straight line through it, where it turns, and where it is heading."""
+"""A signal's trend: the straight line through it, where it turns, and where it is heading."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -56,7 +56,7 @@ class Judge:
             self._run_out = RunOut(engine, self._forcing, self._obedience)
 
         into.transitions = conduct.transitions_of(engine)
-        if self._system.foreign:
+        if self._system.black_box:
             self._judge_start_up()
         elif self.samples:
             self._judge_operating_points()

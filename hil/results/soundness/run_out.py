@@ -72,7 +72,7 @@ class RunOut:
             return False
         if not (inputs := self.inputs()).running:
             return True
-        known = in_service(inputs) and not self._system.foreign
+        known = in_service(inputs) and not self._system.black_box
         if not (steady := self._system.stable_terminals(inputs) if known else {}):
             return False
         changes = self._system.timeline.changes

@@ -14,7 +14,7 @@ CALM, RESTLESS = 0.01, 0.2  # swings of the power at the end of a run-in
 
 def start_up_windows(system: System) -> dict[str, list[Window]]:
     """Return the state and the power at the end of the run-in, for controllers that need one."""
-    if not system.foreign:
+    if not system.black_box:
         return {}
     end = range(-system.scenario.sample_at(WATCHED_S), 0)
     return {

@@ -18,7 +18,8 @@ class Attached(ABC):
     """
 
     is_firmware = False
-    told: tuple[str, ...] = ()  # the keys of [controller] that reach it, if it is not the firmware
+    # The keys of [controller] that reach it, if it is not the firmware.
+    passed_keys: tuple[str, ...] = ()
     fixes: tuple[str, ...] = ()  # the keys of [controller] that it declares itself
     lacks: frozenset[str] = frozenset()  # see `MEANS` in ported.py
     signals: Mapping[str, str] = MappingProxyType({})  # its own, each with its unit

@@ -23,7 +23,7 @@ MOST_NAMED = 5
 
 
 class _Own(Users):
-    told = ("i_max",)
+    passed_keys = ("i_max",)
 
     def __init__(
         self, program: Program, unit: Unit, switched: bool, values: Mapping[Variable, Value]
@@ -42,7 +42,7 @@ class _Own(Users):
             "i_max": control.i_max,
             "switched": switched,
             "switching_hz": unit.periods_per_sample * control.sample_rate_hz,
-            "dead_time_s": unit.bridge.told_dead_time_s,
+            "dead_time_s": unit.bridge.assumed_dead_time_s,
         }
         given |= {key: getattr(unit.ratings, key) for key in RATINGS}
         given |= {key: getattr(unit.filter, key) for key in FILTER}

@@ -34,7 +34,9 @@ class Monitor:
         self._system, self._tended = system, tended
         self._rings: list[NDArray[Any]] = []
         self._files: dict[int, IO[bytes]] = {}
-        self.units = ffi.new("loop_unit_monitor[]", _first_fields(system.scenario, system.foreign))
+        self.units = ffi.new(
+            "loop_unit_monitor[]", _first_fields(system.scenario, system.black_box)
+        )
         room = SPARE_CHANGES + len(Mode) * len(system.scenario.events)
         self.changes = _uncleared("loop_change[]", room)
 
@@ -83,8 +85,8 @@ class Monitor:
 NO_CYCLES = np.empty(0, CYCLE)
 
 
-def _first_fields(scenario: Scenario, foreign: bool) -> list[dict[str, Any]]:
-    at, band = scenario.sample_at, cessation_band(scenario) if foreign else None
+def _first_fields(scenario: Scenario, black_box: bool) -> list[dict[str, Any]]:
+    at, band = scenario.sample_at, cessation_band(scenario) if black_box else None
     cessation = (*band, *map(at, CESSATION_S)) if band else ()
     return [
         {

@@ -34,7 +34,7 @@ class Rows:
         loop.envelope = {"bins": pointer_to(bins), "capacity": len(bins), "per_bin": per_bin}
 
         self._run_in, self._run_in_taken = np.empty((0, len(self._columns))), 0
-        if system.foreign and any(unit.state == "running" for unit in scenario.units):
+        if system.black_box and any(unit.state == "running" for unit in scenario.units):
             self._record_run_in(system)
 
     def _record_run_in(self, system: System) -> None:

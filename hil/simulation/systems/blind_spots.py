@@ -7,13 +7,13 @@ from hil.scenarios.units import Unit
 from plant.sensors import highest_reading
 
 
-def blind_spots(scenario: Scenario, switched: bool, foreign: bool) -> tuple[str, ...]:
-    """Return notes for the reader. `foreign` says that some controller is not the firmware."""
-    notes = (note for unit in scenario.units for note in _of_unit(unit, switched, foreign))
+def blind_spots(scenario: Scenario, switched: bool, black_box: bool) -> tuple[str, ...]:
+    """Return notes for the reader. `black_box` says that some controller is not the firmware."""
+    notes = (note for unit in scenario.units for note in _of_unit(unit, switched, black_box))
     return tuple(dict.fromkeys(notes))
 
 
-def _of_unit(unit: Unit, switched: bool, foreign: bool) -> Iterator[str]:
+def _of_unit(unit: Unit, switched: bool, black_box: bool) -> Iterator[str]:
     if unit.bridge.dead_time_s and not switched:
         yield "Dead time is taken by its average. --plant switched has each edge."
     halves = 2 * unit.periods_per_sample * unit.controller.delay_samples
@@ -22,7 +22,7 @@ def _of_unit(unit: Unit, switched: bool, foreign: bool) -> Iterator[str]:
             "With this delay the duties change between the carrier's peaks, "
             "which distorts the voltage."
         )
-    preset = unit.state == "running" and not foreign
+    preset = unit.state == "running" and not black_box
     if preset and unit.sensors.has_offsets and unit.controller.calibration_s > 0:
         yield (
             "The firmware calibrates with its gates off, so a run that begins with it "

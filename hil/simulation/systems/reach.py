@@ -144,9 +144,11 @@ def _gaps(system: System, n: int) -> Iterator[Gap]:
     yield from _gaps_of_a_controller(controller)
     if controller and not controller.takes_settings:
         whose = "this controller" if unit.name == MAIN else f"the controller of {unit.name}"
-        told = tuple(f"controller.{key}" for key in controller.told)
+        passed_keys = tuple(f"controller.{key}" for key in controller.passed_keys)
         where = f"on {whose}, whose settings are its own"
-        yield Gap(("controller.", "protection."), where, OF_THE_PLANT + told, notes_defaults=True)
+        yield Gap(
+            ("controller.", "protection."), where, OF_THE_PLANT + passed_keys, notes_defaults=True
+        )
     else:
         yield from _gaps_of_the_law(unit)
     yield from _gaps_of_the_hardware(system, unit)
@@ -155,7 +157,7 @@ def _gaps(system: System, n: int) -> Iterator[Gap]:
         yield Gap(("sensors.seed",), "without sensor noise")
     if scenario.profiles or scenario.grid.recording:
         yield Gap(tuple(_inputs_from_files(system, n)), "where a file gives that input")
-    if not system.foreign:
+    if not system.black_box:
         yield Gap(("run_in_s",), "with the bench's own law, which starts in its steady state")
     if not any(network.breaker for network in system.timeline.networks):
         yield Gap(("line.",), "behind a breaker that never closes")

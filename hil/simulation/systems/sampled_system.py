@@ -67,13 +67,13 @@ class SampledSystem(System):
                 "units": self.units,
                 "patterns": self._patterns,
                 "limits": self._limits,
-                "course": {"settled": self._settled},
-                "senses_bus": self.foreign,
+                "interval": {"settled": self._settled},
+                "senses_bus": self.black_box,
             },
         )
         if layout.means:
             self.kernel.bus_means = power_stage.means_fields(scenario, layout, None)
-        self.notes += blind_spots(scenario, self.switched, self.foreign)
+        self.notes += blind_spots(scenario, self.switched, self.black_box)
         plain = not (attached or layout.means or any(self._sensors) or scenario.phasor_columns)
         if plain and not edges and not self.units[0].settings.fitted_ripple.on:
             self.fast_kernel = self.kernel
@@ -152,7 +152,7 @@ class SampledSystem(System):
     def start(self) -> tuple[Any, int]:
         self._refuse_what_the_firmware_cannot_drive()  # only now is a link's far end known
         inputs = self.timeline.initial
-        if inputs.running and not self.foreign:
+        if inputs.running and not self.black_box:
             first = self._run_in_start(self._run_in_samples(inputs))
             loop = self._loop(inputs)
             first_state.set_running(self.kernel, self._layout, loop, inputs, first)

@@ -65,7 +65,7 @@ class System(ABC):
         return self.columns.index(column_named(signal, self.columns) or signal)
 
     @property
-    def foreign(self) -> bool:
+    def black_box(self) -> bool:
         """Whether some controller follows a law that the bench does not know."""
         return bool(self.attached) and not all(x.is_firmware for x in self.attached.values())
 

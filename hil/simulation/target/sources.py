@@ -45,7 +45,7 @@ def config_header(inverter: Inverter) -> str:
     constants = {
         "SAMPLE_RATE_HZ": control.sample_rate_hz,
         "DELAY_SAMPLES": control.delay_samples,
-        "DEAD_TIME_S": bridge.told_dead_time_s * control.dead_time_compensation,
+        "DEAD_TIME_S": bridge.assumed_dead_time_s * control.dead_time_compensation,
         "POWER_BASE_VA": ratings.power_va,
         "VOLTAGE_BASE_V": ratings.voltage_base_v,
         "CURRENT_BASE_A": ratings.current_base_a,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from c_kernels.arrays import Complexes, Reals
-from hil.results.checks.swing import Swing, fit_swing
+from hil.results.checks.swing import SwingEquation, fit_swing
 from hil.studies.scans import dq
 
 # As shares of the grid's frequency: above the swing of the power, and below the filter's dynamics.
@@ -37,7 +37,7 @@ def effective_impedance(
     return complex(z[0, 0] + z[1, 1], z[1, 0] - z[0, 1]) / 2
 
 
-def swing(hz: Reals, power_over_angle: Complexes, rated_hz: float) -> Swing | None:
+def swing(hz: Reals, power_over_angle: Complexes, rated_hz: float) -> SwingEquation | None:
     """Return the swing equation that fits the slow part of P over angle, if one does."""
     band = (hz >= SWING_BAND_HZ[0]) & (hz <= SWING_BAND_HZ[1])
     s, power = 2j * np.pi * hz[band], power_over_angle[band]

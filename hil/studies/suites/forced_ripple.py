@@ -8,13 +8,13 @@ from plant.sensors import sum_error
 RIPPLING = ("p", "q", "twin.p", "frequency_hz", "v_mag")
 # A frequency is the change of an angle, so the noise in its mean falls as 1 over the mean's length.
 FREQUENCY_CYCLES = 3
-OF_A_COURSE = ("peak_to_peak", "settling_time", "damping", "overshoot")
+OF_A_TREND = ("peak_to_peak", "settling_time", "damping", "overshoot")
 
 
 def without_forced_ripple(
     checks: list[dict[str, Any]], declared: Declaration
 ) -> list[dict[str, Any]]:
-    """Return the checks, with those of a signal's slow course taken over each whole cycle.
+    """Return the checks, with those of a signal's slow trend taken over each whole cycle.
 
     An offset makes the powers ripple at the fundamental frequency, unequal gains at twice that, and
     dead time at six times. None of these has a mean over a cycle, so the limits stay as they are.
@@ -29,15 +29,15 @@ def without_forced_ripple(
 def _smoothed(check: dict[str, Any], cycle_s: float) -> dict[str, Any]:
     if check.get("kind") == "response_time":  # a mean would delay it
         return check | {"without_ripple": True}
-    if "average_s" in check or not _is_of_a_course(check):
+    if "average_s" in check or not _is_of_a_trend(check):
         return check
     mean_s = cycle_s * (FREQUENCY_CYCLES if check["signal"] == "frequency_hz" else 1)
     return check | {"average_s": mean_s, "from_s": max(check.get("from_s", 0), mean_s)}
 
 
-def _is_of_a_course(check: dict[str, Any]) -> bool:
+def _is_of_a_trend(check: dict[str, Any]) -> bool:
     kind, signal = check.get("kind", "range"), check.get("signal")
-    return signal in RIPPLING and (kind in OF_A_COURSE or (kind == "range" and signal != "v_mag"))
+    return signal in RIPPLING and (kind in OF_A_TREND or (kind == "range" and signal != "v_mag"))
 
 
 def sum_margin(declared: Declaration, group: str) -> float:

@@ -100,7 +100,7 @@ def test_no_test_tells_of_another_dead_time_than_the_export_has(bridge, declared
     tuning = {"bridge": bridge, "controller": {"dead_time_compensation": True}}
     tests = load_suite("all", tuning, ["*/dead-time*", "*/harmonics*", "*/offsets-drift"]).values()
     assert all(x.bridge.dead_time_s and plant_for(x, "full") == "switched" for x in tests)
-    assert [x.bridge.told_dead_time_s for x in tests] == pytest.approx([declared_s] * len(tests))
+    assert [x.bridge.assumed_dead_time_s for x in tests] == pytest.approx([declared_s] * len(tests))
     hil.export_firmware(declaration_of(tuning).inverter, tmp_path)
     share = re.search(r"\.tau = ([^f]+)f", (tmp_path / "dvoc_config.h").read_text())[1]
     assert float(share) == pytest.approx(declared_s * 10_000)

@@ -119,11 +119,11 @@ def frequency_ramps(declared: Declaration) -> Script:
     high = declared.nearest_level("frequency", "over", 1.02, 0.002)
     title = f"Ride through ramps of {rate * declared.hz:g} Hz/s, on a weak grid"
     script = Script(declared, title, 3, p_ref=0.5 * declared.full_power)
-    course = (1.0, high, low, high, 1.0)
-    ramps_s = [abs(to - start) / rate for start, to in pairwise(course)]
+    frequencies = (1.0, high, low, high, 1.0)
+    ramps_s = [abs(to - start) / rate for start, to in pairwise(frequencies)]
     source = standard.name if standard.ramp_hz_per_s else None
     _expect_recovery(script, "The ramps", sum(ramps_s) + 0.5 * len(ramps_s), source=source)
-    for frequency, ramp_s in zip(course[1:], ramps_s, strict=True):
+    for frequency, ramp_s in zip(frequencies[1:], ramps_s, strict=True):
         script.do(grid_frequency_hz=frequency * declared.hz, ramp_s=ramp_s)
         script.wait(ramp_s + 0.5)
     return script
