@@ -56,6 +56,12 @@ def test_bad_input_exits_2_with_one_message_and_writes_nothing(content, options,
     assert not (tmp_path / "runs").exists()
 
 
+def test_text_in_an_encoding_that_does_not_show_itself_is_refused_by_name(tmp_path):
+    (tmp_path / "s.toml").write_bytes("Юг = 1\n".encode("utf-16-le"))
+    with pytest.raises(InputError, match=r"s\.toml: not text in a known encoding"):
+        load_scenario(tmp_path / "s.toml")
+
+
 CLEAN = 'name = "Süd"\nduration_s = 1\n[controller]\nlimiter = "hard"\n'
 
 

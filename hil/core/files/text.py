@@ -1,19 +1,10 @@
 """Text as people's editors save it. Every text file that the bench reads comes through here."""
 
-import codecs
+import json
 import warnings
 from pathlib import Path
 
 from hil.core.errors import InputError
-
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -36,7 +27,8 @@ def read_text(path: Path, limit: int) -> str:
 
 def decode(data: bytes, where: str, legacy: str | None = None) -> str:
     """Decode by the byte-order mark, else as `legacy` or UTF-8, else as Windows-1252, warning."""
-    encoding = _marked_encoding(data) or legacy
+    unicode = json.detect_encoding(data)  # it looks only at the first four bytes
+    encoding = legacy if unicode == "utf-8" else unicode
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
@@ -52,16 +44,7 @@ def decode(data: bytes, where: str, legacy: str | None = None) -> str:
             stacklevel=2,
         )
         text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows itself by a zero in every other byte.
-    head = data[:64]
-    for zeros, others, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
-        if head[zeros::2].count(0) > len(head) // 4 and 0 not in head[others::2]:
-            return encoding
-    return None
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
+    if "\0" in text.partition("\n")[0]:
+        raise InputError(f"{where}: not text in a known encoding. Save it again as UTF-8.")
+    return text
