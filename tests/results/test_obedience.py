@@ -75,6 +75,15 @@ def test_a_command_that_is_not_obeyed_fails_with_no_check(case):
 def test_a_slow_stop_may_be_declared():
     scenario = grid_code(events=[command("stop", 1)], controller={"stop_time_s": 0.3})
     assert run_wrapped(scenario, late_by("STOP", 0.2)).passed
+    patient = scenario.changed(controller={"stop_time_s": 50})
+    (found,) = run_wrapped(patient, deaf_to("STOP")).findings
+    assert (found.kind, found.time_s) == ("not_stopped", 51)
+
+
+def test_an_inverter_that_is_reset_and_left_off_holds_no_run_out_up():
+    events = [*SURGE, command("reset", 1.99999 - 1e-4)]
+    scenario = grid_code(events=events, checks=TRIP, inverters=[{"name": "twin"}])
+    assert hil.run(scenario).passed
 
 
 @pytest.mark.parametrize(

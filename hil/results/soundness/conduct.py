@@ -52,10 +52,14 @@ def allowed_slips(scenario: Scenario, name: str) -> float:
     return min((math.inf if x.max is None else x.max for x in own), default=0)
 
 
+def first_slip(monitor: Any) -> float:
+    """Return the sample at which the first slip passed half a turn, or infinity."""
+    return min((x.first for x in (*monitor.slips, monitor.arc) if x.count), default=math.inf)
+
+
 def slip_finding(name: str, monitor: Any, rate_hz: float) -> Finding:
-    first = min(slips.first for slips in (*monitor.slips, monitor.arc) if slips.count)
-    value = slip_count(monitor)
-    return Finding(kind="pole_slip", inverter=name, time_s=first / rate_hz, value=value)
+    time_s = first_slip(monitor) / rate_hz
+    return Finding(kind="pole_slip", inverter=name, time_s=time_s, value=slip_count(monitor))
 
 
 def swing_finding(name: str, swing: Swing, rate_hz: float, in_run_out: bool = False) -> Finding:

@@ -85,8 +85,7 @@ class Judge:
     def conclude(self) -> None:
         into, scenario = self._into, self._scenario
         complete = self.samples == scenario.sample_count
-        # A slipping pole swings everything, and has been judged already.
-        swings = [] if any(self._slips.values()) else list(self._swings())
+        swings = list(self._swings())
         into.found += swings
         if complete and not self._run_out:
             into.found += self._overdue()
@@ -155,8 +154,13 @@ class Judge:
 
     def _swings(self) -> Iterator[Finding]:
         """Yield the first swing of each inverter. A run-out judges one that is left at the end."""
+        # A slipping pole swings everything, and has been judged already.
+        monitors = self._engine.monitor.units
+        slips_at = min(map(conduct.first_slip, monitors))
         for n, unit in enumerate(self._scenario.units):
             for cycles, ends in self._stretches(self._cycles[n]):
+                if cycles["sample"][-1] > slips_at:
+                    break
                 if swing := Stretch(cycles, self._forcing, n).swing(ends):
                     yield conduct.swing_finding(unit.name, swing, self._rate)
                     break

@@ -99,10 +99,11 @@ class RunOut:
     def _begin(self) -> None:
         scenario, engine, inputs = self._scenario, self._engine, self.inputs()
         self._begun = True
-        # A start may take its time, and so may the ramp of the power after it.
+        # A command may take its time, and so may the ramp of the power after a start.
         waits = [x.owed.due - scenario.sample_count for x in self._obedience if x.owed]
-        ramp_s = max(x.controller.enter_ramp_s + x.controller.soft_start_s for x in scenario.units)
-        self._longest = scenario.sample_at(LONGEST_S / 2 + 2 * ramp_s) + 2 * max([0, *waits])
+        controls = [unit.controller for unit in scenario.units]
+        slow_s = max(x.enter_ramp_s + x.soft_start_s + x.stop_time_s for x in controls)
+        self._longest = scenario.sample_at(LONGEST_S / 2 + 2 * slow_s) + 2 * max([0, *waits])
         engine.hold(2 * self._longest)
         for n in inputs.running[:1]:
             # It lowers the power, so that the kick itself takes no inverter to its limit.
@@ -148,11 +149,13 @@ class RunOut:
         for n, unit in enumerate(self._engine.monitor.units):
             name, cycles = self._scenario.units[n].name, self._engine.monitor.cycles(n)
             late = Stretch(cycles[len(cycles) // 2 :], self._forcing, n)
-            if not (unit.gates.on and late.cycles["gates"].all()):
-                # It is off, or has not been on for long. If it has ceased, the kernel watches it.
-                off = not late.cycles["gates"].any() and not self._obedience[n].owed
-                shown &= off or (last and not unit.gates.on)
-                if last and not off:
+            gates = late.cycles["gates"]
+            waits = self._is_under_way(n) and not unit.gates.cessation.ceased
+            if not (waits or unit.gates.on or gates.any()):
+                continue  # it stays off. If it has only ceased, the kernel watches it
+            if waits or not (unit.gates.on and gates.all()):
+                shown = False
+                if last:
                     self._find("not_at_rest", name, None, "its state")
                 continue
             creep, what = max(rest.creeps(late, self._rate))
