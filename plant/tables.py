@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from c_kernels._native import ffi, lib
 from c_kernels.arrays import Reals
 from plant.layout import Layout
-from plant.network import TO_PHASES, Network, state_space
+from plant.network import TO_PHASES, Network, StateSpace, state_space
 
 MAX_SEGMENTS = 128
 SEGMENT_ANGLE = 0.06  # how far the fastest mode may turn in one segment; the error is then 1e-13
@@ -43,14 +43,26 @@ class Forecast(NamedTuple):
     e_error: float
 
 
+class TableMemory:
+    """Room for the terms of one table. If it is `shared`, the tables of one run take turns."""
+
+    def __init__(self, layout: Layout, segments: int = MAX_SEGMENTS, shared: bool = False) -> None:
+        columns, rows = shape_of(layout)
+        self.terms = _empty((segments, columns, len(NODES), rows))
+        self.room = _numbers(np.empty(lib.PLANT_TABLE_ROOM * _in_fours(columns) ** 2))
+        self.holder = ffi.new("double **") if shared else ffi.NULL
+
+
 class Tables:
     """x(t) = M(t) (v, v′, v″, v‴, x, u), with t in samples of `step` per-unit time."""
 
-    def __init__(self, layout: Layout, network: Network, step: float) -> None:
-        self._layout = layout
-        self.space = space = cached_space(layout, network)
-        columns, x = SOURCE + layout.states + space.b.shape[1], slice(SOURCE, SOURCE + len(space.a))
-        size, rows = _in_fours(columns), _in_fours(len(space.a))
+    def __init__(
+        self, layout: Layout, network: Network, step: float, memory: TableMemory | None = None
+    ) -> None:
+        self._layout, self._network = layout, network
+        space = self.space
+        (columns, rows), x = shape_of(layout), slice(SOURCE, SOURCE + len(space.a))
+        size = _in_fours(columns)
         # The circuit, extended by its inputs: u is held, and the source is a cubic in time.
         # It is transposed, as all that follows from it is: [column][row].
         generator = np.zeros((size, size))
@@ -64,21 +76,32 @@ class Tables:
         self.entry = first[x]
         self.entry[:, : len(space.a)] = space.entry.T
 
-        given, room = _numbers(generator), _numbers(np.empty(lib.PLANT_TABLE_ROOM * size**2))
+        given, room = _numbers(generator), walk_room(layout)
         fastest = lib.plant_matrix_radius(given, size, SQUARINGS, 0, room)
         count = min(max(math.ceil(fastest / SEGMENT_ANGLE), 4), MAX_SEGMENTS)
-        self._terms = _empty((count, columns, len(NODES), rows))
-        self._parts = (given, _numbers(first), size, rows, KERNEL_FIT, room)
-        self._work = ffi.new("plant_table_work *", self._parts)
-        self.kernel = ffi.new("plant_table *", (_numbers(self._terms), count, columns, self._work))
+        self._parts = (given, _numbers(first), size, rows, KERNEL_FIT)
+        self._segments = count
+        self.table_bytes = count * len(NODES) * first.nbytes
+        self.move_to(memory)
         self.whole = _empty((columns, rows))
-        lib.plant_table_whole(self.kernel, _numbers(self.whole))
+        lib.plant_table_exact(self.kernel, 1, count, room, _numbers(self.whole))
+
+    @property
+    def space(self) -> StateSpace:
+        return cached_space(self._layout, self._network)
+
+    def move_to(self, memory: TableMemory | None = None) -> None:
+        """Have `kernel` keep its terms in this memory, or else in one of its own."""
+        self._memory = memory = memory or TableMemory(self._layout, self._segments)
+        self._work = ffi.new("plant_table_work *", (*self._parts, memory.room, memory.holder))
+        table = (_numbers(memory.terms), self._segments, memory.terms.shape[1], self._work)
+        self.kernel = ffi.new("plant_table *", table)
 
     @property
     def table(self) -> Reals:
         """The terms of `kernel`, which are worked out when they are first asked for."""
         lib.plant_table_fill(self.kernel)
-        return self._terms
+        return self._memory.terms[: self._segments]
 
     @cached_property
     def bus(self) -> Reals:
@@ -142,6 +165,26 @@ class Tables:
 
 
 tables_of = lru_cache(maxsize=64)(Tables)
+
+
+def shape_of(layout: Layout) -> tuple[int, int]:
+    """Return how many columns and rows M has."""
+    states = layout.states
+    return SOURCE + states + 2 * len(layout.filters), _in_fours(states)
+
+
+def largest_table_bytes(layout: Layout) -> int:
+    return 8 * MAX_SEGMENTS * len(NODES) * math.prod(shape_of(layout))
+
+
+def walk_room(layout: Layout) -> Any:
+    """Return the room that `plant_table_exact` works in."""
+    return _numbers(np.empty(3 * _in_fours(shape_of(layout)[0]) ** 2))
+
+
+def new_matrices(layout: Layout, count: int) -> Reals:
+    """Return room for so many matrices like M."""
+    return _empty((count, *shape_of(layout)))
 
 
 def source_first(rows: Reals) -> Reals:

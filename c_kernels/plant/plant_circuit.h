@@ -23,6 +23,11 @@
 #define PLANT_SOURCE_COLUMNS 8
 enum { PLANT_MAX_COLUMNS = PLANT_SOURCE_COLUMNS + PLANT_MAX_STATES + 2 * PLANT_MAX_BRIDGES };
 
+/* M over the two steps in which a whole sample is walked, so that a stopped bridge needs no table.
+ * See plant_walk_prepare. `room` holds three generators.
+ */
+typedef struct { double *usual, *finer, *room; int ready; } plant_walk_steps;
+
 typedef struct {
     int states, bridges;
     int rows; /* the states, padded to a multiple of four */
@@ -41,6 +46,7 @@ typedef struct {
     const double *own_step;
     double i_error, e_error;
 
+    plant_walk_steps *walk_steps;
     struct plant_blocked *blocked; /* room for what plant_blocked.h works out, or NULL */
 
     int connected; /* to the source */

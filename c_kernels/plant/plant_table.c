@@ -29,15 +29,14 @@ static void cross_segment(const plant_table *table, const double *change, double
     for (int n = 0; n < columns * rows; n++) m[n] += spare[n];
 }
 
-void plant_table_whole(const plant_table *table, double *whole)
+void plant_table_exact(const plant_table *table, double time, int steps, double *room, double *m)
 {
     const plant_table_work *work = table->work;
-    const double time = 1.0 / table->segments;
-    double *change = work->room, *spare = change + work->size * work->size;
-    plant_matrix_exponentials(work->generator, work->size, &time, 1, change, spare);
-    memcpy(whole, work->first, (size_t)(table->columns * work->rows) * sizeof *whole);
-    for (int segment = 0; segment < table->segments; segment++)
-        cross_segment(table, change, whole, spare);
+    const double span = time / steps;
+    double *change = room, *spare = change + work->size * work->size;
+    plant_matrix_exponentials(work->generator, work->size, &span, 1, change, spare);
+    memcpy(m, work->first, (size_t)(table->columns * work->rows) * sizeof *m);
+    for (int step = 0; step < steps; step++) cross_segment(table, change, m, spare);
 }
 
 __attribute__((noinline)) static void write_terms(const plant_table *table)
@@ -70,6 +69,11 @@ __attribute__((noinline)) static void write_terms(const plant_table *table)
 void plant_table_fill(const plant_table *table)
 {
     plant_table_work *work = table->work;
+    if (work->holder) {
+        if (*work->holder != work->generator) write_terms(table);
+        *work->holder = work->generator;
+        return;
+    }
     while (!__atomic_load_n(&work->done, __ATOMIC_ACQUIRE)) {
         if (__atomic_exchange_n(&work->begun, 1, __ATOMIC_ACQUIRE)) continue;
         write_terms(table);

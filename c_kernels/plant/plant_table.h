@@ -4,6 +4,7 @@
  *
  * The matrices are stored as plant_matrix.h says. An averaged bridge takes whole steps until its
  * gates open, so many runs need only M(1). The terms may then wait until they are first asked for.
+ * They are large, so the topologies of one run may take turns in the same memory.
  */
 #ifndef PLANT_TABLE_H
 #define PLANT_TABLE_H
@@ -24,6 +25,7 @@ typedef struct {
     int size, rows; /* of those two */
     const plant_table_fit *fit;
     double *room;
+    const double **holder; /* if tables take turns: the generator whose terms the memory holds */
     int begun, done;
 } plant_table_work;
 
@@ -34,10 +36,10 @@ typedef struct {
     plant_table_work *work; /* only M(t) has this. Other tables come with their terms */
 } plant_table;
 
-/* Write M(1), without the terms. */
-void plant_table_whole(const plant_table *table, double *whole);
+/* Write M(time) in so many equal steps, without the terms. `room` holds three generators. */
+void plant_table_exact(const plant_table *table, double time, int steps, double *room, double *m);
 
-/* Write the terms, unless that has been done. Threads may share a table. */
+/* Write the terms, unless they are there. Threads may share a table that does not take turns. */
 void plant_table_fill(const plant_table *table);
 
 #endif

@@ -4,6 +4,7 @@
 #include "plant_quad.h"
 
 enum { COUPLED_PASSES = 200, FINER_STEPS = 8 };
+#define USUAL_SPAN (1.0 / DIODE_STEPS)
 
 /* Add the response to a vector, from the two columns that take its alpha and beta parts. */
 static inline void add_response(double *restrict x, plant_vec u, const double *columns, int rows)
@@ -76,10 +77,30 @@ static inline int diode_ceased(const walk_interval *in, const double *before, co
     return 0;
 }
 
+void plant_walk_prepare(const plant_circuit *circuit)
+{
+    plant_walk_steps *steps = circuit->walk_steps;
+    if (steps->ready) return;
+    plant_table_exact(&circuit->table, USUAL_SPAN, 1, steps->room, steps->usual);
+    plant_table_exact(&circuit->table, USUAL_SPAN / FINER_STEPS, 1, steps->room, steps->finer);
+    steps->ready = 1;
+}
+
+/* Return M(span), which may be written to `room`. */
+static inline const double *matrix_over(const plant_circuit *circuit, double span, double *room)
+{
+    if (span != USUAL_SPAN && span != USUAL_SPAN / FINER_STEPS) {
+        plant_circuit_matrix(circuit, span, room);
+        return room;
+    }
+    plant_walk_prepare(circuit);
+    return span == USUAL_SPAN ? circuit->walk_steps->usual : circuit->walk_steps->finer;
+}
+
 PLANT_HOT static void walk_finer_steps(walk_interval *in, double from, double span, double *x)
 {
-    double m[PLANT_MAX_COLUMNS * PLANT_MAX_STATES];
-    plant_circuit_matrix(in->circuit, span / FINER_STEPS, m);
+    double room[PLANT_MAX_COLUMNS * PLANT_MAX_STATES];
+    const double *m = matrix_over(in->circuit, span / FINER_STEPS, room);
     for (int step = 0; step < FINER_STEPS; step++)
         walk_step(in, m, from + step * span / FINER_STEPS, x);
 }
@@ -95,8 +116,8 @@ static inline void cross_interval(walk_interval *in, double from, double to, dou
     }
     const int steps = in->open ? (int)ceil((to - from) * DIODE_STEPS) : 1;
     const double span = (to - from) / steps;
-    double m[PLANT_MAX_COLUMNS * PLANT_MAX_STATES], before[PLANT_MAX_STATES];
-    plant_circuit_matrix(circuit, span, m);
+    double room[PLANT_MAX_COLUMNS * PLANT_MAX_STATES], before[PLANT_MAX_STATES];
+    const double *m = matrix_over(circuit, span, room);
 
     for (int step = 0; step < steps; step++) {
         copy_rows(before, x, circuit->rows);

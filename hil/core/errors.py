@@ -45,6 +45,17 @@ class StopNotConfirmed(LinkError):
         self.why = why
 
 
+def out_of_memory(cause: MemoryError) -> InputError:
+    """Return what to tell the user in its place, with any stop that is not confirmed."""
+    error = InputError(
+        "The computer has too little free memory for this. Close other programs, or use fewer "
+        "inverters, fewer changes of the network or a lower record_rate_hz."
+    )
+    if doubt := doubt_in(cause):
+        add_doubt(error, doubt)
+    return error
+
+
 def add_doubt(error: BaseException, doubt: StopNotConfirmed) -> None:
     """Let an error that is on its way out also tell of a stop that is not confirmed."""
     if doubt is not error and doubt is not doubt_in(error):

@@ -126,7 +126,7 @@ def test_a_blocked_bridge_steps_as_the_walk_does_until_a_swell_opens_its_diodes(
     quick, walking = (Session(scenario, "full", "firmware") for _ in range(2))
     walking.system.kernel.circuits[0].blocked = ffi.NULL
     traces = [session.execute().trace for session in (quick, walking)]
-    assert quick.system.kernel.circuits[0].blocked.ready
+    assert quick.system.kernel.circuits[0].blocked.columns
     assert traces[0].between(0.1, 1)["i_mag"].max() > 0.05
     for name in ("i_a", "e_a", "ig_b"):
         assert traces[0][name] == approx(traces[1][name], abs=1e-9)

@@ -22,11 +22,13 @@ class Rows:
         self._loop, self._columns, scenario = loop, system.columns, system.scenario
         rows_per_sample = scenario.row_rate_hz / scenario.controller.sample_rate_hz
         on_samples = (1 / rows_per_sample).is_integer()
-        self._ring = np.empty((ring_rows, len(self._columns)))
+        at_once = math.ceil(rows_per_sample) + 1
+        enough = 1 << (scenario.row_count + at_once).bit_length()  # a ring has a power of two
+        self._ring = np.empty((min(ring_rows, enough), len(self._columns)))
         loop.ring = _ring_fields(self._ring)
         loop.record_rate_hz, loop.row_count = scenario.row_rate_hz, scenario.row_count
         loop.samples_per_row = round(1 / rows_per_sample) * on_samples
-        loop.row_sample, loop.rows_at_once = 0, math.ceil(rows_per_sample) + 1
+        loop.row_sample, loop.rows_at_once = 0, at_once
 
         seen = scenario.sample_count + (0 if on_samples else scenario.row_count)
         per_bin = math.ceil(seen / ENVELOPE_BINS)

@@ -25,6 +25,7 @@ from plant.sensors import new_sensors
 RUN_IN_TIME_CONSTANTS = 10
 MAX_RUN_IN_S = 20.0
 IDLE_RUN_IN_S = 1.0
+MOST_LOOPS = 32  # that are kept. Each holds its Jacobian
 
 
 class SampledSystem(System):
@@ -144,6 +145,8 @@ class SampledSystem(System):
                 loop = SampledLoop(self.scenario, key)
             except NoSteadyStateError as error:
                 loop = str(error)
+            if len(self._loops) == MOST_LOOPS:
+                del self._loops[next(iter(self._loops))]
             self._loops[key] = loop
         if isinstance(loop, str):
             raise NoSteadyStateError(loop)

@@ -1,0 +1,74 @@
+"""Long sequences of topologies, and stopped bridges beside running ones."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import hil
+from c_kernels._native import ffi
+from plant import circuit
+from tests.support.scenarios import steady
+
+LINE, LOAD = {"l": 0.1, "r": 0.02}, {"p": 0.8, "q": 0.3}
+MANY_LOADS = """
+import hil
+others = [{"name": f"u{n}", "state": "running" if n else "stopped"} for n in range(11)]
+events = [{"time_s": n / 200, "load": {"p": 0.1 + n / 400, "q": 0.05}} for n in range(200)]
+tables = {"duration_s": 1, "record_rate_hz": 100, "line": {"scr": 20, "x_over_r": 6}}
+assert hil.run(hil.Scenario.model_validate(tables | {"inverters": others, "events": events})).passed
+print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
+"""
+NO_MEMORY = """
+import numpy, hil.cli
+hil.cli.app = lambda **_: numpy.empty(1 << 56)
+hil.cli.main()
+"""
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+
+
+def worst_difference(one, other):
+    return max(np.abs(one[name] - other[name]).max() for name in ("ig_a", "e_b", "b.e_a", "b.i_c"))
+
+
+@pytest.mark.slow
+def test_twelve_inverters_go_through_200_loads_in_300_mb(fresh_interpreter):
+    assert int(python(MANY_LOADS).stdout) < 300_000
+
+
+def test_a_lack_of_memory_is_told_without_a_traceback(fresh_interpreter):
+    ended = python(NO_MEMORY)
+    assert ended.returncode == 2 and ended.stderr.startswith("Error: The computer has too little")
+
+
+@pytest.mark.parametrize("plant", ["full", "switched"])
+def test_tables_that_take_turns_give_the_same_trace(plant, monkeypatch):
+    events = [
+        {"time_s": 0.005, "fault": {"phases": "abcg", "r": 0.2, "clear_s": 0.01}},
+        {"time_s": 0.05, "load": {"p": 0.3}},
+    ]
+    scenario = steady(duration_s=0.06, line=LINE, load=LOAD, inverters=[{"name": "b"}])
+    scenario = scenario.changed(events=events, record_rate_hz=7000)
+    monkeypatch.setattr(circuit, "OWN_TABLES_BYTES", 1 << 40)
+    apart = hil.run(scenario, plant=plant).trace
+    monkeypatch.setattr(circuit, "OWN_TABLES_BYTES", 0)
+    assert worst_difference(hil.run(scenario, plant=plant).trace, apart) == 0
+
+
+@pytest.mark.parametrize("dc_voltage_v", [400, 250])  # at the lower one, the diodes conduct
+def test_the_step_of_blocked_bridges_is_their_walk(dc_voltage_v, monkeypatch):
+    others = [{"name": "b", "state": "stopped"}, {"name": "c"}]
+    events = [
+        {"time_s": 0.02, "inverter": "c", "command": "stop"},
+        {"time_s": 0.04, "load": {"p": 3, "q": 0.1}},
+        {"time_s": 0.06, "inverter": "b", "dc_voltage_v": dc_voltage_v},
+    ]
+    scenario = steady(duration_s=0.1, line=LINE, load=LOAD, inverters=others, events=events)
+    quick = hil.run(scenario).trace
+    monkeypatch.setattr(circuit.Circuits, "_room_for_blocked", lambda _: ffi.NULL)
+    assert 0 < worst_difference(hil.run(scenario).trace, quick) < 2e-5
+    assert (np.abs(quick.between(0.08, 0.1)["b.i_a"]).max() > 0.1) == (dc_voltage_v < 300)
