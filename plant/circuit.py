@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from c_kernels._native import ffi, lib
 from c_kernels.arrays import Reals
 from plant.layout import Layout
-from plant.network import PHASES, Network
+from plant.netlist import PHASES
+from plant.network import Network
 from plant.tables import (
     TableMemory,
     Tables,
@@ -110,7 +111,7 @@ class Circuits:
             "entry": self._pointer(tables.entry),
             "bus": self._pointer(tables.bus) if self._probed else ffi.NULL,
             "rippling": self._switched and not forecast,
-            "single": not waiting and _is_single(layout, network),
+            "single": not waiting and tables.space.single,
             "coupled": any(f.r_c or not f.c or not f.l_g for f in layout.filters),
             "walk_steps": self._room_for_walk_steps(),
             "blocked": self._blocked,
@@ -156,12 +157,6 @@ class Circuits:
         kind = "float[]" if array.dtype == np.float32 else "double[]"
         self._held.append(ffi.from_buffer(kind, array))
         return self._held[-1]
-
-
-def _is_single(layout: Layout, network: Network) -> bool:
-    """Whether it is one filter in series with the line. See `plant_single.h`."""
-    plain_line = network.breaker == PHASES and not (network.load or network.fault)
-    return plain_line and len(layout.filters) == 1 and not layout.means
 
 
 def _first_on_the_way(before: Network, goal: Network) -> Network:

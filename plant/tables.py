@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from c_kernels._native import ffi, lib
 from c_kernels.arrays import Reals
 from plant.layout import Layout
-from plant.network import TO_PHASES, Network, StateSpace, state_space
+from plant.network import Network
+from plant.state_space import TO_PHASES, StateSpace, state_space
 
 MAX_SEGMENTS = 128
 SEGMENT_ANGLE = 0.06  # how far the fastest mode may turn in one segment; the error is then 1e-13

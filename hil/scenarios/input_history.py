@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 from c_kernels._native import lib
 from c_kernels.arrays import Complexes, Reals
 from hil.scenarios.timeline import Timeline, input_number
-from plant.network import PHASES
+from plant.netlist import PHASES
 
 STEP = 1e-3  # in samples: a step is a ramp this short
 TURNS = np.exp(-2j * np.pi / 3 * np.arange(3))[:, None]

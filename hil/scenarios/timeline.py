@@ -15,7 +15,8 @@ from controller.table import values_of
 from hil.core.errors import InputError
 from hil.scenarios.events import GRID_KEYS, INPUTS, SINE_KEYS, UNIT_KEYS, Event
 from hil.scenarios.scenario import Scenario
-from plant.network import PHASES, Network
+from plant.netlist import PHASES
+from plant.network import Network
 from plant.sensors import CHANNELS
 
 if TYPE_CHECKING:

@@ -11,7 +11,8 @@ from c_kernels import _double
 from c_kernels._native import ffi, lib
 from controller.hardware import Filter
 from plant.layout import Layout
-from plant.network import Network, state_space
+from plant.network import Network
+from plant.state_space import state_space
 from plant.tables import SOURCE, Tables
 
 

@@ -24,7 +24,8 @@ from hil.scenarios.events import GRID_KEYS, UNIT_KEYS
 from hil.scenarios.input_history import InputHistory
 from hil.scenarios.units import Unit
 from hil.simulation.systems.system import System
-from plant.network import PHASES, Network
+from plant.netlist import PHASES
+from plant.network import Network
 from plant.sensors import highest_reading, noise_rms
 
 GAIN = 3.0  # how far a controller may amplify a disturbance near the fundamental

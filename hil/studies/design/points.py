@@ -16,7 +16,8 @@ from hil.simulation.analysis.sampled import SampledLoop
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.declared.causes import stiff_line
 from hil.studies.suites.fitting import twin_filter
-from plant.network import PHASES, Network
+from plant.netlist import PHASES
+from plant.network import Network
 from plant.settings import Line
 
 Place = Literal["grid", "island", "twin", "twin on the grid"]

@@ -1,0 +1,1 @@
+"""One class for each element. It stamps itself between any nodes, and names its probes."""
