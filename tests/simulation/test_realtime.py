@@ -42,14 +42,15 @@ def test_steps_keep_their_place_among_the_ticks_of_the_clock(spin, place_ns):
 
 @pytest.mark.parametrize("realtime", [None, hil.Realtime()])
 def test_a_paced_step_never_has_to_work_out_a_table(realtime):
-    """Without pacing, the table waits for the stop. The trace is the same."""
+    """Without pacing, the steps of a walk wait for the stop, which needs no table."""
     line = {"l": 0.0321 + 0.001 * bool(realtime)}  # of its own, so that no table is shared
     scenario = steady(line=line, events=[{"time_s": 0.1, "command": "stop"}])
     session = Session(scenario, "full", "firmware", realtime)
-    work = session.system.kernel.circuits[0].table.work
-    assert bool(work.done) == bool(realtime)
+    circuit = session.system.kernel.circuits[0]
+    assert bool(circuit.walk_steps.ready) == bool(realtime)
     first = session.execute()
-    assert work.done and same_bits(first.trace, hil.run(scenario).trace)
+    assert circuit.walk_steps.ready and bool(circuit.table.work.done) == bool(realtime)
+    assert same_bits(first.trace, hil.run(scenario).trace)
 
 
 def stalled(tmp_path, *options):
