@@ -9,7 +9,10 @@ from c_kernels._native import lib
 from controller.ripple import in_the_samples
 from controller.settings import Inverter
 from hil.results.hardware_limit import HardwareLimit
+from plant.layout import Layout
+from plant.network import Network
 from plant.settings import Line
+from plant.state_space import state_space
 
 STRONG_GRID, STRONGEST_GRID = (Line(scr=scr, x_over_r=6).impedance for scr in (20, 50))
 POINTS = 64  # in a cycle
@@ -51,18 +54,16 @@ def ripple(inverter: Inverter, switching_hz: float) -> Ripple:
     legs = 2 * vdc / (math.pi * m[..., None]) * np.sin(math.pi * m[..., None] * duties)
     bridge = np.abs(np.fft.fft(legs @ turns * 2 / 3)) / POINTS / math.sqrt(2)
     orders = np.maximum(m * switching_hz / rated_hz + sides, 2)
-    s = 1j * orders
-    grid = f.r_g + STRONG_GRID.real + s * (f.l_g + STRONG_GRID.imag)
-    beyond = 1 / (1 / grid + s * f.c / (1 + s * f.c * f.r_c))
-    e = bridge * beyond / (beyond + f.r_i + s * f.l_i)
-    ig = np.abs(e / grid)
-    inductance = f.l_i if f.c else f.l_i + f.l_g + STRONG_GRID.imag
+    space = state_space(Layout((f,)), Network(STRONG_GRID))
+    a, b = space.a[::2, ::2], space.b[::2, :1]  # of (i, e, ig), on one axis
+    responses = np.linalg.solve(1j * orders[..., None, None] * np.eye(3) - a, b[None, None])
+    _, e, ig = bridge * np.abs(np.moveaxis(responses[..., 0], -1, 0))
     return Ripple(
-        float(np.linalg.norm(e)) if f.c else 0.0,  # an L filter has no voltage of its own
+        float(np.linalg.norm(e)),  # 0 for an L filter, which has no voltage of its own
         float(np.linalg.norm(ig)),
         float(ig[orders < HIGHEST_ORDER + 0.5].max(initial=0)),
         _unknown_in_the_samples(inverter, switching_hz),
-        vdc * math.tau * rated_hz / switching_hz / (12 * inductance),
+        vdc * math.tau * rated_hz / switching_hz * float(b[0, 0]) / 12,
     )
 
 
