@@ -13,7 +13,14 @@ import typer
 
 from hil.cli import analysis, firmware, lab, recordings, runs, scans, suites, sweeps
 from hil.core import interrupts, invocation
-from hil.core.errors import NOT_CONFIRMED, BenchError, LinkError, add_doubt, doubt_in, out_of_memory
+from hil.core.errors import (
+    NOT_CONFIRMED,
+    BenchError,
+    LinkError,
+    add_doubt,
+    doubt_in,
+    telling_lack_of_memory,
+)
 from hil.core.version import __version__
 
 app = typer.Typer(
@@ -132,9 +139,9 @@ def main() -> None:
     invocation.words[:] = ["hil", *sys.argv[1:]]
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
-        app(prog_name="hil")
-    except (BenchError, MemoryError) as raised:
-        error = raised if isinstance(raised, BenchError) else out_of_memory(raised)
+        with telling_lack_of_memory():
+            app(prog_name="hil")
+    except BenchError as error:
         # The exit status counts even if the terminal has gone, on which rich would exit with 1.
         with suppress(OSError, SystemExit):
             _explain(error)

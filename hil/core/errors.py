@@ -1,5 +1,8 @@
 """The errors that a user can put right. Each message says where, what, and what to do."""
 
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 NOT_CONFIRMED = "THE STOP IS NOT CONFIRMED: the prototype may still be running. Stop it by hand."
@@ -45,15 +48,21 @@ class StopNotConfirmed(LinkError):
         self.why = why
 
 
-def out_of_memory(cause: MemoryError) -> InputError:
-    """Return what to tell the user in its place, with any stop that is not confirmed."""
-    error = InputError(
-        "The computer has too little free memory for this. Close other programs, or use fewer "
-        "inverters, fewer changes of the network or a lower record_rate_hz."
-    )
-    if doubt := doubt_in(cause):
-        add_doubt(error, doubt)
-    return error
+@contextmanager
+def telling_lack_of_memory() -> Iterator[None]:
+    """Turn it into an error for the user, which keeps any stop that is not confirmed."""
+    try:
+        yield
+    except (MemoryError, OSError) as cause:
+        if isinstance(cause, OSError) and cause.errno != errno.ENOMEM:
+            raise
+        error = InputError(
+            "The computer has too little free memory for this. Close other programs, or use fewer "
+            "inverters, fewer changes of the network or a lower record_rate_hz."
+        )
+        if doubt := doubt_in(cause):
+            add_doubt(error, doubt)
+        raise error from cause
 
 
 def add_doubt(error: BaseException, doubt: StopNotConfirmed) -> None:

@@ -13,22 +13,25 @@ from tests.support.scenarios import steady
 
 LINE, LOAD = {"l": 0.1, "r": 0.02}, {"p": 0.8, "q": 0.3}
 MANY_LOADS = """
-import hil
+import sys, hil
 others = [{"name": f"u{n}", "state": "running" if n else "stopped"} for n in range(11)]
 events = [{"time_s": n / 200, "load": {"p": 0.1 + n / 400, "q": 0.05}} for n in range(200)]
 tables = {"duration_s": 1, "record_rate_hz": 100, "line": {"scr": 20, "x_over_r": 6}}
-assert hil.run(hil.Scenario.model_validate(tables | {"inverters": others, "events": events})).passed
+scenario = hil.Scenario.model_validate(tables | {"inverters": others, "events": events})
+assert hil.run(scenario, out=sys.argv[1]).passed
 print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
 """
 NO_MEMORY = """
-import numpy, hil.cli
-hil.cli.app = lambda **_: numpy.empty(1 << 56)
+import mmap, sys, numpy, hil.cli
+hil.cli.app = lambda **_: eval(sys.argv[1])
 hil.cli.main()
 """
 
 
-def python(code):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+def python(*words):
+    return subprocess.run(
+        [sys.executable, "-c", *words], capture_output=True, text=True, check=False
+    )
 
 
 def worst_difference(one, other):
@@ -36,12 +39,13 @@ def worst_difference(one, other):
 
 
 @pytest.mark.slow
-def test_twelve_inverters_go_through_200_loads_in_300_mb(fresh_interpreter):
-    assert int(python(MANY_LOADS).stdout) < 300_000
+def test_twelve_inverters_go_through_200_loads_in_300_mb(fresh_interpreter, tmp_path):
+    assert int(python(MANY_LOADS, tmp_path / "out").stdout) < 300_000
 
 
-def test_a_lack_of_memory_is_told_without_a_traceback(fresh_interpreter):
-    ended = python(NO_MEMORY)
+@pytest.mark.parametrize("asking", ["numpy.empty(1 << 56)", "mmap.mmap(-1, 1 << 60)"])
+def test_a_lack_of_memory_is_told_without_a_traceback(asking, fresh_interpreter):
+    ended = python(NO_MEMORY, asking)
     assert ended.returncode == 2 and ended.stderr.startswith("Error: The computer has too little")
 
 
