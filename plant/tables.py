@@ -5,6 +5,7 @@ polynomial for each segment of a sample.
 """
 
 import math
+import mmap
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ STEP_ERROR = 1e-8  # of the response to an edge, which hardly excites the fastes
 MOST_FORECAST_ERROR = 2e-3  # of the current, for each per unit of DC voltage
 ROUNDING = 1e-5  # of a forecast, in single precision
 RIPPLE_SHARE = 0.25  # a bridge's ripple does no more in a sample than a step of this much
+OWN_PAGES_BYTES = 1 << 15
 
 SOURCE = lib.PLANT_SOURCE_COLUMNS
 NODES = (1 - np.cos(np.linspace(0, np.pi, lib.PLANT_TERMS))) / 2
@@ -66,14 +68,14 @@ class Tables:
         size = _in_fours(columns)
         # The circuit, extended by its inputs: u is held, and the source is a cubic in time.
         # It is transposed, as all that follows from it is: [column][row].
-        generator = np.zeros((size, size))
+        generator = _zeros((size, size))
         rates = generator[:columns, x]
         rates[:2], rates[x], rates[x.stop :] = space.f.T, space.a.T, space.b.T
         generator *= step
         generator[:SOURCE, :SOURCE] = DERIVATIVES
 
         # With `entry` in every step, rounding cannot carry the state away from the topology.
-        first = np.zeros((columns, rows))
+        first = _zeros((columns, rows))
         self.entry = first[x]
         self.entry[:, : len(space.a)] = space.entry.T
 
@@ -84,7 +86,7 @@ class Tables:
         self._segments = count
         self.table_bytes = count * len(NODES) * first.nbytes
         self.move_to(memory)
-        self.whole = _empty((columns, rows))
+        self.whole = _zeros((columns, rows))
         lib.plant_table_exact(self.kernel, 1, count, room, _numbers(self.whole))
 
     @property
@@ -185,7 +187,7 @@ def walk_room(layout: Layout) -> Any:
 
 def new_matrices(layout: Layout, count: int) -> Reals:
     """Return room for so many matrices like M."""
-    return _empty((count, *shape_of(layout)))
+    return _zeros((count, *shape_of(layout)))
 
 
 def source_first(rows: Reals) -> Reals:
@@ -213,6 +215,18 @@ def _aligned(array: Reals) -> Reals:
 
 def _in_fours(count: int) -> int:
     return count + -count % 4
+
+
+def _zeros(shape: tuple[int, ...]) -> Reals:
+    """A large matrix gets pages of its own, which the system takes back when it is freed."""
+    if (size := 8 * math.prod(shape)) < OWN_PAGES_BYTES:
+        matrix = _empty(shape)
+        matrix.fill(0)
+        return matrix
+    try:
+        return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY)).reshape(shape)
+    except OSError as error:
+        raise MemoryError from error
 
 
 def _empty(shape: tuple[int, ...]) -> Reals:

@@ -178,6 +178,10 @@ class SampledSystem(System):
     def prepare_for_pacing(self) -> None:
         self._circuits.fill_tables()
 
+    def release(self) -> None:
+        self.kernel.circuits = ffi.NULL
+        del self._circuits
+
     def hand_over(self) -> None:
         self._attach(firmware=True)
         for controller in self.attached.values():

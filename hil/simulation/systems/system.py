@@ -107,6 +107,9 @@ class System(ABC):
     def kick(self, unit: int, current: float) -> None:  # noqa: B027
         """Add about so much to an inverter's current in the next sample, if it has a bridge."""
 
+    def release(self) -> None:  # noqa: B027
+        """Free what only the steps need. No step may follow."""
+
     def prepare_for_pacing(self) -> None:  # noqa: B027
         """Do now whatever would otherwise make one step slow."""
 

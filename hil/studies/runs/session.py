@@ -112,6 +112,8 @@ class Session:
                 finally:
                     connected.close()
                     result = self.result(writer.finish())
+                    if self._folder:  # its report needs the memory
+                        self.system.release()
                     result = file_away(result) if conclude else result
         if self._link_error:
             raise LinkError(str(self._link_error), result)
