@@ -28,7 +28,7 @@ LOGIC = (
     *("stays-off-[!a]*", "stays-off-ac-under-voltage", "commands*", "reset", "invalid-*"),
     *("faults-while-*", "faults-in-*", "sensor-level", "half-live-bus", "start-*"),
     *("enter-service-delay", "enter-service-ramp", "trip-*-[2-9]-each-phase"),
-    *("calibration*", "enter-service-*in-time", "trip-voltage-at-the-terminals"),
+    *("calibration*", "enter-service-*in-time", "enter-service-dead-bus", "*-at-the-terminals"),
     *FAILED_SENSORS,
     *WITH_GATES_OFF,
 )

@@ -150,6 +150,11 @@ AROUND_THE_STEP = {
         "*/enter-service-in-time",
         "settings.service.omega_offset_max = 0.14f / 60",
     ),
+    "the delay runs before the command": ("*/enter-service-in-time", "state.service.inside = 1000"),
+    "a ramp in a black start": (
+        "*/enter-service-dead-bus",
+        f"if ({MODE} == DVOC_MODE_SOFT_START) state.service.ramp_left = 5000",
+    ),
     "enters service late": ("*/enter-service-in-time", "settings.service.v_squared.samples = 1500"),
     "a slow ramp that ends in a step": (
         "*/enter-service-ramp-in-time",

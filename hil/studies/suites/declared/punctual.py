@@ -6,7 +6,7 @@ from hil.studies.suites.declaration import THE_TUNING, Declaration
 from hil.studies.suites.declared.entering import RAMP_TOLERANCE, STIFF_SCR, bus_at, edges, stopped
 from hil.studies.suites.declared.starting import dead_bus
 from hil.studies.suites.not_run import NotApplicable
-from hil.studies.suites.script import Script, Test
+from hil.studies.suites.script import Keys, Script, Test
 
 # A live bus takes a cycle to measure, and that cycle may only begin a cycle later.
 LIVE_CYCLES, DEAD_CYCLES = 2.5, 1.0
@@ -15,6 +15,7 @@ TIMER_SHARE = 0.02  # of a declared time, by which it may run over
 OFF_FREQUENCY = 0.01
 LOCKING_S = 0.1  # for a controller that follows the bus only from the command to start
 LEAST_LAG_S = 0.05  # by how long the power may lag its ramp, besides the lag of the droop
+OFF_AS_DECLARED: Keys = {"signal": "gates", "max": 0, "source": THE_TUNING}
 
 
 def _latest_s(declared: Declaration, waiting_s: float, cycles: float = LIVE_CYCLES) -> float:
@@ -47,8 +48,9 @@ def calibration(declared: Declaration) -> Script:
     ):
         latest_s = _latest_s(declared, waiting_s, DEAD_CYCLES)
         script.command("start")
-        off = {"signal": "gates", "max": 0, "source": THE_TUNING}
-        script.expect(f"{label}: not too soon", (1 - TIMER_SHARE) * least_s - 0.001, **off)
+        script.expect(
+            f"{label}: not too soon", (1 - TIMER_SHARE) * least_s - 0.001, **OFF_AS_DECLARED
+        )
         script.expect_on(f"{label}: in time", latest_s + cycle_s, latest_s)
         script.wait(latest_s + cycle_s)
         script.command("stop")
@@ -73,13 +75,15 @@ def calibration_off_frequency(declared: Declaration) -> Script:
 
 def entering_in_time(declared: Declaration) -> Script:
     """Each start follows a stop at another point on the wave, which must leave nothing behind."""
-    latest_s = _entering_s(declared)
+    latest_s, delay_s = _entering_s(declared), declared.inverter.controller.enter_delay_s
     script = stopped(declared, f"It joins a steady bus within {latest_s:.3g} s")
     script.wait(declared.inverter.controller.calibration_s)
     for label, inputs in ({"At the rated values": bus_at(declared)} | edges(declared, -1)).items():
         script.do(**inputs, ramp_s=0.1)
         script.wait(0.4)
         script.command("start")
+        if delay_s:
+            script.expect(f"{label}: not too soon", delay_s, **OFF_AS_DECLARED)
         script.expect_on(f"{label}: it runs in time", latest_s + 0.1, latest_s)
         script.wait(latest_s + 0.1 + 0.3 / declared.hz)
         script.command("stop")
@@ -123,9 +127,25 @@ def ramp_in_time(declared: Declaration) -> Script:
     return script
 
 
+def no_ramp_into_a_dead_bus(declared: Declaration) -> Script:
+    """The load takes its power at once, so a ramp of the set point would lower the frequency."""
+    control = declared.inverter.controller
+    if not declared.ramp_s:
+        raise NotApplicable("The tuning declares no ramp on entering service.")
+    script = dead_bus(declared, "The ramp of entering service does not act in a black start")
+    script.command("start")
+    script.wait(_latest_s(declared, control.soft_start_s, DEAD_CYCLES + 1))
+    least_hz = declared.hz * (1 - 0.5 * control.kappa_1 * script.keys["load"]["p"])
+    script.expect(
+        "The frequency", 0.5, signal="frequency_hz", min=least_hz, average_s=1 / declared.hz
+    )
+    return script
+
+
 TESTS: dict[str, Test] = {
     "calibration": calibration,
     "calibration-off-frequency": calibration_off_frequency,
     "enter-service-in-time": entering_in_time,
     "enter-service-ramp-in-time": ramp_in_time,
+    "enter-service-dead-bus": no_ramp_into_a_dead_bus,
 }
