@@ -169,3 +169,13 @@ def test_a_slow_swing_is_judged_by_its_true_damping(hz, phase, drift, growth_rat
     found = Stretch(cycles, ideal, 0).swing(ends=True)
     assert (found is None) == (growth_ratio < 0)
     assert found is None or found.speed == pytest.approx(2 * math.pi * hz / 1e4, rel=0.1)
+
+
+def test_a_swing_that_has_ceased_is_not_cut_off_by_a_later_event():
+    """It has lasted too briefly to fail by itself."""
+    burst = "if (t > 0.3 && t < 0.8) in.p_ref += 0.05 * sin(TURN * 6 * t)"
+    events = [
+        {"time_s": 2, "p_ref": 0.7, "ramp_s": 0.05},
+        {"time_s": 2.5, "p_ref": 0.5, "ramp_s": 0.05},
+    ]
+    assert run_wrapped(grid_code(duration_s=3, events=events), burst).passed

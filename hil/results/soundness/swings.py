@@ -105,21 +105,25 @@ class Stretch:
             turns = turning_points(x, LEAST_SWING)
             if len(turns) <= GROUP:
                 continue
-            if not self._may_last(len(turns), ends and _ceased(turns) >= len(x)):
+            if not self._may_last(len(turns), ends and _ceased(turns)[-1] >= len(x)):
                 continue
             x = self._beat() if field == "ripple" else x
             if len(turns := turning_points(x, self.least_swing(field))) <= GROUP:
                 continue
-            sizes, spans = np.abs(np.diff(x[turns])), np.diff(turns)
-            ceased = _ceased(turns)
+            sizes, spans, ceased = np.abs(np.diff(x[turns])), np.diff(turns), _ceased(turns)
+            sizes[turns[1:] > ceased[:-1]] = 0  # a pause is no half swing
             # A half swing may come from what the inputs did in it, before it, or to end it.
-            edges = [max(turns[0] - spans[0], 0), *turns.tolist(), min(ceased, len(x) - 1)]
-            allowed = RESONANCE * self._bends(edges[:-2], edges[2:])
-            allowed[:-1] = np.maximum(allowed[:-1], allowed[1:])
-            allowed[:-1] += _noise_gain(field) * np.maximum.reduceat(self._noises, turns)[:-1]
-            if ends and ceased >= len(x):
+            firsts = [max(turns[0] - spans[0], 0), *turns[:-1].tolist()]
+            lasts = np.minimum(np.append(turns[1:], len(x) - 1), ceased).tolist()
+            allowed = RESONANCE * self._bends(firsts, lasts)
+            noise = _noise_gain(field) * np.maximum.reduceat(self._noises, turns)[:-1]
+            swinging = np.maximum(allowed[:-1], allowed[1:]) + noise
+            allowed[:-1] = np.where(sizes > 0, swinging, allowed[:-1])
+            if ends and ceased[-1] >= len(x):
                 allowed[-1] = math.inf
-            if found := _lasting(sizes, allowed, max(GROUP, round(GROUP * GROUP / spans.mean()))):
+            if found := _lasting(
+                sizes, allowed, max(GROUP, round(GROUP * GROUP / float(np.median(spans))))
+            ):
                 n, grows = found
                 samples = self.cycles["sample"][turns[n + 1 - GROUP : n + 2]]
                 speed = math.pi * GROUP / (samples[-1] - samples[0])
@@ -180,9 +184,13 @@ class Stretch:
         return np.asarray(LEAST_RIPPLE + np.maximum(padded[1:], padded[:-1]) / 4)
 
 
-def _ceased(turns: NDArray[np.int64]) -> int:
-    """Return the cycle by which a swing would have turned twice more."""
-    return int(turns[-1] + 2 * np.diff(turns[-GROUP - 1 :]).max() + 2)
+def _ceased(turns: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return the cycle by which a swing would have turned twice more, after each of its turns."""
+    spans = np.diff(turns)
+    longest = np.concatenate([spans[:1], spans])
+    for earlier in range(1, GROUP):
+        longest[earlier + 1 :] = np.maximum(longest[earlier + 1 :], spans[:-earlier])
+    return turns + 2 * longest + 2
 
 
 def _noise_gain(field: str) -> float:

@@ -107,7 +107,8 @@ def test_what_neither_the_tuning_nor_the_standard_promises_is_not_asked():
         return {name: str(x) for name, x in tests if not isinstance(x, hil.Scenario)}
 
     entering = [name for name in load_tests("power-quality", "paper") if "enter-service" in name]
-    assert sorted(reasons("power-quality", "paper")) == ["dead-time-wrong", *entering]
+    unasked = sorted(["calibration", "calibration-off-frequency", "dead-time-wrong", *entering])
+    assert sorted(reasons("power-quality", "paper")) == unasked
     lenient = {"name": "Lenient", "frequency_hz": 60}
     unlimited = load_tests("faults", {"controller": {"limiter": "none"}, "standard": lenient})
     assert {x.kind for x in unlimited.values()} == {None}
