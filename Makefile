@@ -3,15 +3,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(shell find c_kernels -name '*.[ch]') c_kernels/build.py
 
-.PHONY: demo test lint sanitize lowest reference bench clean
+.PHONY: demo test slow lint sanitize lowest reference bench clean
 
 demo: $(VENV)/built
 	$(BIN)/hil demo
 
 # One worker more than there are cores, because the tests of devices and links mostly wait.
 # An idle thread of OpenBLAS sleeps at once, where it would spin on a core that a test needs.
+PYTEST = OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -n $$(($$(nproc) + 1)) --dist worksteal
+
 test: $(VENV)/built $(VENV)/test
-	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -n $$(($$(nproc) + 1)) --dist worksteal
+	$(PYTEST) -m "not slow"
+
+slow: $(VENV)/built $(VENV)/test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/built $(VENV)/lint $(VENV)/test
 	$(BIN)/ruff check .
