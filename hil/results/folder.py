@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import lock_descriptor
 
 from hil.core.errors import BenchError, InputError
 from hil.core.files.atomic import check_free, remove, write_text, writing_to
@@ -50,20 +50,18 @@ def locked(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> Iterator[
     """Within the block no other command can write to the folder. A kill gives the lock up too."""
     if not (folder / LOCK).exists():  # so that a refusal leaves nothing in a user's folder
         check_folder(folder, overwrite, also)
-    lock = FileLock(folder / LOCK, blocking=False, mode=0o666, thread_local=False)
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"Another command is still writing to {folder}. Wait for it or end it, or choose "
-                "another --out."
-            ) from None
-    try:
+        file = (folder / LOCK).open("ab")
+    # A FileLock has thread locks inside. Ctrl-C can leave one taken, which hangs a later run.
+    with file:
+        with writing_to(folder):
+            if not lock_descriptor(file.fileno(), blocking=False):
+                raise InputError(
+                    f"Another command is still writing to {folder}. Wait for it or end it, or "
+                    "choose another --out."
+                )
         yield
-    finally:
-        lock.release()
 
 
 @contextmanager
