@@ -67,6 +67,7 @@ def test_every_command_that_writes_is_tried():
     assert writing == {f"hil {name.partition(',')[0]}" for name in COMMANDS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_command_in_a_folder_full_of_a_users_files(name, inputs, tmp_path):
     def command(*more):

@@ -38,6 +38,7 @@ def test_a_live_run(endless):
     interrupt_everywhere(work, with_a_lock_just_taken)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", [with_a_lock_just_taken, on_entering("Live.", "_serve")])
 def test_the_emulated_device(where, monkeypatch):
     monkeypatch.setattr(Prototype, "tick", lambda self: self.live.stop())
@@ -75,6 +76,7 @@ def test_a_python_controller():
     )
 
 
+@pytest.mark.slow
 def test_the_arm_emulator():
     need("arm-none-eabi-gcc")
     interrupt_everywhere(lambda: hil.run(SHORT, controller="arm"), on_entering("uccallback."))

@@ -21,6 +21,7 @@ LONG = SET_POINTS.changed(duration_s=600, checks=[])
 pytestmark = pytest.mark.usefixtures("unhurried")
 
 
+@pytest.mark.slow
 def test_a_scenario_runs_on_the_emulated_device_and_matches_the_model(browser, tmp_path):
     p = PlainModel(SET_POINTS, 12).solve()["p"][-1]
     checks = [{"kind": "mean", "signal": "p", "from_s": 3, "min": p - 0.01, "max": p + 0.01}]
@@ -138,6 +139,7 @@ def under_way(folder, *command):
         yield device, bench
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_however_the_bench_is_ended_the_device_stops(number, tmp_path):
     with (

@@ -143,6 +143,7 @@ def test_a_stop_in_doubt_comes_before_every_other_reason_and_raises_no_set_point
     assert written(inverter, "704.WSet") == [2000, 6000]
 
 
+@pytest.mark.slow
 def test_after_ctrl_c_a_stop_in_doubt_is_first_on_the_terminal_and_the_page(browser, tmp_path):
     inverter, out = Inverter(), tmp_path / "out"
     inverter.obeys, file = False, saved(STEP.changed(duration_s=60, events=[]), tmp_path)

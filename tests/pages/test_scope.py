@@ -45,6 +45,7 @@ def ask(url, method, path, body=None, **headers):
     return reply.status, reply.read().decode()
 
 
+@pytest.mark.slow
 def test_a_click_changes_the_set_point_and_the_plot_follows(browser, tmp_path):
     name = "<img src=x onerror=alert(1)>"
     with emulated(tmp_path, steady(name=name), "tcp://:0", "--dashboard", 0) as ours:
@@ -64,6 +65,7 @@ def test_a_click_changes_the_set_point_and_the_plot_follows(browser, tmp_path):
         shows(browser, "state", "no connection")
 
 
+@pytest.mark.slow
 def test_a_real_time_run_records_the_scopes_sag_and_jump(browser, tmp_path):
     path = saved(steady(duration_s=600, record_rate_hz=1000), tmp_path)
     with started(
@@ -93,6 +95,7 @@ def test_a_real_time_run_records_the_scopes_sag_and_jump(browser, tmp_path):
     assert kept.trace["rho"].min() < 0.2
 
 
+@pytest.mark.slow
 def test_the_scope_of_a_log_drives_the_device_and_then_stops_it(browser, tmp_path):
     with emulated(tmp_path) as ours, hil.Device(url := f"{ours.url}?{PATIENT}") as device:
         with started(*HIL, "lab", "log", url, "--dashboard", 0, "--out", tmp_path / "out") as bench:

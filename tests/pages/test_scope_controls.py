@@ -154,7 +154,7 @@ def test_stop_stops_every_inverter_and_each_ones_state_is_shown(browser):
         live.set(inverter="twin", dc_voltage_v=600)
         shows(browser, "state", "main: stopped, twin: tripped")
         shows(browser, "fault", "twin: ")
-        assert browser.find_element("id", "status").get_attribute("class") == "fail"
+        wait_for(browser, "return document.getElementById('status').className === 'fail'")
         wait_for(browser, "return document.querySelector('[data-capture=trip]:enabled')")
 
 

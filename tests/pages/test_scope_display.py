@@ -63,6 +63,7 @@ def bench_time_s(url):
     return json.loads(ask(url, "GET", "/data")[1])["latest"]["time_s"]
 
 
+@pytest.mark.slow
 def test_stop_is_large_red_apart_from_start_and_always_in_view(browser, tmp_path):
     with scope_of_a_device(browser, tmp_path):
         stop, start = element(browser, "#stop").rect, element(browser, "#start").rect
@@ -99,6 +100,7 @@ def test_old_data_is_plain_within_a_second_when_the_bench_freezes(browser, tmp_p
         assert element(browser, "#stop").rect == place
 
 
+@pytest.mark.slow
 def test_data_is_old_while_a_logged_device_is_silent_though_the_bench_answers(browser, tmp_path):
     with emulated(tmp_path) as ours:
         log = ["lab", "log", f"{ours.url}?{PATIENT}", "--dashboard", 0, "--out", tmp_path / "out"]
@@ -112,6 +114,7 @@ def test_data_is_old_while_a_logged_device_is_silent_though_the_bench_answers(br
             wait_for(browser, FRESH)
 
 
+@pytest.mark.slow
 def test_the_boxes_follow_the_set_points_in_force_and_a_refusal_is_in_their_units(
     browser, tmp_path
 ):
@@ -138,6 +141,7 @@ def test_the_boxes_follow_the_set_points_in_force_and_a_refusal_is_in_their_unit
         shows(browser, "message", "cannot be 990.15 s")
 
 
+@pytest.mark.slow
 def test_pause_zoom_and_cursors(browser, tmp_path):
     def across(plot, *offsets):
         """Click at one place, or drag between two, in pixels from the middle of the top panel."""

@@ -65,6 +65,7 @@ def follow(text, folder):
                     shell(line, folder, servers)
 
 
+@pytest.mark.slow
 @pages
 def test_a_page_works_as_printed(page, tmp_path):
     if page.name in NEEDS:

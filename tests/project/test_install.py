@@ -32,6 +32,7 @@ def wheel_of(source, clone):
     return next((clone / "dist").glob("*.whl"))
 
 
+@pytest.mark.slow
 def test_an_installed_copy_runs_the_demo(source, tmp_path, monkeypatch):
     monkeypatch.setenv("DVOC_HIL_OPTIMISATION", "-O0")
     target, clone = tmp_path / "installed", tmp_path / "clone"

@@ -77,6 +77,7 @@ def test_the_exported_firmware_keeps_its_functions_fields_and_numbers(export):
     assert firmware.build(export, firmware.program(released("firmware"))) == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dvoc_init", "s_ref", "DVOC_FAULT_SENSOR"])
 def test_a_rename_in_the_firmware_is_noticed(name, export):
     for path in export.rglob("*.[ch]"):

@@ -37,6 +37,7 @@ def outcome(summary):
     return {key: outcome(x) for key, x in summary.items() if key not in apart}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [

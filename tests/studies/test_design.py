@@ -43,7 +43,7 @@ def test_the_search_takes_back_the_changes_that_it_does_not_need():
 
 def test_the_size_of_each_kind_of_instability_gives_the_search_a_slope():
     direct = steady(duration_s=0.002, controller={"discretization": "direct"})
-    swinging = run_wrapped(grid_code(), "in.e[0] *= 1 + 0.05 * sin(TURN * 7 * t)")
+    swinging = run_wrapped(grid_code(), "if (t > 0.3) in.e[0] *= 1 + 0.05 * sin(TURN * 7 * t)")
     found = [hil.run(direct).findings[0], swinging.findings[0]]
     assert [x.kind for x in found] == ["unstable", "lasting_swing"]
     for x in found:
@@ -109,6 +109,7 @@ def test_a_narrow_pass_and_a_cut_test_get_a_second_look():
     ]
 
 
+@pytest.mark.slow
 def test_a_published_design_is_tuned_from_its_data_sheet(tmp_path):
     typed = DESIGNS["epri"]
     (tmp_path / "epri.toml").write_text(tomli_w.dumps(typed))
@@ -140,6 +141,7 @@ def test_each_response_is_measured_as_in_the_whole_test():
     assert len(whole) == 20 and parts == pytest.approx(whole, abs=1.1e-4)
 
 
+@pytest.mark.slow
 def test_typed_gains_stay_and_the_sensor_check_is_tightened_for_them(tmp_path):
     """These loops hide a stuck sensor from the usual level of 0.2 pu."""
     gains = {

@@ -31,6 +31,7 @@ def table(folder):
     return (folder / "cases.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_grid_gives_each_combination_what_it_gives_alone(browser, tmp_path):
     grid = ["--grid", "events[0].grid_voltage=0:0.8:5", "--grid", "controller.limiter=smooth,none"]
     done = cli("sweep", SAG, *grid, "--out", tmp_path, "--json")
@@ -152,6 +153,7 @@ def sweeping(folder, *options):
     return started(*HIL, "sweep", SAG, *RANDOM, "--cases", CASES, "--out", folder, *options)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(undisturbed, fresh_interpreter, tmp_path):
     with sweeping(tmp_path, "--jobs", 2) as sweep:
         until(lambda: lines(tmp_path))
@@ -202,6 +204,7 @@ def dask(folder, **options):
         yield address, lambda *more: start("worker", "--no-nanny", "--nthreads", 1, *more)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_has_no_worker_and_then_loses_one(undisturbed, tmp_path):
     with (
         dask(tmp_path) as (address, start_worker),
@@ -225,6 +228,7 @@ Plan.values = values
 """
 
 
+@pytest.mark.slow
 def test_a_case_that_kills_dask_workers_is_the_only_one_lost(tmp_path, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     (tmp_path / "deadly.py").write_text(DEADLY)

@@ -15,6 +15,7 @@ from tests.support.scenarios import sag, same_bits, saved
 from tests.support.tools import cli, must, need, started
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tuning", "plant", "dead_time_s", "most"),
     [
@@ -74,6 +75,7 @@ def test_the_exported_header_holds_the_very_settings(exported):
     assert (exported / "bits").read_bytes() == ffi.buffer(settings)[:]
 
 
+@pytest.mark.slow
 def test_the_board_image_closes_the_loop_in_qemu(exported):
     need("arm-none-eabi-gcc")
     must("make", "EXTRA_CFLAGS=-Werror", cwd=exported)

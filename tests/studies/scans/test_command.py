@@ -15,6 +15,7 @@ from tests.support.scenarios import saved
 from tests.support.tools import cli
 
 
+@pytest.mark.slow
 def test_the_files_agree_and_the_report_overlays_the_points(browser, tmp_path):
     path = saved(on_line(5, name="<b>=mine</b>", controller={"psi_deg": 90}), tmp_path)
     asked = ["--vary", "controller.kappa_1=0.003,0.08", "--frequencies-hz", "1:1000:7"]

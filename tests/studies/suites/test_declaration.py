@@ -56,6 +56,7 @@ def other(tmp_path):
     return tmp_path / "other.toml"
 
 
+@pytest.mark.slow
 def test_the_firmware_keeps_another_declaration(other):
     """This declaration has none of the options that `faults` and `power-quality` need."""
     only = ["firmware/*", "grid-forming/*", "ride-through/*"]
@@ -136,6 +137,7 @@ def test_copied_tests_are_the_same_tests(other, tmp_path):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tables",
     [

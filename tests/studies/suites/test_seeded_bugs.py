@@ -182,6 +182,7 @@ def test_the_papers_sources_pass_the_tests_that_catch_their_bugs(paper_export):
     assert {name for name, result in found.tests.items() if result.passed} == only
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bug", IN_THE_SOURCES)
 def test_a_bug_in_the_sources_fails_its_test(bug, paper_export, tmp_path):
     test, file, sound, broken = IN_THE_SOURCES[bug]
@@ -193,6 +194,7 @@ def test_a_bug_in_the_sources_fails_its_test(bug, paper_export, tmp_path):
     assert found.tests[test].complete and found.tests[test].failed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bug", AROUND_THE_STEP)
 def test_a_bug_of_each_kind_fails_its_test(bug):
     test, before = AROUND_THE_STEP[bug]
@@ -202,6 +204,7 @@ def test_a_bug_of_each_kind_fails_its_test(bug):
     assert result.complete and result.failed
 
 
+@pytest.mark.slow
 def test_the_export_of_a_tuned_grid_code_passes_every_test(tmp_path):
     """`hil tune` with no goal keeps every gain, so this is the bundled tuning's export too."""
     hil.tune(tuning="grid-code").save(tuning := tmp_path / "tuned.toml")

@@ -8,6 +8,7 @@ from tests.support.browser import open_page
 from tests.support.tools import cli
 
 
+@pytest.mark.slow
 def test_grid_code_passes_every_suite_on_the_switched_plant():
     found = hil.validate("all", tuning="grid-code", plant="switched")
     assert {name: r.reasons for name, r in found.tests.items() if not r.passed} == {}
@@ -23,6 +24,7 @@ def test_a_tuning_with_other_ratings_gets_the_same_tests_in_per_unit(tmp_path):
     assert found.passed and found.tests["grid-forming/island-1"].scenario.layout.shares == (1, 0.5)
 
 
+@pytest.mark.slow
 def test_the_paper_fails_the_frequency_ramp_and_every_output_says_why(browser, tmp_path):
     done = cli("validate", "grid-forming", "--out", tmp_path)
     assert done.returncode == 1 and "frequency-ramp" in done.stdout and "In step" in done.stdout
