@@ -43,6 +43,7 @@ def test_twelve_inverters_go_through_200_loads_in_300_mb(fresh_interpreter, tmp_
     assert int(python(MANY_LOADS, tmp_path / "out").stdout) < 300_000
 
 
+@pytest.mark.slow  # a sanitizer ends the process at such a request
 @pytest.mark.parametrize("asking", ["numpy.empty(1 << 56)", "mmap.mmap(-1, 1 << 60)"])
 def test_a_lack_of_memory_is_told_without_a_traceback(asking, fresh_interpreter):
     ended = python(NO_MEMORY, asking)
