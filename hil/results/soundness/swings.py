@@ -190,7 +190,7 @@ def _ceased(turns: NDArray[np.int64]) -> NDArray[np.int64]:
     longest = np.concatenate([spans[:1], spans])
     for earlier in range(1, GROUP):
         longest[earlier + 1 :] = np.maximum(longest[earlier + 1 :], spans[:-earlier])
-    return turns + 2 * longest + 2
+    return np.asarray(turns + 2 * longest + 2)
 
 
 def _noise_gain(field: str) -> float:
