@@ -179,3 +179,10 @@ def test_a_swing_that_has_ceased_is_not_cut_off_by_a_later_event():
         {"time_s": 2.5, "p_ref": 0.5, "ramp_s": 0.05},
     ]
     assert run_wrapped(grid_code(duration_s=3, events=events), burst).passed
+
+
+def test_a_ripple_that_dies_away_and_comes_again_is_a_swing():
+    before = "if (t > 0.3 && t < 5.8) in.e[0] += 0.002 * fmax(0.7 - fmod(t, 0.7) / 0.7, 0)"
+    events = [{"time_s": 5.8, "command": "stop"}]
+    (found,) = swings(run_wrapped(grid_code(duration_s=6, events=events), before))
+    assert found.frequency_hz == pytest.approx(60, rel=0.1)

@@ -122,16 +122,14 @@ class Forcing:
         smooth, sharp, dc = self._periodic(unit, cycles)
         recorded, recorded_unrest, recorded_dc = self._recorded(samples)
         near = GAIN * self._response(unit, samples[0], 1)
-        unrest = (
-            travel
-            + near * recorded_unrest
-            + self._noise
-            + (SMOOTH_JITTER + step**2) * np.minimum(cycles["ripple"], smooth + near * recorded)
-            + SHARP_JITTER * np.minimum(cycles["ripple"], sharp)
-            + step**2 / 8  # the meter draws a straight line between two samples
-        )
+        # The meter draws a straight line between two samples.
+        floor = travel + near * recorded_unrest + self._noise + step**2 / 8
+        ripple, jitter = cycles["ripple"], SMOOTH_JITTER + step**2
+        unrest = floor + jitter * np.minimum(ripple, smooth + near * recorded)
+        unrest += SHARP_JITTER * np.minimum(ripple, sharp)
+        floor = floor + jitter * np.minimum(ripple, smooth + sharp + near * recorded)
         dc = dc + GAIN * self._response(unit, samples[0], 0) * recorded_dc
-        return Explained(unrest + smooth + sharp + 2 * dc + near * recorded, unrest, unrest + dc)
+        return Explained(unrest + smooth + sharp + 2 * dc + near * recorded, unrest, floor + dc)
 
     def _inputs(self, unit: int, sample: float) -> list[tuple[str, int, float]]:
         """Return the key and inverter of each input that moves, and the power of one unit of it."""

@@ -20,6 +20,7 @@ from hil.results.soundness.forcing import GAIN, RESONANCE, Cycles, Explained, Fo
 
 LEAST_SWING, LEAST_RIPPLE = 0.004, 0.003  # from peak to peak; and RMS
 GROUP = 4  # so many sizes are two periods; and so many cycles give one size of a ripple
+GROUPINGS = (GROUP, 64)  # in cycles. The second shows a ripple that dies away and comes again
 LEAST_DECREMENT = 0.015  # from one size to the next: a damping ratio of 0.5%
 CLEARLY = 0.1  # a size that changes by this share has shrunk, or grown, however long that took
 USUAL_DROOP = 0.04
@@ -163,18 +164,18 @@ class Stretch:
             # A median of four is large only if two of them are.
             if np.count_nonzero(x > LEAST_RIPPLE) < GROUP * GROUP // 2:
                 continue
-            count = int(np.count_nonzero(_by_groups(x) > LEAST_RIPPLE))
+            count = int(np.count_nonzero(_by_groups(x, GROUP) > LEAST_RIPPLE))
             if not self._may_last(count, ends and x[-GROUP:].max() > LEAST_RIPPLE):
                 continue
-            allowed = _by_groups(self._from_the_means + getattr(self.explained, field))
-            sizes = _by_groups(x)
-            if found := _lasting(sizes, np.append(allowed, math.inf if ends else 0), GROUP):
-                n, grows = found
-                end = len(x) - GROUP * (len(sizes) - 1 - n)
-                last = self.cycles[max(end - GROUP * GROUP, 0) : end]
-                speed = _speed(last, field)
-                size = sizes[n] * (2 if field == "dc" else math.sqrt(8))
-                yield Swing(name, last["sample"][-1], size, speed, grows)
+            explained = self._from_the_means + getattr(self.explained, field)
+            for cycles in GROUPINGS:
+                sizes, allowed = _by_groups(x, cycles), _by_groups(explained, cycles)
+                if found := _lasting(sizes, np.append(allowed, math.inf if ends else 0), GROUP):
+                    n, grows = found
+                    end = len(x) - cycles * (len(sizes) - 1 - n)
+                    last = self.cycles[max(end - GROUP * cycles, 0) : end]
+                    size = sizes[n] * (2 if field == "dc" else math.sqrt(8))
+                    yield Swing(name, last["sample"][-1], size, _speed(last, field), grows)
 
     @cached_property
     def _from_the_means(self) -> Reals:
@@ -198,10 +199,10 @@ def _noise_gain(field: str) -> float:
     return GAIN * (5 if field == "omega" else 1)
 
 
-def _by_groups(x: Reals) -> Reals:
-    """Return the median of each few cycles, counted from the end. A single knock is no swing."""
-    ordered = np.sort(x[len(x) % GROUP :].reshape(-1, GROUP))
-    return np.asarray((ordered[:, 1] + ordered[:, 2]) / 2)
+def _by_groups(x: Reals, cycles: int) -> Reals:
+    """Return the median of each so many cycles, counted from the end. A knock is no swing."""
+    ordered = np.sort(x[len(x) % cycles :].reshape(-1, cycles))
+    return np.asarray((ordered[:, cycles // 2 - 1] + ordered[:, cycles // 2]) / 2)
 
 
 def _speed(cycles: Cycles, field: str) -> float:
