@@ -11,6 +11,7 @@ from hil.core.signals import is_a_phase, phases_of
 Kind = Literal[
     "range",
     "mean",
+    "deviation",
     "peak_to_peak",
     "change",
     "net_change",
@@ -43,6 +44,7 @@ UNITS |= {"impedance": "pu"} | dict.fromkeys(INERTIAS, "s")
 OF_AN_INVERTER = ("droop", "pole_slips", "trip", "impedance", *INERTIAS)
 # The keys that only some kinds take.
 OWN_KEYS = {
+    "expected": ("deviation",),
     "band": ("settling_time", "damping"),
     "share": ("response_time",),
     "of": ("response_time",),
@@ -61,6 +63,7 @@ Orders = Annotated[
     BeforeValidator(lambda given: [given] if isinstance(given, int) else given),
     Field(min_length=1, max_length=HIGHEST_ORDER),
 ]
+Means = Annotated[tuple[float, ...], Listed, Field(min_length=1, max_length=10_000)]
 
 
 class Check(Table):
@@ -90,6 +93,9 @@ class Check(Table):
 
     average_s: float | None = Field(default=None, gt=0, le=60)
     """The length of a moving mean that is applied to the signal first."""
+    expected: Means | None = None
+    """For `deviation`, the mean that is expected in each equal part of the window (that of the
+    signal)."""
     band: float | None = Field(default=None, gt=0)
     """For `settling_time`, how near counts as settled. For `damping`, the least amplitude that
     counts as a swing (that of the signal)."""
@@ -137,6 +143,8 @@ class Check(Table):
             raise key_error("kind", "'pole_slips' counts the whole run. Remove from_s and to_s.")
         if self.kind == "settling_time" and self.band is None:
             raise key_error("band", "is missing. Say how near the final value counts as settled.")
+        if self.kind == "deviation" and self.expected is None:
+            raise key_error("expected", "is missing. List the means, as in expected = [0.2, 0.5].")
         if self.kind == "harmonic" and self.orders is None:
             raise key_error("orders", "is missing. Name the harmonics, as in orders = [5, 7].")
         if self.kind in OF_A_SPECTRUM and not is_a_phase(self.signals[0]):

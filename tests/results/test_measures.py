@@ -54,6 +54,28 @@ def test_what_never_settles_or_never_steps_is_not_measured():
     assert measures.droop(wave(1 + np.sin(5 * T)), wave(60 + 0 * T), 60) is None
 
 
+def test_deviation_compares_the_mean_of_each_part():
+    ramp = wave(T + np.sin(2 * np.pi * 60 * T))
+    assert measures.deviation(ramp, [0.5, 1.5, 2.5]) == approx(0, abs=1e-4)
+    assert measures.deviation(ramp, [0.5, 1.8, 2.4]) == approx(0.3, abs=1e-4)
+    assert measures.deviation(wave(T[:2]), [0, 0, 0]) is None
+
+
+def test_a_deviation_check_follows_a_ramp_of_the_source():
+    """It falls from 60 to 59.9 Hz in 0.4 s."""
+    check = {"kind": "deviation", "signal": "grid_frequency_hz", "to_s": 0.4, "max": 0.001}
+    means = ([59.9875, 59.9625, 59.9375, 59.9125], [59.975, 59.935])
+    scenario = steady(
+        duration_s=0.5,
+        events=[{"time_s": 0, "grid_frequency_hz": 59.9, "ramp_s": 0.4}],
+        checks=[check | {"expected": x} for x in means],
+    )
+    right, wrong = hil.run(scenario).checks
+    assert (right.verdict, wrong.verdict, wrong.value) == ("pass", "fail", approx(0.01, abs=1e-4))
+    with pytest.raises(hil.InputError, match="expected is missing"):
+        steady(checks=[check])
+
+
 def test_time_outside_is_the_longest_spell():
     x = np.where((T < 0.1) | (T >= 2.75), 2.0, 1.0)
     assert measures.time_outside(measures.excess([wave(x)], 0.8, 1.1)) == approx(0.25)

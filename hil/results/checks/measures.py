@@ -1,6 +1,7 @@
 """Measurements on a sampled signal. Each gives None where the signal does not allow it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -40,6 +41,20 @@ class Wave:
 def tail_length(count: int, rate_hz: float) -> int:
     """Count the last tenth of a window, or its last second if that is shorter."""
     return max(1, min(count // 10, round(rate_hz)))
+
+
+def means_of_parts(x: Reals, count: int) -> Reals:
+    """Return the mean over each of so many parts, which are equal to within a sample."""
+    edges = np.arange(count + 1) * len(x) // count
+    means: Reals = np.add.reduceat(x, edges[:-1]) / np.diff(edges)
+    return means
+
+
+def deviation(wave: Wave, expected: Sequence[float]) -> float | None:
+    """Return how far the mean over any part of the window is from the one that is expected."""
+    if len(wave.x) < len(expected):
+        return None
+    return float(np.abs(means_of_parts(wave.x, len(expected)) - expected).max())
 
 
 def change(wave: Wave) -> float:

@@ -29,6 +29,7 @@ UNMEASURED = {
     "inertia": "it could not be measured, for that needs a change of the grid's frequency, in "
     "which P follows a swing equation",
     "apparent_inertia": "it could not be measured, for that needs a change of the grid's frequency",
+    "deviation": "it could not be measured, for that needs a sample for each expected value",
     "trip": "no such trip came",
     "settling_time": "it did not settle",
     "response_time": NO_STEP,
@@ -325,6 +326,8 @@ def _measure(scenario: Scenario, check: Check, waves: list[Wave]) -> float | Non
     match check.kind:
         case "mean":
             return float(wave.x.mean())
+        case "deviation":
+            return measures.deviation(wave, check.expected or ())
         case "peak_to_peak":
             return float(np.ptp(wave.x))
         case "net_change":
