@@ -23,7 +23,7 @@ def draw_limits(figure: Figure, panels: list[Panel], result: Result) -> None:
         names, place = {curve.name.lower() for curve in panel.curves}, axis_of(n)
         checks = [x for x in result.checks if _signal_of(x) in names]
         failed = [x for x in checks if x.verdict == "fail"][:MAX_MARKS]
-        traces = _limit_lines(checks, result) + _bands(names, result)
+        traces = _limit_lines(checks, result) + _bands(names, result) + _expected(names, result)
         points = [x for x in failed if x.kind in LEVELS and x.value is not None]
         traces += _failing_points(points, result)
         for count, check in enumerate(x for x in failed if x not in points):
@@ -89,6 +89,21 @@ def _bands(names: set[str], result: Result) -> list[Figure]:
         _line(windows, bound, level, scale_of(signal, scenario), BAND, labelled=True)
         for (signal, bound, level), windows in edges.items()
     ]
+
+
+def _expected(names: set[str], result: Result) -> list[Figure]:
+    """Return the means that `deviation` checks expect, each in the middle of its part."""
+    scenario, traces = result.scenario, []
+    for check in scenario.checks:
+        if check.expected and check.signals[0] in names:
+            part_s = ((check.to_s or scenario.duration_s) - check.from_s) / len(check.expected)
+            times = [check.from_s + (n + 0.5) * part_s for n in range(len(check.expected))]
+            traces.append(
+                {"name": "expected", "x": times, "y": list(check.expected), "mode": "markers"}
+                | {"marker": {"size": 4, "color": BAND}, "showlegend": False}
+                | {"meta": {"factor": scale_of(check.signals[0], scenario).factor}}
+            )
+    return traces
 
 
 def _line(
