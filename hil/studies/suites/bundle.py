@@ -7,6 +7,7 @@ from hil.studies.suites.declared import (
     entering,
     faults,
     forming,
+    law,
     measuring,
     power_quality,
     protection,
@@ -36,6 +37,7 @@ def bundled_tests(suite: str, declared: Declaration) -> dict[str, Path | Test]:
     tests: dict[str, Path | Test] = {path.stem: path for path in (FILES / suite).glob("*.toml")}
     if suite == "firmware":
         tests |= protection.TESTS | regulation.TESTS | starting.TESTS | supervision.TESTS
+        tests |= law.TESTS
     if suite == "grid-forming":
         tests |= forming.TESTS
     if suite == "ride-through":

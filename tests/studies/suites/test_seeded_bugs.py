@@ -54,6 +54,7 @@ IN_THE_SOURCES = {
 
 MODE, ONCE = "state.supervisor.mode", "if (k == 1)"
 TRIPPED = f"static long off; off = {MODE} == DVOC_MODE_TRIPPED ? off + 1 : 0;"
+LAW = "*/limiter-law-strong"
 # The test that must catch it, and the C before the sound step of `grid-code`.
 AROUND_THE_STEP = {
     "over-current at 2.2 pu": ("*/over-current", "settings.protection.i_max = 2.2f"),
@@ -166,6 +167,12 @@ AROUND_THE_STEP = {
     "no charging": ("*/four-quadrants", "in.p_ref = fmaxf(in.p_ref, -0.5f)"),
     "power limit 5% high": ("*/power-limit", "settings.power_limit.p_max = 1.1f"),
     "current limit 6% low": ("*/current-limit-quadrants", "settings.limiter.i_max = 1.13f"),
+    "half the limiter's resistance": (LAW, "settings.phase_limiter.resistance = 0.25f"),
+    "half as much again of it": (LAW, "settings.phase_limiter.resistance = 0.75f"),
+    "a slow negative sequence": (LAW, "settings.phase_limiter.demand.minus = 0.0047f"),
+    "a quick positive sequence": (LAW, "settings.phase_limiter.demand.plus = 0.039f"),
+    "the limiter's impedance at 75°": (LAW, "settings.voltage.k_b.re = 0.026f"),
+    "half the pull towards the grid": (LAW, "settings.sync_gain = 0.125f"),
     "a fixed DC voltage": ("*/dc-range", "in.vdc = 2.355f"),
 }
 
