@@ -163,6 +163,10 @@ AROUND_THE_STEP = {
     ),
     "half the droop": ("*/frequency-droop", "settings.oscillator.kappa_1 = 0.02f"),
     "twice the voltage droop": ("*/voltage-droop", "settings.oscillator.kappa_2 = 0.2f"),
+    "half the correction of the ripple": (
+        "*/voltage-droop-switched",
+        "settings.ripple.k1 = 0.0145f",
+    ),
     "a doubled q_ref": ("*/four-quadrants", "in.q_ref *= 2"),
     "no charging": ("*/four-quadrants", "in.p_ref = fmaxf(in.p_ref, -0.5f)"),
     "power limit 5% high": ("*/power-limit", "settings.power_limit.p_max = 1.1f"),

@@ -3,6 +3,7 @@
 import math
 from functools import partial
 from itertools import product
+from statistics import fmean
 from typing import Any
 
 from hil.studies.suites.declaration import THE_TUNING, Declaration, Side
@@ -14,10 +15,16 @@ SETTLE_S, MEASURE_S = 2.0, 0.5
 TOLERANCE, STEP_TOLERANCE = 0.02, 0.08
 PEAK, HELD = 1.25, 1.05  # the current over its limit: at a step of the grid, and from then on
 OVERSHOOT_S = 0.005
+STIFF_SCR = 50
 
 
-def _follow_the_law(script: Script, points: dict[str, dict[str, Any]]) -> Script:
-    """Go from point to point, and expect the powers at which the declared law rests there."""
+def _follow_the_law(
+    script: Script, points: dict[str, dict[str, Any]], q_error: float = 0.0
+) -> Script:
+    """Go from point to point, and expect the powers at which the declared law rests there.
+
+    The declared sensors move Q by up to `q_error`.
+    """
     declared, tested = script.declared, 0
     idle = declared.at_rest(script.keys["line"], **script.keys["initial"])
     for label, inputs in points.items():
@@ -29,8 +36,9 @@ def _follow_the_law(script: Script, points: dict[str, dict[str, Any]]) -> Script
         tolerance = TOLERANCE + STEP_TOLERANCE * abs(power - idle.e * idle.ig.conjugate())
         script.do(**inputs, ramp_s=0.2)
         script.wait(SETTLE_S)
-        for signal, value in (("p", power.real), ("q", power.imag)):
-            limits = {"min": value - tolerance, "max": value + tolerance, "source": THE_TUNING}
+        for signal, value, error in (("p", power.real, 0.0), ("q", power.imag, q_error)):
+            room = tolerance + error
+            limits = {"min": value - room, "max": value + room, "source": THE_TUNING}
             script.expect(
                 f"{label}: {signal.upper()}", MEASURE_S, kind="mean", signal=signal, **limits
             )
@@ -52,7 +60,7 @@ def frequency_droop(declared: Declaration) -> Script:
     return _follow_the_law(Script(declared, f"The frequency droop is {droop:.3g}", 10), points)
 
 
-def voltage_droop(declared: Declaration) -> Script:
+def voltage_droop(declared: Declaration, voltage_error: float = 0.0) -> Script:
     """The grid is stiff, so that the droop decides Q and the line does not."""
     control = declared.inverter.controller
     droop = control.kappa_1 / (2 * control.kappa_2)
@@ -62,7 +70,26 @@ def voltage_droop(declared: Declaration) -> Script:
     points = {
         f"At {x:.3g} pu": {"grid_voltage": x} for x in (low, (low + 1) / 2, (high + 1) / 2, high)
     }
-    return _follow_the_law(Script(declared, f"The voltage droop is {droop:.3g}", 50), points)
+    script = Script(declared, f"The voltage droop is {droop:.3g}", STIFF_SCR)
+    return _follow_the_law(script, points, voltage_error / (droop + 1 / STIFF_SCR))
+
+
+def voltage_droop_on_the_bridge(declared: Declaration) -> Script:
+    """The switching ripple biases the sampled voltage, and a small droop turns that into much Q.
+
+    So it does with the common gain error of the declared sensors, which no controller can know.
+    """
+    inverter = declared.inverter
+    dead_time_s = inverter.bridge.declared_dead_time_s
+    if not (dead_time_s and inverter.controller.dead_time_compensation):
+        raise NotApplicable(
+            "The tuning declares no compensated dead time: bridge.dead_time_s and "
+            "dead_time_compensation."
+        )
+    script = voltage_droop(declared, abs(fmean(inverter.sensors.e.gain_error)))
+    script.keys["name"] += f", with the ripple and {dead_time_s * 1e6:.3g} µs of dead time"
+    script.keys["bridge"] = {"dead_time_s": dead_time_s}
+    return script
 
 
 def four_quadrants(declared: Declaration, scr: float) -> Script:
@@ -253,6 +280,7 @@ def dc_range(declared: Declaration) -> Script:
 TESTS: dict[str, Test] = {
     "frequency-droop": frequency_droop,
     "voltage-droop": voltage_droop,
+    "voltage-droop-switched": voltage_droop_on_the_bridge,
     "four-quadrants": partial(four_quadrants, scr=20),
     "four-quadrants-weak": partial(four_quadrants, scr=3),
     "power-limit": power_limit,
