@@ -4,7 +4,7 @@ A table keeps the SI value as it was given, and `converted` fills in the per-uni
 the bench reads only per-unit keys, and an SI value stays the same when the ratings change.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -170,19 +170,23 @@ def ratings_may_change() -> bool:
     return _POSTPONED.get()
 
 
-def converted(table: AnyTable, ratings: Rated, path: str = "") -> AnyTable:
+def converted(
+    table: AnyTable, ratings: Rated, path: str = "", others: Mapping[str, Rated] | None = None
+) -> AnyTable:
     """Return a table whose per-unit keys follow from its SI keys, and so in the tables within it.
 
-    `path` leads to the table, for a message.
+    `path` leads to the table, for a message. Some tables within it may have `others` ratings.
     """
-    changes = conversions(table, ratings, path)
+    changes = conversions(table, ratings, path, others)
     if not changes:
         return table
     given = set(table.model_fields_set)  # the changes do not count as given
     return table.model_construct(given, **values_of(table) | changes)
 
 
-def conversions(table: Table, ratings: Rated, path: str = "") -> dict[str, Any]:
+def conversions(
+    table: Table, ratings: Rated, path: str = "", others: Mapping[str, Rated] | None = None
+) -> dict[str, Any]:
     """Return the values that `converted` replaces, by key."""
     changes: dict[str, Any] = {}
     keys = _given_keys_that_convert(table)
@@ -197,7 +201,7 @@ def conversions(table: Table, ratings: Rated, path: str = "") -> dict[str, Any]:
                 tuple(x / base for x in value) if isinstance(value, tuple) else value / base
             )
         elif _given_keys_that_convert(value):
-            inner = converted(value, ratings, f"{path}{key}.")
+            inner = converted(value, (others or {}).get(key, ratings), f"{path}{key}.")
             if inner is not value:
                 changes[key] = inner
     # A table that is used again has been converted before.

@@ -1,87 +1,92 @@
-"""The states of a circuit, by name, and where each lies in the state vector."""
+"""All that the topologies of one run share, and the netlist of each."""
 
-from functools import cache
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from c_kernels._native import ffi
-from controller.hardware import Filter
+from plant.elements.breaker import Breaker
+from plant.elements.fault import Fault
+from plant.elements.filter import Filter, Parts
+from plant.elements.load import Load
+from plant.elements.source import Source
+from plant.netlist import PHASES, Element, Netlist, Nodes, phases_of
+from plant.network import Network
+from plant.site import Site, one_bus
 
-FILTER_VECTORS = tuple(name for name, _ in ffi.typeof("plant_filter").fields)
-MEAN_VECTORS = tuple(f"{name}_mean" for name in FILTER_VECTORS)
-BUS_MEAN_VECTORS = ("v_mean", "v_zero_mean")
-
-# A capacitor with no inductor between it and the bus would fix the bus voltage, and two of them
-# would share one state. So an LC filter gets a stray inductance, and the resistance that damps it.
-STRAY_L, STRAY_R = 1e-7, 1e-4
+# No name that a user gives has brackets.
+LINE, LOAD, BREAKER, GRID = "[line]", "[load]", "[breaker]", "[grid]"
 
 
-def with_strays(f: Filter) -> Filter:
-    if f.l_g or not f.c:
-        return f
-    return f.model_copy(update={"l_g": STRAY_L, "r_c": max(f.r_c, STRAY_R)})
+def unit_name(unit: int) -> str:
+    return f"[unit{unit}]"
 
 
 class Layout(NamedTuple):
-    """The parts that a circuit has states for. Each vector has two states, α and β.
+    """The states are those that any topology needs: see `Coordinates`.
 
-    The vectors, in their order:
-
-    - `i`, `e` and `ig` of each inverter. A single inverter on a plain line has no more.
-    - With a `bus`: `i_line`, `i_load`, and `e_load` if the load ever has a `capacitor`. Then
-      `i_zero`, whose first state is the line's zero-sequence current. Its second is idle.
-    - With `means`: `i_mean`, `e_mean` and `ig_mean` of each inverter, and the bus's `v_mean` and
-      `v_zero_mean`. They integrate over one sample.
+    The currents are most free in the `widest` topology, and the capacitors' voltages in the
+    `loosest`. With `means`, the circuit also integrates some vectors over each sample.
     """
 
-    filters: tuple[Filter, ...]
-    shares: tuple[float, ...] = (1.0,)  # each rating, over that of the first inverter
-    bus: bool = False
-    capacitor: bool = False
+    filters: tuple[Parts, ...]
+    shares: tuple[float, ...]  # each rating, over that of the first inverter
+    site: Site
+    widest: Network
+    loosest: Network
+    source_zero: bool = False  # whether the source has a zero sequence
     means: bool = False
 
     @property
-    def network_vectors(self) -> tuple[str, ...]:
-        if not self.bus:
-            return ()
-        return ("i_line", "i_load", "e_load") if self.capacitor else ("i_line", "i_load")
+    def is_large(self) -> bool:
+        return 2 * len(self.filters) + len(self.site.elements) > 12
 
-    @property
-    def names(self) -> tuple[tuple[str, int | None], ...]:
-        """Each vector's name, with the number of its inverter if it belongs to one."""
-        return _names(len(self.filters), self.network_vectors, self.means)
+    def breaker(self, number: int) -> tuple[str, Nodes, Nodes]:
+        """Return its name, and the nodes on its two sides."""
+        site = self.site
+        name, ends = site.breakers[number - 1] if number else (BREAKER, (GRID, site.grid_bus))
+        return name, phases_of(ends[0]), phases_of(ends[1])
 
-    @property
-    def vectors(self) -> int:
-        """How many vectors a balanced circuit has. They are the first of `names`."""
-        return len(FILTER_VECTORS) * len(self.filters) + len(self.network_vectors)
-
-    @property
-    def states(self) -> int:
-        return 2 * len(self.names)
-
-    def vector(self, name: str, unit: int | None = None) -> int:
-        """Return the number of a vector."""
-        return self.names.index((name, unit))
-
-    def axes(self, name: str, unit: int | None = None) -> list[int]:
-        """Return the numbers of a vector's two states."""
-        first = 2 * self.vector(name, unit)
-        return [first, first + 1]
-
-    def only(self, units: tuple[int, ...]) -> "Layout":
-        if len(units) == len(self.filters) and not self.means:
-            return self
-        filters, shares = zip(*((self.filters[n], self.shares[n]) for n in units), strict=True)
-        return Layout(filters, shares, self.bus, self.capacitor)
+    def netlist(self, network: Network) -> Netlist:
+        """Every topology has the same conductors in the same order, but for the faults' last."""
+        elements: list[Element] = [
+            Filter(
+                unit_name(n), phases_of(bus), parts, share, turns, bool(network.blocked >> n & 1)
+            )
+            for n, (parts, share, (bus, turns, _)) in enumerate(
+                zip(self.filters, self.shares, self.site.places, strict=True)
+            )
+        ]
+        elements.append(Source(LINE, phases_of(GRID), network.line))
+        elements += [Breaker(*self.breaker(n), x) for n, x in enumerate(network.breakers)]
+        if self.widest.load:
+            elements.append(Load(LOAD, phases_of(self.site.places[0].bus), network.load))
+        return Netlist(*elements, *self.site.elements, *network.faults)
 
 
-@cache
-def _names(count: int, network: tuple[str, ...], means: bool) -> tuple[tuple[str, int | None], ...]:
-    shared = (*network, "i_zero") if network else ()
-    own_means, bus_means = (MEAN_VECTORS, BUS_MEAN_VECTORS) if means else ((), ())
-    return (
-        *((name, unit) for unit in range(count) for name in FILTER_VECTORS),
-        *((name, None) for name in shared),
-        *((name, unit) for unit in range(count) for name in own_means),
-        *((name, None) for name in bus_means),
+def layout_for(
+    filters: tuple[Parts, ...],
+    networks: Sequence[Network],
+    shares: tuple[float, ...] = (1.0,),
+    site: Site | None = None,
+    source_zero: bool = False,
+) -> Layout:
+    """Return the layout of a run that goes through these networks. Their values play no part."""
+    site = site or one_bus(len(filters))
+    if len(networks) == 1 and not networks[0].load and not networks[0].faults:
+        breakers, inductive = networks[0].breakers, networks[0].line.imag > 0
+        widest, loosest = Network(1 + inductive * 1j, 0j, breakers), Network(1, 0j, breakers)
+        return Layout(filters, shares, site, widest, loosest, source_zero)
+    line = 1 + 1j * any(x.line.imag for x in networks)
+    loads = [x.load for x in networks if x.load]
+    each = list(zip(*(x.breakers for x in networks), strict=True))
+    shorts = {(x.bus, x.grounded) for network in networks for x in network.faults}
+    widest = Network(
+        line,
+        1 + 1j * any(x.imag > 0 for x in loads) if loads else 0j,
+        tuple(PHASES * any(states) for states in each),
+        tuple(
+            Fault(f"[{x} {to_ground}]", x, PHASES, to_ground, 1) for x, to_ground in sorted(shorts)
+        ),
     )
+    load = 1 - 1j * any(x.imag < 0 for x in loads) if loads else 0j
+    loosest = Network(1, load, tuple(PHASES * all(states) for states in each))
+    return Layout(filters, shares, site, widest, loosest, source_zero)

@@ -5,8 +5,8 @@ which may be absent. With w the capacitor's voltage, and time per unit:
 
     l i′ + r i + w − s = Σ turns × (a node's voltage)        w′ = per_c i
 
-The same turns say how much of i leaves each node. They are +1 and −1 for a plain conductor. A limb
-of a transformer has a pair for each of its windings.
+The same turns say how much of i leaves each node. They are +1 and −1 for a plain conductor. A
+winding of a transformer has further ones, for the limb that it is wound on.
 """
 
 from functools import cache
@@ -14,27 +14,29 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from c_kernels.arrays import Reals
-
 PHASES = "abc"
 GROUND = "ground"
 
 Nodes = tuple[str, ...]
 Conductor = tuple[tuple[str, float], ...]  # its nodes, each with its turns
 Wiring = tuple[Conductor, ...]
+Matrix = tuple[tuple[float, ...], ...]
 
 
 @cache
-def phases_of(bus: str) -> Nodes:
-    return tuple(f"{bus}.{phase}" for phase in PHASES)
+def phases_of(bus: str, phases: str = PHASES) -> Nodes:
+    return tuple(f"{bus}.{phase}" for phase in phases)
 
 
 @cache
-def between(start: Nodes | str, end: Nodes | str) -> Wiring:
-    """Return conductors from each node to its like. One node alone is a star point."""
+def between(start: Nodes | str, end: Nodes | str, turns: float = 1.0) -> Wiring:
+    """Return conductors from each node to its like. One node alone is a star point.
+
+    The voltage at the `end` counts so many `turns` times.
+    """
     count = max(len(x) for x in (start, end) if not isinstance(x, str))
     starts, ends = ((x,) * count if isinstance(x, str) else x for x in (start, end))
-    return tuple(((one, 1.0), (other, -1.0)) for one, other in zip(starts, ends, strict=True))
+    return tuple(((one, 1.0), (other, -turns)) for one, other in zip(starts, ends, strict=True))
 
 
 @cache
@@ -59,13 +61,12 @@ class Branch(NamedTuple):
 class Netlist:
     """`branches` are its structure. `values` has l, r and per_c of each, one after the other.
 
-    A branch's name is also that of its currents, and `voltages` names what else can be probed.
+    A branch is named after its element, as in `cable.i`. So the current into any element is known.
     """
 
     def __init__(self, *elements: "Element") -> None:
         self.branches: list[Branch] = []
         self.values: list[float] = []
-        self.voltages: dict[str, Wiring] = {}
         for element in elements:
             element.stamp(self)
 
@@ -86,12 +87,20 @@ class Netlist:
         )
         self.values += (l, r, per_c)
 
-    def add_coupled(self, name: str, wiring: Wiring, *, l: Reals, r: Reals) -> None:
-        """Add conductors with mutual parts. The matrix `l` must be positive definite."""
-        self.branches.append(Branch(name, wiring, True, False, False, False, True, ()))
-        self.values += np.array([l, r, np.zeros_like(l)]).ravel().tolist()
+    def add_coupled(self, name: str, wiring: Wiring, **parts: Matrix) -> None:
+        """Add conductors with matrices `l`, `r` or `per_c`. Each is 0, or positive definite."""
+        none = np.zeros((len(wiring), len(wiring)))
+        l, r, per_c = (np.array(parts.get(key, none)) for key in ("l", "r", "per_c"))
+        kinds = bool(l.any()), bool(r.any() and not l.any()), bool(per_c.any())
+        self.branches.append(Branch(name, wiring, *kinds, False, True, ()))
+        self.values += np.array([l, r, per_c]).ravel().tolist()
 
 
 class Element(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def __hash__(self) -> int: ...
+
     def stamp(self, netlist: Netlist) -> None:
-        """Add its branches, and name its voltages."""
+        """Add its branches."""

@@ -1,65 +1,62 @@
-"""A scenario's circuit in one topology, as a netlist.
-
-Its inverters share one bus with a load and a fault. A breaker and a line lead to the source.
-"""
+"""One topology of a site: all that events and switchings change."""
 
 from typing import NamedTuple
 
-from plant.elements.breaker import Breaker
 from plant.elements.fault import Fault
-from plant.elements.filter import Filter
-from plant.elements.line import Line
-from plant.elements.load import Load
-from plant.layout import Layout, with_strays
-from plant.netlist import PHASES, Element, Netlist, phases_of
+from plant.netlist import PHASES
+from plant.site import Site, islands_of
 
-BUS, GRID = phases_of("bus"), phases_of("grid")
-# The kernel keeps the currents of the line and the load as states, so each needs an inductor.
-LEAST_LINE_L = 1e-5
-LEAST_LOAD_L = 1e-4  # as a share of the load's impedance
+Pole = tuple[int | str, str]  # a breaker's number or a fault's name, and a phase
 
 
 class Network(NamedTuple):
-    """One topology. `breaker` and `fault` name the phases in which they conduct."""
+    """`breakers` has the phases in which each conducts: the grid's first, and then the site's."""
 
     line: complex = 0j
     load: complex = 0j  # the power that it takes at 1 pu and nominal frequency
-    breaker: str = PHASES
-    fault: str = ""
-    grounded: bool = False
-    fault_r: float = 0.0
+    breakers: tuple[str, ...] = (PHASES,)
+    faults: tuple[Fault, ...] = ()
+    blocked: int = 0  # a bit for each bridge that carries no current
 
-    @property
-    def load_branch(self) -> tuple[float, float, float]:
-        """r, l and 1/c in series; all 0 for no load."""
-        if not self.load:
-            return 0.0, 0.0, 0.0
-        z = 1 / self.load.conjugate()
-        l = max(z.imag, LEAST_LOAD_L * abs(z))
-        return z.real, l, l - z.imag if z.imag < 0 else 0.0
+    def bus_islands(self, site: Site) -> dict[str, int]:
+        """Return the island of each bus. The source's is 0."""
+        return islands_of(site, tuple(map(bool, self.breakers)))
 
-    def without(self, switch: str, phase: str) -> "Network":
-        """Return what remains when one pole of the "breaker" or the "fault" has opened."""
-        if switch == "breaker":
-            return self._replace(breaker=self.breaker.replace(phase, ""))
-        left = self.fault.replace(phase, "")
-        return self._replace(fault=left if self.grounded or len(left) > 1 else "")
+    def islands(self, site: Site) -> list[int]:
+        """Return the island of each inverter."""
+        islands = self.bus_islands(site)
+        return [islands[place.bus] for place in site.places]
 
+    def faults_beside(self, site: Site, unit: int) -> list[Fault]:
+        """Return the faults in an inverter's island."""
+        islands = self.bus_islands(site)
+        return [x for x in self.faults if islands[x.bus] == islands[site.places[unit].bus]]
 
-def netlist_of(layout: Layout, network: Network) -> Netlist:
-    elements: list[Element] = [
-        Filter(f"unit{n}", BUS, with_strays(parts), layout.shares[n])
-        for n, parts in enumerate(layout.filters)
-    ]
-    if not layout.bus:
-        return Netlist(*elements, Line("line", None, BUS, network.line))
-    impedance = complex(network.line.real, max(network.line.imag, LEAST_LINE_L))
-    elements += [
-        Line("line", None, GRID, impedance),
-        Breaker("breaker", GRID, BUS, network.breaker),
-    ]
-    if network.load:
-        elements.append(Load("load", BUS, *network.load_branch))
-    if network.fault:
-        elements.append(Fault("fault", BUS, network.fault, network.grounded, network.fault_r))
-    return Netlist(*elements)
+    def towards(self, goal: "Network") -> "Network":
+        """Return what holds at once: all has closed, and nothing has opened.
+
+        The line changes when the last pole has opened.
+        """
+        breakers = tuple(new or old for new, old in zip(goal.breakers, self.breakers, strict=True))
+        faults = {x.name: x for x in (*self.faults, *goal.faults)}
+        present = Network(self.line, goal.load, breakers, tuple(faults.values()))
+        return present if present.waiting(goal) else goal
+
+    def waiting(self, goal: "Network") -> list[Pole]:
+        """Return the poles that have yet to open."""
+        lasting = {x.name for x in goal.faults}
+        switches: list[tuple[int | str, str]] = [
+            *((n, x) for n, x in enumerate(self.breakers) if not goal.breakers[n]),
+            *((x.name, x.phases) for x in self.faults if x.name not in lasting),
+        ]
+        return [(switch, phase) for switch, phases in switches for phase in phases]
+
+    def without(self, switch: int | str, phase: str) -> "Network":
+        """Return what remains when one pole has opened."""
+        breakers = (x.replace(phase, "") if n == switch else x for n, x in enumerate(self.breakers))
+        faults = (
+            x._replace(phases=x.phases.replace(phase, "")) if x.name == switch else x
+            for x in self.faults
+        )
+        left = tuple(x for x in faults if len(x.phases) + x.grounded > 1)
+        return self._replace(breakers=tuple(breakers), faults=left)

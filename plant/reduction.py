@@ -9,23 +9,26 @@ The loops are of three kinds. The wiring alone decides which, and never a value.
 
 1. Loops through an inductor have a state: i′ = Y d, with Y = T₁ (T₁ᵀ L T₁)⁻¹ T₁ᵀ.
 2. Other loops through a resistor obey Ohm's law: T₂ᵀ d = 0.
-3. Loops of capacitors alone bind their voltages: T₃ᵀ w = 0, and so T₃ᵀ S i = 0.
+3. Loops of capacitors and sources alone bind their voltages: T₃ᵀ w = T₃ᵀ s, so T₃ᵀ S i = T₃ᵀ s′.
 
 After a switching, the currents and voltages may not fit the new loops. Impulses then correct them
 at once. They conserve each loop's flux, so i becomes Y L i. They conserve each node's charge, so
 only charge that goes around the loops T₃ changes w.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.linalg.lapack import dposv
 
 from c_kernels.arrays import Reals
-from plant.netlist import GROUND, Branch, Wiring
+from plant.caches import kept
+from plant.netlist import GROUND, Branch, Nodes, Wiring
 
 NO_TURNS = 1e-9  # less than this is rounding, among numbers that are near 1
+MOST_DENSE = 200  # conductors. With more, the matrices of their values are sparse
 
 
 class Given(NamedTuple):
@@ -34,6 +37,7 @@ class Given(NamedTuple):
     inductor_currents: Reals
     capacitor_voltages: Reals
     sources: Reals
+    source_rates: Reals
 
 
 class Solution(NamedTuple):
@@ -43,13 +47,13 @@ class Solution(NamedTuple):
     w: Reals
     i_rate: Reals  # it holds where there is an inductor
     w_rate: Reals
-    l: Reals
+    l: Any
     d: Reals
 
     @property
     def drops(self) -> Reals:
         """The voltage along each closed conductor."""
-        return self.l @ self.i_rate - self.d
+        return np.asarray(self.l @ self.i_rate - self.d)
 
 
 class Structure:
@@ -69,15 +73,16 @@ class Structure:
         self._nodes = {node: n for n, node in enumerate(nodes)}
         closed = np.array([n not in x.open for x in branches for n in range(len(x.wiring))])
         self._turns = self._turns_of(wiring) * closed
-        self._places = self._places_of_values()
-        self._across: dict[Wiring, Reals] = {}
+        self._cells, self._places = self._places_of_values()
 
-        loops = np.eye(self.size)[:, closed] @ _null(self._turns[:, closed])
-        self._inductive, loops = _split(loops, self.having("inductive"))
+        null = _directions(self._turns[:, closed])[1]
+        self.loops = np.zeros((self.size, null.shape[1]))
+        self.loops[closed] = null
+        self._inductive, loops = _split(self.loops, self.having("inductive"))
         self._resistive, loops = _split(loops, self.having("resistive"))
-        self._capacitive, _ = _split(loops, self.having("capacitive"))
+        self.capacitive_loops, loops = _split(loops, self.having("capacitive"))
         if np.abs(loops[self.having("driven")]).max(initial=0) > NO_TURNS:
-            raise ValueError("A source lies in a loop with neither a resistor nor an inductor.")
+            raise ValueError("A source lies in a loop that has no impedance.")
 
     def having(self, part: str) -> list[int]:
         """Return the conductors that are "inductive", "resistive", "capacitive" or "driven"."""
@@ -85,73 +90,95 @@ class Structure:
         return [n for x in self.branches if getattr(x, part) for n in numbers[self.rows[x.name]]]
 
     def solve(self, values: list[float], given: Given) -> Solution:
-        parts = np.array([*values, 0.0]).take(self._places)
-        l, r, s = parts[0], parts[1], parts[2]
+        l, r, s = self._matrices(values)
         y = _around(self._inductive, l)
         i, w = y.dot(l.dot(given.inductor_currents)), given.capacitor_voltages
-        if self._capacitive.size:
-            sharing = _around(self._capacitive, s)
-            w = w - s.dot(sharing.dot(w))
+        if self.capacitive_loops.size:
+            sharing = _around(self.capacitive_loops, s)
+            w = w - s.dot(sharing.dot(w - given.sources))
         d = given.sources - w - r.dot(i)
         if self._resistive.size:
             by_ohm = _around(self._resistive, r).dot(d)
             i, d = i + by_ohm, d - r.dot(by_ohm)
-        if self._capacitive.size:
-            i = i - sharing.dot(s.dot(i))
+        if self.capacitive_loops.size:
+            i = i - sharing.dot(s.dot(i) - given.source_rates)
         return Solution(i, w, y.dot(d), s.dot(i), l, d)
 
     def across(self, wiring: Wiring) -> Reals:
         """Return these voltages as rows over the `drops`. Whatever floats in them is left out."""
-        if wiring not in self._across:
-            probe = self._turns_of(wiring).T
-            rows = probe @ np.linalg.pinv(self._turns.T, rcond=NO_TURNS)
-            floating, _ = _directions((probe @ _null(self._turns.T)).T)
-            self._across[wiring] = rows - floating @ (floating.T @ rows)
-        return self._across[wiring]
+        probe, (of_drops, floating) = self._turns_of(wiring).T, self._node_voltages
+        rows, free = probe @ of_drops, _directions((probe @ floating).T)[0]
+        return np.asarray(rows - free @ (free.T @ rows))
+
+    def into(self, element: str, nodes: Nodes) -> Reals:
+        """Return the currents from these nodes into an element, as rows over the conductors'."""
+        rows = np.zeros((len(nodes), self.size))
+        for name, own in self.rows.items():
+            for n, node in enumerate(nodes if name.rpartition(".")[0] == element else ()):
+                rows[n, own] = self._turns[self._nodes[node], own] if node in self._nodes else 0
+        return rows
+
+    @cached_property
+    def _node_voltages(self) -> tuple[Reals, Reals]:
+        """Those voltages from the drops, and the directions in which they float."""
+        return np.linalg.pinv(self._turns.T, rcond=NO_TURNS), _directions(self._turns.T)[1]
 
     def _turns_of(self, wiring: Wiring) -> Reals:
+        """A node that no conductor reaches counts as the ground."""
         turns = np.zeros((len(self._nodes), len(wiring)))
         for column, conductor in enumerate(wiring):
             for node, count in conductor:
-                if node != GROUND:
+                if node in self._nodes:
                     turns[self._nodes[node], column] += count
         return turns
 
-    def _places_of_values(self) -> np.ndarray:
-        """Return where each cell of L, R and S lies among the values. The last of those is a 0."""
-        places, first = np.full((3, self.size, self.size), -1), 0
+    def _matrices(self, values: list[float]) -> tuple[Any, Any, Any]:
+        """Return L, R and S."""
+        size, numbers = self.size, np.array(values).take(self._places)
+        if size <= MOST_DENSE:
+            parts = np.zeros((3, size, size))
+            parts.put(self._cells, numbers)
+            return parts[0], parts[1], parts[2]
+        from scipy.sparse import csr_array
+
+        stacked = csr_array((numbers, divmod(self._cells, size)), shape=(3 * size, size))
+        return stacked[:size], stacked[size : 2 * size], stacked[2 * size :]
+
+    def _places_of_values(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cells of L, R and S that may be filled, and the place of each one's value."""
+        cells, places, first, size = [], [], 0, self.size
         for branch in self.branches:
-            rows, count = self.rows[branch.name], len(branch.wiring)
-            if branch.coupled:
-                block = first + np.arange(3 * count**2).reshape(3, count, count)
-            else:
-                block = np.where(np.eye(count), first + np.arange(3)[:, None, None], -1)
-            places[:, rows, rows], first = block, block.max() + 1
-        return places
+            rows = range(size)[self.rows[branch.name]]
+            for part in range(3):
+                for row in rows:
+                    for column in rows if branch.coupled else (row,):
+                        cells.append((part * size + row) * size + column)
+                        places.append(first)
+                        first += branch.coupled
+                first += not branch.coupled
+        return np.array(cells), np.array(places)
 
 
-structure_of = lru_cache(maxsize=64)(Structure)
+structure_of = kept(lambda branches: len(branches) > 50)(Structure)
 
 
-def _around(loops: Reals, parts: Reals) -> Reals:
+def _around(loops: Reals, parts: Any) -> Reals:
     """Return T (Tᵀ X T)⁻¹ Tᵀ."""
     if not loops.size:
-        return np.zeros_like(parts)
-    _, solved, failed = dposv(loops.T.dot(parts).dot(loops), loops.T)
+        return np.zeros(parts.shape)
+    _, solved, failed = dposv(loops.T.dot(parts.dot(loops)), loops.T)
     if failed:
         raise ValueError("The inductances, resistances and capacitances must be positive.")
     return np.asarray(loops.dot(solved))
 
 
-def _null(matrix: Reals) -> Reals:
-    return _directions(matrix)[1]
-
-
 def _directions(matrix: Reals) -> tuple[Reals, Reals]:
     """Return orthonormal columns for what the matrix sees, and for what it does not."""
-    _, sizes, directions = np.linalg.svd(matrix)
-    rank = np.count_nonzero(sizes > NO_TURNS)
-    return directions[:rank].T, directions[rank:].T
+    if not matrix.size:
+        return np.zeros((matrix.shape[1], 0)), np.eye(matrix.shape[1])
+    directions, triangle, _ = qr(matrix.T, pivoting=True)
+    rank = np.count_nonzero(np.abs(np.diag(triangle)) > NO_TURNS)
+    return np.asarray(directions[:, :rank]), np.asarray(directions[:, rank:])
 
 
 def _split(loops: Reals, conductors: list[int]) -> tuple[Reals, Reals]:

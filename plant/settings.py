@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from controller.hardware import Filter
 from controller.si import SITable
 from controller.table import Listed, Table, Word, key_error, values_of
+from plant.site_settings import check_phases
 
 
 class Line(SITable):
@@ -43,7 +44,7 @@ class Line(SITable):
 
 
 class Load(SITable):
-    """A constant impedance on the bus, by the power that it takes at 1 pu. q > 0 is inductive."""
+    """A constant impedance on the first inverter's bus, by the power that it takes at 1 pu."""
 
     p: float = Field(default=0.0, ge=0, le=1000)
     """The active power that it takes at rated voltage (pu)."""
@@ -64,8 +65,10 @@ class Load(SITable):
 
 
 class ShuntFault(SITable):
-    """A fault on the bus. Each of its phases leads through `r` to one point; "g" grounds that."""
+    """A fault on a bus. Each of its phases leads through `r` to one point; "g" grounds that."""
 
+    bus: Word | None = None
+    """The bus that it is on. By default, the first inverter's."""
     phases: Word
     """The phases that it joins, with g for ground, such as "bcg"."""
     r: float = Field(default=0.001, ge=1e-5, le=100)
@@ -76,9 +79,7 @@ class ShuntFault(SITable):
 
     @model_validator(mode="after")
     def _known_phases(self) -> Self:
-        letters = set(self.phases)
-        if not (letters <= set("abcg") and 2 <= len(letters) == len(self.phases)):
-            raise key_error("phases", 'must be two or more of a, b, c and g, such as "bcg".')
+        check_phases(self.phases, "bcg")
         return self
 
 

@@ -1,54 +1,80 @@
 #include "analysis_balance.h"
 
+#include <string.h>
+
 #include "../firmware/dvoc_control.h"
 #include "../plant/plant_math.h"
 #include "analysis_newton.h"
 
 /* With no grid voltage the first inverter's delta is 0, and its place holds the frequency. */
-enum { DELTA, E_REF, RHO, SHIFT, UNKNOWNS, MOST_UNKNOWNS = UNKNOWNS * PLANT_MAX_BRIDGES };
+enum { DELTA, E_REF, RHO, SHIFT, UNKNOWNS };
+enum { ROW_I, ROW_E, ROW_IG };
 
 #define NO_LIMIT 1e30
 #define SEEDS 48
 #define SAME_ROOT 1e-6 /* the share by which its rho may differ */
 
-static plant_vec at_frequency(plant_vec z, double omega) { return vec(z.re, omega * z.im); }
-
-static plant_vec capacitor_admittance(const analysis_inverter *one, double omega)
+static plant_vec response_of(const analysis_island *island, int row, int column)
 {
-    return vec_div(vec(0, omega * one->c), vec(1, omega * one->c * one->r_c));
+    const int cell = row * (island->count + 1) + column;
+    if (!island->slope) return island->response[cell];
+    return vec_add_scaled(island->response[cell], island->omega_offset - island->response_offset,
+                          island->slope[cell]);
 }
 
-static void solve_circuit(analysis_bus *bus)
+plant_vec analysis_vector(const analysis_island *island, int row)
 {
-    const double omega = bus->at_nominal ? 1 : 1 + bus->omega_offset;
-    const plant_vec load = vec(bus->load_r, omega * bus->load_l - bus->load_per_c / omega);
-    plant_vec sources[PLANT_MAX_BRIDGES], admittances[PLANT_MAX_BRIDGES], fed = vec(0, 0);
-    plant_vec total = vec_dot(load, load) > 0 ? vec_div(vec(1, 0), load) : fed;
+    plant_vec sum = vec_scale(island->voltage, response_of(island, row, island->count));
+    for (int n = 0; n < island->count; n++)
+        sum = vec_add(sum, vec_mul(response_of(island, row, n), island->inverters[n].u));
+    return sum;
+}
 
-    for (int n = 0; n < bus->count; n++) {
-        const analysis_inverter *one = &bus->inverters[n];
+/* Gauss and Jordan's elimination. The last column is the right side, and becomes the solution. */
+static void solve_rows(int count, plant_vec rows[count][count + 1])
+{
+    for (int n = 0; n < count; n++) {
+        int best = n;
+        for (int m = n + 1; m < count; m++)
+            if (vec_dot(rows[m][n], rows[m][n]) > vec_dot(rows[best][n], rows[best][n])) best = m;
+        const plant_vec per_pivot = vec_div(vec(1, 0), rows[best][n]);
+        for (int k = n; k <= count; k++) {
+            const plant_vec scaled = vec_mul(per_pivot, rows[best][k]);
+            rows[best][k] = rows[n][k];
+            rows[n][k] = scaled;
+        }
+        for (int m = 0; m < count; m++)
+            for (int k = count; k >= n && m != n; k--)
+                rows[m][k] = vec_sub(rows[m][k], vec_mul(rows[m][n], rows[n][k]));
+    }
+}
+
+/* Find the bridges' voltages with which e + z_v i is the oscillator's voltage in each inverter. */
+static void solve_circuit(analysis_island *island)
+{
+    const int count = island->count;
+    plant_vec rows[count][count + 1];
+    for (int n = 0; n < count; n++) {
+        const analysis_inverter *one = &island->inverters[n];
         const plant_vec z_v = vec_scale((1 - one->rho) / one->rho, one->k_b);
-        const plant_vec loop = vec_mul(z_v, capacitor_admittance(one, omega));
-        const plant_vec divider = vec_div(vec(1, 0), vec(1 + loop.re, loop.im));
-        sources[n] = vec_scale(one->e_ref, vec_mul(divider, one->axis));
-        admittances[n] =
-            vec_div(vec(1, 0), vec_add(at_frequency(one->z, omega), vec_mul(z_v, divider)));
-        fed = vec_add_scaled(fed, one->share, vec_mul(sources[n], admittances[n]));
-        total = vec_add_scaled(total, one->share, admittances[n]);
+        for (int k = 0, first = PLANT_FILTER_VECTORS * n; k <= count; k++) {
+            const plant_vec drop = vec_add(
+                vec_mul(z_v, response_of(island, first + ROW_I, k)),
+                vec_mul(vec(0, one->least_l), response_of(island, first + ROW_IG, k)));
+            rows[n][k] = vec_add(response_of(island, first + ROW_E, k), drop);
+        }
+        rows[n][count] =
+            vec_add_scaled(vec_scale(one->e_ref, one->axis), -island->voltage, rows[n][count]);
     }
-    if (bus->connected) {
-        const plant_vec line = at_frequency(bus->line, omega);
-        fed = vec_add(vec_mul(line, fed), vec(bus->voltage, 0));
-        total = vec_add(vec_mul(line, total), vec(1, 0));
-    }
-    bus->bus = vec_div(fed, total);
+    solve_rows(count, rows);
+    for (int n = 0; n < count; n++) island->inverters[n].u = rows[n][count];
 
-    for (int n = 0; n < bus->count; n++) {
-        analysis_inverter *one = &bus->inverters[n];
+    for (int n = 0; n < count; n++) {
+        analysis_inverter *one = &island->inverters[n];
         const plant_vec back = vec_conj(one->axis);
-        one->ig = vec_mul(back, vec_mul(admittances[n], vec_sub(sources[n], bus->bus)));
-        one->e = vec_add(vec_mul(back, bus->bus), vec_mul(at_frequency(one->z, omega), one->ig));
-        one->i = vec_add(one->ig, vec_mul(capacitor_admittance(one, omega), one->e));
+        one->i = vec_mul(back, analysis_vector(island, PLANT_FILTER_VECTORS * n + ROW_I));
+        one->e = vec_mul(back, analysis_vector(island, PLANT_FILTER_VECTORS * n + ROW_E));
+        one->ig = vec_mul(back, analysis_vector(island, PLANT_FILTER_VECTORS * n + ROW_IG));
     }
 }
 
@@ -63,20 +89,20 @@ static void turn_to(analysis_inverter *one, double angle)
 /* Each is the rate of its own unknown, up to a positive factor. */
 static void imbalance(void *context, const double *x, double *y)
 {
-    analysis_bus *bus = context;
-    for (int n = 0; n < bus->count; n++) {
-        analysis_inverter *one = &bus->inverters[n];
+    analysis_island *island = context;
+    for (int n = 0; n < island->count; n++) {
+        analysis_inverter *one = &island->inverters[n];
         const double *own = x + UNKNOWNS * n;
-        turn_to(one, n > 0 || bus->voltage > 0 ? own[DELTA] : 0);
+        turn_to(one, n > 0 || island->voltage > 0 ? own[DELTA] : 0);
         one->e_ref = own[E_REF];
         one->rho = own[RHO];
         one->shift = own[SHIFT];
     }
-    if (bus->voltage == 0) bus->omega_offset = x[DELTA];
-    solve_circuit(bus);
+    if (island->voltage == 0) island->omega_offset = x[DELTA];
+    solve_circuit(island);
 
-    for (int n = 0; n < bus->count; n++, y += UNKNOWNS) {
-        const analysis_inverter *one = &bus->inverters[n];
+    for (int n = 0; n < island->count; n++, y += UNKNOWNS) {
+        const analysis_inverter *one = &island->inverters[n];
         const plant_vec s = vec_mul(one->e, vec_conj(one->ig));
         const dvoc_vec e = {one->e.re, one->e.im}, anti_windup = {e.re - one->e_ref, e.im};
         const dvoc_power_limit_gains limit = {.p_max = one->p_max > 0 ? one->p_max : NO_LIMIT};
@@ -87,25 +113,19 @@ static void imbalance(void *context, const double *x, double *y)
         const plant_vec error = vec_sub(vec(p_set, one->s_ref.im), s);
         const plant_vec rates = plant_law_oscillator(&one->law, one->e_ref, error);
         const double correction = dvoc_control_frequency_correction(one->sync_gain, anti_windup);
-        y[DELTA] = rates.re + correction - bus->omega_offset;
+        y[DELTA] = rates.re + correction - island->omega_offset;
         y[E_REF] = rates.im;
         y[RHO] = plant_law_rho(&one->law, vec_abs(one->i) / fabs(one->rho)) - one->rho;
         y[SHIFT] = dvoc_power_limit_excess(&state, &limit, s.re, e);
     }
 }
 
-/* Returns the least rho of the root found from this seed; 0 if there is none, or it is a saddle. */
-static double try_seed(analysis_bus *bus, double delta, double e_ref, double rho, double shift)
+/* Returns the least rho of the root found from x; 0 if there is none, or it is a saddle. */
+static double settle_from(analysis_island *island, double *x)
 {
-    double x[MOST_UNKNOWNS], y[MOST_UNKNOWNS], jacobian[MOST_UNKNOWNS * MOST_UNKNOWNS], least = 1;
-    const int size = UNKNOWNS * bus->count;
-    const analysis_function function = {size, imbalance, bus, 1e-7, jacobian};
-    for (double *own = x; own < x + size; own += UNKNOWNS) {
-        own[DELTA] = bus->voltage > 0 ? delta : 0;
-        own[E_REF] = e_ref;
-        own[RHO] = rho;
-        own[SHIFT] = shift;
-    }
+    const int size = UNKNOWNS * island->count;
+    double y[size], jacobian[size * size], least = 1;
+    const analysis_function function = {size, imbalance, island, 1e-7, jacobian};
     int sign = analysis_find_root(&function, x, 1e-11);
     if (!sign) return 0;
 
@@ -115,21 +135,48 @@ static double try_seed(analysis_bus *bus, double delta, double e_ref, double rho
         if (jacobian[(n + RHO) * (size + 1)] > 0) sign = -sign;
         least = x[n + E_REF] > 0.05 ? lesser(least, x[n + RHO]) : 0;
     }
-    imbalance(bus, x, y);
+    imbalance(island, x, y);
     return sign > 0 && least > 1e-6 ? least : 0;
 }
 
-int analysis_balance(analysis_bus *bus)
+static double try_seed(analysis_island *island, double delta, double e_ref, double rho, double shift)
+{
+    double x[island->count][UNKNOWNS];
+    for (int n = 0; n < island->count; n++) {
+        x[n][DELTA] = island->voltage > 0 ? delta : 0;
+        x[n][E_REF] = e_ref;
+        x[n][RHO] = rho;
+        x[n][SHIFT] = shift;
+    }
+    return settle_from(island, *x);
+}
+
+int analysis_rebalance(analysis_island *island)
+{
+    double x[island->count][UNKNOWNS];
+    for (int n = 0; n < island->count; n++) {
+        const analysis_inverter *one = &island->inverters[n];
+        x[n][DELTA] = n > 0 || island->voltage > 0 ? one->delta : island->omega_offset;
+        x[n][E_REF] = one->e_ref;
+        x[n][RHO] = one->rho;
+        x[n][SHIFT] = one->shift;
+    }
+    return settle_from(island, *x) > 0;
+}
+
+int analysis_balance(analysis_island *island)
 {
     static const double rhos[] = {0.9, 0.3, 0.05};
-    analysis_bus trial = *bus;
-    double best = try_seed(bus, 0, bus->voltage > 0 ? lesser(bus->voltage, 1) : 1, 1, 0);
+    analysis_inverter tried[island->count];
+    analysis_island trial = *island;
+    trial.inverters = memcpy(tried, island->inverters, sizeof tried);
+    double best = try_seed(island, 0, island->voltage > 0 ? lesser(island->voltage, 1) : 1, 1, 0);
     /* Where the power limit may act, begin beyond its corner. */
     const double shift = trial.inverters[0].p_max > 0 ? copysign(3, -trial.omega_offset) : 0;
     /* One inverter on a grid seldom has a second root. It is then nearly always one at which the
      * oscillator's amplitude has collapsed, and only a seed that is far away leads to that.
      */
-    const int enough = bus->count == 1 && bus->voltage > 0 ? 2 : SEEDS + 1;
+    const int enough = island->count == 1 && island->voltage > 0 ? 2 : SEEDS + 1;
     int found = best > 0; /* from how many seeds */
 
     for (int seed = 0; seed < (shift ? SEEDS : SEEDS / 2) && best < 0.9 && found < enough; seed++) {
@@ -139,7 +186,8 @@ int analysis_balance(analysis_bus *bus)
         if (least > best * (1 + SAME_ROOT)) {
             best = least;
             found = 1;
-            *bus = trial;
+            island->omega_offset = trial.omega_offset;
+            memcpy(island->inverters, tried, sizeof tried);
         } else if (least > best * (1 - SAME_ROOT)) {
             found++;
         }

@@ -1,12 +1,13 @@
-/* The steady state of the continuous law, for inverters on one bus, as phasors.
+/* The steady state of the continuous law, for the inverters of one island, as phasors.
  *
  * While it limits, an inverter is its oscillator's voltage behind an impedance k_b (1 - rho) / rho.
- * So for given rho the circuit is linear, and four conditions remain for each inverter.
+ * So for given rho the circuit is linear, and four conditions remain for each inverter. All that is
+ * known of the circuit is its response to each bridge and to the source.
  */
 #ifndef ANALYSIS_BALANCE_H
 #define ANALYSIS_BALANCE_H
 
-#include "../plant/plant_circuit.h"
+#include "../plant/plant_filter.h"
 #include "../plant/plant_law.h"
 
 typedef struct {
@@ -14,28 +15,34 @@ typedef struct {
     plant_vec k_b;
     double sync_gain, p_max; /* 0: off */
     int phase_limiter;
-    double share;            /* its rating, over that of the first inverter */
-    double c, r_c;
-    plant_vec z; /* r_g + j l_g */
+    double least_l; /* in series with it, where its capacitor has no voltage of its own */
     plant_vec s_ref;
 
     /* The result, in the oscillator's frame. */
     double delta, e_ref, rho, shift;
     plant_vec i, e, ig;
     plant_vec axis; /* exp(j delta) */
+    plant_vec u;    /* the bridge's voltage, in the frame that delta is counted from */
 } analysis_inverter;
 
 typedef struct {
-    int count, connected;
-    int at_nominal; /* take the reactances at nominal frequency, as the reduced models do */
+    int count;
     double voltage, omega_offset; /* of the grid. With no voltage, the frequency is a result */
-    plant_vec line;
-    double load_r, load_l, load_per_c; /* in series. All 0: no load */
-    plant_vec bus;                     /* a result, in the frame that delta is counted from */
-    analysis_inverter inverters[PLANT_MAX_BRIDGES];
-} analysis_bus;
+    /* A row for each vector, and a column for each bridge and then the source. The first vectors
+     * are the filters'. `slope` is its change with the frequency, or NULL if that is given.
+     */
+    const plant_vec *response, *slope;
+    double response_offset; /* the omega_offset at which it was taken */
+    analysis_inverter *inverters;
+} analysis_island;
 
 /* Find the steady state that the oscillators are drawn to, and that limits least. 0 if none. */
-int analysis_balance(analysis_bus *bus);
+int analysis_balance(analysis_island *island);
+
+/* Find it again from where it was, once the response has been taken nearer to its frequency. */
+int analysis_rebalance(analysis_island *island);
+
+/* One vector of that steady state, in the frame that delta is counted from. */
+plant_vec analysis_vector(const analysis_island *island, int row);
 
 #endif

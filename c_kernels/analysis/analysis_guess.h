@@ -7,7 +7,4 @@
 /* Set a unit's `at` and `state`. The states that the continuous law does not have are 0. */
 void analysis_guess_unit(analysis_unit *unit, const analysis_inverter *steady, double h);
 
-/* Write i_line, i_load and e_load, in the frame of the first inverter. */
-void analysis_guess_network(const analysis_bus *bus, plant_vec network[3]);
-
 #endif

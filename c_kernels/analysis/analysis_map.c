@@ -7,7 +7,7 @@
 #include "../plant/plant_matrix.h"
 #include "analysis_guess.h"
 
-enum { SETTLING_SAMPLES = 200, LONGEST_POINT = ANALYSIS_MAX / PLANT_MAX_BRIDGES };
+enum { SETTLING_SAMPLES = 200 };
 enum { MOST_SQUARINGS = 22, LARGEST_PROVEN = 96 };
 
 static dvoc_vec inward(plant_vec x) { return (dvoc_vec){x.re, x.im}; }
@@ -19,12 +19,12 @@ static dvoc_abc sensed(double gain, plant_vec x)
 
 static int network_vectors(const analysis_loop *loop)
 {
-    return loop->circuit.vectors - PLANT_FILTER_VECTORS * loop->bus->count;
+    return loop->vectors - PLANT_FILTER_VECTORS * loop->island->count;
 }
 
 static int state_count(const analysis_loop *loop)
 {
-    return loop->layout.size * loop->bus->count + 2 * network_vectors(loop);
+    return loop->layout.size * loop->island->count + 2 * network_vectors(loop);
 }
 
 static int among(uint64_t slots, const analysis_slot *slot) { return slots >> slot->number & 1; }
@@ -64,7 +64,7 @@ static void step_state(const analysis_loop *loop, int n, const analysis_point *a
     const dvoc_input input = {{sensed(unit->e_gain, at->e), sensed(unit->i_gain, at->i),
                                sensed(unit->ig_gain, at->ig),
                                unit->vdc * unit->vdc_gain + unit->vdc_offset},
-                              inward(loop->bus->inverters[n].s_ref),
+                              inward(loop->island->inverters[n].s_ref),
                               DVOC_COMMAND_NONE};
     dvoc_step(state, &unit->settings, &input, &unit->output);
 }
@@ -72,7 +72,7 @@ static void step_state(const analysis_loop *loop, int n, const analysis_point *a
 /* How a vector that stands still turns in a unit's frame, in the sample that it has just had. */
 static plant_vec turn_back(const analysis_loop *loop, const analysis_unit *unit)
 {
-    return vec_unit(-loop->h * (1 + unit->output.omega_offset));
+    return vec_unit(-loop->h * unit->parts * (1 + unit->output.omega_offset));
 }
 
 /* Step a unit's firmware, and move its part of the point on. Returns its turn_back. */
@@ -97,7 +97,7 @@ static plant_vec step_firmware(const analysis_loop *loop, int n, double *point)
 
 static uint64_t written_slots(const analysis_loop *loop, int n, const double *point)
 {
-    double before[LONGEST_POINT], after[LONGEST_POINT];
+    double before[loop->layout.size], after[loop->layout.size];
     for (int k = 0; k < loop->layout.size; k++) before[k] = point[k] + 1e-4 / (k + 1);
     dvoc_state state;
     write_state(loop, before, &state);
@@ -116,8 +116,8 @@ static uint64_t written_slots(const analysis_loop *loop, int n, const double *po
 static void prepare_unit(const analysis_loop *loop, int n, uint64_t unknown)
 {
     analysis_unit *unit = &loop->units[n];
-    double point[LONGEST_POINT], next[LONGEST_POINT];
-    analysis_guess_unit(unit, &loop->bus->inverters[n], loop->h);
+    double point[loop->layout.size], next[loop->layout.size];
+    analysis_guess_unit(unit, &loop->island->inverters[n], loop->h * unit->parts);
     write_point(loop, &unit->at, &unit->state, point);
     unit->live = written_slots(loop, n, point);
     if (!(unknown & unit->live)) return;
@@ -137,61 +137,100 @@ static void prepare_unit(const analysis_loop *loop, int n, uint64_t unknown)
 uint64_t analysis_prepare(analysis_loop *loop, uint64_t unknown)
 {
     uint64_t live = 0;
-    for (int n = 0; n < loop->bus->count; n++) {
+    for (int n = 0; n < loop->island->count; n++) {
         prepare_unit(loop, n, unknown);
         live |= loop->units[n].live;
     }
     return live;
 }
 
+/* Most of the Jacobian's columns change little of what is given, so only that is multiplied. */
+static inline void step_circuit(const analysis_loop *loop, const plant_vec *given, plant_vec *next)
+{
+    const int vectors = loop->vectors, inputs = vectors + 2 * loop->island->count + 1;
+    plant_vec *known = loop->known, *product = known + inputs;
+    int changed = 0;
+    for (int k = 0; k < inputs; k++) changed += !!memcmp(given + k, known + k, sizeof *given);
+    const int afresh = !(2 * changed < inputs);
+    if (afresh) memset(known, 0, (size_t)(inputs + vectors) * sizeof *known);
+    memcpy(next, product, (size_t)vectors * sizeof *next);
+    for (int k = 0; k < inputs; k++) {
+        const plant_vec change = vec_sub(given[k], known[k]), *row = loop->transition + k * vectors;
+        for (int n = 0; n < vectors && (change.re != 0 || change.im != 0); n++)
+            next[n] = vec_add(next[n], vec_mul(row[n], change));
+    }
+    if (!afresh) return;
+    memcpy(known, given, (size_t)inputs * sizeof *given);
+    memcpy(product, next, (size_t)vectors * sizeof *next);
+}
+
+static plant_filter turned_filter(plant_vec turn, plant_vec i, plant_vec e, plant_vec ig)
+{
+    return (plant_filter){vec_mul(turn, i), vec_mul(turn, e), vec_mul(turn, ig)};
+}
+
+/* Put a unit's filter and its held voltage into its point, in the frame with this axis. */
+static void take_filter(const analysis_loop *loop, const plant_vec *given, int n, plant_vec axis,
+                        double *point)
+{
+    const plant_filter *x = (const plant_filter *)given + n;
+    const plant_filter own = turned_filter(vec_conj(axis), x->i, x->e, x->ig);
+    analysis_point *at = (analysis_point *)point;
+    at->i = own.i;
+    at->e = own.e;
+    at->ig = own.ig;
+    *(plant_vec *)(point + loop->layout.u_held) = vec_mul(vec_conj(axis), given[loop->vectors + n]);
+}
+
+/* Within the period, all is in the frame that the first inverter had at its start. */
 PLANT_HOT static void step_loop(void *context, const double *x, double *y)
 {
     const analysis_loop *loop = context;
-    const analysis_bus *bus = loop->bus;
-    const int count = bus->count, vectors = loop->circuit.vectors;
-    const int columns = vectors + 2 * count + 1, size = loop->layout.size;
-    const int network = PLANT_FILTER_VECTORS * count, u_held = loop->layout.u_held;
-    const size_t rest_bytes = (size_t)(vectors - network) * sizeof(plant_vec);
-    plant_vec given[PLANT_MAX_STATES], next[PLANT_MAX_STATES], u[PLANT_MAX_BRIDGES];
-    plant_vec backs[PLANT_MAX_BRIDGES]; /* from the first frame to each unit's next one */
+    const analysis_island *island = loop->island;
+    const int count = island->count, vectors = loop->vectors, size = loop->layout.size;
+    const int network = PLANT_FILTER_VECTORS * count;
+    plant_vec given[vectors + 2 * count + 1], next[vectors], u[count], axes[count];
+    plant_vec *held = given + vectors, *source = held + count, *steps = source + 1;
     memcpy(y, x, (size_t)(count * size) * sizeof *x);
-    memcpy(given + network, x + size * count, rest_bytes);
+    memcpy(given + network, x + size * count, (size_t)(vectors - network) * sizeof *given);
 
     const double frame = x[0];
     for (int n = 0; n < count; n++) {
-        const analysis_unit *unit = &loop->units[n];
-        double *point = y + size * n;
-        const analysis_point *at = (analysis_point *)point;
-        const plant_vec axis = n ? vec_unit(at->delta - frame) : vec(1, 0);
-        ((plant_filter *)given)[n] = (plant_filter){
-            .i = vec_mul(axis, at->i), .e = vec_mul(axis, at->e), .ig = vec_mul(axis, at->ig)};
-        given[vectors + n] = vec_mul(axis, *(plant_vec *)(point + u_held));
-        backs[n] = vec_mul(vec_conj(axis), step_firmware(loop, n, point));
-        u[n] = vec_mul(axis, vec_scale(unit->vdc, outward(dvoc_clarke(unit->output.duty))));
-        given[vectors + count + 1 + n] = vec_sub(u[n], given[vectors + n]);
+        const analysis_point *at = (const analysis_point *)(x + size * n);
+        axes[n] = n ? vec_unit(at->delta - frame) : vec(1, 0);
+        ((plant_filter *)given)[n] = turned_filter(axes[n], at->i, at->e, at->ig);
+        held[n] = vec_mul(axes[n], *(const plant_vec *)(x + size * n + loop->layout.u_held));
     }
-    given[vectors + count] = vec_scale(bus->voltage, vec_unit(-frame));
-    for (int row = 0; row < vectors; row++) {
-        next[row] = vec(0, 0);
-        for (int k = 0; k < columns; k++)
-            next[row] = vec_add(next[row], vec_mul(loop->transition[row * columns + k], given[k]));
+    for (int k = 0; k < loop->period; k++) {
+        for (int n = 0; n < count; n++) {
+            const analysis_unit *unit = &loop->units[n];
+            double *point = y + size * n;
+            if (k % unit->parts == 0) {
+                if (k) take_filter(loop, given, n, axes[n], point);
+                const plant_vec back = step_firmware(loop, n, point);
+                u[n] = vec_mul(axes[n],
+                               vec_scale(unit->vdc, outward(dvoc_clarke(unit->output.duty))));
+                axes[n] = vec_mul(axes[n], vec_conj(back));
+                ((analysis_point *)point)->delta +=
+                    loop->h * unit->parts * (unit->output.omega_offset - island->omega_offset);
+            }
+            const int stepping = k % unit->parts == greater(ceil(unit->delay * unit->parts) - 1, 0);
+            steps[n] = stepping ? vec_sub(u[n], held[n]) : vec(0, 0);
+        }
+        const double turned = k * loop->h * (1 + island->omega_offset);
+        *source = vec_scale(island->voltage, vec_unit(turned - frame));
+        step_circuit(loop, given, next);
+        memcpy(given, next, sizeof next);
+        for (int n = 0; n < count; n++) held[n] = vec_add(held[n], steps[n]);
     }
 
-    const double first_offset = loop->units[0].output.omega_offset;
+    const double first = island->voltage > 0 ? 0 : y[0];
     for (int n = 0; n < count; n++) {
-        double *point = y + size * n;
-        analysis_point *at = (analysis_point *)point;
-        const double offset = loop->units[n].output.omega_offset;
-        const plant_filter *filter = (const plant_filter *)next + n;
-        at->i = vec_mul(backs[n], filter->i);
-        at->e = vec_mul(backs[n], filter->e);
-        at->ig = vec_mul(backs[n], filter->ig);
-        *(plant_vec *)(point + u_held) = vec_mul(backs[n], u[n]);
-        at->delta += bus->voltage > 0 ? loop->h * (offset - bus->omega_offset)
-                                      : loop->h * (offset - first_offset) - frame;
+        take_filter(loop, given, n, axes[n], y + size * n);
+        y[size * n] -= first;
     }
-    for (int row = network; row < vectors; row++) next[row] = vec_mul(backs[0], next[row]);
-    memcpy(y + size * count, next + network, rest_bytes);
+    for (int row = network; row < vectors; row++)
+        ((plant_vec *)(y + size * count))[row - network] = vec_mul(vec_conj(axes[0]), given[row]);
 }
 
 static void step_less_start(void *context, const double *x, double *y)
@@ -202,22 +241,20 @@ static void step_less_start(void *context, const double *x, double *y)
 
 static void write_guess(const analysis_loop *loop, double *x)
 {
-    plant_vec network[3];
-    for (int n = 0; n < loop->bus->count; n++, x += loop->layout.size)
+    const analysis_island *island = loop->island;
+    for (int n = 0; n < island->count; n++, x += loop->layout.size)
         write_point(loop, &loop->units[n].at, &loop->units[n].state, x);
-    analysis_guess_network(loop->bus, network);
-    memcpy(x, network, (size_t)network_vectors(loop) * sizeof *network);
+    for (int n = 0; n < network_vectors(loop); n++)
+        ((plant_vec *)x)[n] =
+            vec_mul(vec_conj(island->inverters[0].axis),
+                    analysis_vector(island, PLANT_FILTER_VECTORS * island->count + n));
 }
 
 int analysis_linearise(analysis_loop *loop, double *x, double *jacobian)
 {
-    const int count = loop->bus->count, vectors = loop->circuit.vectors;
-    plant_vec transition[vectors * (vectors + 2 * count + 1)];
-    double delays[PLANT_MAX_BRIDGES], y[ANALYSIS_MAX];
-    for (int n = 0; n < count; n++) delays[n] = loop->units[n].delay;
-    /* With no source, its frequency does not matter. */
-    analysis_transition(&loop->circuit, loop->h, 1 + loop->bus->omega_offset, delays, transition);
-    loop->transition = transition;
+    plant_vec known[2 * loop->vectors + 2 * loop->island->count + 1];
+    double y[state_count(loop)];
+    loop->known = memset(known, 0, sizeof known);
     write_guess(loop, x);
 
     /* Large enough to hide the counts of the integer phase, small enough for the limiter's curve.
@@ -230,7 +267,7 @@ int analysis_linearise(analysis_loop *loop, double *x, double *jacobian)
         analysis_jacobian(&function, x);
         step_loop(loop, x, y);
     }
-    loop->transition = NULL;
+    loop->known = NULL;
     return found;
 }
 

@@ -1,7 +1,8 @@
-/* The sampled loop as a map from one sample to the next, in the oscillators' frames.
+/* The sampled loop as a map from one period to the next, in the oscillators' frames.
  *
  * The controller in it is the firmware's own source, built in double, so the analysis cannot drift
- * away from the code that runs. The plant is the averaged, balanced circuit.
+ * away from the code that runs. The plant is the averaged circuit of one island, as
+ * plant/sequences.py gives it. In a period, each inverter has a whole number of its own samples.
  *
  * The state is a point for each inverter, and then the network's vectors in the frame of the first.
  * A point is an analysis_point, followed by the slots: the other numbers that the firmware keeps.
@@ -13,7 +14,6 @@
 #include "../firmware/dvoc.h"
 #include "analysis_balance.h"
 #include "analysis_newton.h"
-#include "analysis_transition.h"
 
 typedef struct { double delta, e_ref; plant_vec ig, i, e; } analysis_point;
 
@@ -34,7 +34,9 @@ typedef struct {
     dvoc_settings settings;
     double e_gain, i_gain, ig_gain, vdc_gain, vdc_offset; /* of the sensors */
     double vdc, delay;
-    plant_vec z_i;
+    int parts; /* how many of the plant's samples its own has */
+    double r_i;
+    plant_vec z_g;
 
     analysis_point at; /* the first guess, */
     dvoc_state state;  /* with this */
@@ -43,12 +45,17 @@ typedef struct {
 } analysis_unit;
 
 typedef struct {
-    const analysis_bus *bus; /* the inputs, and the steady state of the continuous law */
+    const analysis_island *island; /* the inputs, and the steady state of the continuous law */
     analysis_unit *units;
-    analysis_circuit circuit;
-    double h;
+    int vectors;
+    /* Each vector after a sample of the plant: a row for each of the vectors, each held u, the
+     * source, and each step of u. A step comes at the end of its inverter's delay.
+     */
+    const plant_vec *transition;
+    double h;   /* of the plant */
+    int period; /* in the plant's samples */
     analysis_layout layout;
-    const plant_vec *transition; /* while analysis_linearise works */
+    plant_vec *known; /* while analysis_linearise works: a product with the transition */
 } analysis_loop;
 
 /* Guess each unit's state, and find its `live` slots there. Then run the firmware for some samples,

@@ -12,7 +12,7 @@ void analysis_jacobian(const analysis_function *function, const double *x)
 {
     const int n = function->size;
     const double per_span = 0.5 / function->step;
-    double moved[ANALYSIS_MAX], below[ANALYSIS_MAX];
+    double moved[n], below[n];
     memcpy(moved, x, (size_t)n * sizeof *x);
     for (int m = 0; m < n; m++) {
         double *column = function->jacobian + m * n;
@@ -30,7 +30,7 @@ static void rough_jacobian(const analysis_function *function, const double *x)
 {
     const int n = function->size;
     const double per_step = 1 / function->step;
-    double moved[ANALYSIS_MAX], here[ANALYSIS_MAX];
+    double moved[n], here[n];
     memcpy(moved, x, (size_t)n * sizeof *x);
     function->f(function->context, x, here);
     for (int m = 0; m < n; m++) {
@@ -102,8 +102,8 @@ static double newton_step(const analysis_function *function, const int *pivots, 
 int analysis_find_root(const analysis_function *function, double *x, double tolerance)
 {
     const int n = function->size;
-    double move[ANALYSIS_MAX], trial[ANALYSIS_MAX], remaining[ANALYSIS_MAX], length = 0;
-    int pivots[ANALYSIS_MAX], sign = 0, kept = 0;
+    double move[n], trial[n], remaining[n], length = 0;
+    int pivots[n], sign = 0, kept = 0;
 
     for (int jacobians = 0; kept || jacobians < MOST_JACOBIANS;) {
         if (!kept) {

@@ -2,8 +2,6 @@
 #ifndef ANALYSIS_NEWTON_H
 #define ANALYSIS_NEWTON_H
 
-#define ANALYSIS_MAX 800
-
 typedef struct {
     int size;
     void (*f)(void *context, const double *x, double *y);

@@ -95,7 +95,7 @@ static void find_next_row(loop *self)
 
 static void record_between(loop *self)
 {
-    double row[LOOP_MAX_COLUMNS];
+    double row[self->world.columns];
     memcpy(row, self->row, sizeof row);
     self->system.peek(self->system.self, &self->world, self->row_fraction, row);
     row[SIGNAL_TIME_S] = (double)self->ring.written / self->record_rate_hz;

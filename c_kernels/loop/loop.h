@@ -17,7 +17,7 @@ typedef struct {
     loop_world world; /* world.k is the next sample. Below 0 is a run-in */
     loop_system system;
     double sample_rate_hz;
-    double row[LOOP_MAX_COLUMNS];
+    double *row;
 
     const loop_event *events; /* in order of time */
     int64_t event_count, next_event;

@@ -6,32 +6,23 @@
 #include "../plant/plant_math.h"
 #include "../plant/plant_poles.h"
 #include "loop_interval.h"
-
-void loop_between_bus(loop_sampled *self, const loop_world *world, int topology, const double *x,
-                      double later, double *row)
-{
-    const plant_circuit *circuit = &self->circuits[topology];
-    const plant_cubic *source = loop_interval_source(self, world);
-    const plant_vec v = later > 0 ? plant_cubic_shift(source, later).d[0] : source->d[0];
-    const double common = plant_grid_zero_sequence(&world->grid, world->k, later);
-    double of_source[3], of_bus[3];
-
-    vec_to_phases(v, of_source);
-    plant_circuit_bus(circuit, x, v, of_bus);
-    for (int phase = 0; phase < 3; phase++) {
-        row[SIGNAL_VS_A + phase] = of_source[phase] + common;
-        row[SIGNAL_V_A + phase] = of_bus[phase] + common * circuit->connected;
-    }
-    row[SIGNAL_V_MAG] = vec_abs(vec_of_phases(&row[SIGNAL_V_A]));
-}
+#include "loop_probes.h"
 
 /* Move a copy of the state on. The e of an L filter, which is a mean, turns steadily. */
-static int advance_copy(loop_sampled *self, const loop_world *world, int topology, double *x,
-                        double from, double to)
+static const plant_circuit *advance_copy(loop_sampled *self, const loop_world *world,
+                                         const plant_circuit *topology, double *x, double from,
+                                         double to)
 {
-    topology = plant_poles_advance(self->circuits, topology, x, self->interval.followed,
-                                   loop_interval_source(self, world), from, to);
-    for (int unit = 0; unit < self->circuits->bridges; unit++)
+    const plant_pattern *patterns = self->interval.followed;
+    const plant_cubic *source = loop_interval_source(self, world);
+    /* From the sample's start, edges only add their responses. That is quicker if they are many. */
+    int adds = !self->circuit->poles.count && topology->bridges > 1 && topology->steps.terms;
+    for (int unit = 0; unit < topology->bridges; unit++) adds &= !patterns[unit].any_open;
+    if (adds)
+        plant_circuit_look(topology, self->x, patterns, source, to, x);
+    else
+        topology = plant_poles_advance(topology, x, patterns, source, from, to);
+    for (int unit = 0; unit < self->circuit->bridges; unit++)
         if (self->units[unit].e_is_mean)
             ((plant_filter *)x)[unit].e = vec_mul(filter_of(self->x, unit)->e,
                                                   vec_unit(2 * PLANT_PI * world->grid.cycles * to));
@@ -41,13 +32,13 @@ static int advance_copy(loop_sampled *self, const loop_world *world, int topolog
 void loop_between_peek(void *context, const loop_world *world, double fraction, double *row)
 {
     loop_sampled *self = context;
-    double x[PLANT_MAX_STATES];
+    double x[self->circuit->rows];
     memcpy(x, self->x, sizeof x);
-    const int topology = advance_copy(self, world, self->present, x, 0, fraction);
-    for (int unit = 0; unit < self->circuits->bridges; unit++)
+    const plant_circuit *topology = advance_copy(self, world, self->circuit, x, 0, fraction);
+    for (int unit = 0; unit < self->circuit->bridges; unit++)
         loop_unit_peek(&self->units[unit], world, filter_of(x, unit), fraction,
                        row + loop_unit_offset(unit));
-    if (self->show_bus) loop_between_bus(self, world, topology, x, fraction, row);
+    if (self->probe_count) loop_probes_show(self, world, topology, x, fraction, row);
 }
 
 static void show_with_ripple(double *own, const plant_filter *x)
@@ -59,7 +50,7 @@ static void show_with_ripple(double *own, const plant_filter *x)
 static double next_look(const loop_sampled *self, double now)
 {
     double next = lesser(now + 1.0 / PLANT_LOOKS, 1), levels[3];
-    for (int unit = 0; unit < self->circuits->bridges; unit++)
+    for (int unit = 0; unit < self->circuit->bridges; unit++)
         next = plant_pattern_levels(&self->interval.followed[unit], now + 1e-9, next, levels);
     return next;
 }
@@ -67,19 +58,19 @@ static double next_look(const loop_sampled *self, double now)
 __attribute__((noinline)) static void visit_all(loop_sampled *self, const loop_world *world,
                                                 const double *sampled, const loop_search *search)
 {
-    double x[PLANT_MAX_STATES], row[LOOP_MAX_COLUMNS];
+    double x[self->circuit->rows], row[world->columns];
     memcpy(x, self->x, sizeof x);
     memcpy(row, sampled, sizeof row);
 
-    int topology = self->present;
+    const plant_circuit *topology = self->circuit;
     for (double now = 0, next; (next = next_look(self, now)) < 1; now = next) {
         topology = advance_copy(self, world, topology, x, now, next);
-        for (int unit = 0; unit < self->circuits->bridges; unit++) {
+        for (int unit = 0; unit < self->circuit->bridges; unit++) {
             loop_unit_peek(&self->units[unit], world, filter_of(x, unit), next,
                            row + loop_unit_offset(unit));
             row[loop_unit_offset(unit) + SIGNAL_E_MAG] = vec_abs(filter_of(x, unit)->e);
         }
-        if (self->show_bus) loop_between_bus(self, world, topology, x, next, row);
+        if (self->probe_count) loop_probes_show(self, world, topology, x, next, row);
         search->visit(search->context, world, row);
     }
 }
@@ -107,7 +98,7 @@ double loop_between_signal(const plant_filter *x, int signal)
 /* The inverter whose forecast has this column, or -1. */
 static int unit_with(const loop_sampled *self, int column)
 {
-    for (int unit = 0; unit < self->circuits->bridges; unit++) {
+    for (int unit = 0; unit < self->circuit->bridges; unit++) {
         const int signal = column - loop_unit_offset(unit);
         if (is_of_i(signal) || (is_of_e(signal) && !self->units[unit].e_is_mean)) return unit;
     }
@@ -144,14 +135,16 @@ __attribute__((noinline)) static void visit_marked(loop_sampled *self, const loo
                                                    int unit, const plant_look *looks, int count,
                                                    const char *marked)
 {
-    double row[LOOP_MAX_COLUMNS];
+    double row[world->columns];
     memcpy(row, sampled, sizeof row);
     for (int n = 0; n < count; n++) {
         if (!marked[n]) continue;
-        plant_filter x = *filter_of(self->x, unit);
-        plant_circuit_look(&self->circuits[self->present], self->x, self->interval.followed,
-                           loop_interval_source(self, world), unit, looks[n].at, &x);
-        show_with_ripple(row + loop_unit_offset(unit), &x);
+        double x[self->circuit->rows];
+        plant_circuit_look(self->circuit, self->x, self->interval.followed,
+                           loop_interval_source(self, world), looks[n].at, x);
+        plant_filter seen = *filter_of(x, unit);
+        seen.ig = filter_of(self->x, unit)->ig;
+        show_with_ripple(row + loop_unit_offset(unit), &seen);
         search->visit(search->context, world, row);
     }
 }
@@ -160,7 +153,7 @@ __attribute__((noinline)) static void visit_marked(loop_sampled *self, const loo
 static int visit_by_forecast(loop_sampled *self, const loop_world *world, const double *row,
                              const loop_search *search, int unit)
 {
-    const plant_circuit *circuit = &self->circuits[self->present];
+    const plant_circuit *circuit = self->circuit;
     plant_look looks[PLANT_MAX_LOOKS];
     char marked[PLANT_MAX_LOOKS];
     const int count = loop_interval_looks(self, world, unit, looks);
@@ -181,14 +174,14 @@ static int visit_by_forecast(loop_sampled *self, const loop_world *world, const 
 PLANT_HOT static void visit_peaks(loop_sampled *self, const loop_world *world, const double *row,
                                   const loop_search *search)
 {
-    unsigned units = 0;
+    uint64_t units = 0;
     int done = 1;
     for (int n = 0; n < search->count && done; n++) {
         const int unit = unit_with(self, search->ranges[n].column);
         done = unit >= 0;
-        if (done) units |= 1u << unit;
+        if (done) units |= (uint64_t)1 << unit;
     }
-    for (int unit = 0; units >> unit && done; unit++)
+    for (int unit = 0; unit < self->circuit->bridges && done; unit++)
         if (units >> unit & 1) done = visit_by_forecast(self, world, row, search, unit);
     if (!done) visit_all(self, world, row, search);
 }
@@ -196,8 +189,8 @@ PLANT_HOT static void visit_peaks(loop_sampled *self, const loop_world *world, c
 /* Whether the formula of plant_halfway.h holds for every inverter in this sample. */
 static int is_plain(const loop_sampled *self)
 {
-    int plain = !self->circuits[self->present].pole_count;
-    for (int unit = 0; unit < self->circuits->bridges; unit++) {
+    int plain = !self->circuit->poles.count;
+    for (int unit = 0; unit < self->circuit->bridges; unit++) {
         const plant_pattern *pattern = &self->interval.followed[unit];
         plain &= self->units[unit].halfway.per_c > 0 && !pattern->count && !pattern->any_open;
     }
@@ -220,10 +213,16 @@ PLANT_HOT static int visit_plain(loop_sampled *self, const loop_world *world, co
                                  const loop_search *search)
 {
     const double *end = loop_interval_end(self, world);
-    double motion = 0, row[LOOP_MAX_COLUMNS];
-    for (int unit = 0; unit < self->circuits->bridges; unit++)
+    double motion = 0, row[world->columns];
+    for (int unit = 0; unit < self->circuit->bridges; unit++)
         motion = greater(motion, plant_halfway_motion(*filter_of(self->x, unit),
                                                       *filter_of(end, unit), world->grid.turn));
+    /* The rest of a network can ring by itself. */
+    for (int n = PLANT_FILTER_STATES * self->circuit->bridges; n < self->ringing_end; n++) {
+        const double bend = end[n] - 2 * world->grid.turn.re * self->x[n] + self->before[n];
+        motion = greater(motion, bend * bend);
+        self->before[n] = self->x[n];
+    }
     const int smooth = motion < LOOP_SMOOTH * LOOP_SMOOTH;
     int widened = 0, in_reach = 0;
     for (const loop_range *range = search->ranges; range < search->ranges + search->count; range++) {
@@ -234,7 +233,9 @@ PLANT_HOT static int visit_plain(loop_sampled *self, const loop_world *world, co
         }
         const int signal = range->column - loop_unit_offset(unit);
         const plant_filter *now = filter_of(self->x, unit), *next = filter_of(end, unit);
-        const plant_filter x = plant_halfway(self->units[unit].halfway, *now, *next);
+        plant_halfway_gains gains = self->units[unit].halfway;
+        if (self->circuit->blocked >> unit & 1) gains.per_l_i = 0;
+        const plant_filter x = plant_halfway(gains, *now, *next);
         const double value = loop_between_signal(&x, signal);
         if (!smooth) {
             in_reach |= may_leave(range, sampled[range->column], value,

@@ -1,12 +1,8 @@
-/* The circuit's signals at a sample, and between two. Looking changes no bit of a run. */
+/* The circuit's signals between two samples. Looking changes no bit of a run. */
 #ifndef LOOP_BETWEEN_H
 #define LOOP_BETWEEN_H
 
 #include "loop_sampled.h"
-
-/* Write the bus and the source into a row, for the state x at a time `later` in the sample. */
-void loop_between_bus(loop_sampled *self, const loop_world *world, int topology, const double *x,
-                      double later, double *row);
 
 /* These are the `peek` and the `between` of a loop_system. */
 void loop_between_peek(void *self, const loop_world *world, double fraction, double *row);

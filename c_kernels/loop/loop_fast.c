@@ -41,9 +41,9 @@ static void step_ordinarily(loop_case *one, int64_t samples)
 static int within_reach(const loop_case *one)
 {
     const loop_sampled *system = one->system;
-    if (!system->circuits[system->present].single || !plant_grid_clean(&one->loop->world.grid))
+    if (!system->circuit->single || !plant_grid_clean(&one->loop->world.grid))
         return 0;
-    return !system->show_bus || !(loop_fast_wanted(one->loop, LOOP_BURST) >> SIGNAL_V_MAG);
+    return !system->probe_count || !(loop_fast_wanted(one->loop, LOOP_BURST) >> SIGNAL_V_MAG);
 }
 
 /* For how many samples from now on nothing is due to happen. */
@@ -70,7 +70,7 @@ static loop_fast_plant plant_of(const loop_case *one)
     const loop_world *world = &one->loop->world;
     const plant_grid *grid = &world->grid;
     const plant_ramp *inputs = world->schedule.now;
-    const plant_circuit *circuit = &one->system->circuits[one->system->present];
+    const plant_circuit *circuit = one->system->circuit;
     loop_fast_plant plant = {.axis = grid->axis,
                                 .drift = grid->drift,
                                 .lead = grid->lead,
@@ -197,7 +197,7 @@ static inline void run_group(loop_fast_scratch *scratch, packed_cases *packed, l
         memcpy(unit->bridge.held.duty, plant.held, sizeof plant.held);
         if (unit->bridge.period > 1) unit->bridge.second_half ^= count & 1;
         memcpy(one->system->x, plant.x, sizeof plant.x);
-        plant_circuit_complete_single(&one->system->circuits[one->system->present], one->system->x);
+        plant_circuit_complete_single(one->system->circuit, one->system->x);
         self->world.grid.axis = plant.axis;
         self->world.grid.drift = plant.drift;
         self->world.grid.lead = plant.lead;

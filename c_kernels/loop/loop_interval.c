@@ -3,6 +3,7 @@
 #include "../plant/plant_math.h"
 #include "../plant/plant_poles.h"
 #include "../plant/plant_quad.h"
+#include "loop_blocking.h"
 
 /* How far the current may rise between two looks of a forecast, in per unit. */
 #define BETWEEN_LOOKS 0.02
@@ -18,38 +19,35 @@ const plant_cubic *loop_interval_source(loop_sampled *self, const loop_world *wo
 static const plant_single *present_rows(loop_sampled *self, const plant_grid *grid)
 {
     loop_interval *interval = &self->interval;
-    if (interval->single_steering != grid->courses || interval->single_topology != self->present) {
-        interval->single = plant_circuit_single(&self->circuits[self->present], grid);
+    const int topology = self->circuit->number;
+    if (interval->single_steering != grid->courses || interval->single_topology != topology) {
+        interval->single = plant_circuit_single(self->circuit, grid);
         interval->single_steering = grid->courses;
-        interval->single_topology = self->present;
+        interval->single_topology = topology;
     }
     return &interval->single;
 }
 
 /* Move x on by the whole sample. Returns the topology that then holds. */
-static inline int step_circuit(loop_sampled *self, const loop_world *world, double *x)
+static inline const plant_circuit *step_circuit(loop_sampled *self, const loop_world *world, double *x)
 {
-    const plant_circuit *circuit = &self->circuits[self->present];
+    const plant_circuit *circuit = self->circuit;
     const plant_pattern *patterns = self->interval.followed;
-    /* With a bus, the single step has no table for edges. */
-    const int takes_edges = circuit->states == PLANT_FILTER_STATES;
-    if (circuit->single && (takes_edges || !patterns->count) && !patterns->any_open &&
-        plant_grid_clean(&world->grid)) {
+    if (circuit->single && !patterns->any_open && plant_grid_clean(&world->grid)) {
         const plant_single *single = present_rows(self, &world->grid);
         plant_circuit_step_single(circuit, single, x, patterns, world->grid.axis);
         plant_circuit_complete_single(circuit, x);
-        return self->present;
+        return circuit;
     }
-    return plant_poles_advance(self->circuits, self->present, x, patterns,
-                               loop_interval_source(self, world), 0, 1);
+    return plant_poles_advance(circuit, x, patterns, loop_interval_source(self, world), 0, 1);
 }
 
 PLANT_HOT static void find_end(loop_sampled *self, const loop_world *world)
 {
     loop_interval *interval = &self->interval;
     if (interval->has_end) return;
-    copy_rows(interval->end, self->x, self->circuits->rows);
-    interval->topology_at_end = step_circuit(self, world, interval->end);
+    copy_rows(interval->end, self->x, self->circuit->rows);
+    interval->circuit_at_end = step_circuit(self, world, interval->end);
     interval->has_end = 1;
 }
 
@@ -59,15 +57,20 @@ const double *loop_interval_end(loop_sampled *self, const loop_world *world)
     return self->interval.end;
 }
 
+static int any_gates_off(const loop_sampled *self)
+{
+    int off = 0;
+    for (int unit = 0; unit < self->circuit->bridges; unit++) off |= self->patterns[unit].gates_off;
+    return off;
+}
+
 /* Have the forecasts and the settled patterns of the first `count` inverters ready. */
 static int settle(loop_sampled *self, const loop_world *world, int count)
 {
-    const plant_circuit *circuit = &self->circuits[self->present];
+    const plant_circuit *circuit = self->circuit;
     loop_interval *interval = &self->interval;
     if (interval->settled_count >= count) return 1;
-    if (!circuit->forecast) return 0;
-    for (int unit = 0; unit < circuit->bridges; unit++)
-        if (self->patterns[unit].gates_off) return 0;
+    if (!circuit->forecast || any_gates_off(self)) return 0;
 
     plant_forecast_begin(circuit, self->x, self->patterns, loop_interval_source(self, world),
                          interval->settled_count, count, interval->forecasts);
@@ -88,27 +91,27 @@ static void follow_as_commanded(loop_sampled *self)
 static int any_open(const loop_sampled *self)
 {
     int open = 0;
-    for (int unit = 0; unit < self->circuits->bridges; unit++)
+    for (int unit = 0; unit < self->circuit->bridges; unit++)
         open |= self->interval.followed[unit].any_open;
     return open;
 }
 
 __attribute__((noinline)) static void settle_dead_time(loop_sampled *self, const loop_world *world)
 {
-    if (!settle(self, world, self->circuits->bridges)) return;
+    if (!settle(self, world, self->circuit->bridges)) return;
     self->interval.followed = self->interval.settled;
-    if (!self->circuits[self->present].pole_count) return;
+    if (!self->circuit->poles.count) return;
     /* A forecast knows nothing of a pole that opens within the sample. */
     find_end(self, world);
-    if (self->interval.topology_at_end != self->present) follow_as_commanded(self);
+    if (self->interval.circuit_at_end != self->circuit) follow_as_commanded(self);
 }
 
 int loop_interval_looks(loop_sampled *self, const loop_world *world, int unit,
                         plant_look looks[PLANT_MAX_LOOKS])
 {
-    const plant_circuit *circuit = &self->circuits[self->present];
-    if (circuit->pole_count) find_end(self, world);
-    if (circuit->pole_count && self->interval.topology_at_end != self->present) return 0;
+    const plant_circuit *circuit = self->circuit;
+    if (circuit->poles.count) find_end(self, world);
+    if (circuit->poles.count && self->interval.circuit_at_end != self->circuit) return 0;
     if (any_open(self) || !settle(self, world, unit + 1)) return 0;
     return plant_forecast_looks(circuit, unit, &self->interval.forecasts[unit],
                                 &self->interval.settled[unit], looks);
@@ -129,14 +132,14 @@ __attribute__((noinline)) static int forecast_is_safe(loop_sampled *self, const 
     double peak = greater(largest_phase(filter_of(self->x, unit)->i),
                           largest_phase(filter_of(self->interval.end, unit)->i));
     for (int n = 0; n < count; n++) peak = greater(peak, largest_phase(looks[n].i));
-    const double error = self->circuits[self->present].i_error * self->patterns[unit].vdc;
+    const double error = self->circuit->i_error * self->patterns[unit].vdc;
     return count && peak + error + BETWEEN_LOOKS < self->limits[unit].current;
 }
 
 static int limit_may_act(loop_sampled *self, const loop_world *world, int unit)
 {
     const plant_limit *limit = &self->limits[unit];
-    if (limit->current == 0) return 0;
+    if (limit->current == 0 || self->circuit->blocked >> unit & 1) return 0;
     if (limit->open_until > 0) return 1;
     find_end(self, world);
     const plant_vec first = filter_of(self->x, unit)->i;
@@ -149,10 +152,13 @@ static int limit_may_act(loop_sampled *self, const loop_world *world, int unit)
 void loop_interval_plan(loop_sampled *self, const loop_world *world)
 {
     follow_as_commanded(self);
+    if (self->blocking.bridges || any_gates_off(self)) loop_blocking_choose(self, world);
     if (any_open(self)) settle_dead_time(self, world);
-    for (int unit = 0; self->limits && unit < self->circuits->bridges; unit++) {
+    if (self->circuit->blocked && !loop_blocking_holds(self, loop_interval_end(self, world)))
+        follow_as_commanded(self);
+    for (int unit = 0; self->limits && unit < self->circuit->bridges; unit++) {
         if (!limit_may_act(self, world, unit)) continue;
-        if (plant_limit_cut(self->limits, self->circuits, self->present, self->x, self->patterns,
+        if (plant_limit_cut(self->limits, self->circuit, self->x, self->patterns,
                             loop_interval_source(self, world)))
             follow_as_commanded(self);
         return;
@@ -162,7 +168,7 @@ void loop_interval_plan(loop_sampled *self, const loop_world *world)
 static void take_means(loop_sampled *self)
 {
     plant_means_take(&self->bus_means, self->x);
-    for (int n = 0; n < self->circuits->bridges; n++) {
+    for (int n = 0; n < self->circuit->bridges; n++) {
         plant_means *means = &self->units[n].means;
         plant_means_take(means, self->x);
         if (self->units[n].e_is_mean)
@@ -173,10 +179,10 @@ static void take_means(loop_sampled *self)
 void loop_interval_follow(loop_sampled *self, const loop_world *world)
 {
     if (self->interval.has_end) {
-        copy_rows(self->x, self->interval.end, self->circuits->rows);
-        self->present = self->interval.topology_at_end;
+        copy_rows(self->x, self->interval.end, self->circuit->rows);
+        self->circuit = self->interval.circuit_at_end;
     } else {
-        self->present = step_circuit(self, world, self->x);
+        self->circuit = step_circuit(self, world, self->x);
     }
     if (self->bus_means.count) take_means(self);
 }

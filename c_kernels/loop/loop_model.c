@@ -83,6 +83,8 @@ static int continuous_sample(void *context, const loop_world *world, double *row
     if (world->schedule.turned || !self->started) {
         self->x[0] += self->lead - world->grid.lead;
         self->origin = *world;
+        self->origin.schedule.now =
+            memcpy(self->origin_inputs, world->schedule.now, sizeof self->origin_inputs);
         self->started = 1;
         plant_solver_start(&self->solver, self->x, 1e-3 / sample_angle(world));
     }
@@ -104,7 +106,7 @@ static int visit_model(loop_model *self, const loop_world *world, const double *
                        const loop_search *search,
                        void (*peek)(void *, const loop_world *, double, double *))
 {
-    double motion = world->schedule.turned ? INFINITY : 0, row[LOOP_MAX_COLUMNS];
+    double motion = world->schedule.turned ? INFINITY : 0, row[world->columns];
     for (int n = 0; n < self->model.order; n++) motion += fabs(self->x[n] - self->visited_x[n]);
     memcpy(self->visited_x, self->x, sizeof self->x);
     if (motion < LOOP_SMOOTH) return 1;

@@ -19,6 +19,7 @@ typedef struct {
 
     plant_solver solver; /* its time is in samples since `origin` */
     loop_world origin;
+    plant_ramp origin_inputs[LOOP_P_REF + LOOP_UNIT_INPUTS];
     int started;
 
     dvoc_oscillator_gains gains;

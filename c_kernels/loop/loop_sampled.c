@@ -1,21 +1,26 @@
 #include "loop_sampled.h"
 
 #include "../plant/plant_math.h"
+#include "../plant/plant_topologies.h"
 #include "../world/loop_signals.h"
 #include "loop_between.h"
 #include "loop_interval.h"
-
-#define LEAST_LIVE_BUS 0.1
+#include "loop_probes.h"
 
 PLANT_HOT static int sampled_sample(void *context, const loop_world *world, double *row)
 {
     loop_sampled *self = context;
-    const plant_circuit *circuit = &self->circuits[self->present];
+    const plant_circuit *circuit = self->circuit;
+    if (circuit->topologies->failed) return LOOP_NO_CIRCUIT;
     self->interval.has_source = 0;
-    if (self->senses_bus) loop_between_bus(self, world, self->present, self->x, 0, self->bus);
+    if (self->source_zero) plant_grid_zero_sequence(&world->grid, world->k, self->x + self->source_zero);
+    if (self->senses_bus) loop_probes_sense(self, world);
     for (int unit = 0; unit < circuit->bridges; unit++) {
-        if (self->limits) plant_limit_next(&self->limits[unit], &self->units[unit].bridge);
-        const int status = loop_unit_sample(&self->units[unit], world, filter_of(self->x, unit),
+        loop_unit *own = &self->units[unit];
+        if (self->limits)
+            plant_limit_next(&self->limits[unit], &own->bridge, loop_unit_part(own, world->k),
+                             own->parts);
+        const int status = loop_unit_sample(own, world, filter_of(self->x, unit),
                                             row + loop_unit_offset(unit), &self->patterns[unit]);
         if (status != LOOP_OK) {
             self->failed = unit;
@@ -25,7 +30,8 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
     loop_interval_plan(self, world);
     for (int unit = 0; self->limits && unit < circuit->bridges; unit++)
         row[loop_unit_offset(unit) + SIGNAL_PULSE_LIMIT] = self->limits[unit].share;
-    if (self->show_bus) loop_between_bus(self, world, self->present, self->x, 0, row);
+    if (self->probe_count) loop_probes_show(self, world, self->circuit, self->x, 0, row);
+    if (self->snapshots.taken < self->snapshots.count) loop_probes_snapshot(self, world);
     for (int n = 0; n < self->signal_count; n++)
         row[self->first_signal + n] = loop_variable_read(&self->signals[n]);
     return LOOP_OK;
@@ -35,21 +41,17 @@ PLANT_HOT static void sampled_advance(void *context, loop_world *world)
 {
     loop_sampled *self = context;
     loop_interval_follow(self, world);
-    world->islanded = !self->circuits[self->present].connected;
+    world->islands = self->circuit->islands;
 }
 
-static void note_closing(loop_sampled *self, const loop_world *world)
+static void switch_network(loop_sampled *self, loop_world *world)
 {
-    loop_closing *worst = &self->closing;
-    const plant_vec source = plant_grid_voltage(&world->grid, world->k).d[0];
-    double phases[3];
-    plant_circuit_bus(&self->circuits[self->present], self->x, source, phases);
-    const plant_vec island = vec_of_phases(phases);
-    if (lesser(vec_abs(island), vec_abs(source)) < LEAST_LIVE_BUS) return;
-    const int worse =
-        vec_abs(vec_sub(island, source)) >= vec_abs(vec_sub(worst->island, worst->source));
-    if (worse) *worst = (loop_closing){worst->count, world->k, island, source};
-    worst->count++;
+    const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
+    loop_probes_closing(self, world);
+    self->circuit = plant_topologies_find(self->circuit, self->circuit->scheduled, 0);
+    plant_circuit_enter(self->circuit, self->x, &source);
+    self->blocking.bridges = 0;
+    world->islands = self->circuit->islands;
 }
 
 static void sampled_act(void *context, loop_world *world, const loop_event *event)
@@ -58,10 +60,7 @@ static void sampled_act(void *context, loop_world *world, const loop_event *even
     if (event->action == LOOP_COMMAND) {
         self->units[event->target].command = (uint32_t)event->value;
     } else if (event->action == LOOP_SWITCH) {
-        if (world->islanded && self->circuits[event->target].connected) note_closing(self, world);
-        self->present = event->target;
-        plant_circuit_enter(&self->circuits[self->present], self->x);
-        world->islanded = !self->circuits[self->present].connected;
+        switch_network(self, world);
     } else {
         plant_channels *channels = &self->units[event->target / PLANT_CHANNELS].sensors->channels;
         const int n = event->target % PLANT_CHANNELS;
@@ -72,28 +71,26 @@ static void sampled_act(void *context, loop_world *world, const loop_event *even
     }
 }
 
-static void show_mean_bus(const loop_sampled *self, const loop_world *world, double *row)
+static void show_mean_bus(const loop_sampled *self, double *row)
 {
-    const plant_means *means = &self->bus_means;
-    const double common = plant_grid_zero_sequence(&world->grid, world->k, -0.5 * means->samples);
-    loop_show_phases(&row[SIGNAL_V_A], 1, means->of[0]);
-    for (int phase = 0; phase < 3; phase++)
-        row[SIGNAL_V_A + phase] += means->of[1].re + common * !world->islanded;
+    loop_show_phases(&row[SIGNAL_V_A], 1, self->bus_means.of[0]);
+    for (int phase = 0; phase < 3; phase++) row[SIGNAL_V_A + phase] += self->bus_means.of[1].re;
 }
 
 static void sampled_show_waves(void *context, const loop_world *world, int waves, double *row)
 {
     loop_sampled *self = context;
-    for (int unit = 0; unit < self->circuits->bridges; unit++) {
+    for (int unit = 0; unit < self->circuit->bridges; unit++) {
         const plant_means *means = &self->units[unit].means;
         const plant_vec turn = waves == LOOP_MEANS_TURNED ? means->turn : vec(1, 0);
         const plant_filter x = waves == LOOP_INSTANTANEOUS ? *filter_of(self->x, unit)
                                                            : plant_means_filter(means, turn);
         loop_show_filter(row + loop_unit_offset(unit), x.i, x.e, x.ig);
     }
-    if (self->show_bus && waves == LOOP_MEANS) show_mean_bus(self, world, row);
-    if (self->show_bus && waves == LOOP_INSTANTANEOUS)
-        loop_between_bus(self, world, self->present, self->x, 0, row);
+    if (self->probe_count && waves == LOOP_MEANS) show_mean_bus(self, row);
+    if (self->probe_count && waves == LOOP_INSTANTANEOUS && self->shows_means)
+        loop_probes_show(self, world, self->circuit, self->x, 0, row);
+    self->shows_means = waves == LOOP_MEANS;
 }
 
 loop_system loop_sampled_system(loop_sampled *self)

@@ -14,9 +14,9 @@ typedef struct {
     int has_source, has_end, settled_count;
     plant_cubic source;
     plant_pattern *settled;
-    plant_forecast forecasts[PLANT_MAX_BRIDGES];
-    int topology_at_end;
-    double end[PLANT_MAX_STATES];
+    plant_forecast *forecasts;
+    const plant_circuit *circuit_at_end;
+    double *end;
 
     /* The rows of the single step. They hold for one topology and one steering of the grid. */
     plant_single single;
@@ -24,28 +24,46 @@ typedef struct {
     int64_t single_steering;
 } loop_interval;
 
-/* How often the breaker closed on a live island. The rest is of the time when the voltage across it
- * was largest: the island's voltage and the source's just before.
+/* A bus shows v_mag and its three voltages from `column` on. A branch, which has a `current` of 0
+ * or more, shows its three currents, p and q. The other two are numbers of the circuit's probes.
  */
-typedef struct { int count; int64_t sample; plant_vec island, source; } loop_closing;
+typedef struct { int voltage, current, column; } loop_probe;
+
+/* How often a breaker joined two live islands. The rest is of the time when the voltage across it
+ * was largest: the voltages on its two sides just before.
+ */
+typedef struct { int count; int64_t sample; plant_vec start, end; } loop_closing;
+
+/* What is given to the circuit at some evenly spaced samples, and the number of each topology. */
+typedef struct { int64_t first; int spacing, count, taken; double *given; int *numbers; } loop_snapshots;
+
+/* The bridges that block, and the sample from which on the circuit may leave them out. */
+typedef struct { uint64_t bridges; int64_t first; } loop_blocking;
 
 typedef struct {
-    const plant_circuit *circuits;
-    int present;   /* which of them holds */
-    int show_bus;  /* the row has room for the bus and the source */
-    int failed;    /* the inverter whose controller failed */
-    double x[PLANT_MAX_STATES];
+    const plant_circuit *circuit; /* that now holds */
+    int failed; /* the inverter whose controller failed */
+    double *x;
+    int source_zero; /* where x has the source's zero sequence and its derivatives, or 0 */
     loop_unit *units;
     plant_pattern *patterns;
     plant_limit *limits; /* NULL if no bridge has one */
     loop_interval interval;
-    loop_closing closing;
-    plant_means bus_means; /* its vector, and its zero sequence */
+    loop_blocking blocking;
 
-    /* For users' controllers: the bus as they are to sense it, laid out as in a row, */
+    const loop_probe *probes; /* if there are any, the first is the first inverter's bus */
+    int probe_count;
+    plant_means bus_means; /* that bus's vector, and its zero sequence */
+    int ringing_end;       /* of the states that can ring unseen by any filter, */
+    double *before;        /* and their values a sample ago */
+    int shows_means;       /* the row has them now */
+    loop_closing *closings; /* for each breaker */
+    loop_snapshots snapshots;
+
+    /* For users' controllers: whether there are any, and their own signals, which the row shows
+     * from this column on.
+     */
     int senses_bus;
-    double bus[LOOP_SIGNALS];
-    /* and their own signals, which the row shows from this column on. */
     const hil_variable *signals;
     int signal_count, first_signal;
 } loop_sampled;

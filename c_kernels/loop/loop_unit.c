@@ -59,8 +59,13 @@ static void show_report(loop_unit *self, const loop_world *world, const dvoc_out
         no_angle ? NAN : loop_angle_follow(&self->angle, world->k, output->theta);
     own[SIGNAL_REPORTED_FREQUENCY_HZ] =
         no_frequency ? NAN : loop_hertz(world, output->omega_offset);
-    own[SIGNAL_STATE] = output->mode;
+    own[SIGNAL_STATE] = self->mode = output->mode;
     own[SIGNAL_FAULT] = output->fault;
+}
+
+int loop_unit_part(const loop_unit *self, int64_t k)
+{
+    return self->parts > 1 ? (int)((k % self->parts + self->parts) % self->parts) : 0;
 }
 
 int loop_unit_sample(loop_unit *self, const loop_world *world, const plant_filter *x,
@@ -74,6 +79,13 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const plant_filte
     else
         loop_show_power(own, 1, vec_sub(e, vec(self->ripple.e.re, self->ripple.e.im)), ig);
 
+    const int part = loop_unit_part(self, world->k);
+    pattern->vdc = own[SIGNAL_VDC];
+    if (part) {
+        plant_pattern_part(self->whole, part, self->parts, pattern);
+        own[SIGNAL_STATE] = self->mode;
+        return LOOP_OK;
+    }
     const dvoc_input input = take_input(self->sensors, own, self->command);
     dvoc_output output;
     self->command = DVOC_COMMAND_NONE;
@@ -88,8 +100,10 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const plant_filte
     }
 
     const plant_drive drive = {{output.duty.a, output.duty.b, output.duty.c}, output.gates != 0};
-    pattern->vdc = own[SIGNAL_VDC];
-    plant_bridge_step(&self->bridge, &drive, x, pattern);
+    plant_pattern *whole = self->parts > 1 ? self->whole : pattern;
+    whole->vdc = pattern->vdc;
+    plant_bridge_step(&self->bridge, &drive, x, whole);
+    if (self->parts > 1) plant_pattern_part(whole, 0, self->parts, pattern);
     if (self->bridge.switched && !self->means.count)
         dvoc_ripple_step(&self->ripple, &self->ripple_gains, output.duty,
                          output.gates ? (float)pattern->vdc : 0);

@@ -8,7 +8,7 @@
 #include "../plant/plant_halfway.h"
 #include "../plant/plant_means.h"
 #include "../plant/plant_sensors.h"
-#include "../world/loop_system.h"
+#include "../world/loop_signals.h"
 #include "loop_angle.h"
 
 /* The samples, from time 0 on, in which a controller gave a duty outside 0 to 1; and its extremes. */
@@ -16,6 +16,10 @@ typedef struct { int64_t samples; double low, high; } loop_clamped;
 
 typedef struct {
     plant_bridge bridge;
+    /* Its own sample has so many of the plant's. If that is more than 1, this keeps its pattern. */
+    int parts;
+    plant_pattern *whole;
+    uint32_t mode; /* as it reported last */
     /* p and q have no ripple. They come from the means if the circuit has those, and else from the
      * samples, less the ripple of the real filter.
      */
@@ -24,6 +28,7 @@ typedef struct {
     dvoc_ripple_gains ripple_gains;
     dvoc_ripple_state ripple;
     plant_halfway_gains halfway;
+    double e_per_ig; /* how far the grid current can move e in a sample */
     plant_sensors *sensors; /* NULL for ideal ones */
 
     loop_controller controller; /* without one, the firmware runs on these: */
@@ -31,11 +36,16 @@ typedef struct {
     dvoc_state firmware;
     uint32_t command; /* for the next sample */
     const double *shown; /* while that controller steps: the inverter's part of the row */
+    int bus_probe;
+    double *bus; /* for that controller: its bus and the source, laid out as in a row */
     loop_clamped clamped;
 
     loop_angle angle; /* as the controller reports it */
     dvoc_phase last_theta;
 } loop_unit;
+
+/* Which part of its own sample begins at sample k. */
+int loop_unit_part(const loop_unit *self, int64_t k);
 
 /* From the filter's state x to the bridge's pattern. `own` is the inverter's part of the row, and
  * already shows its inputs. Returns a loop_status.

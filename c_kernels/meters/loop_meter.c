@@ -59,8 +59,9 @@ static void find_next_sample(loop_meter *meter, int64_t k)
     meter->next = due > k ? due : k + 1;
 }
 
-void loop_meter_start(loop_meter *meter, const loop_world *world, const double *own)
+void loop_meter_start(loop_meter *meter, const loop_world *world, const double *own, double shift)
 {
+    const plant_vec axis = vec_mul(world->grid.axis, vec_unit(shift));
     const loop_reading now = reading_of(own);
     meter->point = (loop_instant){world->k, 0};
     begin_cycle(meter, meter->frame_omega, now.i);
@@ -72,14 +73,14 @@ void loop_meter_start(loop_meter *meter, const loop_world *world, const double *
     meter->e_sum = vec_scale(LOOP_POINTS, now.e);
     meter->i_sum = vec_scale(LOOP_POINTS, now.i);
     meter->dead = is_dead(meter->e_sum);
-    meter->last_live = meter->dead ? world->grid.axis : meter->e_sum;
+    meter->last_live = meter->dead ? axis : meter->e_sum;
     meter->gap_sum = meter->span_sum = LOOP_POINTS * meter->gap;
     meter->turn_sum = 2 * PLANT_PI;
 
     const double lag = meter->gap * (LOOP_POINTS - 1) / 2;
     meter->omega = meter->frame_omega;
     meter->delta = world->grid.lead - lag * meter->h * (meter->omega - 1) +
-                   angle_of(vec_mul(meter->last_live, vec_conj(world->grid.axis)));
+                   angle_of(vec_mul(meter->last_live, vec_conj(axis))) + shift;
     meter->before = now;
     meter->point = later_by(meter->point, meter->gap);
     find_next_sample(meter, world->k);

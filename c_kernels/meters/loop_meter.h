@@ -48,9 +48,9 @@ typedef struct {
 } loop_meter;
 
 /* Begin at the first sample, as if all had been steady until then. `own` is the inverter's part of
- * the row.
+ * the row. Its angle is taken within half a turn of the source's, plus `shift`.
  */
-void loop_meter_start(loop_meter *meter, const loop_world *world, const double *own);
+void loop_meter_start(loop_meter *meter, const loop_world *world, const double *own, double shift);
 
 /* Take sample `next`. Returns 1, and fills in `cycle` but for its gates, if that has ended. */
 int loop_meter_take(loop_meter *meter, const double *own, loop_cycle *cycle);

@@ -62,9 +62,10 @@ enum { AGAINST_NOTHING, AGAINST_SOURCE, AGAINST_FIRST_UNIT };
 /* In an island the inverters hold on to each other: the first one that runs is the reference. */
 static int reference_of(const loop_monitor *monitor, const loop_world *world, int unit, int witness)
 {
-    if (!world->islanded) return AGAINST_SOURCE;
+    if (!world->islands[unit]) return AGAINST_SOURCE;
     for (int other = 0; other < unit; other++)
-        if (monitor->units[other].held_against[witness] != AGAINST_NOTHING)
+        if (world->islands[other] == world->islands[unit] &&
+            monitor->units[other].held_against[witness] != AGAINST_NOTHING)
             return AGAINST_FIRST_UNIT + other;
     return AGAINST_FIRST_UNIT + unit;
 }
@@ -79,21 +80,23 @@ static void follow_witness(loop_monitor *monitor, const loop_world *world, int u
     const int against = self->gates.on && angle == angle
                             ? reference_of(monitor, world, unit, witness)
                             : AGAINST_NOTHING;
+    const int island = world->islands[unit], moved = island != self->islands[witness];
     self->held_against[witness] = against;
+    self->islands[witness] = island;
     if (against == AGAINST_NOTHING) return;
 
     const double reference = against >= AGAINST_FIRST_UNIT
                                  ? monitor->units[against - AGAINST_FIRST_UNIT].slips[witness].angle
                                  : lead;
     /* A breaker that closes throws U about, so the load angle is that from just before. */
-    const int joins = against == AGAINST_SOURCE && before >= AGAINST_FIRST_UNIT;
+    const int joins = moved && against != before && before >= AGAINST_FIRST_UNIT;
     if (joins) loop_slips_anchor(slips, slips->angle, reference);
     if ((against != before && !joins) || against == AGAINST_FIRST_UNIT + unit || k < 0) {
         loop_slips_anchor(slips, angle, reference);
         return;
     }
     loop_slips_follow(slips, angle, reference);
-    if (world->islanded || world->schedule.now[LOOP_GRID_VOLTAGE].value > 0)
+    if (island || world->schedule.now[LOOP_GRID_VOLTAGE].value > 0)
         loop_slips_count(slips, loop_near_limit(loop_meter_current(&self->meter), self->i_max), k);
 }
 
@@ -103,14 +106,14 @@ static void monitor_slips(loop_monitor *monitor, const loop_world *world, int un
     loop_unit_monitor *self = &monitor->units[unit];
     const double reported = own[monitor->of_a_model ? SIGNAL_DELTA_RAD : SIGNAL_REPORTED_DELTA_RAD];
     const double behind = loop_slips_angle(&self->meter, self->i_max);
-    follow_witness(monitor, world, unit, LOOP_TERMINALS, k, behind, lead);
-    follow_witness(monitor, world, unit, LOOP_REPORT, k, reported, lead);
+    follow_witness(monitor, world, unit, LOOP_TERMINALS, k, behind - self->shift, lead);
+    follow_witness(monitor, world, unit, LOOP_REPORT, k, reported - self->shift, lead);
 
     /* In an island or a sag, the load angle is known. When that ends, the arc sees it as a jump. */
     const double voltage = world->schedule.now[LOOP_GRID_VOLTAGE].value;
-    const double source = world->islanded              ? self->meter.delta
+    const double source = world->islands[unit]         ? self->meter.delta
                           : voltage < LOOP_ARC_VOLTAGE ? behind
-                                                       : lead;
+                                                       : lead + self->shift;
     const int limited = k >= 0 && self->held_against[LOOP_TERMINALS] == AGAINST_SOURCE &&
                         loop_near_limit(loop_meter_current(&self->meter), self->i_max);
     loop_arc_follow(&self->arc, &self->meter, limited, voltage, source, k);
@@ -145,7 +148,7 @@ __attribute__((noinline)) static void start_monitoring(loop_monitor *monitor,
                                                        const loop_world *world,
                                                        int unit, const double *own)
 {
-    loop_meter_start(&monitor->units[unit].meter, world, own);
+    loop_meter_start(&monitor->units[unit].meter, world, own, monitor->units[unit].shift);
     monitor_slips(monitor, world, unit, world->k, own, world->grid.lead);
 }
 

@@ -2,12 +2,13 @@
 #ifndef LOOP_MONITOR_H
 #define LOOP_MONITOR_H
 
-#include "../plant/plant_circuit.h"
 #include "loop_arc.h"
 #include "loop_claims.h"
 #include "loop_gates.h"
 #include "loop_overload.h"
 #include "loop_slips.h"
+
+#define LOOP_STILL_SIGNALS 4
 
 /* The extremes of one column over the samples first <= k < end, and, in `kept`, all of it. */
 typedef struct {
@@ -27,6 +28,7 @@ enum loop_witness { LOOP_TERMINALS, LOOP_REPORT, LOOP_WITNESSES };
 
 typedef struct {
     double mode, i_max;
+    double shift; /* the angle by which transformers put its bus ahead of the source */
     loop_change run_in_trip; /* the first before time 0, if its mode is that of a trip */
     loop_gates gates;
     loop_meter meter;
@@ -35,7 +37,9 @@ typedef struct {
     loop_arc arc;
     loop_slips slips[LOOP_WITNESSES];
     int held_against[LOOP_WITNESSES]; /* what they were last counted against: see loop_monitor.c */
+    int islands[LOOP_WITNESSES];      /* where they then were */
     int was_off;                      /* the gates, at some time in this cycle */
+    double still[2][LOOP_STILL_SIGNALS]; /* see loop_peaks.h: the least and the greatest */
     loop_cycle *cycles; /* a ring of the latest ones */
     int64_t cycle_capacity, cycle_count;
 } loop_unit_monitor;

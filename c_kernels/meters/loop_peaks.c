@@ -20,12 +20,12 @@ void loop_peaks_wake(loop_peaks *peaks, const loop_world *world)
 }
 
 /* The bridge's voltage is there because it shows a change a sample before the others do. */
-static int has_moved(loop_peaks *peaks, int64_t k, int unit, const double *own)
+static int has_moved(const loop_peaks *peaks, int64_t k, loop_unit_monitor *unit, const double *own)
 {
     const double bridge = own[SIGNAL_VDC] * vec_abs(vec_of_phases(&own[SIGNAL_DUTY_A]));
     const double now[LOOP_STILL_SIGNALS] = {own[SIGNAL_P], own[SIGNAL_Q], own[SIGNAL_E_MAG],
                                             bridge};
-    double *low = peaks->low[unit], *high = peaks->high[unit];
+    double *low = unit->still[0], *high = unit->still[1];
     int moved = 0;
     for (int n = 0; n < LOOP_STILL_SIGNALS; n++) {
         if (k >= peaks->until) {
@@ -79,12 +79,12 @@ void loop_peaks_search(loop_peaks *peaks, loop_monitor *monitor, const loop_syst
     if (!open) return;
     if (peaks->pauses) {
         for (int unit = 0; unit < monitor->unit_count; unit++)
-            moved |= has_moved(peaks, world->k, unit, row + loop_unit_offset(unit));
+            moved |= has_moved(peaks, world->k, &monitor->units[unit], row + loop_unit_offset(unit));
         if (moved) loop_peaks_wake(peaks, world);
         if (world->k >= peaks->until) return;
     }
 
-    loop_range ranges[LOOP_MAX_COLUMNS];
+    loop_range ranges[monitor->window_count];
     const int count = narrowest_ranges(monitor, world->k, ranges);
     const loop_search search = {ranges, count, widen_windows, monitor};
     peaks->rough = !system->between(system->self, world, row, &search);

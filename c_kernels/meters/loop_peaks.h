@@ -11,14 +11,11 @@
 
 #include "loop_monitor.h"
 
-#define LOOP_STILL_SIGNALS 4
-
 typedef struct {
     int wanted;           /* by some window */
     int pauses;           /* while all is still */
     int rough;            /* the last sample that it looked at was not smooth */
     int64_t woken, until; /* it looks at these samples, and at least up to the second */
-    double low[PLANT_MAX_BRIDGES][LOOP_STILL_SIGNALS], high[PLANT_MAX_BRIDGES][LOOP_STILL_SIGNALS];
 } loop_peaks;
 
 /* Whether a signal may leave its range, if it moves by at most `motion` from its value in a row. */

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "plant_ladder.h"
 #include "plant_math.h"
 #include "plant_quad.h"
 
@@ -18,18 +19,18 @@ static inline table_place place_in(const plant_table *table, int rows, double ti
                          position - segment};
 }
 
-/* To `count` rows from `first` on, add what a bridge's edges have done by `time`. */
-static inline void add_edges(const plant_circuit *circuit, int rows, int bridge,
-                             const plant_pattern *pattern, double time, int first, int count,
-                             double *restrict sum)
+/* Add what a bridge's edges have done by `time`. */
+static inline void add_edges(const plant_circuit *circuit, int bridge, const plant_pattern *pattern,
+                             double time, double *restrict x)
 {
+    const int rows = circuit->rows;
     for (const plant_edge *edge = pattern->edges; edge < pattern->edges + pattern->count; edge++) {
         if (edge->at >= time) continue;
         const table_place at = place_in(&circuit->steps, rows, time - edge->at);
-        const double *terms = at.terms + (3 * bridge + edge->leg) * PLANT_TERMS * rows + first;
+        const double *terms = at.terms + (3 * bridge + edge->leg) * PLANT_TERMS * rows;
         const double rise = pattern->vdc * edge->rise;
-        for (int row = 0; row < count; row += 4)
-            QUAD(sum, row) += rise * QUAD_POLYNOMIAL(terms + row, rows, at.s);
+        for (int row = 0; row < rows; row += 4)
+            QUAD(x, row) += rise * QUAD_POLYNOMIAL(terms + row, rows, at.s);
     }
 }
 
@@ -39,7 +40,7 @@ static inline plant_vec first_voltage(const plant_pattern *pattern)
 }
 
 plant_vec *plant_circuit_given(const plant_circuit *circuit, const double *x,
-                               const plant_cubic *source, double given[PLANT_MAX_COLUMNS])
+                               const plant_cubic *source, double *given)
 {
     memcpy(given, source, sizeof *source);
     copy_rows(given + PLANT_SOURCE_COLUMNS, x, circuit->rows);
@@ -49,48 +50,49 @@ plant_vec *plant_circuit_given(const plant_circuit *circuit, const double *x,
 void plant_circuit_step(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
                         const plant_cubic *source)
 {
-    const int rows = circuit->rows;
-    double given[PLANT_MAX_COLUMNS];
+    double given[circuit->columns + 2];
     plant_vec *u = plant_circuit_given(circuit, x, source, given);
     for (int b = 0; b < circuit->bridges; b++) u[b] = first_voltage(&patterns[b]);
-    multiply(circuit->whole, rows, given, circuit->table.columns, x);
-    for (int b = 0; b < circuit->bridges; b++)
-        add_edges(circuit, rows, b, &patterns[b], 1, 0, rows, x);
+    multiply(circuit->whole, circuit->rows, given, circuit->columns, x);
+    for (int b = 0; b < circuit->bridges; b++) add_edges(circuit, b, &patterns[b], 1, x);
 }
 
-/* `pair` leads from one vector's columns to the next one's. */
-static inline plant_single single_rows(const double *whole, int pair, int vectors,
-                                       const plant_grid *grid)
+PLANT_HOT void plant_circuit_look(const plant_circuit *circuit, const double *x,
+                                  const plant_pattern *patterns, const plant_cubic *source,
+                                  double time, double *seen)
 {
-    enum { FIRST_STATE = PLANT_SOURCE_COLUMNS / 2, IG = 2, I_LINE = 3 };
+    double given[circuit->columns + 2];
+    plant_vec *u = plant_circuit_given(circuit, x, source, given);
+    for (int b = 0; b < circuit->bridges; b++) u[b] = first_voltage(&patterns[b]);
+    plant_ladder_move(circuit, time, given, seen);
+    for (int b = 0; b < circuit->bridges; b++) add_edges(circuit, b, &patterns[b], time, seen);
+}
+
+plant_single plant_circuit_single(const plant_circuit *circuit, const plant_grid *grid)
+{
+    /* PAIR leads from one vector's columns to the next one's. */
+    enum { FIRST_STATE = PLANT_SOURCE_COLUMNS / 2, PAIR = 2 * SINGLE_ROWS };
     plant_single single = {0};
     for (int row = 0; row < PLANT_FILTER_VECTORS; row++) {
-        const double *weights = whole + 2 * row;
+        const double *weights = circuit->single + 2 * row;
         for (int k = 0; k < PLANT_FILTER_VECTORS; k++)
-            single.on_states[k][row] = weights[pair * (FIRST_STATE + k)];
-        if (vectors > I_LINE) single.on_states[IG][row] -= weights[pair * (FIRST_STATE + I_LINE)];
-        single.on_bridge[row] = weights[pair * (FIRST_STATE + vectors)];
+            single.on_states[k][row] = weights[PAIR * (FIRST_STATE + k)];
+        single.on_bridge[row] = weights[PAIR * (FIRST_STATE + PLANT_FILTER_VECTORS)];
         plant_vec on_axis = vec(0, 0);
         for (int d = 0; d < 4; d++)
-            on_axis = vec_add_scaled(on_axis, weights[pair * d], grid->shape.d[d]);
+            on_axis = vec_add_scaled(on_axis, weights[PAIR * d], grid->shape.d[d]);
         single.on_axis_re[row] = on_axis.re;
         single.on_axis_im[row] = on_axis.im;
     }
     return single;
 }
 
-plant_single plant_circuit_single(const plant_circuit *circuit, const plant_grid *grid)
-{
-    if (circuit->states == PLANT_FILTER_STATES)
-        return single_rows(circuit->whole, 2 * SINGLE_ROWS, PLANT_FILTER_VECTORS, grid);
-    return single_rows(circuit->whole, 2 * circuit->rows, circuit->states / 2, grid);
-}
-
 void plant_circuit_complete_single(const plant_circuit *circuit, double *x)
 {
     if (circuit->states == PLANT_FILTER_STATES) return;
-    for (int row = PLANT_FILTER_STATES; row < circuit->rows; row++) x[row] = 0;
-    ((plant_vec *)x)[PLANT_FILTER_VECTORS] = vec_scale(-1, filter_of(x, 0)->ig);
+    double own[PLANT_FILTER_STATES];
+    memcpy(own, x, sizeof own);
+    multiply(circuit->completion, circuit->rows, own, PLANT_FILTER_STATES, x);
 }
 
 /* Both axes respond alike, so one polynomial for each vector serves every leg. */
@@ -118,57 +120,40 @@ void plant_circuit_step_single(const plant_circuit *circuit, const plant_single 
     memcpy(x, state, sizeof state);
 }
 
-PLANT_HOT void plant_circuit_look(const plant_circuit *circuit, const double *x,
-                                  const plant_pattern *patterns, const plant_cubic *source,
-                                  int unit, double time, plant_filter *seen)
+void plant_circuit_response(const plant_circuit *circuit, int bridge, double time, double *columns)
 {
-    const int rows = circuit->rows, first = PLANT_FILTER_STATES * unit;
-    double given[PLANT_MAX_COLUMNS], sum[4] = {0};
-    plant_vec *u = plant_circuit_given(circuit, x, source, given);
-    for (int b = 0; b < circuit->bridges; b++) {
-        u[b] = first_voltage(&patterns[b]);
-        add_edges(circuit, rows, b, &patterns[b], time, first, 4, sum);
+    const int rows = circuit->rows, leg = PLANT_TERMS * rows;
+    if (circuit->steps.terms) {
+        const table_place at = place_in(&circuit->steps, rows, time);
+        const double *terms = at.terms + 3 * bridge * leg;
+        for (int row = 0; row < rows; row += 4) {
+            const plant_quad a = QUAD_POLYNOMIAL(terms + row, rows, at.s);
+            const plant_quad b = QUAD_POLYNOMIAL(terms + leg + row, rows, at.s);
+            QUAD(columns, row) = 1.5 * a;
+            QUAD(columns, rows + row) = PLANT_SQRT3 * (b + 0.5 * a);
+        }
+        return;
     }
-    plant_table_fill(&circuit->table);
-    const table_place at = place_in(&circuit->table, rows, time);
-    for (int k = 0; k < circuit->table.columns; k++)
-        QUAD(sum, 0) +=
-            given[k] * QUAD_POLYNOMIAL(at.terms + k * PLANT_TERMS * rows + first, rows, at.s);
-    seen->i = vec(sum[0], sum[1]);
-    seen->e = vec(sum[2], sum[3]);
+    for (int axis = 0; axis < 2; axis++) {
+        double given[circuit->columns];
+        memset(given, 0, sizeof given);
+        given[PLANT_SOURCE_COLUMNS + circuit->states + 2 * bridge + axis] = 1;
+        plant_ladder_move(circuit, time, given, columns + axis * rows);
+    }
 }
 
-void plant_circuit_matrix(const plant_circuit *circuit, double time, double *restrict matrix)
+void plant_circuit_enter(const plant_circuit *circuit, double *x, const plant_cubic *source)
 {
-    const int rows = circuit->rows;
-    plant_table_fill(&circuit->table);
-    const table_place at = place_in(&circuit->table, rows, time);
-    for (int k = 0; k < circuit->table.columns; k++)
-        for (int row = 0; row < rows; row += 4)
-            QUAD(matrix, k * rows + row) =
-                QUAD_POLYNOMIAL(at.terms + k * PLANT_TERMS * rows + row, rows, at.s);
+    double given[circuit->columns + 2];
+    plant_circuit_given(circuit, x, source, given);
+    multiply(circuit->entry, circuit->rows, given, PLANT_SOURCE_COLUMNS + circuit->states, x);
 }
 
-void plant_circuit_enter(const plant_circuit *circuit, double *x)
+void plant_circuit_probe(const plant_circuit *circuit, const plant_probes *probes, int probe,
+                         const double *given, double phases[3])
 {
-    double before[PLANT_MAX_STATES];
-    copy_rows(before, x, circuit->rows);
-    multiply(circuit->entry, circuit->rows, before, circuit->states, x);
-}
-
-void plant_circuit_bus(const plant_circuit *circuit, const double *x, plant_vec v, double bus[3])
-{
-    double of_states[4];
-    multiply(circuit->bus + 8, 4, x, circuit->states, of_states);
-    for (int phase = 0; phase < 3; phase++)
-        bus[phase] = of_states[phase] + v.re * circuit->bus[phase] + v.im * circuit->bus[4 + phase];
-}
-
-double plant_circuit_pole_current(const plant_circuit *circuit, int pole, const double *x,
-                                  plant_vec v)
-{
-    const double *weights = circuit->poles + pole * (2 + circuit->states);
-    double sum = weights[0] * v.re + weights[1] * v.im;
-    for (int k = 0; k < circuit->states; k++) sum += weights[2 + k] * x[k];
-    return sum;
+    const int known = PLANT_SOURCE_COLUMNS + circuit->states;
+    double padded[4];
+    multiply_quads(probes->weights + 4 * known * probe, 4, given, known, padded, 1);
+    memcpy(phases, padded, 3 * sizeof *phases);
 }

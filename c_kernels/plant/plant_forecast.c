@@ -45,12 +45,12 @@ PLANT_HOT void plant_forecast_begin(const plant_circuit *circuit, const double *
                                     const plant_pattern *patterns, const plant_cubic *source,
                                     int first, int end, plant_forecast *forecasts)
 {
-    const int columns = circuit->table.columns;
-    double given[PLANT_MAX_COLUMNS];
+    const int columns = circuit->columns;
+    double given[columns + 2];
     plant_vec *u = plant_circuit_given(circuit, x, source, given);
     for (int b = 0; b < circuit->bridges; b++)
         u[b] = vec_scale(patterns[b].vdc, vec_of_phases(patterns[b].duty));
-    float narrow[PLANT_MAX_COLUMNS];
+    float narrow[columns];
     for (int k = 0; k < columns; k++) narrow[k] = fabs(given[k]) < 1e-15 ? 0 : (float)given[k];
 
     const forecast_octet *m = (const forecast_octet *)circuit->forecast + first * columns * OCTETS;

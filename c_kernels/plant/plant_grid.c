@@ -118,15 +118,17 @@ plant_cubic plant_grid_voltage(const plant_grid *grid, int64_t k)
     return v;
 }
 
-double plant_grid_zero_sequence(const plant_grid *grid, int64_t k, double later)
+void plant_grid_zero_sequence(const plant_grid *grid, int64_t k, double zero[4])
 {
-    if (!replaying(grid, k)) {
-        if (grid->zero.re == 0 && grid->zero.im == 0) return 0;
-        const plant_vec fundamental = plant_cubic_shift(&grid->shape, later).d[0];
-        return vec_mul(grid->zero, vec_mul(fundamental, grid->axis)).re;
+    const plant_vec size = vec_mul(grid->zero, grid->axis);
+    for (int n = 0; n < 4; n++) zero[n] = replaying(grid, k) ? 0 : vec_mul(size, grid->shape.d[n]).re;
+    if (replaying(grid, k)) {
+        zero[0] = grid->recording[k - grid->first].zero_sequence.value;
+        zero[1] = grid->recording[k - grid->first].zero_sequence.slope;
     }
-    const plant_ramp zero = grid->recording[k - grid->first].zero_sequence;
-    return zero.value + zero.slope * later;
+    const double per_angle = 1 / (2 * PLANT_PI * grid->cycles);
+    for (int n = 1; n < 4; n++)
+        for (int m = n; m < 4; m++) zero[m] *= per_angle;
 }
 
 void plant_grid_advance(plant_grid *grid)

@@ -20,7 +20,7 @@ typedef struct { double value, slope; } plant_ramp;
 /* It turns `order` times as fast as the fundamental, and is `size` times as large. */
 typedef struct { int order; plant_vec size; } plant_harmonic;
 
-/* One sample of a recording. The three-wire circuit does not see the zero sequence. */
+/* One sample of a recording. */
 typedef struct { plant_cubic v; plant_ramp zero_sequence; } plant_recorded;
 
 /* A scan's tones at one sample, in the frame that turns with the source. */
@@ -65,7 +65,8 @@ int plant_grid_clean(const plant_grid *grid);
 plant_cubic plant_grid_voltage(const plant_grid *grid, int64_t k);
 /* The tones alone, in the source's frame, any number of samples after k. */
 plant_vec plant_grid_tones(const plant_grid *grid, int64_t k, double later);
-double plant_grid_zero_sequence(const plant_grid *grid, int64_t k, double later);
+/* The zero sequence and its first three derivatives, by the nominal angle in place of samples. */
+void plant_grid_zero_sequence(const plant_grid *grid, int64_t k, double zero[4]);
 void plant_grid_advance(plant_grid *grid);
 
 /* The same cubic, seen from `time` later. */

@@ -12,10 +12,10 @@ double plant_limit_safe_current(const plant_limit *limit, double vdc)
     return greater(SAFE_SHARE * (limit->current - limit->ripple * vdc), 0);
 }
 
-void plant_limit_next(plant_limit *limit, const plant_bridge *bridge)
+void plant_limit_next(plant_limit *limit, const plant_bridge *bridge, int part, int parts)
 {
-    limit->period = bridge->period;
-    limit->period_start = -bridge->second_half;
+    limit->period = bridge->period * parts;
+    limit->period_start = part ? limit->period_start - 1 : -bridge->second_half * parts;
     limit->open_until = greater(limit->open_until - 1, 0);
     limit->share = 0;
 }
@@ -42,26 +42,26 @@ static double passing(double limit, plant_vec before, plant_vec after)
     return soonest;
 }
 
-__attribute__((noinline)) int plant_limit_cut(plant_limit *limits, const plant_circuit *circuits,
-                                              int present, const double *start,
-                                              plant_pattern *patterns, const plant_cubic *source)
+__attribute__((noinline)) int plant_limit_cut(plant_limit *limits, const plant_circuit *circuit,
+                                              const double *start, plant_pattern *patterns,
+                                              const plant_cubic *source)
 {
-    const int bridges = circuits->bridges, rows = circuits->rows;
+    const int bridges = circuit->bridges, rows = circuit->rows;
     int acted = 0;
     for (int b = 0; b < bridges; b++)
-        if (limits[b].open_until > 0) {
+        if (limits[b].open_until > 0 && !(circuit->blocked >> b & 1)) {
             open_bridge(&limits[b], &patterns[b], 0);
             acted = 1;
         }
 
-    double x[PLANT_MAX_STATES], ahead[PLANT_MAX_STATES];
+    double x[rows], ahead[rows];
     copy_rows(x, start, rows);
     for (double now = 0; now + SLIVER < 1;) {
-        double levels[PLANT_MAX_BRIDGES][3], next = lesser(now + 1.0 / DIODE_STEPS, 1), soonest = 2;
+        double levels[bridges][3], next = lesser(now + 1.0 / DIODE_STEPS, 1), soonest = 2;
         for (int b = 0; b < bridges; b++)
             next = plant_pattern_levels(&patterns[b], now + SLIVER, next, levels[b]);
         copy_rows(ahead, x, rows);
-        const int then = plant_poles_advance(circuits, present, ahead, patterns, source, now, next);
+        const plant_circuit *then = plant_poles_advance(circuit, ahead, patterns, source, now, next);
 
         int first = -1;
         for (int b = 0; b < bridges; b++) {
@@ -77,10 +77,10 @@ __attribute__((noinline)) int plant_limit_cut(plant_limit *limits, const plant_c
         }
         if (first < 0) {
             copy_rows(x, ahead, rows);
-            present = then;
+            circuit = then;
         } else {
             next = now + soonest * (next - now);
-            present = plant_poles_advance(circuits, present, x, patterns, source, now, next);
+            circuit = plant_poles_advance(circuit, x, patterns, source, now, next);
             open_bridge(&limits[first], &patterns[first], next);
             acted = 1;
         }

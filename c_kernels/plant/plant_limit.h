@@ -20,11 +20,11 @@ typedef struct {
 /* Below this, the current at both ends of a sample shows that the limit does not act in it. */
 double plant_limit_safe_current(const plant_limit *limit, double vdc);
 
-/* Move on to the bridge's next sample, before the bridge does. */
-void plant_limit_next(plant_limit *limit, const plant_bridge *bridge);
+/* Move on to the next sample, before the bridge does. It is `part` of the bridge's own sample. */
+void plant_limit_next(plant_limit *limit, const plant_bridge *bridge, int part, int parts);
 
 /* Go through the sample, and cut each pattern where its limit acts. Returns 1 if any does. */
-int plant_limit_cut(plant_limit *limits, const plant_circuit *circuits, int present,
-                    const double *x, plant_pattern *patterns, const plant_cubic *source);
+int plant_limit_cut(plant_limit *limits, const plant_circuit *circuit, const double *x,
+                    plant_pattern *patterns, const plant_cubic *source);
 
 #endif

@@ -6,9 +6,11 @@ void plant_means_take(plant_means *means, double *x)
 {
     plant_vec *integrals = (plant_vec *)(x + means->first_state);
     for (int n = 0; n < means->count; n++) {
-        const plant_vec whole = vec_add_scaled(integrals[n], means->samples - 1, means->latest[n]);
+        plant_vec *latest = means->latest + n * means->samples, whole = integrals[n];
+        for (int age = means->samples - 1; age > 0; age--)
+            whole = vec_add(whole, latest[age] = latest[age - 1]);
         means->of[n] = vec_scale(means->gain, whole);
-        means->latest[n] = integrals[n];
+        latest[0] = integrals[n];
         integrals[n] = vec(0, 0);
     }
 }

@@ -1,8 +1,8 @@
 /* The means of some vectors over the last sample, which have no switching ripple.
  *
- * The circuit integrates them, as states. With two samples in a switching period, a mean is over
- * both. It stands for the middle of that time, and `turn` brings a positive sequence at the nominal
- * frequency forward to the present.
+ * The circuit integrates them, as states. A mean is over a whole sample of its inverter, or over
+ * a switching period if that has two. It stands for the middle of that time, and `turn` brings a
+ * positive sequence at the nominal frequency forward to the present.
  */
 #ifndef PLANT_MEANS_H
 #define PLANT_MEANS_H
@@ -11,10 +11,11 @@
 
 typedef struct {
     int first_state, count; /* its integrals in the circuit's state. Both 0: there are none */
-    int samples;            /* 1 or 2 */
+    int samples;            /* of the plant, in that time */
     double gain;            /* from the integral over those, to the size of a steady sine */
     plant_vec turn;
-    plant_vec latest[PLANT_FILTER_VECTORS], of[PLANT_FILTER_VECTORS];
+    plant_vec *latest; /* the integrals over each of those samples, the newest first */
+    plant_vec of[PLANT_FILTER_VECTORS];
 } plant_means;
 
 /* At the end of a sample: take the integrals out of the state x. */

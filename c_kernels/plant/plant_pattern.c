@@ -17,6 +17,31 @@ double plant_pattern_levels(const plant_pattern *pattern, double now, double lat
     return latest;
 }
 
+__attribute__((noinline)) void plant_pattern_part(const plant_pattern *whole, int part, int parts,
+                                                  plant_pattern *pattern)
+{
+    double level[3];
+    pattern->count = pattern->any_open = 0;
+    pattern->gates_off = whole->gates_off;
+    for (int leg = 0; leg < 3; leg++) pattern->level[leg] = whole->level[leg];
+    for (const plant_edge *edge = whole->edges; edge < whole->edges + whole->count; edge++) {
+        const double at = edge->at * parts - part;
+        if (at <= 0) pattern->level[edge->leg] = edge->level;
+        if (at <= 0 || at >= 1) continue;
+        pattern->edges[pattern->count++] = (plant_edge){at, edge->level, edge->rise, edge->leg};
+        pattern->any_open |= edge->level == PLANT_OPEN;
+    }
+    for (int leg = 0; leg < 3; leg++) {
+        pattern->any_open |= pattern->level[leg] == PLANT_OPEN;
+        pattern->duty[leg] = level[leg] = fabs(pattern->level[leg]);
+    }
+    for (const plant_edge *edge = pattern->edges; edge < pattern->edges + pattern->count; edge++) {
+        if (edge->level == PLANT_OPEN) continue;
+        pattern->duty[edge->leg] += (edge->level - level[edge->leg]) * (1 - edge->at);
+        level[edge->leg] = edge->level;
+    }
+}
+
 __attribute__((noinline)) void plant_pattern_cut(plant_pattern *pattern, double from, double to)
 {
     plant_edge edges[PLANT_MAX_EDGES];

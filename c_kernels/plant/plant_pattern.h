@@ -29,6 +29,9 @@ typedef struct {
 double plant_pattern_levels(const plant_pattern *pattern, double now, double latest,
                             double level[3]);
 
+/* Write the pattern of one of some equal parts of a sample, as if that were a whole one. */
+void plant_pattern_part(const plant_pattern *whole, int part, int parts, plant_pattern *pattern);
+
 /* Open all three legs from one time to another. */
 void plant_pattern_cut(plant_pattern *pattern, double from, double to);
 

@@ -1,8 +1,8 @@
 #include "plant_poles.h"
 
-#include "plant_blocked.h"
 #include "plant_diodes.h"
 #include "plant_quad.h"
+#include "plant_topologies.h"
 #include "plant_walk.h"
 
 #define NEAR_ZERO 0.5
@@ -13,7 +13,6 @@ static inline void advance_circuit(const plant_circuit *circuit, double *x,
 {
     int walks = to - from < 1;
     for (int b = 0; b < circuit->bridges; b++) walks |= patterns[b].any_open;
-    if (walks && to - from == 1 && plant_blocked_step(circuit, x, patterns, source)) return;
     if (walks)
         plant_walk(circuit, x, patterns, source, from, to);
     else
@@ -27,34 +26,46 @@ static double zero_crossing(double before, double after)
     return before * after <= 0 ? before / (before - after) : 2;
 }
 
-PLANT_HOT static int open_poles(const plant_circuit *circuits, int present, double *x,
-                                const plant_pattern *patterns, const plant_cubic *source,
-                                double now, double until)
+static inline void pole_currents(const plant_circuit *circuit, const double *x,
+                                 const plant_cubic *source, double time, double *currents)
+{
+    const plant_cubic v = plant_cubic_shift(source, time);
+    double given[circuit->columns + 2], phases[3];
+    plant_circuit_given(circuit, x, &v, given);
+    for (int pole = 0; pole < circuit->poles.count; pole++) {
+        plant_circuit_probe(circuit, &circuit->poles, pole, given, phases);
+        currents[pole] = phases[0];
+    }
+}
+
+PLANT_HOT static const plant_circuit *open_poles(const plant_circuit *circuit, double *x,
+                                                 const plant_pattern *patterns,
+                                                 const plant_cubic *source, double now,
+                                                 double until)
 {
     for (;;) {
-        const plant_circuit *circuit = &circuits[present];
-        const plant_vec v_now = plant_cubic_shift(source, now).d[0];
-        const plant_vec v_end = plant_cubic_shift(source, until).d[0];
-        double ahead[PLANT_MAX_STATES], soonest = 2;
+        const int count = circuit->poles.count;
+        double ahead[circuit->rows], before[count + 1], after[count + 1], soonest = 2;
+        int first = 0;
 
         copy_rows(ahead, x, circuit->rows);
         advance_circuit(circuit, ahead, patterns, source, now, until);
-        for (int pole = 0; pole < circuit->pole_count; pole++) {
-            const double share =
-                zero_crossing(plant_circuit_pole_current(circuit, pole, x, v_now),
-                              plant_circuit_pole_current(circuit, pole, ahead, v_end));
-            if (share < soonest) {
-                soonest = share;
-                present = circuit->opened[pole];
-            }
+        pole_currents(circuit, x, source, now, before);
+        pole_currents(circuit, ahead, source, until, after);
+        for (int pole = 0; pole < count; pole++) {
+            const double share = zero_crossing(before[pole], after[pole]);
+            first = share < soonest ? pole : first;
+            soonest = lesser(soonest, share);
         }
-        if (soonest > 1) {
+        if (soonest > 1 || circuit->topologies->failed) {
             copy_rows(x, ahead, circuit->rows);
-            return present;
+            return circuit;
         }
         const double zero = now + soonest * (until - now);
+        const plant_cubic v = plant_cubic_shift(source, zero);
         advance_circuit(circuit, x, patterns, source, now, zero);
-        plant_circuit_enter(&circuits[present], x);
+        circuit = plant_topologies_find(circuit, circuit->opened[first], 0);
+        plant_circuit_enter(circuit, x, &v);
         now = zero;
     }
 }
@@ -62,38 +73,36 @@ PLANT_HOT static int open_poles(const plant_circuit *circuits, int present, doub
 /* Behind a filter that lets the ripple through, a pole's current is no straight line. So while it
  * is near zero, go from edge to edge.
  */
-__attribute__((noinline)) static int open_poles_by_edges(const plant_circuit *circuits, int present,
-                                                         double *x, const plant_pattern *patterns,
-                                                         const plant_cubic *source, double now,
-                                                         double until)
+__attribute__((noinline)) static const plant_circuit *
+open_poles_by_edges(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
+                    const plant_cubic *source, double now, double until)
 {
-    const plant_circuit *circuit = &circuits[present];
-    double ahead[PLANT_MAX_STATES], levels[3], least = INFINITY;
+    double ahead[circuit->rows], currents[circuit->poles.count], levels[3], least = INFINITY;
     copy_rows(ahead, x, circuit->rows);
-    const int then = open_poles(circuits, present, ahead, patterns, source, now, until);
-    for (int pole = 0; pole < circuit->pole_count; pole++)
-        least = lesser(least, fabs(plant_circuit_pole_current(circuit, pole, x, source->d[0])));
-    if (then == present && least > NEAR_ZERO) {
+    const plant_circuit *then = open_poles(circuit, ahead, patterns, source, now, until);
+    pole_currents(circuit, x, source, now, currents);
+    for (int pole = 0; pole < circuit->poles.count; pole++)
+        least = lesser(least, fabs(currents[pole]));
+    if (then == circuit && least > NEAR_ZERO) {
         copy_rows(x, ahead, circuit->rows);
-        return present;
+        return circuit;
     }
     for (double next; now + SLIVER < until; now = next) {
         next = lesser(now + 1.0 / DIODE_STEPS, until);
         for (int b = 0; b < circuit->bridges; b++)
             next = plant_pattern_levels(&patterns[b], now + SLIVER, next, levels);
-        present = open_poles(circuits, present, x, patterns, source, now, next);
+        circuit = open_poles(circuit, x, patterns, source, now, next);
     }
-    return present;
+    return circuit;
 }
 
-int plant_poles_advance(const plant_circuit *circuits, int present, double *x,
-                        const plant_pattern *patterns, const plant_cubic *source, double from,
-                        double until)
+const plant_circuit *plant_poles_advance(const plant_circuit *circuit, double *x,
+                                         const plant_pattern *patterns, const plant_cubic *source,
+                                         double from, double until)
 {
-    if (circuits[present].pole_count && circuits[present].rippling)
-        return open_poles_by_edges(circuits, present, x, patterns, source, from, until);
-    if (circuits[present].pole_count)
-        return open_poles(circuits, present, x, patterns, source, from, until);
-    advance_circuit(&circuits[present], x, patterns, source, from, until);
-    return present;
+    if (circuit->poles.count && circuit->rippling)
+        return open_poles_by_edges(circuit, x, patterns, source, from, until);
+    if (circuit->poles.count) return open_poles(circuit, x, patterns, source, from, until);
+    advance_circuit(circuit, x, patterns, source, from, until);
+    return circuit;
 }

@@ -7,8 +7,8 @@
 /* Advance within a sample, and open each waiting pole at its current's zero. Returns the
  * topology that holds at the end.
  */
-int plant_poles_advance(const plant_circuit *circuits, int present, double *x,
-                        const plant_pattern *patterns, const plant_cubic *source, double from,
-                        double until);
+const plant_circuit *plant_poles_advance(const plant_circuit *circuit, double *x,
+                                         const plant_pattern *patterns, const plant_cubic *source,
+                                         double from, double until);
 
 #endif

@@ -26,10 +26,26 @@ static inline void multiply_quads(const double *matrix, int rows, const double *
     for (int n = 0; n < quads; n++) QUAD(product, 4 * n) = sums[n];
 }
 
+/* A large matrix does not fit the cache, so it is read in the order in which it is stored. */
+static inline void multiply_by_columns(const double *matrix, int rows, const double *given,
+                                       int columns, double *restrict product)
+{
+    for (int row = 0; row < rows; row += 4) QUAD(product, row) = (plant_quad){0};
+    for (int k = 0; k < columns; k += 2, matrix += 2 * rows) {
+        const double first = given[k], second = given[k + 1];
+        for (int row = 0; row < rows && (first != 0 || second != 0); row += 4)
+            QUAD(product, row) += first * QUAD(matrix, row) + second * QUAD(matrix, rows + row);
+    }
+}
+
 /* product = matrix given. The number of columns is even. */
 static inline void multiply(const double *matrix, int rows, const double *given, int columns,
                             double *restrict product)
 {
+    if (rows > 256) {
+        multiply_by_columns(matrix, rows, given, columns, product);
+        return;
+    }
     int row = 0;
     for (; row + 12 <= rows; row += 12)
         multiply_quads(matrix + row, rows, given, columns, product + row, 3);

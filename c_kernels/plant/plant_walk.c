@@ -1,10 +1,11 @@
 #include "plant_walk.h"
 
 #include "plant_diodes.h"
+#include "plant_ladder.h"
 #include "plant_quad.h"
+#include "plant_topologies.h"
 
 enum { COUPLED_PASSES = 200, FINER_STEPS = 8 };
-#define USUAL_SPAN (1.0 / DIODE_STEPS)
 
 /* Add the response to a vector, from the two columns that take its alpha and beta parts. */
 static inline void add_response(double *restrict x, plant_vec u, const double *columns, int rows)
@@ -34,22 +35,33 @@ typedef struct {
     const plant_circuit *circuit;
     const plant_pattern *patterns;
     const plant_cubic *source;
-    double told[PLANT_MAX_BRIDGES][3];
+    double (*told)[3];
     int open;
-    plant_vec u[PLANT_MAX_BRIDGES];
+    plant_vec *u;
 } walk_interval;
 
-/* One step from the time `from`, by the matrix m of its length. */
-static inline void walk_step(walk_interval *in, const double *m, double from, double *x)
+/* Return the two columns of each open bridge in M(span). They may be written to `room`. */
+static inline const double *responses_over(const walk_interval *in, double span, double *room)
+{
+    const plant_circuit *circuit = in->circuit;
+    const double *rung = plant_ladder_rung(circuit, span);
+    if (rung) return rung + (PLANT_SOURCE_COLUMNS + circuit->states) * circuit->rows;
+    for (int b = 0; b < circuit->bridges; b++)
+        if (open_legs(in->told[b]))
+            plant_circuit_response(circuit, b, span, room + 2 * b * circuit->rows);
+    return room;
+}
+
+static inline void walk_step(walk_interval *in, const double *responses, double from, double span,
+                             double *x)
 {
     const plant_circuit *circuit = in->circuit;
     const int rows = circuit->rows, passes = circuit->coupled ? COUPLED_PASSES : 1;
-    const double *responses = m + (PLANT_SOURCE_COLUMNS + circuit->states) * rows;
     const plant_cubic v = plant_cubic_shift(in->source, from);
-    double given[PLANT_MAX_COLUMNS];
+    double given[circuit->columns + 2];
     plant_vec *u = plant_circuit_given(circuit, x, &v, given);
     for (int b = 0; b < circuit->bridges; b++) u[b] = in->u[b];
-    multiply(m, rows, given, circuit->table.columns, x);
+    plant_ladder_move(circuit, span, given, x);
 
     double moved = in->open;
     for (int pass = 0; pass < passes && moved > 1e-11; pass++) {
@@ -77,32 +89,11 @@ static inline int diode_ceased(const walk_interval *in, const double *before, co
     return 0;
 }
 
-void plant_walk_prepare(const plant_circuit *circuit)
-{
-    plant_walk_steps *steps = circuit->walk_steps;
-    if (steps->ready) return;
-    plant_table_exact(&circuit->table, USUAL_SPAN, 1, steps->room, steps->usual);
-    plant_table_exact(&circuit->table, USUAL_SPAN / FINER_STEPS, 1, steps->room, steps->finer);
-    steps->ready = 1;
-}
-
-/* Return M(span), which may be written to `room`. */
-static inline const double *matrix_over(const plant_circuit *circuit, double span, double *room)
-{
-    if (span != USUAL_SPAN && span != USUAL_SPAN / FINER_STEPS) {
-        plant_circuit_matrix(circuit, span, room);
-        return room;
-    }
-    plant_walk_prepare(circuit);
-    return span == USUAL_SPAN ? circuit->walk_steps->usual : circuit->walk_steps->finer;
-}
-
 PLANT_HOT static void walk_finer_steps(walk_interval *in, double from, double span, double *x)
 {
-    double room[PLANT_MAX_COLUMNS * PLANT_MAX_STATES];
-    const double *m = matrix_over(in->circuit, span / FINER_STEPS, room);
+    const double *responses = responses_over(in, span, in->circuit->topologies->room[1]);
     for (int step = 0; step < FINER_STEPS; step++)
-        walk_step(in, m, from + step * span / FINER_STEPS, x);
+        walk_step(in, responses, from + step * span, span, x);
 }
 
 static inline void cross_interval(walk_interval *in, double from, double to, double *x)
@@ -116,25 +107,24 @@ static inline void cross_interval(walk_interval *in, double from, double to, dou
     }
     const int steps = in->open ? (int)ceil((to - from) * DIODE_STEPS) : 1;
     const double span = (to - from) / steps;
-    double room[PLANT_MAX_COLUMNS * PLANT_MAX_STATES], before[PLANT_MAX_STATES];
-    const double *m = matrix_over(circuit, span, room);
+    const double *responses = in->open ? responses_over(in, span, circuit->topologies->room[0]) : 0;
+    double before[circuit->rows];
 
     for (int step = 0; step < steps; step++) {
         copy_rows(before, x, circuit->rows);
-        walk_step(in, m, from + step * span, x);
+        walk_step(in, responses, from + step * span, span, x);
         if (!diode_ceased(in, before, x)) continue;
         copy_rows(x, before, circuit->rows);
-        walk_finer_steps(in, from + step * span, span, x);
+        walk_finer_steps(in, from + step * span, span / FINER_STEPS, x);
     }
 }
 
 PLANT_HOT void plant_walk(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
                           const plant_cubic *source, double now, double until)
 {
-    walk_interval in;
-    in.circuit = circuit;
-    in.patterns = patterns;
-    in.source = source;
+    double told[circuit->bridges][3];
+    plant_vec u[circuit->bridges];
+    walk_interval in = {circuit, patterns, source, told, 0, u};
     while (now + SLIVER < until) {
         double next = until;
         for (int b = 0; b < circuit->bridges; b++)

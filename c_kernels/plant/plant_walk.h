@@ -8,7 +8,4 @@
 void plant_walk(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
                 const plant_cubic *source, double from, double to);
 
-/* Work out the circuit's `walk_steps` now. Otherwise the first walk does. */
-void plant_walk_prepare(const plant_circuit *circuit);
-
 #endif

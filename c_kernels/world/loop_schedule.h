@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-#include "../plant/plant_circuit.h"
+#include "../plant/plant_grid.h"
 
 /* Each has its key in INPUTS, in hil/scenarios/events.py. Those from LOOP_P_REF on come once more
  * for each further inverter.
@@ -20,16 +20,13 @@ enum loop_input {
     LOOP_Q_REF,
     LOOP_VDC
 };
-enum {
-    LOOP_UNIT_INPUTS = LOOP_VDC + 1 - LOOP_P_REF,
-    LOOP_MAX_INPUTS = LOOP_P_REF + LOOP_UNIT_INPUTS * PLANT_MAX_BRIDGES
-};
+enum { LOOP_UNIT_INPUTS = LOOP_VDC + 1 - LOOP_P_REF };
 
 /* What an event does to its `target`, with its `value`. */
 enum loop_action {
     LOOP_SET,         /* an input */
     LOOP_COMMAND,     /* an inverter */
-    LOOP_SWITCH,      /* the topology to change to */
+    LOOP_SWITCH,      /* the network: to the next topology of the schedule */
     LOOP_SENSOR_SOUND, /* a channel, counted through all inverters */
     LOOP_SENSOR_STUCK,
     LOOP_SENSOR_READS,
@@ -38,13 +35,15 @@ enum loop_action {
 
 typedef struct { int64_t sample, ramp_samples; int action, target; double value; } loop_event;
 
+/* Where an input ramps to, and for how many more samples. */
+typedef struct { double value; int64_t left; } loop_goal;
+
 typedef struct {
     int changed; /* an input has stepped at this sample, or ramps, or has just ceased to */
     int turned;  /* an input has left its straight line at this sample */
     int ramping, input_count;
-    plant_ramp now[LOOP_MAX_INPUTS];
-    double target[LOOP_MAX_INPUTS];
-    int64_t ramp_left[LOOP_MAX_INPUTS];
+    plant_ramp *now;
+    loop_goal *goals;
 } loop_schedule;
 
 /* Move the ramps on by one sample. */

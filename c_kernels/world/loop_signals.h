@@ -39,7 +39,6 @@ enum loop_signal {
     SIGNAL_VS_A, SIGNAL_VS_B, SIGNAL_VS_C,
     LOOP_SIGNALS
 };
-#define LOOP_MAX_COLUMNS 464
 
 /* Add this to an inverter's signal to get its place in the row. */
 int loop_unit_offset(int unit);

@@ -10,14 +10,16 @@ enum loop_status {
     LOOP_DIVERGED,          /* a state is no longer finite */
     LOOP_CONTROLLER_FAILED, /* it gave no usable output */
     LOOP_OVERRUN,           /* past the budget for missed deadlines */
-    LOOP_STOPPED            /* asked to */
+    LOOP_STOPPED,           /* asked to */
+    LOOP_NO_CIRCUIT         /* a topology could not be built */
 };
 
 /* The world outside the system, at sample k. */
 typedef struct {
     int64_t k;
     double nominal_hz;
-    int islanded;
+    int columns;        /* of a row */
+    const int *islands; /* that of each inverter. The source's is 0 */
     plant_grid grid;
     loop_schedule schedule;
 } loop_world;

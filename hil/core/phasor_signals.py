@@ -10,28 +10,35 @@ VOLTAGE, CURRENTS, BUS = "e", ("i", "ig"), "v"
 
 
 class PhasorSignal(NamedTuple):
-    """One `loop_phasor_signal` of a three-phase `wave`, such as "ig", at an inverter."""
+    """One `loop_phasor_signal` of the three-phase wave that begins at the column `phase_a`.
 
-    inverter: str
-    wave: str
+    Its `owner` is an inverter, a bus or a branch. `voltage` is the column that its frame follows.
+    """
+
+    owner: str
+    phase_a: str
+    voltage: str
     kind: int
-
-    @property
-    def phase_a(self) -> str:
-        """The column that the wave begins at."""
-        return of_inverter(self.inverter, f"{self.wave}_a")
 
 
 def phasor_signals(inverters: list[str]) -> dict[str, PhasorSignal]:
-    """Return all that a run of these inverters can give, by name."""
+    """Return all that these inverters can give, by name."""
     return {
-        of_inverter(name, f"{wave}_{word.removeprefix('PHASOR_').lower()}"): PhasorSignal(
-            name, wave, kind
-        )
+        signal.removeprefix(f"{MAIN}."): x._replace(phase_a=of_inverter(name, f"{wave}_a"))
         for name in inverters
         for wave in (VOLTAGE, *CURRENTS, BUS)
+        if wave != BUS or name == MAIN
+        for signal, x in phasor_signals_of(name, wave, of_inverter(name, f"{VOLTAGE}_a")).items()
+    }
+
+
+def phasor_signals_of(owner: str, wave: str, voltage: str) -> dict[str, PhasorSignal]:
+    return {
+        f"{owner}.{wave}_{word.removeprefix('PHASOR_').lower()}": PhasorSignal(
+            owner, f"{owner}.{wave}_a", voltage, kind
+        )
         for kind, word in sorted(_KINDS.items())
-        if _has(wave, kind) and (wave != BUS or name == MAIN)
+        if _has(wave, kind)
     }
 
 

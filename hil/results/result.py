@@ -70,6 +70,8 @@ class Result(BaseModel):
     """How well a paced run kept time."""
     figures: dict[str, float] = {}
     """What a link, a target or a capture has given, by name (that of the figure)."""
+    flows: dict[str, dict[str, dict[str, float]]] = {}
+    """The [voltages and flows](site.md#the-report) of a site in the last cycle, by name (pu)."""
     signal_units: dict[str, str] = {}
     """The unit that your own controller declares for each of its signals."""
     provenance: Provenance | None = None
@@ -117,9 +119,8 @@ class Result(BaseModel):
 
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""
-        absent = {
-            key for key in ("timing", "provenance", "hardware_limits") if not getattr(self, key)
-        }
+        optional = ("timing", "provenance", "hardware_limits", "flows")
+        absent = {key for key in optional if not getattr(self, key)}
         return self.model_dump(mode="json", exclude=absent) | {"outcome": self.outcome}
 
     def spoiled(self, reason: str) -> "Result":

@@ -6,19 +6,20 @@ from c_kernels._native import lib
 from controller.si import ratings_may_change
 from controller.table import key_error, nearest
 from hil.core.phasor_signals import phasor_signals
-from hil.core.signals import MAIN, is_controllers, phases_of
+from hil.core.signals import is_controllers, phases_of
 from hil.scenarios.events import Event, distorting_keys
 from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.model import Model
+from hil.scenarios.site_signals import meters_of
 from hil.scenarios.units import Unit
 
 MAX_ROWS = 2 * 10**9
 MAX_ROWS_PER_SAMPLE = 1000
 MAX_KEPT_SAMPLES = 5 * 10**7
-MAX_PHASOR_SIGNALS = 100
+MAX_PHASOR_SIGNALS = 1000
 MAX_NETWORK_EVENTS = 200
 MIN_SAMPLES_PER_CYCLE = 16
-OPENING_CYCLES = 2  # the time that poles are given to find a current zero
+MAX_PARTS = 32  # the fastest sample rate, over the slowest
 
 
 def check_setup(scenario: ScenarioFields, model: Model) -> None:
@@ -34,17 +35,18 @@ def check_setup(scenario: ScenarioFields, model: Model) -> None:
 def check_conditions(scenario: ScenarioFields, model: Model) -> None:
     _check_events(scenario)
     _check_switching(scenario, model)
-    _check_zero_sequence(scenario, model)
 
 
 def _check_inverters(scenario: ScenarioFields, model: Model) -> None:
-    _check_rates(scenario)
     names = scenario.unit_names
     for n, unit in enumerate(model.units):
         prefix = f"inverters[{n - 1}]." if n else ""
         if unit.name in names[:n]:
             raise key_error(f"{prefix}name", "is taken. Choose another.")
-        _check_unit(scenario, unit, prefix)
+        _check_sample_rate(scenario, unit, prefix)
+    _check_rates(scenario)
+    for n, unit in enumerate(model.units):
+        _check_unit(scenario, unit, f"inverters[{n - 1}]." if n else "")
 
 
 def check_event(scenario: ScenarioFields, event: Event, where: str) -> None:
@@ -52,6 +54,13 @@ def check_event(scenario: ScenarioFields, event: Event, where: str) -> None:
     if event.inverter and event.inverter not in (names := scenario.unit_names):
         raise key_error(f"{where}.inverter", f"is not known. {nearest(event.inverter, names)}")
     _check_frequency(scenario, where, event.grid_frequency_hz)
+    for key in ("open", "close") if event.open or event.close else ():
+        breakers = [x.name for x in scenario.breakers]
+        if (name := getattr(event, key)) and name not in breakers:
+            advice = (
+                nearest(name, breakers) if breakers else 'For the grid\'s, use breaker = "open".'
+            )
+            raise key_error(f"{where}.{key}", f"is {name!r}, which is no breaker. {advice}")
 
 
 def _check_frequency(scenario: ScenarioFields, where: str, frequency_hz: float | None) -> None:
@@ -76,9 +85,7 @@ def _check_standard(scenario: ScenarioFields) -> None:
 
 
 def _check_rates(scenario: ScenarioFields) -> None:
-    rate = scenario.controller.sample_rate_hz
-    if rate < (least := MIN_SAMPLES_PER_CYCLE * scenario.ratings.frequency_hz):
-        raise key_error("controller.sample_rate_hz", f"is too low. Use at least {least:g}.")
+    rate = scenario.plant_rate_hz
     if scenario.sample_count < 1:
         raise key_error("duration_s", f"is under one sample. Use at least {1 / rate:g}.")
     if scenario.row_rate_hz > (most := MAX_ROWS_PER_SAMPLE * rate):
@@ -90,22 +97,34 @@ def _check_rates(scenario: ScenarioFields) -> None:
             "Shorten it, or lower record_rate_hz.",
         )
     for n, harmonic in enumerate(scenario.grid.harmonics):
-        if harmonic.order * scenario.step > 1:
+        if harmonic.order * scenario.plant_step > 1:
             raise key_error(
                 f"grid.harmonics[{n}].order",
-                f"is too high for this sample rate. Use at most {int(1 / scenario.step)}.",
+                f"is too high for this sample rate. Use at most {int(1 / scenario.plant_step)}.",
             )
 
 
+def _check_sample_rate(scenario: ScenarioFields, unit: Unit, prefix: str) -> None:
+    key, rate = f"{prefix}controller.sample_rate_hz", unit.controller.sample_rate_hz
+    if rate < (least := MIN_SAMPLES_PER_CYCLE * scenario.ratings.frequency_hz):
+        raise key_error(key, f"is too low. Use at least {least:g}.")
+    fastest = scenario.plant_rate_hz
+    if not math.isclose(fastest / rate, round(fastest / rate), rel_tol=1e-9):
+        raise key_error(
+            key,
+            f"is {rate:g}, but another inverter has {fastest:g}. The fastest rate must be a whole "
+            f"multiple of each other one, such as {fastest / round(fastest / rate):.10g}.",
+        )
+    if fastest / rate > MAX_PARTS:
+        raise key_error(key, f"is under 1/{MAX_PARTS} of the fastest, {fastest:g}. Raise it.")
+
+
 def _check_unit(scenario: ScenarioFields, unit: Unit, prefix: str) -> None:
-    ratings, rate = unit.ratings, unit.controller.sample_rate_hz
-    shared = {
-        "ratings.frequency_hz": (ratings.frequency_hz, scenario.ratings.frequency_hz),
-        "controller.sample_rate_hz": (rate, scenario.controller.sample_rate_hz),
-    }
-    for key, (own, main) in shared.items():
-        if own != main:
-            raise key_error(prefix + key, f"must be the main inverter's, {main:g}. Remove it.")
+    ratings = unit.ratings
+    if ratings.frequency_hz != (main := scenario.ratings.frequency_hz):
+        raise key_error(
+            f"{prefix}ratings.frequency_hz", f"must be the main inverter's, {main:g}. Remove it."
+        )
     _check_bridge(unit, prefix)
     needed = math.sqrt(2) * ratings.voltage_v * max(1.0, scenario.initial.grid_voltage)
     if ratings.dc_volts <= needed:
@@ -150,8 +169,7 @@ def _check_events(scenario: ScenarioFields) -> None:
             )
         check_event(scenario, event, f"events[{n}]")
         for key in event.changes:
-            sensor = key.startswith("sensor") and event.sensor
-            other = taken.setdefault((sample, event.inverter or MAIN, key, sensor), n)
+            other = taken.setdefault((sample, *event.target_of(key)), n)
             if other != n and (scenario.events[other].ramp_s or not event.ramp_s):
                 raise key_error(
                     f"events[{n}].{key}",
@@ -161,31 +179,12 @@ def _check_events(scenario: ScenarioFields) -> None:
 
 
 def _check_switching(scenario: ScenarioFields, model: Model) -> None:
-    """One fault at a time, and no change of the network while poles wait for their zeros."""
-    if not (switching := model.network_events.items()):
-        return
-    at = scenario.sample_at
+    at, switching = scenario.sample_at, model.network_events
     if len(switching) > MAX_NETWORK_EVENTS:
         raise key_error("events", f"change the network over {MAX_NETWORK_EVENTS} times. Use fewer.")
-    faults = {n: (at(e.time_s), at(e.time_s + e.fault.clear_s)) for n, e in switching if e.fault}
-    moments = [(n, at(e.time_s)) for n, e in switching] + [
-        (n, end) for n, (_, end) in faults.items()
-    ]
-    openings = [at(e.time_s) for _, e in switching if e.breaker == "open"]
-    openings += [end for _, end in faults.values()]
-    opening_s = OPENING_CYCLES / scenario.ratings.frequency_hz
-    for n, (begin, end) in faults.items():
-        if begin == end:
+    for n, event in switching.items():
+        if event.fault and at(event.time_s) == at(event.time_s + event.fault.clear_s):
             raise key_error(f"events[{n}].fault.clear_s", "is under one sample. Raise it.")
-        if any(other != n and first <= begin <= last for other, (first, last) in faults.items()):
-            raise key_error(f"events[{n}].fault", "begins before another has cleared. Move it.")
-    for n, sample in moments:
-        if any(opening < sample < opening + at(opening_s) for opening in openings):
-            raise key_error(
-                f"events[{n}]",
-                "changes the network while a breaker or a fault may still be opening. Put the two "
-                f"at the same time, or at least {opening_s:.3g} s apart.",
-            )
 
 
 def _check_signals(scenario: ScenarioFields, model: Model) -> None:
@@ -195,24 +194,15 @@ def _check_signals(scenario: ScenarioFields, model: Model) -> None:
         if is_controllers(signal):  # only the controller knows its own
             continue
         if unknown := [phase for phase in phases_of(signal) if phase not in model.columns]:
-            hint = nearest(unknown[0], [*model.columns, *phasor_signals(scenario.unit_names)])
+            known = [*model.columns, *phasor_signals(scenario.unit_names)]
+            if "." in signal:
+                known += [x for y in meters_of(scenario) for x in (*y.columns, *y.phasors)]
+            hint = nearest(unknown[0], list(dict.fromkeys(known)))
             raise key_error(key, f"{signal!r} is not known. {hint}")
     if len(model.setup.phasor_columns) > MAX_PHASOR_SIGNALS:
         raise key_error(
             "signals", f"and checks name over {MAX_PHASOR_SIGNALS} one-cycle signals. Name fewer."
         )
-
-
-def _check_zero_sequence(scenario: ScenarioFields, model: Model) -> None:
-    """A change of one phase gives the source a zero sequence, which the circuit leaves out."""
-    grounded = [n for n, e in model.network_events.items() if e.fault and "g" in e.fault.phases]
-    for table in (scenario.initial, *scenario.events) if grounded else ():
-        if keys := [key for key in distorting_keys(table) if key != "grid_unbalance"]:
-            raise key_error(
-                f"events[{grounded[0]}].fault",
-                f"is grounded, and cannot be in one scenario with {keys[0]}. Use grid_unbalance, "
-                "or two scenarios.",
-            )
 
 
 def _check_checks(scenario: ScenarioFields) -> None:

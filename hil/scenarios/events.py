@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from c_kernels._native import lib
 from controller.si import SITable, per_unit_key
 from controller.table import Folded, Word, key_error, nearest
+from hil.core.signals import MAIN
 from plant.sensors import CHANNELS
 from plant.settings import Line, Load, ShuntFault
 
@@ -42,7 +43,7 @@ UNIT_KEYS = tuple(key for key in INPUTS if key not in GRID_KEYS)
 # Any other key of the grid distorts the source, unless it has its default.
 SINE_KEYS = ("grid_voltage", "grid_angle_deg", "grid_frequency_hz")
 DISTORTING_KEYS = tuple(key for key in GRID_KEYS if key not in SINE_KEYS)
-NETWORK_KEYS = ("line", "load", "breaker", "fault")
+NETWORK_KEYS = ("line", "load", "breaker", "open", "close", "fault")
 
 
 class Initial(SITable):
@@ -75,7 +76,7 @@ class Initial(SITable):
     grid_angle_c_deg: Angle = 0.0
     """An angle that is added to phase c of the source alone."""
     breaker: Breaker = "closed"
-    """The breaker between the bus and the line. An open one makes an island."""
+    """The breaker between the grid's bus and `[line]`. An open one makes an island."""
     state: State = "running"
     """Whether the inverter runs at time 0, or waits for a start command."""
 
@@ -133,9 +134,13 @@ class Event(SITable):
     load: Load | None = None
     """The new load."""
     breaker: Breaker | None = None
-    """The breaker between the bus and the line. An open one makes an island."""
+    """The breaker between the grid's bus and `[line]`. An open one makes an island."""
+    open: Word | None = None
+    """The name of one of the site's `breakers`, which opens."""
+    close: Word | None = None
+    """The name of one of the site's `breakers`, which closes."""
     fault: ShuntFault | None = None
-    """A short circuit on the bus."""
+    """A short circuit on a bus."""
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
@@ -146,6 +151,8 @@ class Event(SITable):
             raise key_error("ramp_s", f"cannot ramp {abrupt[0]}. Give that an event of its own.")
         if self.inverter and keys <= {*GRID_KEYS, *NETWORK_KEYS}:
             raise key_error("inverter", "has no change of that inverter beside it. Remove it.")
+        if self.open and self.open == self.close:
+            raise key_error("close", f"and open both name {self.open}. Keep one.")
         if (self.sensor is None) != (self.sensor_fault is None):
             raise key_error("sensor", "and sensor_fault go together. Give both.")
         if (self.sensor_fault in ("reads", "offset")) != (self.sensor_value is not None):
@@ -165,6 +172,14 @@ class Event(SITable):
             for key, per_unit in _changing_keys(frozenset(self.model_fields_set))
             if getattr(self, key) is not None
         }
+
+    def target_of(self, key: str) -> tuple[object, ...]:
+        """Return what one of its `changes` acts on. Two changes of that cannot share a sample."""
+        if key in ("open", "close"):
+            return ("breakers", getattr(self, key))
+        if key == "fault" and self.fault:
+            return (key, self.fault.bus, frozenset(self.fault.phases))
+        return (key, self.inverter or MAIN, key.startswith("sensor") and self.sensor)
 
     def without(self, keys: list[str]) -> Self:
         """Return a copy that leaves some of its `changes` out."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Annotated
 
 from pydantic import Field
@@ -9,22 +10,24 @@ from pydantic import Field
 from c_kernels._native import lib
 from controller.hardware import Ratings
 from controller.si import conversions, converted
-from controller.table import Listed, Word
+from controller.table import Listed, Word, key_error, nearest
 from hil.core.files.tables import Versioned
 from hil.core.signals import MAIN
 from hil.scenarios.checks import Check
 from hil.scenarios.events import Event, Initial
+from hil.scenarios.site_fields import ARRAYS, SiteFields
 from hil.scenarios.source import Capture, Profile, Source
 from hil.scenarios.standard_file import GivenStandard
 from hil.scenarios.units import Hardware, Unit
 from plant.settings import Line, Load
+from plant.site import MAIN_BUS
 
 MAX_DURATION_S = 7 * 86400
 # A study of tolerances or of faults varies only these keys. All the others are the set-up.
 CONDITIONS = {"line", "load", "filter_error", "events"}
 
 
-class ScenarioFields(Hardware, Versioned):
+class ScenarioFields(SiteFields, Hardware, Versioned):
     """Each table is valid by itself. A `Scenario` also holds them against each other."""
 
     name: str = Field(default="Scenario", max_length=200)
@@ -32,7 +35,7 @@ class ScenarioFields(Hardware, Versioned):
     duration_s: float = Field(gt=0, le=MAX_DURATION_S)
     """How long the run lasts."""
     record_rate_hz: float | None = Field(default=None, ge=1e-6)
-    """The trace's rate; by default, the sample rate. Checks see every sample."""
+    """The trace's rate; by default, the fastest sample rate. Checks see every sample."""
     signals: Annotated[tuple[Word, ...], Listed] = Field(default=(), max_length=1000)
     """Further signals to record and plot, such as the one-cycle signals."""
     run_in_s: float = Field(default=5.0, ge=0.5, le=3000)
@@ -42,13 +45,13 @@ class ScenarioFields(Hardware, Versioned):
     line: Line = Field(default_factory=Line)
     """The line to the grid. By default, the grid is stiff."""
     load: Load = Field(default_factory=Load)
-    """A load on the bus."""
+    """A load on the first inverter's bus."""
     grid: Source = Field(default_factory=Source)
-    """Harmonics of the source, or a recording in its place."""
+    """Where the source is; and its harmonics, or a recording in its place."""
     inverters: Annotated[tuple[Unit, ...], Listed] = Field(
         default=(), max_length=lib.PLANT_MAX_BRIDGES - 1
     )
-    """Further inverters on the bus. A key that one leaves out has the main inverter's value."""
+    """Further inverters. A key that one leaves out has the main inverter's value."""
     initial: Initial = Field(default_factory=Initial)
     """The inputs at time 0. The run starts in their steady state."""
     events: Annotated[tuple[Event, ...], Listed] = Field(default=(), max_length=100_000)
@@ -67,27 +70,58 @@ class ScenarioFields(Hardware, Versioned):
         """The name of every inverter, the main one first."""
         return [MAIN, *(unit.name for unit in self.inverters)]
 
+    @property
+    def grid_bus(self) -> str:
+        return self.grid.bus or self.bus
+
+    @cached_property
+    def has_site(self) -> bool:
+        """Whether it names any bus or element."""
+        named = {self.bus, self.grid_bus, *(unit.bus or MAIN_BUS for unit in self.inverters)}
+        return named != {MAIN_BUS} or any(getattr(self, key) for key in ARRAYS)
+
+    @cached_property
+    def voltages(self) -> dict[str, float]:
+        """The nominal voltage of each bus."""
+        own = {MAIN_BUS: self.ratings.voltage_v} if self.bus == MAIN_BUS else {}
+        return own | {bus.name: bus.voltage_v for bus in self.buses}
+
+    def voltage_at(self, bus: str, where: str = "bus") -> float:
+        if bus not in self.voltages:
+            known = list(self.voltages)
+            advice = nearest(bus, known) if known else "Add it to [[buses]], with its voltage_v."
+            raise key_error(where, f"is {bus!r}, which is no bus. {advice}")
+        return self.voltages[bus]
+
+    def ratings_at(self, bus: str, where: str = "bus") -> Ratings:
+        """Return what the network's per unit is at a bus."""
+        if (volts := self.voltage_at(bus, where)) == self.ratings.voltage_v:
+            return self.ratings
+        return self.ratings.model_copy(update={"voltage_v": volts})
+
+    def network_ratings(self) -> dict[str, Ratings]:
+        """Return those of `line` and `load`."""
+        load = self.ratings_at(self.bus)
+        return {"line": self.ratings_at(self.grid_bus, "grid.bus"), "load": load}
+
     def _conversions(self) -> dict[str, object]:
-        changes = conversions(self, self.ratings)
+        changes = conversions(self, self.ratings, others=self.network_ratings())
         return changes | {"events": self._events_in_per_unit(self.events)}
 
     def _events_in_per_unit(self, events: Iterable[Event]) -> tuple[Event, ...]:
         return tuple(self.in_per_unit(x, f"events[{n}].") for n, x in enumerate(events))
 
     def in_per_unit(self, event: Event, path: str = "") -> Event:
-        """Return an event with its SI keys converted. The network is in the main per unit.
+        """Return an event with its SI keys converted. The network is in its buses' per unit.
 
         Args:
             event: One of the scenario's events.
             path: Where the event stands in the file, for a message.
         """
-        event = converted(event, self.ratings_of(event), path)
-        if not event.inverter:
-            return event
-        network = {key: x for key in ("line", "load", "fault") if (x := getattr(event, key))}
-        return event.model_copy(
-            update={key: converted(x, self.ratings, f"{path}{key}.") for key, x in network.items()}
-        )
+        others = self.network_ratings() if event.line or event.load else {}
+        if event.fault:
+            others["fault"] = self.ratings_at(event.fault.bus or self.bus, f"{path}fault.bus")
+        return converted(event, self.ratings_of(event), path, others)
 
     def ratings_of(self, event: Event) -> Ratings:
         """Return the ratings of the inverter whose set points an event changes.
@@ -108,10 +142,22 @@ class ScenarioFields(Hardware, Versioned):
         """
         return self.unit_names.index(name) if name else 0
 
+    @cached_property
+    def plant_rate_hz(self) -> float:
+        """The fastest inverter's sample rate, at which the plant is stepped."""
+        own = [x.controller for x in self.inverters]
+        rates = [x.sample_rate_hz for x in own if "sample_rate_hz" in x.model_fields_set]
+        return max([self.controller.sample_rate_hz, *rates])
+
+    @cached_property
+    def plant_step(self) -> float:
+        """The length of one of those samples, in per-unit time."""
+        return self.ratings.omega_base / self.plant_rate_hz
+
     @property
     def row_rate_hz(self) -> float:
-        """`record_rate_hz`, or by default the sample rate."""
-        return self.record_rate_hz or self.controller.sample_rate_hz
+        """`record_rate_hz`, or by default the plant's sample rate."""
+        return self.record_rate_hz or self.plant_rate_hz
 
     @property
     def sample_count(self) -> int:
@@ -121,7 +167,7 @@ class ScenarioFields(Hardware, Versioned):
     @property
     def highest_order(self) -> int:
         """The highest harmonic that the samples show, at the rated frequency."""
-        return int(self.controller.sample_rate_hz / self.ratings.frequency_hz / 2 - 0.5)
+        return int(self.plant_rate_hz / self.ratings.frequency_hz / 2 - 0.5)
 
     @property
     def row_count(self) -> int:
@@ -134,7 +180,7 @@ class ScenarioFields(Hardware, Versioned):
         Args:
             time_s: The time since the start of the run.
         """
-        return _first_tick(time_s, self.controller.sample_rate_hz)
+        return _first_tick(time_s, self.plant_rate_hz)
 
     def window(self, check: Check) -> range:
         """Return the samples that a check looks at.

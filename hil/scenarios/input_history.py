@@ -18,7 +18,7 @@ class InputHistory:
     """Times are in samples, and values in the kernel's units. After the end, the inputs hold."""
 
     def __init__(self, timeline: Timeline) -> None:
-        self._timeline, self._end = timeline, timeline.scenario.sample_count
+        self.timeline, self._end = timeline, timeline.scenario.sample_count
         knots = [([-np.inf], [value]) for value in timeline.values]
         for change in timeline.changes:
             if change.action == lib.LOOP_SET and change.sample < self._end:
@@ -51,7 +51,7 @@ class InputHistory:
 
     def source_angle(self, samples: Reals) -> Reals:
         """Return the source's angle, with what its frequency has gathered since the first time."""
-        offsets = self.value("grid_frequency_hz", samples) * self._timeline.scenario.step
+        offsets = self.value("grid_frequency_hz", samples) * self.timeline.scenario.plant_step
         gathered = cumulative_trapezoid(offsets, samples, initial=0)
         return np.asarray(self.value("grid_angle_deg", samples) + gathered)
 

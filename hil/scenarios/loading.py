@@ -14,6 +14,7 @@ from hil.core.files.checksums import input_file
 from hil.core.files.tables import merged, read_toml, relative_to, validated
 from hil.scenarios.origin import Origin
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.site_fields import SiteFields, network_file
 from hil.scenarios.tuning import TuningLike, tuned
 
 ScenarioLike = Scenario | str | os.PathLike[str]
@@ -34,7 +35,9 @@ def load_scenario(file: str | os.PathLike[str], tuning: TuningLike | None = None
         data["name"] = path.stem.encode(errors="replace").decode()[:200]
     with relative_to(path.parent), nullcontext() if tuning is None else conversion_postponed():
         scenario = validated(Scenario, data, str(path))
-    scenario._origin = Origin(files=(input_file("scenario", path),))
+        named = [network_file(x) for key, x in data.items() if key.strip().lower() == "network"]
+    files = (input_file("scenario", path), *(input_file("network", x) for x in named))
+    scenario._origin = Origin(files=files)
     return scenario if tuning is None else tuned(scenario, tuning)
 
 
@@ -56,7 +59,9 @@ def resolved_toml(scenario: Scenario) -> str:
         },
         "inverters": [_resolved(unit) for unit in scenario.units[1:]],
     }
-    return tomli_w.dumps(merged(_resolved(scenario), derived))
+    keys = merged(_resolved(scenario), derived)
+    unused = () if scenario.has_site else SiteFields.model_fields
+    return tomli_w.dumps({key: x for key, x in keys.items() if key not in unused})
 
 
 def _resolved(inverter: Inverter) -> dict[str, Any]:

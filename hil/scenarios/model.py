@@ -11,8 +11,13 @@ from hil.core.phasor_signals import PhasorSignal, phasor_signals
 from hil.core.signals import MAIN, SIGNALS, column_names, phases_of
 from hil.scenarios.events import Event, changes_the_network, distorting_keys
 from hil.scenarios.fields import ScenarioFields
+from hil.scenarios.site_model import schedule_of, site_of
+from hil.scenarios.site_signals import Meter, asked_for
 from hil.scenarios.units import Hardware, Unit
-from plant.layout import Layout
+from plant.elements.filter import parts_of
+from plant.layout import Layout, layout_for
+from plant.network import Network
+from plant.site import Site
 
 HARDWARE = set(Hardware.model_fields)
 
@@ -23,18 +28,26 @@ class Setup:
 
     gains: tuple[Gains, ...]  # of each inverter
     shares: tuple[float, ...]  # each inverter's rating, over that of the main one
+    parts: tuple[int, ...]  # how many of the plant's samples each inverter's own has
+    site: Site
     named_signals: tuple[str, ...]  # those that `signals`, a check or a capture names
     phasor_columns: Mapping[str, PhasorSignal]  # the one-cycle signals among them
+    meters: tuple[Meter, ...]  # of the site, that they need
     plain_columns: tuple[str, ...]  # of a run whose bus and source are of no interest
     all_columns: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Model:
+    """It is `plain` if it has one inverter, and only a line between that and the source."""
+
     setup: Setup
     units: tuple[Unit, ...]
     network_events: Mapping[int, Event]
+    networks: tuple[Network, ...]
+    switched_at: tuple[int, ...]  # the sample at which each of those but the first takes over
     layout: Layout
+    plain: bool
     distorted: bool
     columns: tuple[str, ...]
 
@@ -44,11 +57,17 @@ def compile_scenario(scenario: ScenarioFields, setup: Setup | None = None) -> Mo
     units = _units(scenario)
     setup = setup or _setup(scenario, units)
     switching = {n: x for n, x in enumerate(scenario.events) if changes_the_network(x)}
-    layout = _layout(scenario, units, setup, switching)
-    unbalance = distorting_keys(scenario.initial) or any(map(distorting_keys, scenario.events))
-    distorted = bool(unbalance or scenario.grid.harmonics or scenario.grid.recording)
-    columns = setup.all_columns if layout.bus or distorted or switching else setup.plain_columns
-    return Model(setup, units, switching, layout, distorted, columns)
+    networks, switched_at = schedule_of(scenario, switching)
+    distorting = {key for x in (scenario.initial, *scenario.events) for key in distorting_keys(x)}
+    source_zero = bool(distorting - {"grid_unbalance"} or scenario.grid.recording)
+    distorted = bool(distorting or scenario.grid.harmonics or source_zero)
+    filters = tuple(parts_of(unit.real_filter) for unit in units)
+    layout = layout_for(filters, networks, setup.shares, setup.site, source_zero)
+    plain = len(units) == 1 and setup.site.is_one_bus
+    plain = plain and all(x == Network(x.line) for x in networks)
+    usual = plain and filters[0].c and not (distorted or switching)
+    columns = setup.plain_columns if usual else setup.all_columns
+    return Model(setup, units, switching, networks, switched_at, layout, plain, distorted, columns)
 
 
 def _units(scenario: ScenarioFields) -> tuple[Unit, ...]:
@@ -79,28 +98,19 @@ def _setup(scenario: ScenarioFields, units: tuple[Unit, ...]) -> Setup:
     names, unusual = scenario.unit_names, [name for name in named if name not in SIGNALS]
     known = phasor_signals(names) if unusual else {}
     phasors = {name: known[name] for name in unusual if name in known}
+    meters, of_the_site = asked_for(scenario, unusual) if unusual else ((), {})
+    phasors |= of_the_site
     wanted = {phasors[name].phase_a if name in phasors else name for name in named}
     names_the_bus = not wanted.issubset(column_names(False, []))
+    more = (*(column for meter in meters for column in meter.columns), *phasors)
     return Setup(
         gains=tuple(map(Gains.of, units)),
         shares=tuple(unit.ratings.power_va / scenario.ratings.power_va for unit in units),
+        parts=tuple(round(scenario.plant_rate_hz / x.controller.sample_rate_hz) for x in units),
+        site=site_of(scenario, units),
         named_signals=tuple(dict.fromkeys(named)),
         phasor_columns=phasors,
-        plain_columns=(*column_names(names_the_bus, names[1:]), *phasors),
-        all_columns=(*column_names(True, names[1:]), *phasors),
-    )
-
-
-def _layout(
-    scenario: ScenarioFields, units: tuple[Unit, ...], setup: Setup, switching: Mapping[int, Event]
-) -> Layout:
-    loads = [scenario.load.power, *(x.load.power for x in switching.values() if x.load)]
-    switched = any(x.breaker or x.fault for x in switching.values())
-    filters = tuple(unit.real_filter for unit in units)
-    plain = not (scenario.inverters or any(loads) or switched or scenario.initial.breaker == "open")
-    return Layout(
-        filters=filters,
-        shares=setup.shares,
-        bus=not (plain and filters[0].c),
-        capacitor=any(load.imag < 0 for load in loads),
+        meters=meters,
+        plain_columns=(*column_names(names_the_bus, names[1:]), *more),
+        all_columns=(*column_names(True, names[1:]), *more),
     )

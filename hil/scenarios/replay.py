@@ -45,7 +45,7 @@ class Replay(NamedTuple):
 def replay(scenario: Scenario, given: Recorded) -> Replay:
     recording = read_recording(given.file, encoding=given.encoding)
     voltages = choose(recording, given.channels, given.line_to_line)
-    rate, first = scenario.controller.sample_rate_hz, scenario.sample_at(given.start_s)
+    rate, first = scenario.plant_rate_hz, scenario.sample_at(given.start_s)
     begin = recording.time_s[0] + given.from_s
     end = min(recording.time_s[-1], recording.time_s[0] + (given.to_s or math.inf))
     # A few cycles are needed for the lead-in, even where the run ends sooner.
@@ -63,7 +63,7 @@ def replay(scenario: Scenario, given: Recorded) -> Replay:
     values, slopes = _resampled(scenario, recording, voltages, given.side, times)
     _check_rotation(scenario, given.file, times, values)
 
-    omega_offset, samples, phasors = _fundamental(space_vector(values), scenario.step, first)
+    omega_offset, samples, phasors = _fundamental(space_vector(values), scenario.plant_step, first)
     if voltages.in_doubt and (given.voltage_v or _unbalanced(values, cycle, omega_offset)):
         raise InputError(
             f"{given.file}: {voltages.describe()} could be phase voltages or line voltages, and "
@@ -75,7 +75,7 @@ def replay(scenario: Scenario, given: Recorded) -> Replay:
         whole = round(min(count // cycle, STEADY_CYCLES) * cycle / (1 + omega_offset))
         values -= values[:, :whole].mean(axis=1, keepdims=True)
     sizes = np.abs(phasors) / base
-    omega_offsets, angles = _frequencies(samples, phasors / base, omega_offset, scenario.step)
+    omega_offsets, angles = _frequencies(samples, phasors / base, omega_offset, scenario.plant_step)
     notes = [f"The grid is {voltages.describe()} from {given.start_s:g} s on. {scale_note}"]
     if voltages.remark:
         notes.append(voltages.remark)

@@ -9,17 +9,17 @@ from typing import Any, Self
 from pydantic import PrivateAttr, create_model, model_validator
 from pydantic_core import PydanticCustomError
 
-from controller.si import conversions, given_values
+from controller.si import conversion_postponed, conversions, given_values
 from controller.table import Table, values_of
 from hil.core.errors import InputError
-from hil.core.files.tables import merged, validated
+from hil.core.files.tables import merged, relative_to, validated
 from hil.core.phasor_signals import PhasorSignal
-from hil.core.signals import MAIN
 from hil.scenarios.consistency import check_conditions, check_setup
 from hil.scenarios.events import Event
 from hil.scenarios.fields import CONDITIONS, ScenarioFields
 from hil.scenarios.model import Model, Setup, compile_scenario
 from hil.scenarios.origin import Origin
+from hil.scenarios.site_fields import NAMED_LISTS, OTHER_KEYS, network_file, site_keys, with_site
 from hil.scenarios.units import Unit
 from plant.layout import Layout
 
@@ -38,6 +38,14 @@ _FIELDS: dict[str, Any] = {
     key: (x.annotation, x) for key, x in ScenarioFields.model_fields.items() if key in CONDITIONS
 }
 _Conditions = create_model("Conditions", __base__=Table, **_FIELDS)
+_SiteFile = create_model(
+    "SiteFile",
+    __base__=Table,
+    **{
+        key: (x.annotation, x) if key in (*NAMED_LISTS, *OTHER_KEYS, "grid") else (Any, None)
+        for key, x in ScenarioFields.model_fields.items()
+    },  # type: ignore[call-overload]
+)
 
 
 class Scenario(ScenarioFields):
@@ -112,7 +120,7 @@ class Scenario(ScenarioFields):
         after = validated(_Conditions, merged(before, changes), self.name)
         update = {key: getattr(after, key) for key in changes}
         try:
-            update |= conversions(after, self.ratings)
+            update |= conversions(after, self.ratings, others=self.network_ratings())
             if "events" in update:
                 update["events"] = self._events_in_per_unit(update["events"])
             copy = self.model_copy(update=update)
@@ -128,14 +136,27 @@ class Scenario(ScenarioFields):
         Args:
             events: The events to add.
         """
-        kept, taken = [], set()
+        kept, taken = [], set[object]()
         for event in reversed([*self.events, *events]):
-            place = (self.sample_at(event.time_s), event.inverter or MAIN, event.sensor)
-            lost = [key for key in event.changes if (*place, key) in taken]
-            taken |= {(*place, key) for key in event.changes if not event.ramp_s}
+            places = {x: (self.sample_at(event.time_s), event.target_of(x)) for x in event.changes}
+            lost = [key for key, place in places.items() if place in taken]
+            taken |= set() if event.ramp_s else set(places.values())
             if len(lost) < len(event.changes):
                 kept.append(event.without(lost))
         return self.model_copy(update={"events": tuple(reversed(kept))})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_its_network(cls, data: Any) -> Any:
+        """The file's keys become the scenario's own, so what is stored needs no other file."""
+        keys = {str(x).strip().lower(): x for x in data} if isinstance(data, dict) else {}
+        if "network" not in keys or len(keys) < len(data) or data[keys["network"]] is None:
+            return data
+        own = {key: data[typed] for key, typed in keys.items()}
+        path = network_file(own.pop("network"))
+        with relative_to(path.parent), conversion_postponed():
+            site = validated(_SiteFile, site_keys(path), str(path))
+        return with_site(own, given_values(site))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

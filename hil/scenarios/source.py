@@ -77,6 +77,9 @@ class Source(Table):
     recording: Recorded | None = None
     """A record that is replayed as the source."""
 
+    bus: Word | None = None
+    """Where `[line]`, its breaker and the source connect. By default, the first inverter's bus."""
+
 
 class Profile(FromFile):
     """Its time 0 is `start_s` of the run. `columns` has the column for each key."""

@@ -86,8 +86,7 @@ class Timeline:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.values = list(_first_values(scenario))
-        closed = PHASES if scenario.initial.breaker == "closed" else ""
-        self.networks = [Network(scenario.line.impedance, scenario.load.power, closed)]
+        self.networks, self.switched_at = scenario.compiled.networks, scenario.compiled.switched_at
         changes = [change for event in scenario.events for change in changes_of(scenario, event)]
         self.notes: list[str] = []
         self.replay: Replay | None = None
@@ -97,8 +96,7 @@ class Timeline:
         }
         if scenario.grid.recording or scenario.profiles:
             changes += self._from_files()
-        if scenario.network_events:
-            changes += self._switchings()
+        changes += [Change(k, 0, lib.LOOP_SWITCH, n, 0) for n, k in enumerate(self.switched_at, 1)]
         self.changes = sorted(changes, key=_SAMPLE)  # those at one sample keep the file's order
 
     @property
@@ -133,11 +131,6 @@ class Timeline:
         """The commands, the switchings and the sensors' failures of the run, in order of time."""
         end = self.scenario.sample_count
         return [x for x in self.changes if x.action != lib.LOOP_SET and x.sample < end]
-
-    @cached_property
-    def switched_at(self) -> list[int]:
-        """The sample at which each of `networks` but the first takes over."""
-        return [change.sample for change in self.discrete if change.action == lib.LOOP_SWITCH]
 
     def add_live(self, events: Iterable[Event]) -> None:
         self.changes += [change for event in events for change in changes_of(self.scenario, event)]
@@ -219,29 +212,6 @@ class Timeline:
                 if begin < 0:
                     self.values[target] = before + (value - before) * begin / (begin - end)
                 yield Change(max(begin, 0), end - max(begin, 0), lib.LOOP_SET, target, value)
-
-    def _switchings(self) -> Iterator[Change]:
-        at = self.scenario.sample_at
-        steps: dict[int, dict[str, object]] = {}
-        for event in self.scenario.network_events.values():
-            changes: dict[str, object] = {}
-            if event.line:
-                changes["line"] = event.line.impedance
-            if event.load:
-                changes["load"] = event.load.power
-            if event.breaker:
-                changes["breaker"] = PHASES if event.breaker == "closed" else ""
-            if fault := event.fault:
-                phases = fault.phases.replace("g", "")
-                changes |= {"fault": phases, "grounded": "g" in fault.phases, "fault_r": fault.r}
-                cleared = steps.setdefault(at(event.time_s + fault.clear_s), {})
-                cleared.update(fault="", grounded=False, fault_r=0.0)
-            if changes:
-                steps.setdefault(at(event.time_s), {}).update(changes)
-        for sample in sorted(steps):
-            if sample < self.scenario.sample_count:
-                self.networks.append(self.networks[-1]._replace(**steps[sample]))  # type: ignore[arg-type]
-                yield Change(sample, 0, lib.LOOP_SWITCH, len(self.networks) - 1, 0)
 
 
 def changes_of(scenario: Scenario, event: Event) -> Iterator[Change]:

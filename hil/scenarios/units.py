@@ -40,6 +40,8 @@ class Unit(Hardware, SITable):
     """Its name, with which its signals begin, as in `twin.p`."""
     code: Literal["firmware"] | FileName | None = Field(default=None, union_mode="left_to_right")
     """"firmware", or the file of your own controller. By default, what the main one runs."""
+    bus: Word | None = None
+    """The bus that it is on. By default, the first inverter's."""
     p_ref: Power = 0.0
     """The set point of active power (pu). Positive is into the grid."""
     q_ref: Power = 0.0

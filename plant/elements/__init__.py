@@ -1,1 +1,1 @@
-"""One class for each element. It stamps itself between any nodes, and names its probes."""
+"""One class for each element. It stamps itself between any nodes. Values are per unit."""

@@ -6,7 +6,7 @@ from plant.netlist import PHASES, Netlist, Nodes, all_but, between
 
 
 class Breaker(NamedTuple):
-    """`closed` names the phases in which it conducts. Its current is `i`."""
+    """`closed` names the phases in which it conducts."""
 
     name: str
     start: Nodes

@@ -3,27 +3,44 @@
 from typing import NamedTuple
 
 from controller import hardware
-from plant.netlist import GROUND, Netlist, Nodes, between, phases_of
+from plant.netlist import PHASES, Netlist, Nodes, all_but, between, phases_of
+
+
+class Parts(NamedTuple):
+    """The values of a filter, in its inverter's own per unit."""
+
+    l_i: float
+    r_i: float
+    c: float
+    l_g: float
+    r_g: float
+    r_c: float
+
+
+def parts_of(f: hardware.Filter) -> Parts:
+    return Parts(f.l_i, f.r_i, f.c, f.l_g, f.r_g, f.r_c)
 
 
 class Filter(NamedTuple):
-    """Its currents are `i`, `ic` and `ig`, and its voltage is `e`. The bridge drives `i`.
+    """Its currents are `i`, `ic` and `ig`, and they meet at the nodes `e`. The bridge drives `i`.
 
-    `share` is its rating over the netlist's. The DC link and the capacitors' star point float.
+    `share` is its rating over the netlist's, and `turns` the bus's rated voltage over its own. The
+    DC link and the capacitors' star point float. A `blocked` bridge carries nothing.
     """
 
     name: str
     bus: Nodes
-    parts: hardware.Filter
+    parts: Parts
     share: float = 1.0
+    turns: float = 1.0
+    blocked: bool = False
 
     def stamp(self, netlist: Netlist) -> None:
-        name, f, share = self.name, self.parts, self.share
-        e = phases_of(f"{name}.e")
+        name, (l_i, r_i, c, l_g, r_g, r_c), share = self.name, self.parts, self.share
+        e, legs = phases_of(f"{name}.e"), all_but("" if self.blocked else PHASES)
         from_bridge = between(f"{name}.link", e)
-        netlist.add(f"{name}.i", from_bridge, l=f.l_i / share, r=f.r_i / share, driven=True)
-        if f.c:
+        netlist.add(f"{name}.i", from_bridge, l=l_i / share, r=r_i / share, driven=True, open=legs)
+        if c:
             to_star = between(e, f"{name}.star")
-            netlist.add(f"{name}.ic", to_star, r=f.r_c / share, per_c=1 / (f.c * share))
-        netlist.add(f"{name}.ig", between(e, self.bus), l=f.l_g / share, r=f.r_g / share)
-        netlist.voltages[f"{name}.e"] = between(e, GROUND)
+            netlist.add(f"{name}.ic", to_star, r=r_c / share, per_c=1 / (c * share))
+        netlist.add(f"{name}.ig", between(e, self.bus, self.turns), l=l_g / share, r=r_g / share)

@@ -1,22 +1,41 @@
-"""A line, with or without a source behind it."""
+"""A line or a cable, as one π section."""
 
 from typing import NamedTuple
 
-from plant.netlist import GROUND, Netlist, Nodes, between
+import numpy as np
+
+from plant.netlist import GROUND, Matrix, Netlist, Nodes, between
 
 
 class Line(NamedTuple):
-    """Its current is `i`, and its voltage `v` is at its end. `impedance` is r + jl.
+    """Each matrix has a row for each conductor. Half of `c` is at each end.
 
-    With no `start`, it comes from a source whose star point is grounded. That drives `i`.
+    `c` gives the charges from the voltages to ground. If its rows sum to 0, none goes to ground.
+    `series_c` is a capacitor in each conductor, or 0 for none.
     """
 
     name: str
-    start: Nodes | None
+    start: Nodes
     end: Nodes
-    impedance: complex
+    r: Matrix
+    l: Matrix
+    c: Matrix = ()
+    series_c: float = 0.0
 
     def stamp(self, netlist: Netlist) -> None:
-        wiring, z = between(self.start or GROUND, self.end), self.impedance
-        netlist.add(f"{self.name}.i", wiring, l=z.imag, r=z.real, driven=not self.start)
-        netlist.voltages[f"{self.name}.v"] = between(self.end, GROUND)
+        name, count = self.name, len(self.start)
+        series = _matrix(np.eye(count) / self.series_c if self.series_c else np.zeros((count,) * 2))
+        wiring = between(self.start, self.end)
+        netlist.add_coupled(f"{name}.i", wiring, l=self.l, r=self.r, per_c=series)
+        if not np.any(self.c):
+            return
+        c = np.array(self.c) / 2
+        floats = np.abs(c.sum(axis=1)).max() < 1e-9 * c.max()
+        per_c = _matrix(np.linalg.inv(c + floats * c.max() / count))
+        for side, nodes in (("from", self.start), ("to", self.end)):
+            wiring = between(nodes, f"{name}.star_{side}" if floats else GROUND)
+            netlist.add_coupled(f"{name}.i_c_{side}", wiring, per_c=per_c)
+
+
+def _matrix(array: np.ndarray) -> Matrix:
+    return tuple(map(tuple, array.tolist()))

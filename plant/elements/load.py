@@ -2,18 +2,31 @@
 
 from typing import NamedTuple
 
-from plant.netlist import Netlist, Nodes, between
+from plant.netlist import GROUND, Netlist, Nodes, between
 
 
 class Load(NamedTuple):
-    """r, l and 1/c in series, from each node to a star point that floats. Its current is `i`."""
+    """A resistor and an inductor or a capacitor in series, from each node to one star point.
+
+    `power` is what it takes in all, on a balanced bus at 1 pu and nominal frequency.
+    """
 
     name: str
     nodes: Nodes
-    r: float
-    l: float = 0.0
-    per_c: float = 0.0
+    power: complex
+    grounded: bool = False
+
+    @property
+    def impedance(self) -> complex:
+        """Of each leg. Two legs between two phases have √3/2 of a phase's voltage each."""
+        count = len(self.nodes)
+        squares = 1.5 if count == 2 and not self.grounded else count
+        return squares / (3 * self.power.conjugate())
 
     def stamp(self, netlist: Netlist) -> None:
-        wiring = between(self.nodes, f"{self.name}.star")
-        netlist.add(f"{self.name}.i", wiring, l=self.l, r=self.r, per_c=self.per_c)
+        name = f"{self.name}.i"
+        wiring = between(self.nodes, GROUND if self.grounded else f"{self.name}.star")
+        if not self.power:
+            return netlist.add(name, wiring, open=tuple(range(len(wiring))))
+        z = self.impedance
+        return netlist.add(name, wiring, r=z.real, l=max(z.imag, 0), per_c=max(-z.imag, 0))

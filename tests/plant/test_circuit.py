@@ -3,11 +3,10 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
-from c_kernels._native import ffi
 from hil import run
 from hil.studies.runs.session import Session
 from tests.support import spice
-from tests.support.scenarios import rms, same_bits, steady, vector
+from tests.support.scenarios import never_block, rms, same_bits, steady, vector
 
 W = 2 * np.pi * 60
 VDC = 400 / (208 * np.sqrt(2 / 3))
@@ -113,9 +112,7 @@ def test_switched_power_is_the_mean_of_the_instantaneous_power():
 def test_with_gates_off_the_current_dies_and_the_grid_feeds_the_capacitor(plant):
     trace = run(steady(events=[{"time_s": 0.01, "command": "stop"}]), plant=plant).trace
     assert trace.between(0.011, 1)["i_mag"].max() < 1e-9
-    # An open leg's voltage is held for h/16, which leaves a mean current of (h/16)² / 12 l_i.
-    leak = (W * 1e-4 / 16) ** 2 / 12 / 0.0196
-    q = (0.1086 - leak) / abs(1 + 0.1086j * (0.0139 + 0.037j)) ** 2
+    q = 0.1086 / abs(1 + 0.1086j * (0.0139 + 0.037j)) ** 2
     assert trace["q"][-1] == approx(q, abs=1e-6)
 
 
@@ -124,12 +121,12 @@ def test_a_blocked_bridge_steps_as_the_walk_does_until_a_swell_opens_its_diodes(
     events = [{"time_s": 0.01, "command": "stop"}, {"time_s": 0.1, "grid_voltage": 1.4}]
     scenario = steady(events=events, load=load, line={"l": 0.1})
     quick, walking = (Session(scenario, "full", "firmware") for _ in range(2))
-    walking.system.kernel.circuits[0].blocked = ffi.NULL
+    never_block(walking)
     traces = [session.execute().trace for session in (quick, walking)]
-    assert quick.system.kernel.circuits[0].blocked.columns
     assert traces[0].between(0.1, 1)["i_mag"].max() > 0.05
     for name in ("i_a", "e_a", "ig_b"):
-        assert traces[0][name] == approx(traces[1][name], abs=1e-9)
+        # The walk holds an open leg's voltage for h/16, so a little current leaks through it.
+        assert 0 < np.abs(traces[0][name] - traces[1][name]).max() < 3e-3
 
 
 def test_with_gates_off_a_grid_above_the_dc_voltage_is_rectified():

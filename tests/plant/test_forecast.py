@@ -1,13 +1,16 @@
 """The forecast of a sample's currents, against the walk from edge to edge that needs none."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from pytest import approx
 
-from c_kernels._native import ffi
 from hil.simulation.stepping.engine import Engine
 from hil.simulation.stepping.windows import Window
 from hil.simulation.systems.choice import build_system
+from plant import topologies
+from plant.edges import forecast_of
 from tests.support.designs import design
 from tests.support.scenarios import steady
 
@@ -26,12 +29,14 @@ CASES = {
 
 
 def currents_and_peaks(scenario, forecasting):
+    with patch.object(topologies, "forecast_of", forecast_of if forecasting else lambda _: None):
+        return simulated(scenario, forecasting)
+
+
+def simulated(scenario, forecasting):
     system = build_system(scenario, "switched", "firmware")
     system._run_in_samples = lambda inputs: 0
-    circuits = system._circuits.kernel
-    assert all(circuit.forecast != ffi.NULL for circuit in circuits)
-    for circuit in () if forecasting else circuits:
-        circuit.forecast = ffi.NULL
+    assert bool(system.kernel.circuit.forecast) == forecasting
     last = "c." if scenario.inverters else ""
     signals = ("i_mag", "e_mag", f"{last}i_b", f"{last}e_c")
     engine = Engine(system, [Window(name, range(scenario.sample_count)) for name in signals])

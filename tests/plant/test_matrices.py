@@ -1,32 +1,27 @@
 """The kernel's quick ways to a circuit's matrices, against numpy and scipy."""
 
-from concurrent.futures import ThreadPoolExecutor
-from threading import Barrier
-
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
 from c_kernels import _double
-from c_kernels._native import ffi, lib
+from c_kernels._native import lib
 from controller.hardware import Filter
-from plant.layout import Layout
+from plant.coordinates import SOURCE
+from plant.elements.fault import Fault
+from plant.elements.filter import parts_of
+from plant.layout import layout_for
 from plant.network import Network
-from plant.state_space import state_space
-from plant.tables import SOURCE, Tables
-
-
-def numbers(array):
-    return ffi.from_buffer("double[]", array)
+from plant.tables import numbers
+from plant.topologies import Needs, Topologies
 
 
 def exponentials(matrix, times):
     """The kernel reads and writes the transpose, whose exponential is the transpose too."""
     size = len(matrix)
     changes, room = np.empty((len(times), size, size)), np.empty(2 * size**2)
-    lib.plant_matrix_exponentials(
-        numbers(matrix), size, times, len(times), numbers(changes), numbers(room)
-    )
+    for time, change in zip(times, changes, strict=True):
+        lib.plant_matrix_exponential(numbers(time * matrix), size, numbers(change), numbers(room))
     return changes + np.eye(size)
 
 
@@ -61,29 +56,25 @@ def test_only_a_stable_map_is_proven_stable(size, radius):
     assert _double.lib.analysis_proves_stable(numbers(matrix), size) == (radius < 1)
 
 
+FAULTED = Network(0.1j, 0.5 - 0.1j, faults=(Fault("f", "main", "bc", False, 0.3),))
+
+
 @pytest.mark.parametrize(
-    "network", [Network(0.02 + 0.1j), Network(0.1j, 0.5 - 0.1j, fault="bc", fault_r=0.3)]
+    ("network", "units"), [(Network(0.02 + 0.1j), 1), (FAULTED, 1), (FAULTED, 4)]
 )
-def test_a_table_is_the_exponential_at_any_time(network):
-    bus = bool(network.load)
-    layout, step = Layout((Filter(),), bus=bus, capacitor=bus), 0.0377
-    space, times, n = state_space(layout, network), np.array([0.123, 0.5, 0.987, 1]), layout.states
-    tables = Tables(layout, network, step)
-    for time, found in zip(times, tables.at(times), strict=True):
-        expected = space.entry @ expm(space.a * step * time) @ space.entry
-        assert np.abs(found[:n, SOURCE : SOURCE + n] @ space.entry - expected).max() < 1e-10
-    assert np.abs(tables.whole.T - found).max() < 1e-11
-
-
-def test_threads_that_first_ask_for_a_table_together_get_the_same_terms():
-    layout, network = Layout((Filter(),) * 4, (1.0,) * 4, bus=True), Network(0.1j, 0.5 + 0.1j)
-    alone = Tables(layout, network, 0.0377).table
-    for _ in range(5):
-        shared, ready = Tables(layout, network, 0.0377), Barrier(4)
-
-        def terms(_, shared=shared, ready=ready):
-            ready.wait()
-            return shared.table.copy()
-
-        with ThreadPoolExecutor(4) as pool:
-            assert all(np.array_equal(x, alone) for x in pool.map(terms, range(4)))
+def test_the_ladder_is_the_exponential_at_any_time(network, units):
+    layout, step = layout_for((parts_of(Filter()),) * units, [network], (1.0,) * units), 0.0377
+    topologies = Topologies(layout, [network], step, Needs())
+    tables, times = topologies.tables(0), np.array([1e-6, 1 / 16, 0.123, 0.5, 0.987, 1])
+    space, states = tables.space, slice(SOURCE, SOURCE + tables.states)
+    given = np.zeros(tables.columns + 2)
+    given[states] = space.entry[:, states] @ np.random.default_rng(0).normal(size=tables.states)
+    columns = tables.of_columns(times, states)
+    rows = tables.of_rows(times, list(range(tables.states)))
+    for time, by_columns, by_rows in zip(times, columns, rows, strict=True):
+        onward = space.entry[:, states] @ expm(space.rates[:, states] * step * time)
+        moved = np.zeros(topologies.first.rows)
+        lib.plant_ladder_move(topologies.first, time, numbers(given.copy()), numbers(moved))
+        assert np.abs(moved[: tables.states] - onward @ given[states]).max() < 1e-9
+        assert np.abs(by_columns.T[: tables.states] - onward).max() < 1e-9
+        assert np.abs(by_rows[:, states] - onward).max() < 1e-9

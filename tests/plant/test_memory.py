@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import hil
-from c_kernels._native import ffi
-from plant import circuit
-from tests.support.scenarios import steady
+from hil.studies.runs.session import Session
+from plant import topologies
+from tests.support.scenarios import never_block, steady
 
 LINE, LOAD = {"l": 0.1, "r": 0.02}, {"p": 0.8, "q": 0.3}
 MANY_LOADS = """
@@ -51,21 +51,28 @@ def test_a_lack_of_memory_is_told_without_a_traceback(asking, fresh_interpreter)
 
 
 @pytest.mark.parametrize("plant", ["full", "switched"])
-def test_tables_that_take_turns_give_the_same_trace(plant, monkeypatch):
+def test_ladders_that_are_dropped_and_built_again_give_the_same_trace(plant, monkeypatch):
     events = [
         {"time_s": 0.005, "fault": {"phases": "abcg", "r": 0.2, "clear_s": 0.01}},
         {"time_s": 0.05, "load": {"p": 0.3}},
     ]
     scenario = steady(duration_s=0.06, line=LINE, load=LOAD, inverters=[{"name": "b"}])
     scenario = scenario.changed(events=events, record_rate_hz=7000)
-    monkeypatch.setattr(circuit, "OWN_TABLES_BYTES", 1 << 40)
-    apart = hil.run(scenario, plant=plant).trace
-    monkeypatch.setattr(circuit, "OWN_TABLES_BYTES", 0)
-    assert worst_difference(hil.run(scenario, plant=plant).trace, apart) == 0
+    kept = hil.run(scenario, plant=plant).trace
+    monkeypatch.setattr(topologies, "SPARE_BYTES", 0)
+    assert worst_difference(hil.run(scenario, plant=plant).trace, kept) == 0
 
 
+def test_a_run_keeps_only_the_circuits_that_it_may_still_need():
+    events = [{"time_s": n / 1000, "load": {"p": 0.1 + n / 400}} for n in range(1, 50)]
+    session = Session(steady(duration_s=0.06, line=LINE, events=events), "full", "firmware")
+    session.execute()
+    assert len(session.system._topologies._built) == 2
+
+
+@pytest.mark.parametrize("plant", ["full", "switched"])
 @pytest.mark.parametrize("dc_voltage_v", [400, 250])  # at the lower one, the diodes conduct
-def test_the_step_of_blocked_bridges_is_their_walk(dc_voltage_v, monkeypatch):
+def test_the_circuit_without_blocked_bridges_is_their_walk(dc_voltage_v, plant):
     others = [{"name": "b", "state": "stopped"}, {"name": "c"}]
     events = [
         {"time_s": 0.02, "inverter": "c", "command": "stop"},
@@ -73,7 +80,20 @@ def test_the_step_of_blocked_bridges_is_their_walk(dc_voltage_v, monkeypatch):
         {"time_s": 0.06, "inverter": "b", "dc_voltage_v": dc_voltage_v},
     ]
     scenario = steady(duration_s=0.1, line=LINE, load=LOAD, inverters=others, events=events)
-    quick = hil.run(scenario).trace
-    monkeypatch.setattr(circuit.Circuits, "_room_for_blocked", lambda _: ffi.NULL)
-    assert 0 < worst_difference(hil.run(scenario).trace, quick) < 2e-5
-    assert (np.abs(quick.between(0.08, 0.1)["b.i_a"]).max() > 0.1) == (dc_voltage_v < 300)
+    quick, walking = (Session(scenario, plant, "firmware") for _ in range(2))
+    never_block(walking)
+    trace = quick.execute().trace
+    assert 0 < worst_difference(walking.execute().trace, trace) < 1e-3
+    assert (np.abs(trace.between(0.08, 0.1)["b.i_a"]).max() > 0.1) == (dc_voltage_v < 300)
+    assert quick.system.kernel.circuit.blocked == (0b110 if dc_voltage_v > 300 else 0b100)
+
+
+def test_a_topology_that_cannot_be_built_ends_the_run_with_its_error(monkeypatch):
+    session = Session(steady(events=[{"time_s": 0.01, "breaker": "open"}]), "full", "firmware")
+
+    def no_room(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(topologies, "Circuit", no_room)
+    with pytest.raises(MemoryError):
+        session.execute()

@@ -1,58 +1,25 @@
-"""Netlists that no scenario can describe, against the sequence networks and ngspice."""
-
-from typing import NamedTuple
+"""Netlists by themselves, against the sequence networks and the laws of conservation."""
 
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.linalg import expm
 
 from controller import hardware
-from plant import state_space
 from plant.elements.breaker import Breaker
 from plant.elements.fault import Fault
-from plant.elements.line import Line
+from plant.elements.filter import parts_of
 from plant.elements.load import Load
-from plant.layout import Layout
-from plant.netlist import GROUND, Netlist, Nodes, between, phases_of
-from plant.network import BUS, Network, netlist_of
+from plant.elements.source import Source
+from plant.elements.transformer import Transformer, Winding
+from plant.layout import layout_for
+from plant.netlist import GROUND, Netlist, between, phases_of
+from plant.network import Network
 from plant.reduction import Given, Structure
-from tests.support import spice
+from plant.site import Place, Site
+from plant.state_space import state_space
 
 SOURCE = np.exp(-2j * np.pi * np.arange(3) / 3)
 HIGH, LOW = phases_of("high"), phases_of("low")
-
-
-class DeltaWye(NamedTuple):
-    """A Dyn11 transformer. Its current `i` leaves the wye side."""
-
-    name: str
-    delta: Nodes
-    wye: Nodes
-    leakage: complex
-
-    def stamp(self, netlist):
-        d, turns = self.delta, 3**-0.5
-        limbs = tuple(
-            ((d[n], turns), (d[(n + 1) % 3], -turns), (self.wye[n], -1.0)) for n in range(3)
-        )
-        netlist.add(f"{self.name}.i", limbs, l=self.leakage.imag, r=self.leakage.real)
-
-
-class Cable(NamedTuple):
-    """Coupled conductors, with a capacitor to ground at each end."""
-
-    name: str
-    start: Nodes
-    end: Nodes
-    l: np.ndarray
-    r: np.ndarray
-    c: float
-
-    def stamp(self, netlist):
-        netlist.add_coupled(f"{self.name}.i", between(self.start, self.end), l=self.l, r=self.r)
-        for side, nodes in enumerate((self.start, self.end) if self.c else ()):
-            netlist.add(f"{self.name}.ic{side}", between(nodes, GROUND), per_c=1 / self.c)
 
 
 class Solved:
@@ -65,7 +32,8 @@ class Solved:
         columns, sources = np.eye(2 * n + 2), np.zeros((n, 2 * n + 2))
         if driven := structure.having("driven"):
             sources[driven, -2:] = np.transpose([SOURCE.real, -SOURCE.imag])
-        self.found = x = structure.solve(netlist.values, Given(columns[:n], columns[n:-2], sources))
+        given = Given(columns[:n], columns[n:-2], sources, 0 * sources)
+        self.found = x = structure.solve(netlist.values, given)
         self.rates = np.vstack([x.i_rate, x.w_rate, -columns[-1], columns[-2]])
         self.entry = np.vstack([x.i, x.w, columns[-2:]])
 
@@ -83,8 +51,9 @@ class Solved:
 
 def test_a_ground_fault_behind_a_delta_wye_transformer_is_that_of_the_sequence_networks():
     grid, leakage, r = 0.01 + 0.05j, 0.012 + 0.04j, 0.02
-    feeder = Line("grid", None, HIGH, grid), DeltaWye("t", HIGH, LOW, leakage)
-    idle, faulted = Solved(*feeder), Solved(*feeder, Fault("f", LOW, "a", True, r))
+    windings = Winding(HIGH, "d"), Winding(LOW, "y", 0.0)
+    feeder = Source("grid", HIGH, grid), Transformer("t", *windings, 11, leakage)
+    idle, faulted = Solved(*feeder), Solved(*feeder, Fault("f", "low", "a", True, r))
     ahead = np.exp(1j * np.pi / 6)
     assert idle.voltage(LOW) @ idle.phasors() == approx(ahead * SOURCE)
     # The delta keeps the grid's impedance out of the zero sequence.
@@ -100,102 +69,63 @@ def test_a_breaker_that_joins_two_capacitors_conserves_their_charge():
     netlist.add("other", between(LOW, GROUND), per_c=1 / 3)
     before, nothing = np.array([[0, 0, 0, 8, 8, 8, 4, 4, 4.0]]).T, np.zeros((9, 1))
     after = Structure(tuple(netlist.branches)).solve(
-        netlist.values, Given(nothing, before, nothing)
+        netlist.values, Given(nothing, before, nothing, nothing)
     )
     assert after.w[3:, 0] == approx([5, 8, 8, 5, 4, 4])
 
 
 def test_inductors_that_come_into_series_conserve_their_flux():
-    solved = Solved(Line("grid", None, LOW, 0.1j), Load("load", LOW, 1, 0.3))
+    solved = Solved(Source("grid", LOW, 0.1j), Load("load", LOW, 1 / (1 - 0.3j)))
     before = np.zeros(14)
     before[:6] = 8, -8, 0, 4, -4, 0
     assert solved.current("load.i") @ before == approx([5, -5, 0])
 
 
 def test_a_source_that_is_shorted_is_refused():
-    with pytest.raises(ValueError, match="neither a resistor nor an inductor"):
-        Solved(Line("grid", None, LOW, 0j), Fault("f", LOW, "ab", False, 0))
+    with pytest.raises(ValueError, match="no impedance"):
+        Solved(Source("grid", LOW, 0j), Fault("f", "low", "ab", False, 0))
 
 
-@pytest.mark.parametrize("l", [0, 0.1])
-def test_a_further_element_takes_no_shortcut_and_loses_no_state(l, monkeypatch):
-    layout, network = Layout((hardware.Filter(),), bus=True), Network(0.1j)
-    assert state_space.state_space(layout, network).single
-    netlist = netlist_of(layout, network)
-    Load("heater", BUS, 1, l).stamp(netlist)
-    monkeypatch.setattr(state_space, "netlist_of", lambda *_: netlist)
-    if l:
-        with pytest.raises(ValueError, match="no place for heater"):
-            state_space.state_space(layout, network)
-    else:
-        assert not state_space.state_space(layout, network).single
+@pytest.mark.parametrize(("power", "states"), [(1, 8), (1 + 0.1j, 8), (1 - 0.1j, 10)])
+def test_a_further_element_takes_no_shortcut_and_gets_its_states(power, states):
+    filters, network = (parts_of(hardware.Filter()),), Network(0.1j)
+    assert state_space(layout_for(filters, [network]), network).completion is not None
+    site = Site((Place(),), elements=(Load("heater", phases_of("main"), power),))
+    space = state_space(layout_for(filters, [network], site=site), network)
+    assert space.completion is None and len(space.rates) == states
 
 
-CLOSED_AT, FAULT_AT, END = 3, 6, 10
+GROUPS = [
+    (start, end, clock)
+    for start in "dyz"
+    for end in "dyz"
+    for clock in range((start == "y") != (end == "y"), 12, 2)
+]
 
 
-def random_site(seed):
-    """Return its elements as a function of time, and its cards for ngspice, written apart."""
-    rng, buses = np.random.default_rng(seed), [phases_of(f"b{n}") for n in range(6)]
-    fixed = [Line("grid", None, HIGH, 0.02 + 0.1j), DeltaWye("t", HIGH, buses[0], 0.01 + 0.05j)]
-    cards = []
-    for n, (high, low) in enumerate(zip(HIGH, buses[0], strict=True)):
-        other, turns = HIGH[(n + 1) % 3], 3**-0.5
-        cards += [
-            f"Bs{n} s{n} 0 v=cos(time - {2 * np.pi * n / 3})",
-            f"Rs{n} s{n} m{n} 0.02\nLs{n} m{n} {high} 0.1\nRh{n} {high} 0 1e5",
-            f"Et{n} w{n} 0 {high} {other} {turns}\nFt{n} {high} {other} Vt{n} {turns}",
-            f"Vt{n} w{n} x{n} 0\nRt{n} x{n} y{n} 0.01\nLt{n} y{n} {low} 0.05",
-        ]
-    ends = [(rng.integers(n), n) for n in range(1, 5)] + [rng.choice(5, 2, replace=False)]
-    for k, (start, end) in enumerate(ends):
-        spread, r = rng.uniform(0, 0.25, (3, 3)), rng.uniform(0.01, 0.1, 3)
-        l, c = spread @ spread.T + 0.05 * np.eye(3), rng.choice([0, 0.03, 0.1])
-        fixed.append(Cable(f"c{k}", buses[start], buses[end], l, np.diag(r), c))
-        for n, (one, other) in enumerate(zip(buses[start], buses[end], strict=True)):
-            m = (n + 1) % 3
-            cards += [
-                f"Rc{k}{n} {one} c{k}{n} {r[n]}\nLc{k}{n} c{k}{n} {other} {l[n, n]}",
-                f"Kc{k}{n} Lc{k}{n} Lc{k}{m} {l[n, m] / np.sqrt(l[n, n] * l[m, m])}",
-                f"Ca{k}{n} {one} 0 {c}\nCb{k}{n} {other} 0 {c}" if c else "",
-            ]
-    for k in (*rng.choice(5, 2, replace=False), 5):
-        nodes, r, l = buses[k][: rng.integers(2, 4)], rng.uniform(1, 4), rng.choice([0, 0.5])
-        fixed.append(Load(f"d{k}", nodes, r, l))
-        for n, node in enumerate(nodes):
-            cards += [f"Rd{k}{n} {node} d{k}{n} {r}\nLd{k}{n} d{k}{n} star{k} {l or 1e-9}"]
-    phases, grounded = [("a", True), ("bc", True), ("ab", False), ("abc", False)][seed % 4]
-    faulted = buses[rng.integers(5)]
-    switches = [(x, y, CLOSED_AT, 1e-4) for x, y in zip(buses[4], buses[5], strict=True)]
-    point = "0" if grounded else "point"
-    switches += [(node, point, FAULT_AT, 0.1) for node in faulted if node[-1] in phases]
-    for n, (one, other, at, r) in enumerate(switches):
-        cards += [f"Bk{n} {one} {other} i=v({one},{other}) * (1e-7 + u(time - {at}) / {r})"]
-    cards += [f"Rg{node} {node} 0 1e5" for bus in buses for node in bus]
-
-    def elements(time):
-        breaker = Breaker("k", buses[4], buses[5], "abc" * (time >= CLOSED_AT))
-        return *fixed, breaker, Fault("f", faulted, phases * (time >= FAULT_AT), grounded, 0.1)
-
-    return elements, "\n".join(cards)
+@pytest.mark.parametrize(("start", "end", "clock"), GROUPS)
+def test_every_vector_group_has_its_shift_and_its_impedance(start, end, clock):
+    leakage, windings = 0.01 + 0.06j, (Winding(HIGH, start, tap=1.05), Winding(LOW, end))
+    solved = Solved(
+        Source("grid", HIGH, 0j), Transformer("t", *windings, clock, leakage), Load("load", LOW, 2)
+    )
+    expected = np.exp(-1j * np.pi / 6 * clock) / 1.05 * 0.5 / (0.5 + leakage) * SOURCE
+    assert solved.voltage(LOW) @ solved.phasors() == approx(expected)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
-def test_a_random_meshed_site_with_a_switching_and_a_fault_agrees_with_ngspice(seed, tmp_path):
-    elements, cards = random_site(seed)
-    ours, times, step, x = [], [], 0.05, None
-    for start, end in ((0, CLOSED_AT), (CLOSED_AT, FAULT_AT), (FAULT_AT, END)):
-        solved = Solved(*elements(start))
-        x = solved.entry @ (np.eye(len(solved.rates))[-2] if x is None else x)
-        onward, seen = expm(solved.rates * step), ("grid.i", "c2.i")
-        probes = np.vstack([*map(solved.current, seen), solved.voltage(phases_of("b3"))])
-        for time in np.arange(start + step, end + step / 2, step):
-            x = onward @ x
-            if time < end - step / 2:  # at a switching, ngspice shows either side
-                ours.append(probes @ x)
-                times.append(time)
-    names = [f"i(L{x}{n})" for x in ("s", "c2") for n in range(3)] + [f"v(b3.{x})" for x in "abc"]
-    theirs = np.array(spice.simulate(cards, names, np.array(times), tmp_path, 4e-4))
-    for one, other in zip(np.split(np.transpose(ours), 3), np.split(theirs, 3), strict=True):
-        assert np.abs(one - other).max() < 0.003 * np.abs(other).max()
+@pytest.mark.parametrize(
+    ("start", "end", "clock", "zero"),
+    [
+        (("y", 0.0), ("y", 0.0), 0, 0.02j + 0.06j),  # the grid's zero sequence is in series
+        (("y", None), ("y", 0.0), 0, np.inf),
+        (("d", None), ("y", 0.1), 5, 0.06j + 0.3),
+        (("y", None), ("z", 0.0), 5, 0.03j),  # a zigzag has only its own leakage
+        (("y", 0.0), ("d", None), 1, np.inf),
+    ],
+)
+def test_the_grounding_sets_the_zero_sequence(start, end, clock, zero):
+    windings, r = (Winding(HIGH, *start), Winding(LOW, *end)), 0.05
+    transformer = Transformer("t", *windings, clock, 0.06j)
+    solved = Solved(Source("grid", HIGH, 0.02j), transformer, Fault("f", "low", "a", True, r))
+    found = abs(solved.current("f.i") @ solved.phasors())[0]
+    assert found == approx(abs(3 / (2 * 0.08j + zero + 3 * r)), abs=1e-9)

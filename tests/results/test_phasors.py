@@ -22,8 +22,10 @@ def wave(angle, pos, neg=0, fifth=0.0):
 
 def measured(e, ig, rate_hz):
     """Return every signal of `e` and `ig` from the kernel, which expects 60 Hz."""
-    asked = {name: x for name, x in phasor_signals(["main"]).items() if x.wave in ("e", "ig")}
-    places = [(x.kind, x.wave == "ig", 6 + n) for n, x in enumerate(asked.values())]
+    asked = {
+        name: x for name, x in phasor_signals(["main"]).items() if x.phase_a in ("e_a", "ig_a")
+    }
+    places = [(x.kind, x.phase_a == "ig_a", 6 + n) for n, x in enumerate(asked.values())]
     outputs = ffi.new("loop_phasor_output[]", places)
     ring = ffi.new("loop_phasor_sample[]", int(np.ceil(2 * rate_hz / 60)) + 3)
     fields = {"wave_count": 2, "waves": [0, 3], "output_count": len(places), "outputs": outputs}

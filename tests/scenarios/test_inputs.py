@@ -56,7 +56,9 @@ def test_three_phases_moved_alike_are_a_balanced_source():
     assert one["ig_a"] == approx(other["ig_a"], abs=1e-3)
 
 
-def test_one_phase_cannot_change_beside_a_grounded_fault():
-    fault = {"time_s": 0.1, "fault": {"phases": "ag", "clear_s": 0.05}}
-    with pytest.raises(hil.InputError, match=r"is grounded.*grid_voltage_b"):
-        steady(events=[fault], initial={"grid_voltage_b": 0.9})
+def test_the_zero_sequence_of_the_source_drives_a_ground_fault():
+    fault = {"time_s": 0, "fault": {"phases": "abcg", "r": 2, "clear_s": 1}}
+    tables = {"line": {"r": 0.05, "l": 0.3}, "signals": ["source.i_abc"], "duration_s": 0.2}
+    trace = hil.run(steady(events=[fault], initial={"grid_voltage_b": 0.7}, **tables)).trace
+    zero = sum(trace.between(0.1, 0.2)[f"source.i_{phase}"] for phase in "abc") / 3
+    assert zero.max() == approx(0.1 / abs(2.05 + 0.3j), rel=1e-3)

@@ -148,9 +148,9 @@ def test_the_lanes_take_a_case_before_its_fault_and_after_it():
 
 def test_a_line_on_a_bus_behaves_as_one_in_series_with_the_filter():
     plain = sag(line={"l": 0.1, "r": 0.02}, checks=CHECKS)
-    never = {"time_s": plain.duration_s - 1e-4, "breaker": "closed"}
+    never = {"time_s": plain.duration_s - 1e-4, "load": {"p": 0.001, "q": 0.001}}
     on_a_bus = plain.changed(events=[*plain.events, never])
-    assert on_a_bus.layout.bus and not plain.layout.bus
+    assert plain.compiled.plain and not on_a_bus.compiled.plain
     first, second = run_many([plain, on_a_bus], "full", "firmware")
     values = [x.value for x in first.checks]
     assert [x.value for x in second.checks] == pytest.approx(values, abs=1e-5)

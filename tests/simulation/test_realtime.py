@@ -14,6 +14,7 @@ from controller import Mode
 from hil.simulation.stepping.backlog import Backlog
 from hil.simulation.stepping.pacer import new_pace
 from hil.studies.runs.session import Session
+from plant.topologies import Topologies
 from tests.support.browser import open_page
 from tests.support.scenarios import FULL_P, sag, same_bits, saved, steady
 from tests.support.tools import HIL, ROOT, call, cli, started, until
@@ -40,17 +41,16 @@ def test_steps_keep_their_place_among_the_ticks_of_the_clock(spin, place_ns):
         assert pace.epoch_ns % 100_000 == pytest.approx(place_ns, abs=100)
 
 
-@pytest.mark.parametrize("realtime", [None, hil.Realtime()])
-def test_a_paced_step_never_has_to_work_out_a_table(realtime):
-    """Without pacing, the steps of a walk wait for the stop, which needs no table."""
-    line = {"l": 0.0321 + 0.001 * bool(realtime)}  # of its own, so that no table is shared
-    scenario = steady(line=line, events=[{"time_s": 0.1, "command": "stop"}])
-    session = Session(scenario, "full", "firmware", realtime)
-    circuit = session.system.kernel.circuits[0]
-    assert bool(circuit.walk_steps.ready) == bool(realtime)
-    first = session.execute()
-    assert circuit.walk_steps.ready and bool(circuit.table.work.done) == bool(realtime)
-    assert same_bits(first.trace, hil.run(scenario).trace)
+@pytest.mark.parametrize("plant", ["full", "switched"])
+def test_a_paced_step_never_waits_for_a_circuit(plant, monkeypatch):
+    fault = {"phases": "abcg", "r": 0.3, "clear_s": 0.02}
+    events = [{"time_s": 0.02, "fault": fault}, {"time_s": 0.1, "command": "stop"}]
+    scenario = steady(line={"l": 0.1}, events=events, duration_s=0.2)
+    unpaced = hil.run(scenario, plant=plant)
+    session = Session(scenario, plant, "firmware", hil.Realtime())
+    monkeypatch.delattr(Topologies, "circuit")
+    monkeypatch.delattr(Topologies, "add_ladder")
+    assert same_bits(session.execute().trace, unpaced.trace)
 
 
 def stalled(tmp_path, *options):

@@ -82,3 +82,8 @@ def same_bits(one, other):
     return one.columns == other.columns and all(
         one[name].tobytes() == other[name].tobytes() for name in one.columns
     )
+
+
+def never_block(session):
+    """Have a run walk with its stopped bridges, as a paced one does that has no other circuit."""
+    session.system._topologies.kernel.paced = True

@@ -65,7 +65,9 @@ def argument_meaning(page: Page, function: Any, name: str, annotation: Any) -> M
 
 def field_meaning(page: Page, kind: type, name: str, annotation: Any) -> Meaning:
     owners = [x for x in kind.__mro__ if is_ours(x) and name in inspect.get_annotations(x)]
-    text = next(filter(None, (_field_docstrings(x).get(name) for x in owners)), "")
+    text = getattr(getattr(kind, "model_fields", {}).get(name), "description", None) or next(
+        filter(None, (_field_docstrings(x).get(name) for x in owners)), ""
+    )
     where = place(owners[0] if owners else kind)
     if not text and name in PER_UNIT_KEYS:
         text = f"`{PER_UNIT_KEYS[name]}` in {unit_name(name)}. Give only one of the two."

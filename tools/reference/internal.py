@@ -15,7 +15,7 @@ _MEMBERS = {
     "Scenario": """
         periods_per_sample units network_events layout distorted named_signals phasor_columns
         highest_order in_per_unit ratings_of unit_number window with_later_events compiled
-        unit_names
+        unit_names grid_bus has_site voltages voltage_at ratings_at network_ratings plant_step
     """,
     "Settings": f"{_OF_TABLES} samples follow",
     "Trace": "envelope",

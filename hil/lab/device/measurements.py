@@ -104,8 +104,7 @@ def measurements(scenario: Scenario, cycle: Trace, heartbeat_lost: bool) -> dict
         f"{V}.State": mode,
         f"{V}.Fault": code,
         f"{V}.HbLost": heartbeat_lost,
-        f"{V}.Sample": round(cycle["time_s"][-1] * scenario.controller.sample_rate_hz)
-        % (2**32 - 1),
+        f"{V}.Sample": round(cycle["time_s"][-1] * scenario.plant_rate_hz) % (2**32 - 1),
         f"{V}.Rho": mean("rho"),
         f"{V}.ERef": mean("e_ref"),
         f"{V}.IMag": mean("i_mag"),

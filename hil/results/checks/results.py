@@ -195,7 +195,7 @@ def windows_of(scenario: Scenario, check: Check) -> list[Window]:
         signals.append("grid_frequency_hz")
     lead = scenario.sample_at(1 / scenario.ratings.frequency_hz + (check.average_s or 0))
     if check.kind == "droop":
-        lead = max(lead, measures.tail_length(len(samples), scenario.controller.sample_rate_hz))
+        lead = max(lead, measures.tail_length(len(samples), scenario.plant_rate_hz))
     return [
         Window(name, range(max(samples.start - lead, 0), samples.stop), True) for name in signals
     ]
@@ -203,7 +203,7 @@ def windows_of(scenario: Scenario, check: Check) -> list[Window]:
 
 def expected_trip(scenario: Scenario, check: Check, trips: list[Transition]) -> Transition | None:
     """Return the trip that a check of that kind waits for, if it came."""
-    rate, window = scenario.controller.sample_rate_hz, scenario.window(check)
+    rate, window = scenario.plant_rate_hz, scenario.window(check)
     for trip in trips:
         ours = trip.inverter == (check.inverter or MAIN) and round(trip.time_s * rate) in window
         if ours and trip.state == "tripped":
@@ -237,7 +237,7 @@ def _read(scenario: Scenario, check: Check, evidence: Evidence) -> tuple[Reading
         phases = [check.model_copy(update={"signal": signal}) for signal in check.signals]
         lows, highs = zip(*(_read(scenario, phase, evidence) for phase in phases), strict=True)
         return _worst(lows, -1), _worst(highs, 1)
-    rate, windows = scenario.controller.sample_rate_hz, windows_of(scenario, check)
+    rate, windows = scenario.plant_rate_hz, windows_of(scenario, check)
     seen = [evidence.seen[window] for window in windows]
     if check.kind == "trip":
         trip = expected_trip(scenario, check, evidence.transitions)
@@ -279,7 +279,7 @@ def _worst(readings: tuple[Reading, ...], sign: int) -> Reading:
 
 def _spectrum(scenario: Scenario, check: Check, evidence: Evidence) -> Spectrum | None:
     windows, samples = windows_of(scenario, check), scenario.window(check)
-    key, rate = Window(windows[0].signal, samples), scenario.controller.sample_rate_hz
+    key, rate = Window(windows[0].signal, samples), scenario.plant_rate_hz
     if key not in evidence.spectra:
         x, hz = (evidence.seen[window].kept[-len(samples) :] for window in windows)
         evidence.spectra[key] = spectrum_of(key.signal, x, hz, samples.start / rate, rate)
@@ -313,7 +313,7 @@ def _wave(scenario: Scenario, check: Check, seen: Seen) -> Wave:
         values = (sums[ends] - sums[starts]) / (ends - starts)
     earlier, cycle = seen.kept[:-count], scenario.sample_at(1 / scenario.ratings.frequency_hz)
     before = earlier[-cycle:].mean() if len(earlier) else values[0]
-    return Wave(values[-count:], float(before), scenario.controller.sample_rate_hz, earlier, cycle)
+    return Wave(values[-count:], float(before), scenario.plant_rate_hz, earlier, cycle)
 
 
 def _excess(check: Check, waves: list[Wave]) -> Wave:

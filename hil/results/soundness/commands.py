@@ -74,7 +74,7 @@ class Obedience:
         return Finding(
             kind="not_started" if starts else "not_reset",
             inverter=self._unit.name,
-            time_s=owed.sample / self._scenario.controller.sample_rate_hz,
+            time_s=owed.sample / self._scenario.plant_rate_hz,
             value=self._start_s if starts else self._stop_s,
         )
 

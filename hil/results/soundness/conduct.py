@@ -27,7 +27,7 @@ def transitions_of(engine: Engine) -> list[Transition]:
     scenario, monitor = engine.system.scenario, engine.kernel.monitor
     return [
         Transition(
-            time_s=change.sample / scenario.controller.sample_rate_hz,
+            time_s=change.sample / scenario.plant_rate_hz,
             state=Mode(change.mode).name.lower(),
             fault=change.fault,
             inverter=scenario.units[change.unit].name,

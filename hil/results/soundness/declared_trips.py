@@ -8,7 +8,7 @@ import numpy as np
 from c_kernels.arrays import Reals
 from controller.settings import Inverter
 from hil.scenarios.input_history import InputHistory
-from hil.scenarios.timeline import Inputs, Timeline
+from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.steady import Terminals
 
 EARLIEST = 0.5  # a timed trip may come after this share of its time
@@ -19,29 +19,30 @@ Band = tuple[str, float, float, float]
 
 
 def declares_a_trip(
-    timeline: Timeline, inputs: Inputs, unit: int, steady: Terminals | None, time_s: float
+    history: InputHistory, inputs: Inputs, unit: int, steady: Terminals | None, time_s: float
 ) -> bool:
     """`steady` is the declared law's steady state at those inputs, if it has one."""
-    scenario, history = timeline.scenario, InputHistory(timeline)
+    timeline, scenario = history.timeline, history.timeline.scenario
     if timeline.has_failed_sensor(scenario.sample_count):
         return True
     samples, network = history.corners, inputs.network
     given = {"dc": history.value("dc_voltage_v", samples, unit)[None]}
-    if network.breaker:
+    connected = network.islands(scenario.layout.site)[unit] == 0
+    if connected:
         phases = history.source_phases(samples)
         given["voltage"] = np.abs([*phases, *(phases - np.roll(phases, 1, 0)) / math.sqrt(3)])
         given["frequency"] = 1 + history.value("grid_frequency_hz", samples)[None]
     # What the source does not show holds since the last change of any kind.
     settled = max([*samples[:-1].tolist(), *(change.sample for change in timeline.discrete)])
     held = {"voltage": steady.e_mag, "frequency": steady.omega} if steady else {}
-    if network.fault or not (steady or network.breaker):
+    if network.faults_beside(scenario.layout.site, unit) or not (steady or connected):
         held["voltage"] = 0.0
 
     for signal, low, high, delay_s in _bands(scenario.units[unit]):
         low, high = low and low + MEASURING[signal], high - MEASURING[signal]
         began = [settled] if signal in held and not low <= held[signal] <= high else []
         began += _left_for_good(samples, given[signal], low, high) if signal in given else []
-        rate = scenario.controller.sample_rate_hz
+        rate = scenario.plant_rate_hz
         if began and time_s - min(began) / rate >= EARLIEST * delay_s:
             return True
     return False

@@ -5,7 +5,7 @@ current through the network's impedance Z at that harmonic. So it explains a rip
 
     gain · voltage · (1 + 1/|Z|)
 
-What one inverter causes, all on the bus feel.
+What one inverter causes, all feel. An unbalanced network drives a negative sequence by itself.
 """
 
 import math
@@ -23,10 +23,12 @@ from c_kernels.arrays import Reals
 from hil.scenarios.events import GRID_KEYS, UNIT_KEYS
 from hil.scenarios.input_history import InputHistory
 from hil.scenarios.units import Unit
+from hil.simulation.systems.power_stage import ripple_current
 from hil.simulation.systems.system import System
 from plant.netlist import PHASES
 from plant.network import Network
 from plant.sensors import highest_reading, noise_rms
+from plant.sequences import admittances
 
 GAIN = 3.0  # how far a controller may amplify a disturbance near the fundamental
 RESONANCE = 10.0  # how far a mode with a damping ratio of 5% amplifies what excites it
@@ -37,6 +39,7 @@ SMALL_CHANGE = 0.05  # of the network. It counts as an input that moves, and bre
 LARGE_STEP = 0.3  # in power. With RESONANCE, it explains a swing from one limit to the other
 STEPPED = (lib.LOOP_GRID_VOLTAGE, lib.LOOP_GRID_ANGLE)  # these act through the impedance
 LEAST_IMPEDANCE = 0.01  # a controller's own gains give it at least so much
+LEAST_ADMITTANCE = 1e-3  # stands for an open circuit
 
 Cycles = NDArray[Any]
 
@@ -114,7 +117,7 @@ class Forcing:
         return np.array([row for row in rows if np.ptp(row)]).reshape(-1, len(samples))
 
     def explained(self, unit: int, cycles: Cycles) -> Explained:
-        samples, step = cycles["sample"], self._scenario.step
+        samples, step = cycles["sample"], self._scenario.plant_step
         earlier, moved = samples - 2 * math.tau / step, self.history.travel
         travel = self._switched(unit, samples) - self._switched(unit, earlier)
         for key, n, weight in self._inputs(unit, samples[0]):
@@ -147,7 +150,7 @@ class Forcing:
         dead time is a noise too."""
         return max(
             NOISE_GAIN * noise_rms(unit.sensors, unit.ratings.vdc)
-            + GAIN * self._scenario.step * dead_voltage(unit)
+            + GAIN * unit.step * dead_voltage(unit)
             for unit in self._scenario.units
         )
 
@@ -163,8 +166,7 @@ class Forcing:
 
         size = np.maximum(cycles["e_mag"], cycles["i_mag"])
         unbalance = self.history.negative_sequence(samples) + size * max(map(_mismatch, units))
-        faulted = bool(network.fault) and network.fault != PHASES
-        smooth = GAIN * response(1) * (unbalance + faulted)
+        smooth = GAIN * response(1) * (unbalance + self._unbalance_of(network, unit))
         # A current limit turns unbalance into harmonics.
         limited = cycles["i_mag"] + cycles["ripple"] > units[unit].controller.i_max / 2
         sharp = RESONANCE * response(5) * self._bridge_harmonics(unit, cycles)
@@ -207,28 +209,29 @@ class Forcing:
 
     def _response(self, unit: int, sample: float, order: int) -> float:
         network = self._system.timeline.network_at(sample)
-        return 1 + 1 / abs(impedance(self._system, network, unit, order))
+        return 1 + 1 / self.impedance(network, unit, order)
 
+    def impedance(self, network: Network, unit: int, order: int) -> float:
+        """Return the network as an inverter sees it, in its own per unit. Others are sources."""
+        admittance = abs(admittances(self._scenario.layout, network, order)[0][unit, unit])
+        return float(max(1 / (admittance + LEAST_ADMITTANCE), LEAST_IMPEDANCE))
 
-def impedance(system: System, network: Network, unit: int, order: int) -> complex:
-    """Return the network as an inverter sees it, in its own per unit, with the others as sources.
+    def _unbalance_of(self, network: Network, unit: int) -> float:
+        """Return the voltage that would drive as much negative sequence as the network does.
 
-    An open circuit has a large impedance, and none has less than LEAST_IMPEDANCE.
-    """
-
-    def at_order(z: complex) -> complex:
-        return complex(z.real, order * z.imag) + 1e-9
-
-    layout = system.scenario.layout
-    outside = [
-        at_order(complex(f.r_g, f.l_g) + (0 if f.c else complex(f.r_i, f.l_i))) / share
-        for f, share in zip(layout.filters, layout.shares, strict=True)
-    ]
-    admittance = 1e-3 + sum(1 / z for n, z in enumerate(outside) if n != unit) + abs(network.load)
-    admittance += 1 / at_order(network.line) if network.breaker else 0
-    admittance += 1 / network.fault_r if network.fault else 0
-    z = (outside[unit] + 1 / admittance) * layout.shares[unit]
-    return z * max(LEAST_IMPEDANCE / abs(z), 1)
+        That current has a part for the voltage, and one for the flow between the sources.
+        """
+        layout = self._scenario.layout
+        faults = network.faults_beside(layout.site, unit)
+        if any(fault.phases != PHASES for fault in faults):
+            return 1.0
+        if not layout.site.unbalanced:
+            return 0.0
+        negative, z = (
+            admittances(layout, network, 1)[1][unit],
+            min(self.impedance(network, unit, 1), 1),
+        )
+        return float((abs(negative.sum()) + z * np.abs(negative).sum()) * z)
 
 
 def _change(before: Network, after: Network) -> float:
@@ -266,6 +269,6 @@ def _sampled_ripple(unit: Unit) -> float:
 
 def _clipping_current(unit: Unit, switched: bool) -> float:
     """Return the current from which on the pulse-by-pulse limit or a sensor's range cuts peaks."""
-    ripple = unit.ratings.vdc * unit.step / unit.periods_per_sample / (12 * unit.real_filter.l_i)
+    ripple = unit.ratings.vdc * ripple_current(unit)
     limit = (unit.bridge.current_limit or math.inf) - ripple * switched
     return min(limit, highest_reading(unit.sensors, unit.ratings.vdc, "i_a"))

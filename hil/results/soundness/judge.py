@@ -45,7 +45,7 @@ class Judge:
     def __init__(self, engine: Engine, into: Findings) -> None:
         self._engine, self._into, self._system = engine, into, engine.system
         self._scenario = scenario = engine.system.scenario
-        self._rate, self.samples = scenario.controller.sample_rate_hz, max(engine.sample, 0)
+        self._rate, self.samples = scenario.plant_rate_hz, max(engine.sample, 0)
         self._seen, self._forcing = engine.seen(), Forcing(engine.system)
         monitor, names = engine.monitor, [unit.name for unit in scenario.units]
         self._cycles = [monitor.cycles(n) for n in range(len(names))]

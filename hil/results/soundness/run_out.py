@@ -19,11 +19,11 @@ from hil.results.soundness.conduct import (
     whole_slips,
 )
 from hil.results.soundness.declared_trips import declares_a_trip
-from hil.results.soundness.forcing import Cycles, Forcing, impedance
+from hil.results.soundness.forcing import Cycles, Forcing
 from hil.results.soundness.stability import in_service
 from hil.results.soundness.swings import GROUP, Stretch
 from hil.scenarios.timeline import Inputs
-from hil.simulation.analysis.steady import declared_terminals
+from hil.simulation.analysis.steady import declared_terminals, running_islands
 from hil.simulation.stepping.engine import Engine
 
 KICK = 0.02  # the power that it causes
@@ -36,7 +36,7 @@ class RunOut:
     def __init__(self, engine: Engine, forcing: Forcing, obedience: list[Obedience]) -> None:
         self._engine, self._forcing, self._obedience = engine, forcing, obedience
         self._system, self._scenario = engine.system, engine.system.scenario
-        self._rate = self._scenario.controller.sample_rate_hz
+        self._rate = self._scenario.plant_rate_hz
         self._begun = False
         self._values = engine.input_values()
         self.found: list[Finding] = []
@@ -105,11 +105,11 @@ class RunOut:
         slow_s = max(x.enter_ramp_s + x.soft_start_s + x.stop_time_s for x in controls)
         self._longest = scenario.sample_at(LONGEST_S / 2 + 2 * slow_s) + 2 * max([0, *waits])
         engine.hold(2 * self._longest)
-        for n in inputs.running[:1]:
+        for (n, *_), connected in running_islands(scenario, inputs):
             # It lowers the power, so that the kick itself takes no inverter to its limit.
             power = math.copysign(KICK, engine.power_of(n))
-            reactance = min(abs(impedance(self._system, inputs.network, n, 1)), 1)
-            engine.kick(n, power, power * reactance if inputs.network.breaker else None)
+            reactance = min(self._forcing.impedance(inputs.network, n, 1), 1)
+            engine.kick(n, power, power * reactance if connected else None)
 
     def _mishaps(self) -> Iterator[Finding]:
         """Yield what the kernel has found, which is plain at once."""
@@ -138,8 +138,8 @@ class RunOut:
     def _is_declared(self, n: int, time_s: float) -> bool:
         inputs = self.inputs()
         inputs = inputs._replace(running=tuple(sorted({n, *inputs.running})))
-        steady = declared_terminals(self._scenario, inputs).get(n)
-        return declares_a_trip(self._system.timeline, inputs, n, steady, time_s)
+        steady = declared_terminals(self._scenario, inputs, n)
+        return declares_a_trip(self._forcing.history, inputs, n, steady, time_s)
 
     def _has_shown_all(self) -> bool:
         """Look at the later half of the run-out. At the last look, what is not shown fails."""
@@ -175,7 +175,7 @@ class RunOut:
         inputs, unit = self.inputs(), self._scenario.units[n]
         if not (rest.is_limited(unit, cycles) and in_service(inputs)):
             return
-        steady = declared_terminals(self._scenario, inputs).get(n)
+        steady = declared_terminals(self._scenario, inputs, n)
         if steady and rest.is_latched(steady, cycles):
             words = (
                 f"{cycles['e_mag'][-1]:.2f} pu of voltage. Its declared law has a steady state "

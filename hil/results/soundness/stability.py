@@ -14,6 +14,7 @@ from hil.scenarios.timeline import Inputs, ModeChange
 from hil.simulation.systems.system import System
 
 MAX_POINTS, FEW_POINTS = 100, 3
+ANALYSIS_BUDGET = 10**10  # the work at a point grows with the cube of its states
 
 Point = tuple[range, Inputs]
 
@@ -36,18 +37,21 @@ def points_in_service(system: System, modes: list[ModeChange], samples: int) -> 
 
 
 def in_service(inputs: Inputs) -> bool:
-    return bool(inputs.running) and not inputs.network.fault
+    return bool(inputs.running) and not inputs.network.faults
 
 
 def judge_stability(system: System, points: list[Point], slipped: bool, into: Findings) -> None:
     """Fail a run that begins at an unstable steady state, or stays at one for long enough."""
-    rate = system.scenario.controller.sample_rate_hz
-    if len(points) > MAX_POINTS:
+    rate = system.scenario.plant_rate_hz
+    layout = system.scenario.layout
+    size = 25 * len(layout.filters) + 4 * len(layout.site.elements)
+    most = min(max(ANALYSIS_BUDGET // size**3, FEW_POINTS), MAX_POINTS)
+    if len(points) > most:
         into.notes.append(
-            f"Stability was analysed at {MAX_POINTS} of the {len(points)} operating points: "
+            f"Stability was analysed at {most} of the {len(points)} operating points: "
             "the first, the last, and those held longest."
         )
-        longest = sorted(points[1:-1], key=lambda point: -len(point[0]))[: MAX_POINTS - 2]
+        longest = sorted(points[1:-1], key=lambda point: -len(point[0]))[: most - 2]
         points = [points[0], *sorted(longest, key=lambda point: point[0].start), points[-1]]
     for samples, inputs in points:
         try:

@@ -26,7 +26,7 @@ def start_up_windows(system: System) -> dict[str, list[Window]]:
 
 def start_up_trips(system: System, monitor: Monitor) -> list[Transition]:
     """Return each inverter's first trip in the run-in. Its time is below 0."""
-    rate, starting = system.scenario.controller.sample_rate_hz, start_up_windows(system)
+    rate, starting = system.scenario.plant_rate_hz, start_up_windows(system)
     return [
         Transition(time_s=trip.sample / rate, state="tripped", fault=trip.fault, inverter=unit.name)
         for unit, monitored in zip(system.scenario.units, monitor.units, strict=True)
@@ -46,7 +46,7 @@ def judge_start_up(
         state, p, q = (seen[window] for window in windows)
         swing = max(p.high - p.low, q.high - q.low)
         if trip := trips.get(name):
-            run_in_s = scenario.sample_at(scenario.run_in_s) / scenario.controller.sample_rate_hz
+            run_in_s = scenario.sample_at(scenario.run_in_s) / scenario.plant_rate_hz
             after = f"{round(trip.time_s + run_in_s, 9):g} s after its start command, "
             found.append(
                 Finding(

@@ -1,6 +1,6 @@
 """A linearised loop: its eigenvalues, and which states take part in which mode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -23,6 +23,7 @@ class Linear:
     matrix: Reals
     operating_point: dict[str, float]
     sample_rate_hz: float | None = None
+    passive: frozenset[str] = frozenset()  # the states of the network
 
     @cached_property
     def rates(self) -> Complexes:
@@ -34,10 +35,10 @@ class Linear:
         """The rate, in 1/s, at which the least stable mode grows."""
         return float(self.rates.real.max())
 
-    def growth_rate_without(self, ending: str) -> float:
-        """The same, leaving out the modes that lie mostly in the variables with this ending."""
+    def growth_rate_without(self, states: Collection[str]) -> float:
+        """The same, leaving out the modes that lie mostly in these states."""
         rates, parts = self.modes
-        own = [variable(state).endswith(ending) for state in self.states]
+        own = [state in states for state in self.states]
         return float(rates.real[parts[own].sum(axis=0) < 0.5].max())
 
     @cached_property

@@ -1,23 +1,26 @@
 """The sampled loop's fixed point and Jacobian, from the firmware's own source built in double."""
 
+import math
 from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from c_kernels._double import ffi, lib
 from c_kernels.arrays import Complexes
-from controller.blocks import from_vector
 from hil.core.errors import NoSteadyStateError
 from hil.core.signals import of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.linear import Linear
 from hil.simulation.analysis.slots import EVERY_SLOT, NAMES, SLOTS, point_with
-from hil.simulation.analysis.steady import Terminals, balanced_bus, terminals_of
+from hil.simulation.analysis.steady import VECTORS_TYPE, Balance, Terminals, running_islands
+from plant.layout import LINE, LOAD, unit_name
 from plant.model import Phasors
-from plant.tables import cached_space
+from plant.sequences import VECTORS
+from plant.tables import tables_of
 
 NEVER = {"low": -1e9, "high": 1e9}
 UNPROTECTED = {
@@ -33,23 +36,53 @@ NUMBERS, UNITS, LOOP = map(ffi.typeof, ("double[]", "analysis_unit[]", "analysis
 
 
 class SampledLoop:
-    """The running inverters at their fixed point. Those that do not run are left out."""
+    """The running inverters at their fixed point, island by island."""
 
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
-        self.scenario, self.inputs, running = scenario, inputs, inputs.running
-        self._bus = balanced_bus(scenario, inputs)
-        self._layout = layout = scenario.layout.only(running)
-        units = ffi.new(UNITS, [_unit_of(scenario, n) for n in running])
-        for place, n in enumerate(running):
-            units[place].vdc = inputs.units[n].vdc
-        space = cached_space(layout, inputs.network)
-        matrices = [ffi.from_buffer(NUMBERS, x) for x in (space.a, space.b, space.f, space.entry)]
-        circuit = (len(space.a), len(running), layout.vectors, *matrices)
-        loop = ffi.new(LOOP, (self._bus, units, circuit, scenario.step, EVERY_SLOT.kernel))
+        islands = running_islands(scenario, inputs)
+        self.islands = [IslandLoop(scenario, inputs, *island) for island in islands]
+
+    @property
+    def terminals(self) -> dict[int, Terminals]:
+        """As the continuous law has them."""
+        return {n: x for loop in self.islands for n, x in loop.balance.terminals.items()}
+
+    @cached_property
+    def is_stable(self) -> bool:
+        return all(loop.is_proven_stable or loop.linear.growth_rate < 0 for loop in self.islands)
+
+    @cached_property
+    def linear(self) -> Linear:
+        first, *others = each = [loop.linear for loop in self.islands]
+        if not others:
+            return first
+        states = tuple(state for x in each for state in x.states)
+        matrix, passive = block_diag(*(x.matrix for x in each)), [x.passive for x in each]
+        point, rate_hz = first.operating_point, first.sample_rate_hz
+        return Linear(states, matrix, point, rate_hz, frozenset().union(*passive))
+
+
+class IslandLoop:
+    """Its map leads over the time in which every inverter has a whole number of samples."""
+
+    def __init__(
+        self, scenario: Scenario, inputs: Inputs, running: tuple[int, ...], connected: bool
+    ) -> None:
+        self._scenario, self.units, step = scenario, running, scenario.plant_step
+        self.balance = balance = Balance(scenario, inputs, running, connected)
+        units, delays = ffi.new(UNITS, [_unit_of(scenario, n) for n in running]), []
+        for unit, n in zip(units, running, strict=True):
+            unit.vdc, delay = inputs.units[n].vdc, unit.delay * unit.parts
+            delays.append(delay - max(math.ceil(delay) - 1, 0))
+        island, self._period = balance.island, math.lcm(*scenario.compiled.setup.parts)
+        tables = tables_of(island.layout, island.network, step)
+        transition = island.transition(tables, step * (1 + inputs.grid_omega_offset), delays)
+        circuit = len(island.rows), ffi.from_buffer(VECTORS_TYPE, transition), step, self._period
+        loop = ffi.new(LOOP, (balance.kernel, units, *circuit, EVERY_SLOT.kernel))
 
         self.point = point_with(lib.analysis_prepare(loop, UNKNOWN))
         loop.layout, self._points_end = self.point.kernel, len(running) * len(self.point.states)
-        size = self._points_end + 2 * len(layout.network_vectors)
+        size = self._points_end + 2 * (len(island.rows) - VECTORS * len(running))
         self._x, self._jacobian = np.empty(size), np.empty((size, size))
         jacobian = ffi.from_buffer(NUMBERS, self._jacobian)
         if not lib.analysis_linearise(loop, ffi.from_buffer(NUMBERS, self._x), jacobian):
@@ -57,8 +90,8 @@ class SampledLoop:
                 "The sampled controller has no steady state at these set points, though the "
                 "continuous law has one. Raise the DC voltage, or lower the set points."
             )
-        output = units[0].output
-        self.omega_offset = inputs.grid_omega_offset if self._bus.voltage else output.omega_offset
+        output, on_a_grid = units[0].output, balance.kernel.voltage
+        self.omega_offset = inputs.grid_omega_offset if on_a_grid else output.omega_offset
         self._rho = output.rho
 
     @property
@@ -72,47 +105,52 @@ class SampledLoop:
         return self._x[self._points_end :].view(complex)
 
     @property
-    def bus_voltage(self) -> complex:
-        """As the continuous law has it, in the frame that the angles are counted from."""
-        return from_vector(self._bus.bus)
-
-    @property
-    def terminals(self) -> dict[int, Terminals]:
-        """As the continuous law has them."""
-        return terminals_of(self._bus, self.inputs)
-
-    @cached_property
-    def is_stable(self) -> bool:
-        proven = lib.analysis_proves_stable(ffi.from_buffer(NUMBERS, self._jacobian), len(self._x))
-        return bool(proven) or self.linear.growth_rate < 0
+    def is_proven_stable(self) -> bool:
+        jacobian = ffi.from_buffer(NUMBERS, self._jacobian)
+        return bool(lib.analysis_proves_stable(jacobian, len(self._x)))
 
     @cached_property
     def linear(self) -> Linear:
-        names = [self.scenario.units[n].name for n in self.inputs.running]
+        scenario, island = self._scenario, self.balance.island
+        names = [scenario.units[n].name for n in self.units]
         states = [of_inverter(name, state) for name in names for state in self.point.states]
-        states += [f"{name}_{axis}" for name in self._layout.network_vectors for axis in "dq"]
+        others = [island.coordinates.sequence_names[n] for n in island.rows[VECTORS * len(names) :]]
+        passive = [f"{_spelt(scenario, name)}_{axis}" for name in others for axis in "dq"]
         matrix, rho = self._jacobian.T, self._rho
         # A state that always goes to zero belongs to a block that is switched off.
         used = np.abs(matrix).max(axis=1) > 1e-10
         delta, e_ref, ig, i, e, *_ = self.points[0].values()
+        delta += island.layout.site.places[self.units[0]].shift
         return Linear(
-            tuple(compress(states, used.tolist())),
+            tuple(compress(states + passive, used.tolist())),
             matrix.compress(used, axis=0).compress(used, axis=1),
             Phasors(delta, e_ref, rho, i / rho, i, e, ig).signals(),
-            self.scenario.controller.sample_rate_hz,
+            scenario.plant_rate_hz / self._period,
+            frozenset(passive),
         )
+
+
+def _spelt(scenario: Scenario, state: str) -> str:
+    """Return a state of the circuit by the names that the user knows."""
+    owner, _, quantity = state.rpartition(".")
+    inverters = {unit_name(n): unit.name for n, unit in enumerate(scenario.units)}
+    if owner in (LINE, LOAD):
+        return f"{quantity[0].replace('v', 'e')}_{owner.strip('[]')}{quantity[1:]}"
+    return of_inverter(inverters[owner], quantity) if owner in inverters else state
 
 
 def _unit_of(scenario: Scenario, n: int) -> Any:
     """Return an `analysis_unit` with all that follows from the settings alone."""
     unit = scenario.units[n]
-    sensors = unit.sensors
+    sensors, real = unit.sensors, scenario.layout.filters[n]
     fields = {
         "settings": scenario.compiled.setup.gains[n].fields | UNPROTECTED,
         **{f"{x}_gain": 1 + sum(getattr(sensors, x).gain_error) / 3 for x in ("e", "i", "ig")},
         "vdc_gain": 1 + sensors.vdc.gain_error,
         "vdc_offset": sensors.vdc.offset,
         "delay": unit.controller.delay_samples,
-        "z_i": (unit.filter.r_i, unit.filter.l_i),
+        "parts": scenario.compiled.setup.parts[n],
+        "r_i": unit.filter.r_i,
+        "z_g": (real.r_g, real.l_g),
     }
     return ffi.new("analysis_unit *", fields)[0]

@@ -1,19 +1,21 @@
 """Steady states of the continuous law, as phasors."""
 
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from c_kernels._double import ffi, lib
-from c_kernels.arrays import Complexes
 from controller.blocks import from_vector
 from hil.core.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
 from plant.model import Phasors
-from plant.tables import cached_space
+from plant.sequences import VECTORS, Island
 
-LEAST_L_G = 1e-4  # the phasors take each inverter as a source behind an impedance
+LEAST_L = 1e-4  # sets capacitors apart that are in parallel, with each other or with the source
+FIRST_OFFSET, SAME_FREQUENCY, MOST_ROUNDS = 1e-3, 1e-5, 8  # of the search for an island's frequency
+VECTORS_TYPE, INVERTERS, ISLAND = map(
+    ffi.typeof, ("plant_vec[]", "analysis_inverter[]", "analysis_island *")
+)
 
 
 class Terminals(NamedTuple):
@@ -26,87 +28,104 @@ class Terminals(NamedTuple):
     rho: float
 
 
-def terminals_of(bus: Any, inputs: Inputs) -> dict[int, Terminals]:
-    """Return those of each running inverter of an `analysis_bus`, by its number."""
-    found = {}
-    for n, x in zip(inputs.running, bus.inverters, strict=False):
-        i, e, ig = map(from_vector, (x.i, x.e, x.ig))
-        found[n] = Terminals(e * ig.conjugate(), abs(e), abs(i), 1 + bus.omega_offset, x.rho)
-    return found
+class Balance:
+    """The steady state that the oscillators of one island are drawn to.
+
+    `kernel` is its `analysis_island`. There each angle is counted from its bus's shift. With
+    `at_nominal`, reactances are taken at nominal frequency, as the reduced models take them.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        inputs: Inputs,
+        units: tuple[int, ...],
+        connected: bool,
+        at_nominal: bool = False,
+    ) -> None:
+        self.units, self.connected = units, connected
+        voltage, gains = inputs.grid_voltage * connected, scenario.compiled.setup.gains
+        omega = 1 + inputs.grid_omega_offset if voltage and not at_nominal else 1.0
+        layout = scenario.layout
+        if at_nominal:  # not even the rounding of the inner inductor may show
+            layout = layout._replace(
+                filters=tuple(x._replace(l_i=1, r_i=0) for x in layout.filters)
+            )
+        self.island = Island(layout, inputs.network, units, connected, omega)
+        self._response = response = self.island.response(omega)
+        self._inverters = ffi.new(INVERTERS, [gains[n].law for n in units])
+        for place, n in enumerate(units):
+            own, s_ref = self._inverters[place], inputs.units[n].s_ref
+            own.s_ref = s_ref.real, s_ref.imag
+            if not scenario.layout.filters[n].l_g:
+                shared = len(units) > 1 or abs(response[VECTORS * place + 1, place]) < LEAST_L
+                own.least_l = LEAST_L * shared
+        self.kernel = kernel = ffi.new(ISLAND, (len(units), voltage, inputs.grid_omega_offset))
+        kernel.inverters, kernel.response = self._inverters, ffi.from_buffer(VECTORS_TYPE, response)
+        if not (lib.analysis_balance(kernel) if voltage else self._find_frequency()):
+            raise NoSteadyStateError(_explain(scenario, inputs, units[0], bool(voltage)))
+
+    def _find_frequency(self) -> bool:
+        """The response is a straight line through the last two frequencies that were tried."""
+        kernel, before, offset = self.kernel, 0.0, FIRST_OFFSET
+        for find in (lib.analysis_balance, *[lib.analysis_rebalance] * MOST_ROUNDS):
+            response = self.island.response(1 + offset)
+            self._slope, self._response = (response - self._response) / (offset - before), response
+            kernel.response = ffi.from_buffer(VECTORS_TYPE, response)
+            kernel.slope, kernel.response_offset = (
+                ffi.from_buffer(VECTORS_TYPE, self._slope),
+                offset,
+            )
+            if not find(kernel) or kernel.omega_offset <= -1:
+                return False
+            if abs(kernel.omega_offset - offset) < SAME_FREQUENCY:
+                return True
+            before, offset = offset, kernel.omega_offset
+        return False
+
+    @property
+    def terminals(self) -> dict[int, Terminals]:
+        """Those of each of its inverters, by number."""
+        found, omega = {}, 1 + self.kernel.omega_offset
+        for n, x in zip(self.units, self._inverters, strict=True):
+            i, e, ig = map(from_vector, (x.i, x.e, x.ig))
+            found[n] = Terminals(e * ig.conjugate(), abs(e), abs(i), omega, x.rho)
+        return found
 
 
-def declared_terminals(scenario: Scenario, inputs: Inputs) -> dict[int, Terminals]:
-    """Return the same for the laws that the inverters declare. With no steady state, nothing."""
+def running_islands(scenario: Scenario, inputs: Inputs) -> Iterator[tuple[tuple[int, ...], bool]]:
+    """Yield the running inverters of each island, and whether it has the source."""
+    islands = inputs.network.islands(scenario.layout.site)
+    for island in dict.fromkeys(islands[n] for n in inputs.running):
+        yield tuple(n for n in inputs.running if islands[n] == island), island == 0
+
+
+def declared_terminals(scenario: Scenario, inputs: Inputs, unit: int) -> Terminals | None:
+    """Return a running inverter's steady state by the laws that its island declares, if any."""
+    island = next(x for x in running_islands(scenario, inputs) if unit in x[0])
     try:
-        return terminals_of(balanced_bus(scenario, inputs), inputs)
+        return Balance(scenario, inputs, *island).terminals[unit]
     except NoSteadyStateError:
-        return {}
+        return None
 
 
 def steady_state(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -> Phasors:
-    """Return the first running inverter's part of `balanced_bus`."""
-    bus = balanced_bus(scenario, inputs, at_nominal)
-    x = bus.inverters[0]
+    """Return that of the first running inverter."""
+    balance = Balance(scenario, inputs, *next(running_islands(scenario, inputs)), at_nominal)
+    x = balance.kernel.inverters[0]
     i, e, ig = map(from_vector, (x.i, x.e, x.ig))
     return Phasors(x.delta, x.e_ref, x.rho, i / x.rho, i, e, ig)
 
 
-def balanced_bus(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -> Any:
-    """Return the kernel's `analysis_bus`, in the steady state that the oscillators are drawn to.
-
-    With `at_nominal`, reactances are taken at nominal frequency, as the reduced models take them.
-    """
-    network, layout, running = inputs.network, scenario.layout, inputs.running
-    line, alone = network.line, len(running) == 1 and not network.load
-    bus = ffi.new("analysis_bus *")
-    for place, n in enumerate(running):
-        bus.inverters[place] = scenario.compiled.setup.gains[n].law
-        own, real, s_ref = bus.inverters[place], layout.filters[n], inputs.units[n].s_ref
-        own.share, own.c, own.r_c = layout.shares[n], real.c, real.r_c
-        own.z, own.s_ref = (real.r_g, real.l_g or LEAST_L_G), (s_ref.real, s_ref.imag)
-        if alone and not real.l_g:  # what it gets, the line gives up
-            line -= 1j * min(LEAST_L_G, line.imag)
-    bus.count, bus.connected, bus.at_nominal = len(running), bool(network.breaker), at_nominal
-    bus.voltage, bus.omega_offset = source_voltage(inputs), inputs.grid_omega_offset
-    bus.line = (line.real, line.imag)
-    bus.load_r, bus.load_l, bus.load_per_c = network.load_branch
-    if not lib.analysis_balance(bus):
-        raise NoSteadyStateError(_explain(scenario, inputs))
-    return bus
-
-
-def source_voltage(inputs: Inputs) -> float:
-    """Return the voltage that the grid offers the bus. Where that is 0, the frequency is free."""
-    return inputs.grid_voltage if inputs.network.breaker else 0.0
-
-
-def idle_state(scenario: Scenario, inputs: Inputs) -> Complexes:
-    """Return the circuit's vectors with all gates off, in the grid's frame."""
-    layout = scenario.layout
-    m, units = layout.vectors, range(len(layout.filters))
-    currents = [layout.vector("i", n) for n in units]
-    space, alpha = cached_space(layout, inputs.network), slice(0, 2 * m, 2)
-    by_bridges, rates = space.b[alpha, ::2], np.hstack([space.a[alpha, alpha], space.f[alpha, :1]])
-    # An open bridge takes the voltage that leaves its current at 0.
-    bridges = -np.linalg.pinv(by_bridges[currents], rcond=1e-9) @ rates[currents]
-    rates += by_bridges @ bridges
-    rates[currents] = 0
-    turning = 1j * (1 + inputs.grid_omega_offset) * np.eye(m)
-    x = np.linalg.solve(turning - rates[:, :m], rates[:, -1] * inputs.grid_voltage).astype(complex)
-    for n in units:
-        if not layout.filters[n].c:
-            x[layout.vector("e", n)] = bridges[n] @ np.append(x, inputs.grid_voltage)
-    return x
-
-
-def _explain(scenario: Scenario, inputs: Inputs) -> str:
-    s_ref = inputs.units[inputs.running[0]].s_ref
-    at = f"There is no steady state at p_ref = {s_ref.real:g}, q_ref = {s_ref.imag:g}"
-    if not source_voltage(inputs):
+def _explain(scenario: Scenario, inputs: Inputs, unit: int, on_a_grid: bool) -> str:
+    s_ref = inputs.units[unit].s_ref
+    where = f" in the island of {scenario.units[unit].name}" if scenario.has_site else ""
+    at = f"There is no steady state{where} at p_ref = {s_ref.real:g}, q_ref = {s_ref.imag:g}"
+    if not on_a_grid:
         return f"{at} without a grid: the inverters cannot carry the load. Lower it."
     hz = scenario.ratings.frequency_hz * (1 + inputs.grid_omega_offset)
     at += f" on this grid at {inputs.grid_voltage:g} pu and {hz:g} Hz"
-    droop = scenario.units[inputs.running[0]].controller.kappa_1
+    droop = scenario.units[unit].controller.kappa_1
     if (asked := abs(inputs.grid_omega_offset) / droop) > 1:
         return (
             f"{at}: to follow that frequency, a droop of {droop:.2%} asks for about {asked:.2g} pu "

@@ -1,6 +1,6 @@
 """Fitting users' controllers to a scenario: their timing, their parameters and their interface."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from hil.core.errors import InputError
 from hil.core.files.tables import merged
@@ -39,10 +39,10 @@ def users_controller(program: Program, scenario: Scenario, n: int, switched: boo
 def with_their_timing(
     scenario: Scenario, programs: Mapping[int, Program], switched: bool
 ) -> Scenario:
-    """Return the scenario at the sample rate and with the delays that its controllers declare."""
-    rate_hz = _common_rate(programs.values()) or scenario.controller.sample_rate_hz
-    changes, unchanged = [], rate_hz == scenario.controller.sample_rate_hz
-    for n, unit in enumerate(scenario.units):
+    """Return the scenario at the sample rates and with the delays that its controllers declare."""
+    rates = _rates(scenario, programs)
+    changes, unchanged = [], rates == [x.controller.sample_rate_hz for x in scenario.units]
+    for n, (unit, rate_hz) in enumerate(zip(scenario.units, rates, strict=True)):
         declared = declared_timing(programs[n]) if n in programs else {}
         delay = declared.get("delay_samples", unit.controller.delay_samples)
         unchanged &= delay == unit.controller.delay_samples
@@ -58,9 +58,12 @@ def with_their_timing(
         return scenario.changed(**changes[0], inverters=further)
     except InputError as error:
         problem = str(error).removeprefix(f"{scenario.name}: ")
+        rate_hz = max(rates)
         why = f"At the controller's sample rate of {rate_hz:g} Hz, {problem}"
-        if rate_hz > scenario.controller.sample_rate_hz:
+        if len(set(rates)) == 1 and rate_hz > scenario.plant_rate_hz:
             raise TooFast(f"{scenario.name} cannot be run. {why}", why) from None
+        if len(set(rates)) > 1:
+            raise InputError(f"{scenario.name}: at the controllers' own rates, {problem}") from None
         # To leave such a test out would hide it, though it can be written for the lower rate.
         raise InputError(
             f"{scenario.name} cannot be run. {why} In a sweep, put sample_rate_hz = {rate_hz:g} "
@@ -85,9 +88,25 @@ def _bridge_at(rate_hz: float, unit: Unit, switched: bool) -> dict[str, float | 
     return {"switching_hz": None, "dead_time_s": bridge.dead_time_s * switching_hz / rate_hz}
 
 
-def _common_rate(programs: Iterable[Program]) -> float | None:
+def _rates(scenario: Scenario, programs: Mapping[int, Program]) -> list[float]:
+    """Return each inverter's rate: what its code declares, or else what its own table states.
+
+    Failing both, or where the two rates do not divide, it takes the first declared one.
+    """
+    declared, rates = _declared_rates(programs), []
+    for n, table in enumerate((scenario, *scenario.inverters)):
+        own = scenario.units[n].controller.sample_rate_hz
+        stated = "sample_rate_hz" in table.controller.model_fields_set
+        fits = all((max(own, x) / min(own, x)).is_integer() for x in declared.values())
+        rates.append(
+            declared.get(n, own if stated and fits else next(iter(declared.values()), own))
+        )
+    return rates
+
+
+def _declared_rates(programs: Mapping[int, Program]) -> dict[int, float]:
     rates = {}
-    for program in programs:
+    for n, program in programs.items():
         own, rate_hz = program.description, declared_timing(program).get("sample_rate_hz")
         if rate_hz is None:
             continue
@@ -101,11 +120,8 @@ def _common_rate(programs: Iterable[Program]) -> float | None:
                 f"{program.name} declares a sample rate of {rate_hz:g} Hz. The bench steps a "
                 "controller at 1 kHz to 1 MHz. Use a model of the inverter's fast control."
             )
-        rates[rate_hz] = program.name
-    if len(rates) > 1:
-        listed = ", and ".join(f"{name} at {rate:g} Hz" for rate, name in rates.items())
-        raise InputError(f"All inverters share one sample rate, but there are {listed}.")
-    return next(iter(rates), None)
+        rates[n] = rate_hz
+    return rates
 
 
 def timing_notes(given: Scenario, fitted: Scenario) -> list[str]:

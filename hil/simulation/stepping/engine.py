@@ -36,7 +36,7 @@ class Engine:
         self, system: System, windows: Iterable[Window], ring_rows: int = RING_ROWS
     ) -> None:
         self.system, scenario, timeline = system, system.scenario, system.timeline
-        rate_hz, nominal_hz = scenario.controller.sample_rate_hz, scenario.ratings.frequency_hz
+        rate_hz, nominal_hz = scenario.plant_rate_hz, scenario.ratings.frequency_hz
         self._timeline = timeline  # the kernel points into its recording
         self._events = ffi.new("loop_event[]", timeline.changes)
         self._kept = {
@@ -44,19 +44,25 @@ class Engine:
         }
         self._windows = ffi.new("loop_window[]", [self._window(w) for w in self._kept])
         self.monitor = Monitor(system, tended=ring_rows > 0)
+        self._row = ffi.new("double[]", max(len(system.columns), lib.LOOP_SIGNALS))
+        self._inputs = ffi.new("plant_ramp[]", [(value,) for value in timeline.values])
+        self._goals = ffi.new("loop_goal[]", len(self._inputs))
         self.kernel = kernel = ffi.new(
             "loop *",
             {
                 "world": {
                     "nominal_hz": nominal_hz,
-                    "islanded": not timeline.networks[0].breaker,
+                    "columns": len(self._row),
+                    "islands": system.islands,
                     "schedule": {
-                        "now": [(value, 0) for value in timeline.values],
-                        "input_count": len(timeline.values),
+                        "now": self._inputs,
+                        "goals": self._goals,
+                        "input_count": len(self._inputs),
                     },
                     "grid": {"cycles": nominal_hz / rate_hz},
                 },
                 "sample_rate_hz": rate_hz,
+                "row": self._row,
                 "events": self._events,
                 "event_count": len(self._events),
                 "monitor": {
@@ -87,7 +93,9 @@ class Engine:
             "high": -math.inf,
             "kept": pointer_to(self._kept[window]) if window.kept else ffi.NULL,
             "between": not window.kept and self._peaks_between_samples(window.signal),
-            "turning": 2 * self.system.scenario.step * window.signal.endswith(("_a", "_b", "_c")),
+            "turning": 2
+            * self.system.scenario.plant_step
+            * window.signal.endswith(("_a", "_b", "_c")),
         }
 
     def _peaks_between_samples(self, signal: str) -> bool:
@@ -116,7 +124,7 @@ class Engine:
     def start(self) -> None:
         """Bring the system to its first sample."""
         self.kernel.system, first = self.system.start()
-        turned = self.system.scenario.step * first
+        turned = self.system.scenario.plant_step * first
         self.kernel.world.grid.drift = self.system.timeline.initial.grid_omega_offset * turned
         self.monitor.start(first)
         if self._phasors:
@@ -133,8 +141,7 @@ class Engine:
         return run_together([self], [until])[0]
 
     def input_values(self) -> list[float]:
-        schedule = self.kernel.world.schedule
-        return [ramp.value for ramp in schedule.now[0 : schedule.input_count]]
+        return [ramp.value for ramp in self._inputs]
 
     def power_of(self, unit: int) -> float:
         """Return an inverter's active power at the last point that its meter took."""
@@ -164,7 +171,8 @@ class Engine:
             kick = [(now, target, values[target] - power), (now + back, target, values[target])]
         else:
             kick = [(now, lib.LOOP_GRID_ANGLE, values[lib.LOOP_GRID_ANGLE] + angle)]
-        self._follow([*self._changes, *(Change(k, 0, lib.LOOP_SET, n, x) for k, n, x in kick)])
+        changes = [*self._changes, *(Change(k, 0, lib.LOOP_SET, n, x) for k, n, x in kick)]
+        self._follow(sorted(changes, key=lambda change: change.sample))
         self.system.kick(unit, power)
 
     def _follow(self, changes: list[Change]) -> None:
@@ -196,7 +204,10 @@ def run_together(engines: Sequence[Engine], untils: Sequence[int], wide: Any = N
         given.append((engine.kernel, fast or ffi.NULL, until, groups.setdefault(key, len(groups))))
     cases = ffi.new("loop_case[]", given)
     lib.loop_fast_run(_THREAD.scratch, cases, len(cases), wide or lib.loop_fast_lanes())
-    return [case.status for case in cases]
+    statuses = [case.status for case in cases]
+    for engine in engines if any(statuses) else ():
+        engine.system.raise_if_failed()
+    return statuses
 
 
 def vector_lanes(most: int = lib.LOOP_MAX_LANES) -> Any:

@@ -43,12 +43,12 @@ class Monitor:
     def start(self, first: int) -> None:
         """Get ready for a run that begins at sample `first`."""
         self.renew_cycles(self._system.scenario.sample_count - first)
-        for unit in self.units:
-            unit.meter.frame_omega = self._system.first_omega
+        for unit, omega in zip(self.units, self._system.first_omegas, strict=True):
+            unit.meter.frame_omega = omega
 
     def renew_cycles(self, samples: int) -> None:
         """Begin a new record of the cycles, with room for so many samples."""
-        capacity = math.ceil(1.5 * samples * self._system.scenario.step / math.tau) + 1
+        capacity = math.ceil(1.5 * samples * self._system.scenario.plant_step / math.tau) + 1
         capacity = min(capacity, RING_CYCLES) if self._tended else capacity
         self._rings, self._files = [np.empty(capacity, CYCLE) for _ in self.units], {}
         for unit, ring in zip(self.units, self._rings, strict=True):
@@ -92,6 +92,7 @@ def _first_fields(scenario: Scenario, black_box: bool) -> list[dict[str, Any]]:
         {
             "mode": Mode[unit.state.upper()],
             "i_max": unit.controller.i_max,
+            "shift": place.shift,
             "gates": {
                 "grace": at(REPORT_GRACE_S),
                 "stop_time": at(unit.controller.stop_time_s),
@@ -103,7 +104,7 @@ def _first_fields(scenario: Scenario, black_box: bool) -> list[dict[str, Any]]:
                 "grace": at(REPORT_GRACE_S),
                 "gap": at(1 / scenario.ratings.frequency_hz),
             },
-            "meter": {"h": scenario.step},
+            "meter": {"h": scenario.plant_step},
         }
-        for unit in scenario.units
+        for unit, place in zip(scenario.units, scenario.layout.site.places, strict=True)
     ]

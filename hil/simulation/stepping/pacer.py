@@ -35,7 +35,7 @@ class Pacer:
         system.prepare_for_pacing()
         self._system, self._options = system, options
         self._scheduling = "not started"
-        self.kernel = new_pace(system.scenario.controller.sample_rate_hz, options)
+        self.kernel = new_pace(system.scenario.plant_rate_hz, options)
         self._queue, self._lock = ffi.new("loop_queue *"), threading.Lock()
         self._log: deque[Event] = deque(maxlen=MAX_LOGGED_EVENTS)
         self._over = False
@@ -58,6 +58,7 @@ class Pacer:
                 self._over = True
                 tend()
         status = stepping.result()
+        self._system.raise_if_failed()
         if status == lib.LOOP_OK and not self._too_slow_s and not self._options.has_budget:
             self._look_back()
         ended_by_us = self._too_slow_s and status in (lib.LOOP_OK, lib.LOOP_STOPPED)
@@ -99,7 +100,7 @@ class Pacer:
                     raise BenchError(ENDED)
                 time.sleep(0.0002)
             sample = queue.events[(posted - 1) % lib.LOOP_QUEUE].sample
-            time_s = float(sample / scenario.controller.sample_rate_hz)
+            time_s = float(sample / scenario.plant_rate_hz)
             self.log(event, time_s)
         return time_s
 

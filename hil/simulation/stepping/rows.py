@@ -20,7 +20,7 @@ class Rows:
 
     def __init__(self, system: System, loop: Any, ring_rows: int) -> None:
         self._loop, self._columns, scenario = loop, system.columns, system.scenario
-        rows_per_sample = scenario.row_rate_hz / scenario.controller.sample_rate_hz
+        rows_per_sample = scenario.row_rate_hz / scenario.plant_rate_hz
         on_samples = (1 / rows_per_sample).is_integer()
         at_once = math.ceil(rows_per_sample) + 1
         enough = 1 << (scenario.row_count + at_once).bit_length()  # a ring has a power of two
@@ -46,7 +46,7 @@ class Rows:
         """
         scenario = system.scenario
         self._run_in = np.empty((MAX_RUN_IN_ROWS, len(self._columns)))
-        per_row = max(1, round(scenario.controller.sample_rate_hz / scenario.row_rate_hz))
+        per_row = max(1, round(scenario.plant_rate_hz / scenario.row_rate_hz))
         fraction = math.ceil(scenario.sample_at(scenario.run_in_s) / per_row / MAX_RUN_IN_ROWS)
         self._loop.run_in = _ring_fields(self._run_in)
         self._loop.samples_per_run_in_row = per_row * fraction

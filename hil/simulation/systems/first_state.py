@@ -2,100 +2,106 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from c_kernels._native import lib
+from c_kernels.arrays import Reals
 from controller.blocks import modulate
 from controller.configure import TURN, Fields, phase_of
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
-from hil.simulation.analysis.sampled import SampledLoop
-from hil.simulation.analysis.steady import idle_state
+from hil.simulation.analysis.sampled import IslandLoop
 from hil.simulation.systems.power_stage import start_means
-from plant.layout import FILTER_VECTORS, Layout
+from plant.coordinates import FILTER_VECTORS, axes
+from plant.sequences import idle_state
 
 
-def set_idle(kernel: Any, layout: Layout, scenario: Scenario, inputs: Inputs, sample: int) -> None:
-    """Set the steady state in which every inverter is stopped, and follows the grid."""
-    first = _FirstSample(kernel, layout, scenario, inputs, sample, inputs.grid_omega_offset)
-    vectors = idle_state(scenario, inputs).tolist()
-    first.set_circuit(vectors)
-    for n in range(len(scenario.units)):
-        first.stop(n, vectors[layout.vector("e", n)])
+class FirstState:
+    """Sets the fixed point of each of some `loops`. Every other inverter follows its bus, stopped.
 
-
-def set_running(
-    kernel: Any, layout: Layout, loop: SampledLoop, inputs: Inputs, sample: int
-) -> None:
-    """Set the fixed point of a loop. The inverters that it leaves out follow the bus."""
-    first = _FirstSample(kernel, layout, loop.scenario, inputs, sample, loop.omega_offset)
-    points, vectors = dict(zip(inputs.running, loop.points, strict=True)), []
-    for n in range(len(layout.filters)):
-        if point := points.get(n):
-            turn = cmath.exp(1j * point["delta"])
-            vectors += [point[name] * turn for name in FILTER_VECTORS]
-            axis, unit = first.turn_oscillator(n, point["delta"]), kernel.units[n]
-            unit.firmware = loop.point.firmware_state(point, axis)
-            _, duties = modulate(point["u_held"] * axis, inputs.units[n].vdc)
-            unit.bridge.held, unit.bridge.commanded = (duties, 1), (0, 0, 0)
-        else:
-            vectors += [loop.bus_voltage if name == "e" else 0j for name in FILTER_VECTORS]
-            first.stop(n, loop.bus_voltage)
-    if layout.bus:
-        turn = cmath.exp(1j * points[inputs.running[0]]["delta"])
-        vectors += [x * turn for x in loop.network.tolist()]
-    first.set_circuit(vectors)
-
-
-class _FirstSample:
-    """It takes vectors and angles in the frame of a steady state, which turns at its frequency."""
+    `omegas` is then the frequency at each inverter. `x` is the kernel's state.
+    """
 
     def __init__(
         self,
         kernel: Any,
-        layout: Layout,
+        x: Reals,
         scenario: Scenario,
         inputs: Inputs,
+        loops: Sequence[IslandLoop],
         sample: int,
-        omega_offset: float,
     ) -> None:
-        self._kernel, self._layout, self._scenario = kernel, layout, scenario
-        self._step, self._omega_offset = scenario.step, omega_offset
-        self._nominal_angle = self._step * sample
-        # How far that frame is ahead of the nominal rotation.
-        self._lead = inputs.grid_angle_rad + omega_offset * self._nominal_angle
+        self._kernel, self._x, self._scenario, self._inputs = kernel, x, scenario, inputs
+        self._nominal_angle = scenario.plant_step * sample
+        islands = inputs.network.islands(scenario.layout.site)
+        offsets = {islands[loop.units[0]]: loop.omega_offset for loop in loops}
+        self._offsets = [offsets.get(island, inputs.grid_omega_offset) for island in islands]
+        self.omegas = [1 + offset for offset in self._offsets]
+        for loop in loops:
+            self._set_running(loop)
+        if 0 not in offsets and inputs.network.breakers[0]:
+            idle = idle_state(scenario.layout, inputs.network, 1 + inputs.grid_omega_offset)
+            self._add(idle * inputs.grid_voltage, inputs.grid_omega_offset)
+        running = [n for loop in loops for n in loop.units]
+        for n in range(len(islands)):
+            if n not in running:
+                self._stop(n)
+            if kernel.units[n].means.count:
+                own = [complex(*x[axes(name, n)]) for name in FILTER_VECTORS]
+                start_means(kernel.units[n].means, own, scenario.plant_step)
+        kernel.blocking.bridges = sum(1 << n for n in range(len(islands)) if n not in running)
+        kernel.blocking.first = sample
 
-    def set_circuit(self, vectors: list[complex]) -> None:
-        layout, turn = self._layout, cmath.exp(1j * (self._lead + self._nominal_angle))
-        x = [vector * turn for vector in vectors]
-        self._kernel.x = [part for vector in x for part in (vector.real, vector.imag)]
-        if layout.means:
-            for n in range(len(layout.filters)):
-                own = [x[layout.vector(name, n)] for name in FILTER_VECTORS]
-                start_means(self._kernel.units[n].means, own, self._step)
+    def _lead(self, omega_offset: float) -> float:
+        """Return how far the frame of a steady state is ahead of the nominal rotation."""
+        return self._inputs.grid_angle_rad + omega_offset * self._nominal_angle
 
-    def stop(self, n: int, e: complex) -> None:
+    def _add(self, phasors: Any, omega_offset: float) -> None:
+        turn = cmath.exp(1j * (self._lead(omega_offset) + self._nominal_angle))
+        self._x[: len(phasors)] += (phasors * turn).real
+
+    def _set_running(self, loop: IslandLoop) -> None:
+        points, places, vectors = loop.points, self._scenario.layout.site.places, []
+        for n, point in zip(loop.units, points, strict=True):
+            turn = cmath.exp(1j * point["delta"])
+            vectors += [point[name] * turn for name in FILTER_VECTORS]
+            delta = self._lead(loop.omega_offset) + point["delta"] + places[n].shift
+            axis, unit = self._turn_oscillator(n, delta), self._kernel.units[n]
+            unit.firmware = loop.point.firmware_state(point, axis)
+            _, duties = modulate(point["u_held"] * axis, self._inputs.units[n].vdc)
+            unit.bridge.held, unit.bridge.commanded = (duties, 1), (0, 0, 0)
+        turn = cmath.exp(1j * points[0]["delta"])
+        vectors += [x * turn for x in loop.network.tolist()]
+        self._add(loop.balance.island.back.dot(np.array(vectors)), loop.omega_offset)
+
+    def _stop(self, n: int) -> None:
         """Open an inverter's bridge, and have its oscillator follow its voltage."""
-        unit = self._kernel.units[n]
-        self.turn_oscillator(n, cmath.phase(e) if e else 0)
+        unit, e = self._kernel.units[n], complex(*self._x[axes("e", n)])
+        delta = self._lead(self._offsets[n]) + self._scenario.layout.site.places[n].shift
+        if abs(e) > 1e-9:
+            delta += cmath.phase(e * cmath.exp(-1j * (delta + self._nominal_angle)))
+        self._turn_oscillator(n, delta)
         unit.firmware.oscillator.e_offset = max(abs(e), 0.05) - 1
         unit.bridge.commanded = [lib.PLANT_OPEN] * 3
 
-    def turn_oscillator(self, n: int, angle: float) -> complex:
+    def _turn_oscillator(self, n: int, delta: float) -> complex:
         """Return its d axis in the stationary frame."""
-        unit, delta = self._kernel.units[n], self._lead + angle
+        unit = self._kernel.units[n]
         theta, oscillator = delta + self._nominal_angle, unit.firmware.oscillator
-        oscillator.theta, oscillator.omega_offset = phase_of(theta), self._omega_offset
+        oscillator.theta, oscillator.omega_offset = phase_of(theta), self._offsets[n]
         unit.angle = angle_fields(self._scenario, delta)
-        unit.last_theta = phase_of(theta - self._step)
+        unit.last_theta = phase_of(theta - self._scenario.plant_step)
         return cmath.exp(1j * theta)
 
 
 def angle_fields(scenario: Scenario, delta: float) -> Fields:
     """Return the kernel's `loop_angle`, for an oscillator that starts at `delta`."""
-    step = _nominal_step(scenario.ratings.frequency_hz, scenario.controller.sample_rate_hz)
+    step = _nominal_step(scenario.ratings.frequency_hz, scenario.plant_rate_hz)
     return {"nominal_step": step, "delta": round(delta / math.tau * TURN)}
 
 

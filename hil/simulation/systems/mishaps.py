@@ -9,6 +9,9 @@ from controller.blocks import from_vector
 from hil.core.signals import of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Timeline
+from plant.probes import has_a_path_to_ground
+
+SOON = 3 * math.tau  # in this time, a current nearly always passes zero
 
 
 def figures(scenario: Scenario, kernel: Any) -> dict[str, float]:
@@ -17,41 +20,66 @@ def figures(scenario: Scenario, kernel: Any) -> dict[str, float]:
     for n, unit in enumerate(scenario.units):
         if (clamped := kernel.units[n].clamped).samples:
             own = {
-                "duty_clamped_s": clamped.samples / scenario.controller.sample_rate_hz,
+                "duty_clamped_s": clamped.samples / unit.controller.sample_rate_hz,
                 "duty_lowest": clamped.low,
                 "duty_highest": clamped.high,
             }
             found |= {of_inverter(unit.name, key): x for key, x in own.items()}
-    if kernel.closing.count:
-        found["closing_angle_deg"] = _closing_angle(kernel.closing)
+    if closings := _closings(scenario, kernel):
+        found["closing_angle_deg"] = max((_angle(x) for _, x in closings), key=abs)
     return found
 
 
 def notes(timeline: Timeline, kernel: Any) -> Iterator[str]:
     scenario = timeline.scenario
-    rate = scenario.controller.sample_rate_hz
     for n, unit in enumerate(scenario.units):
+        rate = unit.controller.sample_rate_hz
         if (clamped := kernel.units[n].clamped).samples:
             whose = f"Inverter {unit.name}" if n else "The controller"
             yield (
                 f"{whose} gave duties from {clamped.low:.3g} to {clamped.high:.3g}. They were "
                 f"clamped to between 0 and 1 for {clamped.samples / rate:.3g} s in all."
             )
-    if (closing := kernel.closing).count:
-        island, source = (abs(from_vector(x)) for x in (closing.island, closing.source))
-        angle = _closing_angle(closing)
-        worst = f" That was the worst of {closing.count} closings." if closing.count > 1 else ""
-        yield (
-            f"The breaker closed at {closing.sample / rate:g} s, with the island {abs(angle):.0f}° "
-            f"{'ahead of' if angle > 0 else 'behind'} the source, and at {island:.2f} pu against "
-            f"its {source:.2f} pu.{worst}"
-        )
-    if any(network.grounded and not network.breaker for network in timeline.networks):
-        yield (
-            "The island has no path to ground, because only the source is grounded. So a ground "
-            "fault in it draws no current to ground, and only shifts the phase voltages."
-        )
+    yield from (_closing_note(scenario, *x) for x in _closings(scenario, kernel))
+    yield from dict.fromkeys(_ground_notes(timeline))
+    last = max(timeline.switched_at, default=0)
+    if kernel.circuit.poles.count and (scenario.sample_count - last) * scenario.plant_step > SOON:
+        yield "A breaker or a fault has not opened by the end: its current has not passed zero."
 
 
-def _closing_angle(closing: Any) -> float:
-    return math.degrees(cmath.phase(from_vector(closing.island) / from_vector(closing.source)))
+def _closings(scenario: Scenario, kernel: Any) -> list[tuple[int, Any]]:
+    every = kernel.closings[0 : len(scenario.breakers) + 1] if kernel.closings else ()
+    return [(n, closing) for n, closing in enumerate(every) if closing.count]
+
+
+def _closing_note(scenario: Scenario, number: int, closing: Any) -> str:
+    which, start, end = "The breaker", "the source", "the island"
+    if number:
+        breaker = scenario.breakers[number - 1]
+        which, (start, end) = f"The breaker {breaker.name}", breaker.ends
+    sizes, angle = [abs(from_vector(x)) for x in (closing.end, closing.start)], _angle(closing)
+    worst = f" That was the worst of {closing.count} closings." if closing.count > 1 else ""
+    return (
+        f"{which} closed at {closing.sample / scenario.plant_rate_hz:g} s, with {end} "
+        f"{abs(angle):.0f}° {'ahead of' if angle > 0 else 'behind'} {start}, and at "
+        f"{sizes[0]:.2f} pu against its {sizes[1]:.2f} pu.{worst}"
+    )
+
+
+def _angle(closing: Any) -> float:
+    return math.degrees(cmath.phase(from_vector(closing.end) / from_vector(closing.start)))
+
+
+def _ground_notes(timeline: Timeline) -> Iterator[str]:
+    scenario = timeline.scenario
+    for network in timeline.networks:
+        for fault in (x for x in network.faults if x.grounded):
+            if has_a_path_to_ground(scenario.layout, network, fault):
+                continue
+            where = "The island has no path to ground, because only the source is grounded"
+            if scenario.has_site:
+                where = f"The bus {fault.bus} has no path to ground"
+            yield (
+                f"{where}. So a ground fault in it draws no current to ground, and only shifts the "
+                "phase voltages."
+            )

@@ -40,7 +40,7 @@ class ModelSystem(System):
     def start(self) -> tuple[Any, int]:
         inputs = self.timeline.initial
         x, kernel = self._rest(inputs), self.kernel
-        self.first_omega = 1 + inputs.grid_omega_offset
+        self.first_omegas = [1 + inputs.grid_omega_offset]
         kernel.x, kernel.lead = x.tolist(), inputs.grid_angle_rad
         if not self.sampled:
             return lib.loop_model_continuous(kernel), 0
@@ -87,7 +87,8 @@ class ModelSystem(System):
                 for e in scenario.events
                 for key in e.changes.keys() - FOLLOWED
             },
-            "a load, a breaker or further inverters": scenario.layout.bus,
+            "a site": not scenario.layout.site.is_one_bus,
+            "a load, a breaker or further inverters": not scenario.compiled.plain,
             "a source that is not a balanced sine": scenario.distorted,
             **{f"controller.{key}": getattr(control, key) for key in OPTIONS},
             "[sensors]": not scenario.sensors.ideal,

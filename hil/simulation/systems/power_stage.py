@@ -6,11 +6,12 @@ from typing import Any
 
 from c_kernels._native import ffi
 from controller.configure import Fields, vector
-from controller.hardware import Filter
 from hil.core.signals import Envelope, of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.units import Unit
-from plant.layout import BUS_MEAN_VECTORS, MEAN_VECTORS, Layout
+from plant.coordinates import FILTER_STATES, FILTER_VECTORS, coordinates_of
+from plant.elements.filter import Parts
+from plant.layout import Layout
 
 
 def layout_of(scenario: Scenario, switched: bool) -> Layout:
@@ -18,8 +19,11 @@ def layout_of(scenario: Scenario, switched: bool) -> Layout:
 
     The ripple in a sample has a simple formula only for an undamped LCL filter, with one pulse.
     Without a capacitor, or behind a very large r_c, `e` even shows the averaged bridge's steps.
+    A slower inverter shows its steps at the samples of a faster one.
     """
     layout = scenario.layout
+    if max(scenario.compiled.setup.parts) > 1:
+        return layout._replace(means=True)
     for unit, f in zip(scenario.units, layout.filters, strict=True):
         unusual = switched and (f.r_c or not f.l_g or unit.periods_per_sample != 1)
         if unusual or not f.c or f.r_c * unit.step > f.l_i:
@@ -33,10 +37,12 @@ def has_dead_time(scenario: Scenario) -> bool:
 
 def changes_within_a_sample(scenario: Scenario) -> bool:
     """Return whether some bridge takes its new duties between two samples."""
-    return any(unit.controller.delay_samples != 1 for unit in scenario.units)
+    parts = scenario.compiled.setup.parts
+    delays = [x.controller.delay_samples * n for x, n in zip(scenario.units, parts, strict=True)]
+    return any(delay != max(round(delay), 1) for delay in delays)
 
 
-def bridge_fields(unit: Unit, real: Filter, switched: bool) -> Fields:
+def bridge_fields(unit: Unit, real: Parts, switched: bool) -> Fields:
     periods = unit.periods_per_sample
     return {
         "switched": switched,
@@ -48,29 +54,38 @@ def bridge_fields(unit: Unit, real: Filter, switched: bool) -> Fields:
     }
 
 
-def means_fields(scenario: Scenario, layout: Layout, unit: int | None) -> Fields:
-    """Return the `plant_means` of an inverter, or those of the bus."""
-    names = BUS_MEAN_VECTORS if unit is None else MEAN_VECTORS
-    samples = 2 if halved(scenario) else 1
-    half = samples * scenario.step / 2
+def new_means(scenario: Scenario, layout: Layout, unit: int | None) -> tuple[Fields, Any]:
+    """Return the `plant_means` of an inverter or of the first one's bus, and its memory."""
+    first = FILTER_STATES * (len(layout.filters) if unit is None else unit)
+    count = 2 if unit is None else len(FILTER_VECTORS)
+    samples = scenario.compiled.setup.parts[unit or 0] * (2 if halved(scenario) else 1)
+    half, latest = samples * scenario.plant_step / 2, ffi.new("plant_vec[]", count * samples)
     return {
-        "first_state": layout.axes(names[0], unit)[0],
-        "count": len(names),
+        "first_state": coordinates_of(layout).first_mean + first,
+        "count": count,
         "samples": samples,
         "gain": 1 / (2 * math.sin(half)),
         "turn": vector(cmath.exp(1j * half)),
-    }
+        "latest": latest,
+    }, latest
 
 
 def start_means(means: Any, filter_state: list[complex], step: float) -> None:
     """Give an inverter's means the values that they have if its filter has been steady."""
     means.of = [vector(x * cmath.exp(-0.5j * means.samples * step)) for x in filter_state]
-    means.latest = [vector(x * (1 - cmath.exp(-1j * step)) / 1j) for x in filter_state]
+    back = cmath.exp(-1j * step)
+    latest = [x * (1 - back) / 1j * back**age for x in filter_state for age in range(means.samples)]
+    means.latest[0 : len(latest)] = map(vector, latest)
 
 
 def halved(scenario: Scenario) -> bool:
     """Return whether some bridge has two samples in a switching period."""
     return any(unit.periods_per_sample < 1 for unit in scenario.units)
+
+
+def ripple_current(unit: Unit) -> float:
+    """Return the most that the switching adds to the current, over the DC voltage."""
+    return unit.step / unit.periods_per_sample / (12 * unit.real_filter.l_i)
 
 
 def new_limits(scenario: Scenario, switched: bool) -> Any:
@@ -80,7 +95,7 @@ def new_limits(scenario: Scenario, switched: bool) -> Any:
     limits = [
         {
             "current": unit.bridge.current_limit or 0,
-            "ripple": switched * unit.step / unit.periods_per_sample / (12 * unit.real_filter.l_i),
+            "ripple": switched * ripple_current(unit),
         }
         for unit in scenario.units
     ]

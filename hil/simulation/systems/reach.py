@@ -159,7 +159,7 @@ def _gaps(system: System, n: int) -> Iterator[Gap]:
         yield Gap(tuple(_inputs_from_files(system, n)), "where a file gives that input")
     if not system.black_box:
         yield Gap(("run_in_s",), "with the bench's own law, which starts in its steady state")
-    if not any(network.breaker for network in system.timeline.networks):
+    if not any(network.breakers[0] for network in system.timeline.networks):
         yield Gap(("line.",), "behind a breaker that never closes")
 
 

@@ -12,20 +12,26 @@ from hil.core.errors import InputError, NoSteadyStateError
 from hil.core.signals import Envelope, of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
-from hil.simulation.analysis.linear import Linear
+from hil.simulation.analysis.linear import Linear, variable
 from hil.simulation.analysis.sampled import SampledLoop
 from hil.simulation.analysis.steady import Terminals
 from hil.simulation.controllers.attached import Attached
-from hil.simulation.systems import first_state, mishaps, power_stage
+from hil.simulation.systems import mishaps, power_stage
 from hil.simulation.systems.blind_spots import blind_spots
+from hil.simulation.systems.first_state import FirstState
+from hil.simulation.systems.flows import Flows, Snapshots
+from hil.simulation.systems.probing import Probing
 from hil.simulation.systems.system import System
-from plant.circuit import Circuits
+from plant.coordinates import coordinates_of
 from plant.sensors import new_sensors
+from plant.tables import numbers
+from plant.topologies import Needs, Topologies
 
 RUN_IN_TIME_CONSTANTS = 10
 MAX_RUN_IN_S = 20.0
 IDLE_RUN_IN_S = 1.0
-MOST_LOOPS = 32  # that are kept. Each holds its Jacobian
+MOST_LOOPS, MOST_LARGE_LOOPS = 32, 4  # that are kept. Each holds its Jacobian
+MOST_STEP_ERROR = 1e-3  # of the response to an edge, that is worth no note
 
 
 class SampledSystem(System):
@@ -46,38 +52,54 @@ class SampledSystem(System):
         self.slow_between = (
             self.switched or layout.means or power_stage.changes_within_a_sample(scenario)
         )
-        show_bus = "v_mag" in self.columns
-        self._circuits = Circuits(
-            layout,
-            self.timeline.networks,
-            scenario.step,
-            edges=edges,
-            switched=self.switched,
-            probed=show_bus or bool(attached),
-        )
+        self._probing = Probing(scenario, self.columns, sensing=bool(attached))
+        needs = Needs(edges, self.switched, self._probing.probes)
+        self._topologies = Topologies(layout, self.timeline.networks, scenario.plant_step, needs)
+        self._held: list[Any] = []  # what the kernel points to
         self._sensors = [self._new_sensors(n) for n in range(len(scenario.units))]
         self.units = ffi.new("loop_unit[]", [self._unit(n) for n in range(len(scenario.units))])
-        self._patterns = ffi.new("plant_pattern[]", len(self.units))
-        self._settled = ffi.new("plant_pattern[]", len(self.units)) if self.switched else ffi.NULL
-        self._limits = power_stage.new_limits(scenario, self.switched)
-        self.kernel = ffi.new(
-            "loop_sampled *",
-            {
-                "circuits": self._circuits.kernel,
-                "show_bus": show_bus,
-                "units": self.units,
-                "patterns": self._patterns,
-                "limits": self._limits,
-                "interval": {"settled": self._settled},
-                "senses_bus": self.black_box,
-            },
-        )
-        if layout.means:
-            self.kernel.bus_means = power_stage.means_fields(scenario, layout, None)
+        self.kernel = self._new_kernel()
+        self._snapshots = Snapshots(scenario, self.kernel) if scenario.has_site else None
         self.notes += blind_spots(scenario, self.switched, self.black_box)
         plain = not (attached or layout.means or any(self._sensors) or scenario.phasor_columns)
+        plain &= not (scenario.has_site or scenario.compiled.setup.meters)
         if plain and not edges and not self.units[0].settings.fitted_ripple.on:
             self.fast_kernel = self.kernel
+
+    def _new(self, kind: str, size: Any) -> Any:
+        self._held.append(ffi.new(kind, size))
+        return self._held[-1]
+
+    def _new_kernel(self) -> Any:
+        scenario, circuit, count = self.scenario, self._topologies.first, len(self.units)
+        kernel, coordinates = ffi.new("loop_sampled *"), coordinates_of(self._layout)
+        self._states = np.zeros((3, circuit.rows))
+        kernel.x = x = numbers(self._states)
+        kernel.interval.end, kernel.before = x + circuit.rows, x + 2 * circuit.rows
+        kernel.circuit, kernel.units, kernel.source_zero = (
+            circuit,
+            self.units,
+            coordinates.source_zero,
+        )
+        kernel.patterns = self._new("plant_pattern[]", count)
+        kernel.limits = self._limits = power_stage.new_limits(scenario, self.switched)
+        kernel.probes, kernel.probe_count = self._probing.kernel, len(self._probing.kernel)
+        kernel.senses_bus = self.black_box
+        if self.switched:
+            kernel.interval.settled = self._new("plant_pattern[]", count)
+            kernel.interval.forecasts = self._new("plant_forecast[]", count)
+        if len(self.timeline.networks) > 1:
+            kernel.closings = self._new("loop_closing[]", len(scenario.breakers) + 1)
+        if scenario.has_site:
+            kernel.ringing_end = coordinates.physical
+        if self._layout.means:
+            kernel.bus_means = self._means(None)
+        return kernel
+
+    def _means(self, unit: int | None) -> Fields:
+        fields, memory = power_stage.new_means(self.scenario, self._layout, unit)
+        self._held.append(memory)
+        return fields
 
     def _refuse_what_the_firmware_cannot_drive(self) -> None:
         for n, unit in enumerate(self.scenario.units):
@@ -89,8 +111,9 @@ class SampledSystem(System):
                     "built-in firmware needs one, because it controls that capacitor's voltage. "
                     "Give filter.c or filter.c_f, or run your own controller with --controller."
                 )
-            networks = self.timeline.networks
-            if not unit.filter.l_g and any(x.breaker and not x.line for x in networks):
+            stiff = any(x.breakers[0] and not x.line for x in self.timeline.networks)
+            at_the_source = (unit.bus or self.scenario.bus) == self.scenario.grid_bus
+            if stiff and at_the_source and not unit.filter.l_g:
                 raise InputError(
                     f"{self.scenario.name}: with an LC filter and no line, the source fixes the "
                     "capacitor's voltage, so the firmware cannot control it. Give the grid's "
@@ -106,23 +129,31 @@ class SampledSystem(System):
 
     def _unit(self, n: int) -> Fields:
         unit, real = self.scenario.units[n], self._layout.filters[n]
-        gains = self.scenario.compiled.setup.gains[n]
+        setup = self.scenario.compiled.setup
         fields = {
             "bridge": power_stage.bridge_fields(unit, real, self.switched),
+            "parts": setup.parts[n],
+            "e_per_ig": real.c and self.scenario.plant_step / real.c / 2,
             "sensors": self._sensors[n],
-            "settings": gains.struct(self.switched) if unit.filter.c else {},
+            "settings": setup.gains[n].struct(self.switched) if unit.filter.c else {},
         }
+        if setup.parts[n] > 1:
+            fields["whole"] = self._new("plant_pattern[]", 1)
+        if self.attached:
+            fields["bus"] = self._new("double[]", lib.LOOP_SIGNALS)
+            fields["bus_probe"] = self._probing.sensed[n]
         if self._layout.means:
-            means = power_stage.means_fields(self.scenario, self._layout, n)
-            return fields | {"means": means, "e_is_mean": not unit.filter.c}
+            return fields | {"means": self._means(n), "e_is_mean": not unit.filter.c}
         if self.switched:
-            return fields | {"ripple_gains": ripple_gains(unit, real)}
+            return fields | {"ripple_gains": ripple_gains(unit, unit.real_filter)}
         eighth = unit.step / 8
         return fields | {"halfway": (eighth / real.l_i, eighth / real.c, real.r_i, real.r_c)}
 
     def _run_in_start(self, samples: int) -> int:
         """Return the first sample of a run-in. A switching period begins there, and at time 0."""
-        return -(samples + 1) if samples % 2 and power_stage.halved(self.scenario) else -samples
+        period = math.lcm(*self.scenario.compiled.setup.parts)
+        period *= 2 if samples and power_stage.halved(self.scenario) else 1
+        return -samples // period * period
 
     def linearise(self, inputs: Inputs) -> Linear:
         return self._loop(inputs).linear
@@ -145,7 +176,7 @@ class SampledSystem(System):
                 loop = SampledLoop(self.scenario, key)
             except NoSteadyStateError as error:
                 loop = str(error)
-            if len(self._loops) == MOST_LOOPS:
+            if len(self._loops) == (MOST_LARGE_LOOPS if self._layout.is_large else MOST_LOOPS):
                 del self._loops[next(iter(self._loops))]
             self._loops[key] = loop
         if isinstance(loop, str):
@@ -157,30 +188,47 @@ class SampledSystem(System):
         inputs = self.timeline.initial
         if inputs.running and not self.black_box:
             first = self._run_in_start(self._run_in_samples(inputs))
-            loop = self._loop(inputs)
-            first_state.set_running(self.kernel, self._layout, loop, inputs, first)
-            self.first_omega = 1 + loop.omega_offset
+            loops = self._loop(inputs).islands
         else:
             # A controller whose state the bench cannot set is started as an operator would.
             run_in_s = self.scenario.run_in_s if inputs.running else IDLE_RUN_IN_S
             # A dead island has nothing to settle, so its controllers are powered up at time 0.
-            needed = inputs.running or (inputs.network.breaker and not self.exact)
-            first = self._run_in_start(self.scenario.sample_at(run_in_s) if needed else 0)
-            first_state.set_idle(self.kernel, self._layout, self.scenario, inputs, first)
-            self.first_omega = 1 + inputs.grid_omega_offset
+            live = 0 in inputs.network.islands(self._layout.site)
+            needed = inputs.running or (live and not self.exact)
+            first, loops = (
+                self._run_in_start(self.scenario.sample_at(run_in_s) if needed else 0),
+                [],
+            )
             for n in inputs.running:
                 self.units[n].command = lib.DVOC_COMMAND_START
+        state = FirstState(self.kernel, self._states[0], self.scenario, inputs, loops, first)
+        self.first_omegas = state.omegas
         if self.attached:
             self._attach(firmware=False)
             self._show_own_signals()
         return lib.loop_sampled_system(self.kernel), first
 
+    @property
+    def islands(self) -> Any:
+        return self.kernel.circuit.islands
+
+    def raise_if_failed(self) -> None:
+        if error := self._topologies.error:
+            raise error
+
     def prepare_for_pacing(self) -> None:
-        self._circuits.fill_tables()
+        stopped = sum(
+            1 << n for n, unit in enumerate(self.scenario.units) if unit.state != "running"
+        )
+        lengths = np.diff([0, *self.timeline.switched_at, self.scenario.sample_count]).tolist()
+        if not self._topologies.prepare(stopped, lengths):
+            self.notes.append(
+                "The run has too many topologies to prepare them all, so later switchings are late."
+            )
 
     def release(self) -> None:
-        self.kernel.circuits = ffi.NULL
-        del self._circuits
+        self.kernel.circuit = ffi.NULL
+        del self._topologies
 
     def hand_over(self) -> None:
         self._attach(firmware=True)
@@ -190,7 +238,7 @@ class SampledSystem(System):
     def _attach(self, firmware: bool) -> None:
         for n, controller in self.attached.items():
             if controller.is_firmware == firmware:
-                controller.sense(self.kernel.bus)
+                controller.sense(self.units[n].bus)
                 self.units[n].controller = controller.attach(self.units[n])
                 if not firmware:
                     self.units[n].last_theta = 0  # as one that reports no angle leaves it
@@ -204,16 +252,19 @@ class SampledSystem(System):
     @property
     def exact(self) -> bool:
         rippling = self.switched or self._layout.means or _corrects_ripple(self.scenario)
-        return not (rippling or self._dead_time or self.scenario.distorted or any(self._sensors))
+        unbalanced = self.scenario.distorted or self._layout.site.unbalanced
+        return not (rippling or self._dead_time or unbalanced or any(self._sensors))
 
     def _run_in_samples(self, inputs: Inputs) -> int:
         if (self.exact and len(inputs.running) == len(self.units)) or not self.is_stable(inputs):
             return 0
         linear = self.linearise(inputs)
-        decay = -linear.growth_rate
-        suppressing = any(unit.controller.dc_suppression for unit in self.scenario.units)
-        if suppressing and not any(unit.sensors.has_offsets for unit in self.scenario.units):
-            decay = -linear.growth_rate_without("dc_suppression_v")  # it is slow, and has no work
+        # The network begins in its steady state, however slowly it would get there by itself.
+        idle = set(linear.passive if linear.growth_rate > -1 else ())
+        if not any(unit.sensors.has_offsets for unit in self.scenario.units):
+            # The DC suppression is slow, and has no work.
+            idle |= {x for x in linear.states if variable(x).endswith("dc_suppression_v")}
+        decay = -(linear.growth_rate_without(idle) if idle else linear.growth_rate)
         return self.scenario.sample_at(min(RUN_IN_TIME_CONSTANTS / decay, MAX_RUN_IN_S))
 
     def instability_advice(self) -> str:
@@ -232,16 +283,26 @@ class SampledSystem(System):
             notes.append("The bridge is taken as averaged, with no ripple and no dead time.")
         if self.scenario.distorted:
             notes.append("The source is taken as a balanced sine.")
+        if self._layout.site.unbalanced:
+            notes.append("Each inverter is taken to keep its own voltage balanced.")
         return notes
 
     def figures(self) -> dict[str, float]:
         return mishaps.figures(self.scenario, self.kernel)
+
+    def flows(self) -> Flows:
+        return self._snapshots.flows(self._topologies) if self._snapshots else {}
 
     def closing_notes(self, envelope: Envelope) -> list[str]:
         missing = [x for x, low in envelope.low.items() if np.isnan(low[0]) and np.isnan(low).all()]
         missing = [name for name in missing if name not in self.scenario.phasor_columns]
         notes = power_stage.limit_notes(self.scenario, envelope)
         notes += mishaps.notes(self.timeline, self.kernel)
+        if (error := self._topologies.step_error) > MOST_STEP_ERROR:
+            notes.append(
+                f"The network rings too fast for the edges of a bridge, whose effect may be off by "
+                f"{error:.2g} pu. Leave out the capacitance of the shortest cables."
+            )
         if missing:
             notes.append(f"The controller does not report {', '.join(missing)}: NaN stands there.")
         return notes

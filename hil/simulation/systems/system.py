@@ -1,9 +1,10 @@
 """A system is controllers together with their plant, ready for the loop to step."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
-from c_kernels._native import lib
+from c_kernels._native import ffi
 from controller.table import nearest
 from hil.core.errors import InputError, NoSteadyStateError
 from hil.core.signals import Envelope, column_named, is_controllers, phases_of
@@ -13,6 +14,8 @@ from hil.simulation.analysis.linear import Linear
 from hil.simulation.analysis.steady import Terminals, declared_terminals
 from hil.simulation.controllers.attached import Attached
 
+MAX_OWN_SIGNALS = 500  # of all the users' controllers of a run
+
 
 class System(ABC):
     """Building one checks the input and touches nothing. `start` then sets its state."""
@@ -20,7 +23,8 @@ class System(ABC):
     fast_kernel: Any = None  # its `loop_sampled`, if it can run on the fast path
     switched = False  # whether its currents and voltages ripple between samples
     slow_between = False  # whether to look between samples takes longer than a step
-    first_omega = 1.0  # the frequency at which `start` has left it turning
+    first_omegas: Sequence[float] = (1.0,)  # the frequency at which `start` has left each inverter
+    islands: Any = ffi.new("int[]", 1)  # that of each inverter, for the kernel
 
     def __init__(
         self,
@@ -32,7 +36,7 @@ class System(ABC):
         """`own` has the controllers' own signals and their units. They come last."""
         asked = scenario.phasor_columns.items()
         columns += tuple(name for name, x in asked if x.phase_a in columns and name not in columns)
-        room = lib.LOOP_MAX_COLUMNS - len(columns)
+        room = MAX_OWN_SIGNALS
         listed = list((own or {}).items())
         self.own_columns = dict(listed[:room])
         columns += tuple(self.own_columns)
@@ -97,7 +101,8 @@ class System(ABC):
             return {}
 
     def _terminals(self, inputs: Inputs) -> dict[int, Terminals]:
-        return declared_terminals(self.scenario, inputs)
+        found = declared_terminals(self.scenario, inputs, 0)
+        return {0: found} if found else {}
 
     @property
     def exact(self) -> bool:
@@ -106,6 +111,9 @@ class System(ABC):
 
     def kick(self, unit: int, current: float) -> None:  # noqa: B027
         """Add about so much to an inverter's current in the next sample, if it has a bridge."""
+
+    def raise_if_failed(self) -> None:  # noqa: B027
+        """Raise what has kept the loop from going on, if that was no fault of the controller."""
 
     def release(self) -> None:  # noqa: B027
         """Free what only the steps need. No step may follow."""
@@ -125,6 +133,10 @@ class System(ABC):
 
     def figures(self) -> dict[str, float]:
         """Return what it has counted, now that the run is over."""
+        return {}
+
+    def flows(self) -> dict[str, dict[str, dict[str, float]]]:
+        """Return the voltages and flows of its site, now that the run is over."""
         return {}
 
     def closing_notes(self, envelope: Envelope) -> list[str]:

@@ -101,7 +101,8 @@ class Loops:
         self._circuits: dict[object, Scenario] = {}
 
     def _circuit(self, point: Point) -> Scenario:
-        key = (point.place == "grid", len(point.powers), point.errors)
+        reactive = 0.1 * float(np.sign(point.load.imag))  # the states depend on its kind
+        key = (point.place == "grid", len(point.powers), point.errors, reactive)
         if key not in self._circuits:
             inverter, line = self.inverter, {"r": point.line.real, "l": point.line.imag}
             twin = {
@@ -112,7 +113,7 @@ class Loops:
             # The DC suppression has a slow mode of its own, which no gain of the loops bears on.
             self._circuits[key] = inverter.changed(
                 line=line,
-                load={"p": 0.0 if point.place == "grid" else 1.0},
+                load={"p": 0.0 if point.place == "grid" else 1.0, "q": reactive},
                 inverters=[twin] * (len(point.powers) - 1),
                 filter_error=point.filter_error,
                 controller={"dc_suppression": 0.0},
@@ -122,7 +123,7 @@ class Loops:
     def at(self, point: Point) -> Linear | None:
         """Return the linearised loop, or None where it has no steady state."""
         units = tuple(UnitInputs(complex(p), self.inverter.ratings.vdc) for p in point.powers)
-        network = Network(point.line, point.load, PHASES if point.on_the_grid else "")
+        network = Network(point.line, point.load, (PHASES * point.on_the_grid,))
         running = tuple(range(len(units)))
         inputs = Inputs(point.voltage, 0.0, point.frequency - 1, units, running, network)
         try:

@@ -72,7 +72,11 @@ class Trial(NamedTuple):
     def work(self) -> float:
         """About how long it takes, in samples of the fast path. No clock may steer the search."""
         scenario, weight = self.scenario, 1.0
-        if scenario.layout.bus or scenario.phasor_columns or scenario.initial.state != "running":
+        if (
+            not scenario.compiled.plain
+            or scenario.phasor_columns
+            or scenario.initial.state != "running"
+        ):
             weight = 3.0
         if self.plant == "switched":
             weight = (weight + 1) * max(1, scenario.periods_per_sample)

@@ -178,7 +178,7 @@ class Session:
             self._note_end("it was stopped")
         elif status == lib.LOOP_OVERRUN and self.pacer:
             value, detail = self.pacer.overrun()
-            time_s = self.engine.sample / self.scenario.controller.sample_rate_hz
+            time_s = self.engine.sample / self.scenario.plant_rate_hz
             self.findings.found.append(
                 Finding(kind="overrun", time_s=time_s, value=value, detail=detail)
             )
@@ -188,7 +188,7 @@ class Session:
             controller.raise_if_lost()
 
     def _note_end(self, cause: str) -> None:
-        time_s = self.engine.sample / self.scenario.controller.sample_rate_hz
+        time_s = self.engine.sample / self.scenario.plant_rate_hz
         late = self.engine.sample >= self.scenario.sample_count and "_judge" in vars(self)
         self.findings.found.append(
             Finding(kind="ended_early", time_s=time_s, in_run_out=late, detail=cause.rstrip("."))
@@ -202,7 +202,7 @@ class Session:
         if self.pacer:
             self.pacer.conclude(notes)
         notes += system.closing_notes(envelope) if (envelope := self.engine.envelope()) else []
-        self._figures = system.figures()
+        self._figures, self._flows = system.figures(), system.flows()
         for controller in system.attached.values():
             self._figures |= controller.figures()
             notes += controller.notes()
@@ -229,7 +229,7 @@ class Session:
         """Judge the run as far as it has come. `trace` is None where none was to be recorded."""
         system, engine, findings = self.system, self.engine, self.findings
         samples, envelope = self._conclude(), engine.envelope()
-        rate = self.scenario.controller.sample_rate_hz
+        rate = self.scenario.plant_rate_hz
         overlays = [
             overlay
             for capture in self._captures
@@ -251,6 +251,7 @@ class Session:
                 "elapsed_s": self._elapsed_s,
                 "timing": self.pacer.timing() if self.pacer else None,
                 "figures": error_figures(overlays) | self._figures,
+                "flows": self._flows,
                 "overlays": overlays,
                 "scenario": system.scenario,
                 "trace": self.pending.trace if trace is None else trace,

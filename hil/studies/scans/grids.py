@@ -10,7 +10,6 @@ from hil.core.errors import InputError
 from hil.scenarios.scenario import Scenario
 from hil.studies.scans import dq
 from hil.studies.scans.table import ImpedanceTable
-from plant.network import Network
 
 USUAL_LINE = complex(1, 6) / math.hypot(1, 6)  # of SCR 1
 LEAK = 1e-4  # across a capacitor, so that its pole lies just left of the imaginary axis
@@ -100,8 +99,8 @@ class Grid:
     def _divider(self, series: Complexes, hz: Reals) -> Complexes:
         if not self.load:
             return np.ones(len(hz), complex)
-        s, (r, l, per_c) = 1j * hz / self.rated_hz + LEAK, Network(load=self.load).load_branch
-        return np.asarray(1 / (1 + series / (r + s * l + per_c / s)))
+        s, z = 1j * hz / self.rated_hz + LEAK, 1 / self.load.conjugate()
+        return np.asarray(1 / (1 + series / (z.real + (s * z.imag if z.imag > 0 else -z.imag / s))))
 
 
 def grid_of(scenario: Scenario, compensation: float, table: ImpedanceTable | None) -> Grid:

@@ -86,7 +86,7 @@ class Rig:
         self._order = system.model.order if isinstance(system, ModelSystem) else None
         self._controller, self._alive = controller, alive
         self.rate_hz, self.rated_hz = (
-            scenario.controller.sample_rate_hz,
+            scenario.plant_rate_hz,
             scenario.ratings.frequency_hz,
         )
         self.frame_hz = scenario.initial.grid_frequency_hz or self.rated_hz

@@ -9,7 +9,9 @@ from c_kernels._native import lib
 from controller.ripple import in_the_samples
 from controller.settings import Inverter
 from hil.results.hardware_limit import HardwareLimit
-from plant.layout import Layout
+from plant.coordinates import SOURCE
+from plant.elements.filter import parts_of
+from plant.layout import layout_for
 from plant.network import Network
 from plant.settings import Line
 from plant.state_space import state_space
@@ -54,9 +56,11 @@ def ripple(inverter: Inverter, switching_hz: float) -> Ripple:
     legs = 2 * vdc / (math.pi * m[..., None]) * np.sin(math.pi * m[..., None] * duties)
     bridge = np.abs(np.fft.fft(legs @ turns * 2 / 3)) / POINTS / math.sqrt(2)
     orders = np.maximum(m * switching_hz / rated_hz + sides, 2)
-    space = state_space(Layout((f,)), Network(STRONG_GRID))
-    a, b = space.a[::2, ::2], space.b[::2, :1]  # of (i, e, ig), on one axis
+    network = Network(STRONG_GRID)
+    space = state_space(layout_for((parts_of(f),), [network]), network)
+    a, b = space.rates[::2, SOURCE:-2:2], space.rates[::2, -2:-1]  # of (i, e, ig), on one axis
     responses = np.linalg.solve(1j * orders[..., None, None] * np.eye(3) - a, b[None, None])
+    responses = space.entry[::2, SOURCE:-2:2] @ responses
     _, e, ig = bridge * np.abs(np.moveaxis(responses[..., 0], -1, 0))
     return Ripple(
         float(np.linalg.norm(e)),  # 0 for an L filter, which has no voltage of its own

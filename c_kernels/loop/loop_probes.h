@@ -1,0 +1,20 @@
+/* The signals of the network: those of the source, and of any bus or branch. */
+#ifndef LOOP_PROBES_H
+#define LOOP_PROBES_H
+
+#include "loop_sampled.h"
+
+/* Write them into a row, for the state x at a time `later` in the sample. */
+void loop_probes_show(loop_sampled *self, const loop_world *world, const plant_circuit *circuit,
+                      const double *x, double later, double *row);
+
+/* Give each user's controller the voltages of its bus and of the source. */
+void loop_probes_sense(loop_sampled *self, const loop_world *world);
+
+/* Keep the source and the state of this sample, if a snapshot is due. */
+void loop_probes_snapshot(loop_sampled *self, const loop_world *world);
+
+/* Note the voltages across the breakers that the next switching closes between two islands. */
+void loop_probes_closing(loop_sampled *self, const loop_world *world);
+
+#endif

@@ -1,0 +1,169 @@
+"""What a site's buses and elements must obey together. Each error names its element."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from controller.si import ratings_may_change
+from controller.table import key_error, nearest
+from hil.core.signals import MAIN
+from hil.scenarios.fields import ScenarioFields
+from hil.scenarios.site_fields import ARRAYS
+from hil.scenarios.units import Unit
+from plant.netlist import PHASES
+from plant.site import MAIN_BUS
+from plant.site_settings import Cable, Named, Transformer, TwoEnded
+
+MAX_CONDUCTORS = 4500
+SAME_VOLTAGE, FITS_THE_BUS = 1e-3, 0.2  # shares by which two voltages may differ
+
+
+def entries(scenario: ScenarioFields, *arrays: str) -> Iterator[tuple[str, Named]]:
+    """Yield each entry, after the words that name it in a message."""
+    for key in arrays:
+        for n, entry in enumerate(getattr(scenario, key)):
+            yield f"{key}[{n}] ({entry.name})", entry
+
+
+def _branches(scenario: ScenarioFields) -> Iterator[tuple[str, TwoEnded]]:
+    for where, branch in entries(scenario, "lines", "breakers", "transformers"):
+        assert isinstance(branch, TwoEnded)
+        yield where, branch
+
+
+def check_site(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
+    _check_names(scenario)
+    scenario.voltage_at(scenario.bus, "bus")
+    scenario.voltage_at(scenario.grid_bus, "grid.bus")
+    for where, branch in _branches(scenario):
+        _check_ends(scenario, where, branch)
+    for n, load in enumerate(scenario.loads):
+        scenario.voltage_at(load.bus, f"loads[{n}] ({load.name}): bus")
+    for n, unit in enumerate(units):
+        _check_place(scenario, unit, f"inverters[{n - 1}] ({unit.name}): bus" if n else "bus")
+    _check_size(scenario)
+    _check_feeding(scenario, units)
+
+
+def _check_names(scenario: ScenarioFields) -> None:
+    taken = dict.fromkeys(scenario.unit_names, "an inverter")
+    taken["controller"] = "the controller's own signals"
+    for n, (where, entry) in enumerate(entries(scenario, *ARRAYS)):
+        if n < len(scenario.buses) and entry.name == MAIN and taken[MAIN] == "an inverter":
+            del taken[MAIN]  # the first inverter's bus may have that inverter's name
+        if entry.name in taken:
+            raise key_error(
+                where, f"has the same name as {taken[entry.name]}. Give each a name of its own."
+            )
+        taken[entry.name] = where
+
+
+def _check_ends(scenario: ScenarioFields, where: str, branch: TwoEnded) -> None:
+    start, end = branch.ends
+    volts = scenario.voltage_at(start, f"{where}: from"), scenario.voltage_at(end, f"{where}: to")
+    if start == end:
+        raise key_error(where, f"has {start} at both ends. Change from or to.")
+    differ = not math.isclose(*volts, rel_tol=SAME_VOLTAGE)
+    if differ and not isinstance(branch, Transformer) and not ratings_may_change():
+        raise key_error(
+            where,
+            f"joins {start} at {volts[0]:g} V and {end} at {volts[1]:g} V. Only a transformer can "
+            "join two voltages: correct a voltage_v, or put one between them.",
+        )
+
+
+def _check_place(scenario: ScenarioFields, unit: Unit, where: str) -> None:
+    bus = unit.bus or scenario.bus
+    volts, rated = scenario.voltage_at(bus, where), unit.ratings.voltage_v
+    listed = any(x.name == bus for x in scenario.buses)
+    if listed and abs(rated / volts - 1) > FITS_THE_BUS and not ratings_may_change():
+        raise key_error(
+            where,
+            f"is {bus}, at {volts:g} V, but the inverter's ratings.voltage_v is {rated:g}. Correct "
+            "that, or give the inverter a bus of its own behind a transformer.",
+        )
+
+
+def _check_size(scenario: ScenarioFields) -> None:
+    count = 9 * (len(scenario.inverters) + 1) + 12 * len(scenario.transformers)
+    count += sum(len(x.phases) * (3 if x.matrix("c_f").any() else 1) for x in scenario.lines)
+    count += 3 * len(scenario.breakers) + sum(len(x.phases.strip("g")) for x in scenario.loads)
+    if count > MAX_CONDUCTORS:
+        raise key_error(
+            "lines",
+            f"and the other elements have {count} conductors, past the limit of {MAX_CONDUCTORS}. "
+            "Leave out the capacitance of short cables, or lump loads together.",
+        )
+
+
+def _check_feeding(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
+    """With every breaker closed, the source or an inverter must reach each phase that is used."""
+    feeders = {scenario.grid_bus, *(unit.bus or scenario.bus for unit in units)}
+    fed = {phase: _reached(scenario, feeders, phase) for phase in PHASES}
+    for where, bus in entries(scenario, "buses"):
+        if not any(bus.name in buses for buses in fed.values()):
+            raise key_error(
+                where,
+                "is fed by nothing: no line, transformer or breaker leads to it from the grid or "
+                "from an inverter. Connect it, or remove it.",
+            )
+    users = [(where, x.bus, x.phases) for where, x in entries(scenario, "loads")]  # type: ignore[attr-defined]
+    for where, bus_name, phases in users:
+        if dead := [x for x in phases if x != "g" and bus_name not in fed[x]]:
+            raise key_error(
+                where, f"is on phase {dead[0]}, which no line brings to {bus_name}. Change phases."
+            )
+    alone = scenario.grid_bus not in _reached(scenario, {MAIN_BUS}, "")
+    if alone and scenario.bus == MAIN_BUS and "bus" not in scenario.model_fields_set:
+        advice = nearest("", [x.name for x in scenario.buses[:20]])
+        raise key_error(
+            "bus", f"is missing, so the first inverter is on no bus of the site. {advice}"
+        )
+
+
+def _reached(scenario: ScenarioFields, first: set[str], phase: str) -> set[str]:
+    links = [x for _, x in _branches(scenario) if not isinstance(x, Cable) or phase in x.phases]
+    reached, waiting, neighbours = set(first), list(first), _neighbours(links)
+    while waiting:
+        found = {bus for bus, _, _ in neighbours.get(waiting.pop(), ())} - reached
+        reached |= found
+        waiting += found
+    return reached
+
+
+def _neighbours(branches: Sequence[TwoEnded]) -> dict[str, list[tuple[str, int, TwoEnded]]]:
+    """Return what each bus is joined to, by which branch, and how many hours later that is."""
+    neighbours: dict[str, list[tuple[str, int, TwoEnded]]] = {}
+    for branch in branches:
+        (start, end), hours = branch.ends, branch.group[2] if isinstance(branch, Transformer) else 0
+        neighbours.setdefault(start, []).append((end, hours, branch))
+        neighbours.setdefault(end, []).append((start, -hours, branch))
+    return neighbours
+
+
+def clock_of_buses(scenario: ScenarioFields, buses: Sequence[str]) -> Mapping[str, int]:
+    """Return by how many times 30° each bus lags the source. Every path must give the same."""
+    neighbours = _neighbours([branch for _, branch in _branches(scenario)])
+    hours: dict[str, int] = {}
+    passed: dict[str, frozenset[Transformer]] = {}
+    for first in (scenario.grid_bus, *buses):
+        waiting = [] if first in hours else [first]
+        hours.setdefault(first, 0)
+        passed.setdefault(first, frozenset())
+        for bus in waiting:
+            for other, later, branch in neighbours.get(bus, ()):
+                way = passed[bus] | ({branch} if isinstance(branch, Transformer) else set())
+                if other not in hours:
+                    hours[other], passed[other] = (hours[bus] + later) % 12, way
+                    waiting.append(other)
+                elif gap := (hours[bus] + later - hours[other]) % 12:
+                    raise _out_of_phase(way ^ passed[other], other, 30 * min(gap, 12 - gap))
+    return hours
+
+
+def _out_of_phase(transformers: frozenset[Transformer], bus: str, degrees: int) -> Exception:
+    named = " and ".join(sorted(f"{x.name} ({x.vector_group})" for x in transformers))
+    return key_error(
+        "transformers",
+        f"{named} lie on parallel paths to {bus} that are {degrees}° apart, which is a short "
+        "circuit. Give both paths the same clock number, or remove one.",
+    )

@@ -1,0 +1,94 @@
+"""The voltages and flows of a whole site, in the last cycle of a run."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from c_kernels._native import ffi
+from c_kernels.arrays import Complexes, Reals
+from hil.scenarios.scenario import Scenario
+from hil.scenarios.site_signals import Meter, meters_of
+from plant.coordinates import SOURCE
+from plant.layout import BREAKER, GRID, unit_name
+from plant.probes import probed
+from plant.tables import numbers
+from plant.topologies import Topologies
+
+SNAPSHOTS = 12
+POSITIVE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
+
+Flows = dict[str, dict[str, dict[str, float]]]
+
+
+class Snapshots:
+    """It owns the memory of the kernel's `loop_snapshots`."""
+
+    def __init__(self, scenario: Scenario, kernel: Any) -> None:
+        self._scenario, self._kernel = scenario, kernel
+        cycle = min(math.tau / scenario.plant_step, scenario.sample_count)
+        spacing = max(int(cycle / SNAPSHOTS), 1)
+        count = min(SNAPSHOTS, scenario.sample_count)
+        self._given = np.zeros((count, kernel.circuit.columns + 2))
+        self._numbers = ffi.new("int[]", count)
+        first = scenario.sample_count - 1 - (count - 1) * spacing
+        kernel.snapshots = (first, spacing, count, 0, numbers(self._given), self._numbers)
+
+    def flows(self, topologies: Topologies) -> Flows:
+        """Return nothing if the run ended early, or just after a switching.
+
+        The `buses` have the positive sequence, and the lowest and highest phase. The `branches`
+        have the power at their `from` end, and the highest phase's current. An inverter's power is
+        what it gives to its bus, and the `grid`'s what the site gives to it.
+        """
+        taken = list(self._numbers[0 : self._kernel.snapshots.taken])
+        if len(taken) < len(self._given) or taken.count(taken[-1]) < 3:
+            return {}
+        scenario, tables = self._scenario, topologies.tables(taken[-1])
+        known = self._given[-taken.count(taken[-1]) :, :-2].T.copy()
+        known[:SOURCE] *= tables.per_sample
+        places = tables.space.layout.site.places
+        meters = [x for x in meters_of(scenario) if x.element != BREAKER]
+        meters.append(Meter(GRID, scenario.grid_bus, BREAKER))
+        units = [Meter(x, places[n].bus, unit_name(n)) for n, x in enumerate(scenario.unit_names)]
+        probes = list(dict.fromkeys(probe for x in meters + units for probe in x.probes))
+        waves = dict(zip(probes, probed(tables.space, probes, known), strict=True))
+
+        def figures(meter: Meter, sign: int = 1) -> dict[str, float]:
+            voltage, *current = (waves[probe] for probe in meter.probes)
+            return _of_a_branch(voltage, sign * current[0]) if current else _of_a_bus(voltage)
+
+        branches = {x.name: figures(x) for x in meters if x.element}
+        names = [GRID, *(x.name for x in scenario.breakers)]
+        for name, phases in zip(names, tables.space.network.breakers, strict=True):
+            branches[name]["closed"] = bool(phases)
+        return {
+            "buses": {x.name: figures(x) for x in meters if not x.element},
+            "grid": {"source": branches.pop(GRID)},
+            "branches": branches,
+            "inverters": {x.name: figures(x, -1) for x in units},
+        }
+
+
+def _of_a_bus(voltage: Reals) -> dict[str, float]:
+    phasors = _phasors(voltage, voltage)
+    sizes = np.abs(phasors).tolist()
+    return {"v_pos": float(abs(POSITIVE @ phasors)), "v_min": min(sizes), "v_max": max(sizes)}
+
+
+def _of_a_branch(voltage: Reals, current: Reals) -> dict[str, float]:
+    live = np.abs(voltage).max() > 1e-6
+    v, i = (_phasors(x, voltage if live else current) for x in (voltage, current))
+    power = complex(v @ i.conj()) / 3
+    return {"p": power.real, "q": power.imag, "i_max": float(np.abs(i).max())}
+
+
+def _phasors(waves: Reals, reference: Reals) -> Complexes:
+    """Fit sines to some phases, at the frequency of the `reference`."""
+    middle = reference[:, 1:-1]
+    cosine = np.sum((reference[:, 2:] + reference[:, :-2]) * middle) / (
+        2 * np.sum(middle**2) + 1e-30
+    )
+    angles = np.arccos(np.clip(cosine, -0.9, 1 - 1e-6)) * np.arange(waves.shape[1])
+    parts = np.linalg.lstsq(np.array([np.cos(angles), -np.sin(angles)]).T, waves.T)[0]
+    return np.asarray(parts[0] + 1j * parts[1])

@@ -1,0 +1,192 @@
+"""The states of a circuit: which currents and voltages they are, and where each lies.
+
+The state vector has, in this order:
+
+- `i`, `e` and `ig` of each inverter, in its own per unit. Each has an α and a β state.
+- As many more inductors' currents, and then capacitors' voltages, as it takes to know them all in
+  every topology. A branch of three phases gives α, β and its zero sequence, as far as needed.
+- If the source has a zero sequence, that and its three derivatives. The kernel sets them.
+- With means, the integrals of each inverter's vectors, and of the first one's bus.
+
+One idle state keeps their number even. The columns of every matrix are the kernel's: the source's
+vector and its three derivatives, the states, and each bridge's voltage.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from c_kernels._native import ffi, lib
+from c_kernels.arrays import Complexes, Reals
+from plant.caches import kept
+from plant.elements.filter import Parts
+from plant.layout import LINE, Layout, unit_name
+from plant.reduction import Given, Structure, structure_of
+
+SOURCE = lib.PLANT_SOURCE_COLUMNS
+FILTER_VECTORS = tuple(name for name, _ in ffi.typeof("plant_filter").fields)
+FILTER_STATES = 2 * len(FILTER_VECTORS)
+# From (α, β, zero sequence) to phases. The zero sequence is scaled to keep the columns alike.
+TO_PHASES = np.array([[1, 0, 0], [-0.5, 0.75**0.5, 0], [-0.5, -(0.75**0.5), 0]]) + np.array(
+    [0, 0, 0.5**0.5]
+)
+TO_AXES = 2 / 3 * TO_PHASES.T
+INDEPENDENT = 1e-6  # how much of a quantity must be new, for it to be a state
+
+Reading = tuple[str, slice, Reals]  # a name, some conductors, and rows over their values
+
+
+def axes(name: str, unit: int) -> slice:
+    """Return the two states of an inverter's `i`, `e` or `ig`."""
+    first = FILTER_STATES * unit + 2 * FILTER_VECTORS.index(name)
+    return slice(first, first + 2)
+
+
+class Coordinates:
+    """Between the states and the conductors that every topology has.
+
+    Here `e` is the voltage of the capacitor alone, without that of its resistor. `names` has each
+    state's quantity, and `pairs` the α state of each vector.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, units = layout, range(len(layout.filters))
+        widest, loosest = (
+            structure_of(tuple(layout.netlist(x).branches)) for x in (layout.widest, layout.loosest)
+        )
+        self._rows, self.size = loosest.rows, loosest.size
+        self.names = [f"{unit_name(n)}.{x}" for n in units for x in FILTER_VECTORS for _ in "αβ"]
+        self.pairs = list(range(0, len(self.names), 2))
+
+        self._of_currents: dict[int, Reading] = {}
+        self._of_voltages: dict[int, Reading] = {}
+        for n, share in zip(units, layout.shares, strict=True):
+            for vector, branch in zip(FILTER_VECTORS, ("i", "ic", "ig"), strict=True):
+                if (name := f"{unit_name(n)}.{branch}") in self._rows:
+                    into = self._of_voltages if vector == "e" else self._of_currents
+                    scale = 1 if vector == "e" else share
+                    into[axes(vector, n).start] = (name, self._rows[name], TO_AXES[:2] / scale)
+        bound = loosest.capacitive_loops
+        self._spaces = widest.loops[: self.size], np.eye(self.size) - bound @ bound.T
+        self._choose(widest, "inductive", self._spaces[0], self._of_currents)
+        self._choose(loosest, "capacitive", self._spaces[1], self._of_voltages)
+
+        self.physical = len(self.names)
+        self.names += [""] * (len(self.names) % 2)
+        self.source_zero = len(self.names) * layout.source_zero
+        self.names += [""] * 4 * layout.source_zero
+        self.first_mean = len(self.names)
+        self.states = self.first_mean + layout.means * (FILTER_STATES * len(units) + 4)
+        self.columns = SOURCE + self.states + 2 * len(units)
+        self.of_currents, self.of_voltages = map(
+            self._matrix, (self._of_currents, self._of_voltages)
+        )
+        self.given = self._given(loosest)
+
+    def _choose(
+        self, structure: Structure, kind: str, space: Reals, chosen: dict[int, Reading]
+    ) -> None:
+        """Add the quantities of this kind that those which were chosen before do not give."""
+        known, count = np.empty((min(space.shape), space.shape[1])), 0
+
+        def is_new(row: Reals) -> bool:
+            nonlocal count
+            if (size := np.linalg.norm(row)) > INDEPENDENT:
+                row = row - (known[:count] @ row) @ known[:count]
+            if size <= INDEPENDENT or np.linalg.norm(row) <= INDEPENDENT * size:
+                return False
+            row = row - (known[:count] @ row) @ known[:count]
+            known[count], count = row / np.linalg.norm(row), count + 1
+            return True
+
+        for _, conductors, rows in chosen.values():
+            for row in rows @ space[conductors]:
+                is_new(row / np.abs(rows).max())
+        for name, conductors, rows in _candidates(structure, kind, self._spaces[0]):
+            # Both axes of a vector are states, even if only one is needed.
+            if any([is_new(row) for row in rows @ space[conductors]]):  # noqa: C419
+                self.pairs += [len(self.names)] * (len(rows) == 2)
+                chosen[len(self.names)] = (name, conductors, rows)
+                self.names += [name] * len(rows)
+
+    def _matrix(self, readings: dict[int, Reading]) -> Reals:
+        matrix = np.zeros((self.states, self.size))
+        for first, (_, conductors, rows) in readings.items():
+            matrix[first : first + len(rows), conductors] = rows
+        return matrix
+
+    def _given(self, structure: Structure) -> Given:
+        given = Given(*np.zeros((4, self.size, self.columns)))
+        x = slice(SOURCE, SOURCE + self.states)
+        for values, space, readings in zip(
+            given, self._spaces, (self.of_currents, self.of_voltages), strict=False
+        ):
+            used = np.flatnonzero(readings.any(axis=1))
+            values[:, SOURCE + used] = space @ np.linalg.pinv(readings[used] @ space, rcond=1e-10)
+            values[np.abs(values) < 1e-12] = 0
+        del self._spaces
+        for n in range(len(self._layout.filters)):
+            bridge = structure.rows[f"{unit_name(n)}.i"]
+            given.sources[bridge, x.stop + 2 * n : x.stop + 2 * n + 2] = TO_PHASES[:, :2]
+        line = structure.rows[f"{LINE}.i"]
+        for order, values in enumerate((given.sources, given.source_rates)):
+            values[line, 2 * order : 2 * order + 2] = TO_PHASES[:, :2]
+            if self.source_zero:
+                values[line, SOURCE + self.source_zero + order] = 1
+        return given
+
+    @cached_property
+    def sequences(self) -> tuple[Complexes, Complexes]:
+        """From the states' phasors to their sequences, and back.
+
+        Each vector's positive sequence comes first, then each one's negative sequence, and then
+        the other states. An inverter's vectors are turned back by its bus's shift.
+        """
+        pairs = np.array(self.pairs)
+        singles = np.setdiff1d(np.arange(self.physical), [pairs, pairs + 1])
+        back = np.zeros((self.states, self.physical), complex)
+        turns = np.ones(len(pairs), complex)
+        shifts = np.repeat([place.shift for place in self._layout.site.places], len(FILTER_VECTORS))
+        turns[: len(shifts)] = np.exp(1j * shifts)
+        positive = np.arange(len(pairs))
+        back[pairs, positive], back[pairs + 1, positive] = turns, -1j * turns
+        back[pairs, len(pairs) + positive], back[pairs + 1, len(pairs) + positive] = 1, 1j
+        back[singles, 2 * len(pairs) + np.arange(len(singles))] = 1
+        return (back.conj() / (np.abs(back) ** 2).sum(axis=0)).T.copy(), back
+
+    @cached_property
+    def sequence_names(self) -> list[str]:
+        vectors = [self.names[n] for n in self.pairs]
+        paired = {n + axis for n in self.pairs for axis in (0, 1)}
+        singles = [self.names[n] for n in range(self.physical) if n not in paired]
+        return [*vectors, *(f"{name}_neg" for name in vectors), *singles]
+
+
+def _candidates(structure: Structure, kind: str, loops: Reals) -> Iterator[Reading]:
+    """A capacitor's voltage is named like its current, with v for i.
+
+    Like conductors have no zero sequence unless some of the `loops` can bring them one.
+    """
+    for branch in structure.branches:
+        if not getattr(branch, kind):
+            continue
+        name = branch.name.replace(".i", ".v") if kind == "capacitive" else branch.name
+        conductors, count = structure.rows[branch.name], len(branch.wiring)
+        if count == 3:
+            yield name, conductors, TO_AXES[:2]
+            if branch.coupled or np.abs(TO_AXES[2] @ loops[conductors]).max() > INDEPENDENT:
+                yield f"{name}_zero", conductors, TO_AXES[2:]
+        for n in range(count if count < 3 else 0):
+            yield f"{name}_{n + 1}" if count > 1 else name, conductors, np.eye(count)[n : n + 1]
+
+
+_coordinates_of = kept(lambda layout: layout.is_large)(Coordinates)
+
+
+def coordinates_of(layout: Layout) -> Coordinates:
+    """They depend on which parts a filter has, but not on their values."""
+    kinds = tuple(
+        Parts(1, 1, c > 0, l_g > 0, r_g > 0, r_c > 0) for _, _, c, l_g, r_g, r_c in layout[0]
+    )
+    return _coordinates_of(Layout(kinds, *layout[1:]))

@@ -1,0 +1,130 @@
+"""A topology in a steady state, and from one sample to the next, as phasors.
+
+The bridges and the source drive a positive sequence. In a balanced network only that flows. In
+any other, the negative and zero sequences and the currents of single phases are phasors too. Each
+inverter is then taken to keep its capacitor's voltage balanced, and not to answer those.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import zgesv
+
+from c_kernels.arrays import Complexes
+from plant.caches import kept
+from plant.coordinates import FILTER_VECTORS, SOURCE, Coordinates
+from plant.layout import Layout
+from plant.network import Network
+from plant.state_space import state_space
+from plant.tables import ORDERS, Tables
+
+VECTORS = len(FILTER_VECTORS)
+POSITIVE = np.array([[1], [-1j]] * (SOURCE // 2))  # the two axes of a vector that turns forward
+REACHED = 1e-10  # of a response. Less is rounding
+# A lossless loop or a trapped charge would neither grow nor decay. This much is lost in a sample.
+LEAK = 4e-9
+
+
+@kept(lambda coordinates: coordinates.states > 50)
+def _drives(coordinates: Coordinates, step: complex) -> Complexes:
+    """Return the columns under each bridge, and under a source whose rate of change is `step`."""
+    back, first_u = coordinates.sequences[1], SOURCE + coordinates.states
+    count = (coordinates.columns - first_u) // 2
+    drives = np.zeros((coordinates.columns, count + 1), complex)
+    drives[:SOURCE, -1:] = POSITIVE * step**ORDERS
+    for n in range(count):
+        drives[first_u + 2 * n : first_u + 2 * n + 2, n] = back[2 * VECTORS * n :][:2, VECTORS * n]
+    return drives
+
+
+@kept(lambda layout: layout.is_large)
+def response(layout: Layout, network: Network, s: complex) -> Complexes:
+    """Return each of the `sequences` under each bridge and then the source, at the frequency s."""
+    space = state_space(layout, network)
+    coordinates, x = space.coordinates, slice(SOURCE, SOURCE + len(space.rates))
+    columns, matrix = _drives(coordinates, s).copy(), np.negative(space.rates[:, x], dtype=complex)
+    matrix.ravel()[:: len(matrix) + 1] += s
+    columns[x] = zgesv(matrix, space.rates.dot(columns))[2]
+    return np.asarray(coordinates.sequences[0].dot(space.readings.dot(columns)))
+
+
+class Island:
+    """The sequences that some bridges reach, and the source if it is `connected` to them.
+
+    `rows` are their numbers, those of the bridges' own filters first. All other bridges block.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        network: Network,
+        units: tuple[int, ...],
+        connected: bool,
+        omega: float,
+    ) -> None:
+        others = (1 << len(layout.filters)) - 1 - sum(1 << n for n in units)
+        self.layout, self.network = layout, network._replace(blocked=others) if others else network
+        self.coordinates = state_space(layout, self.network).coordinates
+        self._units, self._columns = units, [*units, len(layout.filters)]
+        first = response(layout, self.network, 1j * omega)
+        self._responses, self._everything = {omega: first}, not others
+        sizes = np.abs(first if connected else first[:, :-1]).max(axis=1)
+        self.rows, self._to, self.back = _chosen(
+            self.coordinates, units, (sizes > REACHED).tobytes()
+        )
+
+    def response(self, omega: float) -> Complexes:
+        """Return the `rows` under each of its bridges, and then under the source."""
+        if (found := self._responses.get(omega)) is None:
+            found = response(self.layout, self.network, 1j * omega)
+        found = found.take(self.rows, axis=0)
+        return found if self._everything else found.take(self._columns, axis=1)
+
+    def transition(self, tables: Tables, angle: float, delays: list[float]) -> Complexes:
+        """See `analysis_loop`. In a sample the source turns by `angle`."""
+        count, states = len(self.rows), tables.states
+        drives, whole = _drives(self.coordinates, 1j * angle), tables.whole[:, :states]
+        drives = drives if self._everything else drives[:, self._columns]
+        moved = np.zeros((count + 2 * len(delays) + 1, states), complex)
+        moved[:count] = self.back.T.dot(whole[SOURCE : SOURCE + states])
+        moved[count : -len(delays)] = drives.T.dot(whole)
+        for delay in set(delays) - {1}:
+            u = slice(SOURCE + states, tables.columns)
+            late = drives[u, :-1].T @ tables.of_columns(np.array([1 - delay]), u)[0, :, :states]
+            moved[-len(delays) :] += late * np.equal(delays, delay)[:, None]
+        return np.asarray(moved.dot(self._to))
+
+
+@kept(lambda coordinates: coordinates.states > 50)
+def _chosen(
+    coordinates: Coordinates, units: tuple[int, ...], reached: bytes
+) -> tuple[np.ndarray, Complexes, Complexes]:
+    own = [VECTORS * n + k for n in units for k in range(VECTORS)]
+    held = [len(coordinates.pairs) + VECTORS * n + k for n in units for k in (0, 1)]
+    others = np.setdiff1d(np.flatnonzero(np.frombuffer(reached, bool)), own + held)
+    rows, (to, back) = np.array([*own, *others], int), coordinates.sequences
+    leaks = np.where(np.arange(len(rows)) < len(own), 1, 1 - LEAK)
+    return rows, to[rows].T * leaks, back[:, rows]
+
+
+@kept(lambda layout: layout.is_large)
+def admittances(layout: Layout, network: Network, order: int) -> tuple[Complexes, Complexes]:
+    """Return each inverter's `ig` at a harmonic: its positive sequence, and its negative one.
+
+    The columns are for a voltage at each inverter, and then at the source. An inverter's is that
+    of its capacitor, or of its bridge if it has none.
+    """
+    found, count = response(layout, network, 1j * order or 1e-7), len(layout.filters)
+    negative = found[len(state_space(layout, network).coordinates.pairs) :]
+    currents = np.concatenate([x[2 : VECTORS * count : VECTORS] for x in (found, negative)])
+    ports = np.eye(count + 1, dtype=complex)
+    for n, parts in enumerate(layout.filters):
+        if parts.c:  # with a trace of resistance, capacitors in parallel are ports of their own
+            ports[n] = found[VECTORS * n + 1] + 1e-7 * currents[n]
+    both = zgesv(ports.T, currents.T)[2].T
+    return both[:count], both[count:]
+
+
+def idle_state(layout: Layout, network: Network, omega: float) -> Complexes:
+    """Return the states' phasors under a source of 1 pu, while all bridges block."""
+    network = network._replace(blocked=(1 << len(layout.filters)) - 1)
+    back = state_space(layout, network).coordinates.sequences[1]
+    return np.asarray(back @ response(layout, network, 1j * omega)[:, -1])

@@ -1,0 +1,63 @@
+"""The parts of a network that no event changes, in per unit."""
+
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from plant.netlist import Element
+
+MAIN_BUS = "main"
+
+Link = tuple[str, str]
+
+
+class Place(NamedTuple):
+    """Where an inverter is. `turns` is the bus's rated voltage over its own.
+
+    `shift` is the angle in rad by which transformers put that bus ahead of the source.
+    """
+
+    bus: str = MAIN_BUS
+    turns: float = 1.0
+    shift: float = 0.0
+
+
+class Site(NamedTuple):
+    """`links` are the pairs of buses that its `elements` join. Each breaker has a name and a link.
+
+    The breaker of the grid is not among those.
+    """
+
+    places: tuple[Place, ...]
+    grid_bus: str = MAIN_BUS
+    buses: tuple[str, ...] = (MAIN_BUS,)
+    elements: tuple[Element, ...] = ()
+    links: tuple[Link, ...] = ()
+    breakers: tuple[tuple[str, Link], ...] = ()
+    unbalanced: bool = False  # whether some element treats its phases differently
+
+    @property
+    def is_one_bus(self) -> bool:
+        return len(self.buses) == 1 and not self.elements
+
+
+@cache
+def one_bus(inverters: int) -> Site:
+    return Site((Place(),) * inverters)
+
+
+@lru_cache(maxsize=64)
+def islands_of(site: Site, closed: tuple[bool, ...]) -> dict[str, int]:
+    """Return the island of each bus. `closed` begins with the grid's breaker; the source's is 0."""
+    links = [*site.links, *(x for (_, x), on in zip(site.breakers, closed[1:], strict=True) if on)]
+    neighbours: dict[str, list[str]] = {bus: [] for bus in site.buses}
+    for one, other in links:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    islands: dict[str, int] = {}
+    for number, first in enumerate((site.grid_bus, *site.buses), start=not closed[0]):
+        waiting = [first]
+        while waiting:
+            if (bus := waiting.pop()) not in islands:
+                islands[bus] = number
+                waiting += neighbours[bus]
+    return islands
