@@ -19,7 +19,14 @@ from hil.scenarios.events import Event
 from hil.scenarios.fields import CONDITIONS, ScenarioFields
 from hil.scenarios.model import Model, Setup, compile_scenario
 from hil.scenarios.origin import Origin
-from hil.scenarios.site_fields import NAMED_LISTS, OTHER_KEYS, network_file, site_keys, with_site
+from hil.scenarios.site_fields import (
+    INNER_KEYS,
+    NAMED_LISTS,
+    OTHER_KEYS,
+    network_file,
+    site_keys,
+    with_site,
+)
 from hil.scenarios.units import Unit
 from plant.layout import Layout
 
@@ -42,7 +49,7 @@ _SiteFile = create_model(
     "SiteFile",
     __base__=Table,
     **{
-        key: (x.annotation, x) if key in (*NAMED_LISTS, *OTHER_KEYS, "grid") else (Any, None)
+        key: (x.annotation, x) if key in (*NAMED_LISTS, *OTHER_KEYS, *INNER_KEYS) else (Any, None)
         for key, x in ScenarioFields.model_fields.items()
     },  # type: ignore[call-overload]
 )

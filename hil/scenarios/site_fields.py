@@ -12,8 +12,9 @@ from plant.site_settings import Bus, Cable, Consumer, Switch, Transformer
 
 MAX_BUSES = 250
 ARRAYS = ("buses", "lines", "transformers", "breakers", "loads")
-# What a scenario takes from a network's file, beside `grid.bus`.
+# What a scenario takes from a network's file, beside single keys of two tables.
 NAMED_LISTS, OTHER_KEYS = (*ARRAYS, "inverters"), ("bus", "line", "load")
+INNER_KEYS = {"grid": ("bus", "nominal_frequency_hz"), "initial": ("grid_voltage",)}
 
 
 class SiteFields(Table):
@@ -61,9 +62,10 @@ def with_site(own: dict[str, Any], site: dict[str, Any]) -> dict[str, Any]:
             mine = {_name_of(x): _as_dict(x) for x in ours if _name_of(x) in names}
             data[key] = [_as_dict(x) | mine[x.name] if x.name in mine else x for x in theirs]
             data[key] += [x for x in ours if _name_of(x) not in names]
-    grid = _as_dict(own.get("grid", {}))
-    if "grid" in site and site["grid"].bus and isinstance(grid, dict):
-        data["grid"] = {"bus": site["grid"].bus} | grid
+    for key, inner in INNER_KEYS.items():
+        given, table = _as_dict(site.get(key, {})), _as_dict(own.get(key, {}))
+        if (taken := {x: given[x] for x in inner if x in given}) and isinstance(table, dict):
+            data[key] = taken | table
     return data
 
 

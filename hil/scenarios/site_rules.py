@@ -31,6 +31,7 @@ def _branches(scenario: ScenarioFields) -> Iterator[tuple[str, TwoEnded]]:
 
 
 def check_site(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
+    _check_frequency(scenario)
     _check_names(scenario)
     scenario.voltage_at(scenario.bus, "bus")
     scenario.voltage_at(scenario.grid_bus, "grid.bus")
@@ -42,6 +43,16 @@ def check_site(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
         _check_place(scenario, unit, f"inverters[{n - 1}] ({unit.name}): bus" if n else "bus")
     _check_size(scenario)
     _check_feeding(scenario, units)
+
+
+def _check_frequency(scenario: ScenarioFields) -> None:
+    site, rated = scenario.grid.nominal_frequency_hz, scenario.ratings.frequency_hz
+    if site not in (None, rated) and not ratings_may_change():
+        raise key_error(
+            "ratings.frequency_hz",
+            f"is {rated:g}, but the site is built for {site:g} Hz, by its "
+            f"grid.nominal_frequency_hz. Give the inverter frequency_hz = {site:g} in [ratings].",
+        )
 
 
 def _check_names(scenario: ScenarioFields) -> None:

@@ -79,6 +79,8 @@ class Source(Table):
 
     bus: Word | None = None
     """Where `[line]`, its breaker and the source connect. By default, the first inverter's bus."""
+    nominal_frequency_hz: float | None = Field(default=None, ge=10, le=1000)
+    """The frequency that the site is built for. An inverter of another rated one is refused."""
 
 
 class Profile(FromFile):
