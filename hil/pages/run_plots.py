@@ -8,6 +8,7 @@ from hil.pages.limits import draw_limits
 from hil.pages.panels import COLOURS, GREY, Curve, Figure, Panel, Style, outline, stacked
 from hil.pages.scales import Scale, scale_of, scale_of_overlay
 from hil.results.result import Result
+from hil.scenarios.scenario import Scenario
 
 # A title, the signals, and the inputs that are drawn dotted beside them.
 Plan = tuple[str, tuple[str, ...], tuple[str, ...]]
@@ -97,6 +98,7 @@ def _plans(result: Result, envelope: Envelope, usual: int) -> list[Plan]:
         )
         for n, (title, signals, inputs) in enumerate(PANELS[:usual])
     ]
+    plans = _with_the_source_apart(plans, result.scenario)
     shown = {name for _, signals, inputs in plans for name in signals + inputs}
     own = [name for name in envelope.low if name not in result.scenario.columns]
     slipped = any(x.kind == "pole_slips" and x.verdict == "fail" for x in result.checks)
@@ -106,7 +108,43 @@ def _plans(result: Result, envelope: Envelope, usual: int) -> list[Plan]:
     if slipped:
         wanted.append("delta_rad")
     checked = {name: phases_of(name) for name in wanted if not shown >= set(phases_of(name))}
-    return [*plans, *((name, signals, ()) for name, signals in checked.items())]
+    unjudged = [name for name, signals in checked.items() if signals == (name,)]
+    groups = _alike([name for name in unjudged if name not in judged], result.scenario)
+    grouped = {name for _, names, _ in groups for name in names}
+    return [
+        *plans,
+        *((x, signals, ()) for x, signals in checked.items() if x not in grouped),
+        *groups,
+    ]
+
+
+def _alike(names: list[str], scenario: Scenario) -> list[Plan]:
+    """One quantity of several buses or branches shares a plot, if it has one scale."""
+    owners = {meter.name for meter in scenario.compiled.setup.meters}
+    alike: dict[tuple[str, Scale], list[str]] = {}
+    for name in names:
+        owner, _, quantity = name.rpartition(".")
+        if owner in owners:
+            alike.setdefault((quantity, scale_of(name, scenario)), []).append(name)
+    return [
+        (quantity, tuple(group[n : n + len(COLOURS)]), ())
+        for (quantity, _), group in alike.items()
+        if len(group) > 1
+        for n in range(0, len(group), len(COLOURS))
+    ]
+
+
+def _with_the_source_apart(plans: list[Plan], scenario: Scenario) -> list[Plan]:
+    """In volts, a source beyond a transformer would flatten the inverter's curves."""
+    if scenario.voltages[scenario.grid_bus] == scenario.voltages[scenario.bus]:
+        return plans
+    apart: list[Plan] = []
+    for title, signals, inputs in plans:
+        if inputs == ("grid_voltage",):
+            apart += [(title, signals, ()), ("Source voltage", (), inputs)]
+        else:
+            apart.append((title, signals, inputs))
+    return apart
 
 
 def overlay_figure(result: Result) -> Figure:

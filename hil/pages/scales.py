@@ -8,6 +8,7 @@ from hil.results.checks.results import CheckResult
 from hil.results.overlay import Overlay
 from hil.scenarios.checks import OF_A_SPECTRUM
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.signal_bases import ratings_of_signal
 
 PREFIXES = ((1e6, "M"), (1e3, "k"))
 LARGEST_PLAIN = 5000  # a rating from here on takes a prefix
@@ -28,14 +29,23 @@ def scale_of(signal: str, scenario: Scenario) -> Scale:
         return Scale()
     if (unit := unit_of(column)) != "pu":
         return Scale(unit, 1.0, unit)
-    ratings = {inverter.name: inverter.ratings for inverter in scenario.units}
-    factor, si_unit = si_base(column, ratings.get(column.rpartition(".")[0], scenario.ratings))
-    # Signals that share a plot must share a prefix, so that goes by the main inverter.
-    base = si_base(column, scenario.ratings)[0]
+    factor, si_unit = si_base(column, ratings_of_signal(column, scenario))
+    # The inverters share plots and so a prefix, which goes by the main one.
+    shared = column.rpartition(".")[0] in scenario.unit_names
+    return _prefixed(factor, si_unit, column, si_base(column, scenario.ratings)[0] if shared else 0)
+
+
+def scale_at(bus: str, signal: str, scenario: Scenario) -> Scale:
+    """Of a quantity of the network at a bus, such as "v_pos" or "p"."""
+    return _prefixed(*si_base(signal, scenario.ratings_at(bus)), signal)
+
+
+def _prefixed(factor: float, si_unit: str, column: str, rated: float = 0) -> Scale:
+    base = rated or factor
     size, prefix = next((x for x in PREFIXES if base >= x[0] / 1000 * LARGEST_PLAIN), (1.0, ""))
     if si_unit in ("V", "A") and not (is_a_phase(column) or column.endswith("vdc")):
         si_unit += " rms"
-    return Scale(unit, factor / size, prefix + si_unit)
+    return Scale("pu", factor / size, prefix + si_unit)
 
 
 def scale_of_check(check: CheckResult, scenario: Scenario) -> Scale:

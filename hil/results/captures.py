@@ -12,6 +12,7 @@ from hil.recordings.units import factor_to_signal, parse_unit, si_base
 from hil.results.overlay import Overlay
 from hil.results.trace import Trace
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.signal_bases import ratings_of_signal
 from hil.scenarios.source import Capture
 
 MAX_ROWS = 5 * 10**6
@@ -47,7 +48,7 @@ class Captured:
             channel, where = recording.channel(name), f"{given.file}: {name}"
             if signal not in columns:
                 raise InputError(f"{where} is paired with {signal}, which this run does not give.")
-            ratings = scenario.units[scenario.unit_number(signal.rpartition(".")[0])].ratings
+            ratings = ratings_of_signal(signal, scenario)
             if name in given.scale:
                 prefix = (parse_unit(channel.unit) or (1.0, ""))[0]
                 factor = prefix * given.scale[name] / si_base(signal, ratings)[0]

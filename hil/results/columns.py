@@ -10,6 +10,8 @@ from hil.recordings.columns import MAX_PICTURED, Columns, with_units
 from hil.recordings.units import si_base
 from hil.results.result import Result
 from hil.results.trace import Trace
+from hil.scenarios.signal_bases import ratings_of_signal
+from hil.scenarios.site_signals import asked_for
 
 # The signals that a picture shows unless others are asked for, a plot for each group.
 PICTURED = (
@@ -26,19 +28,17 @@ def columns_of_run(result: Result, si: bool, signals: list[str] | None) -> Colum
     signals = signals and [column_named(name, trace.columns) or name for name in signals]
     for name in set(signals or ()) - set(trace.columns):
         hint = nearest(name, list(trace.columns))
-        if name in phasor_signals([unit.name for unit in scenario.units]):
+        if name in phasor_signals(scenario.unit_names) or asked_for(scenario, [name])[0]:
             hint = f'Run it again with signals = ["{name}"] in the scenario.'
         raise InputError(f"The run has no signal {name}. {hint}")
     names = list(dict.fromkeys(["time_s", *(signals or trace.columns)]))
-    ratings = {unit.name: unit.ratings for unit in scenario.units}
     factors, units = [], []
     for name in names:
-        own = ratings.get(name.rpartition(".")[0], scenario.ratings)
         # What only a device has is logged in its own unit, which the trace does not know.
         if name not in scenario.columns:
             factor, unit = 1.0, result.signal_units.get(name, "")
         elif si:
-            factor, unit = si_base(name, own)
+            factor, unit = si_base(name, ratings_of_signal(name, scenario))
         else:
             factor, unit = 1.0, unit_of(name)
         factors.append(factor)

@@ -60,7 +60,8 @@ def read_profile(scenario: Scenario, given: Profile) -> tuple[list[Series], list
     time_s = shift_s(recording, given.start_s) + recording.time_s
     for key, channel in chosen.items():
         known, where = ~np.isnan(channel.values), f"{given.file}: {channel.name}"
-        values = channel.values[known] * factor_to_signal(channel.unit, key, ratings, where)
+        own = scenario.ratings_at(scenario.grid_bus) if key == "grid_voltage" else ratings
+        values = channel.values[known] * factor_to_signal(channel.unit, key, own, where)
         low, high = limits.get(key, (-10, 10))
         if not len(values) or values.min() < low or values.max() > high:
             raise InputError(

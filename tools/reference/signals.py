@@ -1,9 +1,11 @@
 """docs/signals.md: every signal. The names come from the kernel, and the meanings are here."""
 
 import re
+from collections.abc import Iterable
 
 from hil.core.phasor_signals import phasor_signals
 from hil.core.signals import MAIN, SIGNALS, unit_of
+from hil.scenarios.site_signals import Meter
 from tools.reference.markdown import Page
 
 INTRODUCTION = """\
@@ -62,16 +64,41 @@ MEANINGS = {
 }
 
 
+SITE = """\
+In a [site](site.md), `BUS` is the name of a bus. `BRANCH` is that of a line, a transformer, a
+breaker or a load, or `source` for what the site gives to the grid. A branch is measured at its
+`from` bus, and a load at its own. 1 pu is the first inverter's power at that bus's `voltage_v`.
+So it is for `v_a` and its like at the first inverter's bus, and for `vs_a` and `grid_voltage` at
+the grid's."""
+OF_A_SITE = {
+    "BRANCH.p": "The active power from its bus into the branch.",
+    "BRANCH.q": "The reactive power. It is positive when the current lags.",
+    **{
+        f"{quantity}_{part}": text.replace("`e`", "its bus's voltage").format(words)
+        for quantity, words in {"BUS.v": "the bus's voltage", "BRANCH.i": "its current"}.items()
+        for part, text in PARTS.items()
+    },
+}
+
+
 def signals_page() -> Page:
     page = Page("Signal reference", INTRODUCTION)
-    groups = {"At each sample": SIGNALS, "Over the last cycle": tuple(phasor_signals([MAIN]))}
-    for heading, names in groups.items():
-        alike: dict[tuple[str, str], list[str]] = {}
-        for name in names:
-            text = next((x for form, x in MEANINGS.items() if re.fullmatch(form, name)), "")
-            if not text:
-                page.lacks(f"tools/reference/signals.py: describe `{name}` in MEANINGS.")
-            alike.setdefault((unit_of(name), text), []).append(f"`{name}`")
-        page.add(f"## {heading}")
-        page.table(("Signal", "Unit", "Meaning"), [(", ".join(x), *k) for k, x in alike.items()])
+    page.add("## At each sample")
+    _table(page, SIGNALS, MEANINGS)
+    page.add("## Over the last cycle")
+    _table(page, phasor_signals([MAIN]), MEANINGS)
+    page.add("## Of a site")
+    page.add(SITE)
+    meters = Meter("BUS", "BUS"), Meter("BRANCH", "BUS", "BRANCH")
+    _table(page, [name for x in meters for name in (*x.columns, *x.phasors)], OF_A_SITE)
     return page
+
+
+def _table(page: Page, names: Iterable[str], meanings: dict[str, str]) -> None:
+    alike: dict[tuple[str, str], list[str]] = {}
+    for name in names:
+        text = next((x for form, x in meanings.items() if re.fullmatch(form, name)), "")
+        if not text:
+            page.lacks(f"tools/reference/signals.py: describe `{name}` in MEANINGS.")
+        alike.setdefault((unit_of(name), text), []).append(f"`{name}`")
+    page.table(("Signal", "Unit", "Meaning"), [(", ".join(x), *k) for k, x in alike.items()])
