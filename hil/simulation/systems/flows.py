@@ -10,7 +10,8 @@ from c_kernels.arrays import Complexes, Reals
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.site_signals import Meter, meters_of
 from plant.coordinates import SOURCE
-from plant.layout import BREAKER, GRID, unit_name
+from plant.layout import BREAKER, GRID, LOAD, unit_name
+from plant.netlist import PHASES
 from plant.probes import probed
 from plant.tables import numbers
 from plant.topologies import Topologies
@@ -37,9 +38,9 @@ class Snapshots:
     def flows(self, topologies: Topologies) -> Flows:
         """Return nothing if the run ended early, or just after a switching.
 
-        The `buses` have the positive sequence, and the lowest and highest phase. The `branches`
-        have the power at their `from` end, and the highest phase's current. An inverter's power is
-        what it gives to its bus, and the `grid`'s what the site gives to it.
+        The `buses` have the positive sequence, each phase, and the lowest and highest of those.
+        The `branches` have the power at their `from` end, and the highest phase's current. An
+        inverter's power is what it gives to its bus, and the `grid`'s what the site gives to it.
         """
         taken = list(self._numbers[0 : self._kernel.snapshots.taken])
         if len(taken) < len(self._given) or taken.count(taken[-1]) < 3:
@@ -50,6 +51,7 @@ class Snapshots:
         places = tables.space.layout.site.places
         meters = [x for x in meters_of(scenario) if x.element != BREAKER]
         meters.append(Meter(GRID, scenario.grid_bus, BREAKER))
+        meters += [Meter(LOAD, scenario.bus, LOAD)] * bool(tables.space.network.load)
         units = [Meter(x, places[n].bus, unit_name(n)) for n, x in enumerate(scenario.unit_names)]
         probes = list(dict.fromkeys(probe for x in meters + units for probe in x.probes))
         waves = dict(zip(probes, probed(tables.space, probes, known), strict=True))
@@ -73,7 +75,8 @@ class Snapshots:
 def _of_a_bus(voltage: Reals) -> dict[str, float]:
     phasors = _phasors(voltage, voltage)
     sizes = np.abs(phasors).tolist()
-    return {"v_pos": float(abs(POSITIVE @ phasors)), "v_min": min(sizes), "v_max": max(sizes)}
+    whole = {"v_pos": float(abs(POSITIVE @ phasors)), "v_min": min(sizes), "v_max": max(sizes)}
+    return whole | {f"v_{phase}_rms": x for phase, x in zip(PHASES, sizes, strict=True)}
 
 
 def _of_a_branch(voltage: Reals, current: Reals) -> dict[str, float]:
