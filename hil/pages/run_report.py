@@ -2,6 +2,7 @@
 
 from controller.codes import describe_fault
 from hil.core.errors import NOT_CONFIRMED
+from hil.pages.one_line.diagram import one_line_diagram
 from hil.pages.page import render
 from hil.pages.panels import MAX_MARKS, histogram
 from hil.pages.run_plots import overlay_figure, run_figure, run_out_figure
@@ -16,6 +17,7 @@ def run_report(result: Result) -> str:
         "run.html",
         result=result,
         figure=run_figure(result, result.envelope) if result.envelope else None,
+        sheets=one_line_diagram(result),
         run_out=run_out_figure(result),
         events=result.scenario.events[:MAX_MARKS],
         describe_fault=describe_fault,

@@ -1,0 +1,108 @@
+"""A site as trees: what hangs from each bus, away from the grid."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from hil.scenarios.scenario import Scenario
+from plant.layout import LOAD
+from plant.network import Network
+
+Kind = Literal["line", "transformer", "breaker", "load", "inverter", "grid", "none", "rest"]
+
+
+class Feeder(NamedTuple):
+    """A branch or a device, drawn downwards. Its flows were taken at `metered`."""
+
+    kind: Kind
+    name: str = ""
+    metered: str = ""
+    detail: str = ""
+    closed: bool = True
+    reversed: bool = False  # whether its positive flow goes up
+
+
+@dataclass(eq=False)
+class Node:
+    """A feeder and the `bus` that it leads to. One that closes a loop only names it as `far`."""
+
+    feeder: Feeder
+    bus: str = ""
+    far: str = ""
+    below: list["Node"] = field(default_factory=list)
+    part: int = 0  # the part of the diagram in which a bus goes on, or from which it comes
+
+    def walk(self) -> list["Node"]:
+        """Return it and all below it, each before those that hang from it."""
+        found, waiting = [], [self]
+        while waiting:
+            found.append(waiting.pop())
+            waiting += found[-1].below
+        return found
+
+
+def trees_of(scenario: Scenario, network: Network) -> list[Node]:
+    """Return a tree from the grid, and one for each part that no branch joins to it."""
+    links = _links(scenario, network)
+    grid = Feeder("grid", "grid", scenario.grid_bus, "", bool(network.breakers[0]), reversed=True)
+    nodes: dict[str, Node] = {}
+    roots, drawn = [], set[str]()
+    for first in (scenario.grid_bus, *scenario.voltages):
+        if first in nodes:
+            continue
+        top = Node(Feeder("none"))
+        waiting = deque([(top, Feeder("none") if nodes else grid, first)])
+        held: deque[tuple[Node, Feeder, str]] = deque()  # so that a loop is cut where it is open
+        while waiting or held:
+            above, feeder, bus = (waiting or held).popleft()
+            if bus in nodes:
+                above.below += [Node(feeder, far=bus)] * (feeder.name not in drawn)
+                continue
+            nodes[bus] = Node(feeder, bus)
+            above.below.append(nodes[bus])
+            drawn |= {feeder.name} if above is not top else set()
+            for link, far in links[bus]:
+                (waiting if link.closed else held).append((nodes[bus], link, far))
+        roots += top.below
+    for device in _devices(scenario, network):
+        nodes[device.metered].below.append(Node(device))
+    for root in roots:
+        _largest_first(root)
+    return roots
+
+
+def _links(scenario: Scenario, network: Network) -> dict[str, list[tuple[Feeder, str]]]:
+    branches = [
+        (Feeder("line", x.name, detail=x.phases * (len(x.phases) < 3)), x.ends)
+        for x in scenario.lines
+    ]
+    branches += [
+        (Feeder("transformer", x.name, detail=x.vector_group), x.ends)
+        for x in scenario.transformers
+    ]
+    for breaker, poles in zip(scenario.breakers, network.breakers[1:], strict=True):
+        branches.append((Feeder("breaker", breaker.name, closed=bool(poles)), breaker.ends))
+    links: dict[str, list[tuple[Feeder, str]]] = {bus: [] for bus in scenario.voltages}
+    for feeder, (start, end) in branches:
+        links[start].append((feeder._replace(metered=start), end))
+        links[end].append((feeder._replace(metered=start, reversed=True), start))
+    return links
+
+
+def _devices(scenario: Scenario, network: Network) -> list[Feeder]:
+    devices = [
+        Feeder("inverter", unit.name, unit.bus or scenario.bus, reversed=True)
+        for unit in scenario.units
+    ]
+    for load in scenario.loads:
+        phases = "" if set("abc") <= set(load.phases) else load.phases
+        devices.append(Feeder("load", load.name, load.bus, phases))
+    return devices + [Feeder("load", LOAD, scenario.bus)] * bool(network.load)
+
+
+def _largest_first(root: Node) -> None:
+    """The first goes straight down, so a long feeder is one column."""
+    sizes: dict[Node, int] = {}
+    for node in reversed(root.walk()):
+        node.below.sort(key=lambda x: -sizes[x])
+        sizes[node] = 1 + sum(sizes[x] for x in node.below)
