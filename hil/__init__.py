@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from hil.studies.export import export
     from hil.studies.firmware.export import export_firmware
     from hil.studies.firmware.serve import serve_firmware
+    from hil.studies.importing.conversion import ImportedSite, import_pandapower
     from hil.studies.modes import Modes, modes
     from hil.studies.runs.live import Live
     from hil.studies.runs.runner import run
@@ -53,6 +54,7 @@ __all__ = [
     "Finding",
     "Guard",
     "HardwareLimit",
+    "ImportedSite",
     "InputError",
     "Limit",
     "LinkError",
@@ -75,6 +77,7 @@ __all__ = [
     "export",
     "export_firmware",
     "find_limit",
+    "import_pandapower",
     "load_scenario",
     "log_device",
     "modes",
@@ -112,6 +115,7 @@ _HOMES = {
     "studies.export": ["export"],
     "studies.firmware.export": ["export_firmware"],
     "studies.firmware.serve": ["serve_firmware"],
+    "studies.importing.conversion": ["ImportedSite", "import_pandapower"],
     "studies.modes": ["Modes", "modes"],
     "studies.runs.live": ["Live"],
     "studies.runs.runner": ["run"],

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import hil
-from hil.cli import controllers
+from hil.cli import controllers, networks
 from hil.cli import options as o
 
 Signals = Annotated[
@@ -16,7 +16,11 @@ Signals = Annotated[
 
 def inspect(
     file: Annotated[
-        Path, Argument(metavar="FILE", help="A recording (COMTRADE or CSV), or a controller.")
+        Path,
+        Argument(
+            metavar="FILE",
+            help="A recording (COMTRADE or CSV), a controller, or a pandapower network.",
+        ),
     ],
     encoding: Annotated[str | None, Option(help="Of its names, such as cp1251 or gbk.")] = None,
     plot: o.Plot = None,
@@ -24,17 +28,30 @@ def inspect(
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="For a controller: write a first controller file.")
+        Path | None,
+        Option(metavar="FILE", help="Write a first controller file, or the network as a site."),
+    ] = None,
+    bus: Annotated[
+        str | None,
+        Option(metavar="NAME", help="For a network: the inverter's bus, by name or index."),
     ] = None,
 ) -> None:
-    """List a recording's channels and ranges, or a controller's ports and parameters."""
-    if file.suffix.lower() in controllers.SUFFIXES:
-        if encoding or plot or signals:
-            raise hil.InputError("--encoding, --plot and --signal are for a recording. Remove it.")
+    """List a recording's channels or a controller's ports, or convert a pandapower network."""
+    ending = file.suffix.lower()
+    if ending in (*controllers.SUFFIXES, ".json") and (encoding or plot or signals):
+        raise hil.InputError("--encoding, --plot and --signal are for a recording. Remove it.")
+    if ending == ".json":
+        networks.inspect_network(file, out, bus, overwrite, as_json)
+        return
+    if bus:
+        raise hil.InputError("--bus is for a pandapower network, in a .json file. Remove it.")
+    if ending in controllers.SUFFIXES:
         controllers.inspect_controller(file, out, overwrite, as_json)
         return
     if out:
-        raise hil.InputError("--out is for a controller. To convert a recording, use hil export.")
+        raise hil.InputError(
+            "--out is for a controller or a network. To convert a recording, use hil export."
+        )
     from hil.cli import terminal
     from hil.recordings.voltages import candidates
 

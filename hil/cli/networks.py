@@ -1,0 +1,39 @@
+"""hil inspect, for a pandapower network."""
+
+import shlex
+from pathlib import Path
+
+import hil
+
+FORMAT = 1
+MAX_NAMED = 12  # elements of one remark, where the file has them all
+
+
+def inspect_network(
+    file: Path, out: Path | None, bus: str | None, overwrite: bool, as_json: bool
+) -> None:
+    from hil.cli import terminal
+    from hil.scenarios.site_fields import ARRAYS
+
+    site = hil.import_pandapower(file, out, bus=bus, overwrite=overwrite)
+    counts = {key: len(getattr(site.scenario, key)) for key in ARRAYS}
+    if as_json:
+        facts = {"bus": site.scenario.bus, "counts": counts, "buses": site.buses}
+        remarks = {"notes": site.notes, "remarks": site.remarks, "site_file": out and str(out)}
+        terminal.print_json({"format": FORMAT} | facts | remarks)
+        return
+    parts = ", ".join(f"{key}: {count}" for key, count in counts.items())
+    terminal.say(f"{site.scenario.name}, as a site. Its {parts}.")
+    for note in site.notes:
+        terminal.say(note)
+    for text, labels in site.remarks.items():
+        named = labels[:MAX_NAMED] if out and not text.startswith("Left out") else labels
+        rest = len(labels) - len(named)
+        terminal.say(f"- {text}: {', '.join(named)}" + (f", and {rest} more." if rest else "."))
+    if out:
+        terminal.say(
+            f"Wrote {out}, with all these remarks. To run it: hil run", shlex.quote(str(out))
+        )
+    else:
+        command = shlex.join(["hil", "inspect", str(file), "--out", "site.toml"])
+        terminal.say(f"To write the site: {command}")
