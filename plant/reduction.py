@@ -84,13 +84,18 @@ class Structure:
         if np.abs(loops[self.having("driven")]).max(initial=0) > NO_TURNS:
             raise ValueError("A source lies in a loop that has no impedance.")
 
+    @property
+    def loops_with_impedance(self) -> Reals:
+        """The loops of all three kinds. The others, as through parallel breakers, carry nothing."""
+        return np.hstack([self._inductive, self._resistive, self.capacitive_loops])
+
     def having(self, part: str) -> list[int]:
         """Return the conductors that are "inductive", "resistive", "capacitive" or "driven"."""
         numbers = range(self.size)
         return [n for x in self.branches if getattr(x, part) for n in numbers[self.rows[x.name]]]
 
     def solve(self, values: list[float], given: Given) -> Solution:
-        l, r, s = self._matrices(values)
+        l, r, s = self.matrices(values)
         y = _around(self._inductive, l)
         i, w = y.dot(l.dot(given.inductor_currents)), given.capacitor_voltages
         if self.capacitive_loops.size:
@@ -132,7 +137,7 @@ class Structure:
                     turns[self._nodes[node], column] += count
         return turns
 
-    def _matrices(self, values: list[float]) -> tuple[Any, Any, Any]:
+    def matrices(self, values: list[float]) -> tuple[Any, Any, Any]:
         """Return L, R and S."""
         size, numbers = self.size, np.array(values).take(self._places)
         if size <= MOST_DENSE:
