@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,15 +11,22 @@ from hil.core.errors import InputError
 from hil.scenarios.scenario import Scenario
 from hil.studies.scans import dq
 from hil.studies.scans.table import ImpedanceTable
+from plant.elements.line import Line
+from plant.elements.load import Load
+from plant.elements.source import Source
+from plant.frequency_response import Port
+from plant.netlist import PHASES, Netlist
 
 USUAL_LINE = complex(1, 6) / math.hypot(1, 6)  # of SCR 1
 LEAK = 1e-4  # across a capacitor, so that its pole lies just left of the imaginary axis
+BUS = ("bus",)
 
 
 @dataclass(frozen=True)
 class Grid:
     """A source of `voltage` behind an impedance, and the scenario's load at the terminals.
 
+    At a site, the terminals are the grid's bus, and each load is a part of the unit.
     The impedance is the `table`, or else the `line`, r + jl, in series with a capacitor that takes
     away the share `compensation` of l. All of it is multiplied by `scale`.
     """
@@ -93,14 +101,29 @@ class Grid:
     def _series(self, hz: Reals, curved: bool = False) -> Complexes:
         if self.table:
             return self.scale * self.table.at(hz, curved)
-        s, r, l = 1j * hz / self.rated_hz, self.line.real, self.line.imag
-        return np.asarray(self.scale * (r + s * l + self.compensation * l / (s + LEAK)))
+        port = _line_port(self.line, self.compensation)
+        return self.scale * port.impedance(1j * hz / self.rated_hz, LEAK)
 
     def _divider(self, series: Complexes, hz: Reals) -> Complexes:
         if not self.load:
             return np.ones(len(hz), complex)
-        s, z = 1j * hz / self.rated_hz + LEAK, 1 / self.load.conjugate()
-        return np.asarray(1 / (1 + series / (z.real + (s * z.imag if z.imag > 0 else -z.imag / s))))
+        load = _load_port(self.load).impedance(1j * hz / self.rated_hz + LEAK)
+        return np.asarray(load / (load + series))
+
+
+@lru_cache(maxsize=16)
+def _line_port(line: complex, compensation: float) -> Port:
+    """The grid is balanced, so one phase of it will do."""
+    if not compensation * line.imag:
+        return Port(Netlist(Source("line", BUS, line)), BUS)
+    far, none = ("far",), ((0.0,),)
+    capacitor = Line("capacitor", far, BUS, none, none, series_c=1 / (compensation * line.imag))
+    return Port(Netlist(Source("line", far, line), capacitor), BUS)
+
+
+@lru_cache(maxsize=16)
+def _load_port(power: complex) -> Port:
+    return Port(Netlist(Load("load", BUS, power / len(PHASES), grounded=True)), BUS)
 
 
 def grid_of(scenario: Scenario, compensation: float, table: ImpedanceTable | None) -> Grid:
@@ -116,5 +139,5 @@ def grid_of(scenario: Scenario, compensation: float, table: ImpedanceTable | Non
             f"{scenario.name}: --compensation needs a line. Give [line] an inductance."
         )
     frame_hz = scenario.initial.grid_frequency_hz or rated_hz
-    voltage, load = scenario.initial.grid_voltage, scenario.load.power
+    voltage, load = scenario.initial.grid_voltage, 0j if scenario.has_site else scenario.load.power
     return Grid(rated_hz, frame_hz, voltage, line, load, compensation, table)

@@ -25,6 +25,9 @@ from hil.studies.runs.session import step_in_blocks
 from hil.studies.scans import dq
 from hil.studies.scans.response import TOP, Response, estimate
 from hil.studies.scans.tones import Tones
+from plant.elements.filter import Parts
+from plant.frequency_response import FrequencyResponse
+from plant.layout import LINE
 
 LOOK_S = 0.5  # for so long the unit is watched before any tone
 SWINGING = 0.01  # a current that swings by more, and not at a harmonic, is not at rest
@@ -92,6 +95,7 @@ class Rig:
         self.frame_hz = scenario.initial.grid_frequency_hz or self.rated_hz
         self.top_hz = TOP * self.rate_hz
         self._look = scenario.sample_at(LOOK_S)
+        self._passive: dict[tuple[complex, bytes], Complexes] = {}
 
     @property
     def has_line_dynamics(self) -> bool:
@@ -148,17 +152,23 @@ class Rig:
 
     def filter_response(self, line: complex, frequencies_hz: Reals) -> Complexes:
         """Return G as it would be if no controller acted, with its resonances a little damped."""
-        layout = self._scenario.layout
+        key = line, frequencies_hz.tobytes()
+        if key not in self._passive:
+            layout, network = self._scenario.layout, self._scenario.compiled.networks[0]
+            layout = layout._replace(filters=tuple(map(self._as_modelled, layout.filters)))
+            circuit = FrequencyResponse(layout.netlist(network._replace(line=line)), f"{LINE}.i")
+            self._passive[key] = dq.of_phases(
+                lambda hz: circuit.admittance((FILTER_DAMPING + 1j) * hz / self.rated_hz + 1e-6),
+                frequencies_hz,
+                self.frame_hz,
+            )
+        return self._passive[key]
 
-        def per_phase(hz: Reals) -> Complexes:
-            s, total = (FILTER_DAMPING + 1j) * hz / self.rated_hz + 1e-6, np.zeros(len(hz), complex)
-            for f, share in zip(layout.filters, layout.shares, strict=True):
-                inner = 1 / (1 / (f.r_i + s * f.l_i) + s * f.c / (1 + s * f.c * f.r_c))
-                outer = f.r_g + (s if self.has_line_dynamics else 1) * f.l_g
-                total += share / (outer + (0 if self._order in (2, 4) else inner))
-            return np.asarray(1 / (1 / total + line.real + s * line.imag))
-
-        return dq.of_phases(per_phase, frequencies_hz, self.frame_hz)
+    def _as_modelled(self, f: Parts) -> Parts:
+        """A reduced model is a source behind `l_g`, which that of 2 states takes as a constant."""
+        if self._order == 2:
+            return Parts(0, f.r_g + f.l_g, 0, 0, 0, 0)
+        return Parts(f.l_g, f.r_g, 0, 0, 0, 0) if self._order == 4 else f
 
     def _point(self, line: complex, source: float, current: Complexes) -> Point:
         window = np.hanning(len(current))

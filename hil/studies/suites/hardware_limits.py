@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from controller.lcl import lcl_transition
+from controller.lcl import exponential
 from controller.settings import Inverter
 from hil.core.files.tables import merged
 from hil.results.hardware_limit import HardwareLimit
 from hil.results.result import Result
 from hil.scenarios.tuning import Tables
+from hil.studies.suites.filter_circuit import one_axis
 from hil.studies.suites.fitting import MOST_DEAD_SHARE, with_dead_time
 from hil.studies.suites.ringing import bridge_voltage, harmful_ring, resistors, ring_after_a_fault
 from hil.studies.suites.switching_ripple import ripple_limit
@@ -79,11 +80,12 @@ def uncontrolled_rise(inverter: Inverter) -> float:
     The fault may come just after a sample, so that time is one sample and the delay.
     """
     f, span = inverter.filter, (1 + inverter.controller.delay_samples) * inverter.step
+    axis = one_axis(f, 1j * max(LEAST_L_G - f.l_g, 0.0) if f.c else 0j)
     if not f.c:
-        return span / (f.l_i + f.l_g)
-    line = 1j * max(LEAST_L_G - f.l_g, 0.0)
-    times = np.linspace(0, span, 21)[1:]
-    return max(float(abs(lcl_transition(f, t, line, omega=0.0)[0, 4])) for t in times)
+        return float(span * abs(axis.source[0]))
+    with_source = np.vstack([np.column_stack([axis.a, axis.source]), np.zeros(4)])
+    times = np.linspace(0, span, 21)[1:, None, None]
+    return float(np.abs(exponential(with_source * times)[:, 0, -1]).max())
 
 
 def _pulse_limit(inverter: Inverter) -> HardwareLimit | None:

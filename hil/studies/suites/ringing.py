@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
+
 from controller.codes import Fault
 from controller.hardware import Filter, Ratings
 from controller.settings import Inverter
 from hil.results.result import Result
 from hil.studies.suites.declared.causes import LEAST_COUPLING
-from hil.studies.suites.switching_ripple import STRONG_GRID
+from hil.studies.suites.filter_circuit import STRONG_GRID, Axis, one_axis
 
 STOPPED_CURRENT, CEASED_BY_S = 0.5, 0.005  # as in the test of a stop
 HIGHEST_RESONANCE = 0.4  # of the sample rate. The samples come too late to damp a higher one
@@ -21,21 +23,32 @@ def bridge_voltage(ratings: Ratings) -> float:
     return ratings.vdc / math.sqrt(3)
 
 
+def _ring(f: Filter, line: complex = STRONG_GRID) -> Axis:
+    """Return the axis with the voltage of the capacitor alone as its second state, without r_c."""
+    axis, to_e = one_axis(f, line), np.array([[1, 0, 0], [f.r_c, 1, -f.r_c], [0, 0, 1]])
+    back = np.linalg.inv(to_e)
+    return Axis(back @ axis.a @ to_e, back @ axis.bridge, back @ axis.source, to_e)
+
+
+def _resonances(ring: Axis) -> tuple[float, float]:
+    """Return those of the capacitor with the bridge's inductor, and with the grid's."""
+    return math.sqrt(-ring.a[0, 1] * ring.a[1, 0]), math.sqrt(-ring.a[2, 1] * ring.a[1, 2])
+
+
 def ring_after_a_fault(inverter: Inverter) -> tuple[float, float]:
     """Return the peaks of the voltage and of the current when a strong grid comes back.
 
     The bridge draws `i_max` from the capacitor, and more while it cannot oppose its voltage.
     """
-    f, most = inverter.filter, bridge_voltage(inverter.ratings)
-    l_g, r_g, i_max = f.l_g + STRONG_GRID.imag, f.r_g + STRONG_GRID.real, inverter.controller.i_max
-    step = min(math.sqrt(min(l_g, f.l_i) * f.c), min(l_g, f.l_i) / (f.r_c + 1e-9)) / 10
-    charge, drawn, fed, peaks = 0.0, i_max, 0.0, (0.0, i_max)
-    for _ in range(min(round(math.tau * math.sqrt(l_g * f.c) / step), 10_000)):
-        e = charge / f.c + f.r_c * (fed - drawn)
-        fed += step * (1 - e - r_g * fed) / l_g
-        drawn = max(drawn + step * (e - most - f.r_i * drawn) / f.l_i, i_max)
-        charge += step * (fed - drawn)
-        peaks = (max(peaks[0], e), max(peaks[1], drawn))
+    ring, i_max = _ring(inverter.filter), inverter.controller.i_max
+    driven = ring.bridge * bridge_voltage(inverter.ratings) + ring.source
+    step = 0.1 / max(*_resonances(ring), ring.a[0, 2], ring.a[2, 0])
+    x, peaks = np.array([-i_max, 0, 0]), (0.0, i_max)
+    for _ in range(min(round(math.tau / _resonances(ring)[1] / step), 10_000)):
+        e, (i, _, ig) = ring.entry[1] @ x, x + step * (ring.a @ x + driven)
+        x[::2] = min(i, -i_max), ig
+        x[1] += step * ring.a[1] @ x  # from the new currents, so that the ring keeps its energy
+        peaks = (max(peaks[0], float(e)), max(peaks[1], float(-x[0])))
     return peaks
 
 
@@ -44,14 +57,15 @@ def ring_after_a_stop(inverter: Inverter) -> float:
 
     With the gates off, the current that flowed in the grid's inductance rings with the capacitor.
     """
-    f = inverter.filter
-    l_g, r = f.l_g + STRONG_GRID.imag, f.r_g + f.r_c + STRONG_GRID.real
-    decay = math.exp(-r / (2 * l_g) * inverter.ratings.omega_base * CEASED_BY_S)
-    return 1 / (1 - l_g * f.c) + STOPPED_CURRENT * _ring_impedance(f) * decay
+    ring = _ring(inverter.filter)
+    decay = math.exp(ring.a[2, 2] / 2 * inverter.ratings.omega_base * CEASED_BY_S)
+    idle = 1 / (1 - _resonances(ring)[1] ** -2)
+    return idle + STOPPED_CURRENT * _ring_impedance(inverter.filter) * decay
 
 
 def _ring_impedance(f: Filter) -> float:
-    return math.sqrt((f.l_g + STRONG_GRID.imag) / f.c)
+    a = _ring(f).a
+    return math.sqrt(-a[1, 2] / a[2, 1])
 
 
 def resistors(f: Filter) -> list[float]:
@@ -77,7 +91,7 @@ def harmful_ring(inverter: Inverter, failed: Result) -> str | None:
             f"{CEASED_BY_S * 1e3:g} ms after a stop, the capacitor would still ring up to "
             f"{voltage:.2f} pu. Above {most:.2f} pu the diodes conduct."
         )
-    resonance = math.sqrt((1 / f.l_i + 1 / max(f.l_g, LEAST_COUPLING)) / f.c)
+    resonance = math.hypot(*_resonances(_ring(f, 1j * max(LEAST_COUPLING - f.l_g, 0.0))))
     hz, rate_hz = resonance * ratings.frequency_hz, inverter.controller.sample_rate_hz
     if hz > HIGHEST_RESONANCE * rate_hz and f.r_c * resonance * f.c / 2 < LEAST_DAMPING:
         return (

@@ -9,14 +9,8 @@ from c_kernels._native import lib
 from controller.ripple import in_the_samples
 from controller.settings import Inverter
 from hil.results.hardware_limit import HardwareLimit
-from plant.coordinates import SOURCE
-from plant.elements.filter import parts_of
-from plant.layout import layout_for
-from plant.network import Network
-from plant.settings import Line
-from plant.state_space import state_space
+from hil.studies.suites.filter_circuit import STRONG_GRID, STRONGEST_GRID, one_axis
 
-STRONG_GRID, STRONGEST_GRID = (Line(scr=scr, x_over_r=6).impedance for scr in (20, 50))
 POINTS = 64  # in a cycle
 HIGHEST_ORDER = 49  # that IEEE 1547 limits by itself
 
@@ -56,18 +50,15 @@ def ripple(inverter: Inverter, switching_hz: float) -> Ripple:
     legs = 2 * vdc / (math.pi * m[..., None]) * np.sin(math.pi * m[..., None] * duties)
     bridge = np.abs(np.fft.fft(legs @ turns * 2 / 3)) / POINTS / math.sqrt(2)
     orders = np.maximum(m * switching_hz / rated_hz + sides, 2)
-    network = Network(STRONG_GRID)
-    space = state_space(layout_for((parts_of(f),), [network]), network)
-    a, b = space.rates[::2, SOURCE:-2:2], space.rates[::2, -2:-1]  # of (i, e, ig), on one axis
-    responses = np.linalg.solve(1j * orders[..., None, None] * np.eye(3) - a, b[None, None])
-    responses = space.entry[::2, SOURCE:-2:2] @ responses
-    _, e, ig = bridge * np.abs(np.moveaxis(responses[..., 0], -1, 0))
+    axis = one_axis(f, STRONG_GRID)
+    resolvents = np.linalg.inv(1j * orders[..., None, None] * np.eye(3) - axis.a)
+    _, e, ig = bridge * np.abs(np.moveaxis(axis.entry @ resolvents @ axis.bridge, -1, 0))
     return Ripple(
         float(np.linalg.norm(e)),  # 0 for an L filter, which has no voltage of its own
         float(np.linalg.norm(ig)),
         float(ig[orders < HIGHEST_ORDER + 0.5].max(initial=0)),
         _unknown_in_the_samples(inverter, switching_hz),
-        vdc * math.tau * rated_hz / switching_hz * float(b[0, 0]) / 12,
+        vdc * math.tau * rated_hz / switching_hz * float(axis.bridge[0]) / 12,
     )
 
 
