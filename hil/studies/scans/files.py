@@ -72,7 +72,7 @@ def _matlab(scan: Scan, scenario: Scenario) -> bytes:
         "format": SCAN_FORMAT,
         "names": np.array([point.name for point in scan.points], object),
         "frequencies_hz": scan.frequencies_hz,
-        "base_ohm": scenario.ratings.voltage_v**2 / scenario.ratings.power_va,
+        "base_ohm": scenario.ratings_at(scenario.grid_bus).impedance_base_ohm,
         **{key: of_all(key) for key in keys},
     }
     savemat(file := io.BytesIO(), variables, oned_as="column")  # type: ignore[arg-type]

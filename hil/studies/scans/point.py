@@ -111,11 +111,9 @@ def _stability(found: Survey, job: Job) -> Stability:
     elif verdict == "unstable":
         reason = "One mode grows." if test.growing == 1 else f"{test.growing} modes grow."
         at_risk_hz = mode.imag / math.tau if mode else at_risk_hz
-    elif objection := _objection_of_a_run(found, grid):
+    elif objection := _objection_of_a_run(found, job):
         verdict = "undecided"
-        reason = (
-            f"The test finds no mode that grows, but in a run on this grid the unit {objection}."
-        )
+        reason = f"The test finds no mode that grows, but in a run {objection}."
     else:
         reason = "No mode grows."
     counted = trusted and found.matched and verdict != "undecided"
@@ -140,14 +138,19 @@ def _stability(found: Survey, job: Job) -> Stability:
     )
 
 
-def _objection_of_a_run(found: Survey, grid: Grid) -> str | None:
+def _objection_of_a_run(found: Survey, job: Job) -> str | None:
     """Where the bench can simulate the grid, a "stable" is also tried there."""
-    measured = found.measurement
+    measured, grid = found.measurement, job.grid
     if grid.is_plain and grid.equivalent_line != measured.point.line:
         try:
             measured.rig.shake(grid.equivalent_line, grid.voltage, measured.tones)
         except Unsteady as why:
-            return str(why)
+            return f"on this grid the unit {why}"
+    if job.scenario.inverters:
+        try:
+            measured.rig.stir(measured.point.line, measured.point.source, measured.tones)
+        except Unsteady as why:
+            return f"that sets the inverters against each other, one {why}"
     return None
 
 
@@ -166,7 +169,13 @@ def _notes(job: Job, found: Survey, tail: Reals, gap: Reals) -> list[str]:
     }
     if unused := [what for what, given in left_out.items() if given]:
         notes.append(f"The scan is made at [initial]. It leaves out the {', '.join(unused)}.")
-    if scenario.inverters:
+    if scenario.has_site:
+        notes.append(
+            "The unit is the whole site, with all its inverters and loads, as seen from the bus "
+            f"{scenario.grid_bus}. It is in per unit of the first inverter's power. The grid is "
+            "[line] alone, and so is each short-circuit ratio."
+        )
+    elif scenario.inverters:
         notes.append("The admittance is that of all the inverters together, on the first's rating.")
     for error, what in ((tail, "had not settled"), (gap, "are noisy or not linear")):
         if len(marked := job.frequencies_hz[error > TOLERANCE]):

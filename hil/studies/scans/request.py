@@ -69,10 +69,8 @@ class Request:
         points = _operating_points(self.scenario, plan.grid_of(self.vary))
         rigs = [Rig(point, self.plant, self.controller) for point in points]
         hz = _frequencies(self.frequencies_hz, min(rig.rate_hz for rig in rigs))
-        grids = [
-            grid_of(point, self.compensation, read_table(file, point.ratings) if file else None)
-            for point in points
-        ]
+        tables = [read_table(file, x.ratings_at(x.grid_bus)) if file else None for x in points]
+        grids = [grid_of(x, self.compensation, z) for x, z in zip(points, tables, strict=True)]
         return [
             Job(point, self.plant, self.controller, grid, hz, amplitude, self.scr_range, rig.built)
             for point, grid, rig in zip(points, grids, rigs, strict=True)

@@ -1,9 +1,10 @@
 """The runs of a scan: the unit behind a line of the scan's choosing, on a source with tones."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hil.core.errors import BenchError, InputError, NoSteadyStateError
 from hil.core.signals import of_inverter
 from hil.scenarios.events import DISTORTING_KEYS
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.site_signals import SOURCE, meters_of
 from hil.simulation.controllers.attached import ControllerLike
 from hil.simulation.stepping.engine import Engine
 from hil.simulation.stepping.windows import Window
@@ -27,13 +29,14 @@ from hil.studies.scans.response import TOP, Response, estimate
 from hil.studies.scans.tones import Tones
 from plant.elements.filter import Parts
 from plant.frequency_response import FrequencyResponse
-from plant.layout import LINE
+from plant.layout import BREAKER, LINE
 
 LOOK_S = 0.5  # for so long the unit is watched before any tone
 SWINGING = 0.01  # a current that swings by more, and not at a harmonic, is not at rest
 # A current that ripples and drifts by less is constant, so that no second run needs to show it.
 RIPPLE, DRIFT = 5e-5, 5e-6
 RUNAWAY = 40  # times the tones' amplitude
+NUDGE, NUDGE_S = 0.01, 0.02  # of an inverter's set point
 FILTER_DAMPING = 0.02
 LEFT_OUT = {"events", "profiles", "captures", "checks", "grid", "load", "line", "signals"}
 LEFT_OUT |= {"record_rate_hz"}
@@ -80,9 +83,14 @@ class Rig:
                 'set state = "running", breaker = "closed" and a grid_voltage above 0.'
             )
         kept = {key: getattr(scenario, key) for key in scenario.model_fields_set - LEFT_OUT}
+        if scenario.has_site:
+            _refuse_what_the_scan_cannot_see(scenario)
+            kept |= {"grid": {"bus": scenario.grid_bus}, "load": scenario.load}
         unused = {"grid_angle_deg", *DISTORTING_KEYS}
         balanced = scenario.initial.model_dump(exclude=unused, exclude_unset=True)
         self._scenario = Scenario.model_validate(kept | {"initial": balanced})
+        if scenario.has_site:
+            self._scenario = self._scenario.changed(signals=[f"{SOURCE}.i_abc"])
         system = build_system(self._scenario.changed(line=scenario.line), plant, controller)
         scenario = system.scenario  # a user's controller may have set the sample rate
         self.plant, self.notes, self.built = system.plant, system.notes, built_code(system)
@@ -150,6 +158,25 @@ class Rig:
         if late > max(early, 3 * np.std(quiet), tones.amplitude / 10):
             raise Unsteady("swings up when it is disturbed")
 
+    def stir(self, line: complex, source: float, tones: Tones) -> None:
+        """Nudge each inverter differently. Raise Unsteady if they then swing against each other.
+
+        Between inverters that are alike, the tones neither excite such a swing nor show it.
+        """
+        units, span = self._scenario.units, max(tones.period, self._look)
+        events = [
+            {"time_s": LOOK_S + after_s, "inverter": unit.name, "p_ref": unit.p_ref + step}
+            for n, unit in enumerate(units)
+            for after_s, step in ((0, NUDGE * math.cos(2 * n)), (NUDGE_S, 0))
+        ]
+        with _Run(self, line, source, self._look + 3 * span, events=events) as run:
+            quiet = run.currents(self._look)
+            early, _, late = (run.currents(self._look + n * span, span) for n in (1, 2, 3))
+        for before, first, last in zip(quiet, early, late, strict=True):
+            self._point(line, source, last[-self._look :])
+            if np.std(last) > max(np.std(first), 3 * np.std(before), tones.amplitude / 10):
+                raise Unsteady("swings up when it is disturbed")
+
     def filter_response(self, line: complex, frequencies_hz: Reals) -> Complexes:
         """Return G as it would be if no controller acted, with its resonances a little damped."""
         key = line, frequencies_hz.tobytes()
@@ -182,11 +209,31 @@ class Rig:
         return Point(line, source, mean, self.frame_hz / self.rated_hz, float(np.std(current)))
 
 
+def _refuse_what_the_scan_cannot_see(scenario: Scenario) -> None:
+    islands = scenario.compiled.networks[0].islands(scenario.layout.site)
+    if apart := [name for name, x in zip(scenario.unit_names, islands, strict=True) if x]:
+        raise InputError(
+            f"{scenario.name}: no closed path leads from the grid to the inverter {apart[0]}, so a "
+            "scan would say nothing of it. Close a breaker, or take that inverter out."
+        )
+    if not any(meter.element == BREAKER for meter in meters_of(scenario)):
+        raise InputError(
+            f"{scenario.name}: a scan measures {SOURCE}.i_abc, the current into the grid, but an "
+            f"element or an inverter is named {SOURCE}. Rename it."
+        )
+
+
 class _Run(ExitStack):
     """One run of so many samples, from its run-in on."""
 
     def __init__(
-        self, rig: Rig, line: complex, source: float, samples: int, table: Complexes | None = None
+        self,
+        rig: Rig,
+        line: complex,
+        source: float,
+        samples: int,
+        table: Complexes | None = None,
+        events: Sequence[dict[str, Any]] = (),
     ) -> None:
         super().__init__()
         self._rig, self._table, self._samples = rig, table, range(samples)
@@ -195,6 +242,7 @@ class _Run(ExitStack):
                 duration_s=samples / rig.rate_hz,
                 line={"r": line.real, "l": line.imag},
                 initial={"grid_voltage": source},
+                events=events,
             )
             self._system = build_system(self._scenario, rig.plant, rig._controller)
         except InputError as error:
@@ -212,9 +260,12 @@ class _Run(ExitStack):
 
     def _start(self) -> None:
         system, names = self._system, [unit.name for unit in self._scenario.units]
+        # Each inverter's own current is needed where they are stirred, or are all of the unit.
+        site = self._scenario.has_site
+        own = [] if site and not self._scenario.events else [of_inverter(x, "ig") for x in names]
         self._currents = [
-            [Window(of_inverter(name, f"ig_{phase}"), self._samples, True) for phase in "ab"]
-            for name in names
+            [Window(f"{name}_{phase}", self._samples, True) for phase in "abc"[: 2 + site]]
+            for name in own or [f"{SOURCE}.i"]
         ]
         self._gates = [Window(of_inverter(name, "gates"), self._samples) for name in names]
         windows = [x for pair in self._currents for x in pair]
@@ -247,14 +298,19 @@ class _Run(ExitStack):
 
     def current(self, end: int, count: int | None = None) -> Complexes:
         """Run up to a sample. Return the last `count` of the current, in the source's frame."""
+        shares = (1.0,) if self._scenario.has_site else self._scenario.layout.shares
+        return np.asarray(np.dot(shares, self.currents(end, count)))
+
+    def currents(self, end: int, count: int | None = None) -> Complexes:
+        """Return each of those that are measured."""
         self._step(end)
         seen, first = self._engine.seen(), end - (count or end)
         if any(seen[gates].low < 1 for gates in self._gates if gates in seen):
             raise Unsteady("trips, or does not start")
-        a, b = np.tensordot(
-            self._scenario.layout.shares,
-            [[seen[window].kept[first:end] for window in pair] for pair in self._currents],
-            1,
-        )
+        kept = [[seen[window].kept[first:end] for window in phases] for phases in self._currents]
+        a, b, *third = np.swapaxes(kept, 0, 1)
+        if third:  # a grounded site may have a zero sequence, which the tones do not drive
+            zero = (a + b + third[0]) / 3
+            a, b = a - zero, b - zero
         turns = np.arange(first, end) * (self._rig.frame_hz / self._rig.rate_hz) % 1
         return np.asarray((a + 1j * (a + 2 * b) / math.sqrt(3)) * np.exp(-2j * np.pi * turns))
