@@ -20,7 +20,8 @@ TOLERANCE, TIME_TOLERANCE = 0.02, 0.25  # in the signal's unit; and as a share o
 def at_polling_rate(scenario: Scenario) -> Scenario:
     """Return the scenario as the checks are to see it: one poll is one sample."""
     control = scenario.controller.model_copy(update={"sample_rate_hz": scenario.row_rate_hz})
-    return scenario.model_copy(update={"controller": control})
+    others = tuple(x.model_copy(update={"controller": control}) for x in scenario.inverters)
+    return scenario.model_copy(update={"controller": control, "inverters": others})
 
 
 def evidence_of(
