@@ -26,6 +26,7 @@ OPTIONS = {
     "controller": ("firmware", "The controller: a name, a URL or a file."),
     "tuning": (None, "A tuning's name or file."),
     "standard": (None, "A standard's name or file, in place of the tuning's."),
+    "network": (None, "The file of a site, at which each run takes place."),
     "device": (None, "The Modbus URL of a prototype, to run on that instead."),
     "map": (None, "The prototype's register map, if it is not SunSpec."),
     "out": ("runs", "Where a failed test leaves its runs."),
@@ -99,7 +100,10 @@ class Bench:
         else:
             given = as_scenario(scenario).changed(**keys)
         tuning = with_standard(options.hil_tuning, options.hil_standard)
-        given = tuned(given, tuning) if tuning else given
+        if options.hil_network:
+            given = self._at_the_site(given, tuning)
+        elif tuning:
+            given = tuned(given, tuning)
 
         Path(options.hil_out).mkdir(parents=True, exist_ok=True)
         stem = re.sub(r"\W+", "-", self._item.name, flags=re.ASCII)[:60]
@@ -130,6 +134,19 @@ class Bench:
         if must_pass and not result.passed:
             pytest.fail(" ".join(result.reasons))
         return result
+
+    def _at_the_site(self, scenario: "hil.Scenario", tuning: Any) -> "hil.Scenario":
+        """A run that cannot be judged there skips its test."""
+        from hil.core.errors import InputError
+        from hil.studies.suites.loading import at_a_site
+        from hil.studies.suites.not_run import NotAtTheSite
+
+        if self._options.hil_device:
+            raise InputError("A prototype is at its own site. Leave out --hil-network.")
+        try:
+            return at_a_site(scenario, tuning, self._options.hil_network)
+        except NotAtTheSite as why:
+            pytest.skip(str(why))
 
     def _run_on_device(self, scenario: "hil.Scenario", out: Path) -> "hil.Result":
         __tracebackhide__ = True

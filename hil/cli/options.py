@@ -31,6 +31,9 @@ Standard = Annotated[
     str | None,
     Option(metavar="NAME_OR_FILE", help="ieee-1547, fingrid or a file, in place of the tuning's."),
 ]
+Network = Annotated[
+    Path | None, Option(metavar="FILE", help="Run the tests with the inverter at this site.")
+]
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change one key, such as line.scr=3."),

@@ -34,6 +34,7 @@ def validate(
         str, Option(metavar="NAME_OR_FILE", help="paper, grid-code or a file.")
     ] = "paper",
     standard: o.Standard = None,
+    network: o.Network = None,
     plant: o.Plant = "full",
     controller: o.Controller = "firmware",
     only: o.Only = None,
@@ -53,6 +54,8 @@ def validate(
     from hil.cli import terminal
     from hil.studies.suites.loading import author_of
 
+    if copy and network:
+        raise hil.InputError("--copy takes no --network. Give that when you run the copy.")
     if copy:
         # The default tuning declares so little that a third of the tests would be left out.
         source = context.get_parameter_source("tuning")
@@ -64,6 +67,7 @@ def validate(
             suite,
             tuning=tuning,
             standard=standard,
+            network=network,
             plant=plant,
             controller=controller,
             only=only or (),
@@ -106,11 +110,13 @@ def _copy(
 def _print_terms(found: "hil.Validation") -> None:
     from hil.cli import terminal
 
+    if found.site:
+        terminal.say("At the site {file}. {note}".format(**found.site))
     if found.standard:
         terminal.say("Held to {name}. {note}".format(**found.standard).rstrip())
     for waiver in found.waivers:
         terminal.say(f"Waiver {waiver.pattern}: {waiver.reason}\n  {waiver.effect()}")
-    if found.standard or found.waivers:
+    if found.site or found.standard or found.waivers:
         terminal.say()
 
 

@@ -12,7 +12,7 @@ from controller.si import per_unit_key
 from controller.table import key_error, nearest
 from hil.core.errors import InputError
 from hil.core.files.checksums import InputFile, input_file
-from hil.core.files.tables import Versioned, read_toml, relative_to, validated
+from hil.core.files.tables import Versioned, merged, read_toml, relative_to, validated
 from hil.scenarios.origin import Origin, given_keys
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.standard_file import GivenStandard, load_standard
@@ -94,6 +94,14 @@ def with_standard(
     return tables
 
 
+def laid_over(keys: Tables, tuning: TuningLike) -> Tables:
+    """Return the tuning, with these keys where it gives none."""
+    own = load_tuning(tuning)
+    tables = _ReadTables(merged(keys, own))
+    tables.files = _files_of(own)
+    return tables
+
+
 def _files_of(tables: Tables) -> tuple[InputFile, ...]:
     return tables.files if isinstance(tables, _ReadTables) else ()
 
@@ -149,8 +157,8 @@ def only_from_the_tuning(scenario: Scenario, path: str) -> bool:
 
 
 def tuning_notes(scenario: Scenario) -> list[str]:
-    """Return what a tuning has changed of what the scenario itself gave."""
-    origin, notes = scenario._origin, []
+    """Return what a tuning or a site has changed of what the scenario itself gave."""
+    origin, notes = scenario._origin, list(scenario._origin.notes)
     standing = keys_of_the_tuning(scenario) if origin.replaced else {}
     replaced = [
         path if isinstance(old, tuple) else f"{path} ({_spelt(old)} by {_spelt(standing[path])})"

@@ -44,3 +44,15 @@ def test_a_failed_check_or_assertion_leaves_its_report(change, tmp_path):
     done = user_runs(tmp_path, change=change)
     (report,) = tmp_path.glob("runs/*/report.html")
     assert done.returncode == 1 and str(report.relative_to(tmp_path)) in done.stdout
+
+
+def test_the_same_test_runs_at_a_site_and_one_that_cannot_be_judged_is_skipped(tmp_path):
+    (tmp_path / "test_mine.py").write_text(
+        "def test_there(bench):\n"
+        "    assert bench.run(duration_s=0.1).scenario.bus == 'shed'\n"
+        "def test_on_another_line(bench):\n"
+        "    bench.run(duration_s=0.2, events=[{'time_s': 0.1, 'line': {'l': 0.1}}])\n"
+    )
+    network = f"--hil-network={ROOT / 'examples/site.toml'}"
+    done = call(sys.executable, "-m", "pytest", network, cwd=tmp_path)
+    assert done.returncode == 0 and "1 passed, 1 skipped" in done.stdout, done.stdout

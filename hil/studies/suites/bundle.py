@@ -4,6 +4,7 @@ from pathlib import Path
 
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.declared import (
+    at_a_site,
     entering,
     faults,
     forming,
@@ -42,6 +43,7 @@ def bundled_tests(suite: str, declared: Declaration) -> dict[str, Path | Test]:
         tests |= forming.TESTS
     if suite == "ride-through":
         tests |= regions.tests(declared) | riding.TESTS | stages.tests(declared) | measuring.TESTS
+        tests |= at_a_site.TESTS if declared.site else {}
     if suite == "faults":
         tests |= faults.TESTS
     if suite == "power-quality":

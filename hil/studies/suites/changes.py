@@ -234,6 +234,9 @@ def _differences(
     for key in ("version", "suite", "tuning", "controller"):
         if getattr(earlier, key) != summary[key]:
             yield f"The {key} was {getattr(earlier, key)}, and is {summary[key]}."
+    sites = [x.get("file", "the bare bench") for x in (earlier.site, summary.get("site", {}))]
+    if sites[0] != sites[1]:
+        yield "The site was {}, and is {}.".format(*sites)
     for old, new in dict.fromkeys((a.plant, b.plant) for a, b in pairs if a.plant != b.plant):
         yield f"The plant was {old}, and is {new}."
     then, now = earlier.provenance, summary["provenance"]

@@ -13,6 +13,7 @@ from hil.scenarios.standard_file import Signal as Signal
 from hil.scenarios.timeline import Timeline
 from hil.simulation.analysis.steady import steady_state
 from hil.studies.suites.not_run import RuledOut
+from hil.studies.suites.site import Site
 from plant.model import Phasors
 
 Side = Literal["under", "over"]
@@ -59,10 +60,12 @@ class Declaration:
     """`inverter` is a scenario in which nothing is set but the tuning.
 
     `own_rate_hz` is the sample rate that a user's controller declares, at which the tests will run.
+    With a `site`, its grid takes the place of any line that a test names.
     """
 
     inverter: Scenario
     own_rate_hz: float = 0.0
+    site: Site | None = None
 
     @property
     def hz(self) -> float:
@@ -99,6 +102,11 @@ class Declaration:
     def full_power(self) -> float:
         """The rated power, or less where the limits leave no room for it."""
         return min(1.0, self.i_max / 1.2, (self.inverter.controller.p_max or math.inf) / 1.05)
+
+    @property
+    def site_load(self) -> complex:
+        """The power that the site's own loads take in an island."""
+        return self.site.load if self.site else 0j
 
     @property
     def start_s(self) -> float:
@@ -140,6 +148,8 @@ class Declaration:
         The capacitor's current raises the voltage along the line, and further along `l_g`.
         """
         filter_ = self.inverter.filter
+        if self.site:
+            return abs(1 + 1j * filter_.c * self.site.impedance / (1 - filter_.c * filter_.l_g))
         return (1 - filter_.c * (1 / scr + filter_.l_g)) / (1 - filter_.c * filter_.l_g)
 
     def source_to_start_on(self, wanted: float, scr: float) -> float:
@@ -251,6 +261,8 @@ class Declaration:
         for _ in range(STRAIGHTENING_ROUNDS):
             scenario = self.inverter.changed(line=line, initial=moved)
             initial = Timeline(scenario).initial
+            if self.site:
+                scenario, initial = self.site.scenario, self.site.inputs_for(scenario)
             try:
                 rest = steady_state(scenario, initial)
             except NoSteadyStateError:

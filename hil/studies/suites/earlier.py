@@ -45,6 +45,7 @@ class Earlier(BaseModel):
     tuning: str
     controller: str
     tests: list[EarlierTest]
+    site: dict[str, Any] = {}
     provenance: dict[str, Any] | None = None
 
     def asked_again(self, suite: str, only: Iterable[str]) -> dict[str, EarlierTest]:

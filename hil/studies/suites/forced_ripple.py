@@ -16,12 +16,14 @@ def without_forced_ripple(
 ) -> list[dict[str, Any]]:
     """Return the checks, with those of a signal's slow trend taken over each whole cycle.
 
-    An offset makes the powers ripple at the fundamental frequency, unequal gains at twice that, and
-    dead time at six times. None of these has a mean over a cycle, so the limits stay as they are.
-    Whether the ripple is as small as its causes is a part of every run's verdict.
+    An offset makes the powers ripple at the fundamental frequency, unequal gains or an unbalanced
+    site at twice that, and dead time at six times. None of these has a mean over a cycle, so the
+    limits stay as they are. Whether the ripple is as small as its causes is a part of every run's
+    verdict.
     """
     inverter = declared.inverter
-    if inverter.sensors.ideal and not inverter.bridge.dead_time_s:
+    balanced = not (declared.site and declared.site.scenario.layout.site.unbalanced)
+    if inverter.sensors.ideal and not inverter.bridge.dead_time_s and balanced:
         return checks
     return [_smoothed(check, 1 / declared.hz) for check in checks]
 

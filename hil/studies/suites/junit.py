@@ -25,6 +25,8 @@ def junit_xml(summary: dict[str, Any]) -> bytes:
         SubElement(properties, "property", name=key, value=summary[key])
     if standard := summary["standard"]:
         SubElement(properties, "property", name="standard", value=standard["name"])
+    if site := summary.get("site"):
+        SubElement(properties, "property", name="site", value=site["file"])
     for waiver in summary["waivers"]:
         name, text = f"waiver {waiver['pattern']}", f"{waiver['reason']} ({waiver['effect']})"
         SubElement(properties, "property", name=name, value=text)

@@ -2,9 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fnmatch import fnmatch
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -25,8 +26,11 @@ from hil.simulation.controllers.needs import TooFast, Unsuited
 from hil.studies.suites.bundle import ALL, SUITES, bundled_tests
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.fitting import fitted
-from hil.studies.suites.not_run import CannotRun, NotApplicable, NotRun
+from hil.studies.suites.not_run import CannotRun, NotApplicable, NotAtTheSite, NotRun
+from hil.studies.suites.placing import needs_to_be_alone, placed
 from hil.studies.suites.script import Test
+from hil.studies.suites.site import load_site, with_site_hardware
+from hil.studies.suites.site_strength import refuse_other_strengths, refuse_unfit_grid
 from hil.studies.suites.waivers import matches
 
 PathLike = str | os.PathLike[str]
@@ -40,8 +44,9 @@ TAKEN_FROM_A_TUNING = (
 )
 
 
-def declaration_of(tuning: TuningLike | None) -> Declaration:
-    return Declaration(tuned(Scenario(duration_s=1), tuning or "paper"))
+def declaration_of(tuning: TuningLike | None, network: PathLike | None = None) -> Declaration:
+    inverter = tuned(Scenario(duration_s=1), tuning or "paper")
+    return Declaration(inverter, site=None if network is None else load_site(network, inverter))
 
 
 def is_bundled(suite: PathLike) -> bool:
@@ -173,33 +178,76 @@ def _held_to_the_standard(why: NotRun, full_name: str, declared: Declaration) ->
     return why
 
 
+def _as_written(
+    suite: PathLike, test: Path | Test, tuning: TuningLike | None, declared: Declaration
+) -> Scenario:
+    if not isinstance(test, Path):
+        scenario = _written(test, declared)[1]
+    elif is_bundled(suite):
+        scenario = _read_bundled(test, tuning, declared)
+    else:
+        scenario = load_scenario(test, tuning)
+    return _with_time_to_start(scenario, declared)
+
+
+def _at_the_site(
+    name: str, write: Callable[[Declaration], Scenario], declared: Declaration
+) -> Scenario:
+    """`name` is that in all. A user's test has none."""
+    site = declared.site
+    assert site
+    if name:
+        refuse_other_strengths(name, bundled_tests(ALL, declared), site)
+    try:
+        refuse_unfit_grid(name, site)
+        test = write(declared)
+        if site.scenario.inverters and needs_to_be_alone(test, site):
+            site = site.alone
+            test = write(replace(declared, site=site))
+        return placed(test, site)
+    except NotAtTheSite as why:
+        why.instead = write(replace(declared, site=None))
+        raise
+
+
 def load_tests(
-    suite: PathLike, tuning: TuningLike | None, only: Iterable[str] = (), own_rate_hz: float = 0.0
+    suite: PathLike,
+    tuning: TuningLike | None,
+    only: Iterable[str] = (),
+    own_rate_hz: float = 0.0,
+    network: PathLike | None = None,
 ) -> dict[str, Scenario | NotRun]:
     """Return the tests by name. `only` has patterns for the names, such as "trip-*".
 
     The bundled tests are written for a controller's own rate, if that is below the tuning's.
+    With a `network`, the tuning is one that `with_site_hardware` has returned.
     """
     declared = declaration_of(tuning)
     if is_bundled(suite) and 0 < own_rate_hz < declared.inverter.controller.sample_rate_hz:
         tuning = merged(
             load_tuning(tuning or "paper"), {"controller": {"sample_rate_hz": own_rate_hz}}
         )
-        declared = declaration_of(tuning)
-    declared = replace(declared, own_rate_hz=own_rate_hz)
+    declared = replace(declaration_of(tuning, network), own_rate_hz=own_rate_hz)
     loaded: dict[str, Scenario | NotRun] = {}
     for name, test in _chosen(suite, declared, only).items():
+        write, full_name = partial(_as_written, suite, test, tuning), prefix_of(suite) + name
         try:
-            if not isinstance(test, Path):
-                scenario = _written(test, declared)[1]
-            elif is_bundled(suite):
-                scenario = _read_bundled(test, tuning, declared)
+            if declared.site:
+                loaded[name] = _at_the_site(full_name * is_bundled(suite), write, declared)
             else:
-                scenario = load_scenario(test, tuning)
-            loaded[name] = _with_time_to_start(scenario, declared)
+                loaded[name] = write(declared)
+        except NotAtTheSite as why:
+            loaded[name] = why
         except NotRun as why:
-            loaded[name] = _held_to_the_standard(why, prefix_of(suite) + name, declared)
+            loaded[name] = _held_to_the_standard(why, full_name, declared)
     return loaded
+
+
+def at_a_site(scenario: Scenario, tuning: TuningLike | None, network: PathLike) -> Scenario:
+    """Return a user's scenario with a tuning, at a site. Raise NotAtTheSite if it cannot be."""
+    tables = with_site_hardware(tuning, network)
+    test = tuned(scenario, tables) if tables else scenario
+    return _at_the_site("", lambda _: test, declaration_of(tables, network))
 
 
 def unsuited(suite: PathLike, name: str, declared: Declaration, lack: Unsuited) -> NotRun:
@@ -219,10 +267,18 @@ def refuse_failures(suite: PathLike, tests: Mapping[str, object]) -> None:
 
 
 def load_suite(
-    suite: PathLike, tuning: TuningLike | None, only: Iterable[str] = ()
+    suite: PathLike,
+    tuning: TuningLike | None,
+    only: Iterable[str] = (),
+    network: PathLike | None = None,
 ) -> dict[str, Scenario]:
     """Return the tests that apply and are not waived. Refuse if one fails without a run."""
-    tests, declared = load_tests(suite, tuning, only), declaration_of(tuning)
+    tests, declared = load_tests(suite, tuning, only, network=network), declaration_of(tuning)
+    if unjudged := [name for name, x in tests.items() if isinstance(x, NotAtTheSite)]:
+        text = (
+            f"These tests cannot be judged at this site, and are left out: {', '.join(unjudged)}."
+        )
+        warnings.warn(text, stacklevel=4)
     if waived := [name for name in tests if is_waived(suite, name, declared)]:
         warnings.warn(f"These tests are waived, and left out: {', '.join(waived)}.", stacklevel=4)
         tests |= dict.fromkeys(waived, NotApplicable("It is waived."))

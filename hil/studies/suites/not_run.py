@@ -1,6 +1,7 @@
 """Why a test is not run. Only a test that does not apply leaves its suite's verdict alone."""
 
 from hil.results.findings import Kind
+from hil.scenarios.scenario import Scenario
 
 
 class NotRun(Exception):
@@ -11,6 +12,18 @@ class NotRun(Exception):
 
 class NotApplicable(NotRun):
     """Neither the declaration nor the standard gives the test anything to check."""
+
+
+class NotAtTheSite(NotApplicable):
+    """The site keeps the test from showing what it is for.
+
+    The test that is given `instead` runs on the bare bench, where it can fail but earns no pass.
+    """
+
+    instead: Scenario | None = None
+
+    def __init__(self, why: str) -> None:
+        super().__init__(f"It cannot be judged at this site. {why}")
 
 
 class RuledOut(NotRun):

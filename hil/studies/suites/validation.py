@@ -49,7 +49,8 @@ from hil.studies.suites.loading import (
     suite_name,
     unsuited,
 )
-from hil.studies.suites.not_run import NotRun
+from hil.studies.suites.not_run import NotAtTheSite, NotRun
+from hil.studies.suites.site import with_site_hardware
 from hil.studies.suites.waivers import Waiver, with_waivers
 
 JUNIT = "junit.xml"
@@ -78,6 +79,8 @@ class Validation:
     """The `name` of the standard that the tuning was held to, and the `note` on its figures."""
     waivers: list[Waiver] = field(default_factory=list)
     """Each of the tuning's waivers, with the tests that it has waived."""
+    site: dict[str, Any] = field(default_factory=dict)
+    """With a network, its `file`, the inverter's `bus`, the `scr` there, and a `note` on it."""
 
     @property
     def passed(self) -> bool:
@@ -109,6 +112,7 @@ class Validation:
             "controller": self.controller,
             "verdict": "pass" if self.passed else "fail",
             "standard": self.standard,
+            **({"site": self.site} if self.site else {}),
             "waivers": [waiver.summary() for waiver in self.waivers],
             "provenance": self.provenance and self.provenance.summary(),
             **({"changes": self.changes.summary()} if self.changes else {}),
@@ -131,6 +135,7 @@ def validate(
     hang_s: float = 10.0,
     against: str | os.PathLike[str] | None = None,
     standard: str | os.PathLike[str] | None = None,
+    network: str | os.PathLike[str] | None = None,
 ) -> Validation:
     """Run a bundled suite such as "faults", or "all", a folder of scenarios, or one file.
 
@@ -149,6 +154,7 @@ def validate(
         hang_s: A controller from a file fails the run if one call of it takes longer than this.
         against: The folder of an earlier validation, to list what has changed since.
         standard: The name or the file of a standard, in place of the tuning's.
+        network: The file of a [site](validate.md#at-your-site), at which the tests are run.
     """
     only = list(only)
     replacing = out is not None and overwrite and Path(out).is_dir()
@@ -158,10 +164,10 @@ def validate(
         finally:
             if replacing:  # whatever stops the command now, no old verdict stays
                 held.enter_context(claimed(out, overwrite, also=[JUNIT]))
-        tables = load_tuning(with_standard(tuning, standard) or tuning)
-        declared, rate_hz = declaration_of(tables), _own_rate_hz(controller)
-        found = load_tests(suite, tables, only, rate_hz)
-        scenarios = {name: x for name, x in found.items() if isinstance(x, Scenario)}
+        tables = load_tuning(with_site_hardware(with_standard(tuning, standard), network) or tuning)
+        declared, rate_hz = declaration_of(tables, network), _own_rate_hz(controller)
+        found = load_tests(suite, tables, only, rate_hz, network)
+        scenarios = _to_run(found)
         for name, scenario in list(scenarios.items()):
             try:
                 build_system(scenario, plant_for(scenario, plant), controller)
@@ -174,24 +180,24 @@ def validate(
         chosen = options(
             tuning=from_anywhere(tuning),
             standard=standard_from_anywhere(standard),
+            network=network and Path(network).absolute(),
             plant=plant,
             controller=from_anywhere(controller),
             only=only,
             against=against and Path(against).absolute(),
         )
-        read = [declared.inverter, *scenarios.values()]
+        read = [declared.site.scenario if declared.site else declared.inverter, *scenarios.values()]
         made = provenance_of(read, controller, ["validate", suite_name(suite), *chosen])
         results = _run_all(scenarios, plant, controller, progress, hang_s)
 
         def rerun(names: list[str], limits: list[HardwareLimit]) -> dict[str, Result]:
-            tests = load_tests(suite, lifted(tables, limits), names, rate_hz)
-            applying = {name: x for name, x in tests.items() if isinstance(x, Scenario)}
-            return _run_all(applying, plant, controller, None, hang_s)
+            tests = load_tests(suite, lifted(tables, limits), names, rate_hz, network)
+            return _run_all(_to_run(tests), plant, controller, None, hang_s)
 
         if is_bundled(suite) and "://" not in name_of(controller):  # a board's hardware is its own
             results = with_limits_named(results, declared.inverter, rerun)
         tests = {
-            name: _not_run(name, x, declared.inverter, plant, controller)
+            name: _not_run(name, x, declared.inverter, plant, controller, results.get(name))
             if isinstance(x, NotRun)
             else results[name]
             for name, x in found.items()
@@ -209,6 +215,7 @@ def validate(
             made,
             standard=held_to,
             waivers=waivers,
+            site=declared.site.summary() if declared.site else {},
         )
         if earlier:
             changes = changes_since(earlier, tests, validation.summary(), only)
@@ -234,13 +241,29 @@ def _own_rate_hz(controller: ControllerLike) -> float:
     return declared_timing(program).get("sample_rate_hz", 0.0)
 
 
+def _to_run(tests: dict[str, Scenario | NotRun]) -> dict[str, Scenario]:
+    given = {name: x.instead if isinstance(x, NotAtTheSite) else x for name, x in tests.items()}
+    return {name: x for name, x in given.items() if isinstance(x, Scenario)}
+
+
 def _not_run(
-    name: str, why: NotRun, inverter: Scenario, plant: str, controller: ControllerLike
+    name: str,
+    why: NotRun,
+    inverter: Scenario,
+    plant: str,
+    controller: ControllerLike,
+    on_the_bench: Result | None,
 ) -> Result:
+    """A test that cannot be judged at a site has a result `on_the_bench`, which is never a pass."""
+    note = str(why)
+    if on_the_bench:
+        note += f" On the bare bench it {'passed' if on_the_bench.passed else 'failed'}."
+        if not on_the_bench.passed:
+            return on_the_bench.model_copy(update={"notes": [note, *on_the_bench.notes]})
     pending = unfinished(inverter.changed(name=name), plant, name_of(controller), None)
     if why.kind:
         return pending.model_copy(update={"findings": [Finding(kind=why.kind, detail=str(why))]})
-    changes = {"verdict": "not applicable", "findings": [], "notes": [str(why)]}
+    changes = {"verdict": "not applicable", "findings": [], "notes": [note]}
     return pending.model_copy(update=changes)
 
 

@@ -29,7 +29,10 @@ def _at_each_power(script: Script) -> Iterator[str]:
 def _reactances(declared: Declaration, scr: float) -> tuple[float, float]:
     """Return the line's, and that with the unit's. A tuning declares no virtual reactance."""
     of_line, f = math.sin(math.atan(line(scr)["x_over_r"])) / scr, declared.inverter.filter
-    return of_line, of_line + f.l_g + (0 if f.c else f.l_i)
+    own = f.l_g + (0 if f.c else f.l_i)
+    if declared.site:
+        of_line = declared.site.step_impedance - own
+    return of_line, of_line + own
 
 
 def _has_room(script: Script, change: float) -> bool:

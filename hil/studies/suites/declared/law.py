@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.not_run import NotApplicable
+from hil.studies.suites.placing import placed
 from hil.studies.suites.reference import LawFails, responses_in
 from hil.studies.suites.script import Keys, Script, Test
 
@@ -83,7 +84,8 @@ def limiter_law(declared: Declaration, scr: float) -> Script:
         keys = script.scenario_keys()
         checks = [x for x in keys["checks"] if x.get("kind") == "deviation"]
         try:
-            responses = responses_in(declared.inverter.changed(**keys | {"checks": checks}))
+            test = declared.inverter.changed(**keys | {"checks": checks})
+            responses = responses_in(placed(test, declared.site) if declared.site else test)
         except LawFails as failure:
             if not (begun := bisect(begins_s, failure.time_s or 0)):
                 why = f"The declared law gives no response to expect. {failure}"

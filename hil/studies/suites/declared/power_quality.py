@@ -161,10 +161,12 @@ def synchronising(declared: Declaration) -> Script:
 
 
 def reclosing(declared: Declaration) -> Script:
-    """With no load and no set point, the island stays where the grid was."""
+    """With set points that meet its load, the island stays where the grid was."""
     hz, voltage, angle_deg = _synchronisation_limits(declared)
     title = f"A breaker closes on it {hz:g} Hz, {voltage:.0%} and {angle_deg:g}° apart"
-    script, grid_deg = Script(declared, title, 10), 0.0
+    script, grid_deg, load = Script(declared, title, 10), 0.0, declared.site_load
+    if load:
+        script.keys["initial"] = {"p_ref": load.real, "q_ref": load.imag}
     script.expect_in_step()
     for faster, higher, ahead in product((1, -1), repeat=3):
         label = f"{faster * hz:+g} Hz, {higher * voltage:+.0%} and {ahead * angle_deg:+g}°"
@@ -176,7 +178,8 @@ def reclosing(declared: Declaration) -> Script:
         script.expect_running(f"{label}: still running", 1.5)
         script.wait(0.3)
         script.do(grid_frequency_hz=declared.hz, grid_voltage=1.0)
-        script.expect(f"{label}: P is back", 1.2, 1, signal="p", min=-0.1, max=0.1)
+        near = {"min": load.real - 0.1, "max": load.real + 0.1}
+        script.expect(f"{label}: P is back", 1.2, 1, signal="p", **near)
         script.wait(1.2)
     return script
 

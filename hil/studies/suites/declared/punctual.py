@@ -106,7 +106,8 @@ def ramp_in_time(declared: Declaration) -> Script:
     if not ramp_s:
         raise NotApplicable("The tuning declares no ramp on entering service.")
     parts, size = declared.inverter.filter, 0.9 * declared.full_power
-    reactance = 1 / STIFF_SCR + parts.l_i + parts.l_g
+    line = abs(declared.site.impedance) if declared.site else 1 / STIFF_SCR
+    reactance = line + parts.l_i + parts.l_g
     lag_s = LEAST_LAG_S + 2 * reactance / (control.kappa_1 * math.tau * declared.hz)
     script.do(**bus_at(declared))
     script.wait(control.calibration_s)

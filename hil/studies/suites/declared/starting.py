@@ -12,7 +12,7 @@ WEAK_SCR = 3  # the droop then asks for little current, so a surge stands out
 
 
 def dead_bus(declared: Declaration, title: str) -> Script:
-    power = 0.5 * declared.full_power
+    power = min(max(0.5 * declared.full_power, declared.site_load.real), 0.9 * declared.full_power)
     script = Script(declared, title, p_ref=power, breaker="open", state="stopped")
     script.keys["load"] = {"p": power, "q": power / 5}
     script.wait(declared.inverter.controller.calibration_s)
