@@ -125,7 +125,7 @@ def tune(
         terminal.print_json(summary)
     else:
         terminal.say(terminal.verdict(_outcome(design)), design.verdict())
-        terminal.print_remarks(design.findings(), [])
+        terminal.print_remarks(design.findings(), design.notes)
         rows = [
             (key, f"{design.gains[key]:.5g}", f"{si['value']:.5g} {si['unit']}")
             for key, si in summary["gains_si"].items()

@@ -33,6 +33,7 @@ def sweep(
     controller: o.Controller = "firmware",
     tuning: o.Tuning = None,
     standard: o.Standard = None,
+    network: o.Network = None,
     changes: o.Changes = None,
     only: o.Only = None,
     jobs: Annotated[
@@ -48,7 +49,7 @@ def sweep(
 ) -> None:
     """Run over a grid or random values, or search for a limit.
 
-    A key is a path, such as line.scr, filter_error.l_i or events[1].time_s.
+    A key is a path, such as line.scr, events[1].time_s or lines.cable.r_ohm.
     """
     from hil.cli import terminal
     from hil.scenarios.keys import parse_pairs
@@ -58,6 +59,7 @@ def sweep(
         "controller": controller,
         "tuning": tuning,
         "standard": standard,
+        "network": network,
         "changes": o.values(changes),
         "only": only or (),
     }

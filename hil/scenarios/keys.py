@@ -1,4 +1,4 @@
-"""Any setting of a scenario by its path, such as `filter_error.l_i` or `events[1].time_s`."""
+"""Any setting of a scenario by its path, such as `events[1].time_s` or `lines.cable.r_ohm`."""
 
 import re
 import tomllib
@@ -7,19 +7,36 @@ from functools import lru_cache
 from typing import Any
 
 from controller.si import given_values, per_unit_key, without_other_form
-from controller.table import Table
+from controller.table import Table, nearest
 from hil.core.errors import InputError
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.site_fields import NAMED_LISTS
 
 PATH = re.compile(r"\w+(\[\d+\])?(\.\w+(\[\d+\])?)*")
 # A parameter's name is the controller's own, with any dots, brackets and capitals.
 PARAMETER = re.compile(r"((?:inverters\[\d+\]\.)?parameters)\.(.+)", re.IGNORECASE)
+BY_NAME = re.compile(rf"({'|'.join(NAMED_LISTS)})\.([\w-]+)(.*)", re.IGNORECASE)
+
+
+def by_number(scenario: Scenario, path: str) -> str:
+    """Return the path with the number of an entry in place of its name."""
+    if not (named := BY_NAME.fullmatch(path)):
+        return path
+    key, name, rest = named[1].lower(), named[2].lower(), named[3]
+    names = [entry.name for entry in getattr(scenario, key)]
+    if name not in names:
+        advice = nearest(name, names) if names else "It has none at all."
+        raise InputError(f"{path}: the scenario's {key} have none of the name {name}. {advice}")
+    if not rest:
+        raise InputError(f"{path} is a whole entry. Add one of its keys after a dot.")
+    return f"{key}[{names.index(name)}]{rest}"
 
 
 def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     changes: dict[str, Any] = {}
-    refuse_twice(tuple(values))
-    for path, value in values.items():
+    paths = tuple(by_number(scenario, path) for path in values)
+    refuse_twice(paths)
+    for path, value in zip(paths, values.values(), strict=True):
         first, *rest = _steps(path)
         name = str(first)
         listed = bool(rest) and isinstance(rest[0], int)

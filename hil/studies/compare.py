@@ -24,6 +24,7 @@ MODELS = (
     ("reduced", "firmware"),
     ("reduced", "continuous"),
 )
+OF_A_SITE = 2  # the first so many can run one
 
 
 @dataclass(frozen=True)
@@ -77,11 +78,16 @@ def compare(
         overwrite: Whether to replace what the bench wrote there before.
     """
     loaded = as_scenario(scenario)
-    for plant, controller in MODELS:
+    models = MODELS[:OF_A_SITE] if loaded.has_site else MODELS
+    for plant, controller in models:
         build_system(loaded, plant, controller)
     with claimed(out, overwrite):
         made = provenance_of([loaded], "firmware", ["compare", SCENARIO])
-        comparison = Comparison([run(loaded, plant=p, controller=c) for p, c in MODELS], made)
+        first, *others = (run(loaded, plant=p, controller=c) for p, c in models)
+        if loaded.has_site:
+            note = "The continuous and the reduced models have no site, so they are left out."
+            first = first.model_copy(update={"notes": [*first.notes, note]})
+        comparison = Comparison([first, *others], made)
         if out is not None:
             from hil.pages.compare_report import compare_report
 

@@ -3,6 +3,7 @@
 import itertools
 import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from textwrap import wrap
@@ -153,6 +154,21 @@ class Design:
             *filter(None, [self.advice]),
         ]
 
+    @property
+    def notes(self) -> list[str]:
+        """What the reader should know of how it was checked."""
+        if not self.scenario.has_site:
+            return []
+        checked = (
+            "The gains were checked at the site, as it is after each switching, and with each SCR "
+            f"in place of [line] at the bus {self.scenario.grid_bus}."
+        )
+        designed = (
+            "They were designed and tested on the bare bench. To test them at the site, use "
+            "hil validate --network."
+        )
+        return [checked, designed] if self.tuning else [checked]
+
     def summary(self) -> dict[str, Any]:
         """Return the gains and the verdict as a dict that can be written as JSON."""
         in_si = gains_in_si(self.scenario.ratings, self.gains)
@@ -165,6 +181,7 @@ class Design:
             "other_cases": [case._asdict() for case in self.other_cases],
             "passed": self.passed,
             "findings": self.findings(),
+            "notes": self.notes,
             "hardware_limits": [limit.model_dump() for limit in self.hardware_limits],
             "tests": self.tests,
             "tuning": self.tuning,
@@ -327,6 +344,19 @@ def _elsewhere(designed: Scenario, asked: Goals, suites: bool = False) -> Iterat
     for point in points:
         if linear := loops.at(point):
             yield OtherCase(point.describe(), linear.growth_rate)
+    if designed.has_site:
+        yield from _after_each_switching(designed)
+
+
+def _after_each_switching(site: Scenario) -> Iterator[OtherCase]:
+    """The set points are the initial ones. A fault is no operating point."""
+    initial, model = Timeline(site).initial, site.compiled
+    later = dict(reversed(list(zip(model.networks[1:], model.switched_at, strict=True))))
+    for network, sample in later.items():
+        if initial.running and not network.faults and network != initial.network:
+            with suppress(NoSteadyStateError):
+                rate = SampledLoop(site, initial._replace(network=network)).linear.growth_rate
+                yield OtherCase(f"the site as it is at {sample / site.plant_rate_hz:g} s", rate)
 
 
 def _advice(design: Design, asked: Goals, own_line: bool) -> str:

@@ -53,6 +53,7 @@ def find_limit(
     controller: str | os.PathLike[str] = "firmware",
     tuning: str | os.PathLike[str] | None = None,
     standard: str | os.PathLike[str] | None = None,
+    network: str | os.PathLike[str] | None = None,
     changes: Mapping[str, Any] | None = None,
     only: Iterable[str] = (),
 ) -> Limit:
@@ -71,11 +72,12 @@ def find_limit(
         controller: "firmware", "continuous", "arm" or your own controller, but not a link.
         tuning: The name of a bundled tuning, or a tuning file. Its keys replace the scenario's.
         standard: The name or the file of a standard, in place of the tuning's.
+        network: The file of a [site](validate.md#at-your-site), at which a suite's tests are run.
         changes: Values that hold for every case, by paths such as "line.scr".
         only: Patterns such as "*/island-*". Only the suite's tests whose names match are run.
     """
     tables = with_standard(tuning, standard)
-    scenarios = scenarios_of(target, tables, changes, only, plant, str(controller))
+    scenarios = scenarios_of(target, tables, changes, only, plant, str(controller), network)
     resolution = abs(end - start) / 1000 if resolution is None else resolution
     if not abs(end - start) * 1e-9 < resolution < np.inf:
         raise InputError(

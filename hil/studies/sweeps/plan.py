@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hil.core.errors import InputError
-from hil.scenarios.keys import parse_value, refuse_twice, with_values
+from hil.scenarios.keys import by_number, parse_value, refuse_twice, with_values
 from hil.scenarios.scenario import Scenario
 from hil.simulation.systems.choice import build_system
 from hil.simulation.systems.reach import grouped_notes, setting_notes, where_without_effect
@@ -107,7 +107,7 @@ class Plan:
         if any("parameters." in key.lower() for key in self.keys):
             test, scenario = samples[0]  # only the controller knows whether the names are right
             build_system(scenario, self.plant_of(test), self.controller)
-        refuse_twice((*fixed, *self.keys))
+        refuse_twice(tuple(by_number(samples[0][1], key) for key in (*fixed, *self.keys)))
         for key in self.keys:
             if key.lower().startswith(OF_THE_TRACE):
                 raise InputError(
@@ -131,7 +131,11 @@ class Plan:
         """A key may stay if it has an effect in some test, at some value of the other keys."""
         idle: dict[str, str] = {}
         for system in systems:
-            idle = {key: where for key in keys if (where := where_without_effect(system, key))}
+            idle = {
+                key: where
+                for key in keys
+                if (where := where_without_effect(system, by_number(system.scenario, key)))
+            }
             if not (keys := list(idle)):
                 return
         for key, where in idle.items():

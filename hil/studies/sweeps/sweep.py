@@ -36,6 +36,7 @@ from hil.studies.suites.loading import (
     suite_name,
     unsuited,
 )
+from hil.studies.suites.site import with_site_hardware
 from hil.studies.sweeps.cluster import on_cluster
 from hil.studies.sweeps.executors import on_local_cores
 from hil.studies.sweeps.journal import SWEEP_FORMAT, open_journal, scenario_file
@@ -103,16 +104,20 @@ def scenarios_of(
     only: Iterable[str],
     plant: str,
     controller: str,
+    network: str | os.PathLike[str] | None = None,
 ) -> dict[str, Scenario]:
     """Return the tests of a scenario, a scenario file or a suite, if they can be run."""
     if "://" in controller:
         raise InputError(
             "A link has one far end, so it cannot take a sweep. Use --controller firmware."
         )
+    tuning = with_site_hardware(tuning, network)
     if isinstance(target, Scenario):
+        if network is not None:
+            raise InputError("network is for a suite or a file. Give a Scenario its own network.")
         scenarios = {"scenario": target if tuning is None else tuned(target, tuning)}
     else:
-        scenarios = load_suite(target, tuning, only)
+        scenarios = load_suite(target, tuning, only, network)
     scenarios = {name: with_values(x, changes or {}) for name, x in scenarios.items()}
     lacking = {}
     for name, scenario in scenarios.items():
@@ -149,6 +154,7 @@ def sweep(
     controller: str | os.PathLike[str] = "firmware",
     tuning: str | os.PathLike[str] | None = None,
     standard: str | os.PathLike[str] | None = None,
+    network: str | os.PathLike[str] | None = None,
     changes: Mapping[str, Any] | None = None,
     only: Iterable[str] = (),
     jobs: int | None = None,
@@ -174,6 +180,7 @@ def sweep(
         controller: "firmware", "continuous", "arm" or your own controller, but not a link.
         tuning: The name of a bundled tuning, or a tuning file. Its keys replace the scenario's.
         standard: The name or the file of a standard, in place of the tuning's.
+        network: The file of a [site](validate.md#at-your-site), at which a suite's tests are run.
         changes: Values that hold for every case, by paths such as "line.scr".
         only: Patterns such as "*/island-*". Only the suite's tests whose names match are run.
         jobs: How many processes to use. By default, one for each core.
@@ -188,7 +195,8 @@ def sweep(
     code = str(Path(controller).absolute()) if is_file(controller) else str(controller)
     only = list(only)
     draws = cases if cases is not None else 100 if random else 1
-    scenarios = scenarios_of(target, with_standard(tuning, standard), changes, only, plant, code)
+    tables = with_standard(tuning, standard)
+    scenarios = scenarios_of(target, tables, changes, only, plant, code, network)
     varied = grid_of(grid or {}), random_of(random or {})
     plan = Plan(scenarios, *varied, draws, seed, plant, code, is_suite(target))
     plan.check(changes or ())
@@ -201,6 +209,7 @@ def sweep(
     else:
         named = {"tuning": tuning and from_anywhere(tuning)}
         named["standard"] = standard_from_anywhere(standard)
+        named["network"] = network and str(Path(network).absolute())
         what = [suite_name(target), *options(**named, set=_pairs(changes or {}), only=only)]
     made = provenance_of(scenarios.values(), code, ["sweep", *what, *_options_of(plan, grid or {})])
     with open_journal(folder, plan, resume, overwrite, made.controller_sha256) as journal:
