@@ -29,7 +29,7 @@ LOGIC = (
     *("faults-while-*", "faults-in-*", "sensor-level", "half-live-bus", "start-*"),
     *("enter-service-delay", "enter-service-ramp", "trip-*-[2-9]-each-phase"),
     *("calibration*", "enter-service-*in-time", "enter-service-dead-bus", "*-at-the-terminals"),
-    *("limiter-law-*", "voltage-droop-switched"),  # no choice of gains bears on these
+    *("limiter-law-*", "voltage-droop-switched", "clipped-sensors", "black-start-handover"),
     *FAILED_SENSORS,
     *WITH_GATES_OFF,
 )

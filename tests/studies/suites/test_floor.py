@@ -48,7 +48,7 @@ def test_a_trip_in_any_sag_fails_every_test_of_a_sag():
     assert set(failed.values()) == {"ruled_out"} and "ride-through/high-voltage" not in failed
     sags = ("low-voltage-1", "low-voltage-3", "unbalanced-dips", "consecutive-dips")
     assert failed.keys() >= {*(f"ride-through/{x}" for x in sags), "firmware/current-limit"}
-    assert len([name for name in failed if name.startswith("faults/")]) == 19  # all but two jumps
+    assert len([name for name in failed if name.startswith("faults/")]) == 20  # all but two jumps
 
 
 @pytest.mark.parametrize(

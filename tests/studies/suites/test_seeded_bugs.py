@@ -112,6 +112,11 @@ AROUND_THE_STEP = {
         f"if ({MODE} == DVOC_MODE_SOFT_START) state.oscillator.theta -= 2 * 25769804u",
     ),
     "soft start twice as fast": ("*/soft-start", "settings.supervisor.ramp_samples = 500"),
+    "soft start never ends": (
+        "*/black-start-handover",
+        f"if ({MODE} == DVOC_MODE_SOFT_START && state.supervisor.elapsed > 998)"
+        "state.supervisor.elapsed = 998",
+    ),
     "integrator kept over a stop": (
         "*/second-start",
         "static dvoc_vec phi; static int was; const int on = "
@@ -152,6 +157,15 @@ AROUND_THE_STEP = {
         "settings.service.omega_offset_max = 0.14f / 60",
     ),
     "the delay runs before the command": ("*/enter-service-in-time", "state.service.inside = 1000"),
+    "a short delay adds up": (
+        "*/enter-service-delay",
+        "static uint32_t most; if (in.command) most = 0;"
+        "if (state.service.inside < most) state.service.inside = most; most = state.service.inside",
+    ),
+    "a sensor that clips counts as failed": (
+        "*/clipped-sensors",
+        "if (in.ig[2] > 2 && in.ig[0] + in.ig[1] + in.ig[2] < -0.2f) in.e[0] += 1",
+    ),
     "a ramp in a black start": (
         "*/enter-service-dead-bus",
         f"if ({MODE} == DVOC_MODE_SOFT_START) state.service.ramp_left = 5000",

@@ -8,6 +8,7 @@ STIFF_SCR = 50
 VOLTAGE_MARGIN, FREQUENCY_MARGIN = 0.01, 0.05 / 60
 UNBALANCE = 0.04  # it moves a phase's voltage by as much, and the positive sequence not at all
 RAMP_TOLERANCE = 0.1
+VISITS = 6
 FOLLOWING_S = 0.2  # by how long the power may lag its ramp
 
 
@@ -66,6 +67,30 @@ def window(declared: Declaration) -> Script:
     return script
 
 
+def _visit_the_window(script: Script) -> None:
+    """Each visit lasts half the delay. Between them the bus is so low that it is seen at once."""
+    declared, control = script.declared, script.declared.inverter.controller
+    low = bus_at(declared, min(0.7, control.enter_voltage_min - VOLTAGE_MARGIN))
+    visit_s, away_s = control.enter_delay_s / 2, MEASURING_CYCLES["voltage"] / declared.hz
+    visits = min(VISITS, int(0.5 * control.sync_timeout_s / (visit_s + away_s)))
+    script.do(**low, ramp_s=0.1)
+    script.wait(0.3)
+    script.command("start")
+    off_s = visits * (visit_s + away_s) + control.enter_delay_s
+    name = "After short visits to the window: off for the delay"
+    script.expect(name, off_s, signal="gates", max=0, source=THE_TUNING)
+    for _ in range(visits):
+        script.do(**bus_at(declared))
+        script.wait(visit_s)
+        script.do(**low)
+        script.wait(away_s)
+    script.do(**bus_at(declared))
+    script.wait(declared.start_s)
+    script.expect_on("After short visits to the window: it runs", 0.05)
+    script.wait(0.05)
+    script.command("stop")
+
+
 def delay(declared: Declaration) -> Script:
     """The bus leaves the window before the delay is over, so the delay must begin afresh."""
     delay_s = declared.inverter.controller.enter_delay_s
@@ -73,12 +98,12 @@ def delay(declared: Declaration) -> Script:
     if not delay_s:
         raise NotApplicable("The tuning declares no delay before entering service.")
     away_s = 1.5 * MEASURING_CYCLES["frequency"] / declared.hz
+    # It takes a while to see the bus pass an edge, so a short delay leaves no time for this visit.
+    visit_s = 0.9 * delay_s - away_s
     for label, bus in edges(declared, 1).items():
         script.do(**bus, ramp_s=0.1)
         script.wait(0.3)
         script.command("start")
-        # It takes a while to see the bus leave, so a short delay leaves no time for a visit.
-        visit_s = 0.9 * delay_s - away_s
         if visit_s > 0:
             script.do(**bus_at(declared))
             script.expect_off(f"{label}: off during a visit to the window", visit_s + away_s)
@@ -92,6 +117,8 @@ def delay(declared: Declaration) -> Script:
         script.expect_on(f"{label}, and back: it runs", 0.05)
         script.wait(0.05)
         script.command("stop")
+    if visit_s <= 0:
+        _visit_the_window(script)
     return script
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from hil.scenarios.standard_file import Standard
 from hil.studies.suites.declaration import MEASURING_CYCLES, Declaration
-from hil.studies.suites.declared.causes import raise_dc_for
+from hil.studies.suites.declared.causes import phase_sum_max, raise_dc_for
 from hil.studies.suites.declared.regulation import without_a_limiter
 from hil.studies.suites.not_run import NotApplicable
 from hil.studies.suites.script import Keys, Script, Test
@@ -24,6 +24,7 @@ LEAD_DEG = (90.0, 125.0)
 RECOVERY_S, RECOVERED, HELD_S = 1.0, 0.1, 0.2  # after so long, P is so near, for so long
 FAULT_S, LONGEST_S = 0.16, 10.0
 STEADY_CYCLES = 5  # from then on, the cycle that a phasor looks back on counts as steady
+SENSOR_RANGE = 1.25  # of the trip level, where the tuning declares none
 DEEP_R = 0.05  # a fault through less takes any inverter to its current limit
 
 GRIDS = {
@@ -85,7 +86,10 @@ class FaultScript(Script):
         return 0.8 * r / abs(r + Line(**self.keys["line"]).impedance)
 
     def wait_for_a_new_point_on_the_wave(self) -> None:
-        turns = next(self._points_deg) / 360 - self.now * self.declared.hz
+        self.wait_for_the_point(next(self._points_deg))
+
+    def wait_for_the_point(self, point_deg: float) -> None:
+        turns = point_deg / 360 - self.now * self.declared.hz
         self.wait(turns % 1 / self.declared.hz)
 
     def expect_to_ride(self, label: str, for_s: float, source: str | None = None) -> None:
@@ -190,6 +194,24 @@ def faults_with_reactive_power(declared: Declaration) -> Script:
     return script
 
 
+def clipped_sensors(declared: Declaration) -> Script:
+    """The capacitor empties into a close fault. The readings then clip, and no longer sum to 0."""
+    phase_sum_max(declared)
+    line, inverter = GRIDS["strong"], declared.inverter
+    script = FaultScript(declared, f"A sensor that clips has not failed, {_on(line)}", line)
+    if not (inverter.sensors.ig.range or inverter.sensors.adc_bits):
+        script.keys["sensors"] = {"ig": {"range": SENSOR_RANGE * inverter.protection.current_max}}
+    script.dispatch(1.0)
+    if not (for_s := script.promised_s(0.0, FAULT_S)):
+        return script
+    for point_deg in range(0, 360, 30):  # at each peak and each zero of each phase
+        script.wait_for_the_point(point_deg)
+        script.expect_to_ride(f"At {point_deg}° of the wave", for_s)
+        script.do(fault={"phases": "abc", "r": min(RESISTANCES), "clear_s": round(for_s, 6)})
+        script.wait(for_s + RECOVERY_S + HELD_S)
+    return script
+
+
 def _timed_voltages(standard: Standard) -> list[tuple[float, float]]:
     """Return those for faults, or else the standard's own that are over within a few seconds."""
     if standard.faults.ride_through:
@@ -282,6 +304,7 @@ TESTS: dict[str, Test] = {
     },
     **{f"sags-{grid}": partial(sags_with_a_jump, line=line) for grid, line in GRIDS.items()},
     "reactive-power": faults_with_reactive_power,
+    "clipped-sensors": clipped_sensors,
     "durations": durations,
     "repeated": repeated_faults,
     "jumps-25": partial(jumps, size_deg=25.0, powers=POWERS, scr=2.5),

@@ -1,12 +1,15 @@
 """Starting: on a bus that is dead, low, high, off its frequency or half live, and a second time."""
 
+import math
 from itertools import cycle
 
-from hil.studies.suites.declaration import Declaration
-from hil.studies.suites.declared.regulation import PEAK
+from hil.studies.suites.declaration import THE_TUNING, Declaration, Side
+from hil.studies.suites.declared.regulation import MEASURE_S, PEAK, SETTLE_S
+from hil.studies.suites.not_run import NotApplicable
 from hil.studies.suites.script import CEASED, Script, Test
 
 HALF_LIVE = 0.3
+DROOP_SHARE = 0.3  # by which it may miss a change of frequency, as the load moves with the voltage
 ANGLES_DEG = (150.0, -100.0, 30.0, 180.0, -20.0, 95.0)
 WEAK_SCR = 3  # the droop then asks for little current, so a surge stands out
 
@@ -50,6 +53,31 @@ def black_start(declared: Declaration) -> Script:
     script.expect("Voltage", up_s + 0.5, up_s, signal="v_mag", min=0.95)
     near = {"min": hz * (1 - 0.2 / 60), "max": hz * (1 + 0.2 / 60)}
     script.expect("Frequency", up_s + 0.5, up_s, signal="frequency_hz", **near)
+    return script
+
+
+def droop_after_a_black_start(declared: Declaration) -> Script:
+    """The soft start must hand over to the law. The load stays, and the set point moves."""
+    control = declared.inverter.controller
+    share = math.sin(math.radians(control.psi_deg))
+    if share < 0.5:
+        raise NotApplicable("With the declared psi_deg, P hardly sets the frequency.")
+    script = dead_bus(declared, "After a black start, the frequency follows its droop")
+    load, droop = script.keys["load"], share * control.kappa_1
+    script.command("start")
+    script.wait(declared.start_s + control.soft_start_s)
+    sides: dict[Side, int] = {"under": -1, "over": 1}
+    for side, sign in sides.items():
+        wanted = 1 + sign * 0.3 * declared.full_power * droop
+        change = declared.nearest_level("frequency", side, wanted, 0.002) - 1
+        p_ref = load["p"] + change / droop
+        script.do(p_ref=p_ref, q_ref=load["q"], ramp_s=0.2)
+        script.wait(SETTLE_S)
+        low, high = (declared.hz * (1 + change + x * DROOP_SHARE * abs(change)) for x in (-1, 1))
+        limits = {"min": low, "max": high, "source": THE_TUNING}
+        name = f"The frequency at a set point of {p_ref:.2g} pu"
+        script.expect(name, MEASURE_S, kind="mean", signal="frequency_hz", **limits)
+        script.wait(MEASURE_S)
     return script
 
 
@@ -198,6 +226,7 @@ def second_start(declared: Declaration) -> Script:
 
 TESTS: dict[str, Test] = {
     "black-start": black_start,
+    "black-start-handover": droop_after_a_black_start,
     "synchronise": synchronise,
     "soft-start": soft_start,
     "start-low-or-high": start_on_a_low_or_high_bus,
