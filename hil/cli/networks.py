@@ -6,7 +6,7 @@ from pathlib import Path
 import hil
 
 FORMAT = 1
-MAX_NAMED = 12  # elements of one remark, where the file has them all
+MAX_NAMED = 6  # elements of one approximation. The file and --json have them all
 
 
 def inspect_network(
@@ -22,12 +22,12 @@ def inspect_network(
         remarks = {"notes": site.notes, "remarks": site.remarks, "site_file": out and str(out)}
         terminal.print_json({"format": FORMAT} | facts | remarks)
         return
-    parts = ", ".join(f"{key}: {count}" for key, count in counts.items())
-    terminal.say(f"{site.scenario.name}, as a site. Its {parts}.")
+    parts = ", ".join(f"{key} ({count})" for key, count in counts.items())
+    terminal.say(f"{site.scenario.name} is a site of {parts}.")
     for note in site.notes:
         terminal.say(note)
     for text, labels in site.remarks.items():
-        named = labels[:MAX_NAMED] if out and not text.startswith("Left out") else labels
+        named = labels if text.startswith("Left out") else labels[:MAX_NAMED]
         rest = len(labels) - len(named)
         terminal.say(f"- {text}: {', '.join(named)}" + (f", and {rest} more." if rest else "."))
     if out:
@@ -36,4 +36,4 @@ def inspect_network(
         )
     else:
         command = shlex.join(["hil", "inspect", str(file), "--out", "site.toml"])
-        terminal.say(f"To write the site: {command}")
+        terminal.say(f"To write the site, with every name: {command}")

@@ -154,6 +154,21 @@ def test_the_vector_group_follows_from_the_windings_and_the_shift(net, given, sh
     assert remark in remarks_on(site, "trafo 0") if remark else not remarks_on(site, "trafo 0")
 
 
+@pytest.mark.parametrize("percents", [(4, 5, 11), (4, 11, 5)])
+@pytest.mark.parametrize("loaded", [0, 1])
+def test_a_star_with_a_negative_leg_keeps_both_impedances_from_the_high_side(
+    pp, net, percents, loaded
+):
+    low = [pp.create_bus(net, kv) for kv in (10, 6)]
+    rated = (20, 10, 6, 2, 2, 2, *percents, 0.5, 0.5, 0.5, 0, 0)
+    pp.create_transformer3w_from_parameters(net, 0, *low, *rated)
+    pp.create_load(net, low[loaded], 1.5, 0.8)
+    site = hil.import_pandapower(net)
+    assert "from mv to lv differs" in remarks_on(site, "trafo3w 0")
+    pp.runpp(net, numba=False)
+    assert voltages(site)[low[loaded]] == approx(net.res_bus.vm_pu[low[loaded]], abs=1e-4)
+
+
 def test_asymmetric_loads_and_zero_sequences_agree_on_each_phase(pp, net):
     net.load["in_service"], net.ext_grid["s_sc_max_mva"] = False, 1e4
     net.line[["r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"]] = 0.8, 0.3, 150

@@ -35,7 +35,7 @@ def add_transformer(draft: Draft, net: Net, row: Row, start: str, end: str, leg:
         keys["tap"] = turns[0] / turns[1]
     if "n" in keys["vector_group"].lower() and row["rn_ohm"]:
         side = "to" if "n" in keys["vector_group"] else "from"
-        keys[f"{side}_neutral_ohm"] = row.number("rn_ohm")
+        keys[f"{side}_neutral_ohm"] = row.number("rn_ohm") / row.number("parallel", 1)
     if row["xn_ohm"]:
         draft.remark(row, "The reactance of the star point is left out")
     if row.number("vk0_percent") not in (0, row.number("vk_percent")) or row["mag0_percent"]:
@@ -49,7 +49,7 @@ def per_unit(draft: Draft, row: Row, power: float, z: complex, core: complex) ->
     """A model of a transmission grid may have a nominal rating, on which `z` is out of range."""
     scale = USUAL_X / abs(z) if abs(z) > MOST else 1.0
     z, core = z * scale, core / scale
-    if z.real < 0 or z.imag < LEAST_X or core.real < 0:
+    if z.real < 0 or z.imag < 0 or core.real < 0:
         draft.remark(row, "A negative resistance, reactance or loss is taken as 0")
     keys = {"power_va": power * scale, "r": max(z.real, 0), "x": max(z.imag, LEAST_X)}
     shunt = {"magnetising": core.imag, "iron_loss": core.real}
@@ -106,6 +106,11 @@ def _vector_group(draft: Draft, row: Row, shift: float) -> str:
     return f"{start.upper()}{end}{clock}"
 
 
+def _to_move(legs: list[float]) -> float:
+    """Return what must go from the two low legs to the high one, so that none is negative."""
+    return min(max(0.0, -legs[0]), *legs[1:])
+
+
 def add_three_windings(draft: Draft, net: Net, row: Row, buses: list[str]) -> None:
     """It is a star of three transformers, as in pandapower."""
     draft.remark(row, "Taken as three transformers around a further bus")
@@ -116,15 +121,19 @@ def add_three_windings(draft: Draft, net: Net, row: Row, buses: list[str]) -> No
     for n, side in enumerate(SIDES):
         size, r = row.number(f"vk_{side}_percent"), row.number(f"vkr_{side}_percent")
         pairs.append(complex(r, math.sqrt(size**2 - r**2)) / min(powers[n], powers[(n + 1) % 3]))
+    legs = [sum(pairs) / 2 - pairs[(n + 1) % 3] for n in range(len(SIDES))]
+    if moved := complex(_to_move([z.real for z in legs]), _to_move([z.imag for z in legs])):
+        draft.remark(row, "The star has a negative leg, so the impedance from mv to lv differs")
+        legs = [legs[0] + moved, legs[1] - moved, legs[2] - moved]
     windings = re.findall("d|yn?|zn?", str(row["vector_group"] or "").lower())
     star = draft.add_bus(row, draft.volts[buses[0]], "star")
     for n, side in enumerate(SIDES):
-        z = (sum(pairs) / 2 - pairs[(n + 1) % 3]) * powers[n]
+        z = legs[n] * powers[n]
         cells = {key: x for key, x in row.cells.items() if key.startswith(("name", "tap_"))} | {
             "sn_mva": powers[n],
             "vn_hv_kv": row["vn_hv_kv"],
             "vn_lv_kv": row[f"vn_{side}_kv"],
-            "vk_percent": math.copysign(abs(z), z.imag),
+            "vk_percent": abs(z),
             "vkr_percent": z.real,
             "shift_degree": row[f"shift_{side}_degree"],
             "tap_side": ("lv" if n else "hv") if row["tap_side"] == side else None,
