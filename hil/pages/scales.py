@@ -32,20 +32,11 @@ def scale_of(signal: str, scenario: Scenario) -> Scale:
     factor, si_unit = si_base(column, ratings_of_signal(column, scenario))
     # The inverters share plots and so a prefix, which goes by the main one.
     shared = column.rpartition(".")[0] in scenario.unit_names
-    return _prefixed(factor, si_unit, column, si_base(column, scenario.ratings)[0] if shared else 0)
-
-
-def scale_at(bus: str, signal: str, scenario: Scenario) -> Scale:
-    """Of a quantity of the network at a bus, such as "v_pos" or "p"."""
-    return _prefixed(*si_base(signal, scenario.ratings_at(bus)), signal)
-
-
-def _prefixed(factor: float, si_unit: str, column: str, rated: float = 0) -> Scale:
-    base = rated or factor
+    base = si_base(column, scenario.ratings)[0] if shared else factor
     size, prefix = next((x for x in PREFIXES if base >= x[0] / 1000 * LARGEST_PLAIN), (1.0, ""))
     if si_unit in ("V", "A") and not (is_a_phase(column) or column.endswith("vdc")):
         si_unit += " rms"
-    return Scale("pu", factor / size, prefix + si_unit)
+    return Scale(unit, factor / size, prefix + si_unit)
 
 
 def scale_of_check(check: CheckResult, scenario: Scenario) -> Scale:

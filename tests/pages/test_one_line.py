@@ -46,17 +46,17 @@ def drawn(result):
 def test_it_shows_voltages_directions_open_breakers_and_faults():
     result = hil.run(site(load={"p": 0.2}, duration_s=1.0))
     shown, given_kw = drawn(result), 100 * result.trace["p"][-1]
-    assert shown["oven"].flow == ("p ↓0.4  q 0", "↓40 kW  0 kvar")
-    assert shown["[load]"].flow.si == "↓20 kW  0 kvar"
+    assert shown["oven"].flow == (("p ↓0.4", "↓40 kW"), ("q 0", "0 var"))
+    assert shown["[load]"].flow[0].si == "↓20 kW"
     for name, arrow, kw in (
         ("main", "↑", given_kw),
         *((x, "↓", 60 - given_kw) for x in ("grid", "t1")),
     ):
-        text = shown[name].flow.si.partition(" kW")[0]
+        text = shown[name].flow[0].si.partition(" kW")[0]
         assert (text[0], float(text[1:])) == (arrow, pytest.approx(kw, abs=0.06))
-    assert shown["grid"].voltage == ("1.000 pu of 11 kV", "11 kV")
+    assert shown["grid"].voltage == ("1.000 × 11 kV", "11 kV")
     assert shown["t1"].voltage.si == "400 V"
-    assert (shown["k1"].flow.si, shown["k1"].voltage.si, shown["k1"].faults) == (
+    assert (shown["k1"].flow[0].si, shown["k1"].voltage.si, shown["k1"].faults) == (
         "open",
         "dead",
         "#1",
@@ -65,9 +65,9 @@ def test_it_shows_voltages_directions_open_breakers_and_faults():
 
 def test_an_unbalanced_bus_shows_each_phase_and_a_run_with_no_flows_none():
     shown = drawn(hil.run(site(bus="lv", initial={"grid_voltage_b": 0.95})))
-    assert shown["grid"].voltage == ("1.000 / 0.950 / 1.000", "6.35 / 6.03 / 6.35 kV")
+    assert shown["grid"].voltage == ("1.000/0.950/1.000", "6.35/6.03/6.35 kV")
     shown = drawn(hil.run(site(duration_s=0.0901)))
-    assert shown["oven"].flow == shown["t1"].voltage == ("", "")
+    assert (shown["oven"].flow, shown["t1"].voltage) == ((), ("", ""))
     assert not shown["k1"].node.feeder.closed
     assert one_line_diagram(hil.run(hil.Scenario(duration_s=0.01))) == []
 
@@ -107,7 +107,7 @@ def test_a_large_site_is_drawn_whole_in_parts_that_fit_a_page_with_nothing_overl
     assert Counter(counts[x.name] for x in scenario.lines) == {1: 198, 2: 2}  # a loop has two tags
     assert {counts[x.name] for x in (*scenario.loads, *scenario.units)} == {1}
     assert {x.node.bus for sheet in sheets for x in sheet.nodes} == {"", *scenario.voltages}
-    assert all(x.width <= PAGE_PX + 20 and x.height <= 1.25 * PAGE_PX for x in sheets)
+    assert all(x.width <= PAGE_PX and x.height <= 1.25 * PAGE_PX for x in sheets)
 
     (tmp_path / "report.html").write_text(run_report(result), "utf-8")
     browser.get((tmp_path / "report.html").as_uri())

@@ -12,14 +12,17 @@ Kind = Literal["line", "transformer", "breaker", "load", "inverter", "grid", "no
 
 
 class Feeder(NamedTuple):
-    """A branch or a device, drawn downwards. Its flows were taken at `metered`."""
+    """A branch or a device, drawn downwards."""
 
     kind: Kind
     name: str = ""
-    metered: str = ""
     detail: str = ""
     closed: bool = True
     reversed: bool = False  # whether its positive flow goes up
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.detail})" if self.detail else self.name
 
 
 @dataclass(eq=False)
@@ -30,7 +33,7 @@ class Node:
     bus: str = ""
     far: str = ""
     below: list["Node"] = field(default_factory=list)
-    part: int = 0  # the part of the diagram in which a bus goes on, or from which it comes
+    rest: "Node | None" = None  # the part of the diagram that it stands for
 
     def walk(self) -> list["Node"]:
         """Return it and all below it, each before those that hang from it."""
@@ -44,7 +47,7 @@ class Node:
 def trees_of(scenario: Scenario, network: Network) -> list[Node]:
     """Return a tree from the grid, and one for each part that no branch joins to it."""
     links = _links(scenario, network)
-    grid = Feeder("grid", "grid", scenario.grid_bus, "", bool(network.breakers[0]), reversed=True)
+    grid = Feeder("grid", "grid", closed=bool(network.breakers[0]), reversed=True)
     nodes: dict[str, Node] = {}
     roots, drawn = [], set[str]()
     for first in (scenario.grid_bus, *scenario.voltages):
@@ -64,10 +67,8 @@ def trees_of(scenario: Scenario, network: Network) -> list[Node]:
             for link, far in links[bus]:
                 (waiting if link.closed else held).append((nodes[bus], link, far))
         roots += top.below
-    for device in _devices(scenario, network):
-        nodes[device.metered].below.append(Node(device))
-    for root in roots:
-        _largest_first(root)
+    for bus, device in _devices(scenario, network):
+        nodes[bus].below.append(Node(device))
     return roots
 
 
@@ -84,25 +85,17 @@ def _links(scenario: Scenario, network: Network) -> dict[str, list[tuple[Feeder,
         branches.append((Feeder("breaker", breaker.name, closed=bool(poles)), breaker.ends))
     links: dict[str, list[tuple[Feeder, str]]] = {bus: [] for bus in scenario.voltages}
     for feeder, (start, end) in branches:
-        links[start].append((feeder._replace(metered=start), end))
-        links[end].append((feeder._replace(metered=start, reversed=True), start))
+        links[start].append((feeder, end))
+        links[end].append((feeder._replace(reversed=True), start))
     return links
 
 
-def _devices(scenario: Scenario, network: Network) -> list[Feeder]:
+def _devices(scenario: Scenario, network: Network) -> list[tuple[str, Feeder]]:
     devices = [
-        Feeder("inverter", unit.name, unit.bus or scenario.bus, reversed=True)
+        (unit.bus or scenario.bus, Feeder("inverter", unit.name, reversed=True))
         for unit in scenario.units
     ]
     for load in scenario.loads:
         phases = "" if set("abc") <= set(load.phases) else load.phases
-        devices.append(Feeder("load", load.name, load.bus, phases))
-    return devices + [Feeder("load", LOAD, scenario.bus)] * bool(network.load)
-
-
-def _largest_first(root: Node) -> None:
-    """The first goes straight down, so a long feeder is one column."""
-    sizes: dict[Node, int] = {}
-    for node in reversed(root.walk()):
-        node.below.sort(key=lambda x: -sizes[x])
-        sizes[node] = 1 + sum(sizes[x] for x in node.below)
+        devices.append((load.bus, Feeder("load", load.name, phases)))
+    return devices + [(scenario.bus, Feeder("load", LOAD))] * bool(network.load)
