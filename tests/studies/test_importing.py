@@ -169,6 +169,26 @@ def test_a_star_with_a_negative_leg_keeps_both_impedances_from_the_high_side(
     assert voltages(site)[low[loaded]] == approx(net.res_bus.vm_pu[low[loaded]], abs=1e-4)
 
 
+def test_a_table_of_taps_gives_the_ratio_and_the_impedance(pp, net):
+    import pandas
+
+    steps = {"step": [0, 1], "voltage_ratio": [1, 1.06], "vk_percent": [6, 9], "vkr_percent": 2}
+    others = {f"{x}_{side}_percent": np.nan for x in ("vk", "vkr") for side in ("hv", "mv", "lv")}
+    table = pandas.DataFrame(steps | others | {"id_characteristic": 0, "angle_deg": 0})
+    net["trafo_characteristic_table"] = table
+    net.trafo[["tap_pos", "tap_dependency_table", "id_characteristic_table"]] = 1, True, 0
+    site = hil.import_pandapower(net)
+    assert site.scenario.transformers[0].tap == 1.06 and voltages(site) == solved(pp, net, site)
+
+
+def test_the_command_names_what_it_leaves_out_and_moves_the_inverter(pp, net, tmp_path):
+    pp.create_sgens(net, [2] * 9, 0.001, name=[*"abcdefgh", TEXT])
+    pp.to_json(net, tmp_path / "net.json")
+    said = cli("inspect", tmp_path / "net.json", "--bus", "lv").stdout
+    assert "The inverter is at lv." in said and "50 Hz" in said and "--out site.toml" in said
+    assert 'sgen 7 "h", sgen 8 "Ölmühle "A"?[[events]] # ?[2J <b>"' in said
+
+
 def test_asymmetric_loads_and_zero_sequences_agree_on_each_phase(pp, net):
     net.load["in_service"], net.ext_grid["s_sc_max_mva"] = False, 1e4
     net.line[["r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"]] = 0.8, 0.3, 150

@@ -101,7 +101,9 @@ def _converted(
     wanted = None if bus is None else chosen_bus(draft, net, bus)
     index, power, reason = place_of_inverter(whole, net, wanted)
     place, there = draft.buses[index], float(flow.res_bus.vm_pu[index])
-    volts = float(f"{draft.volts[place] * (there if abs(there - 1) < FITS_THE_BUS else 1):.5g}")
+    idles = abs(there - 1) < FITS_THE_BUS
+    volts = float(f"{draft.volts[place] * (there if idles else 1):.5g}")
+    why = "the solved voltage, at which it idles" if idles else "and feeds that dead or weak bus"
     keys = {
         "name": "".join(x for x in str(whole.name or name) if x.isprintable())[:200],
         "duration_s": DURATION_S,
@@ -115,8 +117,8 @@ def _converted(
     first = [
         f"The site is for {hertz:g} Hz.",
         f"The source is at {grid_bus}, with {voltage:.5g} pu, {behind}.",
-        f"The inverter is at {place}{reason}. It has {power / 1e3:g} kVA, and is rated for "
-        f"that bus's solved voltage of {volts:g} V, at which it idles. Give it your own ratings.",
+        f"The inverter is at {place}{reason}. It has {power / 1e3:g} kVA at {volts:g} V, {why}. "
+        "Give it your own ratings.",
     ]
     return draft, keys | draft.arrays, first + notes
 
@@ -146,7 +148,7 @@ def _source(draft: Draft, net: Net, flow: Net) -> tuple[str, dict[str, float], f
     """Return its bus, its line, and the voltage behind that line which holds the bus at vm_pu."""
     first, *others = grids = [x for x in rows(net, "ext_grid") if draft.has_buses_of(x, "bus")]
     bus, voltage = draft.buses[first["bus"]], first.number("vm_pu", 1)
-    for row in others:
+    for row in (x for x in others if x["bus"] != first["bus"]):
         draft.remark(row, "Joined by a breaker to the first ext_grid, whose source they share")
         add_breaker(draft, row, bus, draft.buses[row["bus"]])
     if not 0 < (mva := first.number("s_sc_max_mva")) < math.inf:
