@@ -85,6 +85,14 @@ def _check_ends(scenario: ScenarioFields, where: str, branch: TwoEnded) -> None:
 def _check_place(scenario: ScenarioFields, unit: Unit, where: str) -> None:
     bus = unit.bus or scenario.bus
     volts, rated = scenario.voltage_at(bus, where), unit.ratings.voltage_v
+    branches = [x for _, x in _branches(scenario) if bus in x.ends]
+    phases = {phase for x in branches for phase in getattr(x, "phases", PHASES)}
+    if phases and len(phases) < len(PHASES):
+        raise key_error(
+            where,
+            f"is {bus}, which the lines give only phase {' and '.join(sorted(phases))}. An "
+            "inverter needs three. Move it to another bus.",
+        )
     listed = any(x.name == bus for x in scenario.buses)
     if listed and abs(rated / volts - 1) > FITS_THE_BUS and not ratings_may_change():
         raise key_error(
@@ -117,11 +125,11 @@ def _check_feeding(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
                 "is fed by nothing: no line, transformer or breaker leads to it from the grid or "
                 "from an inverter. Connect it, or remove it.",
             )
-    users = [(where, x.bus, x.phases) for where, x in entries(scenario, "loads")]  # type: ignore[attr-defined]
-    for where, bus_name, phases in users:
-        if dead := [x for x in phases if x != "g" and bus_name not in fed[x]]:
+    for n, load in enumerate(scenario.loads):
+        if dead := [x for x in load.phases if x != "g" and load.bus not in fed[x]]:
             raise key_error(
-                where, f"is on phase {dead[0]}, which no line brings to {bus_name}. Change phases."
+                f"loads[{n}] ({load.name})",
+                f"is on phase {dead[0]}, which no line brings to {load.bus}. Change its phases.",
             )
     alone = scenario.grid_bus not in _reached(scenario, {MAIN_BUS}, "")
     if alone and scenario.bus == MAIN_BUS and "bus" not in scenario.model_fields_set:

@@ -102,7 +102,18 @@ def validated(model: type[Model], data: Any, where: str, context: str | None = N
     try:
         return model.model_validate(data, context=context)
     except ValidationError as error:
-        raise InputError(f"{where}: {explain(error.errors()[0])}") from None
+        first = error.errors()[0]
+        raise InputError(f"{where}: {explain(first)}{_entry_named(data, first)}") from None
+
+
+def _entry_named(data: Any, error: ErrorDetails) -> str:
+    """In a long list, an entry is easier to find by its name than by its number."""
+    match error["loc"]:
+        case (str(key), int(n), *rest) if isinstance(data, dict) and rest != ["name"]:
+            entry = data[key][n] if isinstance(data.get(key), list | tuple) else None
+            if isinstance(entry, dict) and isinstance(name := entry.get("name"), str):
+                return f" That entry is named {name[:60]!r}."
+    return ""
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
