@@ -8,11 +8,12 @@
 
 enum {
     SHORTEST = 8, /* a shorter burst is not worth the packing */
-    CURRENT = 1 << SIGNAL_I_MAG,
     SETTINGS_WORDS = sizeof(dvoc_settings) / 4,
     STATE_WORDS = sizeof(dvoc_state) / 4,
     PLANT_NUMBERS = sizeof(loop_fast_plant) / 8
 };
+
+static const int sizes[2] = {SIGNAL_I_MAG, SIGNAL_E_MAG}; /* as loop_fast_squares has them */
 
 int loop_most_lanes(void)
 {
@@ -158,17 +159,20 @@ static inline void run_group(loop_fast_scratch *scratch, packed_cases *packed, l
         for (int lane = 0; lane < members; lane++) step_ordinarily(group[lane], count);
         return;
     }
-    loop_fast_squares squares = {{0}, {0}};
+    loop_fast_squares squares = {{{0}}, {{0}}};
     if (lanes > 1 || group[0]->system->limits)
-        loop_fast_square_currents(&scratch->log, lanes, count, &squares);
+        loop_fast_square_sizes(&scratch->log, lanes, count, &squares);
     loop_fast_halfway halfway = {{0}, {{0}}, {{0}}};
     const int surveyed =
         survey_halfway(&scratch->log, packed, group, members, lanes, count, &halfway);
     uint64_t wanted = 0, spared[LOOP_MAX_LANES];
     for (int lane = 0; lane < members; lane++) {
         const loop *self = group[lane]->loop;
-        const double low = sqrt(squares.low[lane]), high = sqrt(squares.high[lane]);
-        spared[lane] = lanes > 1 && loop_fast_has_seen_current(self, low, high) ? CURRENT : 0;
+        spared[lane] = 0;
+        for (int k = 0; k < 2 && lanes > 1; k++) {
+            const double low = sqrt(squares.low[k][lane]), high = sqrt(squares.high[k][lane]);
+            spared[lane] |= (uint64_t)loop_fast_has_seen(self, sizes[k], low, high) << sizes[k];
+        }
         wanted |= loop_fast_wanted(self, count) & ~spared[lane];
     }
     loop_fast_show_log(&scratch->log, scratch->columns[0], count * lanes, wanted);
@@ -179,7 +183,7 @@ static inline void run_group(loop_fast_scratch *scratch, packed_cases *packed, l
         loop_fast_plant plant;
         copy_spaced(&plant, 1, plant_lane(packed, lanes, lane), half_of(lanes), PLANT_NUMBERS, 8);
         const int between = surveyed && loop_fast_looks_between(self, count);
-        if (neared_its_limit(one, squares.high[lane], plant.x[0]) ||
+        if (neared_its_limit(one, squares.high[0][lane], plant.x[0]) ||
             (between && !(halfway.motion[lane] < LOOP_SMOOTH * LOOP_SMOOTH))) {
             step_ordinarily(one, count);
             continue;
@@ -187,7 +191,9 @@ static inline void run_group(loop_fast_scratch *scratch, packed_cases *packed, l
         double *columns = scratch->columns[0] + lane;
         const uint64_t constant = loop_fast_constant() | spared[lane];
         const loop_block block = {columns, count, lanes, LOOP_CELLS, constant};
-        if (spared[lane]) columns[LOOP_CELLS * SIGNAL_I_MAG] = sqrt(squares.high[lane]);
+        for (int k = 0; k < 2; k++)
+            if (spared[lane] >> sizes[k] & 1)
+                columns[LOOP_CELLS * sizes[k]] = sqrt(squares.high[k][lane]);
         loop_fast_show_case(one, &scratch->log, lane, block, columns, wanted);
         loop_observe(self, block);
         if (between) loop_fast_widen_halfway(one, &scratch->log, lane, lanes, count, &halfway);

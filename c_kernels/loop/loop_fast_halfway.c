@@ -19,35 +19,53 @@ int loop_fast_looks_between(const loop *self, int count)
     return 0;
 }
 
+typedef struct { double of[6][LOOP_MAX_LANES]; } survey_gains;
+
+/* Take `width` cells at once, each into its own place of what is found. */
+static inline void survey_cells(const loop_fast_log *restrict log, const survey_gains *restrict gains,
+                                int first, int width, int lanes, loop_fast_halfway *restrict found)
+{
+    const double(*own)[LOOP_MAX_LANES] = gains->of;
+#pragma GCC unroll 1 /* or the loop is gone before it can be vectorised */
+    for (int n = 0; n < width; n++) {
+        const plant_filter now = logged_filter(log, first + n);
+        const plant_filter next = logged_filter(log, first + lanes + n);
+        const plant_filter x = plant_halfway(
+            (plant_halfway_gains){own[0][n], own[1][n], own[2][n], own[3][n]}, now, next);
+        const double motion = plant_halfway_motion(now, next, vec(own[4][n], own[5][n]));
+        const double i = vec_dot(x.i, x.i), e = vec_dot(x.e, x.e);
+        found->motion[n] = greater(found->motion[n], motion);
+        found->low[0][n] = lesser(found->low[0][n], i);
+        found->high[0][n] = greater(found->high[0][n], i);
+        found->low[1][n] = lesser(found->low[1][n], e);
+        found->high[1][n] = greater(found->high[1][n], e);
+    }
+}
+
 void loop_fast_survey(const loop_fast_log *restrict log, loop_case *const *group, int members,
                       int lanes, int count, loop_fast_halfway *restrict found)
 {
-    double own[6][LOOP_MAX_LANES];
-    for (int lane = 0; lane < lanes; lane++) {
-        const loop_case *one = group[lane % members];
+    /* A case alone fills the vector with samples that follow each other. */
+    const int width = lanes > 1 ? lanes : 4, last = count * lanes - width;
+    survey_gains own;
+    for (int n = 0; n < width; n++) {
+        const loop_case *one = group[n % members];
         const plant_halfway_gains gains = one->system->units->halfway;
         const plant_vec turn = one->loop->world.grid.turn;
         const double numbers[6] = {gains.per_l_i, gains.per_c, gains.r_i, gains.r_c, turn.re, turn.im};
-        for (int n = 0; n < 6; n++) own[n][lane] = numbers[n];
-        found->motion[lane] = found->high[0][lane] = found->high[1][lane] = 0;
-        found->low[0][lane] = found->low[1][lane] = INFINITY;
+        for (int k = 0; k < 6; k++) own.of[k][n] = numbers[k];
+        found->motion[n] = found->high[0][n] = found->high[1][n] = 0;
+        found->low[0][n] = found->low[1][n] = INFINITY;
     }
-    for (int first = 0; first < count * lanes; first += lanes)
-#pragma GCC unroll 1 /* or the loop is gone before it can be vectorised */
-        for (int lane = 0; lane < lanes; lane++) {
-            const plant_filter now = logged_filter(log, first + lane);
-            const plant_filter next = logged_filter(log, first + lanes + lane);
-            const plant_filter x = plant_halfway(
-                (plant_halfway_gains){own[0][lane], own[1][lane], own[2][lane], own[3][lane]}, now,
-                next);
-            const double motion = plant_halfway_motion(now, next, vec(own[4][lane], own[5][lane]));
-            const double i = vec_dot(x.i, x.i), e = vec_dot(x.e, x.e);
-            found->motion[lane] = greater(found->motion[lane], motion);
-            found->low[0][lane] = lesser(found->low[0][lane], i);
-            found->high[0][lane] = greater(found->high[0][lane], i);
-            found->low[1][lane] = lesser(found->low[1][lane], e);
-            found->high[1][lane] = greater(found->high[1][lane], e);
+    for (int first = 0; first < last + width; first += width)
+        survey_cells(log, &own, first < last ? first : last, width, lanes, found);
+    for (int n = lanes; n < width; n++) {
+        found->motion[0] = greater(found->motion[0], found->motion[n]);
+        for (int k = 0; k < 2; k++) {
+            found->low[k][0] = lesser(found->low[k][0], found->low[k][n]);
+            found->high[k][0] = greater(found->high[k][0], found->high[k][n]);
         }
+    }
 }
 
 static int has_seen_halfway(const loop_window *window, const loop_fast_halfway *found, int lane)

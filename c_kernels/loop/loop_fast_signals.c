@@ -13,28 +13,29 @@ uint64_t loop_fast_wanted(const loop *self, int count)
     return wanted;
 }
 
-void loop_fast_square_currents(const loop_fast_log *restrict log, int lanes, int count,
-                               loop_fast_squares *restrict squares)
+void loop_fast_square_sizes(const loop_fast_log *restrict log, int lanes, int count,
+                            loop_fast_squares *restrict squares)
 {
-    for (int lane = 0; lane < lanes; lane++) {
-        squares->low[lane] = INFINITY;
-        squares->high[lane] = 0;
-    }
-    for (int first = 0; first < count * lanes; first += lanes)
-#pragma GCC unroll 1 /* or the loop is gone before it can be vectorised */
+    for (int k = 0; k < 2; k++) {
         for (int lane = 0; lane < lanes; lane++) {
-            const plant_vec i = vec(log->x[0][first + lane], log->x[1][first + lane]);
-            squares->low[lane] = lesser(squares->low[lane], vec_dot(i, i));
-            squares->high[lane] = greater(squares->high[lane], vec_dot(i, i));
+            squares->low[k][lane] = INFINITY;
+            squares->high[k][lane] = 0;
         }
+        for (int first = 0; first < count * lanes; first += lanes)
+#pragma GCC unroll 1 /* or the loop is gone before it can be vectorised */
+            for (int lane = 0; lane < lanes; lane++) {
+                const plant_vec x = vec(log->x[2 * k][first + lane], log->x[2 * k + 1][first + lane]);
+                squares->low[k][lane] = lesser(squares->low[k][lane], vec_dot(x, x));
+                squares->high[k][lane] = greater(squares->high[k][lane], vec_dot(x, x));
+            }
+    }
 }
 
-int loop_fast_has_seen_current(const loop *self, double low, double high)
+int loop_fast_has_seen(const loop *self, int signal, double low, double high)
 {
     for (int n = 0; n < self->monitor.window_count; n++) {
         const loop_window *window = &self->monitor.windows[n];
-        if (window->column == SIGNAL_I_MAG &&
-            loop_window_is_open(window, self->world.k, LOOP_BURST) &&
+        if (window->column == signal && loop_window_is_open(window, self->world.k, LOOP_BURST) &&
             (window->kept || low < window->low || high > window->high))
             return 0;
     }

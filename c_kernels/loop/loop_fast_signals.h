@@ -11,15 +11,15 @@
 /* The signals that a loop records or checks in its next `count` samples. */
 uint64_t loop_fast_wanted(const loop *self, int count);
 
-/* The least and the greatest square of the current in each lane of a burst. */
-typedef struct { double low[LOOP_MAX_LANES], high[LOOP_MAX_LANES]; } loop_fast_squares;
-void loop_fast_square_currents(const loop_fast_log *log, int lanes, int count,
-                               loop_fast_squares *squares);
+/* The least and the greatest square of i, and of e, in each lane of a burst. */
+typedef struct { double low[2][LOOP_MAX_LANES], high[2][LOOP_MAX_LANES]; } loop_fast_squares;
+void loop_fast_square_sizes(const loop_fast_log *log, int lanes, int count,
+                            loop_fast_squares *squares);
 
-/* Whether a loop wants no more of its current than the extremes, and has already seen both of
- * these. One value can then stand for the whole burst, which saves a square root for each sample.
+/* Whether a loop wants no more of a signal than its extremes, and has already seen both of these.
+ * One value can then stand for the whole burst, which saves a square root for each sample.
  */
-int loop_fast_has_seen_current(const loop *self, double low, double high);
+int loop_fast_has_seen(const loop *self, int signal, double low, double high);
 
 /* The signals that cannot change within a burst. */
 uint64_t loop_fast_constant(void);
