@@ -4,11 +4,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+from c_kernels import _double
 from c_kernels._native import ffi
 from controller.configure import TABLES, Fields, firmware_settings, vector
 from controller.design import back_calculation
 from controller.law import law_fields
 from controller.settings import Inverter
+
+NEVER = {"low": -1e9, "high": 1e9}
+UNPROTECTED = {
+    "protection": {"i_max": 1e9, "vdc_max": 1e9, "e_squared": NEVER, "omega_offset": NEVER},
+    "stages": {},
+    "dead_time": {},
+    "correct_ripple": 0,
+    "fitted_ripple": {},
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,11 @@ class Gains:
             "phase_limiter": control.phase_limiter,
         }
 
+    @cached_property
+    def unprotected(self) -> bytes:
+        """The `dvoc_settings` of the analysis: in double, with nothing that trips or ripples."""
+        return _packed(self.fields | UNPROTECTED, _double.ffi)
+
     def struct(self, switched: bool) -> Any:
         """Return a `dvoc_settings`, to be copied."""
         return ffi.from_buffer("dvoc_settings *", self._switched if switched else self._averaged)[0]
@@ -55,6 +70,6 @@ class Gains:
         return _packed(firmware_settings(self.inverter, switched=False))
 
 
-def _packed(fields: Fields) -> bytes:
+def _packed(fields: Fields, ffi: Any = ffi) -> bytes:
     """Bytes can go to another process, which a struct cannot."""
     return bytes(ffi.buffer(ffi.new("dvoc_settings *", fields)))

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from c_kernels._native import ffi
-from plant.coordinates import SOURCE, coordinates_of
+from plant.coordinates import SOURCE
 from plant.edges import forecast_of, steps_of
 from plant.layout import GRID, Layout
 from plant.netlist import PHASES
 from plant.network import Network, Pole
 from plant.probes import Probe, probed
-from plant.tables import Tables, aligned, in_fours, numbers, tables_of
+from plant.tables import Tables, aligned, numbers, tables_of
 
 SPARE_BYTES = 64 << 20  # for ladders, and for circuits that a paced run may not need
 PACED_BYTES = 1 << 30  # for those that it does need
@@ -101,12 +101,13 @@ class Topologies:
         self._islands: dict[tuple[str, ...], Any] = {}
         self.error: BaseException | None = None
         self.step_error = 0.0
-        room = 2 * len(layout.filters) * in_fours(coordinates_of(layout).states)
+        self.coordinates = (tables := self.tables(0)).space.coordinates
+        room = 2 * len(layout.filters) * tables.whole.shape[1]
         self._room = ffi.new("double[]", 2 * room)
         self._handle = ffi.new_handle(weakref.ref(self))
         rooms = (self._room, self._room + room)
         self.kernel = ffi.new("plant_topologies *", (ffi.NULL, self._handle, *_CALLBACKS, rooms))
-        self.first = self.circuit(0, 0).kernel
+        self.first = self._add(0, 0, tables).kernel
 
     def tables(self, number: int, blocked: int = 0) -> Tables:
         network = self.topologies[number].network
@@ -116,10 +117,12 @@ class Topologies:
     def circuit(self, number: int, blocked: int) -> Circuit:
         if (number, blocked) in self._built:
             return self._built[number, blocked]
-        stage, network = self.topologies[number]
-        if not self.kernel.paced and self._built:
-            self._drop_what_is_past(stage, bool(blocked))
-        circuit = Circuit(self.tables(number, blocked), self._needs)
+        if not self.kernel.paced:
+            self._drop_what_is_past(self.topologies[number].stage, bool(blocked))
+        return self._add(number, blocked, self.tables(number, blocked))
+
+    def _add(self, number: int, blocked: int, tables: Tables) -> Circuit:
+        (stage, network), circuit = self.topologies[number], Circuit(tables, self._needs)
         self.step_error = max(self.step_error, circuit.step_error)
         kernel = circuit.kernel
         kernel.topologies, kernel.number, kernel.blocked = self.kernel, number, blocked

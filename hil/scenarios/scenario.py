@@ -1,23 +1,22 @@
 """A scenario: inverters, their grid, what happens to them, and what must hold."""
 
 from collections.abc import Iterable, Mapping
-from copy import deepcopy
-from dataclasses import dataclass, field
 from functools import cached_property
+from inspect import getmembers_static
 from typing import Any, Self
 
 from pydantic import PrivateAttr, create_model, model_validator
 from pydantic_core import PydanticCustomError
 
 from controller.si import conversion_postponed, conversions, given_values
-from controller.table import Table, values_of
+from controller.table import Table
 from hil.core.errors import InputError
 from hil.core.files.tables import merged, relative_to, validated
 from hil.core.phasor_signals import PhasorSignal
 from hil.scenarios.consistency import check_conditions, check_setup
 from hil.scenarios.events import Event
 from hil.scenarios.fields import CONDITIONS, ScenarioFields
-from hil.scenarios.model import Model, Setup, compile_scenario
+from hil.scenarios.model import Model, compile_scenario
 from hil.scenarios.origin import Origin
 from hil.scenarios.site_fields import (
     INNER_KEYS,
@@ -30,15 +29,6 @@ from hil.scenarios.site_fields import (
 from hil.scenarios.units import Unit
 from plant.layout import Layout
 
-
-@dataclass(frozen=True)
-class Shared:
-    """A set-up that another scenario has compiled and checked. It has no part in equality."""
-
-    setup: Setup | None = field(default=None, compare=False)
-
-
-NOTHING_SHARED = Shared()
 NO_ORIGIN = Origin()
 
 _FIELDS: dict[str, Any] = {
@@ -59,12 +49,11 @@ class Scenario(ScenarioFields):
     """The content of a scenario file. Tables may be given as dicts, and lists of them as lists."""
 
     _origin: Origin = PrivateAttr(default_factory=lambda: NO_ORIGIN)
-    _shared: Shared = PrivateAttr(default_factory=lambda: NOTHING_SHARED)
 
     @cached_property
     def compiled(self) -> Model:
         """All that follows from the keys."""
-        return compile_scenario(self, self._shared.setup)
+        return compile_scenario(self)
 
     @property
     def units(self) -> tuple[Unit, ...]:
@@ -103,10 +92,9 @@ class Scenario(ScenarioFields):
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """The copy is compiled anew, because its keys may differ."""
-        values, update = values_of(self), dict(update or {})
-        given = self.model_fields_set | update.keys()
-        copy = self.model_construct(given, **(deepcopy(values) if deep else values) | update)
-        copy._origin = self._origin
+        copy = super().model_copy(update=update, deep=deep)
+        for name in _WORKED_OUT:
+            vars(copy).pop(name, None)
         return copy
 
     def changed(self, **changes: Any) -> Self:
@@ -130,9 +118,9 @@ class Scenario(ScenarioFields):
             update |= conversions(after, self.ratings, others=self.network_ratings())
             if "events" in update:
                 update["events"] = self._events_in_per_unit(update["events"])
-            copy = self.model_copy(update=update)
-            copy._shared = Shared(self.compiled.setup)
-            check_conditions(copy, copy.compiled)
+            copy = super().model_copy(update=update)
+            vars(copy)["compiled"] = model = compile_scenario(copy, self.compiled.setup)
+            check_conditions(copy, model)
         except PydanticCustomError as error:
             raise InputError(f"{self.name}: {error.message()}") from None
         return copy
@@ -170,3 +158,6 @@ class Scenario(ScenarioFields):
         check_setup(self, self.compiled)
         check_conditions(self, self.compiled)
         return self
+
+
+_WORKED_OUT = [name for name, x in getmembers_static(Scenario) if type(x) is cached_property]

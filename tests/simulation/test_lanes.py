@@ -85,6 +85,7 @@ def end_of(scenarios, wide):
     """Return all that each run ends with. With no `wide`, only the ordinary step is used."""
     sessions = [Session(scenario, "full", "firmware") for scenario in scenarios]
     for session in sessions:
+        session.record_nothing()
         assert session.start_unrecorded() and session.system.fast_kernel
         session.system.fast_kernel = session.system.fast_kernel if wide else None
     run_together([x.engine for x in sessions], [x.sample_count for x in scenarios], wide)
@@ -137,6 +138,8 @@ def test_the_lanes_take_a_case_before_its_fault_and_after_it():
     fault = {"time_s": 0.1, "fault": {"phases": "bc", "r": 0.5, "clear_s": 0.05}}
     scenario = steady(duration_s=0.4, events=[fault], line={"l": 0.1})
     sessions = [Session(scenario, "full", "firmware") for _ in range(2)]
+    for session in sessions:
+        session.record_nothing()
     assert all(session.start_unrecorded() for session in sessions)
     engines, in_a_burst = [session.engine for session in sessions], []
     for until in (950, 1400, 2000, 4000):

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from c_kernels.arrays import Reals
 from hil.results.checks.trends import turning_points
 from hil.results.soundness.forcing import GAIN, RESONANCE, Cycles, Explained, Forcing
+from hil.simulation.stepping.monitor import CYCLE
 
 LEAST_SWING, LEAST_RIPPLE = 0.004, 0.003  # from peak to peak; and RMS
 GROUP = 4  # so many sizes are two periods; and so many cycles give one size of a ripple
@@ -37,6 +38,14 @@ RIPPLES = {
     "unrest": "the power or the voltage",
     "dc": "the power, from a direct current,",
 }
+_IS_A_MEAN = np.array([name not in RIPPLES for name in CYCLE.names or ()])
+_FLAT = np.array(
+    [
+        (dict.fromkeys(MEANS, LEAST_SWING) | dict.fromkeys(RIPPLES, LEAST_RIPPLE)).get(name, np.inf)
+        * (USUAL_DROOP if name == "omega" else 1)
+        for name in CYCLE.names or ()
+    ]
+)
 
 
 class Swing(NamedTuple):
@@ -95,10 +104,18 @@ class Stretch:
         If the stretch `ends`, nothing later can show what becomes of a swing. So one that is still
         there must have shrunk by then.
         """
+        if self._is_flat():
+            return None
         fast = next(self._fast_swings(ends), None)
         slow = max(self._slow_swings(ends), key=lambda swing: swing.size, default=None)
         # The means show a fast swing too, smaller and at a false frequency.
         return fast if fast and (not slow or slow.size < 2 * fast.size) else slow
+
+    def _is_flat(self) -> bool:
+        """Whether nothing moves by enough to be looked at, as in most runs of a sweep."""
+        rows = self.cycles.view(float).reshape(len(self.cycles), -1)
+        highs = rows.max(axis=0)
+        return bool((highs - rows.min(axis=0) * _IS_A_MEAN < _FLAT).all())
 
     def _slow_swings(self, ends: bool) -> Iterator[Swing]:
         for field, name in MEANS.items():

@@ -22,16 +22,9 @@ from plant.model import Phasors
 from plant.sequences import VECTORS
 from plant.tables import tables_of
 
-NEVER = {"low": -1e9, "high": 1e9}
-UNPROTECTED = {
-    "protection": {"i_max": 1e9, "vdc_max": 1e9, "e_squared": NEVER, "omega_offset": NEVER},
-    "stages": {},
-    "dead_time": {},
-    "correct_ripple": 0,
-    "fitted_ripple": {},
-}
 # The steady state of the continuous law gives no guess for these, so the firmware settles them.
 UNKNOWN = sum(1 << n for n, slot in enumerate(SLOTS) if slot.path not in NAMES)
+SETTINGS = ffi.typeof("dvoc_settings *")
 NUMBERS, UNITS, LOOP = map(ffi.typeof, ("double[]", "analysis_unit[]", "analysis_loop *"))
 
 
@@ -70,8 +63,9 @@ class IslandLoop:
     ) -> None:
         self._scenario, self.units, step = scenario, running, scenario.plant_step
         self.balance = balance = Balance(scenario, inputs, running, connected)
-        units, delays = ffi.new(UNITS, [_unit_of(scenario, n) for n in running]), []
+        units, delays = ffi.new(UNITS, len(running)), []
         for unit, n in zip(units, running, strict=True):
+            _describe(unit, scenario, n)
             unit.vdc, delay = inputs.units[n].vdc, unit.delay * unit.parts
             delays.append(delay - max(math.ceil(delay) - 1, 0))
         island, self._period = balance.island, math.lcm(*scenario.compiled.setup.parts)
@@ -139,18 +133,14 @@ def _spelt(scenario: Scenario, state: str) -> str:
     return of_inverter(inverters[owner], quantity) if owner in inverters else state
 
 
-def _unit_of(scenario: Scenario, n: int) -> Any:
-    """Return an `analysis_unit` with all that follows from the settings alone."""
-    unit = scenario.units[n]
-    sensors, real = unit.sensors, scenario.layout.filters[n]
-    fields = {
-        "settings": scenario.compiled.setup.gains[n].fields | UNPROTECTED,
-        **{f"{x}_gain": 1 + sum(getattr(sensors, x).gain_error) / 3 for x in ("e", "i", "ig")},
-        "vdc_gain": 1 + sensors.vdc.gain_error,
-        "vdc_offset": sensors.vdc.offset,
-        "delay": unit.controller.delay_samples,
-        "parts": scenario.compiled.setup.parts[n],
-        "r_i": unit.filter.r_i,
-        "z_g": (real.r_g, real.l_g),
-    }
-    return ffi.new("analysis_unit *", fields)[0]
+def _describe(kernel: Any, scenario: Scenario, n: int) -> None:
+    """Fill an `analysis_unit` with all that follows from the settings alone."""
+    unit, setup, real = scenario.units[n], scenario.compiled.setup, scenario.layout.filters[n]
+    sensors = unit.sensors
+    kernel.settings = ffi.from_buffer(SETTINGS, setup.gains[n].unprotected)[0]
+    kernel.e_gain, kernel.i_gain, kernel.ig_gain = (
+        1 + sum(x.gain_error) / 3 for x in (sensors.e, sensors.i, sensors.ig)
+    )
+    kernel.vdc_gain, kernel.vdc_offset = 1 + sensors.vdc.gain_error, sensors.vdc.offset
+    kernel.delay, kernel.parts = unit.controller.delay_samples, setup.parts[n]
+    kernel.r_i, kernel.z_g = unit.filter.r_i, (real.r_g, real.l_g)

@@ -8,7 +8,6 @@ import numpy as np
 
 from c_kernels._double import ffi, lib
 from c_kernels.arrays import Reals
-from controller.configure import Fields
 
 SCALAR, ALPHA_BETA = lib.ANALYSIS_SCALAR, lib.ANALYSIS_ALPHA_BETA
 KINDS = {"double": SCALAR, "dvoc_dq": lib.ANALYSIS_DQ, "dvoc_alpha_beta": ALPHA_BETA}
@@ -83,20 +82,17 @@ class Point:
         names = self.dtype.names or ()
         return [dict(zip(names, x, strict=True)) for x in points.view(self.dtype).tolist()]
 
-    def firmware_state(self, point: dict[str, Any], axis: complex) -> Fields:
-        """Return the running firmware's state, but for its rotation. `axis` is its d axis."""
-        state: Fields = {
-            "oscillator": {"e_offset": point["e_ref"] - 1},
-            "supervisor": {"mode": lib.DVOC_MODE_RUNNING},
-        }
+    def set_firmware(self, state: Any, point: dict[str, Any], axis: complex) -> None:
+        """Set the running firmware's state, but for its rotation. `axis` is its d axis."""
+        state.oscillator.e_offset = point["e_ref"] - 1
+        state.supervisor.mode = lib.DVOC_MODE_RUNNING
         for name, (*tables, member), kind in self._members:
             table, value = state, point[name]
             for inner in tables:
-                table = table.setdefault(inner, {})
+                table = getattr(table, inner)
             if kind == ALPHA_BETA:
                 value *= axis
-            table[member] = value if kind == SCALAR else (value.real, value.imag)
-        return state
+            setattr(table, member, value if kind == SCALAR else (value.real, value.imag))
 
 
 @lru_cache(maxsize=64)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels._native import ffi
+from c_kernels.arrays import uncleared
 from controller.codes import Mode
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.standard import cessation_band
@@ -20,8 +21,6 @@ REPORT_GRACE_S = 0.02  # how far a controller's fault may lag or lead its gates
 # A momentary cessation follows a voltage that was outside its band for the first of these times, at
 # most the second time ago. It ends within the third time after the voltage is back.
 CESSATION_S = (0.002, 0.1, 0.4)
-
-_uncleared = ffi.new_allocator(should_clear_after_alloc=False)
 
 
 class Monitor:
@@ -38,7 +37,7 @@ class Monitor:
             "loop_unit_monitor[]", _first_fields(system.scenario, system.black_box)
         )
         room = SPARE_CHANGES + len(Mode) * len(system.scenario.events)
-        self.changes = _uncleared("loop_change[]", room)
+        self.changes = uncleared("loop_change[]", room)
 
     def start(self, first: int) -> None:
         """Get ready for a run that begins at sample `first`."""

@@ -72,7 +72,7 @@ class FirstState:
             vectors += [point[name] * turn for name in FILTER_VECTORS]
             delta = self._lead(loop.omega_offset) + point["delta"] + places[n].shift
             axis, unit = self._turn_oscillator(n, delta), self._kernel.units[n]
-            unit.firmware = loop.point.firmware_state(point, axis)
+            loop.point.set_firmware(unit.firmware, point, axis)
             _, duties = modulate(point["u_held"] * axis, self._inputs.units[n].vdc)
             unit.bridge.held, unit.bridge.commanded = (duties, 1), (0, 0, 0)
         turn = cmath.exp(1j * points[0]["delta"])

@@ -1,11 +1,13 @@
 """Sampled controllers on the full or the switched plant."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from c_kernels._native import ffi, lib
+from c_kernels.arrays import uncleared
 from controller.configure import Fields
 from controller.ripple import ripple_gains
 from hil.core.errors import InputError, NoSteadyStateError
@@ -22,9 +24,9 @@ from hil.simulation.systems.first_state import FirstState
 from hil.simulation.systems.flows import Flows, Snapshots
 from hil.simulation.systems.probing import Probing
 from hil.simulation.systems.system import System
-from plant.coordinates import coordinates_of
 from plant.sensors import new_sensors
-from plant.tables import numbers
+from plant.state_space import state_space
+from plant.tables import numbers, tables_of
 from plant.topologies import Needs, Topologies
 
 RUN_IN_TIME_CONSTANTS = 10
@@ -60,11 +62,13 @@ class SampledSystem(System):
         self.units = ffi.new("loop_unit[]", [self._unit(n) for n in range(len(scenario.units))])
         self.kernel = self._new_kernel()
         self._snapshots = Snapshots(scenario, self.kernel) if scenario.has_site else None
-        self.notes += blind_spots(scenario, self.switched, self.black_box)
         plain = not (attached or layout.means or any(self._sensors) or scenario.phasor_columns)
         plain &= not (scenario.has_site or scenario.compiled.setup.meters)
         if plain and not edges and not self.units[0].settings.fitted_ripple.on:
             self.fast_kernel = self.kernel
+
+    def _blind_spots(self) -> tuple[str, ...]:
+        return blind_spots(self.scenario, self.switched, self.black_box)
 
     def _new(self, kind: str, size: Any) -> Any:
         self._held.append(ffi.new(kind, size))
@@ -72,7 +76,7 @@ class SampledSystem(System):
 
     def _new_kernel(self) -> Any:
         scenario, circuit, count = self.scenario, self._topologies.first, len(self.units)
-        kernel, coordinates = ffi.new("loop_sampled *"), coordinates_of(self._layout)
+        kernel, coordinates = ffi.new("loop_sampled *"), self._topologies.coordinates
         self._states = np.zeros((3, circuit.rows))
         kernel.x = x = numbers(self._states)
         kernel.interval.end, kernel.before = x + circuit.rows, x + 2 * circuit.rows
@@ -81,7 +85,7 @@ class SampledSystem(System):
             self.units,
             coordinates.source_zero,
         )
-        kernel.patterns = self._new("plant_pattern[]", count)
+        kernel.patterns = self._patterns = uncleared("plant_pattern[]", count)
         kernel.limits = self._limits = power_stage.new_limits(scenario, self.switched)
         kernel.probes, kernel.probe_count = self._probing.kernel, len(self._probing.kernel)
         kernel.senses_bus = self.black_box
@@ -310,3 +314,18 @@ class SampledSystem(System):
 
 def _corrects_ripple(scenario: Scenario) -> bool:
     return any(unit.controller.ripple_correction for unit in scenario.units)
+
+
+def build_ahead(scenarios: Sequence[Scenario], plant: str) -> None:
+    """Have the first matrices of some small circuits ready, one kind after the other.
+
+    Python is quicker at one job for many than at each job in turn.
+    """
+    if plant not in ("full", "switched") or scenarios[0].layout.is_large:
+        return
+    layouts = [power_stage.layout_of(x, plant == "switched") for x in scenarios]
+    firsts = list(zip(layouts, (x.compiled.networks[0] for x in scenarios), strict=True))
+    for first in firsts:
+        state_space(*first)
+    for first, scenario in zip(firsts, scenarios, strict=True):
+        tables_of(*first, scenario.plant_step)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from c_kernels._native import ffi
@@ -36,16 +37,12 @@ class System(ABC):
         """`own` has the controllers' own signals and their units. They come last."""
         asked = scenario.phasor_columns.items()
         columns += tuple(name for name, x in asked if x.phase_a in columns and name not in columns)
-        room = MAX_OWN_SIGNALS
-        listed = list((own or {}).items())
-        self.own_columns = dict(listed[:room])
+        self._own_signals = list((own or {}).items())
+        self.own_columns = dict(self._own_signals[:MAX_OWN_SIGNALS])
         columns += tuple(self.own_columns)
         self.scenario, self.plant, self.columns = scenario, plant, columns
         self.timeline = Timeline(scenario)
-        self.notes = list(self.timeline.notes)
         self.attached: dict[int, Attached] = {}  # by inverter, where it is not the built-in one
-        if len(listed) > room:
-            self.notes.append(f"The trace has no room for {listed[room][0]} and those after it.")
         if set(scenario.named_signals).issubset(columns):
             return
         for n, check in enumerate(scenario.checks):
@@ -54,6 +51,16 @@ class System(ABC):
             )
         for signal in scenario.signals:
             self._refuse_unless_given(phases_of(signal), f"signals has {signal}", "it")
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What the reader should know. A sweep never asks."""
+        left_out = [name for name, _ in self._own_signals[MAX_OWN_SIGNALS:]]
+        no_room = [f"The trace has no room for {name} and those after it." for name in left_out[:1]]
+        return [*self.timeline.notes, *no_room, *self._blind_spots()]
+
+    def _blind_spots(self) -> tuple[str, ...]:
+        return ()
 
     def _refuse_unless_given(self, signals: tuple[str, ...], asking: str, what: str) -> None:
         for signal in signals:

@@ -119,9 +119,12 @@ class Session:
             raise LinkError(str(self._link_error), result)
         return result
 
-    def start_unrecorded(self) -> bool:
-        """Instead of `execute`: ready the engine for the caller to run. Return whether it can."""
+    def record_nothing(self) -> None:
+        """Instead of `execute`: make an engine for the caller to run."""
         self.engine = Engine(self.system, monitored_windows(self.system), ring_rows=0)
+
+    def start_unrecorded(self) -> bool:
+        """Bring that engine to its first sample. Return whether it can run."""
         try:
             self.engine.start()
         except NoSteadyStateError as error:

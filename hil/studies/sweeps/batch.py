@@ -15,6 +15,7 @@ from hil.results.soundness.stability import analyse_ahead
 from hil.scenarios.keys import with_values
 from hil.scenarios.scenario import Scenario
 from hil.simulation.stepping.engine import run_together, vector_lanes
+from hil.simulation.systems.sampled_system import build_ahead
 from hil.studies.runs.isolation import Job, execute_apart
 from hil.studies.runs.session import Session
 from hil.studies.sweeps.plan import Plan
@@ -24,7 +25,6 @@ from hil.studies.sweeps.plan import Plan
 Row = list[Any]
 
 HANG_S = 10.0
-TABLES = {key for key, field in Scenario.model_fields.items() if field.default_factory}
 
 _lanes = cache(vector_lanes)
 _WORKERS = WorkerPool()  # for users' controllers. They end with this process
@@ -49,6 +49,8 @@ def _step_many(
 ) -> list[Session | Result | InputError]:
     """A session has run, and is yet to be judged."""
     outcomes: list[Session | Result | InputError] = []
+    if len(scenarios) > 1 and controller == "firmware":
+        build_ahead(scenarios, plant)
     for scenario in scenarios:
         try:
             if controller in ("firmware", "continuous") and not any(
@@ -63,6 +65,8 @@ def _step_many(
     sessions = [x for x in outcomes if isinstance(x, Session)]
     if len(sessions) > 1:
         analyse_ahead(x.system for x in sessions if not x.system.is_model)
+    for session in sessions:
+        session.record_nothing()
     going = {x: x.scenario.sample_count for x in sessions if x.start_unrecorded()}
     while going:  # the scenarios, and then their run-outs
         statuses = run_together([x.engine for x in going], list(going.values()), _lanes())
@@ -100,7 +104,7 @@ def run_batch(
 def _rows_of(
     plan: Plan, test: str, values: dict[int, dict[str, Any]], workers: WorkerPool
 ) -> list[Row]:
-    rows, scenarios, whole = [], {}, _with_every_table(plan.scenarios[test])
+    rows, scenarios, whole = [], {}, plan.scenarios[test]
     for case, own in values.items():
         try:
             scenarios[case] = with_values(whole, own)
@@ -121,11 +125,6 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
-
-
-def _with_every_table(scenario: Scenario) -> Scenario:
-    """The cases then share the tables that were left out, instead of each building its own."""
-    return scenario.model_copy(update={key: getattr(scenario, key) for key in TABLES})
 
 
 def failed_row(case: int, test: str, reason: str) -> Row:
