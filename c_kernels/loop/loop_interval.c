@@ -20,9 +20,9 @@ static const plant_single *present_rows(loop_sampled *self, const plant_grid *gr
 {
     loop_interval *interval = &self->interval;
     const int topology = self->circuit->number;
-    if (interval->single_steering != grid->courses || interval->single_topology != topology) {
+    if (interval->single_steering != grid->steerings || interval->single_topology != topology) {
         interval->single = plant_circuit_single(self->circuit, grid);
-        interval->single_steering = grid->courses;
+        interval->single_steering = grid->steerings;
         interval->single_topology = topology;
     }
     return &interval->single;

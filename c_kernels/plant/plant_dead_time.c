@@ -21,11 +21,11 @@ static inline double delay_to_zero(const leg_current *i, const plant_pulse pulse
 }
 
 static inline void delay_rises(double dead_time, const leg_current currents[3],
-                               const plant_pulse told[3], plant_pulse real[3])
+                               const plant_pulse gated[3], plant_pulse real[3])
 {
     for (int sweep = 0; sweep < EDGE_SWEEPS; sweep++)
         for (int leg = 0; leg < 3; leg++) {
-            const double on = real[leg].on = told[leg].on, width = told[leg].off - on;
+            const double on = real[leg].on = gated[leg].on, width = gated[leg].off - on;
             if (width <= 0 || width >= 1) continue;
             const double delay = delay_to_zero(&currents[leg], real, leg, on + dead_time);
             real[leg].on += lesser(greater(delay, 0), lesser(dead_time, width));
@@ -33,11 +33,11 @@ static inline void delay_rises(double dead_time, const leg_current currents[3],
 }
 
 static inline void delay_falls(double dead_time, const leg_current currents[3],
-                               const plant_pulse told[3], plant_pulse real[3])
+                               const plant_pulse gated[3], plant_pulse real[3])
 {
     for (int sweep = 0; sweep < EDGE_SWEEPS; sweep++)
         for (int leg = 0; leg < 3; leg++) {
-            const double off = real[leg].off = told[leg].off, width = off - told[leg].on;
+            const double off = real[leg].off = gated[leg].off, width = off - gated[leg].on;
             if (width <= 0 || width >= 1) continue;
             const double delay = -delay_to_zero(&currents[leg], real, leg, off + dead_time);
             real[leg].off += lesser(greater(delay, 0), lesser(dead_time, 1 - width));
@@ -56,7 +56,7 @@ static inline void add_moments(double moments[3], double from, double to)
 /* The pulses that the legs really give, in a span of per-unit time that begins with i and e. */
 static inline void delay_edges(double dead_time, const plant_inductor *inductor, double span,
                                plant_vec i, plant_vec e, double vdc, const plant_pulses *pulses,
-                               const plant_pulse told[3], plant_pulse real[3])
+                               const plant_pulse gated[3], plant_pulse real[3])
 {
     const double per_vdc = 1 / greater(vdc, 1e-9);
     leg_current currents[3];
@@ -66,10 +66,10 @@ static inline void delay_edges(double dead_time, const plant_inductor *inductor,
         currents[leg] = (leg_current){now * inductor->l / span * per_vdc,
                                       -(vec_dot(axis, e) + inductor->r * now) * per_vdc,
                                       vec_dot(axis, vec(e.im, -e.re)) * span / 2 * per_vdc};
-        real[leg] = told[leg];
+        real[leg] = gated[leg];
     }
-    if (pulses->rise) delay_rises(dead_time, currents, told, real);
-    if (pulses->fall) delay_falls(dead_time, currents, told, real);
+    if (pulses->rise) delay_rises(dead_time, currents, gated, real);
+    if (pulses->fall) delay_falls(dead_time, currents, gated, real);
 }
 
 void plant_dead_time_errors(double dead_time, const plant_inductor *inductor, const plant_filter *x,
@@ -80,14 +80,14 @@ void plant_dead_time_errors(double dead_time, const plant_inductor *inductor, co
     double moments[3][3] = {{0}};
     plant_vec i = x->i, e = x->e;
     for (int n = 0; n < pulses->count; n++) {
-        const plant_pulse *told = pulses->of[n];
+        const plant_pulse *gated = pulses->of[n];
         plant_pulse real[3];
         double widths[3];
-        delay_edges(dead_time * pulses->count, inductor, span, i, e, vdc, pulses, told, real);
+        delay_edges(dead_time * pulses->count, inductor, span, i, e, vdc, pulses, gated, real);
         for (int leg = 0; leg < 3; leg++) {
             /* The first is backwards, since that part is lost. */
-            add_moments(moments[leg], (n + real[leg].on) * share, (n + told[leg].on) * share);
-            add_moments(moments[leg], (n + told[leg].off) * share, (n + real[leg].off) * share);
+            add_moments(moments[leg], (n + real[leg].on) * share, (n + gated[leg].on) * share);
+            add_moments(moments[leg], (n + gated[leg].off) * share, (n + real[leg].off) * share);
             widths[leg] = real[leg].off - real[leg].on;
         }
         if (n + 1 == pulses->count) break;

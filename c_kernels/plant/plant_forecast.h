@@ -33,7 +33,7 @@ void plant_forecast_begin(const plant_circuit *circuit, const double *x,
  * time. Returns 0 if there is no room for them.
  */
 int plant_forecast_settle(const plant_circuit *circuit, int unit, const plant_forecast *forecast,
-                          const plant_pattern *told, plant_pattern *settled);
+                          const plant_pattern *gated, plant_pattern *settled);
 
 /* Give i and e at each edge of a settled pattern, and between its edges. Returns how many. */
 int plant_forecast_looks(const plant_circuit *circuit, int unit, const plant_forecast *forecast,

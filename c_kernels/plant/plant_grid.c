@@ -22,7 +22,7 @@ void plant_grid_steer(plant_grid *grid, int64_t k, plant_ramp voltage, plant_ram
     const double speed = h * (1 + omega_offset.value) + angle_rad.slope;
     const double gain = h * omega_offset.slope, end = voltage.value + voltage.slope;
 
-    grid->courses++;
+    grid->steerings++;
     grid->lead = angle_rad.value + grid->drift;
     grid->drift_step = h * omega_offset.value + gain / 2;
     grid->axis = vec_unit(plant_grid_nominal_angle(grid, k) + grid->lead);

@@ -43,10 +43,10 @@ typedef struct {
     plant_vec axis;     /* exp(j angle) at the start of this sample */
     plant_vec turn;     /* its rotation over this sample */
     plant_cubic shape;  /* the cubic, relative to `axis` */
-    int64_t courses;    /* how often it has been steered */
+    int64_t steerings;  /* how often it has been steered */
 } plant_grid;
 
-/* Set the course for sample k, and for the later ones if nothing ramps. */
+/* Set the waveform for sample k, and for the later ones if nothing ramps. */
 void plant_grid_steer(plant_grid *grid, int64_t k, plant_ramp voltage, plant_ramp angle_rad,
                       plant_ramp omega_offset);
 

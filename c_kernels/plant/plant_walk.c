@@ -16,14 +16,14 @@ static inline void add_response(double *restrict x, plant_vec u, const double *c
 
 /* Let a bridge's diodes choose its voltage u, which x already has. Returns how far that moved i. */
 static inline double settle_bridge(double *x, int rows, int bridge, const double *response,
-                                   double vdc, const double told[3], plant_vec *u)
+                                   double vdc, const double gated[3], plant_vec *u)
 {
     const double alpha = filter_of(response, bridge)->i.re;
     const double beta = filter_of(response + rows, bridge)->i.im;
     const double gain = greater((alpha + beta) / 2, 1e-14);
     double level[3];
     settle_diodes(vec_add_scaled(filter_of(x, bridge)->i, -gain, *u), greater(vdc, 1e-9) * gain,
-                  told, level);
+                  gated, level);
     const plant_vec change = vec_sub(vec_scale(vdc, vec_of_phases(level)), *u);
     add_response(x, change, response, rows);
     *u = vec_add(*u, change);
@@ -35,7 +35,7 @@ typedef struct {
     const plant_circuit *circuit;
     const plant_pattern *patterns;
     const plant_cubic *source;
-    double (*told)[3];
+    double (*gated)[3];
     int open;
     plant_vec *u;
 } walk_interval;
@@ -47,7 +47,7 @@ static inline const double *responses_over(const walk_interval *in, double span,
     const double *rung = plant_ladder_rung(circuit, span);
     if (rung) return rung + (PLANT_SOURCE_COLUMNS + circuit->states) * circuit->rows;
     for (int b = 0; b < circuit->bridges; b++)
-        if (open_legs(in->told[b]))
+        if (open_legs(in->gated[b]))
             plant_circuit_response(circuit, b, span, room + 2 * b * circuit->rows);
     return room;
 }
@@ -67,9 +67,9 @@ static inline void walk_step(walk_interval *in, const double *responses, double 
     for (int pass = 0; pass < passes && moved > 1e-11; pass++) {
         moved = 0;
         for (int b = 0; b < circuit->bridges; b++)
-            if (open_legs(in->told[b]))
+            if (open_legs(in->gated[b]))
                 moved += settle_bridge(x, rows, b, responses + 2 * b * rows, in->patterns[b].vdc,
-                                       in->told[b], &in->u[b]);
+                                       in->gated[b], &in->u[b]);
     }
 }
 
@@ -79,7 +79,7 @@ static inline void walk_step(walk_interval *in, const double *responses, double 
 static inline int diode_ceased(const walk_interval *in, const double *before, const double *after)
 {
     for (int b = 0; b < in->circuit->bridges; b++) {
-        if (!in->patterns[b].gates_off || open_legs(in->told[b]) < 3) continue;
+        if (!in->patterns[b].gates_off || open_legs(in->gated[b]) < 3) continue;
         for (int leg = 0; leg < 3; leg++) {
             const double first = vec_dot(phase_axis(leg), filter_of(before, b)->i);
             const double last = vec_dot(phase_axis(leg), filter_of(after, b)->i);
@@ -101,8 +101,8 @@ static inline void cross_interval(walk_interval *in, double from, double to, dou
     const plant_circuit *circuit = in->circuit;
     in->open = 0;
     for (int b = 0; b < circuit->bridges; b++) {
-        const int open = open_legs(in->told[b]);
-        in->u[b] = open ? vec(0, 0) : vec_scale(in->patterns[b].vdc, vec_of_phases(in->told[b]));
+        const int open = open_legs(in->gated[b]);
+        in->u[b] = open ? vec(0, 0) : vec_scale(in->patterns[b].vdc, vec_of_phases(in->gated[b]));
         in->open |= open;
     }
     const int steps = in->open ? (int)ceil((to - from) * DIODE_STEPS) : 1;
@@ -122,13 +122,13 @@ static inline void cross_interval(walk_interval *in, double from, double to, dou
 PLANT_HOT void plant_walk(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
                           const plant_cubic *source, double now, double until)
 {
-    double told[circuit->bridges][3];
+    double gated[circuit->bridges][3];
     plant_vec u[circuit->bridges];
-    walk_interval in = {circuit, patterns, source, told, 0, u};
+    walk_interval in = {circuit, patterns, source, gated, 0, u};
     while (now + SLIVER < until) {
         double next = until;
         for (int b = 0; b < circuit->bridges; b++)
-            next = plant_pattern_levels(&patterns[b], now + SLIVER, next, in.told[b]);
+            next = plant_pattern_levels(&patterns[b], now + SLIVER, next, in.gated[b]);
         cross_interval(&in, now, next, x);
         now = next;
     }
