@@ -13,6 +13,11 @@ from controller.design import loop_gains
 from controller.hardware import Filter
 from controller.law import law_fields
 from controller.settings import Inverter
+from plant.coordinates import SOURCE
+from plant.elements.filter import parts_of
+from plant.layout import layout_for
+from plant.network import Network
+from plant.state_space import state_space
 
 VECTORS = ("ig", "i", "e", "phi", "gamma")
 STATES = ("delta", "e_ref", *(f"{name}_{axis}" for name in VECTORS for axis in "dq"))
@@ -45,11 +50,12 @@ class Model:
 
     def __init__(self, inverter: Inverter, real_filter: Filter, line: complex, order: int) -> None:
         self.order, self._inverter, self._real = order, inverter, real_filter
-        z = (real_filter.r_g + line.real, real_filter.l_g + line.imag)
-        self.kernel = ffi.new(
-            "plant_model *",
-            (order, law_fields(inverter), real_filter.l_i, real_filter.r_i, real_filter.c, z),
-        )
+        parts, network = parts_of(real_filter), Network(line)
+        if order < len(STATES):  # not even the rounding of the inner inductor may show
+            parts = parts._replace(l_i=1, r_i=0)
+        rates = state_space(layout_for((parts,), [network]), network).rates
+        circuit = rates[::2, [*range(SOURCE, rates.shape[1], 2), 0]]
+        self.kernel = ffi.new("plant_model *", (order, law_fields(inverter), circuit.tolist()))
 
     def rates(self, x: Reals, inputs: Sequence[float]) -> Reals:
         """Return dx/d(ω_b t)."""

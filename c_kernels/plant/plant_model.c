@@ -3,6 +3,16 @@
 #include "plant_math.h"
 
 enum { IG = 2, I = 4, E = 6, PHI = 8, GAMMA = 10 };
+enum { OF_I, OF_E, OF_IG, OF_BRIDGE, OF_SOURCE, OF_ALL };
+
+/* The reduced models take the capacitor and the way to the source as algebra. */
+static double capacitance(const plant_model *model) { return 1 / model->circuit[OF_E][OF_I]; }
+
+static plant_vec impedance(const plant_model *model)
+{
+    const double *rate = model->circuit[OF_IG];
+    return vec_scale(1 / rate[OF_E], vec(-rate[OF_IG], 1));
+}
 
 static inline plant_vec pair_at(const double *x, int place) { return vec(x[place], x[place + 1]); }
 
@@ -16,7 +26,8 @@ static inline void put_pair(double *x, int place, plant_vec value)
 static void settle_loops(const plant_model *model, double e_ref, plant_vec known, plant_vec y,
                          plant_point *point)
 {
-    const plant_vec both = vec(y.re, y.im + model->c), leak = vec_scale(model->law.k_b, both);
+    const plant_vec both = vec(y.re, y.im + capacitance(model));
+    const plant_vec leak = vec_scale(model->law.k_b, both);
     const plant_vec drive = vec_add_scaled(known, e_ref, both);
     const double rho = plant_law_solve_rho(&model->law, vec_abs(drive), leak, point->rho);
 
@@ -45,7 +56,7 @@ void plant_model_point(const plant_model *model, const plant_inputs *inputs, con
 {
     const plant_law *law = &model->law;
     if (model->order == 2) {
-        settle_on_source(model, x[1], source_seen(inputs, x[0]), model->z, point);
+        settle_on_source(model, x[1], source_seen(inputs, x[0]), impedance(model), point);
     } else if (model->order == 4) {
         settle_loops(model, x[1], pair_at(x, IG), vec(0, 0), point);
     } else {
@@ -65,10 +76,13 @@ void plant_model_point(const plant_model *model, const plant_inputs *inputs, con
     point->rho = plant_law_rho(law, vec_abs(point->i_ref));
 }
 
-/* The rate of the state x of an inductor or a capacitor, in a frame that turns at omega. */
-static plant_vec storage_rate(plant_vec drive, double loss, double size, double omega, plant_vec x)
+/* The rate of one of the circuit's vectors, in a frame that turns at omega. */
+static plant_vec circuit_rate(const plant_model *model, int row, const plant_vec given[OF_ALL],
+                              double omega)
 {
-    return vec_scale(1 / size, vec_sub(drive, vec_mul(vec(loss, omega * size), x)));
+    plant_vec rate = vec_mul(vec(0, -omega), given[row]);
+    for (int n = 0; n < OF_ALL; n++) rate = vec_add_scaled(rate, model->circuit[row][n], given[n]);
+    return rate;
 }
 
 void plant_model_rates(const plant_model *model, const plant_inputs *inputs, const double *x,
@@ -81,15 +95,15 @@ void plant_model_rates(const plant_model *model, const plant_inputs *inputs, con
     const plant_law *law = &model->law;
     const plant_vec i = point->i, e = point->e, ig = point->ig;
     const double omega = model->order == 4 ? 1 : 1 + point->omega_offset;
-    const plant_vec across_line = vec_sub(e, source_seen(inputs, x[0]));
-    put_pair(rates, IG, storage_rate(across_line, model->z.re, model->z.im, omega, ig));
+    plant_vec given[OF_ALL] = {i, e, ig, vec(0, 0), source_seen(inputs, x[0])};
+    put_pair(rates, IG, circuit_rate(model, OF_IG, given, omega));
     if (model->order == 4) return;
 
     const plant_vec error = vec_sub(vec_scale(point->rho, point->i_ref), i);
     const plant_vec pi = vec_add_scaled(vec_scale(law->kp_i, error), law->ki_i, pair_at(x, GAMMA));
-    const plant_vec u_less_e = vec_add(pi, vec_mul(vec(0, omega * law->l_i), i));
-    put_pair(rates, I, storage_rate(u_less_e, model->r_i, model->l_i, omega, i));
-    put_pair(rates, E, storage_rate(vec_sub(i, ig), 0, model->c, omega, e));
+    given[OF_BRIDGE] = vec_add(vec_add(e, pi), vec_mul(vec(0, omega * law->l_i), i));
+    put_pair(rates, I, circuit_rate(model, OF_I, given, omega));
+    put_pair(rates, E, circuit_rate(model, OF_E, given, omega));
     put_pair(rates, PHI,
              vec_add_scaled(vec_sub(vec(x[1], 0), e), law->k_b * (point->rho - 1), point->i_ref));
     put_pair(rates, GAMMA, error);
@@ -102,8 +116,9 @@ void plant_model_follow(const plant_model *model, const plant_inputs *inputs, do
                         plant_point *point, double delta, double e_ref, double span)
 {
     if (model->order == 4) {
-        const double g = 1 - sqrt(0.5), r = model->z.im / (g * span);
-        const plant_vec z = vec(model->z.re + r, model->z.im), before = pair_at(x, IG);
+        const plant_vec line = impedance(model);
+        const double g = 1 - sqrt(0.5), r = line.im / (g * span);
+        const plant_vec z = vec(line.re + r, line.im), before = pair_at(x, IG);
         const plant_vec v = source_seen(inputs, x[0] + g * (delta - x[0]));
         settle_on_source(model, x[1] + g * (e_ref - x[1]), vec_add_scaled(v, -r, before), z, point);
 

@@ -10,11 +10,11 @@
 
 #define PLANT_MAX_ORDER 12
 
+/* `circuit` has the rates of one axis of i, e and ig, over those three, the bridge and the source. */
 typedef struct {
     int order;
     plant_law law;
-    double l_i, r_i, c;
-    plant_vec z; /* r_g + j l_g, with the line */
+    double circuit[3][5];
 } plant_model;
 
 /* `tones` are added to the source's `voltage`, in the source's frame. */

@@ -27,9 +27,9 @@ class ModelSystem(System):
     def __init__(self, scenario: Scenario, plant: str, sampled: bool) -> None:
         super().__init__(scenario, plant, SIGNALS[: SIGNALS.index("vdc")])
         self.sampled = sampled
-        self.model = Model(scenario, scenario.real_filter, scenario.line.impedance, ORDERS[plant])
-        self._reduced = self.model.order < len(STATES)
+        self._reduced = ORDERS[plant] < len(STATES)
         self._refuse_what_is_not_modelled()
+        self.model = Model(scenario, scenario.real_filter, scenario.line.impedance, ORDERS[plant])
         solver = {"tolerance": TOLERANCE, "longest": scenario.sample_at(LONGEST_STEP_S)}
         self.kernel = ffi.new("loop_model *", {"model": self.model.kernel[0], "solver": solver})
         self.notes.append(
