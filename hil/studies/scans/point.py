@@ -173,7 +173,8 @@ def _notes(job: Job, found: Survey, tail: Reals, gap: Reals) -> list[str]:
         notes.append(
             "The unit is the whole site, with all its inverters and loads, as seen from the bus "
             f"{scenario.grid_bus}. It is in per unit of the first inverter's power. The grid is "
-            "[line] alone, and so is each short-circuit ratio."
+            "[line] alone, so the margin and each short-circuit ratio are of that, and not of an "
+            "inverter against the rest of the site."
         )
     elif scenario.inverters:
         notes.append("The admittance is that of all the inverters together, on the first's rating.")

@@ -63,10 +63,8 @@ def test_two_like_inverters_that_swing_against_each_other_do_not_pass():
     site = at_the_site(cable=0.03 + 0.15j, controller=control, inverters=[twin])
     site = site.changed(initial={"p_ref": 0.2})
     assert not hil.modes(site).stable
-    try:
-        assert not scanned(site).passed
-    except hil.BenchError as error:
-        assert "cannot be scanned" in str(error)
+    found = scanned(site)
+    assert not found.passed and "against each other" in found.stability.reason
 
 
 def test_an_inverter_that_the_grid_cannot_see_is_refused():
