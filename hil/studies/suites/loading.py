@@ -30,7 +30,7 @@ from hil.studies.suites.not_run import CannotRun, NotApplicable, NotAtTheSite, N
 from hil.studies.suites.placing import needs_to_be_alone, placed
 from hil.studies.suites.script import Test
 from hil.studies.suites.site import load_site, with_site_hardware
-from hil.studies.suites.site_strength import refuse_other_strengths, refuse_unfit_grid
+from hil.studies.suites.site_refusals import refuse_other_strengths, refuse_unfit_grid
 from hil.studies.suites.waivers import matches
 
 PathLike = str | os.PathLike[str]

@@ -10,27 +10,30 @@ from hil.core.errors import InputError
 from hil.scenarios.checks import UNITS, Check
 from hil.scenarios.events import Event
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.site_fields import ARRAYS
 from hil.scenarios.timeline import Inputs, Timeline
 from hil.studies.suites.not_run import NotAtTheSite
 from hil.studies.suites.site import ABNORMAL, Site
+from hil.studies.suites.site_refusals import (
+    has_an_island,
+    is_grounded,
+    refuse_what_the_site_rules_out,
+    voltages_of,
+)
 from plant.settings import Load, ShuntFault
 
-STIFF = 0.015  # behind a line of less, a test takes the terminals to be at the source's voltage
 NEAR_ENOUGH = 0.035  # how much of a sag or a swell the terminals may lack
-TRIP_MARGIN = 0.02  # between a trip level and the voltages that are tried
 STRAYING = 0.04  # a source so far from 1 pu may keep other inverters from running
-MOST_ZERO_SEQUENCE = 6  # over the positive one. A fault to ground then has 3/8 of its usual dip
-MOST_FURTHER_LOAD, USABLE = 0.1, 0.9  # in a black start; and the share of an island's ratings
-BALANCED = 0.02  # of an island whose frequency is to stay where it was
+SMALL_STEP = 0.12
 WITHOUT_GROUND = {"a": "ab", "b": "bc", "c": "ca"}
 ITS_OWN_GRID = re.compile(r"at SCR [\d.]+( and X/R [\d.]+)?|on a weak grid")
 
 
 def needs_to_be_alone(test: Scenario, site: Site) -> bool:
     """Other inverters would keep a dead bus live, or rightly trip on what is meant for this one."""
-    events = test.events
-    voltages = [x for x in _voltages(test) if not math.isclose(x * site.source, 1, rel_tol=1e-6)]
+    events, own = test.events, site.scenario.initial.grid_voltage
+    voltages = [
+        x for x in voltages_of(test) if not math.isclose(x * site.source, own, rel_tol=1e-6)
+    ]
     near = STRAYING if test.initial.state == "stopped" else ABNORMAL
     return any(
         (
@@ -42,21 +45,15 @@ def needs_to_be_alone(test: Scenario, site: Site) -> bool:
     )
 
 
-def _voltages(test: Scenario) -> list[float]:
-    return [
-        test.initial.grid_voltage,
-        *(x.grid_voltage for x in test.events if x.grid_voltage is not None),
-    ]
-
-
 def _has_small_steps(test: Scenario) -> bool:
     """On a weak grid even those reach an abnormal voltage, but their size is set for that grid."""
-    return any(check.kind == "response_time" for check in test.checks)
+    timed = any(check.kind == "response_time" for check in test.checks)
+    return timed and all(abs(x - 1) < SMALL_STEP for x in voltages_of(test))
 
 
 def placed(test: Scenario, site: Site) -> Scenario:
     """Return the test with the site in place of its line, or raise NotAtTheSite."""
-    _refuse_what_the_site_rules_out(test, site)
+    refuse_what_the_site_rules_out(test, site)
     notes = ["The site's other inverters are disconnected in this test."] * site.left_out
     first, *sources = _sources(test, site, notes)
     events = []
@@ -80,7 +77,7 @@ def placed(test: Scenario, site: Site) -> Scenario:
         scenario = test.changed(**keys)
     except InputError as error:
         raise NotAtTheSite(str(error)) from None
-    if _has_an_island(test) and site.load:
+    if has_an_island(test) and site.load:
         notes.append(f"The site itself takes {site.load.real:.2g} pu of the island's power.")
     if Timeline(test).moves_the_grid and (test.profiles or test.grid.recording):
         notes.append("The recording or the profile plays at the source, as it is.")
@@ -89,69 +86,12 @@ def placed(test: Scenario, site: Site) -> Scenario:
     return scenario
 
 
-def _has_an_island(test: Scenario) -> bool:
-    return "open" in (test.initial.breaker, *(x.breaker for x in test.events))
-
-
-def _refuse_what_the_site_rules_out(test: Scenario, site: Site) -> None:
-    if test.has_site:
-        raise NotAtTheSite("It has a site of its own.")
-    if any(event.line for event in test.events):
-        raise NotAtTheSite("It changes the strength of the grid, and the site has its own.")
-    keys = site.keys
-    taken = {x.name for key in (*ARRAYS, "inverters") for x in keys[key]}
-    if same := taken & {unit.name for unit in test.inverters}:
-        raise NotAtTheSite(f"It adds an inverter, whose name {same.pop()} the site has too.")
-    faults = [event.fault for event in test.events if event.fault]
-    trips = [check.fault for check in test.checks if check.kind == "trip"]
-    on_voltage = any(
-        str(x).startswith("ac_") if x else max(_voltages(test)) > 1 + ABNORMAL for x in trips
-    )
-    if abs(test.line.impedance) < STIFF and (faults or on_voltage):
-        raise NotAtTheSite("It needs a stiff source, to set the terminals' voltage exactly.")
-    held = test.controller.i_max * (abs(site.impedance) - abs(test.line.impedance))
-    if on_voltage and held > TRIP_MARGIN:
-        raise NotAtTheSite(
-            f"At SCR {site.scr:.3g} its own current decides on which side of a trip level it is."
-        )
-    if faults and all(_needs_ground(x) for x in faults) and not _is_grounded(site):
-        raise NotAtTheSite("The bus is not grounded well enough for a fault to ground to show.")
-    if _has_an_island(test):
-        _refuse_a_heavy_island(test, site)
-
-
-def _refuse_a_heavy_island(test: Scenario, site: Site) -> None:
-    load, own = site.load, test.load.power
-    current = abs(complex(max(load.real, own.real), max(load.imag, own.imag)))
-    current += site.unbalance * site.scr
-    ratings = sum(test.layout.shares) + sum(site.scenario.layout.shares[1:])
-    most = max(USABLE * ratings, abs(own) + MOST_FURTHER_LOAD)
-    if test.initial.breaker == "open":
-        most = abs(own) + MOST_FURTHER_LOAD
-    elif any((x.signal, x.kind) == ("frequency_hz", "range") for x in test.checks):
-        current, most = load.real, own.real + BALANCED
-    if current > most:
-        raise NotAtTheSite(
-            f"With the site's loads its island would take {current:.2g} pu, and it has room for "
-            f"{most:.2g} pu."
-        )
-
-
-def _needs_ground(fault: ShuntFault) -> bool:
-    return "g" in fault.phases and len(fault.phases) < len("abcg")
-
-
-def _is_grounded(site: Site) -> bool:
-    positive, zero = site.fault_impedances
-    return zero <= MOST_ZERO_SEQUENCE * positive
-
-
 def _fault(fault: ShuntFault, test: Scenario, site: Site, notes: list[str]) -> dict[str, Any]:
     """Its resistance keeps its ratio to the grid's impedance, and so leaves the same voltage."""
     phases, r = fault.phases, fault.r
     if test.initial.breaker == "closed":
         r *= site.fault_impedances[0] / abs(test.line.impedance)
-    if len(phases) == 2 and "g" in phases and not _is_grounded(site):
+    if len(phases) == 2 and "g" in phases and not is_grounded(site):
         phases = WITHOUT_GROUND[phases.strip("g")]
         notes.append("The bus is not well grounded, so each fault of one phase is one of two.")
     r = min(max(float(f"{r / site.turns**2:.4g}"), 1e-5), 100)
@@ -179,7 +119,7 @@ def _in_the_bus_per_unit(check: Check, turns: float) -> Check:
 def _load(load: Load, test: Scenario, site: Site) -> Load:
     """In an island, the site's loads count towards the test's."""
     p, q = load.p, load.q
-    if _has_an_island(test):
+    if has_an_island(test):
         p, q = max(p - site.load.real, 0), min(max(q - site.load.imag, min(q, 0)), max(q, 0))
     power = complex(p, q) * site.turns**2 + site.scenario.load.power
     return Load(p=round(power.real, 3), q=round(power.imag, 3))
@@ -205,11 +145,16 @@ def _sources(test: Scenario, site: Site, notes: list[str]) -> list[float | None]
 
 
 def _inputs_after_each_event(test: Scenario) -> list[Inputs | None]:
-    """The first are those at time 0. None stands where the inverter may be off, or in an island."""
-    first = Timeline(test).initial
-    if test.initial.state == "stopped" or _has_an_island(test):
+    """The first are those at time 0. None stands where the inverter's current plays no part.
+
+    That is where it is stopped, waits for the bus, or meets the source across an open breaker.
+    """
+    first, running = Timeline(test).initial, test.initial.state == "running"
+    waits = not running and any((x.signal, x.max) == ("gates", 0) for x in test.checks)
+    if waits or test.initial.breaker == "open":
         return [None] * (1 + len(test.events))
-    hz, now, running = test.ratings.frequency_hz, first, True
+    now = first._replace(running=tuple(sorted({0, *first.running})))
+    at_first, closed = first if running else None, True
     by_time: dict[float, Inputs | None] = {}
     for event in sorted(test.events, key=lambda x: x.time_s):
         if not event.inverter:
@@ -217,10 +162,9 @@ def _inputs_after_each_event(test: Scenario) -> list[Inputs | None]:
             now = _with_set_points(now, event)
         if event.grid_voltage is not None:
             now = now._replace(grid_voltage=event.grid_voltage)
-        if event.grid_frequency_hz:
-            now = now._replace(grid_omega_offset=event.grid_frequency_hz / hz - 1)
-        by_time[event.time_s] = now if running else None
-    return [first, *(by_time[event.time_s] for event in test.events)]
+        by_time[event.time_s] = now if running and closed and not event.breaker else None
+        closed = event.breaker == "closed" if event.breaker else closed
+    return [at_first, *(by_time[event.time_s] for event in test.events)]
 
 
 def _with_set_points(inputs: Inputs, event: Event) -> Inputs:

@@ -58,7 +58,7 @@ class Site:
     def keys(self) -> dict[str, Any]:
         """Those that put a scenario at this site."""
         keys = {x: getattr(self.scenario, x) for x in (*ARRAYS, "bus", "line", "load", "inverters")}
-        return keys | {"grid": {"bus": self.scenario.grid_bus}}
+        return keys | {"grid": self.scenario.grid.model_dump(exclude_unset=True)}
 
     @property
     def turns(self) -> float:
@@ -227,7 +227,7 @@ def with_site_hardware(
 
 def load_site(network: str | os.PathLike[str], inverter: Scenario) -> Site:
     path = Path(network)
-    scenario = inverter.changed(name=str(path)[-200:], network=str(path.absolute()))
+    scenario = inverter.changed(name=str(path)[-200:]).changed(network=str(path.absolute()))
     files = (*scenario._origin.files, input_file("network", path))
     scenario._origin = replace(scenario._origin, files=files)
     if scenario.compiled.networks[0].islands(scenario.layout.site)[0]:

@@ -257,7 +257,8 @@ def _not_run(
     """A test that cannot be judged at a site has a result `on_the_bench`, which is never a pass."""
     note = str(why)
     if on_the_bench:
-        note += f" On the bare bench it {'passed' if on_the_bench.passed else 'failed'}."
+        where = "There" if on_the_bench.scenario.has_site else "On the bare bench"
+        note += f" {where} it {'passed' if on_the_bench.passed else 'failed'}."
         if not on_the_bench.passed:
             return on_the_bench.model_copy(update={"notes": [note, *on_the_bench.notes]})
     pending = unfinished(inverter.changed(name=name), plant, name_of(controller), None)

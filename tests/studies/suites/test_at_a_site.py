@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import hil
-from hil.studies.suites.loading import declaration_of, load_tests
+from hil.studies.suites.loading import at_a_site, declaration_of, load_tests
 from hil.studies.suites.not_run import NotAtTheSite
 from hil.studies.suites.site import with_site_hardware
 from tests.support.sites import LINE, SECOND, load, site_file
@@ -49,6 +49,19 @@ def test_a_sag_is_as_deep_at_the_terminals_as_on_the_bare_bench(others, tmp_path
     trace = hil.run(test.changed(duration_s=1.5, events=events, checks=[], open_end=True)).trace
     assert events[0].grid_voltage < 0.6
     assert trace.between(1.2, 1.5)["v_mag"].mean() == approx(0.7 + 1.2 / 50, abs=0.02)
+
+
+def test_a_users_own_sag_is_deepened_too_once_the_inverter_has_started(tmp_path):
+    sags = [{"time_s": t, "grid_voltage": v} for t, v in ((0.1, 0.7), (0.2, 1), (2, 0.7))]
+    mine = hil.Scenario(
+        duration_s=3,
+        initial={"state": "stopped"},
+        events=[*sags, {"time_s": 0.5, "command": "start"}],
+        checks=[{"kind": "response_time", "signal": "q", "from_s": 2, "max": 0.1}],
+    )
+    there = at_a_site(mine, "grid-code", site_file(tmp_path, cable=WEAK))
+    assert there.events[0].grid_voltage == approx(0.7, abs=0.01)
+    assert there.events[2].grid_voltage == approx(0.7 - 1.2 * 0.22, abs=0.04)
 
 
 def test_a_fault_is_at_the_inverters_bus_and_leaves_the_same_voltage(tmp_path):
@@ -105,9 +118,9 @@ def test_a_test_that_is_not_judged_is_never_a_pass_but_can_fail():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("tap", "passes"), [(1.0, True), (0.88, False)])
-def test_a_site_whose_own_voltage_is_too_high_fails(tap, passes, tmp_path):
-    assert validated(site_file(tmp_path, tap=tap), "*/site-voltage").passed == passes
+@pytest.mark.parametrize("keys", [{}, {"tap": 0.88}, {"initial": {"grid_voltage": 1.12}}])
+def test_a_site_whose_own_voltage_is_too_high_fails(keys, tmp_path):
+    assert validated(site_file(tmp_path, **keys), "*/site-voltage").passed == (not keys)
 
 
 @pytest.mark.slow

@@ -8,8 +8,9 @@ from hil.studies.suites.script import Script, Test
 def own_voltage(declared: Declaration) -> Script:
     """Taps, loads and its own current may take the bus out of its window, or past a trip level."""
     assert declared.site
-    title = "It starts and runs at full power each way, with the site's source at 1 pu"
-    script = Script(declared, title, state="stopped", grid_voltage=1 / declared.site.source)
+    own = declared.site.scenario.initial.grid_voltage
+    title = f"It starts and runs at full power each way, with the site's source at {own:g} pu"
+    script = Script(declared, title, state="stopped", grid_voltage=own / declared.site.source)
     script.command("start")
     script.wait(declared.start_s + declared.ramp_s)
     stages = (x.latest_s for x in declared.trips if x.signal == "voltage" and x.latest_s <= SHORT_S)
