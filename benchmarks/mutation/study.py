@@ -20,7 +20,7 @@ from benchmarks.mutation.trials import Bench, Trial
 from hil.core.worker import usable_cores
 from hil.studies.suites.loading import declaration_of, load_suite, plant_for
 
-COUNT, SEED = 240, 2027
+COUNT, SEED = 240, 2029
 
 
 class Outcome(NamedTuple):
