@@ -16,7 +16,7 @@ from plant.network import Network, Pole
 from plant.probes import Probe, probed
 from plant.tables import Tables, aligned, numbers, tables_of
 
-SPARE_BYTES = 64 << 20  # for ladders, and for circuits that a paced run may not need
+SPARE_BYTES = 32 << 20  # for ladders, and for circuits that a paced run may not need
 PACED_BYTES = 1 << 30  # for those that it does need
 MOST_POLE_ORDERS = 256  # of one switching, that a paced run prepares
 
@@ -139,8 +139,14 @@ class Topologies:
         return circuit
 
     def add_ladder(self, number: int, blocked: int) -> None:
-        others = [x for x in self._built.values() if x.ladder]
-        if not self.kernel.paced and sum(x.tables.ladder_bytes for x in others) > SPARE_BYTES:
+        """Others make room for it. In a paced run, only those of earlier stages do."""
+        stage = self.topologies[number].stage if self.kernel.paced else len(self._networks)
+        others = [
+            circuit
+            for (other, _), circuit in self._built.items()
+            if circuit.ladder and self.topologies[other].stage < stage
+        ]
+        if sum(x.tables.ladder_bytes for x in others) > SPARE_BYTES / 2:
             for other in others:
                 other.kernel.ladder, other.ladder = ffi.NULL, None
         self._built[number, blocked].add_ladder()
