@@ -1,5 +1,7 @@
 """What the edges of a bridge do within a sample, as polynomials in time."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +13,9 @@ from plant.caches import kept
 from plant.coordinates import SOURCE, TO_PHASES, axes
 from plant.tables import Tables, aligned
 
-MAX_SEGMENTS, MAX_STEPS_BYTES = 128, 128 << 20
+MAX_SEGMENTS, MAX_TABLE_BYTES = 128, 128 << 20
 STEP_ERROR = 1e-8  # of the response to an edge, which hardly excites the fastest modes
+LOOK_ERROR = 1e-6  # of a peak between two samples
 MOST_FORECAST_ERROR = 2e-3  # of the current, for each per unit of DC voltage
 ROUNDING = 1e-5  # of a forecast, in single precision
 RIPPLE_SHARE = 0.25  # a bridge's ripple does no more in a sample than a step of this much
@@ -32,30 +35,37 @@ class Steps(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """See `plant_forecast.h`."""
+    """See `plant_forecast.h`. `looks` has M's rows for i and e: [unit][segment][column][power]."""
 
     forecast: NDArray[np.float32]
     own_step: Reals
+    looks: Reals
     i_error: float
     e_error: float
 
 
-@keep
-def steps_of(tables: Tables) -> Steps:
-    """It has as few segments as will do, which keeps it in the cache."""
-    bridges = slice(SOURCE + tables.states, tables.columns)
-    legs = np.kron(np.eye(len(tables.space.layout.filters)), 2 / 3 * TO_PHASES[:, :2])
-    powers, count = np.vander(BETWEEN_NODES, lib.PLANT_TERMS, increasing=True), 4
+def _fitted(
+    exact_at: Callable[[Reals], Reals], most_error: float, count: int
+) -> tuple[Reals, float]:
+    """Return [segment][power] of a matrix, and the error. Few segments keep it in the cache."""
+    powers = np.vander(BETWEEN_NODES, lib.PLANT_TERMS, increasing=True)
     while True:
         times = (np.arange(count)[:, None] + np.append(NODES, BETWEEN_NODES)) / count
-        exact = tables.of_columns(times.ravel(), bridges)
+        exact = exact_at(times.ravel())
         at_nodes, between = np.split(exact.reshape(*times.shape, -1), [len(NODES)], axis=1)
         terms = FIT @ at_nodes
         error = float(np.abs(powers @ terms - between).max())
-        if error < STEP_ERROR or count == MAX_SEGMENTS or 3 * terms.nbytes > MAX_STEPS_BYTES:
-            of_legs = legs @ terms.reshape(count, len(NODES), *exact.shape[1:])
-            return Steps(aligned(of_legs.transpose(0, 2, 1, 3)), error)
+        if error < most_error or count == MAX_SEGMENTS or 3 * terms.nbytes > MAX_TABLE_BYTES:
+            return terms.reshape(count, len(NODES), *exact.shape[1:]), error
         count *= 2
+
+
+@keep
+def steps_of(tables: Tables) -> Steps:
+    bridges = slice(SOURCE + tables.states, tables.columns)
+    legs = np.kron(np.eye(len(tables.space.layout.filters)), 2 / 3 * TO_PHASES[:, :2])
+    terms, error = _fitted(partial(tables.of_columns, columns=bridges), STEP_ERROR, 4)
+    return Steps(aligned((legs @ terms).transpose(0, 2, 1, 3)), error)
 
 
 @keep
@@ -79,10 +89,15 @@ def forecast_of(tables: Tables) -> Forecast | None:
     i_error, e_error = errors[..., :2].max(), errors[..., 2:].max()
     if i_error > MOST_FORECAST_ERROR:
         return None
+    looks = terms[None]
+    if np.abs(fitted - exact).max() > LOOK_ERROR:
+        looks = _fitted(partial(tables.of_rows, rows=rows), LOOK_ERROR, 2)[0]
+    looks = aligned(looks.reshape(-1, *terms.shape).transpose(2, 0, 4, 1, 3))
     terms[np.abs(terms) < 1e-15] = 0  # tiny numbers slow a processor down
     return Forecast(
         np.ascontiguousarray(terms.transpose(1, 3, 0, 2), np.float32),
         aligned(np.array(own_steps)),
+        looks,
         float(i_error) + ROUNDING,
         float(e_error) + ROUNDING,
     )

@@ -63,7 +63,8 @@ class Circuit:
         if forecast:
             kernel.forecast = self.hold(forecast.forecast)
             kernel.own_step = self.hold(forecast.own_step)
-            kernel.i_error, kernel.e_error = forecast[2:]
+            kernel.looks = self.hold(forecast.looks), *forecast.looks.shape[1:3]
+            kernel.i_error, kernel.e_error = forecast.i_error, forecast.e_error
 
     def probes(self, rows: np.ndarray) -> tuple[Any, int]:
         """From [probe][phase][column] to a `plant_probes`."""

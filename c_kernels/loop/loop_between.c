@@ -19,7 +19,7 @@ static const plant_circuit *advance_copy(loop_sampled *self, const loop_world *w
     int adds = !self->circuit->poles.count && topology->bridges > 1 && topology->steps.terms;
     for (int unit = 0; unit < topology->bridges; unit++) adds &= !patterns[unit].any_open;
     if (adds)
-        plant_circuit_look(topology, self->x, patterns, source, to, x);
+        plant_circuit_state_at(topology, self->x, patterns, source, to, x);
     else
         topology = plant_poles_advance(topology, x, patterns, source, from, to);
     for (int unit = 0; unit < self->circuit->bridges; unit++)
@@ -139,12 +139,10 @@ __attribute__((noinline)) static void visit_marked(loop_sampled *self, const loo
     memcpy(row, sampled, sizeof row);
     for (int n = 0; n < count; n++) {
         if (!marked[n]) continue;
-        double x[self->circuit->rows];
+        plant_filter x = *filter_of(self->x, unit);
         plant_circuit_look(self->circuit, self->x, self->interval.followed,
-                           loop_interval_source(self, world), looks[n].at, x);
-        plant_filter seen = *filter_of(x, unit);
-        seen.ig = filter_of(self->x, unit)->ig;
-        show_with_ripple(row + loop_unit_offset(unit), &seen);
+                           loop_interval_source(self, world), unit, looks[n].at, &x);
+        show_with_ripple(row + loop_unit_offset(unit), &x);
         search->visit(search->context, world, row);
     }
 }

@@ -19,18 +19,18 @@ static inline table_place place_in(const plant_table *table, int rows, double ti
                          position - segment};
 }
 
-/* Add what a bridge's edges have done by `time`. */
+/* To `count` rows from `first` on, add what a bridge's edges have done by `time`. */
 static inline void add_edges(const plant_circuit *circuit, int bridge, const plant_pattern *pattern,
-                             double time, double *restrict x)
+                             double time, int first, int count, double *restrict sum)
 {
     const int rows = circuit->rows;
     for (const plant_edge *edge = pattern->edges; edge < pattern->edges + pattern->count; edge++) {
         if (edge->at >= time) continue;
         const table_place at = place_in(&circuit->steps, rows, time - edge->at);
-        const double *terms = at.terms + (3 * bridge + edge->leg) * PLANT_TERMS * rows;
+        const double *terms = at.terms + (3 * bridge + edge->leg) * PLANT_TERMS * rows + first;
         const double rise = pattern->vdc * edge->rise;
-        for (int row = 0; row < rows; row += 4)
-            QUAD(x, row) += rise * QUAD_POLYNOMIAL(terms + row, rows, at.s);
+        for (int row = 0; row < count; row += 4)
+            QUAD(sum, row) += rise * QUAD_POLYNOMIAL(terms + row, rows, at.s);
     }
 }
 
@@ -54,18 +54,38 @@ void plant_circuit_step(const plant_circuit *circuit, double *x, const plant_pat
     plant_vec *u = plant_circuit_given(circuit, x, source, given);
     for (int b = 0; b < circuit->bridges; b++) u[b] = first_voltage(&patterns[b]);
     multiply(circuit->whole, circuit->rows, given, circuit->columns, x);
-    for (int b = 0; b < circuit->bridges; b++) add_edges(circuit, b, &patterns[b], 1, x);
+    for (int b = 0; b < circuit->bridges; b++)
+        add_edges(circuit, b, &patterns[b], 1, 0, circuit->rows, x);
 }
 
-PLANT_HOT void plant_circuit_look(const plant_circuit *circuit, const double *x,
-                                  const plant_pattern *patterns, const plant_cubic *source,
-                                  double time, double *seen)
+PLANT_HOT void plant_circuit_state_at(const plant_circuit *circuit, const double *x,
+                                      const plant_pattern *patterns, const plant_cubic *source,
+                                      double time, double *seen)
 {
     double given[circuit->columns + 2];
     plant_vec *u = plant_circuit_given(circuit, x, source, given);
     for (int b = 0; b < circuit->bridges; b++) u[b] = first_voltage(&patterns[b]);
     plant_ladder_move(circuit, time, given, seen);
-    for (int b = 0; b < circuit->bridges; b++) add_edges(circuit, b, &patterns[b], time, seen);
+    for (int b = 0; b < circuit->bridges; b++)
+        add_edges(circuit, b, &patterns[b], time, 0, circuit->rows, seen);
+}
+
+PLANT_HOT void plant_circuit_look(const plant_circuit *circuit, const double *x,
+                                  const plant_pattern *patterns, const plant_cubic *source,
+                                  int unit, double time, plant_filter *seen)
+{
+    double given[circuit->columns + 2], sum[4] = {0};
+    plant_vec *u = plant_circuit_given(circuit, x, source, given);
+    for (int b = 0; b < circuit->bridges; b++) {
+        u[b] = first_voltage(&patterns[b]);
+        add_edges(circuit, b, &patterns[b], time, PLANT_FILTER_STATES * unit, 4, sum);
+    }
+    const table_place at = place_in(&circuit->looks, 4, time);
+    const double *terms = at.terms + unit * circuit->looks.segments * circuit->columns * PLANT_TERMS * 4;
+    for (int k = 0; k < circuit->columns; k++, terms += PLANT_TERMS * 4)
+        QUAD(sum, 0) += given[k] * QUAD_POLYNOMIAL(terms, 4, at.s);
+    seen->i = vec(sum[0], sum[1]);
+    seen->e = vec(sum[2], sum[3]);
 }
 
 plant_single plant_circuit_single(const plant_circuit *circuit, const plant_grid *grid)

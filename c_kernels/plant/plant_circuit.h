@@ -48,6 +48,7 @@ typedef struct plant_circuit {
     const float *forecast; /* NULL if it cannot be trusted */
     const double *own_step;
     double i_error, e_error;
+    plant_table looks; /* with a forecast: the rows of M(t) for i and e, inverter after inverter */
 
     /* Its place among the topologies: see plant_topologies.h. */
     struct plant_topologies *topologies;
@@ -72,9 +73,14 @@ void plant_circuit_step(const plant_circuit *circuit, double *x, const plant_pat
                         const plant_cubic *source);
 
 /* Write the state at a time within such a sample. */
+void plant_circuit_state_at(const plant_circuit *circuit, const double *x,
+                            const plant_pattern *patterns, const plant_cubic *source, double time,
+                            double *seen);
+
+/* The same for only the i and e of one inverter, if the circuit has a forecast. */
 void plant_circuit_look(const plant_circuit *circuit, const double *x,
-                        const plant_pattern *patterns, const plant_cubic *source, double time,
-                        double *seen);
+                        const plant_pattern *patterns, const plant_cubic *source, int unit,
+                        double time, plant_filter *seen);
 
 /* The step for a single filter on a clean source: its rows under this grid, and the step. */
 plant_single plant_circuit_single(const plant_circuit *circuit, const plant_grid *grid);
