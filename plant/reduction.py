@@ -74,6 +74,7 @@ class Structure:
         closed = np.array([n not in x.open for x in branches for n in range(len(x.wiring))])
         self._turns = self._turns_of(wiring) * closed
         self._cells, self._places = self._places_of_values()
+        self._across: dict[Wiring, Reals] = {}
 
         null = _directions(self._turns[:, closed])[1]
         self.loops = np.zeros((self.size, null.shape[1]))
@@ -96,14 +97,14 @@ class Structure:
 
     def solve(self, values: list[float], given: Given) -> Solution:
         l, r, s = self.matrices(values)
-        y = _around(self._inductive, l)
+        y = _Around(self._inductive, l)
         i, w = y.dot(l.dot(given.inductor_currents)), given.capacitor_voltages
         if self.capacitive_loops.size:
-            sharing = _around(self.capacitive_loops, s)
+            sharing = _Around(self.capacitive_loops, s)
             w = w - s.dot(sharing.dot(w - given.sources))
         d = given.sources - w - r.dot(i)
         if self._resistive.size:
-            by_ohm = _around(self._resistive, r).dot(d)
+            by_ohm = _Around(self._resistive, r).dot(d)
             i, d = i + by_ohm, d - r.dot(by_ohm)
         if self.capacitive_loops.size:
             i = i - sharing.dot(s.dot(i) - given.source_rates)
@@ -111,9 +112,11 @@ class Structure:
 
     def across(self, wiring: Wiring) -> Reals:
         """Return these voltages as rows over the `drops`. Whatever floats in them is left out."""
-        probe, (of_drops, floating) = self._turns_of(wiring).T, self._node_voltages
-        rows, free = probe @ of_drops, _directions((probe @ floating).T)[0]
-        return np.asarray(rows - free @ (free.T @ rows))
+        if wiring not in self._across:
+            probe, (inverse, floating) = self._turns_of(wiring).T, self._node_voltages
+            rows, free = probe @ inverse @ self._turns, _directions((probe @ floating).T)[0]
+            self._across[wiring] = rows - free @ (free.T @ rows)
+        return self._across[wiring]
 
     def into(self, element: str, nodes: Nodes) -> Reals:
         """Return the currents from these nodes into an element, as rows over the conductors'."""
@@ -125,8 +128,10 @@ class Structure:
 
     @cached_property
     def _node_voltages(self) -> tuple[Reals, Reals]:
-        """Those voltages from the drops, and the directions in which they float."""
-        return np.linalg.pinv(self._turns.T, rcond=NO_TURNS), _directions(self._turns.T)[1]
+        """The inverse of N Nᵀ, and the directions in which the nodes' voltages float."""
+        sizes, directions = np.linalg.eigh(self._turns @ self._turns.T)
+        held = sizes > NO_TURNS
+        return directions[:, held] / sizes[held] @ directions[:, held].T, directions[:, ~held]
 
     def _turns_of(self, wiring: Wiring) -> Reals:
         """A node that no conductor reaches counts as the ground."""
@@ -167,14 +172,18 @@ class Structure:
 structure_of = kept(lambda branches: len(branches) > 50)(Structure)
 
 
-def _around(loops: Reals, parts: Any) -> Reals:
-    """Return T (Tᵀ X T)⁻¹ Tᵀ."""
-    if not loops.size:
-        return np.zeros(parts.shape)
-    _, solved, failed = dposv(loops.T.dot(parts.dot(loops)), loops.T)
-    if failed:
-        raise ValueError("The inductances, resistances and capacitances must be positive.")
-    return np.asarray(loops.dot(solved))
+class _Around:
+    """T (Tᵀ X T)⁻¹ Tᵀ, as two factors."""
+
+    def __init__(self, loops: Reals, parts: Any) -> None:
+        self._loops, self._solved = loops, loops.T
+        if loops.size:
+            _, self._solved, failed = dposv(loops.T.dot(parts.dot(loops)), loops.T)
+            if failed:
+                raise ValueError("The inductances, resistances and capacitances must be positive.")
+
+    def dot(self, columns: Reals) -> Reals:
+        return np.asarray(self._loops.dot(self._solved.dot(columns)))
 
 
 def _directions(matrix: Reals) -> tuple[Reals, Reals]:

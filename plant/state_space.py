@@ -21,12 +21,14 @@ class Placed:
 
     def __init__(self, branches: tuple[Branch, ...], coordinates: Coordinates) -> None:
         self.structure = structure = structure_of(branches)
-        faults = (0, structure.size - coordinates.size)
-        self.given = Given(*(np.pad(x, (faults, (0, 0))) for x in coordinates.given))
-        self.of_currents = np.pad(coordinates.of_currents, ((0, 0), faults))
-        self.of_voltages = np.pad(coordinates.of_voltages, ((0, 0), faults))
-        idle = np.setdiff1d(np.arange(structure.size), structure.having("capacitive"))
-        self.given.capacitor_voltages[idle] = 0
+        self.given, self.of_currents = coordinates.given, coordinates.of_currents
+        self.of_voltages, faults = coordinates.of_voltages, (0, structure.size - coordinates.size)
+        if any(faults):
+            self.given = Given(*(np.pad(x, (faults, (0, 0))) for x in self.given))
+            self.of_currents = np.pad(self.of_currents, ((0, 0), faults))
+            self.of_voltages = np.pad(self.of_voltages, ((0, 0), faults))
+        charged = np.isin(np.arange(structure.size), structure.having("capacitive"))[:, None]
+        self.given = self.given._replace(capacitor_voltages=self.given.capacitor_voltages * charged)
 
         # If it is one filter in series with the line, its states give all others.
         self.completion: Reals | None = None

@@ -64,20 +64,21 @@ class Tables:
     def _new_ladder(self) -> Reals:
         bits = self.digit_bits
         ladder = _empty((BITS // bits, 2**bits - 1, *self.whole.shape))
-        for bit, step in zip(range(BITS), self._doubling_steps(), strict=False):
-            if bit % bits == 0:
-                rungs = self.entry[None]
-            rungs = np.concatenate([rungs, step @ rungs])
-            if (bit + 1) % bits == 0:
-                ladder[-1 - bit // bits] = rungs[1:, : self.columns]
+        rungs, steps = np.empty((2**bits, *self.entry.shape)), self._doubling_steps()
+        rungs[0] = self.entry
+        for of_a_digit in ladder[::-1]:
+            for bit in range(bits):
+                np.matmul(next(steps), rungs[: 2**bit], out=rungs[2**bit : 2 << bit])
+            of_a_digit[:] = rungs[1:, : self.columns]
         return ladder
 
     def _doubling_steps(self) -> Iterator[Reals]:
         step = _exponential(self._generator / 2**BITS)
         while True:
-            step[np.abs(step) < NEGLIGIBLE] = 0
+            if len(step) > LARGEST_FOR_THE_KERNEL:
+                step[np.abs(step) < NEGLIGIBLE] = 0
             yield step
-            step = step @ step
+            step = step.dot(step)
 
     def of_columns(self, times: Reals, columns: slice) -> Reals:
         """Return some columns of M at these times: [time][column][row]."""
