@@ -76,6 +76,16 @@ static int has_seen_halfway(const loop_window *window, const loop_fast_halfway *
            sqrt(found->high[of_e][lane]) <= window->high;
 }
 
+/* Most sizes lie well within what was seen, which their squares show without a root. */
+static int may_widen(const loop_window *window, const plant_filter *x)
+{
+    const int of_e = window->column == SIGNAL_E_MAG;
+    const double square = of_e ? vec_dot(x->e, x->e) : vec_dot(x->i, x->i);
+    if (!(of_e || window->column == SIGNAL_I_MAG) || window->low > window->high) return 1;
+    return !(square > window->low * window->low * (1 + 1e-15) &&
+             square < window->high * window->high * (1 - 1e-15));
+}
+
 void loop_fast_widen_halfway(const loop_case *one, const loop_fast_log *log, int lane, int lanes,
                              int count, const loop_fast_halfway *found)
 {
@@ -88,7 +98,7 @@ void loop_fast_widen_halfway(const loop_case *one, const loop_fast_log *log, int
             const plant_filter x = plant_halfway(one->system->units->halfway,
                                                  logged_filter(log, cell),
                                                  logged_filter(log, cell + lanes));
-            loop_window_widen(w, at, loop_between_signal(&x, w->column));
+            if (may_widen(w, &x)) loop_window_widen(w, at, loop_between_signal(&x, w->column));
         }
     }
 }

@@ -2,6 +2,8 @@
 
 #include "../plant/plant_math.h"
 
+#define LOGGED(k) vec(log->x[2 * (k)][n], log->x[2 * (k) + 1][n])
+
 uint64_t loop_fast_wanted(const loop *self, int count)
 {
     uint64_t wanted = self->ring.capacity ? ~(uint64_t)0 : 0;
@@ -16,19 +18,20 @@ uint64_t loop_fast_wanted(const loop *self, int count)
 void loop_fast_square_sizes(const loop_fast_log *restrict log, int lanes, int count,
                             loop_fast_squares *restrict squares)
 {
-    for (int k = 0; k < 2; k++) {
-        for (int lane = 0; lane < lanes; lane++) {
-            squares->low[k][lane] = INFINITY;
-            squares->high[k][lane] = 0;
-        }
-        for (int first = 0; first < count * lanes; first += lanes)
-#pragma GCC unroll 1 /* or the loop is gone before it can be vectorised */
-            for (int lane = 0; lane < lanes; lane++) {
-                const plant_vec x = vec(log->x[2 * k][first + lane], log->x[2 * k + 1][first + lane]);
-                squares->low[k][lane] = lesser(squares->low[k][lane], vec_dot(x, x));
-                squares->high[k][lane] = greater(squares->high[k][lane], vec_dot(x, x));
-            }
+    for (int lane = 0; lane < lanes; lane++) {
+        squares->low[0][lane] = squares->low[1][lane] = INFINITY;
+        squares->high[0][lane] = squares->high[1][lane] = 0;
     }
+    for (int first = 0; first < count * lanes; first += lanes)
+#pragma GCC unroll 1 /* or the loop is gone before it can be vectorised */
+        for (int lane = 0; lane < lanes; lane++) {
+            const int n = first + lane;
+            const double i = vec_dot(LOGGED(0), LOGGED(0)), e = vec_dot(LOGGED(1), LOGGED(1));
+            squares->low[0][lane] = lesser(squares->low[0][lane], i);
+            squares->high[0][lane] = greater(squares->high[0][lane], i);
+            squares->low[1][lane] = lesser(squares->low[1][lane], e);
+            squares->high[1][lane] = greater(squares->high[1][lane], e);
+        }
 }
 
 int loop_fast_has_seen(const loop *self, int signal, double low, double high)
@@ -58,8 +61,6 @@ static int among(uint64_t wanted, int first, int last)
 {
     return (wanted >> first & (((uint64_t)2 << (last - first)) - 1)) != 0;
 }
-
-#define LOGGED(k) vec(log->x[2 * (k)][n], log->x[2 * (k) + 1][n])
 
 void loop_fast_show_log(const loop_fast_log *restrict log, double *restrict columns, int cells,
                         uint64_t wanted)

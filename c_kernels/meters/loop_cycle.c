@@ -51,3 +51,15 @@ void loop_cycle_sum_up(const loop_wave_point points[LOOP_POINTS], loop_cycle *cy
     cycle->ripple_pace = pace_of(variance, LOOP_VALUE, LOOP_SLOPE);
     cycle->unrest_pace = pace_of(variance, LOOP_CHANGE, LOOP_CHANGE_SLOPE);
 }
+
+int loop_cycles_are_flat(const loop_cycle *cycles, int64_t count, loop_cycle most)
+{
+    int flat = 1;
+    for (const loop_cycle *x = cycles; x < cycles + count; x++) {
+        flat &= 2 * fabs(x->p - cycles->p) < most.p && 2 * fabs(x->q - cycles->q) < most.q;
+        flat &= 2 * fabs(x->e_mag - cycles->e_mag) < most.e_mag;
+        flat &= 2 * fabs(x->omega - cycles->omega) < most.omega;
+        flat &= x->ripple < most.ripple && x->unrest < most.unrest && x->dc < most.dc;
+    }
+    return flat;
+}

@@ -6,6 +6,8 @@
 #ifndef LOOP_CYCLE_H
 #define LOOP_CYCLE_H
 
+#include <stdint.h>
+
 /* A prime, so that no low harmonic looks like the fundamental. */
 #define LOOP_POINTS 13
 
@@ -33,5 +35,10 @@ void loop_cycle_renew(loop_wave_point *point, const double before[3], const doub
 
 /* Fill in all that follows from the points. */
 void loop_cycle_sum_up(const loop_wave_point points[LOOP_POINTS], loop_cycle *cycle);
+
+/* Whether some cycles are flat. Each mean spans less than it does in `most`, and each of the others
+ * stays below its value there.
+ */
+int loop_cycles_are_flat(const loop_cycle *cycles, int64_t count, loop_cycle most);
 
 #endif

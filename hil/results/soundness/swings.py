@@ -14,10 +14,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from c_kernels._native import ffi, lib
 from c_kernels.arrays import Reals
 from hil.results.checks.trends import turning_points
 from hil.results.soundness.forcing import GAIN, RESONANCE, Cycles, Explained, Forcing
-from hil.simulation.stepping.monitor import CYCLE
 
 LEAST_SWING, LEAST_RIPPLE = 0.004, 0.003  # from peak to peak; and RMS
 GROUP = 4  # so many sizes are two periods; and so many cycles give one size of a ripple
@@ -38,14 +38,8 @@ RIPPLES = {
     "unrest": "the power or the voltage",
     "dc": "the power, from a direct current,",
 }
-_IS_A_MEAN = np.array([name not in RIPPLES for name in CYCLE.names or ()])
-_FLAT = np.array(
-    [
-        (dict.fromkeys(MEANS, LEAST_SWING) | dict.fromkeys(RIPPLES, LEAST_RIPPLE)).get(name, np.inf)
-        * (USUAL_DROOP if name == "omega" else 1)
-        for name in CYCLE.names or ()
-    ]
-)
+_FLAT = dict.fromkeys(MEANS, LEAST_SWING) | dict.fromkeys(RIPPLES, LEAST_RIPPLE)
+_FLAT_CYCLE = ffi.new("loop_cycle *", _FLAT | {"omega": LEAST_SWING * USUAL_DROOP})
 
 
 class Swing(NamedTuple):
@@ -113,9 +107,8 @@ class Stretch:
 
     def _is_flat(self) -> bool:
         """Whether nothing moves by enough to be looked at, as in most runs of a sweep."""
-        rows = self.cycles.view(float).reshape(len(self.cycles), -1)
-        highs = rows.max(axis=0)
-        return bool((highs - rows.min(axis=0) * _IS_A_MEAN < _FLAT).all())
+        cycles = ffi.from_buffer("loop_cycle[]", self.cycles)
+        return bool(lib.loop_cycles_are_flat(cycles, len(cycles), _FLAT_CYCLE[0]))
 
     def _slow_swings(self, ends: bool) -> Iterator[Swing]:
         for field, name in MEANS.items():
