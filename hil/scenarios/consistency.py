@@ -126,7 +126,9 @@ def _check_unit(scenario: ScenarioFields, unit: Unit, prefix: str) -> None:
             f"{prefix}ratings.frequency_hz", f"must be the main inverter's, {main:g}. Remove it."
         )
     _check_bridge(unit, prefix)
-    needed = math.sqrt(2) * ratings.voltage_v * max(1.0, scenario.initial.grid_voltage)
+    # At a site, the source's voltage says little of that at the inverter's bus.
+    highest = 1.0 if scenario.has_site else max(1.0, scenario.initial.grid_voltage)
+    needed = math.sqrt(2) * ratings.voltage_v * highest
     if ratings.dc_volts <= needed:
         raise key_error(
             f"{prefix}ratings.dc_voltage_v",

@@ -25,10 +25,11 @@ BAND = 0.23 / 60  # how far from nominal the reduction lets the frequency go
 
 class ModelSystem(System):
     def __init__(self, scenario: Scenario, plant: str, sampled: bool) -> None:
-        super().__init__(scenario, plant, SIGNALS[: SIGNALS.index("vdc")])
+        self.scenario, self.plant = scenario, plant
         self.sampled = sampled
         self._reduced = ORDERS[plant] < len(STATES)
         self._refuse_what_is_not_modelled()
+        super().__init__(scenario, plant, SIGNALS[: SIGNALS.index("vdc")])
         self.model = Model(scenario, scenario.real_filter, scenario.line.impedance, ORDERS[plant])
         solver = {"tolerance": TOLERANCE, "longest": scenario.sample_at(LONGEST_STEP_S)}
         self.kernel = ffi.new("loop_model *", {"model": self.model.kernel[0], "solver": solver})
