@@ -13,7 +13,7 @@ from plant.caches import kept
 from plant.coordinates import FILTER_VECTORS, SOURCE, Coordinates
 from plant.layout import Layout
 from plant.network import Network
-from plant.state_space import state_space
+from plant.state_space import StateSpace, state_space
 from plant.tables import ORDERS, Tables
 
 VECTORS = len(FILTER_VECTORS)
@@ -35,10 +35,9 @@ def _drives(coordinates: Coordinates, step: complex) -> Complexes:
     return drives
 
 
-@kept(lambda layout: layout.is_large)
-def response(layout: Layout, network: Network, s: complex) -> Complexes:
+@kept(lambda space: space.layout.is_large)
+def response(space: StateSpace, s: complex) -> Complexes:
     """Return each of the `sequences` under each bridge and then the source, at the frequency s."""
-    space = state_space(layout, network)
     coordinates, x = space.coordinates, slice(SOURCE, SOURCE + len(space.rates))
     columns, matrix = _drives(coordinates, s).copy(), np.negative(space.rates[:, x], dtype=complex)
     matrix.ravel()[:: len(matrix) + 1] += s
@@ -62,19 +61,20 @@ class Island:
     ) -> None:
         others = (1 << len(layout.filters)) - 1 - sum(1 << n for n in units)
         self.layout, self.network = layout, network._replace(blocked=others) if others else network
-        self.coordinates = state_space(layout, self.network).coordinates
+        self.coordinates = (space := state_space(layout, self.network)).coordinates
         self._units, self._columns = units, [*units, len(layout.filters)]
-        first = response(layout, self.network, 1j * omega)
+        first, self.space = response(space, 1j * omega), space
         self._responses, self._everything = {omega: first}, not others
-        sizes = np.abs(first if connected else first[:, :-1]).max(axis=1)
-        self.rows, self._to, self.back = _chosen(
-            self.coordinates, units, (sizes > REACHED).tobytes()
-        )
+        reached = b""
+        if self.coordinates.physical > 2 * VECTORS * len(units):  # there is more than their filters
+            sizes = np.abs(first if connected else first[:, :-1]).max(axis=1)
+            reached = (sizes > REACHED).tobytes()
+        self.rows, self._to, self.back = _chosen(self.coordinates, units, reached)
 
     def response(self, omega: float) -> Complexes:
         """Return the `rows` under each of its bridges, and then under the source."""
         if (found := self._responses.get(omega)) is None:
-            found = response(self.layout, self.network, 1j * omega)
+            found = response(self.space, 1j * omega)
         found = found.take(self.rows, axis=0)
         return found if self._everything else found.take(self._columns, axis=1)
 
@@ -112,8 +112,9 @@ def admittances(layout: Layout, network: Network, order: int) -> tuple[Complexes
     The columns are for a voltage at each inverter, and then at the source. An inverter's is that
     of its capacitor, or of its bridge if it has none.
     """
-    found, count = response(layout, network, 1j * order or 1e-7), len(layout.filters)
-    negative = found[len(state_space(layout, network).coordinates.pairs) :]
+    space, count = state_space(layout, network), len(layout.filters)
+    found = response(space, 1j * order or 1e-7)
+    negative = found[len(space.coordinates.pairs) :]
     currents = np.concatenate([x[2 : VECTORS * count : VECTORS] for x in (found, negative)])
     ports = np.eye(count + 1, dtype=complex)
     for n, parts in enumerate(layout.filters):
@@ -125,6 +126,5 @@ def admittances(layout: Layout, network: Network, order: int) -> tuple[Complexes
 
 def idle_state(layout: Layout, network: Network, omega: float) -> Complexes:
     """Return the states' phasors under a source of 1 pu, while all bridges block."""
-    network = network._replace(blocked=(1 << len(layout.filters)) - 1)
-    back = state_space(layout, network).coordinates.sequences[1]
-    return np.asarray(back @ response(layout, network, 1j * omega)[:, -1])
+    space = state_space(layout, network._replace(blocked=(1 << len(layout.filters)) - 1))
+    return np.asarray(space.coordinates.sequences[1] @ response(space, 1j * omega)[:, -1])

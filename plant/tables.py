@@ -15,9 +15,7 @@ from c_kernels._native import ffi, lib
 from c_kernels.arrays import Reals
 from plant.caches import kept
 from plant.coordinates import FILTER_STATES, SOURCE
-from plant.layout import Layout
-from plant.network import Network
-from plant.state_space import state_space
+from plant.state_space import StateSpace
 
 BITS = lib.PLANT_TIME_BITS
 DERIVATIVES = np.eye(SOURCE, k=-2)  # each of the source's vectors is the slope of the one before
@@ -30,8 +28,8 @@ NEGLIGIBLE = 1e-60  # the products of smaller numbers become subnormal, which is
 class Tables:
     """x(t) = M(t) (v, v′, v″, v‴, x, u), with t in samples of `step` per-unit time."""
 
-    def __init__(self, layout: Layout, network: Network, step: float) -> None:
-        self.space = space = state_space(layout, network)
+    def __init__(self, space: StateSpace, step: float) -> None:
+        self.space = space
         self.states, self.columns = states, columns = space.rates.shape
         x, size = slice(SOURCE, SOURCE + states), in_fours(columns)
         # The circuit, extended by its inputs: u is held, and the source is a cubic in time.
@@ -110,7 +108,7 @@ class Tables:
         return aligned(np.concatenate([source, completion.T @ x, u])), aligned(completion.T)
 
 
-tables_of = kept(lambda layout: layout.is_large)(Tables)
+tables_of = kept(lambda space: space.layout.is_large)(Tables)
 
 
 def _exponential(matrix: Reals) -> Reals:

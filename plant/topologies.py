@@ -14,6 +14,7 @@ from plant.layout import GRID, Layout
 from plant.netlist import PHASES
 from plant.network import Network, Pole
 from plant.probes import Probe, probed
+from plant.state_space import state_space
 from plant.tables import Tables, aligned, numbers, tables_of
 
 SPARE_BYTES = 32 << 20  # for ladders, and for circuits that a paced run may not need
@@ -113,7 +114,7 @@ class Topologies:
     def tables(self, number: int, blocked: int = 0) -> Tables:
         network = self.topologies[number].network
         network = network._replace(blocked=blocked) if blocked else network
-        return tables_of(self._layout, network, self._step)
+        return tables_of(state_space(self._layout, network), self._step)
 
     def circuit(self, number: int, blocked: int) -> Circuit:
         if (number, blocked) in self._built:

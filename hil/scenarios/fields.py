@@ -65,7 +65,7 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
     standard: GivenStandard = None
     """The name or the file of a [standard](standards.md). It says where the gates may pause."""
 
-    @property
+    @cached_property
     def unit_names(self) -> list[str]:
         """The name of every inverter, the main one first."""
         return [MAIN, *(unit.name for unit in self.inverters)]
@@ -159,7 +159,7 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
         """`record_rate_hz`, or by default the plant's sample rate."""
         return self.record_rate_hz or self.plant_rate_hz
 
-    @property
+    @cached_property
     def sample_count(self) -> int:
         """How many samples the run has."""
         return self.sample_at(self.duration_s)

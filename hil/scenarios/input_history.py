@@ -7,7 +7,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from c_kernels._native import lib
 from c_kernels.arrays import Complexes, Reals
-from hil.scenarios.timeline import Timeline, input_number
+from hil.scenarios.inputs import input_number
+from hil.scenarios.timeline import Timeline
 from plant.netlist import PHASES
 
 STEP = 1e-3  # in samples: a step is a ramp this short

@@ -11,6 +11,7 @@ from hil.core.phasor_signals import PhasorSignal, phasor_signals
 from hil.core.signals import MAIN, SIGNALS, column_names, phases_of
 from hil.scenarios.events import Event, changes_the_network, distorting_keys
 from hil.scenarios.fields import ScenarioFields
+from hil.scenarios.inputs import first_values
 from hil.scenarios.site_model import schedule_of, site_of
 from hil.scenarios.site_signals import Meter, asked_for
 from hil.scenarios.units import Hardware, Unit
@@ -29,6 +30,7 @@ class Setup:
     gains: tuple[Gains, ...]  # of each inverter
     shares: tuple[float, ...]  # each inverter's rating, over that of the main one
     parts: tuple[int, ...]  # how many of the plant's samples each inverter's own has
+    first_values: tuple[float, ...]  # of the kernel's inputs
     site: Site
     named_signals: tuple[str, ...]  # those that `signals`, a check or a capture names
     phasor_columns: Mapping[str, PhasorSignal]  # the one-cycle signals among them
@@ -107,6 +109,7 @@ def _setup(scenario: ScenarioFields, units: tuple[Unit, ...]) -> Setup:
         gains=tuple(map(Gains.of, units)),
         shares=tuple(unit.ratings.power_va / scenario.ratings.power_va for unit in units),
         parts=tuple(round(scenario.plant_rate_hz / x.controller.sample_rate_hz) for x in units),
+        first_values=first_values(scenario.initial, units),
         site=site_of(scenario, units),
         named_signals=tuple(dict.fromkeys(named)),
         phasor_columns=phasors,

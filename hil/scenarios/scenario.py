@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from inspect import getmembers_static
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import PrivateAttr, create_model, model_validator
 from pydantic_core import PydanticCustomError
@@ -31,8 +31,11 @@ from plant.layout import Layout
 
 NO_ORIGIN = Origin()
 
+# Only those that change are given, so the others need no defaults to be built.
 _FIELDS: dict[str, Any] = {
-    key: (x.annotation, x) for key, x in ScenarioFields.model_fields.items() if key in CONDITIONS
+    key: (Annotated[x.annotation, *x.metadata] if x.metadata else x.annotation, None)
+    for key, x in ScenarioFields.model_fields.items()
+    if key in CONDITIONS
 }
 _Conditions = create_model("Conditions", __base__=Table, **_FIELDS)
 _SiteFile = create_model(

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from c_kernels._native import lib
 from controller.codes import Command
-from controller.table import values_of
 from hil.core.errors import InputError
 from hil.scenarios.events import GRID_KEYS, INPUTS, SINE_KEYS, UNIT_KEYS, Event
+from hil.scenarios.inputs import in_kernel_units, input_number
 from hil.scenarios.scenario import Scenario
 from plant.netlist import PHASES
 from plant.network import Network
@@ -85,7 +85,7 @@ class Timeline:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.values = list(_first_values(scenario))
+        self.values = list(scenario.compiled.setup.first_values)
         self.networks, self.switched_at = scenario.compiled.networks, scenario.compiled.switched_at
         changes = [change for event in scenario.events for change in changes_of(scenario, event)]
         self.notes: list[str] = []
@@ -192,7 +192,7 @@ class Timeline:
                     raise InputError(
                         f"{profile.file} begins at {times[0]:g} s, after the run. Set its start_s."
                     )
-                values = [in_kernel_units(scenario, key, x) for x in column.tolist()]
+                values = [in_kernel_units(scenario.units[0], key, x) for x in column.tolist()]
                 yield from self._follow(key, unit, profile.file, samples, values, ramps)
 
     def _follow(
@@ -220,7 +220,7 @@ def changes_of(scenario: Scenario, event: Event) -> Iterator[Change]:
     unit = scenario.unit_number(event.inverter)
     for key, value in event.changes.items():
         if key in INPUTS:
-            converted = in_kernel_units(scenario, key, value, unit)
+            converted = in_kernel_units(scenario.units[unit], key, value)
             yield Change(sample, ramp, lib.LOOP_SET, input_number(key, unit), converted)
     if event.command:
         yield Change(sample, 0, lib.LOOP_COMMAND, unit, Command[event.command.upper()])
@@ -228,30 +228,6 @@ def changes_of(scenario: Scenario, event: Event) -> Iterator[Change]:
         action, reading = SENSOR_FAULTS[event.sensor_fault]
         channel = unit * len(CHANNELS) + CHANNELS.index(event.sensor)
         yield Change(sample, 0, action, channel, event.sensor_value or reading)
-
-
-def input_number(key: str, unit: int = 0) -> int:
-    return INPUTS[key] + (len(UNIT_KEYS) * unit if key in UNIT_KEYS else 0)
-
-
-def in_kernel_units(scenario: Scenario, key: str, value: float, unit: int = 0) -> float:
-    if key.endswith("_deg"):
-        return math.radians(value)
-    if key == "grid_frequency_hz":
-        return value / scenario.ratings.frequency_hz - 1
-    if key == "dc_voltage_v":
-        return value / scenario.units[unit].ratings.voltage_base_v
-    return value
-
-
-def _first_values(scenario: Scenario) -> list[float]:
-    given = values_of(scenario.initial)
-    given["grid_frequency_hz"] = given["grid_frequency_hz"] or scenario.ratings.frequency_hz
-    keys = sorted(GRID_KEYS, key=input_number)
-    values = [in_kernel_units(scenario, key, given[key]) for key in keys]
-    for unit in scenario.units:
-        values += (unit.p_ref, unit.q_ref, unit.ratings.vdc)
-    return values
 
 
 def _inputs(values: list[float], running: tuple[int, ...], network: Network) -> Inputs:

@@ -24,10 +24,14 @@ def analyse_ahead(systems: Iterable[System]) -> None:
 
     It keeps the answers. Python is quicker at one job for many systems than at each job in turn.
     """
-    for system in systems:
-        for _, inputs in points_in_service(system, [], system.scenario.sample_count)[:FEW_POINTS]:
-            with suppress(NoSteadyStateError):
-                system.is_stable(inputs)
+    points = [
+        (system, inputs)
+        for system in systems
+        for _, inputs in points_in_service(system, [], system.scenario.sample_count)[:FEW_POINTS]
+    ]
+    for system, inputs in points:
+        with suppress(NoSteadyStateError):
+            system.is_stable(inputs)
 
 
 def points_in_service(system: System, modes: list[ModeChange], samples: int) -> list[Point]:

@@ -69,7 +69,7 @@ class IslandLoop:
             unit.vdc, delay = inputs.units[n].vdc, unit.delay * unit.parts
             delays.append(delay - max(math.ceil(delay) - 1, 0))
         island, self._period = balance.island, math.lcm(*scenario.compiled.setup.parts)
-        tables = tables_of(island.layout, island.network, step)
+        tables = tables_of(island.space, step)
         transition = island.transition(tables, step * (1 + inputs.grid_omega_offset), delays)
         circuit = len(island.rows), ffi.from_buffer(VECTORS_TYPE, transition), step, self._period
         loop = ffi.new(LOOP, (balance.kernel, units, *circuit, EVERY_SLOT.kernel))

@@ -13,8 +13,9 @@ from c_kernels._native import ffi, lib
 from controller.branches import branches
 from controller.configure import vector
 from hil.core.signals import Envelope, ripples
+from hil.scenarios.inputs import input_number
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.timeline import Change, input_number
+from hil.scenarios.timeline import Change
 from hil.simulation.stepping.monitor import Monitor
 from hil.simulation.stepping.phasors import Phasors
 from hil.simulation.stepping.rows import Rows, pointer_to

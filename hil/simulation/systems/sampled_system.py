@@ -25,6 +25,7 @@ from hil.simulation.systems.flows import Flows, Snapshots
 from hil.simulation.systems.probing import Probing
 from hil.simulation.systems.system import System
 from plant.sensors import new_sensors
+from plant.sequences import response
 from plant.state_space import state_space
 from plant.tables import numbers, tables_of
 from plant.topologies import Needs, Topologies
@@ -50,10 +51,9 @@ class SampledSystem(System):
         self._dead_time = power_stage.has_dead_time(scenario)
         self._loops: dict[Inputs, SampledLoop | str] = {}  # or why there is none
         self._layout = layout = power_stage.layout_of(scenario, self.switched)
-        edges = self.switched or self._dead_time or power_stage.changes_within_a_sample(scenario)
-        self.slow_between = (
-            self.switched or layout.means or power_stage.changes_within_a_sample(scenario)
-        )
+        within = power_stage.changes_within_a_sample(scenario)
+        edges = self.switched or self._dead_time or within
+        self.slow_between = self.switched or layout.means or within
         self._probing = Probing(scenario, self.columns, sensing=bool(attached))
         needs = Needs(edges, self.switched, self._probing.probes)
         self._topologies = Topologies(layout, self.timeline.networks, scenario.plant_step, needs)
@@ -188,7 +188,8 @@ class SampledSystem(System):
         return loop
 
     def start(self) -> tuple[Any, int]:
-        self._refuse_what_the_firmware_cannot_drive()  # only now is a link's far end known
+        if self.attached:  # only now is a link's far end known
+            self._refuse_what_the_firmware_cannot_drive()
         inputs = self.timeline.initial
         if inputs.running and not self.black_box:
             first = self._run_in_start(self._run_in_samples(inputs))
@@ -324,8 +325,9 @@ def build_ahead(scenarios: Sequence[Scenario], plant: str) -> None:
     if plant not in ("full", "switched") or scenarios[0].layout.is_large:
         return
     layouts = [power_stage.layout_of(x, plant == "switched") for x in scenarios]
-    firsts = list(zip(layouts, (x.compiled.networks[0] for x in scenarios), strict=True))
-    for first in firsts:
-        state_space(*first)
-    for first, scenario in zip(firsts, scenarios, strict=True):
-        tables_of(*first, scenario.plant_step)
+    networks = [x.compiled.networks[0] for x in scenarios]
+    spaces = list(map(state_space, layouts, networks))
+    for space, scenario in zip(spaces, scenarios, strict=True):
+        tables_of(space, scenario.plant_step)
+    for space in spaces:
+        response(space, 1j)

@@ -211,6 +211,10 @@ class Session:
             notes += controller.notes()
         return Judge(self.engine, self.findings)
 
+    def end_scenario(self) -> Judge:
+        """Judge what the scenario has shown, unless that has been done."""
+        return self._judge
+
     def next_look(self) -> int | None:
         """Once the scenario has ended: return how far to step the run-out, or None at its end."""
         return self._judge.next_look()

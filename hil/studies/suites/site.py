@@ -26,6 +26,7 @@ from plant.layout import unit_name
 from plant.netlist import phases_of
 from plant.network import Network
 from plant.sequences import admittances, response
+from plant.state_space import state_space
 
 HARDWARE = {*Inverter.model_fields, "sensors"}
 ABNORMAL = 0.095  # a voltage so far from 1 pu is there to be ridden through, or to trip on
@@ -115,7 +116,7 @@ class Site:
         layout = self.scenario.layout
         idle = self._network._replace(blocked=(1 << len(layout.filters)) - 1)
         names = coordinates_of(layout).sequence_names
-        found = dict(zip(names, response(layout, idle, 1j)[:, -1], strict=True))
+        found = dict(zip(names, response(state_space(layout, idle), 1j)[:, -1], strict=True))
         return float(abs(found[f"{unit_name(0)}.e_neg"] / found[f"{unit_name(0)}.e"]))
 
     def standing_for(self, test: Scenario, inputs: Inputs) -> Stimulus:

@@ -72,6 +72,7 @@ def _step_many(
         statuses = run_together([x.engine for x in going], list(going.values()), _lanes())
         for session, status in zip(going, statuses, strict=True):
             session.note_status(status)
+            session.end_scenario()
         going = {x: until for x in going if (until := x.next_look()) is not None}
     return outcomes
 
