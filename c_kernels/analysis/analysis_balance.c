@@ -139,7 +139,8 @@ static double settle_from(analysis_island *island, double *x)
     return sign > 0 && least > 1e-6 ? least : 0;
 }
 
-static double try_seed(analysis_island *island, double delta, double e_ref, double rho, double shift)
+static double try_seed(analysis_island *island, double delta, double e_ref, double rho,
+                       double shift)
 {
     double x[island->count][UNKNOWNS];
     for (int n = 0; n < island->count; n++) {

@@ -22,8 +22,9 @@ int loop_fast_looks_between(const loop *self, int count)
 typedef struct { double of[6][LOOP_MAX_LANES]; } survey_gains;
 
 /* Take `width` cells at once, each into its own place of what is found. */
-static inline void survey_cells(const loop_fast_log *restrict log, const survey_gains *restrict gains,
-                                int first, int width, int lanes, loop_fast_halfway *restrict found)
+static inline void survey_cells(const loop_fast_log *restrict log,
+                                const survey_gains *restrict gains, int first, int width, int lanes,
+                                loop_fast_halfway *restrict found)
 {
     const double(*own)[LOOP_MAX_LANES] = gains->of;
 #pragma GCC unroll 1 /* or the loop is gone before it can be vectorised */

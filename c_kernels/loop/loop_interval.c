@@ -29,7 +29,8 @@ static const plant_single *present_rows(loop_sampled *self, const plant_grid *gr
 }
 
 /* Move x on by the whole sample. Returns the topology that then holds. */
-static inline const plant_circuit *step_circuit(loop_sampled *self, const loop_world *world, double *x)
+static inline const plant_circuit *step_circuit(loop_sampled *self, const loop_world *world,
+                                                double *x)
 {
     const plant_circuit *circuit = self->circuit;
     const plant_pattern *patterns = self->interval.followed;

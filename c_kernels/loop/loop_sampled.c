@@ -13,7 +13,8 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
     const plant_circuit *circuit = self->circuit;
     if (circuit->topologies->failed) return LOOP_NO_CIRCUIT;
     self->interval.has_source = 0;
-    if (self->source_zero) plant_grid_zero_sequence(&world->grid, world->k, self->x + self->source_zero);
+    if (self->source_zero)
+        plant_grid_zero_sequence(&world->grid, world->k, self->x + self->source_zero);
     if (self->senses_bus) loop_probes_sense(self, world);
     for (int unit = 0; unit < circuit->bridges; unit++) {
         loop_unit *own = &self->units[unit];

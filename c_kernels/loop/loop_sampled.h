@@ -35,7 +35,12 @@ typedef struct { int voltage, current, column; } loop_probe;
 typedef struct { int count; int64_t sample; plant_vec start, end; } loop_closing;
 
 /* What is given to the circuit at some evenly spaced samples, and the number of each topology. */
-typedef struct { int64_t first; int spacing, count, taken; double *given; int *numbers; } loop_snapshots;
+typedef struct {
+    int64_t first;
+    int spacing, count, taken;
+    double *given;
+    int *numbers;
+} loop_snapshots;
 
 /* The bridges that block, and the sample from which on the circuit may leave them out. */
 typedef struct { uint64_t bridges; int64_t first; } loop_blocking;

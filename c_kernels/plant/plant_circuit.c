@@ -81,7 +81,8 @@ PLANT_HOT void plant_circuit_look(const plant_circuit *circuit, const double *x,
         add_edges(circuit, b, &patterns[b], time, PLANT_FILTER_STATES * unit, 4, sum);
     }
     const table_place at = place_in(&circuit->looks, 4, time);
-    const double *terms = at.terms + unit * circuit->looks.segments * circuit->columns * PLANT_TERMS * 4;
+    const int cells = circuit->looks.segments * circuit->columns * PLANT_TERMS * 4;
+    const double *terms = at.terms + unit * cells;
     for (int k = 0; k < circuit->columns; k++, terms += PLANT_TERMS * 4)
         QUAD(sum, 0) += given[k] * QUAD_POLYNOMIAL(terms, 4, at.s);
     seen->i = vec(sum[0], sum[1]);

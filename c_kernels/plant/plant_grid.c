@@ -121,7 +121,8 @@ plant_cubic plant_grid_voltage(const plant_grid *grid, int64_t k)
 void plant_grid_zero_sequence(const plant_grid *grid, int64_t k, double zero[4])
 {
     const plant_vec size = vec_mul(grid->zero, grid->axis);
-    for (int n = 0; n < 4; n++) zero[n] = replaying(grid, k) ? 0 : vec_mul(size, grid->shape.d[n]).re;
+    for (int n = 0; n < 4; n++)
+        zero[n] = replaying(grid, k) ? 0 : vec_mul(size, grid->shape.d[n]).re;
     if (replaying(grid, k)) {
         zero[0] = grid->recording[k - grid->first].zero_sequence.value;
         zero[1] = grid->recording[k - grid->first].zero_sequence.slope;

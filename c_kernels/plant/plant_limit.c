@@ -61,7 +61,8 @@ __attribute__((noinline)) int plant_limit_cut(plant_limit *limits, const plant_c
         for (int b = 0; b < bridges; b++)
             next = plant_pattern_levels(&patterns[b], now + SLIVER, next, levels[b]);
         copy_rows(ahead, x, rows);
-        const plant_circuit *then = plant_poles_advance(circuit, ahead, patterns, source, now, next);
+        const plant_circuit *then =
+            plant_poles_advance(circuit, ahead, patterns, source, now, next);
 
         int first = -1;
         for (int b = 0; b < bridges; b++) {

@@ -10,7 +10,7 @@
 
 #define PLANT_MAX_ORDER 12
 
-/* `circuit` has the rates of one axis of i, e and ig, over those three, the bridge and the source. */
+/* `circuit` has the rates of i, e and ig on one axis, over those, the bridge and the source. */
 typedef struct {
     int order;
     plant_law law;
