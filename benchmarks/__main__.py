@@ -7,6 +7,7 @@ from benchmarks.tables import update_pages
 BENCHMARKS = (
     "peers",
     "realistic",
+    "sites",
     "plants",
     "models",
     "realtime",
