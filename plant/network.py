@@ -32,6 +32,23 @@ class Network(NamedTuple):
         islands = self.bus_islands(site)
         return [x for x in self.faults if islands[x.bus] == islands[site.places[unit].bus]]
 
+    def units_beside(self, site: Site, unit: int) -> list[int]:
+        """Return the inverters in an inverter's island, itself among them."""
+        islands = self.islands(site)
+        return [n for n, island in enumerate(islands) if island == islands[unit]]
+
+    def seen_from(self, site: Site, unit: int) -> "Network":
+        """Return it without what lies in other islands."""
+        islands = self.bus_islands(site)
+        own = islands[site.places[unit].bus]
+        sides = (site.grid_bus, *(ends[0] for _, ends in site.breakers))
+        return Network(
+            self.line * (own == 0),
+            self.load * (own == islands[site.places[0].bus]),
+            tuple(x * (islands[bus] == own) for x, bus in zip(self.breakers, sides, strict=True)),
+            tuple(self.faults_beside(site, unit)),
+        )
+
     def towards(self, goal: "Network") -> "Network":
         """Return what holds at once: all has closed, and nothing has opened.
 

@@ -118,13 +118,29 @@ class Timeline:
     def network_at(self, sample: float) -> Network:
         return self.networks[bisect_right(self.switched_at, sample)]
 
-    def has_failed_sensor(self, sample: float) -> bool:
+    def units_beside(self, unit: int, sample: float) -> list[int]:
+        """Return the inverters in an inverter's island, itself among them."""
+        return self.network_at(sample).units_beside(self.scenario.layout.site, unit)
+
+    def reaches(self, change: Change, unit: int) -> bool:
+        """Return whether an input or a sensor that changes is in an inverter's island."""
+        if change.action != lib.LOOP_SET:
+            owner = change.target // len(CHANNELS)
+        elif change.target < len(GRID_KEYS):
+            return self.network_at(change.sample).islands(self.scenario.layout.site)[unit] == 0
+        else:
+            owner = (change.target - len(GRID_KEYS)) // len(UNIT_KEYS)
+        return owner == unit or owner in self.units_beside(unit, change.sample)
+
+    def has_failed_sensor(self, unit: int, sample: float) -> bool:
+        """Return whether any inverter in an inverter's island has one."""
         sound = {
             change.target: change.action == lib.LOOP_SENSOR_SOUND
             for change in self.discrete
             if change.action >= lib.LOOP_SENSOR_SOUND and change.sample <= sample
         }
-        return not all(sound.values())
+        failed = {channel // len(CHANNELS) for channel, works in sound.items() if not works}
+        return bool(failed) and not failed.isdisjoint(self.units_beside(unit, sample))
 
     @cached_property
     def discrete(self) -> list[Change]:

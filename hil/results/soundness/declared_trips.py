@@ -23,7 +23,7 @@ def declares_a_trip(
 ) -> bool:
     """`steady` is the declared law's steady state at those inputs, if it has one."""
     timeline, scenario = history.timeline, history.timeline.scenario
-    if timeline.has_failed_sensor(scenario.sample_count):
+    if timeline.has_failed_sensor(unit, scenario.sample_count):
         return True
     samples, network = history.corners, inputs.network
     given = {"dc": history.value("dc_voltage_v", samples, unit)[None]}

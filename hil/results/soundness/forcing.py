@@ -5,7 +5,8 @@ current through the network's impedance Z at that harmonic. So it explains a rip
 
     gain · voltage · (1 + 1/|Z|)
 
-What one inverter causes, all feel. An unbalanced network drives a negative sequence by itself.
+What one inverter causes, all in its island feel. An unbalanced network drives a negative sequence
+by itself.
 """
 
 import math
@@ -57,27 +58,28 @@ class Forcing:
 
     def __init__(self, system: System) -> None:
         self._system, self._scenario = system, system.scenario
+        self._changes: dict[int, list[float]] = {}
 
     @cached_property
     def history(self) -> InputHistory:
         return InputHistory(self._system.timeline)
 
-    def breaks(self) -> Iterator[int]:
+    def breaks(self, unit: int) -> Iterator[int]:
         """Yield the samples at which something happens that could explain any swing."""
         timeline = self._system.timeline
-        values, networks = list(timeline.values), timeline.networks
+        values = list(timeline.values)
         for change in timeline.changes:
             if change.action == lib.LOOP_SET:
                 size, values[change.target] = change.value - values[change.target], change.value
                 if change.target in STEPPED and not change.ramp_samples:
-                    large = abs(size) * self._response(0, change.sample, 1) > LARGE_STEP
+                    large = abs(size) * self._response(unit, change.sample, 1) > LARGE_STEP
                 else:
                     large = abs(size) > LARGE_STEP and not change.ramp_samples
             elif change.action == lib.LOOP_SWITCH:
-                large = _change(networks[change.target - 1], networks[change.target]) > SMALL_CHANGE
+                large = self._changes_at(unit)[change.target - 1] > SMALL_CHANGE
             else:
                 large = change.action != lib.LOOP_COMMAND
-            if large:
+            if large and (change.action == lib.LOOP_SWITCH or timeline.reaches(change, unit)):
                 yield change.sample
 
     def moves(self, cycles: Cycles) -> bool:
@@ -97,12 +99,25 @@ class Forcing:
     def _switched(self, unit: int, samples: Reals) -> Reals:
         """Return the power by which the small changes of the network have moved it so far."""
         done = np.searchsorted(self._system.timeline.switched_at, samples, "right")
-        return np.asarray(self._changes[done] / self._scenario.layout.shares[unit])
+        moved = np.cumsum([0.0, *(min(x, SMALL_CHANGE) for x in self._changes_at(unit))])
+        return np.asarray(moved[done] / self._scenario.layout.shares[unit])
 
-    @cached_property
-    def _changes(self) -> Reals:
-        pairs = pairwise(self._system.timeline.networks)
-        return np.cumsum([0.0, *(min(_change(*pair), SMALL_CHANGE) for pair in pairs)])
+    def _changes_at(self, unit: int) -> list[float]:
+        """Return the size of each change of the network, in an inverter's island."""
+        if unit not in self._changes:
+            site, networks = self._scenario.layout.site, self._system.timeline.networks
+            seen = [x.seen_from(site, unit) for x in networks]
+            self._changes[unit] = [_change(*pair) for pair in pairwise(seen)]
+        return self._changes[unit]
+
+    def _beside(self, unit: int, sample: float) -> dict[int, Unit]:
+        return {
+            n: self._scenario.units[n] for n in self._system.timeline.units_beside(unit, sample)
+        }
+
+    def _on_the_grid(self, unit: int, sample: float) -> bool:
+        network = self._system.timeline.network_at(sample)
+        return network.islands(self._scenario.layout.site)[unit] == 0
 
     def drive(self, unit: int, cycles: Cycles) -> Reals:
         """Return a row for each input that moves, scaled to the power that it can cause."""
@@ -112,7 +127,8 @@ class Forcing:
             for key, n, weight in self._inputs(unit, samples[0])
             if key != "grid_angle_deg"
         ]
-        rows.append(self._response(unit, samples[0], 1) * history.source_angle(samples))
+        if self._on_the_grid(unit, samples[0]):
+            rows.append(self._response(unit, samples[0], 1) * history.source_angle(samples))
         rows.append(self._switched(unit, samples))
         return np.array([row for row in rows if np.ptp(row)]).reshape(-1, len(samples))
 
@@ -124,71 +140,74 @@ class Forcing:
             travel += weight * (moved(key, samples, n) - moved(key, earlier, n))
         smooth, sharp, dc = self._periodic(unit, cycles)
         recorded, recorded_unrest, recorded_dc = self._recorded(samples)
-        near = GAIN * self._response(unit, samples[0], 1)
+        connected = self._on_the_grid(unit, samples[0])
+        near = GAIN * self._response(unit, samples[0], 1) * connected
         # The meter draws a straight line between two samples.
-        floor = travel + near * recorded_unrest + self._noise + step**2 / 8
+        floor = travel + near * recorded_unrest + self._noise(unit, samples[0]) + step**2 / 8
         ripple, jitter = cycles["ripple"], SMOOTH_JITTER + step**2
         unrest = floor + jitter * np.minimum(ripple, smooth + near * recorded)
         unrest += SHARP_JITTER * np.minimum(ripple, sharp)
         floor = floor + jitter * np.minimum(ripple, smooth + sharp + near * recorded)
-        dc = dc + GAIN * self._response(unit, samples[0], 0) * recorded_dc
+        dc = dc + GAIN * self._response(unit, samples[0], 0) * recorded_dc * connected
         return Explained(unrest + smooth + sharp + 2 * dc + near * recorded, unrest, floor + dc)
 
     def _inputs(self, unit: int, sample: float) -> list[tuple[str, int, float]]:
         """Return the key and inverter of each input that moves, and the power of one unit of it."""
         near, shares = self._response(unit, sample, 1), self._scenario.layout.shares
-        inputs = [(key, 0, near) for key in GRID_KEYS if key != "grid_frequency_hz"]
-        for n, other in enumerate(self._scenario.units):
+        keys = GRID_KEYS if self._on_the_grid(unit, sample) else ()
+        inputs = [(key, 0, near) for key in keys if key != "grid_frequency_hz"]
+        for n, other in self._beside(unit, sample).items():
             weights = dict.fromkeys(UNIT_KEYS, max(shares[n] / shares[unit], 1))
             weights["dc_voltage_v"] = near / other.ratings.vdc
             inputs += [(key, n, weight) for key, weight in weights.items()]
         return [(key, n, weight) for key, n, weight in inputs if self.history.changes(key, n)]
 
-    @cached_property
-    def _noise(self) -> float:
+    def _noise(self, unit: int, sample: float) -> float:
         """A current passes zero at another place in the switching period in each cycle, so the
         dead time is a noise too."""
         return max(
-            NOISE_GAIN * noise_rms(unit.sensors, unit.ratings.vdc)
-            + GAIN * unit.step * dead_voltage(unit)
-            for unit in self._scenario.units
+            NOISE_GAIN * noise_rms(x.sensors, x.ratings.vdc) + GAIN * x.step * dead_voltage(x)
+            for x in self._beside(unit, sample).values()
         )
 
     def _periodic(self, unit: int, cycles: Cycles) -> tuple[Reals, Reals, Reals]:
         """Return the ripple from unbalance, that from harmonics, and the direct current."""
         samples, first = cycles["sample"], float(cycles["sample"][0])
-        network, units = self._system.timeline.network_at(first), self._scenario.units
-        if self._system.timeline.has_failed_sensor(first):
+        network, units = self._system.timeline.network_at(first), self._beside(unit, first).values()
+        if self._system.timeline.has_failed_sensor(unit, first):
             return (np.full(len(samples), np.inf),) * 3
 
         def response(order: int) -> float:
             return self._response(unit, first, order)
 
         size = np.maximum(cycles["e_mag"], cycles["i_mag"])
-        unbalance = self.history.negative_sequence(samples) + size * max(map(_mismatch, units))
+        connected, own = self._on_the_grid(unit, first), self._scenario.units[unit]
+        unbalance = self.history.negative_sequence(samples) * connected
+        unbalance = unbalance + size * max(map(_mismatch, units))
         smooth = GAIN * response(1) * (unbalance + self._unbalance_of(network, unit))
         # A current limit turns unbalance into harmonics.
-        limited = cycles["i_mag"] + cycles["ripple"] > units[unit].controller.i_max / 2
+        limited = cycles["i_mag"] + cycles["ripple"] > own.controller.i_max / 2
         sharp = RESONANCE * response(5) * self._bridge_harmonics(unit, cycles)
         sharp += np.where(limited, np.minimum(smooth, cycles["ripple"]) / GAIN, 0)
-        sharp += sum(RESONANCE * response(x.order) * x.size for x in self._scenario.grid.harmonics)
+        harmonics = self._scenario.grid.harmonics if connected else ()
+        sharp += sum(RESONANCE * response(x.order) * x.size for x in harmonics)
         if self._system.switched:
             sharp += response(2) * max(map(_sampled_ripple, units))
         return smooth, sharp, np.full(len(samples), GAIN * response(0) * max(map(_offset, units)))
 
     def _bridge_harmonics(self, unit: int, cycles: Cycles) -> Reals:
         """Return the fifth harmonic of a dead time, and of whatever clips a voltage or current."""
-        units, own = self._scenario.units, self._scenario.units[unit]
+        units, own = self._beside(unit, cycles["sample"][0]), self._scenario.units[unit]
         peak = cycles["i_mag"] + np.minimum(cycles["ripple"], cycles["i_mag"])
         clipped = np.zeros(len(cycles))
         if not self._system.is_model:
             needed = cycles["e_mag"] + math.hypot(own.real_filter.l_i, own.real_filter.r_i) * peak
-            for n, other in enumerate(units):
+            for n, other in units.items():
                 vdc = self.history.value("dc_voltage_v", cycles["sample"], n)
                 clipped += np.maximum(needed - vdc / 2, 0)  # as a plain sine modulator would
                 clipped += np.maximum(peak - _clipping_current(other, self._system.switched), 0)
         # The fifth harmonic of a square wave is a quarter of its height.
-        return (clipped + max(map(dead_voltage, units))) / 4
+        return (clipped + max(map(dead_voltage, units.values()))) / 4
 
     def _recorded(self, samples: Reals) -> tuple[Reals, Reals, Reals]:
         """Return the ripple, the unrest and the DC of a recording, as the meter would take them."""
@@ -222,16 +241,16 @@ class Forcing:
         That current has a part for the voltage, and one for the flow between the sources.
         """
         layout = self._scenario.layout
-        faults = network.faults_beside(layout.site, unit)
-        if any(fault.phases != PHASES for fault in faults):
-            return 1.0
-        if not layout.site.unbalanced:
+        faulted = any(x.phases != PHASES for x in network.faults_beside(layout.site, unit))
+        if not (faulted or layout.site.unbalanced):
             return 0.0
         negative, z = (
             admittances(layout, network, 1)[1][unit],
             min(self.impedance(network, unit, 1), 1),
         )
-        return float((abs(negative.sum()) + z * np.abs(negative).sum()) * z)
+        voltage = float((abs(negative.sum()) + z * np.abs(negative).sum()) * z)
+        # In a fault the sources are far apart, and a current limit distorts the rest.
+        return min(GAIN * voltage, 1.0) if faulted else voltage
 
 
 def _change(before: Network, after: Network) -> float:

@@ -131,7 +131,7 @@ class Judge:
         changes = monitor.changes[0 : monitor.change_count]
         modes = [(x.sample, x.unit, x.mode == Mode.RUNNING) for x in changes]
         points = points_in_service(self._system, modes, self.samples)
-        if self._run_out and in_service(last := self._run_out.inputs()):
+        if self._run_out and (last := in_service(self._system, self._run_out.inputs())).running:
             since = points.pop()[0].start if points and points[-1][1] == last else self.samples
             points.append((range(since, FOR_GOOD), last))
         judge_stability(self._system, points, any(self._slips.values()), self._into)
@@ -154,26 +154,32 @@ class Judge:
 
     def _swings(self) -> Iterator[Finding]:
         """Yield the first swing of each inverter. A run-out judges one that is left at the end."""
-        # A slipping pole swings everything, and has been judged already.
-        monitors = self._engine.monitor.units
-        slips_at = min(map(conduct.first_slip, monitors))
+        # A slipping pole swings everything in its island, and has been judged already.
+        slips_at = list(map(conduct.first_slip, self._engine.monitor.units))
         for n, unit in enumerate(self._scenario.units):
-            for cycles, ends in self._stretches(self._cycles[n]):
-                if cycles["sample"][-1] > slips_at:
-                    break
+            for cycles, ends in self._stretches(n):
+                if (last := cycles["sample"][-1]) > min(slips_at) and any(
+                    last > slips_at[x] for x in self._system.timeline.units_beside(n, last)
+                ):
+                    continue
                 if swing := Stretch(cycles, self._forcing, n).swing(ends):
                     yield conduct.swing_finding(unit.name, swing, self._rate)
                     break
 
-    def _stretches(self, cycles: Cycles) -> Iterator[tuple[Cycles, bool]]:
+    def _stretches(self, unit: int) -> Iterator[tuple[Cycles, bool]]:
         """Yield the cycles between two breaks or changes of state, and whether they end there.
 
         The first takes in the later half of a run-in.
         """
-        scenario = self._scenario
+        scenario, cycles = self._scenario, self._cycles[unit]
         bounds = {-scenario.sample_at(scenario.run_in_s / 2), self.samples}
-        bounds |= {*self._forcing.breaks()}
-        bounds |= {scenario.sample_at(change.time_s) for change in self._into.transitions}
+        bounds |= {*self._forcing.breaks(unit)}
+        for change in self._into.transitions:
+            at = scenario.sample_at(change.time_s)
+            if scenario.unit_number(change.inverter) in self._system.timeline.units_beside(
+                unit, at
+            ):
+                bounds.add(at)
         places = cycles["sample"].searchsorted(sorted(x for x in bounds if x <= self.samples))
         for first, end in pairwise(places.tolist()):
             if end - first <= GROUP * GROUP or not cycles["gates"][end - 1]:

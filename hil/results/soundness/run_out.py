@@ -20,11 +20,11 @@ from hil.results.soundness.conduct import (
 )
 from hil.results.soundness.declared_trips import declares_a_trip
 from hil.results.soundness.forcing import Cycles, Forcing
-from hil.results.soundness.stability import in_service
 from hil.results.soundness.swings import GROUP, Stretch
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.steady import declared_terminals, running_islands
 from hil.simulation.stepping.engine import Engine
+from plant.netlist import PHASES
 
 KICK = 0.02  # the power that it causes
 FIRST_LOOK_S, SHORTEST_S, LONGEST_S = 0.25, 1.0, 64.0  # the looks come at each doubling
@@ -72,7 +72,7 @@ class RunOut:
             return False
         if not (inputs := self.inputs()).running:
             return True
-        known = in_service(inputs) and not self._system.black_box
+        known = not (inputs.network.faults or self._system.black_box)
         if not (steady := self._system.stable_terminals(inputs) if known else {}):
             return False
         changes = self._system.timeline.changes
@@ -173,7 +173,8 @@ class RunOut:
     def _judge_latch(self, n: int, cycles: Cycles) -> None:
         """The declared law's steady state is known only for a balanced network and source."""
         inputs, unit = self.inputs(), self._scenario.units[n]
-        if not (rest.is_limited(unit, cycles) and in_service(inputs)):
+        faults = inputs.network.faults_beside(self._scenario.layout.site, n)
+        if not rest.is_limited(unit, cycles) or any(x.phases != PHASES for x in faults):
             return
         steady = declared_terminals(self._scenario, inputs, n)
         if steady and rest.is_latched(steady, cycles):

@@ -35,13 +35,19 @@ def analyse_ahead(systems: Iterable[System]) -> None:
 
 
 def points_in_service(system: System, modes: list[ModeChange], samples: int) -> list[Point]:
-    """Return the inputs that were held while some inverter ran, and no fault was on."""
+    """Return the inputs that were held while some inverter ran in an island with no fault."""
     points = [(range(0), system.timeline.initial), *system.timeline.holds(modes)]
-    return [x for x in points if x[0].start < samples and in_service(x[1])]
+    points = [(held, in_service(system, x)) for held, x in points if held.start < samples]
+    return [x for x in points if x[1].running]
 
 
-def in_service(inputs: Inputs) -> bool:
-    return bool(inputs.running) and not inputs.network.faults
+def in_service(system: System, inputs: Inputs) -> Inputs:
+    """Return the inputs without the faults, and without the inverters in their islands."""
+    if not (network := inputs.network).faults:
+        return inputs
+    site = system.scenario.layout.site
+    running = tuple(n for n in inputs.running if not network.faults_beside(site, n))
+    return inputs._replace(running=running, network=network._replace(faults=()))
 
 
 def judge_stability(system: System, points: list[Point], slipped: bool, into: Findings) -> None:

@@ -40,8 +40,9 @@ def judge_start_up(
     """Return why it has failed, and notes."""
     scenario, found, notes = system.scenario, list[Finding](), list[str]()
     trips = {trip.inverter: trip for trip in start_up_trips(system, monitor)}
-    # Distortion and sensor errors make the power swing in a steady state too.
-    clean = not scenario.distorted and all(unit.sensors.ideal for unit in scenario.units)
+    # Distortion, unbalance and sensor errors make the power swing in a steady state too.
+    clean = not (scenario.distorted or scenario.layout.site.unbalanced)
+    clean &= all(unit.sensors.ideal for unit in scenario.units)
     for name, windows in start_up_windows(system).items():
         state, p, q = (seen[window] for window in windows)
         swing = max(p.high - p.low, q.high - q.low)
