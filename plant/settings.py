@@ -10,6 +10,8 @@ from controller.si import SITable
 from controller.table import Listed, Table, Word, key_error, values_of
 from plant.site_settings import check_phases
 
+LEAST_FAULT_R = 1e-10  # with less, the rounding shows beside a cable's capacitance
+
 
 class Line(SITable):
     """The line to the grid: `l` and `r`, or the short-circuit ratio and X/R."""
@@ -71,8 +73,8 @@ class ShuntFault(SITable):
     """The bus that it is on. By default, the first inverter's."""
     phases: Word
     """The phases that it joins, with g for ground, such as "bcg"."""
-    r: float = Field(default=0.001, ge=1e-5, le=100)
-    """The resistance in each of those phases (pu)."""
+    r: float = Field(default=0.001, ge=LEAST_FAULT_R, le=1e9)
+    """The resistance in each of those phases (pu). At a site, the default is at most 0.1 mΩ."""
     r_ohm: float | None = None
     clear_s: float = Field(gt=0, le=1e6)
     """How long the fault lasts."""

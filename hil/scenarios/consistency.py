@@ -10,6 +10,7 @@ from hil.core.signals import is_controllers, phases_of
 from hil.scenarios.events import Event, distorting_keys
 from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.model import Model
+from hil.scenarios.site_rules import check_fault
 from hil.scenarios.site_signals import meters_of
 from hil.scenarios.units import Unit
 
@@ -54,6 +55,8 @@ def check_event(scenario: ScenarioFields, event: Event, where: str) -> None:
     if event.inverter and event.inverter not in (names := scenario.unit_names):
         raise key_error(f"{where}.inverter", f"is not known. {nearest(event.inverter, names)}")
     _check_frequency(scenario, where, event.grid_frequency_hz)
+    if event.fault and scenario.lines:
+        check_fault(scenario, event.fault, where)
     for key in ("open", "close") if event.open or event.close else ():
         breakers = [x.name for x in scenario.breakers]
         if (name := getattr(event, key)) and name not in breakers:

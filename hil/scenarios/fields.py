@@ -10,7 +10,7 @@ from pydantic import Field
 from c_kernels._native import lib
 from controller.hardware import Ratings
 from controller.si import conversions, converted
-from controller.table import Listed, Word, key_error, nearest
+from controller.table import Listed, Word, key_error, nearest, values_of
 from hil.core.files.tables import Versioned
 from hil.core.signals import MAIN
 from hil.scenarios.checks import Check
@@ -19,10 +19,11 @@ from hil.scenarios.site_fields import ARRAYS, SiteFields
 from hil.scenarios.source import Capture, Profile, Source
 from hil.scenarios.standard_file import GivenStandard
 from hil.scenarios.units import Hardware, Unit
-from plant.settings import Line, Load
+from plant.settings import LEAST_FAULT_R, Line, Load, ShuntFault
 from plant.site import MAIN_BUS
 
 MAX_DURATION_S = 7 * 86400
+BOLTED_OHM = 1e-4  # a site may be far stronger than its first inverter, whose per unit it has
 # A study of tolerances or of faults varies only these keys. All the others are the set-up.
 CONDITIONS = {"line", "load", "filter_error", "events"}
 
@@ -121,6 +122,8 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
         others = self.network_ratings() if event.line or event.load else {}
         if event.fault:
             others["fault"] = self.ratings_at(event.fault.bus or self.bus, f"{path}fault.bus")
+            if self.has_site and not event.fault.gives("r"):
+                event = _bolted(event, others["fault"])
         return converted(event, self.ratings_of(event), path, others)
 
     def ratings_of(self, event: Event) -> Ratings:
@@ -189,6 +192,15 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
             check: One of the scenario's `checks`.
         """
         return range(self.sample_at(check.from_s), self.sample_at(check.to_s or self.duration_s))
+
+
+def _bolted(event: Event, ratings: Ratings) -> Event:
+    """Its fault's `r` still does not count as given, so it follows other ratings."""
+    assert event.fault
+    r = max(BOLTED_OHM / ratings.impedance_base_ohm, LEAST_FAULT_R)
+    values = values_of(event.fault) | {"r": min(r, ShuntFault.model_fields["r"].default)}
+    fault = ShuntFault.model_construct(event.fault.model_fields_set, **values)
+    return event.model_copy(update={"fault": fault})
 
 
 def _first_tick(time_s: float, rate_hz: float) -> int:

@@ -10,6 +10,7 @@ from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.site_fields import ARRAYS
 from hil.scenarios.units import Unit
 from plant.netlist import PHASES
+from plant.settings import ShuntFault
 from plant.site import MAIN_BUS
 from plant.site_settings import Cable, Named, Transformer, TwoEnded
 
@@ -42,7 +43,7 @@ def check_site(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
     for n, unit in enumerate(units):
         _check_place(scenario, unit, f"inverters[{n - 1}] ({unit.name}): bus" if n else "bus")
     _check_size(scenario)
-    _check_feeding(scenario, units)
+    _check_feeding(scenario)
 
 
 def _check_frequency(scenario: ScenarioFields) -> None:
@@ -82,12 +83,30 @@ def _check_ends(scenario: ScenarioFields, where: str, branch: TwoEnded) -> None:
         )
 
 
+def _phases_at(scenario: ScenarioFields, bus: str) -> set[str]:
+    branches = [x for _, x in _branches(scenario) if bus in x.ends]
+    return {phase for x in branches for phase in getattr(x, "phases", PHASES)} or set(PHASES)
+
+
+def check_fault(scenario: ScenarioFields, fault: ShuntFault, where: str) -> None:
+    """A fault on a phase that is not there would do nothing, and the run would pass."""
+    bus = fault.bus or scenario.bus
+    for phase in fault.phases.replace("g", ""):
+        if _feeders(scenario).isdisjoint(_reached(scenario, {bus}, phase)):
+            raise key_error(
+                f"{where}.fault.phases",
+                f"has phase {phase}, which no line brings to {bus}. Change the phases or the bus.",
+            )
+
+
+def _feeders(scenario: ScenarioFields) -> set[str]:
+    return {scenario.grid_bus, scenario.bus, *(x.bus or scenario.bus for x in scenario.inverters)}
+
+
 def _check_place(scenario: ScenarioFields, unit: Unit, where: str) -> None:
     bus = unit.bus or scenario.bus
     volts, rated = scenario.voltage_at(bus, where), unit.ratings.voltage_v
-    branches = [x for _, x in _branches(scenario) if bus in x.ends]
-    phases = {phase for x in branches for phase in getattr(x, "phases", PHASES)}
-    if phases and len(phases) < len(PHASES):
+    if len(phases := _phases_at(scenario, bus)) < len(PHASES):
         raise key_error(
             where,
             f"is {bus}, which the lines give only phase {' and '.join(sorted(phases))}. An "
@@ -114,10 +133,9 @@ def _check_size(scenario: ScenarioFields) -> None:
         )
 
 
-def _check_feeding(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
+def _check_feeding(scenario: ScenarioFields) -> None:
     """With every breaker closed, the source or an inverter must reach each phase that is used."""
-    feeders = {scenario.grid_bus, *(unit.bus or scenario.bus for unit in units)}
-    fed = {phase: _reached(scenario, feeders, phase) for phase in PHASES}
+    fed = {phase: _reached(scenario, _feeders(scenario), phase) for phase in PHASES}
     for where, bus in entries(scenario, "buses"):
         if not any(bus.name in buses for buses in fed.values()):
             raise key_error(

@@ -153,6 +153,31 @@ def test_a_faults_ohms_are_those_of_its_own_bus():
     assert (scenario.events[0].fault.r, scenario.line.r) == approx((0.1, 0.01))
 
 
+@pytest.mark.parametrize("ohm", [1e-3, 1e6])
+def test_a_fault_on_the_high_side_may_have_any_real_resistance(ohm):
+    events = [{"time_s": 0, "fault": {"bus": "mv", "phases": "ag", "r_ohm": ohm, "clear_s": 1}}]
+    scenario = site(events=events, line={"r_ohm": 2}, signals=["mv.v_a"], open_end=True)
+    trace = hil.run(scenario.changed(initial={"state": "stopped"})).trace
+    assert abs(phasor(trace, "mv.v_a", 0.16, 0.2)) == approx(ohm / (ohm + 2), rel=0.01)
+
+
+def test_a_fault_is_bolted_by_default_however_small_the_inverter(tmp_path):
+    events = [{"time_s": 0.05, "fault": {"bus": "lv", "phases": "abc", "clear_s": 1}}]
+    large = site(events=events, line={"r_ohm": 2}, signals=["lv.v_pos"], open_end=True)
+    small = large.changed(ratings={"power_va": 3e3})
+    assert hil.run(small).trace["lv.v_pos"][-1] < 0.01
+    (tmp_path / "again.toml").write_text(resolved_toml(small))
+    assert hil.load_scenario(tmp_path / "again.toml").compiled.networks == small.compiled.networks
+
+
+def test_a_fault_on_a_dead_bus_is_told():
+    breakers = [{"name": "k", "from": "lv", "to": "end", "closed": False}]
+    events = [{"time_s": 0.05, "fault": {"bus": "end", "phases": "ag", "clear_s": 0.05}}]
+    buses = [*BUSES, {"name": "end", "voltage_v": 400}]
+    (note,) = hil.run(site(buses=buses, breakers=breakers, events=events)).notes
+    assert "at end lies on a dead bus" in note
+
+
 def test_each_island_has_its_own_frequency_and_its_own_modes():
     scenario = two_islands(signals=["barn.v_pos"])
     result = hil.run(scenario)
@@ -274,6 +299,11 @@ BAD = {
         "buses": [*BUSES, {"name": "end", "voltage_v": 400}],
         "lines": [CABLE, CABLE | {"name": "spur", "to": "end", "phases": "a"}],
         "loads": [{"name": "d", "bus": "end", "phases": "bg", "p_w": 1}],
+    },
+    r"events\[0\].fault.phases has phase b, which no line brings to end": {
+        "buses": [*BUSES, {"name": "end", "voltage_v": 400}],
+        "lines": [CABLE, CABLE | {"name": "spur", "to": "end", "phases": "a"}],
+        "events": [{"time_s": 0, "fault": {"bus": "end", "phases": "ab", "clear_s": 1}}],
     },
     r"bus is shed, which the lines give only phase a": {"lines": [CABLE | {"phases": "a"}]},
     r"bus is mv, at 11000 V, but the inverter's": {"bus": "mv"},

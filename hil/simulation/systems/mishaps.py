@@ -41,7 +41,7 @@ def notes(timeline: Timeline, kernel: Any) -> Iterator[str]:
                 f"clamped to between 0 and 1 for {clamped.samples / rate:.3g} s in all."
             )
     yield from (_closing_note(scenario, *x) for x in _closings(scenario, kernel))
-    yield from dict.fromkeys(_ground_notes(timeline))
+    yield from dict.fromkeys(_fault_notes(timeline))
     last = max(timeline.switched_at, default=0)
     if kernel.circuit.poles.count and (scenario.sample_count - last) * scenario.plant_step > SOON:
         yield "A breaker or a fault has not opened by the end: its current has not passed zero."
@@ -70,11 +70,15 @@ def _angle(closing: Any) -> float:
     return math.degrees(cmath.phase(from_vector(closing.end) / from_vector(closing.start)))
 
 
-def _ground_notes(timeline: Timeline) -> Iterator[str]:
+def _fault_notes(timeline: Timeline) -> Iterator[str]:
     scenario = timeline.scenario
     for network in timeline.networks:
-        for fault in (x for x in network.faults if x.grounded):
-            if has_a_path_to_ground(scenario.layout, network, fault):
+        for fault in network.faults:
+            site = scenario.layout.site
+            if network.bus_islands(site)[fault.bus] not in (0, *network.islands(site)):
+                yield f"The fault at {fault.bus} lies on a dead bus for some or all of its time."
+                continue
+            if not fault.grounded or has_a_path_to_ground(scenario.layout, network, fault):
                 continue
             where = "The island has no path to ground, because only the source is grounded"
             if scenario.has_site:
