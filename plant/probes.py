@@ -8,7 +8,6 @@ from scipy.linalg import null_space
 
 from c_kernels.arrays import Reals
 from plant.coordinates import SOURCE, TO_AXES, TO_PHASES, axes
-from plant.elements.fault import Fault
 from plant.layout import Layout
 from plant.netlist import PHASES, phases_of
 from plant.network import Network
@@ -43,10 +42,10 @@ def probed(space: StateSpace, probes: Sequence[Probe], known: Reals | None = Non
     return values
 
 
-def has_a_path_to_ground(layout: Layout, network: Network, fault: Fault) -> bool:
-    """Return whether any loop leads through a fault and back by way of the ground."""
+def has_a_path_to_ground(layout: Layout, network: Network, element: str) -> bool:
+    """Return whether any loop leads through a fault or a load, and back by way of the ground."""
     structure = structure_of(tuple(layout.netlist(network).branches))
-    to_ground = structure.loops[structure.rows[f"{fault.name}.i"]].sum(axis=0)
+    to_ground = structure.loops[structure.rows[f"{element}.i"]].sum(axis=0)
     return bool(np.abs(to_ground).max(initial=0) > NO_TURNS)
 
 

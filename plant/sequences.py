@@ -128,3 +128,14 @@ def idle_state(layout: Layout, network: Network, omega: float) -> Complexes:
     """Return the states' phasors under a source of 1 pu, while all bridges block."""
     space = state_space(layout, network._replace(blocked=(1 << len(layout.filters)) - 1))
     return np.asarray(space.coordinates.sequences[1] @ response(space, 1j * omega)[:, -1])
+
+
+def zero_sequence_state(layout: Layout, network: Network, omega: float) -> Complexes:
+    """Return the states' phasors under a source that has only a zero sequence, of 1 pu."""
+    space = state_space(layout, network)
+    count, zero = space.coordinates.physical, SOURCE + space.coordinates.source_zero
+    columns, x = np.zeros(space.coordinates.columns, complex), slice(SOURCE, SOURCE + count)
+    columns[zero : zero + 4] = (1j * omega) ** np.arange(4)
+    matrix = 1j * omega * np.eye(count) - space.rates[:count, x]
+    columns[x] = np.linalg.solve(matrix, space.rates[:count] @ columns)
+    return np.asarray(space.entry[:count] @ columns)

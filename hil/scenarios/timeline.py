@@ -111,6 +111,14 @@ class Timeline:
         running = tuple(n for n, unit in enumerate(self.scenario.units) if unit.state == "running")
         return _inputs(self.values, running, self.networks[0])
 
+    @property
+    def first_zero_sequence(self) -> complex:
+        """The source's zero sequence, in the frame of its positive one."""
+        sizes, angles = _PHASE_SIZES(self.values), _PHASE_ANGLES(self.values)
+        voltage, angle, _ = _SINE(self.values)
+        phases = (cmath.rect(sizes[n], angles[n] - n * math.tau / 3) for n in range(3))
+        return complex(sum(phases) / 3 * cmath.rect(voltage, angle - self.initial.grid_angle_rad))
+
     def held(self, values: list[float], running: tuple[int, ...]) -> Inputs:
         """Return the inputs at the end of the run, given the kernel's values then."""
         return _inputs(values, running, self.networks[-1])

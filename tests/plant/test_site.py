@@ -213,6 +213,25 @@ def test_a_ground_fault_behind_a_delta_is_told_to_have_no_path():
     assert ["lv has no path to ground" in " ".join(x) for x in notes] == [True, False]
 
 
+@pytest.mark.parametrize("group", ["Yd5", "Dyn5"])
+def test_a_load_to_ground_is_told_to_have_no_return(group):
+    loads = [{"name": "office", "bus": "lv", "phases": "ag", "p_w": 10e3}]
+    result = hil.run(site(group, loads=loads, signals=["office.p"]))
+    idle = result.trace["office.p"].mean() < 1e-9
+    assert idle == ("no power goes to office" in " ".join(result.notes)) == (group == "Yd5")
+
+
+@pytest.mark.parametrize("state", ["running", "stopped"])
+def test_the_zero_sequence_of_a_lossless_transformer_starts_with_no_offset(state):
+    initial = {"grid_voltage_b": 0.94, "grid_angle_c_deg": 3, "grid_angle_deg": 50, "state": state}
+    lossless = [TRANSFORMER | {"vector_group": "YNd1", "r": 0}]
+    scenario = site(line={}, transformers=lossless, initial=initial, signals=["t1.i_abc"])
+    trace = hil.run(scenario).trace
+    zero = sum(trace[f"t1.i_{x}"] for x in "abc") / 3
+    voltage = np.dot([1, 0.94, 1], np.exp(1j * np.radians([0, -120, 123]))) / 3
+    assert [-zero.min(), zero.max()] == approx([abs(voltage) / Z_T.imag] * 2, rel=1e-3)
+
+
 @pytest.mark.parametrize("plant", ["full", "switched"])
 @pytest.mark.parametrize("rates", [(10e3, 20e3), (24e3, 8e3)])
 def test_an_inverter_runs_at_its_own_rate_as_it_would_alone(rates, plant):

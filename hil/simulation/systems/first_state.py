@@ -18,7 +18,7 @@ from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.sampled import IslandLoop
 from hil.simulation.systems.power_stage import start_means
 from plant.coordinates import FILTER_VECTORS, axes
-from plant.sequences import idle_state
+from plant.sequences import idle_state, zero_sequence_state
 
 
 class FirstState:
@@ -56,6 +56,13 @@ class FirstState:
                 start_means(kernel.units[n].means, own, scenario.plant_step)
         kernel.blocking.bridges = sum(1 << n for n in range(len(islands)) if n not in running)
         kernel.blocking.first = sample
+
+    def add_zero_sequence(self, size: complex) -> None:
+        """No inverter damps it, so a run-in may not settle it in a grounded transformer."""
+        inputs, layout = self._inputs, self._scenario.layout
+        network = inputs.network._replace(blocked=self._kernel.blocking.bridges)
+        state = zero_sequence_state(layout, network, 1 + inputs.grid_omega_offset)
+        self._add(state * size, inputs.grid_omega_offset)
 
     def _lead(self, omega_offset: float) -> float:
         """Return how far the frame of a steady state is ahead of the nominal rotation."""

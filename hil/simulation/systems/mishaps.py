@@ -42,6 +42,7 @@ def notes(timeline: Timeline, kernel: Any) -> Iterator[str]:
             )
     yield from (_closing_note(scenario, *x) for x in _closings(scenario, kernel))
     yield from dict.fromkeys(_fault_notes(timeline))
+    yield from _load_notes(timeline)
     last = max(timeline.switched_at, default=0)
     if kernel.circuit.poles.count and (scenario.sample_count - last) * scenario.plant_step > SOON:
         yield "A breaker or a fault has not opened by the end: its current has not passed zero."
@@ -78,7 +79,7 @@ def _fault_notes(timeline: Timeline) -> Iterator[str]:
             if network.bus_islands(site)[fault.bus] not in (0, *network.islands(site)):
                 yield f"The fault at {fault.bus} lies on a dead bus for some or all of its time."
                 continue
-            if not fault.grounded or has_a_path_to_ground(scenario.layout, network, fault):
+            if not fault.grounded or has_a_path_to_ground(scenario.layout, network, fault.name):
                 continue
             where = "The island has no path to ground, because only the source is grounded"
             if scenario.has_site:
@@ -87,3 +88,20 @@ def _fault_notes(timeline: Timeline) -> Iterator[str]:
                 f"{where}. So a ground fault in it draws no current to ground, and only shifts the "
                 "phase voltages."
             )
+
+
+def _load_notes(timeline: Timeline) -> Iterator[str]:
+    """Tell of loads from one phase to ground that lack a return, at the start or the end."""
+    layout, ends = timeline.scenario.layout, {"start": 0, "end": -1}
+    loads = [x for x in timeline.scenario.loads if "g" in x.phases and len(x.phases) == 2]
+    loads = [x for x in loads if x.p_w or x.q_var]
+    for when, n in ends.items() if loads else ():
+        network = timeline.networks[n]._replace(faults=())
+        islands, live = network.bus_islands(layout.site), (0, *network.islands(layout.site))
+        fed = (x.name for x in loads if islands[x.bus] in live)
+        if idle := [name for name in fed if not has_a_path_to_ground(layout, network, name)]:
+            yield (
+                f"At the {when}, no current can return from the ground, so no power goes to "
+                f"{', '.join(idle)}. An inverter has three wires: a neutral needs a transformer."
+            )
+            return

@@ -207,6 +207,8 @@ class SampledSystem(System):
             for n in inputs.running:
                 self.units[n].command = lib.DVOC_COMMAND_START
         state = FirstState(self.kernel, self._states[0], self.scenario, inputs, loops, first)
+        if self._layout.source_zero and self.scenario.has_site:
+            state.add_zero_sequence(self.timeline.first_zero_sequence)
         self.first_omegas = state.omegas
         if self.attached:
             self._attach(firmware=False)
