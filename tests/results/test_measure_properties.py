@@ -121,6 +121,28 @@ def test_a_light_swing_is_not_hidden_by_a_steep_transient(zeta, hz, angle, tau_s
 
 
 @examples
+@given(st.floats(0.08, 0.25), st.floats(1.5, 8), angles, st.floats(0.7, 2), signs, seeds)
+def test_a_few_swings_are_not_hidden_by_a_steep_transient(zeta, hz, angle, cycles, sign, seed):
+    """The swing falls to the band in two cycles, and the transient is far larger."""
+
+    def signal(t):
+        few = 0.01 * np.exp(decay_rate(zeta, hz) * 2 / hz) * swing(t, zeta, hz, angle)
+        return few + 2 * sign * first_order(t, cycles / hz) + noise(t, 0.001, seed)
+
+    assert 0.6 * zeta < measured("damping", signal, 12) < 1.25 * zeta
+
+
+@examples
+@given(st.floats(0.5, 10), st.floats(0.05, 0.5), st.floats(0.1, 0.9), st.floats(0, 0.5))
+def test_a_transient_with_a_limit_on_its_rate_or_size_is_no_swing(rate, tau_s, top, delay_s):
+    def slewed(t):
+        return np.minimum(rate * np.maximum(t - delay_s, 0), first_order(t - delay_s, tau_s))
+
+    assert measured("damping", slewed, 8) > 0.4
+    assert measured("damping", lambda t: np.minimum(slewed(t), top), 8) > 0.4
+
+
+@examples
 @given(st.floats(0.02, 0.5), st.floats(0.1, 2), signs, seeds)
 def test_what_does_not_swing_is_fully_damped(tau_s, size, sign, seed):
     def signal(t):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from c_kernels.arrays import Reals
+from hil.results.checks.mode_fit import LEAST_POINTS, POINTS, fit_modes
 from hil.results.checks.trends import slope, transient, trend, turning_points
 
 LEAST_SWINGS = 3  # fewer of one period are a disturbance's own shape, and no oscillation
@@ -14,6 +15,7 @@ SAME_PERIOD = 1.6  # the ratio within which two periods belong to one oscillatio
 LEAST_HALF = 1 / 8  # of a period. A turning point with a shorter side borders on a pause
 PAUSE = 6  # half periods with no swing
 BEAT_DEPTH = math.log(1.25)
+LATER_STARTS = (0, 1 / 32, 1 / 16, 1 / 8, 1 / 4)  # of a fit, as shares of its span
 
 
 def damping_ratio(x: Reals, floor: float) -> float | None:
@@ -34,6 +36,7 @@ def damping_ratio(x: Reals, floor: float) -> float | None:
         baseline = _final_baseline(rest, len(x), floor)
         if baseline is not None:
             decrements += _decrement_to_rest(rest - baseline, floor)
+            decrements += _decrements_of_modes(rest - baseline, floor)
         elif min(decrements, default=0) >= 0:
             return None
     least = min(decrements, default=None)
@@ -51,6 +54,38 @@ def _hidden_decrements(x: Reals, floor: float, seen: int) -> list[float]:
     if np.ptp(level) > np.ptp(x) / 2 or len(turns) < max(seen, LEAST_SWINGS + 1) + 2:
         return []
     return [_decrement_of_oscillation(level, turns, places) for places in _oscillations(turns)]
+
+
+def _decrements_of_modes(error: Reals, floor: float) -> list[float]:
+    """A few swings on a transient need not turn the signal, nor take it across its final value.
+
+    A fit begins at the steepest point, or as soon after it as the motion is a sum of modes, which
+    it is not while a limit acts. Shorter fits show the swings that are brief beside the transient.
+    """
+    moving = np.flatnonzero(np.abs(error) > floor)
+    if len(moving) < LEAST_POINTS:
+        return []
+    step = len(moving) // POINTS + 1
+    first = int(np.abs(error[step:] - error[:-step]).argmax())
+    length = max(moving[-1] - first, 0)
+    decrements = []
+    for span in (2 * length, length // 2, length // 8):
+        parts = (error[first + int(share * span) : first + span] for share in LATER_STARTS)
+        fits = (fit_modes(part, floor / 4) for part in parts)
+        decrements += [
+            -math.pi * s.real / s.imag
+            for s, wave in next((modes for modes in fits if modes is not None), [])
+            if _is_a_brief_swing(s, wave, floor)
+        ]
+    return decrements
+
+
+def _is_a_brief_swing(exponent: complex, wave: Reals, floor: float) -> bool:
+    """It passes the floor both ways, and its last half period in the fit lies within the floor."""
+    if exponent.imag < math.tau:
+        return False
+    ending = wave[-math.ceil(len(wave) * math.pi / exponent.imag) :]
+    return bool(min(wave.max(), -wave.min()) > floor > np.abs(ending).max())
 
 
 def _final_baseline(x: Reals, window: int, floor: float) -> Reals | None:
