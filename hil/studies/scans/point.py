@@ -97,6 +97,7 @@ def _stability(found: Survey, job: Job) -> Stability:
     verdict: Verdict = test.verdict
     mode, trusted = test.fastest_mode, measured.tail <= SETTLED
     objection = None
+    growing: int | None = test.growing
     if not trusted:
         verdict = "undecided"
         reason = f"The response had not died out after {measured.tones.period_s:.3g} s."
@@ -111,6 +112,12 @@ def _stability(found: Survey, job: Job) -> Stability:
     elif verdict == "unstable":
         reason = "One mode grows." if test.growing == 1 else f"{test.growing} modes grow."
         at_risk_hz = mode.imag / math.tau if mode else at_risk_hz
+    elif hidden := _hidden_mode(found, job):
+        verdict, mode, growing, at_risk_hz = "unstable", hidden, None, abs(hidden.imag) / math.tau
+        reason = objection = (
+            "A mode grows that does not show at the terminals, such as a swing of inverters "
+            "against each other. Look at it with hil modes."
+        )
     elif objection := _objection_of_a_run(found, job):
         verdict = "undecided"
         reason = f"The test finds no mode that grows, but in a run {objection}."
@@ -128,7 +135,7 @@ def _stability(found: Survey, job: Job) -> Stability:
         scr=grid.scr,
         margin=margin if verdict == "stable" else None,
         frequency_at_risk_hz=at_risk_hz if has_loop and found.matched else None,
-        growing_modes=test.growing if counted else None,
+        growing_modes=growing if counted else None,
         growth_rate=mode.real if counted and mode else None,
         growing_modes_on_a_stiff_source=alone.growing if trusted and not alone.doubt else None,
         weakest=edges[0] if edges else None,
@@ -136,6 +143,14 @@ def _stability(found: Survey, job: Job) -> Stability:
         loci_hz=test.frequencies_hz[shown],
         loci=test.loci[shown],
     )
+
+
+def _hidden_mode(found: Survey, job: Job) -> complex | None:
+    """A mode that the terminals do not show is the same behind any line, at one operating point."""
+    rig, point, grid = found.measurement.rig, found.measurement.point, job.grid
+    if grid.is_plain:
+        return rig.growing_mode(grid.equivalent_line, grid.voltage)
+    return rig.growing_mode(point.line, point.source)
 
 
 def _objection_of_a_run(found: Survey, job: Job) -> str | None:

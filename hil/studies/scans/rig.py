@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,7 +36,10 @@ SWINGING = 0.01  # a current that swings by more, and not at a harmonic, is not 
 # A current that ripples and drifts by less is constant, so that no second run needs to show it.
 RIPPLE, DRIFT = 5e-5, 5e-6
 RUNAWAY = 40  # times the tones' amplitude
-NUDGE, NUDGE_S = 0.01, 0.02  # of an inverter's set point
+# The times and sizes of a change of a set point. One pulse would not excite a swing whose period is
+# the pulse's length.
+NUDGE = ((0, 0.01), (0.0073, 0.005), (0.02, 0))
+SHRUNK, LONGEST_SPAN_S = 0.8, 16.0  # to this share a swing must shrink, in at most this time
 FILTER_DAMPING = 0.02
 LEFT_OUT = {"events", "profiles", "captures", "checks", "grid", "load", "line", "signals"}
 LEFT_OUT |= {"record_rate_hz"}
@@ -161,21 +164,37 @@ class Rig:
     def stir(self, line: complex, source: float, tones: Tones) -> None:
         """Nudge each inverter differently. Raise Unsteady if they then swing against each other.
 
-        Between inverters that are alike, the tones neither excite such a swing nor show it.
+        Between inverters that are alike, the tones neither excite such a swing nor show it. It must
+        be seen to shrink, so the run is made longer until it does.
         """
         units, span = self._scenario.units, max(tones.period, self._look)
         events = [
-            {"time_s": LOOK_S + after_s, "inverter": unit.name, "p_ref": unit.p_ref + step}
-            for n, unit in enumerate(units)
-            for after_s, step in ((0, NUDGE * math.cos(2 * n)), (NUDGE_S, 0))
+            {"time_s": LOOK_S + after_s, "inverter": x.name, "p_ref": x.p_ref + y * math.cos(2 * n)}
+            for n, x in enumerate(units)
+            for after_s, y in NUDGE
         ]
-        with _Run(self, line, source, self._look + 3 * span, events=events) as run:
-            quiet = run.currents(self._look)
-            early, _, late = (run.currents(self._look + n * span, span) for n in (1, 2, 3))
-        for before, first, last in zip(quiet, early, late, strict=True):
-            self._point(line, source, last[-self._look :])
-            if np.std(last) > max(np.std(first), 3 * np.std(before), tones.amplitude / 10):
-                raise Unsteady("swings up when it is disturbed")
+        while True:
+            with _Run(self, line, source, self._look + 3 * span, events=events) as run:
+                quiet = run.currents(self._look)
+                middle, late = (run.currents(self._look + n * span, span) for n in (2, 3))
+            for last in late:
+                self._point(line, source, last[-self._look :])
+            least = np.maximum(SHRUNK * middle.std(axis=1), 3 * quiet.std(axis=1))
+            if np.all(late.std(axis=1) < np.maximum(least, DRIFT)):
+                return
+            if (span := 4 * span) > LONGEST_SPAN_S * self.rate_hz:
+                raise Unsteady("keeps swinging after it is disturbed")
+
+    def growing_mode(self, line: complex, source: float) -> complex | None:
+        """Return the fastest mode that grows, where the bench can linearise every controller."""
+        changes = {"line": {"r": line.real, "l": line.imag}, "initial": {"grid_voltage": source}}
+        with suppress(InputError, NoSteadyStateError):
+            system = build_system(self._scenario.changed(**changes), self.plant, self._controller)
+            if not system.black_box:
+                linear = system.linearise(system.timeline.initial)
+                if linear.growth_rate > 0:
+                    return complex(max(linear.modes[0], key=lambda mode: mode.real))
+        return None
 
     def filter_response(self, line: complex, frequencies_hz: Reals) -> Complexes:
         """Return G as it would be if no controller acted, with its resonances a little damped."""

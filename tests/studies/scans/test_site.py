@@ -7,6 +7,7 @@ from pytest import approx
 import hil
 from hil.scenarios.tuning import tuned
 from hil.studies.scans import dq
+from hil.studies.scans.rig import Rig
 from tests.studies.scans.theory import misses
 from tests.support.sites import RATINGS, SECOND, at_the_site, load
 
@@ -65,6 +66,32 @@ def test_two_like_inverters_that_swing_against_each_other_do_not_pass():
     assert not hil.modes(site).stable
     found = scanned(site)
     assert not found.passed and "against each other" in found.stability.reason
+
+
+def barely_swinging(kappa_1=0.01001):
+    control = {"psi_deg": 90, "kappa_1": kappa_1}
+    twin = {"name": "twin", "p_ref": 0.2}
+    site = at_the_site(cable=0.03 + 0.15j, controller=control, inverters=[twin])
+    return site.changed(initial={"p_ref": 0.2})
+
+
+@pytest.mark.slow
+def test_a_swing_between_like_inverters_is_found_however_slowly_it_grows():
+    site = barely_swinging(0.010003)
+    mode = hil.modes(site).eigenvalues[0]
+    assert 0 < mode.real < 0.1
+    found = scanned(site).stability
+    assert found.verdict == "unstable" and found.growth_rate == approx(mode.real, rel=0.1)
+    assert found.frequency_at_risk_hz == approx(mode.imag / (2 * np.pi), rel=0.01)
+
+
+@pytest.mark.slow
+def test_without_the_modes_such_a_swing_must_be_seen_to_shrink(monkeypatch):
+    """So it is for a user's controller."""
+    monkeypatch.setattr(Rig, "growing_mode", lambda *_: None)
+    found = scanned(barely_swinging()).stability
+    assert found.verdict == "undecided" and "against each other" in found.reason
+    assert scanned(barely_swinging(0.00998)).passed
 
 
 def test_an_inverter_that_the_grid_cannot_see_is_refused():

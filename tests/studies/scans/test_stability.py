@@ -124,6 +124,8 @@ def test_noise_near_the_limit_gives_no_false_pass():
 
 
 def test_a_run_that_disagrees_overrules_the_test(monkeypatch):
+    monkeypatch.setattr("hil.studies.scans.rig.Rig.growing_mode", lambda *_: None)
+
     def blind(*arguments):
         return replace(nyquist(*arguments), growing=0)
 
