@@ -1,8 +1,10 @@
 """A capture, laid over a run and aligned with it in time."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from c_kernels.arrays import Reals
 from hil.core.errors import InputError
@@ -17,6 +19,10 @@ from hil.scenarios.source import Capture
 
 MAX_ROWS = 5 * 10**6
 LEAST_OVERLAP = 0.8  # of the shorter of the two
+ONSET, OVER_NOISE = 0.1, 3  # an event passes this share of the largest change, and the noise
+CLEARLY_BETTER = 10  # a later event of the run is taken only if its squared error is so much less
+LEAST_CHANGE = 1e-4  # less is the rounding of a steady run
+QUIET_CYCLES = 2  # before an event that is not a part of an earlier one
 
 
 class Captured:
@@ -24,6 +30,7 @@ class Captured:
 
     def __init__(self, scenario: Scenario, given: Capture, columns: tuple[str, ...]) -> None:
         self._given, self._rate_hz = given, scenario.row_rate_hz
+        self._period = max(self._rate_hz / scenario.ratings.frequency_hz, 1)  # in rows
         recording = read_recording(given.file, encoding=given.encoding)
         self._time_s = recording.time_s
         self._offset_s = None if given.offset_s is None else shift_s(recording, given.offset_s)
@@ -60,12 +67,20 @@ class Captured:
         offset_s = self._align(trace) if self._offset_s is None else self._offset_s
         how = "fitted" if self._offset_s is None else "given"
         notes.append(f"Time 0 of {self._given.file} is at {offset_s:.6f} s of the run ({how}).")
+        in_run = self._time_s + offset_s
+        if (outside := np.mean((in_run < 0) | (in_run > trace["time_s"][-1]))) >= 0.01:
+            notes.append(
+                f"{outside:.0%} of {self._given.file} lies outside the run, and is not compared."
+            )
         for name, signal, values in self._channels:
             label = signal if name.lower() == signal else f"{name} as {signal}"
             yield Overlay.of(label, self._time_s + offset_s, values, trace["time_s"], trace[signal])
 
     def _align(self, trace: Trace) -> float:
-        """Return the offset with the least mean square error: to a row first, and then finer."""
+        """Return the offset with the least mean square error, of those at which the events meet.
+
+        The error alone would be least where an event that the model gets wrong is left out.
+        """
         from scipy.optimize import minimize_scalar
         from scipy.signal import correlate
 
@@ -80,14 +95,22 @@ class Captured:
                     np.nan_to_num(trace[signal]),
                 )
                 pairs.append((ours - theirs.mean(), theirs - theirs.mean()))
+        if not pairs:
+            return 0.0
         everywhere, throughout = np.ones(len(trace)), np.ones(len(even))
         overlap = np.round(correlate(everywhere, throughout))
         squares = sum(
             correlate(x**2, throughout) - 2 * correlate(x, y) + correlate(everywhere, y**2)
             for x, y in pairs
         )
-        errors = np.where(overlap >= LEAST_OVERLAP * overlap.max(), squares / overlap, np.inf)
-        lag = int(errors.argmin()) - (len(even) - 1)
+        errors, zero = np.maximum(squares, 0) / overlap, len(even) - 1
+        near = np.arange(round(self._period)) - round(self._period) // 2 + zero
+        choices = [
+            np.clip(lag + near, 0, len(errors) - 1)
+            for lag in _lags_at_which_events_meet(pairs, self._period)
+        ] or [np.flatnonzero(overlap >= LEAST_OVERLAP * overlap.max())]
+        best = np.array([places[errors[places].argmin()] for places in choices])
+        lag = int(best[errors[best] <= CLEARLY_BETTER * errors[best].min()][0]) - zero
 
         def error(shift: float) -> float:
             places = np.arange(len(even)) + shift
@@ -101,3 +124,31 @@ class Captured:
             )
 
         return float(minimize_scalar(error, bounds=(lag - 1, lag + 1)).x / rate - first)
+
+
+def _lags_at_which_events_meet(pairs: list[tuple[Reals, Reals]], period: float) -> NDArray[np.intp]:
+    """Return those that put the capture's first event on an event of the run, if both have one."""
+    cycle = math.ceil(period)
+    if min(map(len, pairs[0])) <= 2 * cycle:
+        return np.array([], np.intp)
+    ours, theirs = (_change(signals, period) for signals in zip(*pairs, strict=True))
+    noise = max(_noise(ours, cycle), _noise(theirs, cycle))
+    level = max(ONSET * min(ours.max(), theirs.max()), OVER_NOISE * noise, LEAST_CHANGE)
+    in_run, captured = np.flatnonzero(ours > level), np.flatnonzero(theirs > level)
+    if not len(captured) or captured[0] < cycle / 4:  # it may have begun amid an event
+        return np.array([], np.intp)
+    onsets = in_run[np.diff(in_run, prepend=-np.inf) > QUIET_CYCLES * cycle]
+    return np.asarray(onsets - captured[0])
+
+
+def _change(signals: tuple[Reals, ...], period: float) -> Reals:
+    """Return by how much each row differs from the one a cycle before, from the second cycle on."""
+    rows, count = np.arange(len(signals[0])), int(period / 8) + 1
+    changes = [(x - np.interp(rows - period, rows, x))[math.ceil(period) :] for x in signals]
+    means = [np.convolve(x, np.ones(count) / count)[: len(x)] for x in changes]  # against noise
+    return np.asarray(np.linalg.norm(means, axis=0))
+
+
+def _noise(change: Reals, cycle: int) -> float:
+    """Return the largest change in the quietest cycle."""
+    return float(change[: len(change) // cycle * cycle].reshape(-1, cycle).max(axis=1).min())

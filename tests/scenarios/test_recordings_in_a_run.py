@@ -176,6 +176,34 @@ def test_a_capture_is_aligned_and_its_error_reported_with_its_name_as_text(brows
     assert browser.execute_script("return window.hacked") is None
 
 
+def sagging(scr, at_s, **keys):
+    events = [{"time_s": at_s, "grid_voltage": 0.5}, {"time_s": at_s + 0.1, "grid_voltage": 1}]
+    return hil.Scenario(duration_s=1, line={"scr": scr, "x_over_r": 6}, events=events, **keys)
+
+
+def capture_of(scenario, signal, folder, from_s=0, to_s=1):
+    truth = hil.run(scenario).trace.between(from_s, to_s)
+    values = truth[signal] + np.random.default_rng(0).normal(0, 0.005, len(truth))
+    return {"file": str(csv_file(folder / "c.csv", f"time,{signal} (pu)", truth["time_s"], values))}
+
+
+@pytest.mark.parametrize("signal", ["e_a", "ig_a", "q"])
+@pytest.mark.parametrize("scrs", [(10, 2), (2, 10), (20, 1.5), (1.5, 20)])
+@pytest.mark.parametrize("part", [(0, 1), (0.02, 0.3)])
+def test_a_capture_is_aligned_by_its_event_though_the_model_is_wrong(signal, scrs, part, tmp_path):
+    capture = capture_of(sagging(scrs[0], 0.05), signal, tmp_path, *part)
+    result = hil.run(sagging(scrs[1], 0.1, captures=[capture]))
+    cycles = 2.1 if signal == "e_a" and 1.5 in scrs else 0.75  # there, E is slow to leave the noise
+    assert result.overlays[0].time_s[0] - part[0] == approx(0.05, abs=cycles / 60)
+
+
+def test_the_part_of_a_capture_that_is_not_compared_is_named(tmp_path):
+    capture = capture_of(sagging(10, 0.1), "e_a", tmp_path)
+    for offset_s, share in ((0.25, "25%"), (5, "100%")):
+        notes = hil.run(sagging(10, 0.1, captures=[capture | {"offset_s": offset_s}])).notes
+        assert any(x.startswith(share) and "not compared" in x for x in notes)
+
+
 def test_a_reversed_transformer_is_mended_and_said_unless_the_channels_are_named(tmp_path):
     path = comtrade_file(tmp_path, *comtrade_texts(TIME, GOOD * [[1], [1], [-1]]))
     found, named = (hil.run(replaying(path, **keys)) for keys in ({}, {"channels": [1, 2, "-VC"]}))
