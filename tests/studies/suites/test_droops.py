@@ -6,7 +6,7 @@ from pytest import approx
 import hil
 from hil.scenarios.loading import resolved_toml
 from hil.scenarios.tuning import load_tuning, tuned
-from hil.studies.suites.loading import declaration_of
+from hil.studies.suites.loading import declaration_of, load_tests
 from tests.support.tunings import grid_code_with, tuning_file
 from tests.support.wrapped import wrapped
 
@@ -70,3 +70,13 @@ def test_a_users_controller_is_held_to_them(droops, verdicts, tmp_path):
 def test_the_firmware_keeps_a_large_stated_droop(tmp_path):
     tuning = tuning_file(tmp_path, stating(0.05, 0.1))
     assert hil.validate("firmware", tuning=tuning, only=["*droop", "four-*"]).passed
+
+
+@pytest.mark.parametrize("error", [0.005, -0.005, 0.01])
+def test_a_declared_gain_error_of_the_voltage_sensors_takes_none_of_the_tolerance(error):
+    def least_margin(gain_error):
+        tables = load_tuning("grid-code") | {"sensors": {"e": {"gain_error": [gain_error] * 3}}}
+        test = load_tests("firmware", tables)["voltage-droop"]
+        return min(check.margin for check in hil.run(test).checks)
+
+    assert least_margin(error) > 0.9 * least_margin(0) > 0

@@ -18,27 +18,31 @@ OVERSHOOT_S = 0.005
 STIFF_SCR = 50
 
 
-def _follow_the_law(
-    script: Script, points: dict[str, dict[str, Any]], q_error: float = 0.0
-) -> Script:
+def _follow_the_law(script: Script, points: dict[str, dict[str, Any]]) -> Script:
     """Go from point to point, and expect the powers at which the declared law rests there.
 
-    The declared sensors move Q by up to `q_error`.
+    No controller can know the common gain error of its voltage sensors. So it may also rest where
+    the law does at the voltage that the declared sensors read.
     """
     declared, tested = script.declared, 0
     idle = declared.at_rest(script.keys["line"], **script.keys["initial"])
+    gain = 1 + fmean(declared.inverter.sensors.e.gain_error)
     for label, inputs in points.items():
-        rest = declared.at_rest(script.keys["line"], **script.keys["initial"] | inputs)
+        held = script.keys["initial"] | inputs
+        rest = declared.at_rest(script.keys["line"], **held)
         if idle is None or rest is None or abs(rest.i) > 0.9 * declared.i_max:
             continue
         tested += 1
         power = rest.e * rest.ig.conjugate()
         tolerance = TOLERANCE + STEP_TOLERANCE * abs(power - idle.e * idle.ig.conjugate())
+        read = held | {"grid_voltage": gain * held.get("grid_voltage", 1.0)}
+        misled = (gain != 1 and declared.at_rest(script.keys["line"], **read)) or rest
+        powers = power, misled.e * misled.ig.conjugate() / gain
         script.do(**inputs, ramp_s=0.2)
         script.wait(SETTLE_S)
-        for signal, value, error in (("p", power.real, 0.0), ("q", power.imag, q_error)):
-            room = tolerance + error
-            limits = {"min": value - room, "max": value + room, "source": THE_TUNING}
+        for signal, values in (("p", [x.real for x in powers]), ("q", [x.imag for x in powers])):
+            low, high = min(values) - tolerance, max(values) + tolerance
+            limits = {"min": low, "max": high, "source": THE_TUNING}
             script.expect(
                 f"{label}: {signal.upper()}", MEASURE_S, kind="mean", signal=signal, **limits
             )
@@ -60,7 +64,7 @@ def frequency_droop(declared: Declaration) -> Script:
     return _follow_the_law(Script(declared, f"The frequency droop is {droop:.3g}", 10), points)
 
 
-def voltage_droop(declared: Declaration, voltage_error: float = 0.0) -> Script:
+def voltage_droop(declared: Declaration) -> Script:
     """The grid is stiff, so that the droop decides Q and the line does not."""
     control = declared.inverter.controller
     droop = control.kappa_1 / (2 * control.kappa_2)
@@ -71,14 +75,11 @@ def voltage_droop(declared: Declaration, voltage_error: float = 0.0) -> Script:
         f"At {x:.3g} pu": {"grid_voltage": x} for x in (low, (low + 1) / 2, (high + 1) / 2, high)
     }
     script = Script(declared, f"The voltage droop is {droop:.3g}", STIFF_SCR)
-    return _follow_the_law(script, points, voltage_error / (droop + 1 / STIFF_SCR))
+    return _follow_the_law(script, points)
 
 
 def voltage_droop_on_the_bridge(declared: Declaration) -> Script:
-    """The switching ripple biases the sampled voltage, and a small droop turns that into much Q.
-
-    So it does with the common gain error of the declared sensors, which no controller can know.
-    """
+    """The switching ripple biases the sampled voltage, and a small droop turns that into much Q."""
     inverter = declared.inverter
     dead_time_s = inverter.bridge.declared_dead_time_s
     if not (dead_time_s and inverter.controller.dead_time_compensation):
@@ -86,7 +87,7 @@ def voltage_droop_on_the_bridge(declared: Declaration) -> Script:
             "The tuning declares no compensated dead time: bridge.dead_time_s and "
             "dead_time_compensation."
         )
-    script = voltage_droop(declared, abs(fmean(inverter.sensors.e.gain_error)))
+    script = voltage_droop(declared)
     script.keys["name"] += f", with the ripple and {dead_time_s * 1e6:.3g} µs of dead time"
     script.keys["bridge"] = {"dead_time_s": dead_time_s}
     return script
