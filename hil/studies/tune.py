@@ -117,7 +117,7 @@ class Design:
 
     @property
     def passed(self) -> bool:
-        """Whether it is stable, and failed no test but by a limit of the hardware."""
+        """Whether it is stable, and failed no test that was run but by a limit of the hardware."""
         return self.stable and not any(self.tests.values())
 
     @property
@@ -152,7 +152,12 @@ class Design:
             *(f"No gains were found that pass {name}. {why}" for name, why in failed.items()),
             *(limit.describe() for limit in self.hardware_limits),
             *filter(None, [self.advice]),
+            *([self._not_shown()] if self.passed else []),
         ]
+
+    def _not_shown(self) -> str:
+        shown = "Some tests ran only in part" if self.tests else "Only small signals were checked"
+        return f"{shown}, so this is no pass of the suites. For that, run hil validate all."
 
     @property
     def notes(self) -> list[str]:

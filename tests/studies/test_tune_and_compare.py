@@ -35,6 +35,12 @@ def test_the_droops_asked_for_are_the_droops_that_a_run_shows(tmp_path):
     assert (high["e_mag"] - low["e_mag"]) / (low["q"] - high["q"]) == approx(0.05, rel=0.01)
 
 
+def test_a_pass_says_that_it_is_no_pass_of_the_suites(tmp_path):
+    done = cli("tune", "--tuning", "grid-code", "--out", tmp_path / "tuned.toml")
+    assert done.returncode == 0 and "no pass of the suites" in " ".join(done.stdout.split())
+    assert "no pass of the suites" in (tmp_path / "tuned.toml").read_text()
+
+
 def test_a_tuning_is_the_starting_point():
     design = hil.tune(tuning="grid-code", frequency_droop=0.02, **NARROW)
     control = design.scenario.controller
