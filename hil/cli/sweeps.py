@@ -131,5 +131,10 @@ def _search(target: str, limit: str, as_json: bool, **options: Any) -> None:
         if found.passes_beyond:
             terminal.print_remarks([], ["Some later values pass again."])
     if not as_json:
+        if found.widest_step:
+            terminal.say(
+                f"The values that passed lie up to {found.widest_step:.3g} apart, and those "
+                "between them were not run. To run more, use --grid."
+            )
         terminal.print_remarks([], found.notes)
     raise Exit(1 if found.last_pass is None else 0)

@@ -137,6 +137,21 @@ def test_the_search_finds_a_known_limit_and_the_longest_sag():
     )
 
 
+def test_the_search_finds_a_failing_range_that_is_narrower_than_its_steps():
+    """The grid's current is about |P|. It is under 0.004 in a range of an eighth of a step."""
+    flows = {"kind": "peak_to_peak", "signal": "ig_a", "min": 2 * 0.004}
+    idle = steady(duration_s=0.02, initial={"q_ref": 0}, checks=[flows])
+    limit = hil.find_limit(idle, "initial.p_ref", -1, 1)
+    assert limit.first_fail == approx(-0.004, abs=0.002) and limit.passes_beyond
+    assert limit.widest_step == approx(2 / 31)
+
+
+@pytest.mark.slow
+def test_the_search_says_how_far_apart_the_values_that_passed_are():
+    done = cli("sweep", SAG, "--limit", "initial.p_ref=0:0.31")
+    assert "up to 0.01 apart" in done.stdout
+
+
 def lines(folder):
     journal = folder / "journal.jsonl"
     return journal.read_bytes().splitlines(keepends=True) if journal.exists() else []

@@ -3,7 +3,8 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import compress, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from hil.studies.sweeps.plan import Plan
 from hil.studies.sweeps.sweep import LANES, is_suite, scenarios_of
 
 FIRST_LOOK = 32
+STEEPER = 2  # between two values, a margin may fall this many times as fast as beside them
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,15 @@ class Limit:
     """What else the user should know, in sentences."""
     provenance: Provenance | None = field(default=None, compare=False)
     """When, by which version and from which files it was made."""
+    widest_step: float | None = None
+    """The widest gap between two values that passed, up to `last_pass` (that of the key)."""
+
+
+class _Tried(NamedTuple):
+    """`reason` is None for a pass. `margins` has that of each test, or NaN."""
+
+    reason: str | None
+    margins: list[float]
 
 
 def find_limit(
@@ -59,8 +70,8 @@ def find_limit(
 ) -> Limit:
     """Go from `start` towards `end`, and find where the first failure begins.
 
-    It first tries 32 even steps, so it may miss a band of failure that is narrower than one.
-    `resolution` is by default a thousandth of the range.
+    It tries 32 even steps. It then looks closer before the first failure, and wherever a margin
+    heads for zero. `resolution` is by default a thousandth of the range.
 
     Args:
         target: A `Scenario`, a scenario file, or the name or the folder of a suite.
@@ -89,29 +100,51 @@ def find_limit(
     def plan_of(values: list[float]) -> Plan:
         return Plan(scenarios, {key: values}, {}, 1, 0, plant, str(controller), is_suite(target))
 
-    def reasons(points: Iterable[float]) -> dict[float, str | None]:
+    def attempt(points: Iterable[float]) -> dict[float, _Tried]:
         values = [float(f"{x:.12g}") for x in points]
         plan = plan_of(values)
         plan.check(changes or ())
         with WorkerPool() as workers:
             rows = run_batch(plan, range(len(values)), workers=workers)
         failures = {row[0]: row[3] for row in reversed(rows) if row[2] == "fail"}
-        return {value: failures.get(n) for n, value in enumerate(values)}
+        margins: list[list[float]] = [[] for _ in values]
+        for row in rows:
+            margins[row[0]].append(np.nan if row[4] is None else row[4])
+        return {x: _Tried(failures.get(n), margins[n]) for n, x in enumerate(values)}
 
-    tried = first_look = reasons(np.linspace(start, end, FIRST_LOOK))
-    last_pass, first_fail, reason = None, None, ""
+    tried = attempt(np.linspace(start, end, FIRST_LOOK))
+    notes = plan_of(list(tried)).notes()
     while True:
-        for value, why in tried.items():
-            if why is not None:
-                first_fail, reason = value, why
-                break
-            last_pass = value
-        if last_pass is None or first_fail is None or abs(first_fail - last_pass) <= resolution:
+        values = sorted(tried, reverse=end < start)
+        count = next((n for n, x in enumerate(values) if tried[x].reason is not None), len(values))
+        passes, later = values[:count], values[count:]
+        gaps = [*_dips(passes, tried), *zip(passes[-1:], later[:1], strict=False)]
+        closer = [np.linspace(a, b, LANES + 2)[1:-1] for a, b in gaps if abs(b - a) > resolution]
+        if not closer or not (new := attempt(closer[0])).keys() - tried.keys():
             break
-        tried = reasons(np.linspace(last_pass, first_fail, LANES + 2)[1:-1])
-    beyond = first_fail is not None and any(
-        why is None and (x - first_fail) * (end - start) > 0 for x, why in first_look.items()
-    )
+        tried |= new
     return Limit(
-        key, last_pass, first_fail, reason, beyond, plan_of(list(first_look)).notes(), made
+        key,
+        last_pass=passes[-1] if passes else None,
+        first_fail=later[0] if later else None,
+        reason=(tried[later[0]].reason or "") if later else "",
+        passes_beyond=any(tried[x].reason is None for x in later),
+        notes=notes,
+        provenance=made,
+        widest_step=max((abs(b - a) for a, b in pairwise(passes)), default=None),
     )
+
+
+def _dips(passes: list[float], tried: Mapping[float, _Tried]) -> list[tuple[float, float]]:
+    """Return the gaps in which a margin could reach zero and come back, at the slopes nearby."""
+    if len(passes) < 2:
+        return []
+    margins, widths = np.array([tried[x].margins for x in passes]), np.abs(np.diff(passes))[:, None]
+    slopes = np.pad(np.abs(np.diff(margins, axis=0)) / widths, ((1, 1), (0, 0)))
+    steepest = np.fmax.reduce([slopes[:-2], slopes[1:-1], slopes[2:]])
+    # The lower end must be a trough: on a steady fall to the limit, nothing comes back.
+    rims = np.pad(margins, ((1, 1), (0, 0)), constant_values=-np.inf)
+    trough = (margins <= rims[:-2]) & (margins <= rims[2:])
+    near = margins[:-1] + margins[1:] < STEEPER * steepest * widths
+    doubtful = (near & (trough[:-1] | trough[1:])).any(axis=1)
+    return list(compress(pairwise(passes), doubtful))
