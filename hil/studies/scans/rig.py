@@ -113,6 +113,10 @@ class Rig:
         """The 2-state model takes a line as algebra, so it can be scanned only without one."""
         return self._order != 2
 
+    @property
+    def has_several_inverters(self) -> bool:
+        return bool(self._scenario.inverters)
+
     def line_matrices(self, line: complex, frequencies_hz: Reals) -> Complexes:
         return dq.of_phases(
             lambda hz: np.asarray(line.real + 1j * line.imag * hz / self.rated_hz, complex),

@@ -49,6 +49,7 @@ class Finding(NamedTuple):
     verdict: Literal["stable"] | Beyond
     source: float | None = None
     frequency_hz: float | None = None
+    hidden_hz: float | None = None  # of a mode that grows, and does not show at the terminals
 
 
 class Family:
@@ -69,6 +70,9 @@ class Family:
         low, high = self.members[math.floor(place)], self.members[math.ceil(place)]
         response = low.response.towards(high.response, place % 1) if place % 1 else low.response
         test = nyquist(low.rig, low.point.line, response, grid)
+        hides = test.verdict == "stable" and low.rig.has_several_inverters
+        if hides and (mode := low.rig.growing_mode(low.point.line, source)):
+            return Finding("unstable", source, hidden_hz=abs(mode.imag) / math.tau)
         return Finding(test.verdict, source, test.nearest[1])
 
     def measure_at(self, source: float) -> bool:
@@ -175,5 +179,6 @@ def _edge(family: Family, grid: Grid, start: float, end: float) -> Edge:
         if beyond == "undecided":  # next to every edge lies a band that is too near to tell
             further = family.judge(grid.at_scr(bad * ratios[1] / ratios[0]))
             beyond = further.verdict if further.verdict != "stable" else beyond
-        return Edge(good, beyond, inside.frequency_hz if beyond == "unstable" else None)
+        hz = outside.hidden_hz or inside.frequency_hz
+        return Edge(good, beyond, hz if beyond == "unstable" else None)
     return Edge(end, "not searched")

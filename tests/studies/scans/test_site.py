@@ -103,3 +103,15 @@ def test_an_inverter_that_the_grid_cannot_see_is_refused():
     )
     with pytest.raises(hil.InputError, match="to the inverter pv"):
         scanned(site)
+
+
+@pytest.mark.slow
+def test_the_stable_range_ends_where_like_inverters_begin_to_swing_against_each_other():
+    def at(scr):
+        both = {"initial": {"p_ref": -0.5}, "inverters": [{"name": "twin", "p_ref": -0.5}]}
+        return barely_swinging(0.009973).changed(line={"scr": scr, "x_over_r": 6}, **both)
+
+    found = hil.scan(at(50), frequencies_hz=HZ).stability
+    assert found.weakest.beyond == "unstable" and found.weakest.frequency_hz == approx(50, abs=1)
+    assert hil.modes(at(1.03 * found.weakest.scr)).stable
+    assert not hil.modes(at(0.97 * found.weakest.scr)).stable
