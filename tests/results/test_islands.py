@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hil
+from tests.plant.test_site import site
 from tests.results.test_run_out import LATCHING
 from tests.results.test_swings import shaken, swings
 from tests.support.wrapped import grid_code, run_wrapped
@@ -72,3 +73,23 @@ def test_the_ripple_of_a_load_on_two_phases_is_no_restless_start(breaker):
     loads = [{"name": "welder", "bus": "main", "phases": "ab", "p_w": 450}]
     result = run_wrapped(grid_code(loads=loads, initial={"breaker": breaker}))
     assert result.passed and np.ptp(result.trace["p"]) > 0.2
+
+
+@pytest.mark.parametrize("plant", ["full", "switched"])
+def test_the_direct_current_of_a_dead_time_in_unbalance_is_no_swing(plant):
+    """It comes from the switching: half the period and half the dead time give half of it."""
+    loads = [{"name": "office", "bus": "shed", "phases": "ag", "p_w": 25e3, "q_var": 10e3}]
+    direct = []
+    for hz in (10e3, 20e3):
+        own = {"bridge": {"dead_time_s": 0.02 / hz, "switching_hz": hz}, "initial": {"p_ref": 0.3}}
+        result = hil.run(site(duration_s=1.5, loads=loads, **own), plant=plant)
+        assert result.passed
+        direct.append(np.linalg.norm([result.trace[f"i_{x}"].mean() for x in "abc"]))
+    assert direct[0] > 0.01 and direct[1] < 0.6 * direct[0]
+
+
+def test_a_dead_time_in_unbalance_hides_no_large_direct_current():
+    loads = [{"name": "welder", "bus": "main", "phases": "ab", "p_w": 150}]
+    scenario = grid_code(loads=loads, bridge={"dead_time_s": 1e-6})
+    assert run_wrapped(scenario).passed
+    assert swings(run_wrapped(scenario, "in.e[0] += 0.02"))

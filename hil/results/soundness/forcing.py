@@ -193,7 +193,9 @@ class Forcing:
         sharp += sum(RESONANCE * response(x.order) * x.size for x in harmonics)
         if self._system.switched:
             sharp += response(2) * max(map(_sampled_ripple, units))
-        return smooth, sharp, np.full(len(samples), GAIN * response(0) * max(map(_offset, units)))
+        uneven = np.minimum(smooth, cycles["ripple"]) / np.maximum(cycles["i_mag"], 1e-9)
+        dc = max(map(_offset, units)) + np.minimum(uneven, 1) * max(map(_dead_offset, units))
+        return smooth, sharp, GAIN * response(0) * dc
 
     def _bridge_harmonics(self, unit: int, cycles: Cycles) -> Reals:
         """Return the fifth harmonic of a dead time, and of whatever clips a voltage or current."""
@@ -265,6 +267,16 @@ def dead_voltage(unit: Unit) -> float:
     """A compensation that mistakes the current's sign adds to the error, and so doubles it."""
     share = unit.bridge.dead_time_s * unit.controller.sample_rate_hz * unit.periods_per_sample
     return share * unit.ratings.vdc * (2 if unit.controller.dead_time_compensation else 1)
+
+
+def _dead_offset(unit: Unit) -> float:
+    """A dead time acts on a rising edge in one half wave, and on a falling edge in the other.
+
+    That leaves a direct voltage in each leg. Three wires cancel it only if the legs are alike.
+    With two samples in each period, the half waves are alike.
+    """
+    periods = unit.periods_per_sample
+    return dead_voltage(unit) * unit.step / periods if periods >= 1 else 0.0
 
 
 def _mismatch(unit: Unit) -> float:
