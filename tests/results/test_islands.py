@@ -26,10 +26,22 @@ def test_a_latch_fails_though_a_fault_is_on(lasting):
     assert [x.kind for x in result.findings] == ["latched"]
 
 
-def test_an_operating_point_is_analysed_though_another_island_has_a_fault():
-    events = [fault("far", "ag"), {"time_s": 0.1, "line": {"scr": 15, "x_over_r": 6}}]
+OVERLOADED = {
+    "buses": [{"name": x, "voltage_v": 208} for x in ("far", "end")],
+    "breakers": [*APART["breakers"], {"name": "k2", "from": "far", "to": "end", "closed": False}],
+    "inverters": [TWIN],
+    "loads": [{"name": "furnace", "bus": "end", "p_w": 30e3}],
+}
+
+
+@pytest.mark.parametrize(
+    ("tables", "event"),
+    [(APART, fault("far", "ag")), (OVERLOADED, {"time_s": 0.05, "close": "k2"})],
+)
+def test_an_operating_point_is_analysed_though_another_island_has_none(tables, event):
+    events = [event, {"time_s": 0.1, "line": {"scr": 15, "x_over_r": 6}}]
     weak = {"line": {"scr": 2, "x_over_r": 2}, "controller": {"damping_r": 0}}
-    scenario = grid_code(duration_s=0.15, open_end=True, events=events, **weak, **APART)
+    scenario = grid_code(duration_s=0.15, open_end=True, events=events, **weak, **tables)
     assert [x.kind for x in hil.run(scenario).findings] == ["unstable"]
 
 

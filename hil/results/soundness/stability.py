@@ -11,6 +11,7 @@ from hil.core.errors import NoSteadyStateError
 from hil.results.checks.findings import Findings
 from hil.results.findings import Finding
 from hil.scenarios.timeline import Inputs, ModeChange
+from hil.simulation.analysis.steady import running_islands
 from hil.simulation.systems.system import System
 
 MAX_POINTS, FEW_POINTS = 100, 3
@@ -63,12 +64,17 @@ def judge_stability(system: System, points: list[Point], slipped: bool, into: Fi
         )
         longest = sorted(points[1:-1], key=lambda point: -len(point[0]))[: most - 2]
         points = [points[0], *sorted(longest, key=lambda point: point[0].start), points[-1]]
-    for samples, inputs in points:
+    waiting = points[::-1]
+    while waiting:
+        samples, inputs = waiting.pop()
         try:
             if system.is_stable(inputs):
                 continue
         except NoSteadyStateError as error:
-            if slipped:  # the first such point is the likely cause
+            islands = [units for units, _ in running_islands(system.scenario, inputs)]
+            if len(islands) > 1:  # the others may have one
+                waiting += [(samples, inputs._replace(running=x)) for x in reversed(islands)]
+            elif slipped:  # the first such point is the likely cause
                 where = f"From {samples.start / rate:g} s" if samples.start else "At the start"
                 into.notes.append(f"{where}: {error}")
                 slipped = False
