@@ -1,6 +1,6 @@
 """The firmware's numbered modes, commands and faults."""
 
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 from c_kernels._native import lib
 
@@ -22,6 +22,19 @@ class Command(IntEnum):
     START = lib.DVOC_COMMAND_START
     STOP = lib.DVOC_COMMAND_STOP
     RESET = lib.DVOC_COMMAND_RESET
+    SYNCHRONISE = lib.DVOC_COMMAND_SYNCHRONISE
+    RESYNCHRONISE = SYNCHRONISE
+    ISLAND = lib.DVOC_COMMAND_ISLAND
+
+
+class Switch(IntFlag):
+    """The switches that a controller may command, each a bit of a word."""
+
+    NONE = 0
+    PRECHARGE = lib.DVOC_SWITCH_PRECHARGE
+    DC = lib.DVOC_SWITCH_DC
+    AC = lib.DVOC_SWITCH_AC
+    BREAKER = lib.DVOC_SWITCH_BREAKER
 
 
 class Fault(IntEnum):

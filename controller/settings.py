@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from controller.hardware import PowerStage, Ratings
 from controller.options import Options
 from controller.si import SITable
+from controller.switchgear import Contactors
 from controller.table import Folded, Listed, Table, key_error
 
 
@@ -102,6 +103,8 @@ class Inverter(PowerStage):
     """The gains and the options of the firmware."""
     protection: Protection = Field(default_factory=Protection)
     """The trip levels."""
+    contactors: Contactors = Field(default_factory=Contactors)
+    """The contactors."""
 
     @property
     def step(self) -> float:

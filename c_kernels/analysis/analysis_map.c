@@ -61,11 +61,10 @@ static void step_state(const analysis_loop *loop, int n, const analysis_point *a
                        dvoc_state *state)
 {
     analysis_unit *unit = &loop->units[n];
-    const dvoc_input input = {{sensed(unit->e_gain, at->e), sensed(unit->i_gain, at->i),
-                               sensed(unit->ig_gain, at->ig),
-                               unit->vdc * unit->vdc_gain + unit->vdc_offset},
-                              inward(loop->island->inverters[n].s_ref),
-                              DVOC_COMMAND_NONE};
+    const dvoc_input input = {
+        .samples = {sensed(unit->e_gain, at->e), sensed(unit->i_gain, at->i),
+                    sensed(unit->ig_gain, at->ig), unit->vdc * unit->vdc_gain + unit->vdc_offset},
+        .s_ref = inward(loop->island->inverters[n].s_ref)};
     dvoc_step(state, &unit->settings, &input, &unit->output);
 }
 

@@ -164,6 +164,7 @@ static void step_in_mode(dvoc_state *state, const dvoc_settings *settings, const
     output->mode = supervisor->mode;
     output->fault = supervisor->fault;
     output->omega_offset = state->oscillator.omega_offset;
+    output->close = output->commands = 0;
 }
 
 DVOC_APART
@@ -171,8 +172,8 @@ static void step_without_ripple(dvoc_state *state, const dvoc_settings *settings
                                 const dvoc_input *input, dvoc_output *output)
 {
     const dvoc_real vdc = input->samples.vdc;
-    const dvoc_input smooth = {dvoc_fitted_ripple_remove(&state->fitted_ripple, &input->samples),
-                               input->s_ref, input->command};
+    dvoc_input smooth = *input;
+    smooth.samples = dvoc_fitted_ripple_remove(&state->fitted_ripple, &input->samples);
     step_in_mode(state, settings, &smooth, output);
 
     /* The legs' real pulses are those from before the dead time was made up for. */

@@ -82,6 +82,11 @@ typedef struct {
     dvoc_samples samples;
     dvoc_vec s_ref; /* p_ref + j q_ref */
     dvoc_word command;
+    /* The rest is read only by the options that need it. */
+    dvoc_abc v_ac;          /* the bus beyond the AC contactor */
+    dvoc_abc v_far, v_near; /* the two sides of the commanded breaker, in per unit of their bus */
+    dvoc_real idc;          /* the DC source's current: idc vdc is its power */
+    dvoc_word closed;       /* the auxiliary contacts: the dvoc_switch bit of each that is closed */
 } dvoc_input;
 
 typedef struct {
@@ -90,6 +95,8 @@ typedef struct {
     dvoc_word mode, fault;
     dvoc_phase theta; /* the oscillator at the instant of the samples */
     dvoc_real e_offset, omega_offset, rho;
+    dvoc_word close;    /* the coils: the dvoc_switch bit of each switch that is to be closed */
+    dvoc_word commands; /* the bit of each switch that this controller commands at all */
 } dvoc_output;
 
 /* Stopped, with no fault. */

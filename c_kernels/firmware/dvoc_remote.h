@@ -6,7 +6,7 @@
 
 typedef struct { dvoc_settings settings; dvoc_state state; } dvoc_remote;
 
-/* `image` is a whole dvoc_remote; `input` a dvoc_input; `output` a dvoc_output. */
+/* `image` is a whole dvoc_remote. `input` and `output` are the bodies of the link's frames. */
 void dvoc_remote_load(void *self, const uint8_t *image);
 void dvoc_remote_step(void *self, const uint8_t *input, uint8_t *output);
 

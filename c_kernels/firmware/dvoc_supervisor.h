@@ -25,7 +25,9 @@ enum dvoc_command {
     DVOC_COMMAND_NONE = 0,
     DVOC_COMMAND_START = 1,
     DVOC_COMMAND_STOP = 2,
-    DVOC_COMMAND_RESET = 3
+    DVOC_COMMAND_RESET = 3,
+    DVOC_COMMAND_SYNCHRONISE = 4, /* pull the island into step, and close the breaker */
+    DVOC_COMMAND_ISLAND = 5       /* open the breaker */
 };
 
 enum dvoc_bus {

@@ -31,4 +31,12 @@ typedef dvoc_word dvoc_phase;
 /* The three states of the LCL filter: inverter current, capacitor voltage, grid current. */
 typedef struct { dvoc_vec i, e, ig; } dvoc_lcl;
 
+/* The switches that a controller may command, each a bit of a word. These numbers never change. */
+enum dvoc_switch {
+    DVOC_SWITCH_PRECHARGE = 1,
+    DVOC_SWITCH_DC = 2,
+    DVOC_SWITCH_AC = 4,
+    DVOC_SWITCH_BREAKER = 8
+};
+
 #endif

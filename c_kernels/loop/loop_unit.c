@@ -18,7 +18,8 @@ static dvoc_input take_input(plant_sensors *sensors, const double *own, uint32_t
     if (sensors) plant_sensors_read(sensors, x);
     const dvoc_samples samples = {single_phases(&x[0]), single_phases(&x[3]), single_phases(&x[6]),
                                   (float)x[9]};
-    return (dvoc_input){samples, {(float)x[10], (float)x[11]}, command};
+    return (dvoc_input){
+        .samples = samples, .s_ref = {(float)x[10], (float)x[11]}, .command = command};
 }
 
 /* What another controller gives is checked. A PWM unit would clip the duties just so. */

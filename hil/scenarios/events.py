@@ -18,6 +18,7 @@ Voltage = Annotated[float, Field(ge=0, le=10)]
 Angle = Annotated[float, Field(ge=-1e6, le=1e6)]
 Frequency = Annotated[float, Field(gt=0)]
 Unbalance = Annotated[float, Field(ge=0, le=1)]
+CommandName = Literal["start", "stop", "reset", "synchronise", "resynchronise", "island"]
 State = Annotated[Literal["running", "stopped"], Folded]
 Breaker = Annotated[Literal["closed", "open"], Folded]
 SensorFault = Annotated[Literal["stuck", "lost", "invalid", "reads", "offset", "none"], Folded]
@@ -99,8 +100,8 @@ class Event(SITable):
     q_ref_var: float | None = None
     dc_voltage_v: float | None = Field(default=None, ge=0, le=1e7)
     """The DC voltage."""
-    command: Annotated[Literal["start", "stop", "reset"], Folded] | None = None
-    """A command to the controller."""
+    command: Annotated[CommandName, Folded] | None = None
+    """A command to the controller. "synchronise" and "island" close and open its breaker."""
     sensor: Word | None = None
     """The channel that `sensor_fault` acts on, such as "ig_a" or "vdc"."""
     sensor_fault: SensorFault | None = None

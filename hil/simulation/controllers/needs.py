@@ -55,7 +55,8 @@ def _needs(scenario: Scenario, n: int) -> Iterator[tuple[str, str]]:
     for event in scenario.events:
         if event.command and (event.inverter or MAIN) == name:
             yield from (
-                (x, f"gives a {event.command} command") for x in COMMANDS_NEED[event.command]
+                (x, f"gives a {event.command} command")
+                for x in COMMANDS_NEED.get(event.command, ())
             )
     running = {of_inverter(name, signal): value for signal, value in WHILE_RUNNING.items()}
     for check in scenario.checks:
