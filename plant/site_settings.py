@@ -199,7 +199,16 @@ class Transformer(TwoEnded):
         return self
 
 
-class Switch(TwoEnded):
+class Commanded(Table):
+    controlled_by: Word | None = None
+    """The inverter that senses across the breaker, and commands it. The first one is "main"."""
+    close_s: float = Field(default=0.06, ge=0, le=1)
+    """How long the breaker takes to close, once that inverter has commanded it."""
+    open_s: float = Field(default=0.04, ge=0, le=1)
+    """How long its contacts take to part, likewise. Each pole then opens at its current's zero."""
+
+
+class Switch(Commanded, TwoEnded):
     """A breaker between two buses of one voltage. Each pole opens at its current's zero."""
 
     closed: bool = True

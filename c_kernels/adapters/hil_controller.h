@@ -1,5 +1,5 @@
-/* The interface of a user's own controller, version 2. Define hil_init and hil_step, and
- * hil_describe if the controller has parameters, signals of its own, or a fixed sample rate.
+/* The interface of a user's own controller, version 3. Define hil_init and hil_step, and
+ * hil_describe if it has parameters, signals of its own, a fixed sample rate, or switches.
  *
  * Each inverter gets its own copy of the library, so the controller may keep its state in static
  * variables. Values are per unit, on the peaks of the rated phase voltage and current. Later
@@ -10,10 +10,25 @@
 
 #include <stdint.h>
 
-#define HIL_CONTROLLER_VERSION 2
+#define HIL_CONTROLLER_VERSION 3
 
 /* A command comes for one sample. */
-enum hil_command { HIL_NONE = 0, HIL_START = 1, HIL_STOP = 2, HIL_RESET = 3 };
+enum hil_command {
+    HIL_NONE = 0,
+    HIL_START = 1,
+    HIL_STOP = 2,
+    HIL_RESET = 3,
+    HIL_SYNCHRONISE = 4, /* pull the island into step, and close the breaker */
+    HIL_ISLAND = 5       /* open the breaker */
+};
+
+/* Three contactors and a breaker, each a bit of a word. */
+enum hil_switch {
+    HIL_SWITCH_PRECHARGE = 1,
+    HIL_SWITCH_DC = 2,
+    HIL_SWITCH_AC = 4,
+    HIL_SWITCH_BREAKER = 8
+};
 
 typedef struct {
     float sample_period_s, delay_samples; /* new duties act this long after their samples */
@@ -24,6 +39,10 @@ typedef struct {
     float voltage_base_v, current_base_a; /* what 1 pu is worth */
     float vdc, r_c;                       /* the rated DC voltage; the resistor in series with c */
     float switching_hz, dead_time_s;      /* the dead time as the data sheet gives it */
+    /* Since version 3: */
+    uint32_t switches;                     /* those that the inverter has */
+    float close_s, open_s;                 /* the operating times of its contactors, */
+    float breaker_close_s, breaker_open_s; /* and of its breaker */
 } hil_setup;
 
 typedef struct {
@@ -31,7 +50,11 @@ typedef struct {
     float p_ref, q_ref;
     uint32_t command;
     /* Since version 2: */
-    float v[3]; /* the terminal voltages, behind l_g. They carry the errors of the sensors of e */
+    float v[3]; /* the bus, beyond l_g and the AC contactor, with the errors of the sensors of e */
+    /* Since version 3: */
+    float v_far[3], v_near[3]; /* the two sides of its breaker, in per unit of their own bus */
+    float idc;                 /* the DC source's current: idc * vdc is its power */
+    uint32_t closed;           /* the auxiliary contacts: the bit of each switch that is closed */
 } hil_input;
 
 typedef struct {
@@ -40,6 +63,10 @@ typedef struct {
     uint32_t fault; /* not 0 while tripped */
     /* Optional: these arrive as NaN. The bench holds the first two against the terminals. */
     float angle_rad, omega, e_ref, rho;
+    /* Since version 3. A contactor is closed while its bit is set. The breaker closes when its bit
+     * rises, and opens when its bit falls.
+     */
+    uint32_t close;
 } hil_output;
 
 /* A static variable of any integer type, float or double. HIL_VARIABLE fills it in. */
@@ -67,6 +94,8 @@ typedef struct {
      * bench fills from the scenario before hil_init.
      */
     const hil_variable *firmware_settings;
+    /* Since version 3: the switches that it commands. The bench works the others. */
+    uint32_t commands;
 } hil_description;
 
 #ifdef __cplusplus

@@ -10,16 +10,33 @@ static void gather_inputs(const loop_ports *self, const hil_input *input, double
         signals[INPUT_E_AB + phase] = (double)input->e[phase] - input->e[next];
         signals[INPUT_V_A + phase] = input->v[phase];
         signals[INPUT_V_AB + phase] = (double)input->v[phase] - input->v[next];
+        signals[INPUT_V_NEAR_A + phase] = input->v_near[phase];
+        signals[INPUT_V_NEAR_AB + phase] = (double)input->v_near[phase] - input->v_near[next];
+        signals[INPUT_V_FAR_A + phase] = input->v_far[phase];
+        signals[INPUT_V_FAR_AB + phase] = (double)input->v_far[phase] - input->v_far[next];
         signals[INPUT_I_A + phase] = input->i[phase];
         signals[INPUT_IG_A + phase] = input->ig[phase];
     }
     signals[INPUT_VDC] = input->vdc;
+    signals[INPUT_IDC] = input->idc;
     signals[INPUT_P_REF] = input->p_ref;
     signals[INPUT_Q_REF] = input->q_ref;
     signals[INPUT_TIME_S] = (double)self->steps / self->sample_rate_hz;
     signals[INPUT_RUN] = self->run;
     signals[INPUT_RESET] = input->command == HIL_RESET;
     signals[INPUT_COMMAND] = input->command;
+    signals[INPUT_SYNCHRONISE] = self->breaker_command == HIL_SYNCHRONISE;
+    signals[INPUT_ISLAND] = self->breaker_command == HIL_ISLAND;
+    for (int n = INPUT_PRECHARGE_CLOSED; n <= INPUT_BREAKER_CLOSED; n++)
+        signals[n] = input->closed >> (n - INPUT_PRECHARGE_CLOSED) & 1;
+}
+
+static void follow_breaker_command(loop_ports *self, const hil_input *input)
+{
+    const uint32_t command = input->command;
+    const uint32_t done = input->closed & HIL_SWITCH_BREAKER ? HIL_SYNCHRONISE : HIL_ISLAND;
+    if (command == HIL_SYNCHRONISE || command == HIL_ISLAND) self->breaker_command = command;
+    if (command == HIL_STOP || self->breaker_command == done) self->breaker_command = HIL_NONE;
 }
 
 /* A model that gives voltages has no modulator, so the bench adds one. It centres the three legs
@@ -45,6 +62,8 @@ static void take_output(int signal, double x, hil_output *output)
     if (signal == OUTPUT_FREQUENCY_HZ) output->omega = (float)x;
     if (signal == OUTPUT_E_REF) output->e_ref = (float)x;
     if (signal == OUTPUT_RHO) output->rho = (float)x;
+    if (signal >= OUTPUT_CLOSE_PRECHARGE && signal <= OUTPUT_CLOSE_BREAKER)
+        output->close |= (uint32_t)(x > 0.5) << (signal - OUTPUT_CLOSE_PRECHARGE);
 }
 
 int loop_ports_step(loop_ports *self, const hil_input *input, hil_output *output)
@@ -52,6 +71,7 @@ int loop_ports_step(loop_ports *self, const hil_input *input, hil_output *output
     double signals[LOOP_PORT_INPUTS], u[3] = {0};
     if (input->command == HIL_START) self->run = 1;
     if (input->command == HIL_STOP) self->run = 0;
+    follow_breaker_command(self, input);
     gather_inputs(self, input, signals);
     for (const loop_wire *wire = self->inputs; wire < self->inputs + self->input_count; wire++)
         loop_variable_write(&wire->port, wire->scale * signals[wire->signal]);
@@ -71,6 +91,6 @@ int loop_ports_step(loop_ports *self, const hil_input *input, hil_output *output
     }
     if (gives_voltages) modulate_legs(u, input->vdc, output->duty);
     if (!gives_gates) output->gates = !output->fault;
-    if (output->fault) self->run = 0;
+    if (output->fault) self->run = self->breaker_command = 0;
     return 1;
 }

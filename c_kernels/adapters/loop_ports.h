@@ -10,13 +10,19 @@
 enum loop_port_input {
     INPUT_E_A, INPUT_E_B, INPUT_E_C, INPUT_E_AB, INPUT_E_BC, INPUT_E_CA,
     INPUT_V_A, INPUT_V_B, INPUT_V_C, INPUT_V_AB, INPUT_V_BC, INPUT_V_CA,
+    INPUT_V_NEAR_A, INPUT_V_NEAR_B, INPUT_V_NEAR_C,
+    INPUT_V_NEAR_AB, INPUT_V_NEAR_BC, INPUT_V_NEAR_CA,
+    INPUT_V_FAR_A, INPUT_V_FAR_B, INPUT_V_FAR_C, INPUT_V_FAR_AB, INPUT_V_FAR_BC, INPUT_V_FAR_CA,
     INPUT_I_A, INPUT_I_B, INPUT_I_C,
     INPUT_IG_A, INPUT_IG_B, INPUT_IG_C,
-    INPUT_VDC, INPUT_P_REF, INPUT_Q_REF,
+    INPUT_VDC, INPUT_IDC, INPUT_P_REF, INPUT_Q_REF,
     INPUT_TIME_S,  /* since the model's first step */
     INPUT_RUN,     /* 1 from a start command until a stop or a trip */
     INPUT_RESET,   /* 1 for the sample of a reset command */
     INPUT_COMMAND, /* a hil_command */
+    INPUT_SYNCHRONISE, INPUT_ISLAND, /* each is 1 from its command until the breaker is there */
+    /* The auxiliary contacts, in the order of the bits of a hil_switch. */
+    INPUT_PRECHARGE_CLOSED, INPUT_DC_CLOSED, INPUT_AC_CLOSED, INPUT_BREAKER_CLOSED,
     LOOP_PORT_INPUTS
 };
 
@@ -26,6 +32,7 @@ enum loop_port_output {
     OUTPUT_DUTY_A, OUTPUT_DUTY_B, OUTPUT_DUTY_C,
     OUTPUT_GATES, OUTPUT_FAULT,
     OUTPUT_ANGLE_RAD, OUTPUT_FREQUENCY_HZ, OUTPUT_E_REF, OUTPUT_RHO,
+    OUTPUT_CLOSE_PRECHARGE, OUTPUT_CLOSE_DC, OUTPUT_CLOSE_AC, OUTPUT_CLOSE_BREAKER, /* likewise */
     LOOP_PORT_OUTPUTS
 };
 
@@ -41,6 +48,7 @@ typedef struct {
     double sample_rate_hz;
     int64_t steps;
     int run;
+    uint32_t breaker_command; /* that is yet to be carried out */
 } loop_ports;
 
 /* A model with no output for the gates switches whenever it reports no fault. Returns 0 if the

@@ -1,26 +1,24 @@
 #include "loop_user.h"
 
-#include <stddef.h>
 #include <string.h>
 
 #include "../plant/plant_math.h"
-#include "../world/loop_signals.h"
+
+_Static_assert(sizeof(hil_input) == sizeof(dvoc_input), "The two have one layout.");
 
 static int user_step(void *context, const dvoc_input *input, dvoc_output *output)
 {
     loop_user *self = context;
     hil_input given;
-    hil_output answer = {{0.5f, 0.5f, 0.5f}, 0, 0, NAN, NAN, NAN, NAN};
-    memcpy(&given, input, offsetof(hil_input, v)); /* so far, the two have one layout */
-    for (int phase = 0; phase < 3; phase++) {
-        const double sensor_error = given.e[phase] - (*self->shown)[SIGNAL_E_A + phase];
-        given.v[phase] = (float)(self->bus[SIGNAL_V_A + phase] + sensor_error);
-    }
+    hil_output answer = {{0.5f, 0.5f, 0.5f}, 0, 0, NAN, NAN, NAN, NAN, 0};
+    memcpy(&given, input, sizeof given);
 
     if (!self->ports)
         self->step(&given, &answer);
     else if (!loop_ports_step(self->ports, &given, &answer))
         return LOOP_CONTROLLER_FAILED;
+    self->undeclared = answer.close & ~self->commands;
+    if (self->undeclared) return LOOP_CONTROLLER_FAILED;
 
     const double angle = isfinite(answer.angle_rad) ? answer.angle_rad : 0;
     *output = (dvoc_output){
@@ -33,7 +31,9 @@ static int user_step(void *context, const dvoc_input *input, dvoc_output *output
         .theta = (uint32_t)(int64_t)(remainder(angle / (2 * PLANT_PI), 1) * 0x1p32),
         .e_offset = answer.e_ref - 1,
         .omega_offset = answer.omega - 1,
-        .rho = answer.rho};
+        .rho = answer.rho,
+        .close = answer.close,
+        .commands = self->commands};
     return LOOP_OK;
 }
 

@@ -8,8 +8,8 @@
 typedef struct {
     void (*step)(const hil_input *input, hil_output *output);
     loop_ports *ports; /* for a model with ports, in place of `step` */
-    const double *const *shown; /* where the loop keeps the inverter's part of the row */
-    const double *bus; /* the true bus, laid out as in a row */
+    uint32_t commands;   /* the switches that it has declared */
+    uint32_t undeclared; /* any others that it has tried to close, which is a failure */
 } loop_user;
 
 loop_controller loop_user_controller(loop_user *self);

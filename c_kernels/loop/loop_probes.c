@@ -39,15 +39,25 @@ void loop_probes_show(loop_sampled *self, const loop_world *world, const plant_c
     for (int n = 0; n < self->probe_count; n++) show_probe(circuit, self->probes[n], given, row);
 }
 
+static void sense(const plant_circuit *circuit, const double *given, const loop_sensed *bus,
+                  loop_sensed *side)
+{
+    if (side != bus && side->probe == bus->probe)
+        *side = *bus;
+    else
+        plant_circuit_probe(circuit, &circuit->probes, side->probe, given, side->phases);
+}
+
 void loop_probes_sense(loop_sampled *self, const loop_world *world)
 {
     const plant_circuit *circuit = self->circuit;
     double given[circuit->columns + 2];
     plant_circuit_given(circuit, self->x, loop_interval_source(self, world), given);
     for (loop_unit *unit = self->units; unit < self->units + circuit->bridges; unit++) {
-        if (!unit->controller.step) continue;
-        show_source(self, given, unit->bus);
-        show_probe(circuit, (loop_probe){unit->bus_probe, -1, SIGNAL_V_MAG}, given, unit->bus);
+        if (!unit->senses) continue;
+        sense(circuit, given, &unit->v_ac, &unit->v_ac);
+        sense(circuit, given, &unit->v_ac, &unit->v_far);
+        sense(circuit, given, &unit->v_ac, &unit->v_near);
     }
 }
 

@@ -8,7 +8,7 @@
 void loop_probes_show(loop_sampled *self, const loop_world *world, const plant_circuit *circuit,
                       const double *x, double later, double *row);
 
-/* Give each user's controller the voltages of its bus and of the source. */
+/* Give the inverters that sense them the voltages of their bus and across their breaker. */
 void loop_probes_sense(loop_sampled *self, const loop_world *world);
 
 /* Keep the source and the state of this sample, if a snapshot is due. */

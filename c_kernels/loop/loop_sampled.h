@@ -65,10 +65,8 @@ typedef struct {
     loop_closing *closings; /* for each breaker */
     loop_snapshots snapshots;
 
-    /* For users' controllers: whether there are any, and their own signals, which the row shows
-     * from this column on.
-     */
-    int senses_bus;
+    int senses_bus; /* whether any inverter does */
+    /* The own signals of users' controllers, which the row shows from this column on. */
     const hil_variable *signals;
     int signal_count, first_signal;
 } loop_sampled;

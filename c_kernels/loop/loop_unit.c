@@ -8,18 +8,35 @@ static dvoc_abc single_phases(const double *x)
     return (dvoc_abc){(float)x[0], (float)x[1], (float)x[2]};
 }
 
-static dvoc_input take_input(plant_sensors *sensors, const double *own, uint32_t command)
+__attribute__((noinline)) static void add_sensed(const loop_unit *self, const double *own,
+                                                 dvoc_input *input)
+{
+    const dvoc_abc e = input->samples.e;
+    const double *bus = self->v_ac.phases, *true_e = &own[SIGNAL_E_A];
+    const double with_errors[3] = {bus[0] + (e.a - true_e[0]), bus[1] + (e.b - true_e[1]),
+                                   bus[2] + (e.c - true_e[2])};
+    input->v_ac = single_phases(with_errors);
+    input->v_far = single_phases(self->v_far.phases);
+    input->v_near = single_phases(self->v_near.phases);
+}
+
+static dvoc_input take_input(const loop_unit *self, const double *own)
 {
     double x[PLANT_CHANNELS];
     for (int n = 0; n < 9; n++) x[n] = own[SIGNAL_E_A + n];
     x[9] = own[SIGNAL_VDC];
     x[10] = own[SIGNAL_P_REF];
     x[11] = own[SIGNAL_Q_REF];
-    if (sensors) plant_sensors_read(sensors, x);
+    if (self->sensors) plant_sensors_read(self->sensors, x);
     const dvoc_samples samples = {single_phases(&x[0]), single_phases(&x[3]), single_phases(&x[6]),
                                   (float)x[9]};
-    return (dvoc_input){
-        .samples = samples, .s_ref = {(float)x[10], (float)x[11]}, .command = command};
+    dvoc_input input = {.samples = samples,
+                        .s_ref = {(float)x[10], (float)x[11]},
+                        .command = self->command,
+                        .idc = (float)self->idc,
+                        .closed = self->contacts};
+    if (self->senses) add_sensed(self, own, &input);
+    return input;
 }
 
 /* What another controller gives is checked. A PWM unit would clip the duties just so. */
@@ -87,12 +104,11 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const plant_filte
         own[SIGNAL_STATE] = self->mode;
         return LOOP_OK;
     }
-    const dvoc_input input = take_input(self->sensors, own, self->command);
+    const dvoc_input input = take_input(self, own);
     dvoc_output output;
     self->command = DVOC_COMMAND_NONE;
     if (self->controller.step) {
         dvoc_output answer;
-        self->shown = own;
         const int status = ask_controller(self, world->k, input, &answer);
         if (status != LOOP_OK) return status;
         output = answer;
@@ -110,7 +126,8 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const plant_filte
                          output.gates ? (float)pattern->vdc : 0);
 
     loop_show_control(own, 1, output.rho, output.e_offset, drive.duty);
-    own[SIGNAL_GATES] = drive.gates;
+    own[SIGNAL_GATES] = self->gates = drive.gates;
+    self->close = output.close;
     show_report(self, world, &output, own);
     return LOOP_OK;
 }

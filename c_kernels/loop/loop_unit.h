@@ -14,6 +14,9 @@
 /* The samples, from time 0 on, in which a controller gave a duty outside 0 to 1; and its extremes. */
 typedef struct { int64_t samples; double low, high; } loop_clamped;
 
+/* A voltage of the network that a controller senses, and the number of the circuit's probe. */
+typedef struct { int probe; double phases[3]; } loop_sensed;
+
 typedef struct {
     plant_bridge bridge;
     /* Its own sample has so many of the plant's. If that is more than 1, this keeps its pattern. */
@@ -35,10 +38,14 @@ typedef struct {
     dvoc_settings settings;
     dvoc_state firmware;
     uint32_t command; /* for the next sample */
-    const double *shown; /* while that controller steps: the inverter's part of the row */
-    int bus_probe;
-    double *bus; /* for that controller: its bus and the source, laid out as in a row */
     loop_clamped clamped;
+
+    int senses; /* whether it is given these three */
+    loop_sensed v_ac, v_far, v_near;
+    double idc;        /* the DC source's current */
+    uint32_t contacts; /* the dvoc_switch bit of each switch that is closed */
+    uint32_t close;    /* the coils, */
+    int gates;         /* and the gates, as the controller gave them last */
 
     loop_angle angle; /* as the controller reports it */
     dvoc_phase last_theta;

@@ -8,13 +8,16 @@ from pydantic import Field, TypeAdapter
 from controller.table import Listed, Table, Word, key_error
 from hil.core.files.tables import FileName, read_toml
 from plant.site import MAIN_BUS
-from plant.site_settings import Bus, Cable, Consumer, Switch, Transformer
+from plant.site_settings import Bus, Cable, Commanded, Consumer, Switch, Transformer
 
 MAX_BUSES = 250
 ARRAYS = ("buses", "lines", "transformers", "breakers", "loads")
 # What a scenario takes from a network's file, beside single keys of two tables.
 NAMED_LISTS, OTHER_KEYS = (*ARRAYS, "inverters"), ("bus", "line", "load")
-INNER_KEYS = {"grid": ("bus", "nominal_frequency_hz"), "initial": ("grid_voltage",)}
+INNER_KEYS = {
+    "grid": ("bus", "nominal_frequency_hz", *Commanded.model_fields),
+    "initial": ("grid_voltage",),
+}
 
 
 class SiteFields(Table):

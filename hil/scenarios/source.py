@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from controller.table import Folded, Listed, Table, Word, key_error, nearest
 from hil.core.files.tables import FileName
+from plant.site_settings import Commanded
 
 PROFILE_KEYS = ("p_ref", "q_ref", "grid_voltage", "grid_frequency_hz", "grid_angle_deg")
 
@@ -71,7 +72,7 @@ class Recorded(FromFile):
         return self
 
 
-class Source(Table):
+class Source(Commanded):
     harmonics: Annotated[tuple[Harmonic, ...], Listed] = Field(default=(), max_length=50)
     """Balanced harmonics of the source."""
     recording: Recorded | None = None

@@ -7,6 +7,8 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
+from controller.codes import Switch
+
 ControllerLike = str | os.PathLike[str] | type
 
 
@@ -24,6 +26,7 @@ class Attached(ABC):
     lacks: frozenset[str] = frozenset()  # see `MEANS` in ported.py
     signals: Mapping[str, str] = MappingProxyType({})  # its own, each with its unit
     has_parameters = False
+    commands = ~Switch.NONE  # of these, one that `takes_settings` commands only those that they say
 
     @property
     def takes_settings(self) -> bool:
@@ -36,9 +39,6 @@ class Attached(ABC):
     @abstractmethod
     def attach(self, unit: Any) -> Any:
         """Return the `loop_controller` for the kernel's `loop_unit`."""
-
-    def sense(self, bus: Any) -> None:  # noqa: B027
-        """Take the place where the kernel keeps the bus's voltages: see `loop_user`."""
 
     def variables(self) -> list[Any]:
         """Return the `hil_variable` of each of its `signals`, once it is attached."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from c_kernels._native import ffi
+from controller.codes import Switch
+from hil.core.errors import InputError
 
 Value = float | int | bool | str
 
@@ -61,10 +63,18 @@ class Description:
     outputs: tuple[Variable, ...] = ()
     parameters: tuple[Variable, ...] = ()
     firmware_settings: tuple[Variable, ...] = ()
+    commands: int = 0  # the bit of each switch that it commands
 
     @property
     def has_ports(self) -> bool:
         return self.interface not in (OWN, PYTHON)
+
+
+def declared_switches(word: object, where: str) -> int:
+    if not isinstance(word, int) or not 0 <= word <= sum(Switch):
+        bits = ", ".join(f"{x.value} ({x.name})" for x in Switch)
+        raise InputError(f"{where} is {word!r}. It must be a sum of some of {bits}.")
+    return int(word)
 
 
 def rate_of_step(step_s: float) -> float:

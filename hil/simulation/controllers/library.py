@@ -17,6 +17,7 @@ from hil.simulation.controllers.description import (
     OWN,
     Description,
     Variable,
+    declared_switches,
     text_at,
 )
 
@@ -107,6 +108,7 @@ def describe_library(
         outputs=tuple(_variables(own.signals, name)),
         parameters=tuple(_variables(own.parameters, name)),
         firmware_settings=tuple(_variables(own.firmware_settings, name)),
+        commands=declared_switches(own.commands if own.version >= 3 else 0, f"{name}: commands"),
     )
 
 

@@ -9,11 +9,20 @@ from hil.scenarios.scenario import Scenario
 
 # The value of each of these signals while an inverter runs.
 WHILE_RUNNING = {"gates": 1, "state": Mode.RUNNING, "fault": 0}
-COMMANDS_NEED = {"start": ("start", "stop"), "stop": ("start", "stop"), "reset": ("reset", "fault")}
+COMMANDS_NEED = {
+    "start": ("start", "stop"),
+    "stop": ("start", "stop"),
+    "reset": ("reset", "fault"),
+    "synchronise": ("synchronise",),
+    "resynchronise": ("synchronise",),
+    "island": ("island",),
+}
 WITHOUT = {
     "start": 'no input for a start or a stop ("run" or "command")',
     "stop": 'no output for its gates ("gates")',
     "reset": 'no input for a reset ("reset" or "command")',
+    "synchronise": 'no input for that command ("synchronise" or "command")',
+    "island": 'no input for that command ("island" or "command")',
     "fault": 'no output for a trip ("fault")',
     "gates": 'no output for its gates or for a trip ("gates" or "fault")',
     "running": 'no output for its gates or for a trip ("gates" or "fault"). If the real inverter '
@@ -55,8 +64,7 @@ def _needs(scenario: Scenario, n: int) -> Iterator[tuple[str, str]]:
     for event in scenario.events:
         if event.command and (event.inverter or MAIN) == name:
             yield from (
-                (x, f"gives a {event.command} command")
-                for x in COMMANDS_NEED.get(event.command, ())
+                (x, f"gives a {event.command} command") for x in COMMANDS_NEED[event.command]
             )
     running = {of_inverter(name, signal): value for signal, value in WHILE_RUNNING.items()}
     for check in scenario.checks:

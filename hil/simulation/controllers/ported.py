@@ -21,6 +21,8 @@ MEANS = {
     "fault": {"fault"},
     "p_ref": {"p_ref"},
     "q_ref": {"q_ref"},
+    "synchronise": {"synchronise", "command"},
+    "island": {"island", "command"},
 }
 
 
@@ -30,6 +32,7 @@ class Ported(Users):
     ) -> None:
         super().__init__(program, unit, switched, values)
         self.wiring = wiring_of(program, unit.ratings)
+        self.commands = self.wiring.commands
         self.lacks = frozenset(x for x, means in MEANS.items() if not means & self.wiring.signals)
         if program.file and program.file.never_trips:
             self.lacks -= {"running"}

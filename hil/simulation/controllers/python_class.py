@@ -7,7 +7,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hil.core.errors import InputError
-from hil.simulation.controllers.description import PYTHON, TEXT, Description, Variable
+from hil.simulation.controllers.description import (
+    PYTHON,
+    TEXT,
+    Description,
+    Variable,
+    declared_switches,
+)
 
 TYPES = {bool: "_Bool", int: "double", float: "double", str: TEXT}
 
@@ -42,6 +48,7 @@ def describe_class(kind: type) -> Description:
             for x in arguments
             if type(x.default) in TYPES
         ),
+        commands=declared_switches(getattr(kind, "hil_commands", 0), "hil_commands"),
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from c_kernels._native import ffi, lib
+from controller.codes import Switch
 from hil.scenarios.units import Unit
 from hil.simulation.controllers.attached import Attached
 from hil.simulation.controllers.description import Value, Variable, signal_names
@@ -22,6 +23,7 @@ class Users(Attached):
         self.program, self.unit, self.switched, self.values = program, unit, switched, values
         self.has_parameters = bool(program.description.parameters)
         self.fixes = tuple(declared_timing(program))
+        self.commands = Switch(program.description.commands)
         self.kernel = ffi.new("loop_user *")
         self._notes: list[str] = []
 
@@ -39,11 +41,17 @@ class Users(Attached):
 
     def attach(self, unit: Any) -> Any:
         self._power_up()
-        self.kernel.shown = ffi.addressof(unit, "shown")
+        self.kernel.commands = self.commands
         return lib.loop_user_controller(self.kernel)
 
-    def sense(self, bus: Any) -> None:
-        self.kernel.bus = bus
+    def failure(self) -> str:
+        if not self.kernel.undeclared:
+            return super().failure()
+        return (
+            f"the controller set bits of value {self.kernel.undeclared} in `close`, for switches "
+            "that it does not declare. Add them to `commands` in hil_describe, or to hil_commands "
+            "in a Python class"
+        )
 
     def notes(self) -> list[str]:
         return self._notes

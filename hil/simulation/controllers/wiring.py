@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from c_kernels._native import ffi
+from controller.codes import Switch
 from controller.hardware import Ratings
 from controller.table import nearest
 from hil.core.errors import InputError
@@ -50,6 +51,11 @@ class Wiring:
     @property
     def signals(self) -> set[str]:
         return {wire.signal for wire in (*self.inputs, *self.outputs)}
+
+    @property
+    def commands(self) -> Switch:
+        """The switches whose coils are wired."""
+        return Switch(sum(x for x in Switch if f"close_{x.name}".lower() in self.signals))
 
 
 def wiring_of(program: Program, ratings: Ratings) -> Wiring:
@@ -128,6 +134,7 @@ def units_of(signal: str, ratings: Ratings) -> dict[str, float]:
     if quantity in ("i", "ig"):
         return {"A": ratings.current_base_a, "pu": 1.0}
     others: dict[str, dict[str, float]] = {
+        "idc": {"A": ratings.power_va / ratings.voltage_base_v, "pu": 1.0},
         "p_ref": {"W": ratings.power_va, "pu": 1.0},
         "q_ref": {"var": ratings.power_va, "pu": 1.0},
         "frequency_hz": {"Hz": ratings.frequency_hz, "rad/s": ratings.omega_base, "pu": 1.0},

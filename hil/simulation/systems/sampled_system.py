@@ -8,6 +8,7 @@ import numpy as np
 
 from c_kernels._native import ffi, lib
 from c_kernels.arrays import uncleared
+from controller.codes import Switch
 from controller.configure import Fields
 from controller.ripple import ripple_gains
 from hil.core.errors import InputError, NoSteadyStateError
@@ -139,13 +140,14 @@ class SampledSystem(System):
             "parts": setup.parts[n],
             "e_per_ig": real.c and self.scenario.plant_step / real.c / 2,
             "sensors": self._sensors[n],
+            "contacts": sum(Switch),
             "settings": setup.gains[n].struct(self.switched) if unit.filter.c else {},
         }
         if setup.parts[n] > 1:
             fields["whole"] = self._new("plant_pattern[]", 1)
-        if self.attached:
-            fields["bus"] = self._new("double[]", lib.LOOP_SIGNALS)
-            fields["bus_probe"] = self._probing.sensed[n]
+        if n in self.attached:
+            fields |= dict.fromkeys(("v_ac", "v_far", "v_near"), (self._probing.sensed[n],))
+            fields["senses"] = not self.attached[n].is_firmware
         if self._layout.means:
             return fields | {"means": self._means(n), "e_is_mean": not unit.filter.c}
         if self.switched:
@@ -245,7 +247,6 @@ class SampledSystem(System):
     def _attach(self, firmware: bool) -> None:
         for n, controller in self.attached.items():
             if controller.is_firmware == firmware:
-                controller.sense(self.units[n].bus)
                 self.units[n].controller = controller.attach(self.units[n])
                 if not firmware:
                     self.units[n].last_theta = 0  # as one that reports no angle leaves it
