@@ -36,7 +36,9 @@ class WorkerLost(BenchError):
 class Worker:
     """It is also handed the socket `sharing`, which it has as the descriptor `shared`."""
 
-    def __init__(self, sharing: socket.socket | None = None) -> None:
+    def __init__(
+        self, sharing: socket.socket | None = None, environment: dict[str, str] | None = None
+    ) -> None:
         ours, theirs = socket.socketpair()
         self.shared = sharing.fileno() if sharing else None
         self._begun = False
@@ -47,7 +49,7 @@ class Worker:
                 pass_fds=descriptors,
                 stdin=subprocess.PIPE,
                 stdout=2,  # what a controller prints must not end up in our JSON
-                env={"OPENBLAS_NUM_THREADS": "1"} | os.environ,
+                env={"OPENBLAS_NUM_THREADS": "1"} | os.environ | (environment or {}),
                 start_new_session=True,
             )
         self._pipe = Connection(ours.detach())

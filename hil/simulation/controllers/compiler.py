@@ -5,16 +5,17 @@ import re
 import shlex
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from c_kernels import SOURCES
 from hil.core.errors import InputError
+from hil.simulation.controllers.instruments import in_use, scratch_folder
 
 C, CPP, BUILT = (".c",), (".cpp", ".cc", ".cxx", ".c++"), (".o", ".a")
 C_FLAGS = ["-O2", "-shared", "-fPIC", "-ffp-contract=off", "-Werror=implicit-function-declaration"]
+C_FLAGS += ["-g"]  # for a crash's backtrace
 # Compilers for Windows and for microcontrollers allow what these allow, and firmware relies on it.
 LENIENT = ["-fno-strict-aliasing", "-fcommon"]
 TOOLS = ("CC", "CXX", "CFLAGS", "CXXFLAGS")
@@ -48,15 +49,21 @@ class _Refused(Exception):
 
 
 def build(recipe: Recipe, name: str) -> Built:
+    return in_use().build(
+        lambda more: _as_written(recipe._replace(flags=recipe.flags + more), name)
+    )
+
+
+def _as_written(recipe: Recipe, name: str) -> Built:
     """Sources that do not compile get a second try, with what Microsoft's compiler provides."""
     complaints = []
     for as_microsoft in (False, True):
-        with tempfile.TemporaryDirectory() as scratch:
-            extra = _microsoft_flags(recipe, Path(scratch)) if as_microsoft else []
-            try:
-                return _build(recipe, extra, Path(scratch), name)
-            except _Refused as refused:
-                complaints.append(str(refused))
+        try:
+            with scratch_folder() as scratch:
+                extra = _microsoft_flags(recipe, scratch) if as_microsoft else []
+                return _build(recipe, extra, scratch, name)
+        except _Refused as refused:
+            complaints.append(str(refused))
     plain, microsoft = complaints
     suited = microsoft if _is_for_microsoft(plain) else plain
     hint = MISSING_HEADER_HINT if re.search(MISSING_HEADER, suited) else ""
@@ -64,7 +71,7 @@ def build(recipe: Recipe, name: str) -> Built:
 
 
 def _is_for_microsoft(complaint: str) -> bool:
-    signs = r"(?i)declspec|__cdecl|__stdcall|__int64|\w_s\b|" + MISSING_HEADER
+    signs = r"(?i)declspec|__cdecl|__stdcall|__int64|__min|__max|\w_s\b|" + MISSING_HEADER
     return bool(re.search(signs, complaint))
 
 
@@ -152,7 +159,8 @@ def _microsoft_flags(recipe: Recipe, scratch: Path) -> list[str]:
             if (found or miscased) and stand_ins in stand_in.parents:
                 stand_in.parent.mkdir(parents=True, exist_ok=True)
                 stand_in.write_bytes(os.fsencode(f"#include {target}\n"))
-    return ["-include", str(HERE / "microsoft.h"), "-idirafter", str(stand_ins)]
+    ours = ["-include", str(HERE / "microsoft.h"), "-isystem", str(HERE / "microsoft")]
+    return [*ours, "-idirafter", str(stand_ins)]
 
 
 def _as_windows_finds(name: str, folders: list[Path]) -> Path | None:

@@ -4,7 +4,6 @@ Loading a library runs its code, so only a worker does that.
 """
 
 import ctypes
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from hil.simulation.controllers.description import (
     declared_switches,
     text_at,
 )
+from hil.simulation.controllers.instruments import scratch_folder
 
 WINDOWS_MAGIC = b"MZ"
 
@@ -32,7 +32,7 @@ class Library:
 
     def __init__(self, code: bytes, name: str, beside: Path | None) -> None:
         self.name = name
-        with tempfile.TemporaryDirectory() as scratch:
+        with scratch_folder() as scratch:
             copy = Path(scratch, "controller")
             copy.write_bytes(code)
             for other in beside.glob("*.so*") if beside else ():

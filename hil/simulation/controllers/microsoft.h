@@ -26,6 +26,8 @@
 #define errno_t int
 
 #define _countof(array) (sizeof(array) / sizeof((array)[0]))
+#define __min(a, b) (((a) < (b)) ? (a) : (b))
+#define __max(a, b) (((a) > (b)) ? (a) : (b))
 #define _TRUNCATE ((__SIZE_TYPE__)-1)
 #define _isnan __builtin_isnan
 #define _finite __builtin_isfinite

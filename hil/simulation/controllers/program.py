@@ -18,6 +18,7 @@ from hil.simulation.controllers.controller_file import (
     recipe_of,
 )
 from hil.simulation.controllers.description import OWN, PYTHON, Description
+from hil.simulation.controllers.instruments import in_use
 from hil.simulation.controllers.library import (
     describe_library,
     describes_itself,
@@ -98,7 +99,7 @@ def keep(codes: Iterable[Code]) -> None:
 
 
 def _code(source: Recipe | Path, is_fmu: bool, name: str) -> Code:
-    key = (source, is_fmu, *(os.environ.get(tool) for tool in TOOLS))
+    key = (source, is_fmu, in_use(), *(os.environ.get(tool) for tool in TOOLS))
     with _lock:
         code = _kept.get(key)
         if code is None or code.digests != _digests(code.digests):
@@ -153,7 +154,7 @@ def _asked(content: bytes, name: str, folder: Path | None) -> Description:
 
 
 def _in_a_worker(describe: Callable[..., Description], *arguments: Any) -> Description:
-    with Worker() as worker:
+    with Worker(environment=in_use().environment()) as worker:
         found: Description = worker.call(describe, *arguments, patience_s=PATIENCE_S)
     return found
 
