@@ -120,7 +120,7 @@ def _input_wire(port: Variable) -> Any:
         return wire
     if re.fullmatch(r"(?i)[ve]_?ref", port.name) and port.unit.lower() in ("pu", "p.u."):
         return port.default or 1.0
-    return _shortest(port, port.default)
+    return None
 
 
 def _inputs(wires: dict[Variable, Any]) -> Iterator[str]:
@@ -130,7 +130,8 @@ def _inputs(wires: dict[Variable, Any]) -> Iterator[str]:
     names = list(INPUTS)
     yield from (f"#   {' '.join(names[n : n + 13])}" for n in range(0, len(names), 13))
     for port, wire in wires.items():
-        line = _entry(port.name, 0 if wire is None else wire) + _about(port)
+        default = _shortest(port, port.default)
+        line = _entry(port.name, wire or (0 if default is None else default)) + _about(port)
         yield f"# {line}" if wire is None else line
 
 

@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <fmiModelDescription fmiVersion="2.0" modelName="Droop" guid="droop-1">
-  <CoSimulation modelIdentifier="droop">
+  <CoSimulation modelIdentifier="droop" canHandleVariableCommunicationStepSize="false">
     <SourceFiles><File name="droop.c"/></SourceFiles>
   </CoSimulation>
   <DefaultExperiment stepSize="0.0001"/>

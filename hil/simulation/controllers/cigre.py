@@ -10,6 +10,9 @@ from hil.simulation.controllers.library import Library
 from hil.simulation.controllers.ported import Ported
 
 CALL = "int32_t (*)(cigre_instance *)"
+# In the order of `loop_cigre_function`.
+SET_UP = ("Model_FirstCall", "Model_CheckParameters")
+FUNCTIONS = (*SET_UP, "Model_Initialize", "Model_Outputs")
 
 
 class Cigre(Ported):
@@ -19,28 +22,27 @@ class Cigre(Ported):
     def connect(self) -> None:
         assert isinstance(self.program.code.content, bytes)
         library = Library(self.program.code.content, self.program.name, self.program.code.folder)
-        self._allocate(library.function("Model_GetInfo", "cigre_info *(*)(void)")())
-        self._model.initialize = library.function("Model_Initialize", CALL)
-        self._model.outputs = library.function("Model_Outputs", CALL)
-
-        parameters = self.program.description.parameters
-        for parameter in parameters:
-            value = self.values.get(parameter, parameter.default)
-            assert value is not None
-            self._put("parameters", parameter, value)
-        for port, value in self.wiring.constants.items():
-            self._put("inputs", port, value)
-        asked = {x: self._cell("parameters", x)[0] for x in parameters if x.type != TEXT}
-        for name in ("Model_FirstCall", "Model_CheckParameters"):
-            if library.has(name):
-                self._call(library, name)
+        info = library.function("Model_GetInfo", "cigre_info *(*)(void)")()
+        self._allocate(info)
+        self._calls = dict(zip(FUNCTIONS, self._model.calls, strict=True))
+        for name, call in self._calls.items():
+            if name not in SET_UP or library.has(name):
+                call.function = library.function(name, CALL)
         if library.has("Model_Terminate"):
             self._terminate = library.function("Model_Terminate", CALL)
-        for parameter, value in asked.items():
-            if (taken := self._cell("parameters", parameter)[0]) != value:
-                self._notes.append(
-                    f"The model changed its parameter {parameter.name} from {value:g} to {taken:g}."
-                )
+
+        parameters = self.program.description.parameters
+        for n, parameter in enumerate(parameters):
+            value = self.values.get(parameter, parameter.default)
+            assert value is not None
+            if parameter.type == TEXT and value and value == parameter.default:
+                # Its own bytes, in whichever encoding they are.
+                self._put("parameters", parameter, ffi.string(info.parameters[n].initial.text))
+            else:
+                self._put("parameters", parameter, value)
+        for port, value in self.wiring.constants.items():
+            self._put("inputs", port, value)
+        self._asked = {x: self._cell("parameters", x)[0] for x in parameters if x.type != TEXT}
 
     def _allocate(self, info: Any) -> None:
         description = self.program.description
@@ -58,19 +60,12 @@ class Cigre(Ported):
     def _cell(self, buffer: str, variable: Variable) -> Any:
         return ffi.cast(f"{variable.type} *", self._memory[buffer] + variable.place)
 
-    def _put(self, buffer: str, variable: Variable, value: Value) -> None:
-        if isinstance(value, str):
-            self._texts.append(ffi.new("char[]", value.encode()))
-        self._cell(buffer, variable)[0] = self._texts[-1] if isinstance(value, str) else value
-
-    def _call(self, library: Library, name: str) -> None:
-        instance = ffi.addressof(self._model, "instance")
-        status = library.function(name, CALL)(instance)
-        if status not in (lib.CIGRE_OK, lib.CIGRE_MESSAGE):
-            raise InputError(f"{self.program.name}: {name} reports an error: {self._error()}")
-        if message := text_at(instance.message):
-            self._notes.append(f"The model says: {message}")
-        instance.message = ffi.NULL
+    def _put(self, buffer: str, variable: Variable, value: Value | bytes) -> None:
+        if isinstance(value, str | bytes):
+            self._texts.append(
+                ffi.new("char[]", value.encode() if isinstance(value, str) else value)
+            )
+        self._cell(buffer, variable)[0] = self._texts[-1] if variable.type == TEXT else value
 
     def _error(self) -> str:
         instance = self._model.instance
@@ -85,18 +80,33 @@ class Cigre(Ported):
     def _stepper(self) -> dict[str, Any]:
         return {"advance": ffi.addressof(lib, "loop_cigre_advance"), "model": self._model}
 
+    def _failed_in(self) -> str | None:
+        return next((name for name, call in self._calls.items() if call.failed), None)
+
     def failure(self) -> str:
-        if self._model.failed:
-            return f"the model reported an error: {self._error()}"
-        return super().failure()
+        if (name := self._failed_in()) in SET_UP:
+            raise InputError(f"{self.program.name}: {name} reports an error: {self._error()}")
+        return f"the model reported an error: {self._error()}" if name else super().failure()
 
     def notes(self) -> list[str]:
-        if not (count := self._model.message_count if self._model else 0):
-            return self._notes
-        more = f" (the first of {count} messages)" if count > 1 else ""
-        return [*self._notes, f"The model says: {text_at(self._model.first_message)}{more}"]
+        notes = []
+        for call in self._calls.values():
+            if message := text_at(call.first_message):
+                count = call.message_count
+                more = f" (the first of {count} messages)" if count > 1 else ""
+                notes.append(f"The model says: {message}{more}")
+        for parameter, value in self._asked.items():
+            if (taken := self._cell("parameters", parameter)[0]) != value:
+                notes.append(
+                    f"The model changed its parameter {parameter.name} from {value:g} to {taken:g}."
+                )
+        return notes
 
     def close(self) -> None:
+        """A model that was never set up has nothing to end."""
         terminate, self._terminate = self._terminate, None
-        if terminate:
-            terminate(ffi.addressof(self._model, "instance"))
+        if not (terminate and self._calls["Model_Initialize"].calls):
+            return
+        instance = ffi.addressof(self._model, "instance")
+        if terminate(instance) not in (lib.CIGRE_OK, lib.CIGRE_MESSAGE):
+            self.failure_at_the_end = f"Model_Terminate reported an error: {self._error()}"

@@ -12,6 +12,7 @@ from hil.simulation.controllers.description import (
     TEXT,
     Description,
     Variable,
+    exact_text_at,
     rate_of_step,
     text_at,
 )
@@ -99,7 +100,7 @@ def _ports(listed: Any, where: str) -> Iterator[Variable]:
 def _parameter(entry: Any, where: str) -> Variable:
     parameter = _variable(entry, where)
     if parameter.type == TEXT:
-        return replace(parameter, default=text_at(entry.initial.text))
+        return replace(parameter, default=exact_text_at(entry.initial.text))
     default, least, most = (
         ffi.cast(f"{parameter.type} *", ffi.addressof(value))[0]
         for value in (entry.initial, entry.least, entry.most)

@@ -21,7 +21,7 @@ class Variable:
     """A port, a signal or a parameter. An array's elements are NAME[0], NAME[1] and so on.
 
     `type` is its type in C. `place` is where its interface finds it: an index, an offset in a
-    buffer, or a value reference.
+    buffer, or a value reference. `first_index` is 1 in an array that has no NAME[0].
     """
 
     name: str
@@ -32,6 +32,7 @@ class Variable:
     default: Value | None = None
     least: float | None = None
     most: float | None = None
+    first_index: int = 0
 
     @property
     def is_real(self) -> bool:
@@ -52,13 +53,15 @@ class Description:
     """A model with ports has `inputs`, and its `outputs` include the legs' voltages.
 
     The `outputs` of any other are its own signals alone. `rate_is_fixed` says that it cannot be
-    stepped at another rate than `sample_rate_hz`.
+    stepped at another rate than `sample_rate_hz`, unless it `takes_several_steps` in one sample.
+    Otherwise that rate is only what it prefers.
     """
 
     interface: str
     name: str = ""
     sample_rate_hz: float | None = None
     rate_is_fixed: bool = True
+    takes_several_steps: bool = False
     inputs: tuple[Variable, ...] = ()
     outputs: tuple[Variable, ...] = ()
     parameters: tuple[Variable, ...] = ()
@@ -83,13 +86,17 @@ def rate_of_step(step_s: float) -> float:
 
 
 def text_at(pointer: Any) -> str:
-    """Return a C string of a user's library, on one line. Windows code is seldom in UTF-8."""
-    data: bytes = ffi.string(pointer, 2000) if pointer else b""
+    """Return a C string of a user's library, on one line."""
+    return " ".join(exact_text_at(pointer, 2000).split())
+
+
+def exact_text_at(pointer: Any, most: int = -1) -> str:
+    """Windows code is seldom in UTF-8."""
+    data: bytes = ffi.string(pointer, most) if pointer else b""
     try:
-        text = data.decode()
+        return data.decode()
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return " ".join(text.split())
+        return data.decode("cp1252", errors="replace")
 
 
 def signal_names(variables: Iterable[Variable]) -> list[str]:

@@ -93,7 +93,7 @@ def _rates(scenario: Scenario, programs: Mapping[int, Program]) -> list[float]:
 
     Failing both, or where the two rates do not divide, it takes the first declared one.
     """
-    declared, rates = _declared_rates(programs), []
+    declared, rates = _declared_rates(scenario, programs), []
     for n, table in enumerate((scenario, *scenario.inverters)):
         own = scenario.units[n].controller.sample_rate_hz
         stated = "sample_rate_hz" in table.controller.model_fields_set
@@ -104,24 +104,38 @@ def _rates(scenario: Scenario, programs: Mapping[int, Program]) -> list[float]:
     return rates
 
 
-def _declared_rates(programs: Mapping[int, Program]) -> dict[int, float]:
-    rates = {}
+def _declared_rates(scenario: Scenario, programs: Mapping[int, Program]) -> dict[int, float]:
+    rates, tables = {}, (scenario, *scenario.inverters)
     for n, program in programs.items():
-        own, rate_hz = program.description, declared_timing(program).get("sample_rate_hz")
-        if rate_hz is None:
-            continue
-        if own.rate_is_fixed and own.sample_rate_hz not in (None, rate_hz):
+        stated = any("sample_rate_hz" in tables[x].controller.model_fields_set for x in (0, n))
+        if rate_hz := rate_of(program, scenario.units[n].controller.sample_rate_hz * stated):
+            rates[n] = rate_hz
+    return rates
+
+
+def rate_of(program: Program, stated_hz: float) -> float:
+    """Return the rate at which it runs, or 0 for any. `stated_hz` is the scenario's, or 0."""
+    own, fixed_hz = program.description, declared_timing(program).get("sample_rate_hz")
+    if not own.sample_rate_hz:
+        rate_hz = fixed_hz or 0.0
+    else:
+        rate_hz = fixed_hz or stated_hz or own.sample_rate_hz
+        steps = round(own.sample_rate_hz / rate_hz, 6)
+        fits = steps == 1 or (own.takes_several_steps and steps > 1 and steps.is_integer())
+        if own.rate_is_fixed and not fits:
+            other = ", or give a rate that divides that one" * own.takes_several_steps
             raise InputError(
                 f"{program.name}: sample_rate_hz is {rate_hz:g}, but the code is written for "
-                f"{own.sample_rate_hz:g} Hz. Remove the key."
+                f"{own.sample_rate_hz:g} Hz. Remove the key{other}."
             )
-        if not RATES_HZ[0] <= rate_hz <= RATES_HZ[1]:
-            raise InputError(
-                f"{program.name} declares a sample rate of {rate_hz:g} Hz. The bench steps a "
-                "controller at 1 kHz to 1 MHz. Use a model of the inverter's fast control."
-            )
-        rates[n] = rate_hz
-    return rates
+    if rate_hz and not RATES_HZ[0] <= rate_hz <= RATES_HZ[1]:
+        free = not own.rate_is_fixed or (own.takes_several_steps and rate_hz > RATES_HZ[1])
+        other = " If it can take another step, give sample_rate_hz in the controller file." * free
+        raise InputError(
+            f"{program.name} declares a sample rate of {rate_hz:g} Hz. The bench steps a "
+            f"controller at 1 kHz to 1 MHz. Use a model of the inverter's fast control.{other}"
+        )
+    return rate_hz
 
 
 def timing_notes(given: Scenario, fitted: Scenario) -> list[str]:

@@ -3,14 +3,15 @@
 import io
 import itertools
 import math
+import re
 import shutil
-import tempfile
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from xml.etree import ElementTree
 
 from hil.core.errors import InputError
 from hil.simulation.controllers.compiler import Recipe, build
@@ -22,6 +23,7 @@ from hil.simulation.controllers.description import (
     Variable,
     rate_of_step,
 )
+from hil.simulation.controllers.instruments import in_use, scratch_folder
 
 # By the version of FMI: the C type of each type of variable. The first of a C type names its calls.
 TYPES = {
@@ -53,19 +55,26 @@ def prepare_fmu(path: Path, name: str) -> tuple[bytes, Description, list[Path]]:
     `path` is an archive, or a folder with the same content. None of its code runs here.
     """
     files = sorted(x for x in path.rglob("*") if x.is_file()) if path.is_dir() else [path]
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = path if path.is_dir() else unpacked(path.read_bytes(), Path(scratch), name)
+    with scratch_folder() as scratch:
+        folder = path if path.is_dir() else unpacked(path.read_bytes(), scratch, name)
         model = read_model(folder, name)
         members = {x.relative_to(folder): x for x in folder.rglob("*") if x.is_file()}
+        binary, recipe = _binary(model), _recipe(model, folder)
+        if not recipe.sources and binary in members:
+            in_use().refuse(name, "an FMU without sources", debuggable=True)
+        elif not recipe.sources:
+            raise _no_code(model, folder, name)
+        elif in_use():
+            members.pop(binary, None)
         archive = io.BytesIO()
         with zipfile.ZipFile(archive, "w", strict_timestamps=False) as packed:
             for member, file in members.items():
                 packed.write(file, member)
-            if (binary := _binary(model)) not in members:
-                code, headers = build(_recipe(model, folder, name), name)
+            if binary not in members:
+                code, headers = build(recipe, name)
                 packed.writestr(binary.as_posix(), code)
                 files += [x for x in headers if path.is_dir() and x not in files]
-        return archive.getvalue(), _description(model), files
+        return archive.getvalue(), _description(model, folder), files
 
 
 def unpacked(content: bytes, folder: Path, name: str) -> Path:
@@ -109,17 +118,45 @@ def _binary(model: Any) -> Path:
     return Path("binaries", platform, file)
 
 
-def _recipe(model: Any, folder: Path, name: str) -> Recipe:
-    root = folder / "sources"
-    sets = model.buildConfigurations[0].sourceFileSets if model.buildConfigurations else []
+def _no_code(model: Any, folder: Path, name: str) -> InputError:
+    others = sorted(x.name for x in folder.glob("binaries/*"))
+    return InputError(
+        f"{name} has no sources, and no binary for co-simulation on {_binary(model).parent.name}"
+        f"{' (only for ' + ', '.join(others) + ')' if others else ''}. Export it again with "
+        "its sources, or for this platform."
+    )
+
+
+def _source_sets(model: Any, folder: Path) -> list[Any]:
+    """Return those of the build for co-simulation on this platform, or else on any.
+
+    FMPy reads neither a build's platform, nor FMI 2's second list of files for one identifier.
+    """
+    builds = model.buildConfigurations
+    if version_of(model) == 2:
+        listed = _xml(folder / "modelDescription.xml").findall("CoSimulation/SourceFiles/File")
+        if names := [x.get("name") for x in listed]:
+            return [fmpy_module().model_description.SourceFileSet(sourceFiles=names)]
+    if version_of(model) == 2 or not builds:
+        written = [ElementTree.Element("BuildConfiguration")] * len(builds)
+    else:
+        written = _xml(folder / "sources/buildDescription.xml").findall("BuildConfiguration")
+    platform, identifier = fmpy_module().platform_tuple, model.coSimulation.modelIdentifier
+    fitting = [
+        (not x.get("platform"), x.find("*[@compiler='VisualC']") is not None, n)
+        for n, x in enumerate(written)
+        if builds[n].modelIdentifier == identifier and (x.get("platform") or platform) == platform
+    ]
+    return list(builds[min(fitting)[2]].sourceFileSets) if fitting else []
+
+
+def _xml(file: Path) -> ElementTree.Element:
+    return ElementTree.parse(file).getroot()
+
+
+def _recipe(model: Any, folder: Path) -> Recipe:
+    root, sets = folder / "sources", _source_sets(model, folder)
     sources = [root / file for files in sets for file in files.sourceFiles]
-    if not sources:
-        others = sorted(x.name for x in folder.glob("binaries/*"))
-        raise InputError(
-            f"{name} has no sources, and no binary for {_binary(model).parent.name}"
-            f"{' (only for ' + ', '.join(others) + ')' if others else ''}. Export it again with "
-            "its sources, or for this platform."
-        )
     include = [root, *(root / x for files in sets for x in files.includeDirectories)]
     include.append(Path(str(fmpy_module().__file__)).with_name("c-code"))
     defines = [
@@ -132,26 +169,48 @@ def _recipe(model: Any, folder: Path, name: str) -> Recipe:
     return Recipe(tuple(sources), tuple(include), (*plain_names, "-DDISABLE_PREFIX", *defines))
 
 
-def _description(model: Any) -> Description:
+def _description(model: Any, folder: Path) -> Description:
     def listed(causality: str) -> tuple[Variable, ...]:
         found = (x for x in model.modelVariables if x.causality == causality)
         elements = (element for x in found for element in _elements(x, version_of(model)))
-        return tuple(itertools.islice(elements, MAX_VARIABLES))
+        return _with_first_indices(tuple(itertools.islice(elements, MAX_VARIABLES)))
 
-    unit, experiment = model.coSimulation, model.defaultExperiment
-    # A longer step is only a tool's default for its plots, and no controller's sample period.
-    steps = [
-        float(x) for x in (unit.fixedInternalStepSize, experiment and experiment.stepSize) if x
-    ]
-    steps = [x for x in steps if SAMPLE_PERIODS_S[0] <= x <= SAMPLE_PERIODS_S[1]]
+    step_s, is_fixed = _step(model, folder)
     return Description(
         f"FMI {version_of(model)}",
         name=model.modelName or "",
-        sample_rate_hz=rate_of_step(steps[0]) if steps else None,
-        rate_is_fixed=False,
+        sample_rate_hz=rate_of_step(step_s) if step_s > 0 else None,
+        rate_is_fixed=is_fixed,
+        takes_several_steps=bool(model.coSimulation.fixedInternalStepSize),
         inputs=listed("input"),
         outputs=listed("output"),
         parameters=listed("parameter"),
+    )
+
+
+def _step(model: Any, folder: Path) -> tuple[float, bool]:
+    """Return the unit's own step or 0, and whether that is fixed or only preferred.
+
+    FMI 2 has no attribute for a fixed step. Tools give it as the default experiment's, and state
+    that it cannot vary. FMPy does not tell that statement from silence.
+    """
+    unit, experiment = model.coSimulation, model.defaultExperiment
+    if unit.fixedInternalStepSize:
+        return float(unit.fixedInternalStepSize), True
+    step_s = float((experiment and experiment.stepSize) or 0)
+    if unit.canHandleVariableCommunicationStepSize:
+        # A longer step is only a tool's default for its plots, and no controller's sample period.
+        return step_s * (SAMPLE_PERIODS_S[0] <= step_s <= SAMPLE_PERIODS_S[1]), False
+    stated = "CoSimulation[@canHandleVariableCommunicationStepSize]"
+    return step_s, _xml(folder / "modelDescription.xml").find(stated) is not None
+
+
+def _with_first_indices(variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
+    """The standard leaves open whether v[1] is an array's first element. For Modelica it is."""
+    names = {x.name for x in variables}
+    return tuple(
+        x if re.sub(r"\[\d+\]$", "[0]", x.name) in names else replace(x, first_index=1)
+        for x in variables
     )
 
 

@@ -31,7 +31,7 @@ OUTPUT_NAMES = (
 
 def guess_wire(port: Variable, is_input: bool) -> str | None:
     """Return text such as "e_a kV". Where the port's unit is of no help, it has no unit."""
-    signal = _signal(port.name, is_input)
+    signal = _signal(port.name, port.first_index, is_input)
     if signal is None:
         return None
     if signal.startswith("v_") and "capacitor" in port.description.lower():
@@ -44,9 +44,10 @@ def guess_wire(port: Variable, is_input: bool) -> str | None:
     return f"{signal} {unit}" if parsed and parsed[1] in units else signal
 
 
-def _signal(name: str, is_input: bool) -> str | None:
-    if element := re.fullmatch(r"(.+?)(?:_?abc)?\[([012])\]", name, re.IGNORECASE):
-        name = f"{element[1]}_{'abc'[int(element[2])]}"
+def _signal(name: str, first_index: int, is_input: bool) -> str | None:
+    element = re.fullmatch(r"(.+?)(?:_?abc)?\[(\d+)\]", name, re.IGNORECASE)
+    if element and (phase := int(element[2]) - first_index) < 3:
+        name = f"{element[1]}_{'abc'[phase]}"
     if name.lower() in (INPUTS if is_input else OUTPUTS):
         return name.lower()
     plain = re.sub(r"[^a-z0-9]", "", name.lower())

@@ -59,7 +59,8 @@ class Users(Attached):
 
 def declared_timing(program: Program) -> dict[str, float]:
     """Return the keys of [controller] that a controller fixes."""
-    file, timing = program.file, {"sample_rate_hz": program.description.sample_rate_hz}
+    file, own = program.file, program.description
+    timing = {"sample_rate_hz": own.sample_rate_hz if own.rate_is_fixed else None}
     if file:
         timing["sample_rate_hz"] = file.sample_rate_hz or timing["sample_rate_hz"]
         timing["delay_samples"] = file.delay_samples

@@ -23,6 +23,8 @@ def named(name: str, variables: Iterable[Variable], where: str, what: str) -> Va
     hint = nearest(name, list(by_name)) if by_name else "It has none."
     if f"{name}[0]" in by_name:
         hint = "It is an array: give a list, with an entry for each element."
+    if name.endswith("[0]") and (first := spelt_as(f"{name[:-3]}[1]", by_name)):
+        hint = f'This array counts from 1, so name each element in quotes, as in "{first}".'
     raise InputError(f"{where} is no {what} of the controller. {hint}")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from c_kernels._native import lib
 from c_kernels.arrays import Reals
 from hil.core import interrupts
-from hil.core.errors import LinkError, NoSteadyStateError
+from hil.core.errors import InputError, LinkError, NoSteadyStateError
 from hil.results.captures import Captured
 from hil.results.checks.findings import Findings, Judgement
 from hil.results.findings import Finding
@@ -106,11 +106,13 @@ class Session:
                 self._began = time.perf_counter()
                 try:
                     self._run()
-                except BaseException:
-                    self._note_end("it was interrupted")
+                except BaseException as error:
+                    refused = isinstance(error, InputError)
+                    self._note_end(str(error) if refused else "it was interrupted")
                     raise
                 finally:
                     connected.close()
+                    self._note_failures_at_the_end()
                     result = self.result(writer.finish())
                     if self._folder:  # its report needs the memory
                         self.system.release()
@@ -189,6 +191,14 @@ class Session:
             self._note_end(self.system.attached[self.system.kernel.failed].failure())
         for controller in self.system.attached.values():
             controller.raise_if_lost()
+
+    def _note_failures_at_the_end(self) -> None:
+        for n, controller in self.system.attached.items():
+            if failure := controller.failure_at_the_end.rstrip("."):
+                name = self.scenario.units[n].name
+                self.findings.found.append(
+                    Finding(kind="other", inverter=name, detail=f"{failure}.")
+                )
 
     def _note_end(self, cause: str) -> None:
         time_s = self.engine.sample / self.scenario.plant_rate_hz

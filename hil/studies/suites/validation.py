@@ -165,7 +165,7 @@ def validate(
             if replacing:  # whatever stops the command now, no old verdict stays
                 held.enter_context(claimed(out, overwrite, also=[JUNIT]))
         tables = load_tuning(with_site_hardware(with_standard(tuning, standard), network) or tuning)
-        declared, rate_hz = declaration_of(tables, network), _own_rate_hz(controller)
+        declared, rate_hz = declaration_of(tables, network), _own_rate_hz(controller, tables)
         found = load_tests(suite, tables, only, rate_hz, network)
         scenarios = _to_run(found)
         for name, scenario in list(scenarios.items()):
@@ -230,15 +230,15 @@ def validate(
     return validation
 
 
-def _own_rate_hz(controller: ControllerLike) -> float:
+def _own_rate_hz(controller: ControllerLike, tuning: dict[str, Any]) -> float:
     """Return the sample rate that a user's controller declares, or 0."""
     if not (isinstance(controller, type) or is_file(controller)):
         return 0.0
+    from hil.simulation.controllers.fitting import rate_of
     from hil.simulation.controllers.program import load_program
-    from hil.simulation.controllers.users import declared_timing
 
     program = load_program(controller if isinstance(controller, type) else Path(controller))
-    return declared_timing(program).get("sample_rate_hz", 0.0)
+    return rate_of(program, tuning.get("controller", {}).get("sample_rate_hz", 0.0))
 
 
 def _to_run(tests: dict[str, Scenario | NotRun]) -> dict[str, Scenario]:

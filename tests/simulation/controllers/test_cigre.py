@@ -163,3 +163,33 @@ def test_inspect_writes_a_file_that_runs(tmp_path):
     assert here(brief(), first).trace["p"] == approx(0.5, abs=0.01)
     with pytest.raises(hil.InputError, match="hil inspect"):
         here(brief(), THREE / "cigre.c")
+
+
+def variant(folder, *edits):
+    model = MODEL
+    for old, new in edits:
+        assert old in model
+        model = model.replace(old, new)
+    return written(folder, {"c.toml": WIRED, "model.c": model, "sub/types.h": TYPES})
+
+
+def test_the_first_call_has_the_first_inputs_and_a_text_keeps_its_spaces(tmp_path):
+    first = ("m->ints[0] = 100", "m->ints[0] = 1e4 * ((In *)m->inputs)->vab")
+    trace = here(STOPPED, variant(tmp_path, first, ('"abc"', r'" a  b\t\xb1"'))).trace
+    seen = int(1e4 * trace["controller.kV"][0])
+    assert seen > 1000 and trace["controller.Sum"] == approx(10 * seen - 3 * 2 + 7 + 0.5 - 20)
+
+
+def test_an_error_from_terminate_fails_the_run(tmp_path):
+    ending = 'int Model_Terminate(Instance *m) { m->error = "A log was lost"; return 2; }\nBOOL API'
+    result = here(STOPPED, variant(tmp_path, ("BOOL API", ending)))
+    assert result.failed and result.reasons == [
+        "Model_Terminate reported an error: A log was lost."
+    ]
+
+
+def test_min_and_max_come_with_microsofts_stdlib(tmp_path):
+    edits = [("<Windows.h>", "<stdlib.h>\n#include <string.h>"), ("BOOL APIENTRY", "// ")]
+    model = variant(tmp_path, *edits, ("min(p->gain, 10)", "__max(__min(p->gain, 9), min(1, 2))"))
+    notes = here(STOPPED.changed(parameters={"gain": 50}), model).notes
+    assert "The model changed its parameter Gain from 50 to 9." in notes
