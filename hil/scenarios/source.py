@@ -1,8 +1,8 @@
 """The tables that go beyond a sine and events: harmonics, recordings, profiles and captures."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from controller.table import Folded, Listed, Table, Word, key_error, nearest
 from hil.core.files.tables import FileName
@@ -105,6 +105,42 @@ class Profile(FromFile):
         return self
 
 
+class ErrorLimits(Table):
+    """A limit that is given holds for every channel. Those in per unit also have defaults."""
+
+    largest: float | None = Field(default=None, gt=0)
+    """The limit of the largest error (that of the signal)."""
+    mean: float | None = Field(default=None, gt=0)
+    """The limit of the mean error, of either sign (that of the signal)."""
+    mean_absolute: float | None = Field(default=None, gt=0)
+    """The limit of the mean absolute error (that of the signal)."""
+    rms: float | None = Field(default=None, gt=0)
+    """The limit of the RMS error, which no moving mean smooths (that of the signal)."""
+
+
+class CaptureCheck(Table):
+    """How far the model may be from a capture."""
+
+    before: ErrorLimits = Field(default_factory=ErrorLimits)
+    """The limits before the first event."""
+    during: ErrorLimits = Field(default_factory=ErrorLimits)
+    """The limits from each event to the next."""
+    after: ErrorLimits = Field(default_factory=ErrorLimits)
+    """The limits after the last event."""
+    events_s: Annotated[tuple[float, ...] | None, Listed] = Field(default=None, max_length=1000)
+    """The times of the run at which events begin and end. By default, the scenario's."""
+    skip_s: float = Field(default=0.02, ge=0)
+    """How much is left out after a step of the grid."""
+    skip_after_s: float = Field(default=0.06, ge=0)
+    """How much is left out after the step that ends the events."""
+    average_s: float | None = Field(default=None, ge=0, le=60)
+    """The length of the moving mean of the error. By default, one cycle."""
+
+
+def _table_if_true(given: Any) -> Any:
+    return {} if given is True else None if given is False else given
+
+
 class Capture(FromFile):
     """`channels` has the signal for each channel, and `scale` its SI units for each of the file's.
 
@@ -119,6 +155,8 @@ class Capture(FromFile):
     """The side of the transformer to take the values on. By default, as they are stored."""
     offset_s: float | None = None
     """The time in the run at which the file's time 0 lies. By default, where it fits best."""
+    check: Annotated[CaptureCheck | None, BeforeValidator(_table_if_true)] = None
+    """`true` or a table makes the capture [a check](recordings.md#a-capture-as-a-check)."""
 
     @model_validator(mode="after")
     def _scales_are_used(self) -> Self:

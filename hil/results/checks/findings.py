@@ -1,9 +1,11 @@
 """The verdict on a run or a procedure, as it is gathered."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from hil.results.checks.results import (
+    CheckResult,
     Evidence,
     Outcome,
     Transition,
@@ -31,6 +33,7 @@ class Findings:
     found: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
+    of_captures: list[CheckResult] = field(default_factory=list)
     transitions: list[Transition] = field(default_factory=list)
     spectra: list[Spectrum] = field(default_factory=list)
 
@@ -41,7 +44,7 @@ class Findings:
             "complete": complete,
             "findings": self.found,
             "notes": self.notes,
-            "checks": [x.result() for x in self.outcomes],
+            "checks": [x.result() for x in self.outcomes] + self.of_captures,
             "transitions": self.transitions,
             "spectra": self.spectra,
         }
@@ -56,12 +59,15 @@ class Findings:
         self.spectra = [x for x in evidence.spectra.values() if x]
         for n, outcome in enumerate(self.outcomes):
             if outcome.verdict == "fail":
-                x = outcome.result()
-                self.found.append(
-                    Finding(
-                        kind="check", time_s=x.at_s, value=x.value, check=n, detail=x.describe()
-                    )
-                )
+                self.found.append(_check_finding(n, outcome.result()))
+
+    def add_checks(self, checks: list[CheckResult]) -> None:
+        """Add those of one channel of a capture. Only the worst that fails is a finding."""
+        first = len(self.outcomes) + len(self.of_captures)
+        self.of_captures += checks
+        if failed := [(n, x) for n, x in enumerate(checks, first) if x.verdict == "fail"]:
+            worst = max(failed, key=lambda x: (x[1].value or math.inf) / x[1].limit)
+            self.found.append(_check_finding(*worst))
 
     def unexpected_trips(self, scenario: Scenario) -> list[Transition]:
         trips = [change for change in self.transitions if change.state == "tripped"]
@@ -71,6 +77,10 @@ class Findings:
 
     def judge_trips(self, scenario: Scenario) -> None:
         self.found += map(trip_finding, self.unexpected_trips(scenario)[:3])
+
+
+def _check_finding(n: int, x: CheckResult) -> Finding:
+    return Finding(kind="check", time_s=x.at_s, value=x.value, check=n, detail=x.describe())
 
 
 def trip_finding(trip: Transition) -> Finding:

@@ -15,6 +15,7 @@ from hil.results.checks.measures import Wave
 from hil.results.checks.spectrum import Spectrum, spectrum_of
 from hil.scenarios.checks import INERTIAS, OF_A_SPECTRUM, OUTSIDE, UNITS, Check
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.source import ErrorLimits
 from hil.simulation.stepping.windows import Seen, Window
 
 Verdict = Literal["pass", "fail"]
@@ -23,7 +24,9 @@ Bound = Literal["min", "max"]
 DAMPING_FLOOR = 0.01
 NO_STEP = "it could not be measured, for that needs a step that is over within the window"
 NO_SPECTRUM = "it could not be measured, for that needs five cycles of a steady frequency"
+NO_CAPTURE = "it could not be measured, for that needs a trace, and a capture of an event in it"
 UNMEASURED = {
+    **{f"{measure}_error": NO_CAPTURE for measure in ErrorLimits.model_fields},
     **dict.fromkeys(OF_A_SPECTRUM, NO_SPECTRUM),
     "impedance": "it could not be measured, for that needs a step of the grid, which it opposes",
     "inertia": "it could not be measured, for that needs a change of the grid's frequency, in "

@@ -11,7 +11,7 @@ from c_kernels._native import lib
 from c_kernels.arrays import Reals
 from hil.core import interrupts
 from hil.core.errors import InputError, LinkError, NoSteadyStateError
-from hil.results.captures import Captured
+from hil.results.captures import Captured, with_captured_signals
 from hil.results.checks.findings import Findings, Judgement
 from hil.results.findings import Finding
 from hil.results.folder import locked
@@ -59,6 +59,7 @@ class Session:
         realtime: Realtime | None = None,
         folder: Path | None = None,
     ) -> None:
+        scenario = with_captured_signals(scenario) if scenario.captures else scenario
         self.system = build_system(scenario, plant, controller, realtime)
         self.scenario = scenario = self.system.scenario  # with the controller's own timing
         self._controller_name, self._folder = name_of(controller), folder
@@ -247,12 +248,7 @@ class Session:
         system, engine, findings = self.system, self.engine, self.findings
         samples, envelope = self._conclude(), engine.envelope()
         rate = self.scenario.plant_rate_hz
-        overlays = [
-            overlay
-            for capture in self._captures
-            if trace and len(trace) > 1
-            for overlay in capture.overlays(trace, findings.notes)
-        ]
+        overlays = [x for capture in self._captures for x in capture.compare(trace, findings)]
         start_up = trace.between(-math.inf, 0) if trace else ()
         if isinstance(start_up, Trace) and len(start_up):
             envelope = start_up.envelope().followed_by(envelope)

@@ -53,7 +53,9 @@ def _step_many(
         build_ahead(scenarios, plant)
     for scenario in scenarios:
         try:
-            if controller in ("firmware", "continuous") and not any(
+            if any(x.check for x in scenario.captures):  # it needs its whole trace
+                outcomes.append(_run_alone(scenario, plant, controller, workers))
+            elif controller in ("firmware", "continuous") and not any(
                 x.code for x in scenario.inverters
             ):
                 outcomes.append(Session(scenario, plant, controller))

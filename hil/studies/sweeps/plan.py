@@ -108,8 +108,9 @@ class Plan:
             test, scenario = samples[0]  # only the controller knows whether the names are right
             build_system(scenario, self.plant_of(test), self.controller)
         refuse_twice(tuple(by_number(samples[0][1], key) for key in (*fixed, *self.keys)))
+        traced = any(x.check for _, scenario in samples for x in scenario.captures)
         for key in self.keys:
-            if key.lower().startswith(OF_THE_TRACE):
+            if key.lower().startswith(OF_THE_TRACE) and not traced:
                 raise InputError(
                     f"{key} has no effect in a sweep, which keeps no trace. Remove it."
                 )
