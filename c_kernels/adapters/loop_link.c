@@ -1,10 +1,15 @@
 #include "loop_link.h"
 
+#include <stddef.h>
 #include <string.h>
 
 #include "../os/loop_clock.h"
 
 enum { MILLISECOND_NS = 1000000, FROM_FAR_END = 0x80 };
+
+_Static_assert(sizeof(dvoc_input) == LINK_LONG_INPUT_BYTES &&
+                   offsetof(dvoc_output, commands) == LINK_LONG_OUTPUT_BYTES,
+               "The bodies of the frames are the firmware's structs.");
 
 static void send_frame(loop_link *link, uint8_t type, const void *body, uint32_t size,
                        int64_t deadline_ns)
@@ -31,7 +36,7 @@ static int await_reply(loop_link *link, uint8_t asked, int64_t deadline_ns)
             return 0;
         }
         if (reply->type == (asked | FROM_FAR_END) &&
-            (asked != LINK_SAMPLE || reply->size == LINK_OUTPUT_BYTES))
+            (asked != LINK_SAMPLE || reply->size == link->output_bytes))
             return 1;
     }
     if (link->port.error) link->failure = LOOP_LINK_PORT;
@@ -80,7 +85,7 @@ static int ask_in_real_time(loop_link *link, dvoc_input input)
     if (input.command != DVOC_COMMAND_NONE) link->command = input.command;
     input.command = link->command;
     link->sequence++;
-    send_frame(link, LINK_SAMPLE, &input, LINK_INPUT_BYTES, deadline_ns);
+    send_frame(link, LINK_SAMPLE, &input, link->input_bytes, deadline_ns);
     loop_yield_to_peer();
     if (!await_reply(link, LINK_SAMPLE, deadline_ns)) return 0;
     if (link->port.arrived_ns > deadline_ns) return 0;
@@ -94,8 +99,8 @@ static int link_step(void *context, const dvoc_input *input, dvoc_output *output
     loop_link *link = context;
     if (link->failure) return LOOP_CONTROLLER_FAILED;
     if (link->window_ns ? ask_in_real_time(link, *input)
-                        : loop_link_ask(link, LINK_SAMPLE, input, LINK_INPUT_BYTES))
-        memcpy(&link->held, link->reply.body, LINK_OUTPUT_BYTES);
+                        : loop_link_ask(link, LINK_SAMPLE, input, link->input_bytes))
+        memcpy(&link->held, link->reply.body, link->output_bytes);
     else if (link->window_ns)
         hold_output(link);
     else

@@ -21,6 +21,7 @@ typedef struct {
     int64_t retry_ns, timeout_ns; /* in lock-step: when to ask again, and when to give up */
     int64_t window_ns;            /* in real time: how long an answer may take. Else 0 */
     int64_t max_late;
+    uint32_t input_bytes, output_bytes; /* of a sample and its answer: short or long */
 
     uint16_t sequence;
     link_frame reply;

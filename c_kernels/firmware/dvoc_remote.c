@@ -1,7 +1,5 @@
 #include "dvoc_remote.h"
 
-#include <stddef.h>
-
 static void copy_bytes(void *to, const void *from, uint32_t size)
 {
     for (uint32_t n = 0; n < size; n++) ((uint8_t *)to)[n] = ((const uint8_t *)from)[n];
@@ -15,12 +13,11 @@ void dvoc_remote_load(void *self, const uint8_t *image)
 void dvoc_remote_step(void *self, const uint8_t *input, uint8_t *output)
 {
     dvoc_remote *remote = self;
-    static const dvoc_input none;
-    dvoc_input given = none;
+    dvoc_input given;
     dvoc_output answer;
-    copy_bytes(&given, input, offsetof(dvoc_input, v_ac));
+    copy_bytes(&given, input, sizeof given);
     dvoc_step(&remote->state, &remote->settings, &given, &answer);
-    copy_bytes(output, &answer, offsetof(dvoc_output, close));
+    copy_bytes(output, &answer, sizeof answer - sizeof answer.commands);
 }
 
 void dvoc_remote_halt(void *self)

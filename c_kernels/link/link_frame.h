@@ -28,7 +28,9 @@ enum link_type {
 
 typedef struct { uint32_t version, session, sample_rate_hz, watchdog_ms; } link_hello;
 
-/* A far end with a controller of its own gives 0 for the layout and both sizes. */
+/* A far end with a controller of its own gives 0 for the layout and both sizes. If that commands
+ * any switches, the word of their bits follows.
+ */
 typedef struct {
     uint32_t version, session, sample_rate_hz, layout, settings_bytes, state_bytes;
 } link_welcome;

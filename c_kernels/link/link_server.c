@@ -1,5 +1,7 @@
 #include "link_server.h"
 
+enum { CLOSED_AT = LINK_LONG_INPUT_BYTES - 4, ALL_CLOSED = 0x0F };
+
 static uint32_t answer(link_server *server, uint8_t type, uint16_t sequence, const void *body,
                        uint32_t size)
 {
@@ -20,18 +22,19 @@ static uint32_t on_hello(link_server *server, const link_frame *frame, uint32_t 
     if (frame->size < sizeof hello) return 0;
     link_copy(&hello, frame->body, sizeof hello);
 
-    const link_welcome welcome = {
-        LINK_VERSION,   hello.session,
-        served->sample_rate_hz ? served->sample_rate_hz : hello.sample_rate_hz,
-        served->layout, served->settings_bytes, served->state_bytes};
-    const int agreed =
-        hello.version == LINK_VERSION && hello.sample_rate_hz == welcome.sample_rate_hz;
+    const uint32_t rate_hz = served->sample_rate_hz ? served->sample_rate_hz : hello.sample_rate_hz;
+    const struct { link_welcome usual; uint32_t commands; } welcome = {
+        {LINK_VERSION, hello.session, rate_hz, served->layout, served->settings_bytes,
+         served->state_bytes},
+        server->commands};
+    const uint32_t size = server->commands ? sizeof welcome : sizeof welcome.usual;
+    const int agreed = hello.version == LINK_VERSION && hello.sample_rate_hz == rate_hz;
     /* A greeting that comes twice must not end the session that it began. */
     if (server->phase == LINK_IDLE || hello.session != server->hello.session)
         halt(server, agreed ? LINK_GREETED : LINK_IDLE);
     server->hello = hello;
     if (server->phase == LINK_GREETED) server->heard_ms = now_ms;
-    return answer(server, LINK_WELCOME, frame->sequence, &welcome, sizeof welcome);
+    return answer(server, LINK_WELCOME, frame->sequence, &welcome, size);
 }
 
 static uint32_t on_load(link_server *server, const link_frame *frame, uint32_t now_ms)
@@ -47,17 +50,27 @@ static uint32_t on_load(link_server *server, const link_frame *frame, uint32_t n
     return answer(server, LINK_LOADED, frame->sequence, 0, 0);
 }
 
+static void step_served(link_server *server, const link_frame *frame)
+{
+    uint8_t input[LINK_LONG_INPUT_BYTES];
+    for (uint32_t n = 0; n < sizeof input; n++)
+        input[n] = n < frame->size ? frame->body[n] : n == CLOSED_AT ? ALL_CLOSED : 0;
+    server->served.step(server->served.self, input, server->output);
+}
+
 static uint32_t on_sample(link_server *server, const link_frame *frame, uint32_t now_ms)
 {
     const uint16_t ahead = (uint16_t)(frame->sequence - server->sequence);
-    if (frame->size != LINK_INPUT_BYTES || ahead >= 0x8000u) return 0;
+    const int is_long = frame->size == LINK_LONG_INPUT_BYTES;
+    if ((!is_long && frame->size != LINK_INPUT_BYTES) || ahead >= 0x8000u) return 0;
     if (ahead > 0) {
-        server->served.step(server->served.self, frame->body, server->output);
+        step_served(server, frame);
         server->sequence = frame->sequence;
         server->phase = LINK_RUNNING;
     }
     server->heard_ms = now_ms;
-    return answer(server, LINK_DUTIES, frame->sequence, server->output, LINK_OUTPUT_BYTES);
+    return answer(server, LINK_DUTIES, frame->sequence, server->output,
+                  is_long ? LINK_LONG_OUTPUT_BYTES : LINK_OUTPUT_BYTES);
 }
 
 uint32_t link_server_receive(link_server *server, uint8_t byte, uint32_t now_ms)

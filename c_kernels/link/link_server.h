@@ -4,8 +4,11 @@
 
 #include "link_frame.h"
 
+/* A short sample ends before the switchgear's signals, and so does its answer. */
 #define LINK_INPUT_BYTES 52
 #define LINK_OUTPUT_BYTES 40
+#define LINK_LONG_INPUT_BYTES 96
+#define LINK_LONG_OUTPUT_BYTES 44
 /* Before its first sample, a bench may be silent this long, or for its watchdog's time. */
 #define LINK_SETUP_MS 2000
 
@@ -18,19 +21,21 @@ typedef struct {
     uint32_t sample_rate_hz, layout, settings_bytes, state_bytes;
     /* A session begins. `image` holds the settings, and then the state. */
     void (*load)(void *self, const uint8_t *image);
+    /* Both are long. What a short sample lacks is 0, but that every switch is closed. */
     void (*step)(void *self, const uint8_t *input, uint8_t *output);
     /* Open the gates: the session is over, or samples have stopped. */
     void (*halt)(void *self);
 } link_served;
 
-/* All zeros to begin with, but for `served`. */
+/* All zeros to begin with, but for the first two. */
 typedef struct {
     link_served served;
+    uint32_t commands; /* the switches that a controller of its own commands */
     link_decoder decoder;
     link_hello hello;
     uint32_t phase, heard_ms;
     uint16_t sequence; /* of the last sample, whose answer is kept in case it is asked for again */
-    uint8_t output[LINK_OUTPUT_BYTES];
+    uint8_t output[LINK_LONG_OUTPUT_BYTES];
     uint8_t reply[LINK_MAX_WIRE];
 } link_server;
 
