@@ -9,7 +9,7 @@ from plant.elements.filter import Filter, Parts
 from plant.elements.load import Load
 from plant.elements.source import Source
 from plant.netlist import PHASES, Element, Netlist, Nodes, phases_of
-from plant.network import Network
+from plant.network import Network, contactor_of
 from plant.site import Site, one_bus
 
 # No name that a user gives has brackets.
@@ -49,7 +49,13 @@ class Layout(NamedTuple):
         """Every topology has the same conductors in the same order, but for the faults' last."""
         elements: list[Element] = [
             Filter(
-                unit_name(n), phases_of(bus), parts, share, turns, bool(network.blocked >> n & 1)
+                unit_name(n),
+                phases_of(bus),
+                parts,
+                share,
+                turns,
+                bool(network.blocked >> n & 1),
+                network.poles(contactor_of(n)),
             )
             for n, (parts, share, (bus, turns, _)) in enumerate(
                 zip(self.filters, self.shares, self.site.places, strict=True)
@@ -68,9 +74,14 @@ def layout_for(
     shares: tuple[float, ...] = (1.0,),
     site: Site | None = None,
     source_zero: bool = False,
+    worked: Sequence[int] = (),
 ) -> Layout:
-    """Return the layout of a run that goes through these networks. Their values play no part."""
+    """Return the layout of a run that goes through these networks. Their values play no part.
+
+    The `worked` switches may be open or closed at any time.
+    """
     site = site or one_bus(len(filters))
+    networks = [*networks, *(networks[0].with_poles(n, x) for n in worked for x in ("", PHASES))]
     if len(networks) == 1 and not networks[0].load and not networks[0].faults:
         breakers, inductive = networks[0].breakers, networks[0].line.imag > 0
         widest, loosest = Network(1 + inductive * 1j, 0j, breakers), Network(1, 0j, breakers)
@@ -89,4 +100,7 @@ def layout_for(
     )
     load = 1 - 1j * any(x.imag < 0 for x in loads) if loads else 0j
     loosest = Network(1, load, tuple(PHASES * all(states) for states in each))
+    loosest = loosest._replace(
+        contactors=tuple(sorted({x for y in networks for x in y.contactors}))
+    )
     return Layout(filters, shares, site, widest, loosest, source_zero)

@@ -29,6 +29,7 @@ def probed(space: StateSpace, probes: Sequence[Probe], known: Reals | None = Non
     pulsed = [n for n, parts in enumerate(space.layout.filters) if not parts.c]
     if pulsed:
         known = columns = _without_pulses(space, columns, pulsed)
+    joined = [n for n in pulsed if n not in dict(space.network.contactors)]
     found = space.solved(known)
     drops, values = found.drops, np.empty((len(probes), len(PHASES), columns.shape[1]))
     for rows, (bus, element, scale) in zip(values, probes, strict=True):
@@ -36,7 +37,7 @@ def probed(space: StateSpace, probes: Sequence[Probe], known: Reals | None = Non
             rows[:] = space.structure.into(element, phases_of(bus)) @ found.i
         else:
             rows[:] = space.voltages(bus, drops)
-            unit = next((n for n in pulsed if space.layout.site.places[n].bus == bus), None)
+            unit = next((n for n in joined if space.layout.site.places[n].bus == bus), None)
             rows += 0 if unit is None else _lacking(space, unit, rows, columns[SOURCE:])
         rows *= scale
     return values

@@ -10,9 +10,9 @@ import numpy as np
 from c_kernels._native import ffi
 from plant.coordinates import SOURCE
 from plant.edges import forecast_of, steps_of
-from plant.layout import GRID, Layout
+from plant.layout import GRID, Layout, unit_name
 from plant.netlist import PHASES
-from plant.network import Network, Pole
+from plant.network import Network, Pole, contactor_of
 from plant.probes import Probe, probed
 from plant.state_space import state_space
 from plant.tables import Tables, aligned, numbers, tables_of
@@ -23,18 +23,27 @@ MOST_POLE_ORDERS = 256  # of one switching, that a paced run prepares
 
 
 class Topology(NamedTuple):
-    """What holds on the way to the network of one `stage` of the schedule."""
+    """What holds on the way to a `goal`.
+
+    That is the network of one `stage` of the schedule, with the worked switches as they now stand.
+    """
 
     stage: int
+    goal: Network
     network: Network
 
 
 class Needs(NamedTuple):
-    """`edges` says that a bridge's voltage may change within a sample, and `switched` by pulses."""
+    """`edges` says that a bridge's voltage may change within a sample, and `switched` by pulses.
+
+    `worked` are the switches that the schedule does not move, but the kernel's `loop_switchgear`.
+    They are None in a run that has none.
+    """
 
     edges: bool = False
     switched: bool = False
     probes: tuple[Probe, ...] = ()
+    worked: tuple[int, ...] | None = None
 
 
 class Circuit:
@@ -97,10 +106,10 @@ class Topologies:
         self, layout: Layout, networks: Sequence[Network], step: float, needs: Needs
     ) -> None:
         self._layout, self._networks, self._step, self._needs = layout, networks, step, needs
-        self.topologies = [Topology(0, networks[0])]
+        self.topologies = [Topology(0, networks[0], networks[0])]
         self._numbers = {self.topologies[0]: 0}
         self._built: dict[tuple[int, int], Circuit] = {}
-        self._islands: dict[tuple[str, ...], Any] = {}
+        self._islands: dict[tuple[int, ...], Any] = {}
         self.error: BaseException | None = None
         self.step_error = 0.0
         self.coordinates = (tables := self.tables(0)).space.coordinates
@@ -111,6 +120,12 @@ class Topologies:
         self.kernel = ffi.new("plant_topologies *", (ffi.NULL, self._handle, *_CALLBACKS, rooms))
         self.first = self._add(0, 0, tables).kernel
 
+    def beginning(self, network: Network) -> Any:
+        """Return the kernel's first circuit, if the worked switches begin as in this network."""
+        if network != self.topologies[0].network:
+            self.first = self.circuit(self._number(0, network, network), 0).kernel
+        return self.first
+
     def tables(self, number: int, blocked: int = 0) -> Tables:
         network = self.topologies[number].network
         network = network._replace(blocked=blocked) if blocked else network
@@ -120,25 +135,36 @@ class Topologies:
         if (number, blocked) in self._built:
             return self._built[number, blocked]
         if not self.kernel.paced:
-            self._drop_what_is_past(self.topologies[number].stage, bool(blocked))
+            self._drop_what_is_past(self.topologies[number], bool(blocked))
         return self._add(number, blocked, self.tables(number, blocked))
 
     def _add(self, number: int, blocked: int, tables: Tables) -> Circuit:
-        (stage, network), circuit = self.topologies[number], Circuit(tables, self._needs)
+        (stage, goal, network), circuit = self.topologies[number], Circuit(tables, self._needs)
         self.step_error = max(self.step_error, circuit.step_error)
         kernel = circuit.kernel
         kernel.topologies, kernel.number, kernel.blocked = self.kernel, number, blocked
-        if network.breakers not in self._islands:
-            self._islands[network.breakers] = ffi.new("int[]", network.islands(self._layout.site))
-        kernel.islands = self._islands[network.breakers]
-        if network is not self._networks[stage]:
-            self._add_poles(circuit, stage, network)
+        if (islands := tuple(network.islands(self._layout.site))) not in self._islands:
+            self._islands[islands] = ffi.new("int[]", islands)
+        kernel.islands = self._islands[islands]
+        if network is not goal:
+            self._add_poles(circuit, stage, goal, network)
         if stage + 1 < len(self._networks):
-            self._add_switching(circuit, stage + 1, network)
+            self._add_switching(circuit, stage + 1, self._goal(stage + 1, goal), network)
+        if (worked := self._needs.worked) is not None:
+            goals = (goal.with_poles(n, "" if goal.poles(n) else PHASES) for n in worked)
+            ways = [self._number(stage, x, network.towards(x)) for x in goals]
+            kernel.operated = circuit.hold(ways)
+            kernel.closed = circuit.hold([int(bool(x)) for x in goal.breakers])
         self._built[number, blocked] = circuit
         kernel.older = self.kernel.newest
         self.kernel.newest = kernel
         return circuit
+
+    def _goal(self, stage: int, before: Network) -> Network:
+        goal = self._networks[stage]
+        for switch in self._needs.worked or ():
+            goal = goal.with_poles(switch, before.poles(switch))
+        return goal
 
     def add_ladder(self, number: int, blocked: int) -> None:
         """Others make room for it. In a paced run, only those of earlier stages do."""
@@ -153,19 +179,22 @@ class Topologies:
                 other.kernel.ladder, other.ladder = ffi.NULL, None
         self._built[number, blocked].add_ladder()
 
-    def _drop_what_is_past(self, stage: int, blocking: bool) -> None:
+    def _drop_what_is_past(self, new: Topology, blocking: bool) -> None:
+        def is_near(old: Topology) -> bool:
+            moved = (old.goal.poles(n) != new.goal.poles(n) for n in self._needs.worked or ())
+            return old.stage >= new.stage - 1 and sum(moved) <= 1
+
         self._built = {
             (number, blocked): circuit
             for (number, blocked), circuit in self._built.items()
-            if self.topologies[number].stage >= stage - 1 and not (blocking and blocked)
+            if is_near(self.topologies[number]) and not (blocking and blocked)
         }
         self.kernel.newest = ffi.NULL
         for circuit in self._built.values():
             circuit.kernel.older = self.kernel.newest
             self.kernel.newest = circuit.kernel
 
-    def _add_poles(self, circuit: Circuit, stage: int, network: Network) -> None:
-        goal = self._networks[stage]
+    def _add_poles(self, circuit: Circuit, stage: int, goal: Network, network: Network) -> None:
         if not (waiting := network.waiting(goal)):
             return
         circuit.kernel.single = ffi.NULL  # that step watches no pole
@@ -173,21 +202,23 @@ class Topologies:
         phases = [PHASES.index(phase) for _, phase in waiting]
         circuit.kernel.poles = circuit.probes(rows[np.arange(len(rows)), phases, None])
         left = [network.without(*pole) for pole in waiting]
-        opened = [self._number(stage, x if x.waiting(goal) else goal) for x in left]
+        opened = [self._number(stage, goal, x if x.waiting(goal) else goal) for x in left]
         circuit.kernel.opened = circuit.hold(opened)
 
     def _probe_of(self, pole: Pole, network: Network) -> Probe:
         if isinstance(switch := pole[0], str):
             return next(Probe(x.bus, switch) for x in network.faults if x.name == switch)
         site = self._layout.site
+        if switch < 0:
+            return Probe(site.places[contactor_of(switch)].bus, unit_name(contactor_of(switch)))
         return Probe(site.breakers[switch - 1][1][0] if switch else GRID, self._name(switch))
 
     def _name(self, breaker: int) -> str:
         return self._layout.breaker(breaker)[0]
 
-    def _add_switching(self, circuit: Circuit, stage: int, network: Network) -> None:
-        goal, site = self._networks[stage], self._layout.site
-        circuit.kernel.scheduled = self._number(stage, network.towards(goal))
+    def _add_switching(self, circuit: Circuit, stage: int, goal: Network, network: Network) -> None:
+        site = self._layout.site
+        circuit.kernel.scheduled = self._number(stage, goal, network.towards(goal))
         if goal.breakers == network.breakers:
             return
         islands = network.bus_islands(site) | {GRID: 0}
@@ -200,8 +231,8 @@ class Topologies:
             circuit.kernel.sides = circuit.probes(probed(circuit.tables.space, sides))
             circuit.kernel.closing = circuit.hold(joining)
 
-    def _number(self, stage: int, network: Network) -> int:
-        if (topology := Topology(stage, network)) not in self._numbers:
+    def _number(self, stage: int, goal: Network, network: Network) -> int:
+        if (topology := Topology(stage, goal, network)) not in self._numbers:
             self._numbers[topology] = len(self.topologies)
             self.topologies.append(topology)
         return self._numbers[topology]
@@ -234,19 +265,25 @@ class Topologies:
         """Poles are taken to have opened by the next switching, unless that comes in two cycles."""
         numbers = [0]
         for length in lengths:
-            circuits = list(islice(self._as_poles_open(numbers), MOST_POLE_ORDERS))
+            circuits = list(islice(self._within_a_stage(numbers), MOST_POLE_ORDERS))
             yield from circuits
             soon = length * self._step < 4 * np.pi
             left = [x for x in circuits if soon or not x.kernel.poles.count] or circuits
             numbers = list(dict.fromkeys(x.kernel.scheduled for x in left))
 
-    def _as_poles_open(self, numbers: list[int]) -> Iterator[Circuit]:
+    def _within_a_stage(self, numbers: list[int]) -> Iterator[Circuit]:
+        """A switch that moves while poles are opening comes last, and only in a small circuit."""
+        unlikely: list[int] = []
         for number in numbers:  # it grows meanwhile
             yield (circuit := self.circuit(number, 0))
-            if count := circuit.kernel.poles.count:
-                numbers += [
-                    x for x in dict.fromkeys(circuit.kernel.opened[0:count]) if x not in numbers
-                ]
+            kernel, worked = circuit.kernel, self._needs.worked
+            ways = list(kernel.operated[0 : len(worked)]) if worked else []
+            if count := kernel.poles.count:
+                unlikely += [] if self._layout.is_large else ways
+                ways = list(kernel.opened[0:count])
+            if number == numbers[-1] and set(numbers).issuperset(ways):
+                ways, unlikely = unlikely, []
+            numbers += [x for x in dict.fromkeys(ways) if x not in numbers]
 
     def _prepare_for_trips(self, ends: list[Circuit], stopped: int, lengths: Sequence[int]) -> None:
         """Without these, a stopped bridge only makes the steps slower, or one of them late."""

@@ -74,6 +74,8 @@ static void move_world(loop *self)
         apply_event(self, &self->events[self->next_event++]);
     if (self->live) take_live_events(self, self->live);
     if (world->schedule.changed || world->k % LOOP_REFRESH == 0) take_inputs(self);
+    if (self->system.move && self->system.move(self->system.self, world, self->row))
+        loop_peaks_wake(&self->peaks, world);
 }
 
 static void find_next_row(loop *self)

@@ -139,7 +139,7 @@ loop_system loop_model_continuous(loop_model *self)
     self->solver.rates = model_rates;
     self->solver.context = self;
     return (loop_system){self, continuous_sample, continuous_peek, continuous_advance, 0,
-                         continuous_between, 0};
+                         continuous_between, 0, 0};
 }
 
 static int oscillator_sample(void *context, const loop_world *world, double *row)
@@ -188,5 +188,5 @@ static void oscillator_advance(void *context, loop_world *world)
 loop_system loop_model_sampled(loop_model *self)
 {
     return (loop_system){self, oscillator_sample, oscillator_peek, oscillator_advance, 0,
-                         oscillator_between, 0};
+                         oscillator_between, 0, 0};
 }

@@ -6,6 +6,7 @@
 #include "loop_between.h"
 #include "loop_interval.h"
 #include "loop_probes.h"
+#include "loop_switchgear.h"
 
 PLANT_HOT static int sampled_sample(void *context, const loop_world *world, double *row)
 {
@@ -45,23 +46,16 @@ PLANT_HOT static void sampled_advance(void *context, loop_world *world)
     world->islands = self->circuit->islands;
 }
 
-static void switch_network(loop_sampled *self, loop_world *world)
-{
-    const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
-    loop_probes_closing(self, world);
-    self->circuit = plant_topologies_find(self->circuit, self->circuit->scheduled, 0);
-    plant_circuit_enter(self->circuit, self->x, &source);
-    self->blocking.bridges = 0;
-    world->islands = self->circuit->islands;
-}
-
 static void sampled_act(void *context, loop_world *world, const loop_event *event)
 {
     loop_sampled *self = context;
     if (event->action == LOOP_COMMAND) {
         self->units[event->target].command = (uint32_t)event->value;
     } else if (event->action == LOOP_SWITCH) {
-        switch_network(self, world);
+        loop_probes_closing(self, world);
+        loop_switchgear_enter(self, world, self->circuit->scheduled);
+    } else if (event->action == LOOP_OPERATE || event->action == LOOP_SWITCH_FAULT) {
+        loop_switchgear_act(self, world, event);
     } else {
         plant_channels *channels = &self->units[event->target / PLANT_CHANNELS].sensors->channels;
         const int n = event->target % PLANT_CHANNELS;
@@ -101,6 +95,7 @@ loop_system loop_sampled_system(loop_sampled *self)
                          .peek = loop_between_peek,
                          .advance = sampled_advance,
                          .act = sampled_act,
+                         .move = self->switchgear ? loop_switchgear_move : 0,
                          .between = loop_between_visit,
                          .show_waves = self->bus_means.count ? sampled_show_waves : 0};
 }

@@ -64,6 +64,7 @@ typedef struct {
     int shows_means;       /* the row has them now */
     loop_closing *closings; /* for each breaker */
     loop_snapshots snapshots;
+    struct loop_switchgear *switchgear; /* or NULL */
 
     int senses_bus; /* whether any inverter does */
     /* The own signals of users' controllers, which the row shows from this column on. */

@@ -157,9 +157,13 @@ void loop_monitor_sample(loop_monitor *monitor, const loop_world *world, double 
     for (int unit = 0; unit < monitor->unit_count; unit++) {
         loop_unit_monitor *self = &monitor->units[unit];
         double *own = row + loop_unit_offset(unit);
-        own[SIGNAL_STATE] =
-            loop_gates_check(&self->gates, world->k, own[SIGNAL_GATES] != 0, own[SIGNAL_E_MAG],
-                             (uint32_t)own[SIGNAL_STATE], own[SIGNAL_FAULT] != 0);
+        /* Behind an open contactor, an inverter that switches is still on its way to the bus. */
+        const int on = own[SIGNAL_GATES] != 0, apart = on && world->parted >> unit & 1;
+        uint32_t mode = (uint32_t)own[SIGNAL_STATE];
+        if (apart && mode == DVOC_MODE_SYNCHRONISING) mode = DVOC_MODE_RUNNING;
+        mode = loop_gates_check(&self->gates, world->k, on, own[SIGNAL_E_MAG], mode,
+                                own[SIGNAL_FAULT] != 0);
+        own[SIGNAL_STATE] = apart ? DVOC_MODE_SYNCHRONISING : mode;
         self->was_off |= !self->gates.on;
         if (world->k >= 0 && own[SIGNAL_STATE] != self->mode)
             note_change(monitor, world->k, unit, own);

@@ -58,6 +58,8 @@ typedef struct plant_circuit {
     int scheduled;      /* the number that the next switching leads to */
     plant_probes sides; /* two for each breaker with which that switching joins two islands, */
     const int *closing; /* and the numbers of those breakers */
+    const int *operated; /* the number that each switch of the switchgear leads to, if it moves */
+    const int *closed;   /* whether each breaker's contacts touch, if there is a switchgear */
     plant_probes poles; /* the first phase of each is a current that a pole waits to pass zero, */
     const int *opened;  /* and this is the number that its opening leads to */
 } plant_circuit;

@@ -27,6 +27,8 @@ enum loop_action {
     LOOP_SET,         /* an input */
     LOOP_COMMAND,     /* an inverter */
     LOOP_SWITCH,      /* the network: to the next topology of the schedule */
+    LOOP_OPERATE,     /* a switch of the switchgear: closed or not, whatever its controller wants */
+    LOOP_SWITCH_FAULT, /* the same: a loop_switch_fault */
     LOOP_SENSOR_SOUND, /* a channel, counted through all inverters */
     LOOP_SENSOR_STUCK,
     LOOP_SENSOR_READS,

@@ -20,6 +20,7 @@ typedef struct {
     double nominal_hz;
     int columns;        /* of a row */
     const int *islands; /* that of each inverter. The source's is 0 */
+    uint64_t parted;    /* a bit for each inverter whose AC contactor is open */
     plant_grid grid;
     loop_schedule schedule;
 } loop_world;
@@ -67,6 +68,10 @@ typedef struct {
      * they are. Where they carry much ripple, they would give a wrong size and frequency.
      */
     void (*show_waves)(void *self, const loop_world *world, int waves, double *row);
+    /* Once the events are done: move what is due by itself, and show that in the row. Returns
+     * whether anything has moved. NULL if nothing ever does.
+     */
+    int (*move)(void *self, loop_world *world, double *row);
 } loop_system;
 
 #endif

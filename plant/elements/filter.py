@@ -25,7 +25,8 @@ class Filter(NamedTuple):
     """Its currents are `i`, `ic` and `ig`, and they meet at the nodes `e`. The bridge drives `i`.
 
     `share` is its rating over the netlist's, and `turns` the bus's rated voltage over its own. The
-    DC link and the capacitors' star point float. A `blocked` bridge carries nothing.
+    DC link and the capacitors' star point float. A `blocked` bridge carries nothing. A contactor
+    in series with `ig` conducts in the phases that are `closed`.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Filter(NamedTuple):
     share: float = 1.0
     turns: float = 1.0
     blocked: bool = False
+    closed: str = PHASES
 
     def stamp(self, netlist: Netlist) -> None:
         name, (l_i, r_i, c, l_g, r_g, r_c), share = self.name, self.parts, self.share
@@ -43,4 +45,5 @@ class Filter(NamedTuple):
         if c:
             to_star = between(e, f"{name}.star")
             netlist.add(f"{name}.ic", to_star, r=r_c / share, per_c=1 / (c * share))
-        netlist.add(f"{name}.ig", between(e, self.bus, self.turns), l=l_g / share, r=r_g / share)
+        to_bus, poles = between(e, self.bus, self.turns), all_but(self.closed)
+        netlist.add(f"{name}.ig", to_bus, l=l_g / share, r=r_g / share, open=poles)
