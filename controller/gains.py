@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import Any, Self
 
 from c_kernels import _double
-from c_kernels._native import ffi
+from c_kernels._native import ffi, lib
+from controller.codes import Switch
 from controller.configure import TABLES, Fields, firmware_settings, vector
 from controller.design import back_calculation
 from controller.law import law_fields
@@ -56,6 +57,15 @@ class Gains:
     def unprotected(self) -> bytes:
         """The `dvoc_settings` of the analysis: in double, with nothing that trips or ripples."""
         return _packed(self.fields | UNPROTECTED, _double.ffi)
+
+    @cached_property
+    def commands(self) -> Switch:
+        """The switches that the firmware commands, as its first step says."""
+        state, output = ffi.new("dvoc_state *"), ffi.new("dvoc_output *")
+        settings = ffi.from_buffer("dvoc_settings *", self._averaged)
+        lib.dvoc_init(state)
+        lib.dvoc_step(state, settings, ffi.new("dvoc_input *"), output)
+        return Switch(output.commands)
 
     def struct(self, switched: bool) -> Any:
         """Return a `dvoc_settings`, to be copied."""

@@ -83,7 +83,7 @@ def is_a_phase(column: str) -> bool:
 @lru_cache(maxsize=1024)
 def unit_of(column: str) -> str:
     signal = column.rpartition(".")[2]
-    if is_controllers(column):
+    if is_controllers(column) or signal.endswith("closed"):
         return ""
     if signal in ("state", "fault", "gates", "pulse_limit") or signal.startswith(("rho", "duty")):
         return ""

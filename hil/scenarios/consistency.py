@@ -12,6 +12,7 @@ from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.model import Model
 from hil.scenarios.site_rules import check_fault
 from hil.scenarios.site_signals import meters_of
+from hil.scenarios.switchgear import breaker_signals, check_switch_event
 from hil.scenarios.units import Unit
 
 MAX_ROWS = 2 * 10**9
@@ -34,7 +35,7 @@ def check_setup(scenario: ScenarioFields, model: Model) -> None:
 
 
 def check_conditions(scenario: ScenarioFields, model: Model) -> None:
-    _check_events(scenario)
+    _check_events(scenario, model)
     _check_switching(scenario, model)
 
 
@@ -50,11 +51,13 @@ def _check_inverters(scenario: ScenarioFields, model: Model) -> None:
         _check_unit(scenario, unit, f"inverters[{n - 1}]." if n else "")
 
 
-def check_event(scenario: ScenarioFields, event: Event, where: str) -> None:
+def check_event(scenario: ScenarioFields, model: Model, event: Event, where: str) -> None:
     """Check what an event sets, whenever it may come."""
     if event.inverter and event.inverter not in (names := scenario.unit_names):
         raise key_error(f"{where}.inverter", f"is not known. {nearest(event.inverter, names)}")
     _check_frequency(scenario, where, event.grid_frequency_hz)
+    if event.switch or event.command:
+        check_switch_event(scenario, model.setup.switchgear, event, where)
     if event.fault and scenario.lines:
         check_fault(scenario, event.fault, where)
     for key in ("open", "close") if event.open or event.close else ():
@@ -162,7 +165,7 @@ def _check_bridge(unit: Unit, prefix: str) -> None:
         )
 
 
-def _check_events(scenario: ScenarioFields) -> None:
+def _check_events(scenario: ScenarioFields, model: Model) -> None:
     taken: dict[tuple[object, ...], int] = {}
     for n, event in enumerate(scenario.events):
         sample = scenario.sample_at(min(event.time_s, scenario.duration_s))
@@ -172,7 +175,7 @@ def _check_events(scenario: ScenarioFields) -> None:
                 f"is {event.time_s:g}, but the run ends at {scenario.duration_s:g} s. "
                 "Move the event earlier, or raise duration_s.",
             )
-        check_event(scenario, event, f"events[{n}]")
+        check_event(scenario, model, event, f"events[{n}]")
         for key in event.changes:
             other = taken.setdefault((sample, *event.target_of(key)), n)
             if other != n and (scenario.events[other].ramp_s or not event.ramp_s):
@@ -195,11 +198,12 @@ def _check_switching(scenario: ScenarioFields, model: Model) -> None:
 def _check_signals(scenario: ScenarioFields, model: Model) -> None:
     named = {f"signals[{n}]": signal for n, signal in enumerate(scenario.signals)}
     named |= {f"checks[{n}].signal": x.signal for n, x in enumerate(scenario.checks) if x.signal}
+    positions = [*breaker_signals(scenario), *(x.signal for x in model.setup.switchgear)]
     for key, signal in named.items():
-        if is_controllers(signal):  # only the controller knows its own
+        if signal in positions or is_controllers(signal):  # only the controller knows its own
             continue
         if unknown := [phase for phase in phases_of(signal) if phase not in model.columns]:
-            known = [*model.columns, *phasor_signals(scenario.unit_names)]
+            known = [*model.columns, *positions, *phasor_signals(scenario.unit_names)]
             if "." in signal:
                 known += [x for y in meters_of(scenario) for x in (*y.columns, *y.phasors)]
             hint = nearest(unknown[0], list(dict.fromkeys(known)))

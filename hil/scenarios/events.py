@@ -22,6 +22,8 @@ CommandName = Literal["start", "stop", "reset", "synchronise", "resynchronise", 
 State = Annotated[Literal["running", "stopped"], Folded]
 Breaker = Annotated[Literal["closed", "open"], Folded]
 SensorFault = Annotated[Literal["stuck", "lost", "invalid", "reads", "offset", "none"], Folded]
+SwitchName = Annotated[Literal["precharge", "dc", "ac", "breaker"], Folded]
+SwitchFault = Annotated[Literal["welded", "dead", "none"], Folded]
 
 # The kernel's `loop_input` for each key that can step and ramp.
 INPUTS: dict[str, int] = {
@@ -90,7 +92,7 @@ class Event(SITable):
     ramp_s: float = Field(default=0.0, ge=0, le=1e6)
     """How long the inputs take to reach their new values. 0 is a step."""
     inverter: Word | None = None
-    """The inverter that gets the set points, the command or the sensor fault. By default, main."""
+    """The inverter that gets the set points, the command or the failure. By default, main."""
 
     p_ref: Power | None = None
     """The set point of active power (pu). Positive is into the grid."""
@@ -108,6 +110,10 @@ class Event(SITable):
     """How that channel fails. "none" makes it work again."""
     sensor_value: float | None = Field(default=None, ge=-1e30, le=1e30)
     """The reading for "reads", or the error that is added for "offset" (pu)."""
+    switch: SwitchName | None = None
+    """The inverter's contactor or breaker that `switch_fault` acts on."""
+    switch_fault: SwitchFault | None = None
+    """"welded" closes it and keeps it so, "dead" cuts its coil off, and "none" mends it."""
 
     grid_voltage: Voltage | None = None
     """The amplitude of the source's positive sequence (pu)."""
@@ -156,6 +162,8 @@ class Event(SITable):
             raise key_error("close", f"and open both name {self.open}. Keep one.")
         if (self.sensor is None) != (self.sensor_fault is None):
             raise key_error("sensor", "and sensor_fault go together. Give both.")
+        if (self.switch is None) != (self.switch_fault is None):
+            raise key_error("switch", "and switch_fault go together. Give both.")
         if (self.sensor_fault in ("reads", "offset")) != (self.sensor_value is not None):
             raise key_error(
                 "sensor_value",
@@ -180,6 +188,8 @@ class Event(SITable):
             return ("breakers", getattr(self, key))
         if key == "fault" and self.fault:
             return (key, self.fault.bus, frozenset(self.fault.phases))
+        if key.startswith("switch"):
+            return (key, self.inverter or MAIN, self.switch)
         return (key, self.inverter or MAIN, key.startswith("sensor") and self.sensor)
 
     def without(self, keys: list[str]) -> Self:

@@ -14,6 +14,7 @@ from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.inputs import first_values
 from hil.scenarios.site_model import schedule_of, site_of
 from hil.scenarios.site_signals import Meter, asked_for
+from hil.scenarios.switchgear import Gear, switchgear_of
 from hil.scenarios.units import Hardware, Unit
 from plant.elements.filter import parts_of
 from plant.layout import Layout, layout_for
@@ -32,6 +33,7 @@ class Setup:
     parts: tuple[int, ...]  # how many of the plant's samples each inverter's own has
     first_values: tuple[float, ...]  # of the kernel's inputs
     site: Site
+    switchgear: tuple[Gear, ...]
     named_signals: tuple[str, ...]  # those that `signals`, a check or a capture names
     phasor_columns: Mapping[str, PhasorSignal]  # the one-cycle signals among them
     meters: tuple[Meter, ...]  # of the site, that they need
@@ -64,8 +66,9 @@ def compile_scenario(scenario: ScenarioFields, setup: Setup | None = None) -> Mo
     source_zero = bool(distorting - {"grid_unbalance"} or scenario.grid.recording)
     distorted = bool(distorting or scenario.grid.harmonics or source_zero)
     filters = tuple(parts_of(unit.real_filter) for unit in units)
-    layout = layout_for(filters, networks, setup.shares, setup.site, source_zero)
-    plain = len(units) == 1 and setup.site.is_one_bus
+    worked = [x.number for x in setup.switchgear if x.number is not None]
+    layout = layout_for(filters, networks, setup.shares, setup.site, source_zero, worked)
+    plain = len(units) == 1 and setup.site.is_one_bus and not scenario.grid.controlled_by
     plain = plain and all(x == Network(x.line) for x in networks)
     usual = plain and filters[0].c and not (distorted or switching)
     columns = setup.plain_columns if usual else setup.all_columns
@@ -110,7 +113,8 @@ def _setup(scenario: ScenarioFields, units: tuple[Unit, ...]) -> Setup:
         shares=tuple(unit.ratings.power_va / scenario.ratings.power_va for unit in units),
         parts=tuple(round(scenario.plant_rate_hz / x.controller.sample_rate_hz) for x in units),
         first_values=first_values(scenario.initial, units),
-        site=site_of(scenario, units),
+        site=(site := site_of(scenario, units)),
+        switchgear=switchgear_of(scenario, units, site),
         named_signals=tuple(dict.fromkeys(named)),
         phasor_columns=phasors,
         meters=meters,

@@ -3,7 +3,7 @@
 import cmath
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from operator import attrgetter, itemgetter
@@ -38,6 +38,8 @@ _SAMPLE = attrgetter("sample")
 
 # At which sample which inverter began to run, or ceased to.
 ModeChange = tuple[int, int, bool]
+# At which sample which switch of a `Network` closed, or opened.
+Operated = tuple[int, int, bool]
 
 
 class UnitInputs(NamedTuple):
@@ -96,8 +98,17 @@ class Timeline:
         }
         if scenario.grid.recording or scenario.profiles:
             changes += self._from_files()
+        self._take(changes)
+
+    def _take(self, changes: list[Change]) -> None:
+        """These are all but the switchings. Those at one sample keep their order."""
         changes += [Change(k, 0, lib.LOOP_SWITCH, n, 0) for n, k in enumerate(self.switched_at, 1)]
-        self.changes = sorted(changes, key=_SAMPLE)  # those at one sample keep the file's order
+        self.changes = sorted(changes, key=_SAMPLE)
+        self._holds.clear()
+        vars(self).pop("discrete", None)
+
+    def _unswitched(self) -> list[Change]:
+        return [x for x in self.changes if x.action != lib.LOOP_SWITCH]
 
     @property
     def moves_the_grid(self) -> bool:
@@ -131,8 +142,10 @@ class Timeline:
         return self.network_at(sample).units_beside(self.scenario.layout.site, unit)
 
     def reaches(self, change: Change, unit: int) -> bool:
-        """Return whether an input or a sensor that changes is in an inverter's island."""
-        if change.action != lib.LOOP_SET:
+        """Return whether a command, an input or a sensor that changes is in its island."""
+        if change.action == lib.LOOP_COMMAND:
+            owner = change.target
+        elif change.action != lib.LOOP_SET:
             owner = change.target // len(CHANNELS)
         elif change.target < len(GRID_KEYS):
             return self.network_at(change.sample).islands(self.scenario.layout.site)[unit] == 0
@@ -157,10 +170,25 @@ class Timeline:
         return [x for x in self.changes if x.action != lib.LOOP_SET and x.sample < end]
 
     def add_live(self, events: Iterable[Event]) -> None:
-        self.changes += [change for event in events for change in changes_of(self.scenario, event)]
-        self.changes.sort(key=_SAMPLE)
-        self._holds.clear()
-        vars(self).pop("discrete", None)
+        live = [change for event in events for change in changes_of(self.scenario, event)]
+        self._take(self._unswitched() + live)
+
+    def follow(self, first: Network, worked: Sequence[int], done: Sequence[Operated]) -> None:
+        """Have the `worked` switches stand as they really did, in the run-in and run-out too."""
+        plan = self.scenario.compiled
+        poles, waiting = {n: first.poles(n) for n in worked}, list(reversed(done))
+        networks = [first]
+        self.switched_at = tuple(sorted({*plan.switched_at, *(sample for sample, _, _ in done)}))
+        for sample in self.switched_at:
+            while waiting and waiting[-1][0] == sample:
+                _, switch, closed = waiting.pop()
+                poles[switch] = PHASES * closed
+            networks.append(plan.networks[bisect_right(plan.switched_at, sample)])
+            for switch, phases in poles.items():
+                networks[-1] = networks[-1].with_poles(switch, phases)
+        self.networks = tuple(networks)
+        self._take(self._unswitched())
+        vars(self).pop("initial", None)
 
     def holds(self, modes: Iterable[ModeChange] = ()) -> list[tuple[range, Inputs]]:
         """Return each interval of samples over which nothing changes, with its inputs."""

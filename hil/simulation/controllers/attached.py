@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import Any
 
 from controller.codes import Switch
+from hil.scenarios.switchgear import Gear
 
 ControllerLike = str | os.PathLike[str] | type
 
@@ -33,6 +34,9 @@ class Attached(ABC):
     def takes_settings(self) -> bool:
         """Whether all of [controller] and [protection] reach it."""
         return self.is_firmware
+
+    def meet(self, switches: Mapping[Switch, Gear]) -> None:  # noqa: B027
+        """Take the switches that its inverter has, before it is connected."""
 
     @abstractmethod
     def connect(self) -> None: ...

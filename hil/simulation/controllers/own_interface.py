@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from c_kernels._native import ffi, lib
+from controller.codes import Switch
 from controller.configure import firmware_settings
 from hil.core.errors import InputError
+from hil.scenarios.switchgear import Gear
 from hil.scenarios.units import Unit
 from hil.simulation.controllers.description import Value, Variable
 from hil.simulation.controllers.library import Library
@@ -43,10 +45,18 @@ class _Own(Users):
             "switched": switched,
             "switching_hz": unit.periods_per_sample * control.sample_rate_hz,
             "dead_time_s": unit.bridge.assumed_dead_time_s,
+            "close_s": unit.contactors.close_s,
+            "open_s": unit.contactors.open_s,
         }
         given |= {key: getattr(unit.ratings, key) for key in RATINGS}
         given |= {key: getattr(unit.filter, key) for key in FILTER}
         self._setup = ffi.new("hil_setup *", given)
+
+    def meet(self, switches: Mapping[Switch, Gear]) -> None:
+        self._setup.switches = sum(switches)
+        if breaker := switches.get(Switch.BREAKER):
+            self._setup.breaker_close_s = breaker.close_s
+            self._setup.breaker_open_s = breaker.open_s
 
 
 class Compiled(_Own):

@@ -2,14 +2,17 @@
 
 import os
 import secrets
+from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
 from pydantic import Field
 
 from c_kernels._native import ffi, lib
+from controller.codes import Switch
 from controller.table import Table
 from hil.core.errors import InputError, LinkError
+from hil.scenarios.switchgear import Gear
 from hil.scenarios.units import Unit
 from hil.simulation.controllers.attached import Attached
 from hil.simulation.links.addresses import Address, parse_url
@@ -18,7 +21,8 @@ from hil.simulation.timing import Realtime
 
 OUR_FIRMWARE = (lib.DVOC_LAYOUT, ffi.sizeof("dvoc_settings"), ffi.sizeof("dvoc_state"))
 BITS_PER_BYTE = 10
-ROUND_TRIP_BYTES = lib.LINK_INPUT_BYTES + lib.LINK_OUTPUT_BYTES + 2 * lib.LINK_OVERHEAD
+SHORT = lib.LINK_INPUT_BYTES, lib.LINK_OUTPUT_BYTES
+LONG = lib.LINK_LONG_INPUT_BYTES, lib.LINK_LONG_OUTPUT_BYTES
 RETRY_S = 0.05  # beyond the time on the wire. A USB adapter may hold bytes for 16 ms each way
 
 
@@ -41,22 +45,31 @@ def open_port(address: Address, baud: int, listen: bool = False) -> tuple[Any, d
 class Linked(Attached):
     def __init__(self, url: str, unit: Unit, realtime: Realtime | None) -> None:
         self._address, self._options = parse_url(url, "serial", "udp", LinkOptions)
-        self._realtime, self._held = realtime, ExitStack()
+        self._url, self._realtime, self._held = url, realtime, ExitStack()
         self._rate_hz = round(unit.controller.sample_rate_hz)
         self._window_s = unit.controller.delay_samples / unit.controller.sample_rate_hz
         self.kernel = ffi.new("loop_link *", {"max_late": self._options.max_late})
-        if realtime:
-            self._refuse_a_slow_link(url)
+        self._needs_long_frames = False
+        self._use_frames(SHORT)
+
+    def meet(self, switches: Mapping[Switch, Gear]) -> None:
+        self._needs_long_frames |= bool(switches)
+
+    def _use_frames(self, sizes: tuple[int, int]) -> None:
+        self.kernel.input_bytes, self.kernel.output_bytes = sizes
+        self._round_trip = sum(sizes) + 2 * lib.LINK_OVERHEAD
+        if self._realtime:
+            self._refuse_a_slow_link(self._url)
 
     def _refuse_a_slow_link(self, url: str) -> None:
         if not self._window_s:
             raise InputError(
                 f"{url}: delay_samples is 0, which leaves no time for an answer. Raise it."
             )
-        needed = ROUND_TRIP_BYTES * BITS_PER_BYTE / self._window_s
+        needed = self._round_trip * BITS_PER_BYTE / self._window_s
         if self._address.port is None and self._options.baud < round(needed):
             raise InputError(
-                f"{url}: real time needs at least {needed:.0f} baud, to carry {ROUND_TRIP_BYTES} "
+                f"{url}: real time needs at least {needed:.0f} baud, to carry {self._round_trip} "
                 f"bytes there and back within {self._window_s * 1e6:g} µs. Raise the baud rate, "
                 "lower the sample rate, or leave --realtime out to run in lock-step."
             )
@@ -70,7 +83,7 @@ class Linked(Attached):
         return timeout_s
 
     def _ask(self, kind: int, body: bytes) -> bytes:
-        self._allow_for(len(body) + ROUND_TRIP_BYTES)
+        self._allow_for(len(body) + self._round_trip)
         if not lib.loop_link_ask(self.kernel, kind, body, len(body)):
             raise LinkError(self._cause(greeting=kind == lib.LINK_HELLO))
         return bytes(ffi.buffer(self.kernel.reply.body, self.kernel.reply.size))
@@ -84,7 +97,7 @@ class Linked(Attached):
         if self._realtime:
             lib.loop_port_stamp_arrivals(ffi.addressof(self.kernel, "port"))
         self.kernel.sequence, session = secrets.randbits(16), secrets.randbits(32)
-        usual_s = 0.25 if self._realtime else 2 * self._allow_for(ROUND_TRIP_BYTES)
+        usual_s = 0.25 if self._realtime else 2 * self._allow_for(sum(LONG) + 2 * lib.LINK_OVERHEAD)
         watchdog_ms = round(1000 * (self._options.watchdog_s or usual_s))
         hello = ffi.new("link_hello *", (lib.LINK_VERSION, session, self._rate_hz, watchdog_ms))
         answer = self._ask(lib.LINK_HELLO, bytes(ffi.buffer(hello)))
@@ -108,11 +121,16 @@ class Linked(Attached):
             problem = "has another release of the firmware. Export it again, and rebuild"
         if problem:
             raise LinkError(f"{self._address}: the far end {problem}.")
+        if not self.is_firmware:
+            word = answer[ffi.sizeof("link_welcome") :][:4]
+            self.commands = Switch(int.from_bytes(word, "little") & sum(Switch))
+        if self._needs_long_frames if self.is_firmware else self.commands:
+            self._use_frames(LONG)
 
     def attach(self, unit: Any) -> Any:
         parts = [ffi.addressof(unit, name) for name in ("settings", "firmware") if self.is_firmware]
         self._ask(lib.LINK_LOAD, b"".join(ffi.buffer(part)[:] for part in parts))
-        self._allow_for(ROUND_TRIP_BYTES)
+        self._allow_for(self._round_trip)
         # Should the very first answer be late, the bridge goes on as it was.
         oscillator, held = unit.firmware.oscillator, unit.bridge.held
         self.kernel.sample = unit.settings.oscillator.sample
@@ -123,6 +141,7 @@ class Linked(Attached):
             "theta": (oscillator.theta - self.kernel.sample.nominal) % 2**32,
             "e_offset": oscillator.e_offset,
             "rho": 1,
+            "close": unit.close,
         }
         return lib.loop_link_controller(self.kernel)
 

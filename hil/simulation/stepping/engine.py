@@ -39,7 +39,10 @@ class Engine:
         self.system, scenario, timeline = system, system.scenario, system.timeline
         rate_hz, nominal_hz = scenario.plant_rate_hz, scenario.ratings.frequency_hz
         self._timeline = timeline  # the kernel points into its recording
-        self._events = ffi.new("loop_event[]", timeline.changes)
+        changes = timeline.changes
+        if system.switchgear:  # a breaker begins to open before a line that changes with it
+            changes = sorted([*system.switchgear.orders(), *changes], key=lambda x: x.sample)
+        self._events = ffi.new("loop_event[]", changes)
         self._kept = {
             w: np.full(len(w.samples), np.nan) if w.kept else UNSEEN.kept for w in windows
         }
@@ -125,6 +128,7 @@ class Engine:
     def start(self) -> None:
         """Bring the system to its first sample."""
         self.kernel.system, first = self.system.start()
+        self.kernel.world.islands = self.system.islands
         turned = self.system.scenario.plant_step * first
         self.kernel.world.grid.drift = self.system.timeline.initial.grid_omega_offset * turned
         self.monitor.start(first)

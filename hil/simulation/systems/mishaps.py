@@ -14,8 +14,8 @@ from plant.probes import has_a_path_to_ground
 SOON = 3 * math.tau  # in this time, a current nearly always passes zero
 
 
-def figures(scenario: Scenario, kernel: Any) -> dict[str, float]:
-    """`kernel` is the run's `loop_sampled`."""
+def figures(scenario: Scenario, kernel: Any, angles: list[float]) -> dict[str, float]:
+    """`kernel` is the run's `loop_sampled`. The `angles` are those of its switchgear's closings."""
     found: dict[str, float] = {}
     for n, unit in enumerate(scenario.units):
         if (clamped := kernel.units[n].clamped).samples:
@@ -25,8 +25,8 @@ def figures(scenario: Scenario, kernel: Any) -> dict[str, float]:
                 "duty_highest": clamped.high,
             }
             found |= {of_inverter(unit.name, key): x for key, x in own.items()}
-    if closings := _closings(scenario, kernel):
-        found["closing_angle_deg"] = max((_angle(x) for _, x in closings), key=abs)
+    if angles := angles + [_angle(x) for _, x in _closings(scenario, kernel)]:
+        found["closing_angle_deg"] = max(angles, key=abs)
     return found
 
 

@@ -13,6 +13,7 @@ from controller.configure import Fields
 from controller.ripple import ripple_gains
 from hil.core.errors import InputError, NoSteadyStateError
 from hil.core.signals import Envelope, of_inverter
+from hil.scenarios.events import Event
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.linear import Linear, variable
@@ -24,6 +25,11 @@ from hil.simulation.systems.blind_spots import blind_spots
 from hil.simulation.systems.first_state import FirstState
 from hil.simulation.systems.flows import Flows, Snapshots
 from hil.simulation.systems.probing import Probing
+from hil.simulation.systems.switchgear import (
+    commands_of,
+    refuse_an_unheeded_command,
+    switchgear_for,
+)
 from hil.simulation.systems.system import System
 from plant.sensors import new_sensors
 from plant.sequences import response
@@ -45,9 +51,13 @@ class SampledSystem(System):
             for n, controller in attached.items()
             for name, unit in controller.signals.items()
         }
-        super().__init__(scenario, plant, scenario.columns, own)
+        commands = commands_of(scenario, attached)
+        self.switchgear = gear = switchgear_for(scenario, commands)
+        super().__init__(scenario, plant, (*scenario.columns, *(gear.columns if gear else ())), own)
         self.attached = attached
         self._refuse_what_the_firmware_cannot_drive()
+        for n, controller in attached.items():
+            controller.meet({x.kind: x for x in scenario.compiled.setup.switchgear if x.unit == n})
         self.switched = plant == "switched"
         self._dead_time = power_stage.has_dead_time(scenario)
         self._loops: dict[Inputs, SampledLoop | str] = {}  # or why there is none
@@ -55,16 +65,20 @@ class SampledSystem(System):
         within = power_stage.changes_within_a_sample(scenario)
         edges = self.switched or self._dead_time or within
         self.slow_between = self.switched or layout.means or within
-        self._probing = Probing(scenario, self.columns, sensing=bool(attached))
-        needs = Needs(edges, self.switched, self._probing.probes)
-        self._topologies = Topologies(layout, self.timeline.networks, scenario.plant_step, needs)
+        switches = gear.switches if gear else []
+        sensing = {n for n, x in attached.items() if not x.is_firmware} | {x.unit for x in switches}
+        self._probing = Probing(scenario, self.columns, sorted(sensing), switches)
+        worked = tuple(gear.worked) if gear else None
+        needs = Needs(edges, self.switched, self._probing.probes, worked)
+        networks = self._first_inputs().network, *self.timeline.networks[1:]
+        self._topologies = Topologies(layout, networks, scenario.plant_step, needs)
         self._held: list[Any] = []  # what the kernel points to
         self._sensors = [self._new_sensors(n) for n in range(len(scenario.units))]
         self.units = ffi.new("loop_unit[]", [self._unit(n) for n in range(len(scenario.units))])
         self.kernel = self._new_kernel()
         self._snapshots = Snapshots(scenario, self.kernel) if scenario.has_site else None
         plain = not (attached or layout.means or any(self._sensors) or scenario.phasor_columns)
-        plain &= not (scenario.has_site or scenario.compiled.setup.meters)
+        plain &= not (scenario.has_site or scenario.compiled.setup.meters or gear)
         if plain and not edges and not self.units[0].settings.fitted_ripple.on:
             self.fast_kernel = self.kernel
 
@@ -89,7 +103,7 @@ class SampledSystem(System):
         kernel.patterns = self._patterns = uncleared("plant_pattern[]", count)
         kernel.limits = self._limits = power_stage.new_limits(scenario, self.switched)
         kernel.probes, kernel.probe_count = self._probing.kernel, len(self._probing.kernel)
-        kernel.senses_bus = self.black_box
+        kernel.senses_bus = bool(self._probing.sensed)
         if self.switched:
             kernel.interval.settled = self._new("plant_pattern[]", count)
             kernel.interval.forecasts = self._new("plant_forecast[]", count)
@@ -107,6 +121,8 @@ class SampledSystem(System):
         return fields
 
     def _refuse_what_the_firmware_cannot_drive(self) -> None:
+        for event in self.scenario.events if self.switchgear else ():
+            self.refuse_an_unheeded_command(event)
         for n, unit in enumerate(self.scenario.units):
             if n in self.attached and not self.attached[n].is_firmware:
                 continue
@@ -116,7 +132,8 @@ class SampledSystem(System):
                     "built-in firmware needs one, because it controls that capacitor's voltage. "
                     "Give filter.c or filter.c_f, or run your own controller with --controller."
                 )
-            stiff = any(x.breakers[0] and not x.line for x in self.timeline.networks)
+            closes = self.scenario.grid.controlled_by
+            stiff = any((x.breakers[0] or closes) and not x.line for x in self.timeline.networks)
             at_the_source = (unit.bus or self.scenario.bus) == self.scenario.grid_bus
             if stiff and at_the_source and not unit.filter.l_g:
                 raise InputError(
@@ -124,6 +141,10 @@ class SampledSystem(System):
                     "capacitor's voltage, so the firmware cannot control it. Give the grid's "
                     "impedance, as in line = { scr = 10, x_over_r = 6 }."
                 )
+
+    def refuse_an_unheeded_command(self, event: Event) -> None:
+        if self.switchgear:
+            refuse_an_unheeded_command(self.scenario, self.switchgear.commands, event)
 
     def _new_sensors(self, n: int) -> Any:
         scenario, unit = self.scenario, self.scenario.units[n]
@@ -145,9 +166,8 @@ class SampledSystem(System):
         }
         if setup.parts[n] > 1:
             fields["whole"] = self._new("plant_pattern[]", 1)
-        if n in self.attached:
-            fields |= dict.fromkeys(("v_ac", "v_far", "v_near"), (self._probing.sensed[n],))
-            fields["senses"] = not self.attached[n].is_firmware
+        if sensed := self._probing.sensed.get(n):
+            fields |= {"senses": True, **sensed}
         if self._layout.means:
             return fields | {"means": self._means(n), "e_is_mean": not unit.filter.c}
         if self.switched:
@@ -189,10 +209,27 @@ class SampledSystem(System):
             raise NoSteadyStateError(loop)
         return loop
 
+    @property
+    def _steady(self) -> tuple[int, ...]:
+        """The inverters that begin in their steady state."""
+        return () if self.black_box else self.timeline.initial.running
+
+    def _first_inputs(self) -> Inputs:
+        inputs, gear = self.timeline.initial, self.switchgear
+        return inputs._replace(network=gear.first_network(self._steady)) if gear else inputs
+
     def start(self) -> tuple[Any, int]:
         if self.attached:  # only now is a link's far end known
+            if self.switchgear:
+                self.switchgear.commands = commands_of(self.scenario, self.attached)
             self._refuse_what_the_firmware_cannot_drive()
-        inputs = self.timeline.initial
+        inputs = self._first_inputs()
+        if gear := self.switchgear:
+            self.kernel.circuit = self._topologies.beginning(inputs.network)
+            self.kernel.switchgear = gear.start(
+                self.units, self._steady, self._probing, self.columns
+            )
+            self.timeline.follow(inputs.network, (), ())
         if inputs.running and not self.black_box:
             first = self._run_in_start(self._run_in_samples(inputs))
             loops = self._loop(inputs).islands
@@ -200,7 +237,7 @@ class SampledSystem(System):
             # A controller whose state the bench cannot set is started as an operator would.
             run_in_s = self.scenario.run_in_s if inputs.running else IDLE_RUN_IN_S
             # A dead island has nothing to settle, so its controllers are powered up at time 0.
-            live = 0 in inputs.network.islands(self._layout.site)
+            live = 0 in self.scenario.compiled.networks[0].islands(self._layout.site)
             needed = inputs.running or (live and not self.exact)
             first, loops = (
                 self._run_in_start(self.scenario.sample_at(run_in_s) if needed else 0),
@@ -220,6 +257,15 @@ class SampledSystem(System):
     @property
     def islands(self) -> Any:
         return self.kernel.circuit.islands
+
+    def catch_up(self) -> bool:
+        if not (gear := self.switchgear) or not self.kernel.switchgear:
+            return False
+        is_new = gear.catch_up()
+        done = [(x.sample, x.gear.number, x.closed) for x in gear.operations]
+        in_the_netlist = [(k, number, closed) for k, number, closed in done if number is not None]
+        self.timeline.follow(self.timeline.networks[0], gear.worked, in_the_netlist)
+        return is_new
 
     def raise_if_failed(self) -> None:
         if error := self._topologies.error:
@@ -296,16 +342,19 @@ class SampledSystem(System):
         return notes
 
     def figures(self) -> dict[str, float]:
-        return mishaps.figures(self.scenario, self.kernel)
+        angles = self.switchgear.closing_angles() if self.switchgear else []
+        return mishaps.figures(self.scenario, self.kernel, angles)
 
     def flows(self) -> Flows:
         return self._snapshots.flows(self._topologies) if self._snapshots else {}
 
     def closing_notes(self, envelope: Envelope) -> list[str]:
+        self.catch_up()
         missing = [x for x, low in envelope.low.items() if np.isnan(low[0]) and np.isnan(low).all()]
         missing = [name for name in missing if name not in self.scenario.phasor_columns]
         notes = power_stage.limit_notes(self.scenario, envelope)
         notes += mishaps.notes(self.timeline, self.kernel)
+        notes += self.switchgear.notes() if self.switchgear else ()
         if (error := self._topologies.step_error) > MOST_STEP_ERROR:
             notes.append(
                 f"The network rings too fast for the edges of a bridge, whose effect may be off by "

@@ -14,6 +14,7 @@ from hil.scenarios.timeline import Inputs, Timeline
 from hil.simulation.analysis.linear import Linear
 from hil.simulation.analysis.steady import Terminals, declared_terminals
 from hil.simulation.controllers.attached import Attached
+from hil.simulation.systems.switchgear import Switchgear
 
 MAX_OWN_SIGNALS = 500  # of all the users' controllers of a run
 
@@ -26,6 +27,7 @@ class System(ABC):
     slow_between = False  # whether to look between samples takes longer than a step
     first_omegas: Sequence[float] = (1.0,)  # the frequency at which `start` has left each inverter
     islands: Any = ffi.new("int[]", 1)  # that of each inverter, for the kernel
+    switchgear: Switchgear | None = None
 
     def __init__(
         self,
@@ -130,6 +132,10 @@ class System(ABC):
 
     def hand_over(self) -> None:  # noqa: B027
         """The run-in is over."""
+
+    def catch_up(self) -> bool:
+        """Bring the timeline up to what the switchgear has done. Return whether that is new."""
+        return False
 
     def instability_advice(self) -> str:
         return "Change the gains, or the grid."

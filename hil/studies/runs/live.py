@@ -170,7 +170,7 @@ class Live:
         if refused := sorted(event.changes.keys() - allowed):
             raise InputError(f"{refused[0]} cannot be changed in this run while it goes.")
         try:
-            check_event(self.scenario, event, "The change")
+            check_event(self.scenario, self.scenario.compiled, event, "The change")
             event = self.scenario.in_per_unit(event, "The change.")
         except PydanticCustomError as error:
             raise InputError(error.message().replace(".", ": ", 1)) from None
@@ -178,6 +178,8 @@ class Live:
             self.scenario.unit_number(event.inverter)
         ):
             refuse_a_command(event.command, controller.lacks)
+        if isinstance(system := self._session.system, SampledSystem):
+            system.refuse_an_unheeded_command(event)
         return self._loop.post(event)
 
     def recent(self, seconds: float = HISTORY_S) -> Trace:
