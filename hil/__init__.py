@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hil.results.folder import open_run
     from hil.results.hardware_limit import HardwareLimit
     from hil.results.result import Result
+    from hil.results.switching import Switching
     from hil.results.trace import Trace
     from hil.scenarios.loading import demo_scenario, load_scenario
     from hil.scenarios.scenario import Scenario
@@ -68,6 +69,7 @@ __all__ = [
     "Scenario",
     "Stability",
     "Sweep",
+    "Switching",
     "Timing",
     "Trace",
     "Validation",
@@ -107,6 +109,7 @@ _HOMES = {
     "results.folder": ["open_run"],
     "results.hardware_limit": ["HardwareLimit"],
     "results.result": ["Result"],
+    "results.switching": ["Switching"],
     "results.trace": ["Trace"],
     "scenarios.loading": ["demo_scenario", "load_scenario"],
     "scenarios.scenario": ["Scenario"],

@@ -21,6 +21,12 @@ Kind = Literal[
     "not_stopped",
     "not_reset",
     "not_resumed",
+    "not_synchronised",
+    "not_islanded",
+    "closed_out_of_step",
+    "not_precharged",
+    "switched_unfed",
+    "left_the_bus",
     "overload",
     "opened_unasked",
     "stayed_on",
@@ -70,6 +76,16 @@ SENTENCES: dict[Kind, str] = {
     "not_reset": "{controller} was told to reset at {time_s:g} s, but stayed tripped.",
     "not_resumed": "{controller} ceased for a moment, and its gates were still off {when}, though "
     "the voltage was back.",
+    "not_synchronised": "{controller} was told to synchronise at {time_s:g} s, and the {detail} "
+    "was still open {value:g} s later. If it is meant to wait, add a check that it stays open.",
+    "not_islanded": "{controller} was told to island at {time_s:g} s, and the {detail} was still "
+    "closed {value:g} s later. If it takes longer by design, declare its stop_time_s.",
+    "closed_out_of_step": "{controller} was out of step {when}: it closed {detail}.",
+    "not_precharged": "{controller} closed its DC contactor {when}, with the link at {value:.0f}% "
+    "of its source's voltage. The bench asks for {detail}.",
+    "switched_unfed": "{controller} had its gates on {when}, while its DC contactor was open.",
+    "left_the_bus": "{controller} opened its AC contactor {when}, with its gates on, and with no "
+    "fault and no command.",
     "overload": "{inverter} did not trip {when}: its current stayed above its trip level of "
     "{detail} pu, and reached {value:.3g} pu.",
     "not_at_rest": "{inverter} did not come to rest: {when}, {detail} was still changing. If the "

@@ -13,6 +13,7 @@ from hil.results.findings import Finding, with_findings
 from hil.results.hardware_limit import HardwareLimit
 from hil.results.overlay import Overlay
 from hil.results.provenance import Provenance
+from hil.results.switching import Switching
 from hil.results.trace import Trace
 from hil.scenarios.scenario import Scenario
 from hil.simulation.timing import Timing
@@ -54,6 +55,8 @@ class Result(BaseModel):
     """The result of each bound of each check."""
     transitions: list[Transition] = []
     """Each change of an inverter's state."""
+    switchings: list[Switching] = []
+    """Each operation of a contactor or of a controlled breaker."""
     spectra: list[Spectrum] = []
     """What the checks of harmonics, distortion and DC have measured."""
     plant: str
@@ -119,7 +122,7 @@ class Result(BaseModel):
 
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""
-        optional = ("timing", "provenance", "hardware_limits", "flows")
+        optional = ("timing", "provenance", "hardware_limits", "flows", "switchings")
         absent = {key for key in optional if not getattr(self, key)}
         return self.model_dump(mode="json", exclude=absent) | {"outcome": self.outcome}
 

@@ -81,6 +81,17 @@ OF_A_SITE = {
 }
 
 
+SWITCHES = """\
+A run has the position of each [switch](switchgear.md) that a controller commands, or that fails.
+`signals` or a check asks for any other."""
+OF_SWITCHES = {
+    **dict.fromkeys(
+        ("precharge_closed", "dc_closed", "ac_closed"), "1 while that contactor's contacts touch."
+    ),
+    "BREAKER.closed": "The same for a breaker of the site, or with `source` for the grid's.",
+}
+
+
 def signals_page() -> Page:
     page = Page("Signal reference", INTRODUCTION)
     page.add("## At each sample")
@@ -91,6 +102,9 @@ def signals_page() -> Page:
     page.add(SITE)
     meters = Meter("BUS", "BUS"), Meter("BRANCH", "BUS", "BRANCH")
     _table(page, [name for x in meters for name in (*x.columns, *x.phasors)], OF_A_SITE)
+    page.add("## Of the switches")
+    page.add(SWITCHES)
+    _table(page, OF_SWITCHES, OF_SWITCHES)
     return page
 
 

@@ -7,6 +7,7 @@ from hil.pages.one_line.layout import columns_of, parts_of, rows_of
 from hil.pages.one_line.tree import Node, trees_of
 from hil.pages.one_line.values import DEAD, Text, flow_of, voltage_of
 from hil.results.result import Result
+from plant.netlist import PHASES
 
 PAGE_PX, ROW_PX, MARGIN_PX = 1060, 92, 22
 HEAD_PX = 50  # of a row, above the name of its bus
@@ -41,6 +42,11 @@ def one_line_diagram(result: Result) -> list[Sheet]:
         return []
     model, buses = scenario.compiled, result.flows.get("buses", {})
     network = model.networks[bisect_left(model.switched_at, scenario.sample_at(result.simulated_s))]
+    for gear in (x for x in model.setup.switchgear if x.number is not None):
+        done = [x for x in result.switchings if x.signal == gear.signal]
+        done = [x for x in done if x.time_s < result.simulated_s]
+        poles = PHASES * done[-1].closed if done else model.networks[0].poles(gear.number or 0)
+        network = network.with_poles(gear.number or 0, poles)
     voltages = {bus: voltage_of(bus, figures, scenario) for bus, figures in buses.items()}
     faults = _faults(result)
 

@@ -15,6 +15,7 @@ from hil.results.checks.results import (
 )
 from hil.results.checks.spectrum import Spectrum
 from hil.results.findings import Finding
+from hil.results.switching import Switching
 from hil.scenarios.scenario import Scenario
 
 
@@ -35,6 +36,7 @@ class Findings:
     outcomes: list[Outcome] = field(default_factory=list)
     of_captures: list[CheckResult] = field(default_factory=list)
     transitions: list[Transition] = field(default_factory=list)
+    switchings: list[Switching] = field(default_factory=list)
     spectra: list[Spectrum] = field(default_factory=list)
 
     def outcome(self, complete: bool) -> dict[str, Any]:
@@ -46,6 +48,7 @@ class Findings:
             "notes": self.notes,
             "checks": [x.result() for x in self.outcomes] + self.of_captures,
             "transitions": self.transitions,
+            "switchings": self.switchings,
             "spectra": self.spectra,
         }
 

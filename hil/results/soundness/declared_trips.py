@@ -8,6 +8,7 @@ import numpy as np
 from c_kernels.arrays import Reals
 from controller.settings import Inverter
 from hil.scenarios.input_history import InputHistory
+from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.steady import Terminals
 
@@ -23,7 +24,9 @@ def declares_a_trip(
 ) -> bool:
     """`steady` is the declared law's steady state at those inputs, if it has one."""
     timeline, scenario = history.timeline, history.timeline.scenario
-    if timeline.has_failed_sensor(unit, scenario.sample_count):
+    if timeline.has_failed_sensor(unit, scenario.sample_count) or _has_failed_switch(
+        scenario, unit
+    ):
         return True
     samples, network = history.corners, inputs.network
     given = {"dc": history.value("dc_voltage_v", samples, unit)[None]}
@@ -46,6 +49,12 @@ def declares_a_trip(
         if began and time_s - min(began) / rate >= EARLIEST * delay_s:
             return True
     return False
+
+
+def _has_failed_switch(scenario: Scenario, unit: int) -> bool:
+    own = (x for x in scenario.events if x.switch and scenario.unit_number(x.inverter) == unit)
+    last = {x.switch: x.switch_fault for x in sorted(own, key=lambda x: x.time_s)}
+    return any(fault != "none" for fault in last.values())
 
 
 def _left_for_good(samples: Reals, values: Reals, low: float, high: float) -> list[float]:

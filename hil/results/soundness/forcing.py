@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from c_kernels._native import lib
 from c_kernels.arrays import Reals
+from controller.codes import Command
 from hil.scenarios.events import GRID_KEYS, UNIT_KEYS
 from hil.scenarios.input_history import InputHistory
 from hil.scenarios.units import Unit
@@ -60,6 +61,11 @@ class Forcing:
         self._system, self._scenario = system, system.scenario
         self._changes: dict[int, list[float]] = {}
 
+    def renew(self) -> None:
+        """The timeline has further switchings."""
+        self._changes.clear()
+        vars(self).pop("_movements", None)
+
     @cached_property
     def history(self) -> InputHistory:
         return InputHistory(self._system.timeline)
@@ -78,7 +84,7 @@ class Forcing:
             elif change.action == lib.LOOP_SWITCH:
                 large = self._changes_at(unit)[change.target - 1] > SMALL_CHANGE
             else:
-                large = change.action != lib.LOOP_COMMAND
+                large = change.action != lib.LOOP_COMMAND or change.value == Command.SYNCHRONISE
             if large and (change.action == lib.LOOP_SWITCH or timeline.reaches(change, unit)):
                 yield change.sample
 

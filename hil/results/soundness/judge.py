@@ -11,6 +11,8 @@ from hil.results.checks.findings import Findings
 from hil.results.checks.results import Evidence, windows_of
 from hil.results.findings import Finding
 from hil.results.soundness import conduct
+from hil.results.soundness.breaker_commands import BreakerOrders
+from hil.results.soundness.closings import switchings_of, unsafe_switchings
 from hil.results.soundness.commands import Obedience
 from hil.results.soundness.forcing import Cycles, Forcing
 from hil.results.soundness.run_out import RunOut
@@ -46,14 +48,17 @@ class Judge:
         self._engine, self._into, self._system = engine, into, engine.system
         self._scenario = scenario = engine.system.scenario
         self._rate, self.samples = scenario.plant_rate_hz, max(engine.sample, 0)
+        self._system.catch_up()
         self._seen, self._forcing = engine.seen(), Forcing(engine.system)
         monitor, names = engine.monitor, [unit.name for unit in scenario.units]
         self._cycles = [monitor.cycles(n) for n in range(len(names))]
         self._slips = dict(zip(names, map(conduct.slip_count, monitor.units), strict=True))
         self._obedience = [Obedience(self._system.timeline, *x) for x in enumerate(self._cycles)]
+        gear = self._system.switchgear
+        self._orders = BreakerOrders(gear, self._system.timeline) if gear else None
         self._run_out: RunOut | None = None
         if self.samples == scenario.sample_count and not scenario.open_end:
-            self._run_out = RunOut(engine, self._forcing, self._obedience)
+            self._run_out = RunOut(engine, self._forcing, self._obedience, self._orders)
 
         into.transitions = conduct.transitions_of(engine)
         if self._system.black_box:
@@ -85,6 +90,8 @@ class Judge:
     def conclude(self) -> None:
         into, scenario = self._into, self._scenario
         complete = self.samples == scenario.sample_count
+        if gear := self._system.switchgear:
+            into.switchings = switchings_of(gear, self._rate)
         swings = list(self._swings())
         into.found += swings
         if complete and not self._run_out:
@@ -145,6 +152,9 @@ class Judge:
         ):
             yield from conduct.misconduct(unit.name, monitored, self._rate)
             yield from obedience.follow(self._into.transitions, self.samples)
+        if (gear := self._system.switchgear) and self._orders and gear.kernel:
+            yield from unsafe_switchings(gear, self._system.timeline, self._into.transitions)
+            yield from self._orders.follow(self._into.transitions, self.samples)
 
     def _overdue(self) -> Iterator[Finding]:
         """With no run-out, a command counts as disobeyed only if its time is up."""

@@ -5,9 +5,12 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from controller.codes import Command, Mode
+from hil.core.signals import MAIN
 from hil.results.checks.findings import trip_finding
 from hil.results.findings import Finding, Kind
 from hil.results.soundness import rest
+from hil.results.soundness.breaker_commands import BreakerOrders
+from hil.results.soundness.closings import unsafe_switchings
 from hil.results.soundness.commands import Obedience
 from hil.results.soundness.conduct import (
     allowed_slips,
@@ -33,7 +36,14 @@ FIRST_LOOK_S, SHORTEST_S, LONGEST_S = 0.25, 1.0, 64.0  # the looks come at each 
 class RunOut:
     """Its owner steps the engine up to each `next_look`. Then `found` has why it fails."""
 
-    def __init__(self, engine: Engine, forcing: Forcing, obedience: list[Obedience]) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        forcing: Forcing,
+        obedience: list[Obedience],
+        orders: BreakerOrders | None,
+    ) -> None:
+        self._orders = orders
         self._engine, self._forcing, self._obedience = engine, forcing, obedience
         self._system, self._scenario = engine.system, engine.system.scenario
         self._rate = self._scenario.plant_rate_hz
@@ -48,6 +58,8 @@ class RunOut:
                 return None
             self._begin()
             return self._scenario.sample_count + self._scenario.sample_at(FIRST_LOOK_S)
+        if self._system.catch_up():
+            self._forcing.renew()
         self.found = [x.model_copy(update={"in_run_out": True}) for x in self._mishaps()]
         slipped = any(self._slips(whole_slips))
         if self.found or slipped or self._is_needless() or self._has_shown_all():
@@ -68,7 +80,7 @@ class RunOut:
 
     def _is_needless(self) -> bool:
         """Whether all are off for good, or beside a steady state that is known to be stable."""
-        if any(map(self._is_under_way, range(len(self._obedience)))):
+        if self._is_switching() or any(map(self._is_under_way, range(len(self._obedience)))):
             return False
         if not (inputs := self.inputs()).running:
             return True
@@ -86,11 +98,17 @@ class RunOut:
                 return False
         return True
 
+    def _is_switching(self) -> bool:
+        """Whether a switch is moving, or a breaker has yet to be closed or opened."""
+        gear = self._system.switchgear
+        return bool(gear and self._orders and (gear.is_under_way or self._orders.owed))
+
     def _is_under_way(self, n: int) -> bool:
         """Whether an inverter has yet to start, stop, reset or resume."""
         unit, owed = self._engine.monitor.units[n], self._obedience[n].owed
         if unit.gates.on:
-            self._obedience[n].owed = None
+            if unit.mode != Mode.SYNCHRONISING:  # as it is behind an open contactor
+                self._obedience[n].owed = None
             return bool(not unit.gates.started or unit.mode != Mode.RUNNING)
         if owed and owed.command == Command.RESET:
             return bool(unit.mode == Mode.TRIPPED)
@@ -100,21 +118,35 @@ class RunOut:
         scenario, engine, inputs = self._scenario, self._engine, self.inputs()
         self._begun = True
         # A command may take its time, and so may the ramp of the power after a start.
+        orders = self._orders.owed if self._orders else []
         waits = [x.owed.due - scenario.sample_count for x in self._obedience if x.owed]
+        waits += [x.due - scenario.sample_count for x in orders]
         controls = [unit.controller for unit in scenario.units]
         slow_s = max(x.enter_ramp_s + x.soft_start_s + x.stop_time_s for x in controls)
         self._longest = scenario.sample_at(LONGEST_S / 2 + 2 * slow_s) + 2 * max([0, *waits])
         engine.hold(2 * self._longest)
-        for (n, *_), connected in running_islands(scenario, inputs):
+        # A kick could spoil a closing that is under way, which will be a kick itself.
+        for (n, *_), connected in () if self._is_closing() else running_islands(scenario, inputs):
             # It lowers the power, so that the kick itself takes no inverter to its limit.
             power = math.copysign(KICK, engine.power_of(n))
             reactance = min(self._forcing.impedance(inputs.network, n, 1), 1)
             engine.kick(n, power, power * reactance if connected else None)
 
+    def _is_closing(self) -> bool:
+        if not ((gear := self._system.switchgear) and self._orders):
+            return False
+        return gear.is_closing or any(x.closes for x in self._orders.owed)
+
     def _mishaps(self) -> Iterator[Finding]:
         """Yield what the kernel has found, which is plain at once."""
         scenario, engine = self._scenario, self._engine
-        for change in transitions_of(engine):
+        transitions = transitions_of(engine)
+        if (gear := self._system.switchgear) and self._orders:
+            yield from unsafe_switchings(
+                gear, self._system.timeline, transitions, scenario.sample_count
+            )
+            yield from self._orders.follow(transitions, engine.sample)
+        for change in transitions:
             n = scenario.unit_number(change.inverter)
             if change.state == "tripped":
                 self._obedience[n].owed = None
@@ -146,6 +178,12 @@ class RunOut:
         if self._elapsed < self._scenario.sample_at(SHORTEST_S):
             return False
         last, shown = self._elapsed >= self._longest, True
+        switched_at = max(self._system.timeline.switched_at, default=0)
+        calm_from = self._engine.sample - self._elapsed / 2 - self._scenario.sample_at(FIRST_LOOK_S)
+        if self._is_switching() or switched_at > calm_from:
+            if last:
+                self._find("not_at_rest", MAIN, None, "its switchgear")
+            return last
         for n, unit in enumerate(self._engine.monitor.units):
             name, cycles = self._scenario.units[n].name, self._engine.monitor.cycles(n)
             late = Stretch(cycles[len(cycles) // 2 :], self._forcing, n)
