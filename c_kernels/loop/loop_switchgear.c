@@ -68,7 +68,7 @@ void loop_switchgear_act(loop_sampled *self, loop_world *world, const loop_event
 {
     loop_switch *one = &self->switchgear->switches[event->target];
     const int closed = is_closed(self, one), fails = event->action == LOOP_SWITCH_FAULT;
-    if (fails) one->fault = (int)event->value;
+    if (fails) one->fault = (int)event->value, one->fault_since = world->k;
     if (fails && one->fault == LOOP_SWITCH_SOUND) return;
     one->wanted = one->fault == LOOP_SWITCH_WELDED || (fails ? closed : event->value != 0);
     one->moving = 0;
@@ -76,7 +76,7 @@ void loop_switchgear_act(loop_sampled *self, loop_world *world, const loop_event
     if (one->wanted != closed) operate(self, world, one, 0);
 }
 
-/* The controller gave its coils in the sample before this one. */
+/* The controller gave its coils in the sample before this one. A fault may have come since. */
 static void follow_coil(const loop_sampled *self, loop_switch *one, int64_t k)
 {
     const int latches = one->bit == DVOC_SWITCH_BREAKER, closed = is_closed(self, one);
@@ -84,7 +84,7 @@ static void follow_coil(const loop_sampled *self, loop_switch *one, int64_t k)
     if (one->fault == LOOP_SWITCH_SOUND && (!latches || coil != one->coil)) one->wanted = coil;
     if (one->fault == LOOP_SWITCH_DEAD && !latches) one->wanted = 0;
     one->coil = coil;
-    if (!one->moving) one->due = k - 1 + one->time[!closed];
+    if (!one->moving) one->due = k - (one->fault_since != k) + one->time[!closed];
     one->moving = one->wanted != closed || (one->moving && latches);
 }
 

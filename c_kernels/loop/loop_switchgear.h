@@ -26,7 +26,7 @@ typedef struct {
     int64_t dead_at; /* the last sample at which it was open with its far side dead */
 
     int fault, coil, wanted, moving;
-    int64_t due;
+    int64_t due, fault_since;
 } loop_switch;
 
 /* The contacts of a switch have touched or parted. The rest is of that instant. */

@@ -189,6 +189,7 @@ class Switchgear:
             "time": [scenario.sample_at(gear.open_s), scenario.sample_at(gear.close_s)],
             "way": -1,
             "dead_at": NEVER,
+            "fault_since": NEVER,
             "wanted": self.closed_at_first[gear],
         }
         if gear.number is None:
