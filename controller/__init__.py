@@ -1,6 +1,6 @@
 """The dVOC controller: its settings, its gain design, and the C firmware."""
 
-from controller.codes import Command, Fault, Mode
+from controller.codes import Command, Fault, Mode, Switch
 from controller.firmware import Firmware, Output
 from controller.hardware import Filter, Ratings
 from controller.settings import Inverter, Protection, Settings
@@ -16,4 +16,5 @@ __all__ = [
     "Protection",
     "Ratings",
     "Settings",
+    "Switch",
 ]
