@@ -19,9 +19,9 @@ def on_a_bus(**changes):
     return steady(line=LINE, load=LOAD).changed(**changes)
 
 
-def spice_error(scenario, plant, switches, folder):
+def spice_error(scenario, plant, switches, folder, controller="firmware", terminals="b"):
     """Replay the bridge's voltages in ngspice. Return the worst error over the peak."""
-    trace = hil.run(scenario, plant=plant).trace
+    trace = hil.run(scenario, plant=plant, controller=controller).trace
     replayed, z = trace.between(1e-4, 1), 1 / complex(LOAD["p"], -LOAD["q"])
     cards = "Rlow low 0 1e5\nRstar star 0 1e5\nRload n 0 1e5\nRf f 0 1e5\n" + switches
     for n, phase in enumerate("abc"):
@@ -30,7 +30,7 @@ def spice_error(scenario, plant, switches, folder):
         points = spice.pulses(duties, 1e-4, VDC) if plant == "switched" else held
         bus = vector(replayed, "e")[0] - (0.0139 + 0.0196j) * vector(replayed, "ig")[0]
         load = (bus / z * np.exp(-2j * np.pi * n / 3)).real
-        cards += spice.filter_cards(scenario, replayed, phase, f"u{phase}", f"b{phase}")
+        cards += spice.filter_cards(scenario, replayed, phase, f"u{phase}", terminals + phase)
         cards += f"""
 Vu{phase} u{phase} low {spice.piecewise(points)}
 Bg{phase} s{phase} 0 v=cos({W} * (time + 1e-4) - {2 * np.pi * n / 3})

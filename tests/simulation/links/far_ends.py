@@ -49,7 +49,7 @@ def decode(wire):
 
 
 @contextmanager
-def scripted(duties, version=1, sizes=(0, 0, 0)):
+def scripted(duties, version=1, sizes=(0, 0, 0), more=b""):
     """Yield a URL, and the frames heard there. `duties(n, sample)` gives a body, or None."""
     heard, over = [], threading.Event()
 
@@ -63,7 +63,9 @@ def scripted(duties, version=1, sizes=(0, 0, 0)):
             heard.append(decode(wire))
             kind, sequence, body = heard[-1]
             if kind == 1:
-                answer = struct.pack("<6I", version, *struct.unpack("<4I", body)[1:3], *sizes)
+                answer = (
+                    struct.pack("<6I", version, *struct.unpack("<4I", body)[1:3], *sizes) + more
+                )
             elif kind == 2:
                 answer, first = b"", sequence + 1
             else:
