@@ -1,0 +1,93 @@
+"""Loops that would never end here, since they wait for hardware or are the firmware's main loop.
+
+Each `while`, and each `for` that has no third part, counts its turns. hil_runtime.c decides what
+happens after too many.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from hil.simulation.chips.c_text import (
+    HERE,
+    Edit,
+    definition_of,
+    edited,
+    find_outside_groups,
+    group_end,
+    skip_space,
+)
+
+COUNTER = "for (hil_count hil_turns = 0, hil_once = 1; hil_once; hil_once = 0) "
+ALWAYS = re.compile(r"[\s(]*(?:[1-9]\d*[uU]?|true|)[\s)]*")
+NEVER = re.compile(r"[\s(]*(?:0[uU]?|false)[\s)]*")
+DECLARATION = re.compile(r"\s*\w+[\s*&]+\w+\s*=[^=]")  # C++ allows one as a condition
+END_OF_MAIN = re.compile(r"[\s;]*(?:return\b[^;]*;\s*)?\}")
+
+
+class Loop(NamedTuple):
+    start: int
+    condition: slice
+    end: int
+
+
+def with_counted_loops(code: str, last_init: str | None) -> tuple[str, bool]:
+    """Also return whether the function `last_init` is here, and ends in an endless loop."""
+    main = definition_of(code, last_init) if last_init else None
+    main_end = group_end(code, main[1]) if main else None
+    edits, idles = [], False
+    for loop in _loops(code):
+        condition = code[loop.condition]
+        if NEVER.fullmatch(condition) or DECLARATION.match(condition):
+            continue
+        rest = END_OF_MAIN.match(code, loop.end)
+        leaves = re.search(r"\b(break|return|goto)\b", code[loop.start : loop.end])
+        is_main = bool(rest and rest.end() == main_end and _stands_alone(code, loop.start))
+        test = condition if condition.strip() else f"1{condition}"
+        if ALWAYS.fullmatch(condition) and is_main and (last_init == "main" or not leaves):
+            idles, counted = True, f"hil_idle({HERE}), {test}"
+        elif ALWAYS.fullmatch(condition) and not leaves:
+            counted = f"hil_forever(&hil_turns, {HERE}), {test}"
+        else:
+            counted = f"hil_turn(!!({test}), &hil_turns, {HERE})"
+        edits.append(Edit(loop.start, loop.start, COUNTER))
+        edits.append(Edit(loop.condition.start, loop.condition.stop, counted))
+    return edited(code, edits), idles
+
+
+def _stands_alone(code: str, place: int) -> bool:
+    """Whether a statement is not the body of an `if` or an `else`."""
+    return code[:place].rstrip()[-1] in ";{}"
+
+
+def _loops(code: str) -> Iterator[Loop]:
+    tails = set()  # each `while` that ends a `do`
+    for found in re.finditer(r"\b(?:do\b|(?:while|for)\s*\()", code):
+        start, opening = found.start(), found.end() - 1
+        if found[0] == "do":
+            tail = skip_space(code, _statement_end(code, found.end()))
+            if code.startswith("while", tail):
+                tails.add(tail)
+                opening = code.index("(", tail)
+                end = group_end(code, opening)
+                yield Loop(start, slice(opening + 1, end - 1), end)
+        elif start not in tails:
+            end = group_end(code, opening)
+            first, last = opening + 1, end - 1
+            if found[0].startswith("for"):
+                first = find_outside_groups(code, first, ";") + 1
+                last = find_outside_groups(code, first, ";")
+                if first >= end or code[last + 1 : end - 1].strip():
+                    continue
+            yield Loop(start, slice(first, last), _statement_end(code, end))
+
+
+def _statement_end(code: str, place: int) -> int:
+    place = skip_space(code, place)
+    if code.startswith("{", place):
+        return group_end(code, place)
+    if head := re.compile(r"(?:if|for|while|switch)\s*(?=\()").match(code, place):
+        end = _statement_end(code, group_end(code, head.end()))
+        other = re.compile(r"\s*else\b").match(code, end)
+        return _statement_end(code, other.end()) if other and head[0].startswith("if") else end
+    return find_outside_groups(code, place, ";") + 1

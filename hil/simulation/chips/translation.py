@@ -1,0 +1,130 @@
+"""From a firmware's sources to C that does on this computer what it does on its chip."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hil.simulation.chips.c_text import Edit, Preprocessed, definition_of, edited
+from hil.simulation.chips.casts import Casts
+from hil.simulation.chips.chip import INCLUDE, Chip, with_its_widths
+from hil.simulation.chips.expressions import expanded
+from hil.simulation.chips.keywords import with_intrinsics, without_assembly, without_keywords
+from hil.simulation.chips.loops import with_counted_loops
+
+
+class Uses(NamedTuple):
+    """What a controller file uses of a firmware, in the file's own words.
+
+    `legs` are those of its `variables` that drive the bridge.
+    """
+
+    init: tuple[str, ...] = ()
+    periodic: tuple[str, ...] = ()
+    skip: tuple[str, ...] = ()
+    variables: tuple[str, ...] = ()
+    legs: tuple[str, ...] = ()
+
+
+def function_in(call: str) -> str:
+    """Return `f` for `f(1)`, and for `file.c::f`."""
+    return call.partition("(")[0].rpartition("::")[2].strip()
+
+
+class Translation:
+    """`uses` is None for sources that have an interface for the bench."""
+
+    def __init__(self, units: Sequence[Preprocessed], chip: Chip, uses: Uses | None) -> None:
+        self._units, self.chip, self._uses = units, chip, uses
+        self.unknown_assembly: list[str] = []
+        self._windows: dict[int, int] = {}
+        self._idles = False
+        self._defined: set[str] = set()
+
+    def macro(self, name: str) -> str | None:
+        return next(filter(None, (unit.macro(name) for unit in self._units)), None)
+
+    def names_in(self, texts: Sequence[str]) -> list[list[str]]:
+        """Return the names in each expression, leaving out those in subscripts."""
+        plain = (re.sub(r"\[[^]]*\]", "", " ".join(expanded(x, self.macro))) for x in texts)
+        return [re.findall(r"\b[A-Za-z_]\w*", x) for x in plain]
+
+    def translated(self, unit: Preprocessed, is_cpp: bool, supplied: Sequence[str] = ()) -> str:
+        """It defines each variable of `supplied` that the unit declares."""
+        code = with_its_widths(without_keywords(unit.code), self.chip)
+        code = with_intrinsics(without_assembly(code, unit, self.unknown_assembly), self.chip)
+        casts = Casts(code, self.chip, is_cpp, self._windows)
+        if uses := self._uses:
+            code = self._skipping(code, uses.skip)
+            code, idles = with_counted_loops(
+                code, function_in(uses.init[-1]) if uses.init else None
+            )
+            self._idles |= idles
+            code = casts.with_latches(code)
+            code = casts.with_checked_stores(code, {x[-1] for x in self.names_in(uses.legs) if x})
+            # The compiler would fold a static variable that only the bench writes or reads.
+            code = re.sub(r"(?<!\[)\bstatic\b(?![^;={(]*(inline|constexpr))", _kept_static, code)
+        ending = self._roots(code, self._units.index(unit)) + "".join(
+            f"__typeof__({name}) {name};\n"
+            for name in supplied
+            if re.search(rf"\bextern\b[^;(){{}}]*\b{name}\b", code)
+        )
+        return f"{unit.restored(casts.rewritten(code))}\n{ending}"
+
+    def _skipping(self, code: str, functions: Sequence[str]) -> str:
+        edits = []
+        for function in functions:
+            if found := definition_of(code, function):
+                self._defined.add(function)
+                is_void = re.search(r"\bvoid\s*(__attribute__.*)?$", code[: found[0]][-200:])
+                edits.append(
+                    Edit(found[1], found[1] + 1, "{ return;" if is_void else "{ return 0;")
+                )
+        return edited(code, edits)
+
+    def _roots(self, code: str, n: int) -> str:
+        """The linker keeps only what is reached from an exported name."""
+        calls = (*self._uses.init, *self._uses.periodic) if self._uses else ()
+        return "".join(
+            f"void *hil_root_{n}_{name} = (void *){name};\n"
+            for name in dict.fromkeys(map(function_in, calls))
+            if definition_of(code, name) and not re.search(rf"::\s*{name}\s*\(", code)
+        )
+
+    def roots(self) -> list[str]:
+        """Return the names that the linker must keep, if they exist."""
+        uses = self._uses or Uses()
+        names = self.names_in([*uses.init, *uses.periodic, *uses.variables])
+        return list(dict.fromkeys(name for some in names for name in some))
+
+    def registers_among(self, undefined: Sequence[str]) -> list[str]:
+        """Return the variables that are declared volatile, or that have a wire."""
+        volatile = r"\bextern\b[^;(){{}}]*\bvolatile\b[^;(){{}}]*\b{}\b"
+        wired = {x[0] for x in self.names_in(self._uses.variables if self._uses else ()) if x}
+        return [
+            name
+            for name in filter(str.isidentifier, undefined)
+            if name in wired or any(re.search(volatile.format(name), x.code) for x in self._units)
+        ]
+
+    def unknown_skips(self) -> list[str]:
+        """Return the functions to skip that no source mentions."""
+        skip = self._uses.skip if self._uses else ()
+        return [x for x in skip if not any(re.search(rf"\b{x}\b", u.code) for u in self._units)]
+
+    def runtime(self) -> str:
+        """Return the source that the translated ones need. Ask for it after them."""
+        lines = [
+            f"#define HIL_WINDOW_NUMBERS {''.join(f'{x}, ' for x in self._windows)}",
+            f"#define HIL_WINDOW_COUNT {len(self._windows)}",
+            f"#define HIL_HAS_MAIN_LOOP {int(self._idles)}",
+            f'#include "{(INCLUDE / "hil_runtime.c").as_posix()}"',
+        ]
+        missing = set(self._uses.skip if self._uses else ()) - self._defined
+        lines += [f'long hil_skip_{x}(void) __asm__("{x}");' for x in sorted(missing)]
+        lines += [f"long hil_skip_{x}(void) {{ return 0; }}" for x in sorted(missing)]
+        return "\n".join(lines) + "\n"
+
+
+def _kept_static(found: re.Match[str]) -> str:
+    is_inline = "inline" in found.string[max(found.start() - 12, 0) : found.start()]
+    return "static" if is_inline else "static __attribute__((used))"
