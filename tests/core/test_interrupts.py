@@ -18,7 +18,7 @@ from tests.support.interrupting import (
     with_a_lock_just_taken,
 )
 from tests.support.scenarios import saved, steady
-from tests.support.tools import HIL, call, need, started, until
+from tests.support.tools import HIL, call, started, until
 
 SHORT = steady(duration_s=0.05)
 PROCEDURE = SET_POINTS.changed(duration_s=0.2, events=[], checks=[])
@@ -74,12 +74,6 @@ def test_a_python_controller():
     interrupt_everywhere(
         lambda: hil.run(stopped, controller=Idle), on_entering("Interpreted._power_up.", "Idle.")
     )
-
-
-@pytest.mark.slow
-def test_the_arm_emulator():
-    need("arm-none-eabi-gcc")
-    interrupt_everywhere(lambda: hil.run(SHORT, controller="arm"), on_entering("uccallback."))
 
 
 @pytest.fixture

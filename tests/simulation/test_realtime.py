@@ -151,7 +151,7 @@ def test_it_works_without_what_it_asked_for_and_says_what_it_got(tmp_path):
         done.returncode == 0 and "core 4000 was refused" in scheduling and "priority" in scheduling
     )
     assert cli("run", path, "--core", 0).returncode == 2
-    assert cli("run", path, "--realtime", "--controller", "arm").returncode == 2
+    assert cli("run", path, "--realtime", "--controller", "droop.py").returncode == 2
 
 
 def test_live_changes_act_and_the_saved_scenario_reproduces_them(tmp_path):

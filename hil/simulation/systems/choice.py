@@ -83,7 +83,7 @@ def _programs(
     programs = {}
     for n, code in enumerate(_codes(scenario, controller)):
         name = name_of(code)
-        if realtime and (code == "arm" or isinstance(code, type) or name.lower().endswith(".py")):
+        if realtime and (isinstance(code, type) or name.lower().endswith(".py")):
             raise InputError(
                 f"--controller {name} cannot run with --realtime, because it needs Python at every "
                 "sample. Leave --realtime out: the result is the same."

@@ -9,7 +9,6 @@ import hil
 from c_kernels._native import ffi
 from controller.configure import firmware_settings
 from hil.scenarios.tuning import tuned
-from hil.simulation.controllers.emulator import thumb_instructions
 from tests.simulation.links.far_ends import PATIENT, sag_and_trip
 from tests.support.scenarios import sag, same_bits, saved
 from tests.support.tools import cli, must, need, started
@@ -51,15 +50,6 @@ def exported(tmp_path):
     assert cli("firmware", "export", scenario, "--out", tmp_path / "out").returncode == 0
     assert cli("firmware", "export", scenario, "--out", tmp_path / "out").returncode == 2
     return tmp_path / "out"
-
-
-def test_instructions_are_counted_as_objdump_counts_them(exported):
-    need("arm-none-eabi-gcc")
-    must("make", "firmware/dvoc_current_loop.o", cwd=exported)
-    listing = must("arm-none-eabi-objdump", "-d", "firmware/dvoc_current_loop.o", cwd=exported)
-    lines = re.findall(r"^ +\w+:\t([0-9a-f]{4}(?: [0-9a-f]{4})?) +\t", listing, re.MULTILINE)
-    code = b"".join(int(half, 16).to_bytes(2, "little") for line in lines for half in line.split())
-    assert thumb_instructions(code) == len(lines) > 40
 
 
 def test_the_exported_header_holds_the_very_settings(exported):
