@@ -23,8 +23,6 @@ static void gather_inputs(const loop_ports *self, const hil_input *input, double
     signals[INPUT_Q_REF] = input->q_ref;
     signals[INPUT_TIME_S] = (double)self->steps / self->sample_rate_hz;
     signals[INPUT_RUN] = self->run;
-    signals[INPUT_RESET] = input->command == HIL_RESET;
-    signals[INPUT_COMMAND] = input->command;
     signals[INPUT_SYNCHRONISE] = self->breaker_command == HIL_SYNCHRONISE;
     signals[INPUT_ISLAND] = self->breaker_command == HIL_ISLAND;
     for (int n = INPUT_PRECHARGE_CLOSED; n <= INPUT_BREAKER_CLOSED; n++)
@@ -50,6 +48,12 @@ static void modulate_legs(const double *u, double vdc, float *duty)
     for (int leg = 0; leg < 3; leg++) duty[leg] = (float)(0.5 + (u[leg] - common) * per_vdc);
 }
 
+static uint32_t fault_number(double x)
+{
+    if (x == 0) return 0;
+    return fabs(x) <= UINT32_MAX ? (uint32_t)ceil(fabs(x)) : 1;
+}
+
 static void take_output(int signal, double x, hil_output *output)
 {
     if (signal >= OUTPUT_M_A && signal <= OUTPUT_M_C)
@@ -57,7 +61,7 @@ static void take_output(int signal, double x, hil_output *output)
     if (signal >= OUTPUT_DUTY_A && signal <= OUTPUT_DUTY_C)
         output->duty[signal - OUTPUT_DUTY_A] = (float)x;
     if (signal == OUTPUT_GATES) output->gates = x > 0.5;
-    if (signal == OUTPUT_FAULT) output->fault = fabs(x) < 0x1p31 ? (uint32_t)ceil(fabs(x)) : 1;
+    if (signal == OUTPUT_FAULT) output->fault = fault_number(x);
     if (signal == OUTPUT_ANGLE_RAD) output->angle_rad = (float)remainder(x, 2 * PLANT_PI);
     if (signal == OUTPUT_FREQUENCY_HZ) output->omega = (float)x;
     if (signal == OUTPUT_E_REF) output->e_ref = (float)x;
@@ -66,22 +70,41 @@ static void take_output(int signal, double x, hil_output *output)
         output->close |= (uint32_t)(x > 0.5) << (signal - OUTPUT_CLOSE_PRECHARGE);
 }
 
-int loop_ports_step(loop_ports *self, const hil_input *input, hil_output *output)
+static void give_inputs(loop_ports *self, const hil_input *input)
 {
-    double signals[LOOP_PORT_INPUTS], u[3] = {0};
+    double signals[LOOP_PORT_INPUTS];
+    gather_inputs(self, input, signals);
+    for (loop_wire *wire = self->inputs; wire < self->inputs + self->input_count; wire++) {
+        if (wire->hold)
+            loop_wire_command(wire, input->command, self->booting);
+        else
+            loop_wire_write(wire, signals[wire->signal]);
+    }
+}
+
+void loop_ports_rest(loop_ports *self, float vdc)
+{
+    for (loop_wire *wire = self->inputs; wire < self->inputs + self->input_count; wire++)
+        if (wire->hold) loop_wire_set(wire, wire->codes[0]);
+    give_inputs(self, &(hil_input){.vdc = vdc});
+}
+
+PLANT_HOT int loop_ports_step(loop_ports *self, const hil_input *input, hil_output *output)
+{
+    double u[3] = {0};
+    const double time_s = (double)self->steps / self->sample_rate_hz;
+    if (self->steps ? input->command != HIL_NONE : input->command != HIL_START) self->booting = 0;
     if (input->command == HIL_START) self->run = 1;
     if (input->command == HIL_STOP) self->run = 0;
     follow_breaker_command(self, input);
-    gather_inputs(self, input, signals);
-    for (const loop_wire *wire = self->inputs; wire < self->inputs + self->input_count; wire++)
-        loop_variable_write(&wire->port, wire->scale * signals[wire->signal]);
+    give_inputs(self, input);
 
     self->steps++;
-    if (!self->advance(self->model, signals[INPUT_TIME_S], 1 / self->sample_rate_hz)) return 0;
+    if (!self->advance(self->model, time_s, 1 / self->sample_rate_hz)) return 0;
 
     int gives_voltages = 0, gives_gates = 0;
-    for (const loop_wire *wire = self->outputs; wire < self->outputs + self->output_count; wire++) {
-        const double x = loop_variable_read(&wire->port) / wire->scale;
+    for (loop_wire *wire = self->outputs; wire < self->outputs + self->output_count; wire++) {
+        const double x = loop_wire_read(wire);
         gives_gates |= wire->signal == OUTPUT_GATES;
         if (wire->signal <= OUTPUT_U_C) {
             u[wire->signal - OUTPUT_U_A] = x;
@@ -92,5 +115,8 @@ int loop_ports_step(loop_ports *self, const hil_input *input, hil_output *output
     if (gives_voltages) modulate_legs(u, input->vdc, output->duty);
     if (!gives_gates) output->gates = !output->fault;
     if (output->fault) self->run = self->breaker_command = 0;
+    if (output->fault || output->gates) self->booting = 0;
+    for (int n = 0; n < self->shown_count; n++)
+        self->shown_values[n] = loop_wire_get(self->shown + n);
     return 1;
 }

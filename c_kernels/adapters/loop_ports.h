@@ -1,11 +1,11 @@
-/* A model with named ports, such as an IEEE/CIGRE library or an FMU, wired to the bench's signals.
+/* A model with named ports, such as a firmware's variables or an FMU, wired to the bench's signals.
  *
  * In a controller file, the signals have the names below, in lower case.
  */
 #ifndef LOOP_PORTS_H
 #define LOOP_PORTS_H
 
-#include "loop_variable.h"
+#include "loop_wire.h"
 
 enum loop_port_input {
     INPUT_E_A, INPUT_E_B, INPUT_E_C, INPUT_E_AB, INPUT_E_BC, INPUT_E_CA,
@@ -18,8 +18,7 @@ enum loop_port_input {
     INPUT_VDC, INPUT_IDC, INPUT_P_REF, INPUT_Q_REF,
     INPUT_TIME_S,  /* since the model's first step */
     INPUT_RUN,     /* 1 from a start command until a stop or a trip */
-    INPUT_RESET,   /* 1 for the sample of a reset command */
-    INPUT_COMMAND, /* a hil_command */
+    INPUT_START, INPUT_STOP, INPUT_RESET, INPUT_COMMAND, /* their wires have codes */
     INPUT_SYNCHRONISE, INPUT_ISLAND, /* each is 1 from its command until the breaker is there */
     /* The auxiliary contacts, in the order of the bits of a hil_switch. */
     INPUT_PRECHARGE_CLOSED, INPUT_DC_CLOSED, INPUT_AC_CLOSED, INPUT_BREAKER_CLOSED,
@@ -36,20 +35,22 @@ enum loop_port_output {
     LOOP_PORT_OUTPUTS
 };
 
-/* port = scale * signal. The signal's frequency is in per unit here. */
-typedef struct { hil_variable port; int signal; double scale; } loop_wire;
-
 typedef struct {
-    const loop_wire *inputs, *outputs;
-    int input_count, output_count;
+    loop_wire *inputs, *outputs, *shown;
+    int input_count, output_count, shown_count;
+    double *shown_values; /* what the `shown` had after the last step */
     /* Take the inputs at this time, and give the outputs. Returns 0 if that failed. */
     int (*advance)(void *model, double time_s, double step_s);
     void *model;
     double sample_rate_hz;
     int64_t steps;
     int run;
+    int booting; /* a start that came at power-up is held until the controller heeds it */
     uint32_t breaker_command; /* that is yet to be carried out */
 } loop_ports;
+
+/* Give the inputs their values for the power-up: all is at rest, and there is no command. */
+void loop_ports_rest(loop_ports *self, float vdc);
 
 /* A model with no output for the gates switches whenever it reports no fault. Returns 0 if the
  * model failed.

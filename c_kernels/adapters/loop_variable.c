@@ -23,19 +23,25 @@ static uint64_t nearest_integer(const hil_variable *variable, double value)
     return held < 0 ? (uint64_t)(int64_t)held : (uint64_t)held;
 }
 
-void loop_variable_write(const hil_variable *variable, double value)
+void loop_variable_store(const hil_variable *variable, uint64_t word)
 {
     void *at = variable->address;
-    if (variable->is_real && variable->size == 4)
-        *(float *)at = (float)value;
-    else if (variable->is_real)
-        *(double *)at = value;
-    else if (variable->size == 1)
-        *(uint8_t *)at = (uint8_t)nearest_integer(variable, value);
+    if (variable->size == 1)
+        *(uint8_t *)at = (uint8_t)word;
     else if (variable->size == 2)
-        *(uint16_t *)at = (uint16_t)nearest_integer(variable, value);
+        *(uint16_t *)at = (uint16_t)word;
     else if (variable->size == 4)
-        *(uint32_t *)at = (uint32_t)nearest_integer(variable, value);
+        *(uint32_t *)at = (uint32_t)word;
     else
-        *(uint64_t *)at = nearest_integer(variable, value);
+        *(uint64_t *)at = word;
+}
+
+void loop_variable_write(const hil_variable *variable, double value)
+{
+    if (!variable->is_real)
+        loop_variable_store(variable, nearest_integer(variable, value));
+    else if (variable->size == 4)
+        *(float *)variable->address = (float)value;
+    else
+        *(double *)variable->address = value;
 }

@@ -9,4 +9,7 @@ double loop_variable_read(const hil_variable *variable);
 /* An integer takes the nearest value that it can hold, and 0 for NaN. */
 void loop_variable_write(const hil_variable *variable, double value);
 
+/* An integer takes as many of the low bits as it has. */
+void loop_variable_store(const hil_variable *variable, uint64_t word);
+
 #endif

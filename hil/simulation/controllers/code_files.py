@@ -16,11 +16,11 @@ INCLUDE = re.compile(rb'^[ \t]*#[ \t]*include[ \t]*["<]([^">\n\0]+)[">]', re.MUL
 IMPORT = re.compile(
     rb"^[ \t]*(?:from[ \t]+\.?([\w.]*)[ \t]+)?import[ \t]+([\w., \t]+)", re.MULTILINE
 )
-BINARIES = (".so", ".dylib", ".dll", ".fmu")
+BINARIES = (".so", ".dylib", ".dll", ".fmu", ".elf", ".axf", ".out")
 
 
 def code_files(controller: ControllerLike) -> list[Path]:
-    """Return its sources with what they include, or its library or FMU.
+    """Return its sources with what they include, or its binary, library or FMU.
 
     There are none for a controller at the far end of a link, or for the continuous model.
     """
@@ -50,7 +50,7 @@ def _named_in(controller_file: Path) -> tuple[list[Path], list[Path]]:
     if given.sources:
         recipe = recipe_of(given, controller_file)
         return list(recipe.sources), list(recipe.include)
-    path = beside(controller_file, given.library or given.fmu or "")
+    path = beside(controller_file, given.elf or given.library or given.fmu or "")
     return sorted(x for x in path.rglob("*") if x.is_file()) if path.is_dir() else [path], []
 
 

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from c_kernels._native import ffi
 from controller.codes import Switch
 from hil.core.errors import InputError
+from hil.simulation.chips.expressions import Place
 
 Value = float | int | bool | str
 
 OWN, PYTHON, CIGRE = "hil", "Python", "IEEE/CIGRE"
+SOURCES, BINARY = "firmware", "ELF"  # these two have no interface but their variables
 MAX_VARIABLES = 100_000
 TEXT = "char *"
 
@@ -33,6 +35,8 @@ class Variable:
     least: float | None = None
     most: float | None = None
     first_index: int = 0
+    shift: int = 0
+    width: int = 0  # if it is not 0, the variable is so many bits, from bit `shift` on
 
     @property
     def is_real(self) -> bool:
@@ -42,10 +46,57 @@ class Variable:
     def is_signed(self) -> bool:
         return not self.type.startswith(("u", "_Bool"))
 
+    @property
+    def bits(self) -> int:
+        return self.width or (1 if self.type == "_Bool" else 8 * int(ffi.sizeof(self.type)))
+
     def at(self, address: Any) -> dict[str, Any]:
         """Return the kernel's `hil_variable`, for a variable that lies at `address`."""
         kind = {"is_real": self.is_real, "is_signed": self.is_signed}
         return {"address": address, "size": ffi.sizeof(self.type), **kind}
+
+
+@dataclass(frozen=True)
+class Global(Variable):
+    """A variable or a register of a firmware. Each latch is its pins, itself and its action."""
+
+    where: Place = Place(None, (0,))  # noqa: RUF009
+    latches: tuple[tuple[Place, Place, int], ...] = ()
+
+
+class Call(NamedTuple):
+    """`text` is as the controller file has it. It is made once in `period` samples."""
+
+    text: str
+    address: int
+    arguments: tuple[int | Place, ...]
+    period: int = 1
+
+
+class Listed(NamedTuple):
+    """A function with its parameters, or a variable with its type."""
+
+    name: str
+    type: str
+    file: str = ""
+
+
+@dataclass(frozen=True)
+class Firmware:
+    """Addresses are as the linker gave them. `anchor` is that of the sources' `hil_chip`.
+
+    `numbers` are all the numbers among its variables, but for those in large arrays and registers.
+    """
+
+    chip: str
+    anchor: int
+    init: tuple[Call, ...]
+    periodic: tuple[Call, ...]
+    skipped: tuple[int, ...]
+    signals: tuple[Global, ...]
+    functions: tuple[Listed, ...]
+    variables: tuple[Listed, ...]
+    numbers: tuple[Global, ...]
 
 
 @dataclass(frozen=True)
@@ -67,6 +118,7 @@ class Description:
     parameters: tuple[Variable, ...] = ()
     firmware_settings: tuple[Variable, ...] = ()
     commands: int = 0  # the bit of each switch that it commands
+    firmware: Firmware | None = None
 
     @property
     def has_ports(self) -> bool:

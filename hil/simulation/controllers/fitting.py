@@ -7,15 +7,17 @@ from hil.core.files.tables import merged
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.units import Unit
 from hil.simulation.controllers.cigre import Cigre
-from hil.simulation.controllers.description import CIGRE, OWN, PYTHON
+from hil.simulation.controllers.description import BINARY, CIGRE, OWN, PYTHON, SOURCES
 from hil.simulation.controllers.fmu import Fmu
 from hil.simulation.controllers.needs import TooFast, refuse_what_it_lacks
 from hil.simulation.controllers.own_interface import Compiled, Interpreted
 from hil.simulation.controllers.program import Program
 from hil.simulation.controllers.users import Users, declared_timing
 from hil.simulation.controllers.values import parameter_values
+from hil.simulation.controllers.wired import WiredBinary, WiredSources
 
 KINDS: dict[str, type[Users]] = {OWN: Compiled, PYTHON: Interpreted, CIGRE: Cigre}
+KINDS |= {SOURCES: WiredSources, BINARY: WiredBinary}
 RATES_HZ = (1e3, 1e6)
 FASTER = 4  # a rate so many times the scenario's is a model's step, and no switching rate
 

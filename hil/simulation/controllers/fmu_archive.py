@@ -71,7 +71,7 @@ def prepare_fmu(path: Path, name: str) -> tuple[bytes, Description, list[Path]]:
             for member, file in members.items():
                 packed.write(file, member)
             if binary not in members:
-                code, headers = build(recipe, name)
+                code, headers, _ = build(recipe, name)
                 packed.writestr(binary.as_posix(), code)
                 files += [x for x in headers if path.is_dir() and x not in files]
         return archive.getvalue(), _description(model, folder), files

@@ -19,11 +19,12 @@ INPUT_NAMES = (
     (r"q(?:ref|set|cmd)", "q_ref"),
     (r"t|time|currtime", "time_s"),
     (r"run|enable|start|on", "run"),
+    (r"cmd", "command"),
 )
 OUTPUT_NAMES = (
     (r"(?:e|u|v)(?:ref|inv|conv|out)?(?P<phase>[abc])(?:ref)?", "u_{}"),
     (r"m(?:od)?(?P<phase>[abc])", "m_{}"),
-    (r"d(?:uty)?(?P<phase>[abc])", "duty_{}"),
+    (r"(?:d|duty|cmp|compare|ccr)(?P<phase>[abc])", "duty_{}"),
     (r"gates?|(?:pwm|gate)?enable", "gates"),
     (r"fault|trip(?:ped)?", "fault"),
 )

@@ -1,32 +1,36 @@
 """A model with named ports, which a controller file wires to the bench's signals."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
-from c_kernels._native import ffi
+from c_kernels._native import ffi, lib
 from hil.scenarios.units import Unit
 from hil.simulation.controllers.description import Value, Variable
 from hil.simulation.controllers.program import Program
 from hil.simulation.controllers.users import Users
-from hil.simulation.controllers.wiring import INPUTS, OUTPUTS, wiring_of
+from hil.simulation.controllers.wiring import INPUTS, OUTPUTS, Wire, wiring_of
 
 # What the bench's tests can need, and the signals of which any one gives it.
 MEANS = {
-    "start": {"run", "command"},
-    "reset": {"reset", "command"},
+    "start": {"run", "start"},
+    "reset": {"reset"},
     "gates": {"gates", "fault"},
     "running": {"gates", "fault"},
     "stop": {"gates"},
     "fault": {"fault"},
     "p_ref": {"p_ref"},
     "q_ref": {"q_ref"},
-    "synchronise": {"synchronise", "command"},
-    "island": {"island", "command"},
+    "synchronise": {"synchronise"},
+    "island": {"island"},
 }
+MOST_NAMED = 4
 
 
 class Ported(Users):
+    _wires: Any = None
+
     def __init__(
         self, program: Program, unit: Unit, switched: bool, values: Mapping[Variable, Value]
     ) -> None:
@@ -34,6 +38,8 @@ class Ported(Users):
         self.wiring = wiring_of(program, unit.ratings)
         self.commands = self.wiring.commands
         self.lacks = frozenset(x for x, means in MEANS.items() if not means & self.wiring.signals)
+        if not {"run", "stop"} & self.wiring.signals:
+            self.lacks |= {"start"}
         if program.file and program.file.never_trips:
             self.lacks -= {"running"}
         self._show(self.wiring.others)
@@ -49,15 +55,28 @@ class Ported(Users):
     def _stepper(self) -> dict[str, Any]:
         """Return `advance` and `model`, for the kernel's `loop_ports`."""
 
+    def _kernel_wire(self, wire: Wire, is_input: bool) -> dict[str, Any]:
+        port, (least, most) = wire.port, wire.counts or (0, 0)
+        samples = math.ceil(wire.hold_s * self.unit.controller.sample_rate_hz - 1e-6)
+        return {
+            **wire_to(port, self._input_at(port) if is_input else self._output_at(port)),
+            "signal": (INPUTS if is_input else OUTPUTS)[wire.signal],
+            "scale": wire.scale,
+            "offset": wire.offset,
+            "counts": bool(wire.counts),
+            "wraps": not is_input or wire.signal == "time_s",
+            "least": least,
+            "most": most,
+            "codes": wire.codes,
+            "hold": max(samples, 1) if wire.codes else 0,
+        }
+
+    def _input_wires(self) -> list[Wire]:
+        return self.wiring.inputs
+
     def _power_up(self) -> None:
-        inputs = [
-            (x.port.at(self._input_at(x.port)), INPUTS[x.signal], x.scale)
-            for x in self.wiring.inputs
-        ]
-        outputs = [
-            (x.port.at(self._output_at(x.port)), OUTPUTS[x.signal], x.scale)
-            for x in self.wiring.outputs
-        ]
+        inputs = [self._kernel_wire(x, is_input=True) for x in self._input_wires()]
+        outputs = [self._kernel_wire(x, is_input=False) for x in self.wiring.outputs]
         self._wires = ffi.new("loop_wire[]", inputs + outputs)
         self.kernel.ports = self._ports = ffi.new(
             "loop_ports *",
@@ -70,6 +89,29 @@ class Ported(Users):
                 **self._stepper(),
             },
         )
+        for wire in self._wires:
+            if wire.hold:
+                lib.loop_wire_set(ffi.addressof(wire), wire.codes[0])
 
     def variables(self) -> list[Any]:
         return [port.at(self._output_at(port)) for port in self.shown]
+
+    def overflow_notes(self) -> list[str]:
+        wires, said = [*self._input_wires(), *self.wiring.outputs], []
+        for wire, seen in zip(wires, self._wires or (), strict=False):
+            if seen.overflows and wire.signal != "time_s":
+                ms = 1000 * seen.overflows / self.unit.controller.sample_rate_hz
+                said.append(
+                    f"{wire.port.name} ({wire.signal}) {'wrapped' if seen.wraps else 'clipped'} "
+                    f"for {ms:.3g} ms: it holds {seen.least:.0f} to {seen.most:.0f}, and was "
+                    f"given {seen.furthest:.0f}"
+                )
+        more = f"; and {len(said) - MOST_NAMED} more" * (len(said) > MOST_NAMED)
+        return [f"Values overflowed their registers. {'; '.join(said[:MOST_NAMED])}{more}."][
+            : len(said)
+        ]
+
+
+def wire_to(port: Variable, address: Any) -> dict[str, Any]:
+    """Return the fields of a `loop_wire` that say where its variable is."""
+    return {"port": port.at(address), "shift": port.shift, "width": port.width}

@@ -26,8 +26,8 @@ from hil.simulation.controllers.library import (
 )
 from hil.simulation.controllers.python_class import describe_class, describe_python_file
 
-LIBRARIES = (".so", ".dylib", ".dll")
-SUFFIXES = (".toml", *C, *CPP, *LIBRARIES, ".fmu", ".py")
+LIBRARIES, BINARIES = (".so", ".dylib", ".dll"), (".elf", ".axf", ".out")
+SUFFIXES = (".toml", *C, *CPP, *LIBRARIES, *BINARIES, ".fmu", ".py")
 MAX_CODE_BYTES = 2**30
 MAX_KEPT = 16
 PATIENCE_S = 30.0
@@ -59,6 +59,11 @@ class Program:
     def description(self) -> Description:
         return self.code.description
 
+    @property
+    def faults(self) -> dict[str, tuple[int, ...]]:
+        """The numbers that it declares for each `Fault`, by that fault's name in lower case."""
+        return self.file.faults if self.file else {}
+
 
 _kept: dict[object, Code] = {}
 _lock = threading.Lock()
@@ -71,22 +76,23 @@ def load_program(given: Path | type) -> Program:
     name, suffix = str(given), given.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(
-            f"{name}: a controller is a controller file (.toml), a source (.c, .cpp), a library "
-            "(.so), an FMU (.fmu) or a Python file (.py)."
+            f"{name}: a controller is a controller file (.toml), a source (.c, .cpp), a binary "
+            "(.elf), a library (.so), an FMU (.fmu) or a Python file (.py)."
         )
     if not given.is_file():
         raise InputError(f"{name}: no such controller file. Check the path.")
     if suffix != ".toml":
         source = Recipe((given.absolute(),)) if suffix in (*C, *CPP) else given.absolute()
-        return Program(name, _code(source, suffix == ".fmu", name))
+        kind = "fmu" if suffix == ".fmu" else "elf" if suffix in BINARIES else ""
+        return Program(name, _code(source, kind, name))
     file = read_controller_file(given)
     if file.sources:
-        return Program(name, _code(recipe_of(file, given), False, name), file)
-    path = beside(given, file.library or file.fmu or "")
+        return Program(name, _code(recipe_of(file, given), "", name, file), file)
+    key = "fmu" if file.fmu else "elf" if file.elf else "library"
+    path = beside(given, getattr(file, key))
     if not (path.is_file() or (file.fmu and path.is_dir())):
-        key = "fmu" if file.fmu else "library"
         raise InputError(f"{name}: {key} names {path}, which is no file. Check the path.")
-    return Program(name, _code(path, bool(file.fmu), str(path)), file)
+    return Program(name, _code(path, key, name if file.elf else str(path), file), file)
 
 
 def keep(codes: Iterable[Code]) -> None:
@@ -98,13 +104,15 @@ def keep(codes: Iterable[Code]) -> None:
         del _kept[key]
 
 
-def _code(source: Recipe | Path, is_fmu: bool, name: str) -> Code:
-    key = (source, is_fmu, in_use(), *(os.environ.get(tool) for tool in TOOLS))
+def _code(source: Recipe | Path, kind: str, name: str, file: ControllerFile | None = None) -> Code:
+    """`kind` is "fmu" or "elf" for those. A firmware's description depends on its `file`."""
+    wired = file and file.calls and file.model_dump_json()
+    key = (source, kind, wired, in_use(), *(os.environ.get(tool) for tool in TOOLS))
     with _lock:
         code = _kept.get(key)
         if code is None or code.digests != _digests(code.digests):
             try:
-                content, description, files = _made(source, is_fmu, name)
+                content, description, files = _made(source, kind, name, file)
             except OSError as error:
                 raise InputError(f"{error.filename or name}: {error.strerror}.") from None
             keep([code := Code(content, description, _digests(files), key, _folder_of(source))])
@@ -112,13 +120,23 @@ def _code(source: Recipe | Path, is_fmu: bool, name: str) -> Code:
 
 
 def _made(
-    source: Recipe | Path, is_fmu: bool, name: str
+    source: Recipe | Path, kind: str, name: str, file: ControllerFile | None
 ) -> tuple[bytes | Path, Description, list[Path]]:
     if isinstance(source, Recipe):
-        content, files = build(source, name)
+        content, files, translation = build(source, name)
+        if translation:
+            from hil.simulation.controllers.shipped import describe_sources
+
+            return content, describe_sources(content, translation, file, name), files
     elif source.stat().st_size > MAX_CODE_BYTES:
         raise InputError(f"{name} is over {MAX_CODE_BYTES >> 20} MB. Is it the right file?")
-    elif is_fmu:
+    elif kind == "elf":
+        from hil.simulation.controllers.shipped import describe_binary
+
+        in_use().refuse(name, "a binary for another processor")
+        content = source.read_bytes()
+        return content, describe_binary(content, source, file, name), [source]
+    elif kind == "fmu":
         from hil.simulation.controllers.fmu_archive import prepare_fmu
 
         return prepare_fmu(source, name)

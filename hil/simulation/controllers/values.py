@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 
 from c_kernels._native import ffi
-from controller.table import nearest
 from hil.core.errors import InputError
+from hil.simulation.chips.expressions import hint_for
 from hil.simulation.controllers.description import TEXT, Value, Variable
 
 FLOAT_MAX = 3.4e38
@@ -20,7 +20,8 @@ def named(name: str, variables: Iterable[Variable], where: str, what: str) -> Va
     by_name = {variable.name: variable for variable in variables}
     if found := spelt_as(name, by_name):
         return by_name[found]
-    hint = nearest(name, list(by_name)) if by_name else "It has none."
+    hint = hint_for(name, list(by_name)) if by_name else "It has none."
+    hint = hint or "hil inspect lists them."
     if f"{name}[0]" in by_name:
         hint = "It is an array: give a list, with an entry for each element."
     if name.endswith("[0]") and (first := spelt_as(f"{name[:-3]}[1]", by_name)):
@@ -53,7 +54,7 @@ def _as_stored(variable: Variable, value: float) -> float:
 
 
 def _range(variable: Variable) -> tuple[float, float]:
-    bits = 1 if variable.type == "_Bool" else 8 * ffi.sizeof(variable.type)
+    bits = variable.bits
     if variable.is_real:
         most = FLOAT_MAX if bits == 32 else 1.7e308
         least = -most

@@ -3,14 +3,18 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from pydantic import Field
 
 from c_kernels._native import ffi
-from controller.codes import Switch
+from controller.codes import Command, Switch
 from controller.hardware import Ratings
-from controller.table import nearest
+from controller.table import Table, nearest
 from hil.core.errors import InputError
+from hil.core.files.tables import validated
 from hil.recordings.units import parse_unit
+from hil.scenarios.parameters import flattened
 from hil.simulation.controllers.description import TEXT, Value, Variable
 from hil.simulation.controllers.program import Program
 from hil.simulation.controllers.values import checked, named
@@ -29,14 +33,44 @@ WIRE = re.compile(
     r"(?:(?P<factor>[-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*\*\s*|(?P<minus>[-−])\s*)?"
     r"(?P<signal>[A-Za-z]\w*)(?:\s+(?P<unit>\S+))?"
 )
+PULSES = ("start", "stop", "reset")
+SIGNED = ("e", "v", "i", "ig", "idc", "p", "q", "u", "m", "angle")  # these have both signs
+SHORTEST_PULSE_S, LONGEST_PULSE_S = 0.01, 0.1
+
+
+class WireTable(Table):
+    """The long form of a wire. `values` are a firmware's own numbers for the commands."""
+
+    signal: str
+    scale: float = 1.0
+    offset: float = 0.0
+    bits: int | None = Field(default=None, ge=1, le=52)
+    values: dict[str, int] | None = None
+    hold_s: float | None = Field(default=None, gt=0, le=1e6)
 
 
 class Wire(NamedTuple):
-    """The port's value is `scale` times the signal, which is in per unit."""
+    """The port's value is `offset` + `scale` × the signal, which is in per unit.
+
+    `counts` are the least and the greatest value, if it carries whole numbers. A wire for commands
+    has the `codes` of the port for no command and for each `Command`.
+    """
 
     port: Variable
     signal: str
     scale: float
+    offset: float = 0.0
+    counts: tuple[float, float] | None = None
+    codes: tuple[float, ...] = ()
+    hold_s: float = 0.0
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        """The range of the signal that it can carry. If it has one, it carries no NaN either."""
+        if not self.counts:
+            return None
+        low, high = sorted((x - self.offset) / self.scale for x in self.counts)
+        return low, high
 
 
 @dataclass(frozen=True)
@@ -50,7 +84,12 @@ class Wiring:
 
     @property
     def signals(self) -> set[str]:
-        return {wire.signal for wire in (*self.inputs, *self.outputs)}
+        """A wire for commands counts as each command that it carries."""
+        commands = (zip(Command, wire.codes, strict=False) for wire in self.inputs)
+        carried = {
+            x.name.lower() for pairs in commands for x, code in pairs if not math.isnan(code)
+        }
+        return carried | {wire.signal for wire in (*self.inputs, *self.outputs) if not wire.codes}
 
     @property
     def commands(self) -> Switch:
@@ -60,23 +99,34 @@ class Wiring:
 
 def wiring_of(program: Program, ratings: Ratings) -> Wiring:
     file, description, name = program.file, program.description, program.name
+    if description.firmware and not (file and file.calls and file.outputs):
+        raise InputError(
+            f"{name} does not export hil_init and hil_step, so a controller file must name its "
+            "functions under `calls`, and wire its variables under [inputs] and [outputs]. To "
+            f"write a first one: hil inspect {name} --out FILE"
+        )
     if file is None or not (file.inputs or file.outputs):
         raise InputError(
             f"{name} is a model with the {description.interface} interface, so a controller file "
             f"must say what its ports carry. To write a first one: hil inspect {name} --out FILE"
         )
     inputs, constants, outputs = [], {}, []
-    for key, given in file.inputs.items():
+    given_inputs = _by_port(file.inputs, description.inputs)
+    for key, given in given_inputs.items():
         where = f"{name}: inputs.{key}"
         port = named(key, description.inputs, where, "input")
-        if isinstance(given, str) and port.type != TEXT:
+        if isinstance(given, str | dict) and port.type != TEXT:
             inputs.append(_wire(port, given, INPUTS, ratings, where))
         else:
             constants[port] = checked(port, given, where)
-    for key, given in file.outputs.items():
+    for key, given in _by_port(file.outputs, description.outputs).items():
         where = f"{name}: outputs.{key}"
         port = named(key, description.outputs, where, "output")
         outputs.append(_wire(port, given, OUTPUTS, ratings, where))
+    if file.calls:  # a task must get to see a command
+        slowest_s = 1 / min(file.calls.tasks.values(), default=math.inf)
+        hold_s = min(max(slowest_s, SHORTEST_PULSE_S), LONGEST_PULSE_S)
+        inputs = [x._replace(hold_s=x.hold_s or hold_s) for x in inputs]
 
     fed = [*(wire.port for wire in inputs), *constants]
     if loose := [port.name for port in description.inputs if port not in fed]:
@@ -84,12 +134,22 @@ def wiring_of(program: Program, ratings: Ratings) -> Wiring:
             f"{name}: [inputs] has nothing for {', '.join(loose)}. Give each a signal and its "
             'unit, such as "e_a kV", or a constant.'
         )
-    if len(fed) != len(set(fed)) or len(file.inputs) != len(fed):
+    if len(fed) != len(set(fed)) or len(given_inputs) != len(fed):
         raise InputError(f"{name}: [inputs] has one port twice, in two spellings. Keep one.")
     _check_outputs([wire.signal for wire in outputs], name)
     taken = {wire.port for wire in outputs}
     others = tuple(x for x in description.outputs if x not in taken and x.type != TEXT)
-    return Wiring(inputs, constants, outputs, others)
+    shown = description.firmware.signals if description.firmware else others
+    return Wiring(inputs, constants, outputs, shown)
+
+
+def _by_port(wires: dict[str, Any], ports: tuple[Variable, ...]) -> dict[str, Any]:
+    """A model may have a port such as `bus.signal`, which looks like the table of a wire."""
+    names, found = {port.name.lower() for port in ports}, dict[str, Any]()
+    for key, given in wires.items():
+        is_a_port = f"{key}.signal".lower() in names or f"{key}.signal[0]".lower() in names
+        found |= flattened({key: given}) if is_a_port else {key: given}
+    return found
 
 
 def _check_outputs(signals: list[str], name: str) -> None:
@@ -108,7 +168,9 @@ def _check_outputs(signals: list[str], name: str) -> None:
 def _wire(
     port: Variable, given: object, known: dict[str, int], ratings: Ratings, where: str
 ) -> Wire:
-    parts = WIRE.fullmatch(given.strip()) if isinstance(given, str) else None
+    is_table = isinstance(given, dict)
+    table = validated(WireTable, given, where) if is_table else WireTable(signal=str(given))
+    parts = WIRE.fullmatch(table.signal.strip()) if is_table or isinstance(given, str) else None
     if not parts or port.type == TEXT:
         raise InputError(
             f'{where} is {given!r}. Write a signal and its unit, such as "e_a kV" or "-ig_a A". '
@@ -123,7 +185,61 @@ def _wire(
         factor = math.nan
     if factor == 0 or not math.isfinite(factor):
         raise InputError(f"{where} has the factor {parts['factor']}. Use a number other than 0.")
-    return Wire(port, signal, factor * _scale(signal, parts["unit"], ratings, where))
+    if not table.scale:
+        raise InputError(f"{where} has scale = 0. Use a number other than 0.")
+    scale = table.scale * factor * _scale(signal, parts["unit"], ratings, where)
+    counts = _counts(port, signal, table, known is INPUTS, where)
+    wire = Wire(port, signal, scale, table.offset, counts, hold_s=table.hold_s or 0.0)
+    if signal in (*PULSES, "command"):
+        return wire._replace(codes=_codes(wire, table.values, where))
+    if table.values or table.hold_s:
+        raise InputError(
+            f"{where}: values and hold_s are for the signals command, {', '.join(PULSES)}."
+        )
+    return wire
+
+
+def _counts(
+    port: Variable, signal: str, table: WireTable, is_input: bool, where: str
+) -> tuple[float, float] | None:
+    """A converter gives signed numbers only if 0 stands for 0, and the variable can hold them."""
+    bits, is_signed = table.bits, port.is_signed
+    if bits is None:
+        if port.is_real or not is_input:
+            return None
+        bits = port.bits
+    elif not port.is_real and bits > port.bits:
+        raise InputError(f"{where} has bits = {bits}, but the variable has only {port.bits}.")
+    else:
+        is_signed &= not table.offset and signal.partition("_")[0] in SIGNED
+    top = min(
+        2 ** (bits - is_signed), math.inf if port.is_real else 2 ** (port.bits - port.is_signed)
+    )
+    least, most = -top * is_signed, math.floor(math.nextafter(top, 0))
+    if table.bits and signal.partition("_")[0] in SIGNED and not least <= table.offset <= most:
+        raise InputError(
+            f"{where} has offset = {table.offset:g}, but {bits} bits carry only {least} to {most}."
+        )
+    return float(least), float(most)
+
+
+def _codes(wire: Wire, values: dict[str, int] | None, where: str) -> tuple[float, ...]:
+    names = [x.name.lower() for x in Command]
+    if values is None:
+        numbers = {x: n for n, x in enumerate(names)} if wire.signal == "command" else {}
+        numbers = numbers or {"none": 0, wire.signal: 1}
+        codes = {name: wire.offset + wire.scale * n for name, n in numbers.items()}
+    elif unknown := next((x for x in values if x not in names), None):
+        raise InputError(f"{where}: values.{unknown} is no command. {nearest(unknown, names)}")
+    else:
+        codes = {"none": 0.0} | {x: float(value) for x, value in values.items()}
+    least, most = wire.counts or (-math.inf, math.inf)
+    if values is None:  # a narrow variable carries the commands that it can
+        codes = {x: code for x, code in codes.items() if least <= code <= most or x == "none"}
+    if not all(least <= code <= most for code in codes.values()):
+        raise InputError(f"{where} can carry only the numbers {least:g} to {most:g}.")
+    rounded = {x: round(code) if wire.counts else code for x, code in codes.items()}
+    return tuple(rounded.get(name, math.nan) for name in names)
 
 
 def units_of(signal: str, ratings: Ratings) -> dict[str, float]:
