@@ -4,7 +4,8 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-SUFFIXES = (".toml", ".c", ".cpp", ".cc", ".cxx", ".so", ".dylib", ".dll", ".fmu", ".py")
+BUILT = (".so", ".dylib", ".dll", ".fmu", ".elf", ".axf", ".out")
+SUFFIXES = (".toml", ".c", ".cpp", ".cc", ".cxx", ".py", *BUILT)
 
 
 def inspect_controller(file: Path, out: Path | None, overwrite: bool, as_json: bool) -> None:
@@ -13,17 +14,26 @@ def inspect_controller(file: Path, out: Path | None, overwrite: bool, as_json: b
     from hil.studies.inspection import summary_of, write_controller_file
 
     program = load_program(file)
-    summary, has_ports = summary_of(program.description), program.description.has_ports
+    summary, has_ports = summary_of(program), program.description.has_ports
     loose = write_controller_file(program, out, overwrite) if out else []
     if as_json:
         terminal.print_json(summary | {"controller_file": out and str(out)})
         return
     rate_hz = summary["sample_rate_hz"]
     rate = f"sampled at {rate_hz:g} Hz" if rate_hz else "at the scenario's sample rate"
-    terminal.say(f"{summary['name'] or file}: the {summary['interface']} interface, {rate}")
+    if firmware := program.description.firmware:
+        origin = f"code from {summary['generator']}" if summary["generator"] else "firmware"
+        terminal.say(
+            f'{file}: {origin}, for chip = "{firmware.chip}"' + f", {rate}" * bool(rate_hz)
+        )
+        _print("Function", summary["functions"], ("takes", "file"))
+        _print("Variable", summary["variables"], ("type",))
+    else:
+        terminal.say(f"{summary['name'] or file}: the {summary['interface']} interface, {rate}")
     for key, title in (("inputs", "Input"), ("outputs", "Output" if has_ports else "Signal")):
         _print(title, summary[key], ("type", "unit", "description"))
-    _print("Parameter", summary["parameters"], ("default", "min", "max", "unit", "description"))
+    if not firmware:  # each of its variables is one
+        _print("Parameter", summary["parameters"], ("default", "min", "max", "unit", "description"))
     if out:
         more = f" It has no wire yet for {', '.join(loose)}." if loose else ""
         terminal.say(f"Wrote {out}. Check each line of it before you use it.{more}")
