@@ -12,7 +12,8 @@ from benchmarks.plain import PlainModel
 from hil.lab.device.table import SERVED, lay_out, markdown
 from tests.lab.devices import emulated, over
 from tests.support.scenarios import STEADY_P, sag, saved, steady
-from tests.support.tools import ROOT, cli, must, need, until
+from tests.support.switchgear import EXAMPLE, islanding
+from tests.support.tools import HIL, ROOT, cli, must, need, started, until
 
 both = pytest.mark.parametrize("kind", ["tcp", "rtu"])
 AT = {name: point.address for name, point in lay_out().items()}
@@ -192,3 +193,27 @@ def test_the_registers_show_the_set_points_of_the_scenarios_own_events(tmp_path)
         assert controls.WSet.cvalue == 900
         write(controls, WSet=150)
         assert [fresh(controls, "WSet") for _ in range(20)] == [150] * 20
+
+
+def test_the_switches_show_and_the_breaker_takes_commands(tmp_path):
+    scenario = saved(islanding(events=[], parameters={"slip_hz": 0.28}), tmp_path)
+    options = "--controller", EXAMPLE, "--modbus", "tcp://:0", "--max-late-s", "1000"
+    with started(*HIL, "device", scenario, *options) as device:
+        port = int(re.search(r"SunSpec on \S+:(\d+),", device.stdout.readline())[1])
+        with ModbusTcpClient("127.0.0.1", port=port, timeout=30) as client:
+
+            def switches():
+                return client.read_holding_registers(AT["64901.Fitted"], count=3).registers
+
+            assert switches() == [12, 12, 0]
+            for command, closed in ((2, 4), (1, 12)):
+                assert not client.write_register(AT["64901.BrkCtl"], command).isError()
+                until(lambda closed=closed: switches() == [12, closed, 0])
+
+
+def test_a_device_with_no_breaker_refuses_a_command_for_it(tmp_path):
+    with emulated(tmp_path) as device:
+        port = int(device.url.rpartition(":")[2])
+        with ModbusTcpClient("127.0.0.1", port=port, timeout=30) as client:
+            assert client.read_holding_registers(AT["64901.Fitted"]).registers == [0]
+            assert client.write_register(AT["64901.BrkCtl"], 2).isError()

@@ -12,7 +12,7 @@ from hil.lab.modbus.points import Value
 from hil.results.trace import Trace
 from hil.scenarios.scenario import Scenario
 
-V = sunspec.VENDOR
+V, SW = sunspec.VENDOR, sunspec.SWITCHES
 LIMITING_BELOW = 0.9
 
 
@@ -80,8 +80,12 @@ def measurements(scenario: Scenario, cycle: Trace, heartbeat_lost: bool) -> dict
     named = Fault(code).name.lower() if code in list(Fault) else ""
     alarms = bool(code) << sunspec.ALARM_BITS.get(named, sunspec.OTHER_ALARM)
     limiting = mode == Mode.RUNNING and mean("rho") < LIMITING_BELOW
+    own = (x for x in scenario.compiled.setup.switchgear if x.unit == 0)
+    switches = {x.kind: cycle[x.signal][-1] for x in own if x.signal in cycle.columns}
     return {
-        "701.St": on,
+        f"{SW}.Fitted": sum(switches),
+        f"{SW}.Closed": sum(kind for kind, closed in switches.items() if closed),
+        "701.St": on or ("gates" in cycle.columns and bool(cycle["gates"][-1])),
         "701.ConnSt": on,
         "701.InvSt": sunspec.THROTTLED if limiting else sunspec.INVERTER_STATES[mode.name.lower()],
         "701.Alrm": alarms | heartbeat_lost << sunspec.OTHER_ALARM,

@@ -16,6 +16,7 @@ from hil.studies.runs.live import Live
 V = sunspec.VENDOR
 SET_POINTS = {"p_ref": ("704.WSet", sunspec.WATTS), "q_ref": ("704.VarSet", sunspec.VARS)}
 HEARTBEAT_S = 5
+BREAKER, BREAKER_COMMANDS = f"{sunspec.SWITCHES}.BrkCtl", {1: "synchronise", 2: "island"}
 
 
 class Prototype:
@@ -81,12 +82,14 @@ class Prototype:
                     raise InputError(f"{name} cannot be {value:g}.")
             if changes.get("715.OpCtl") and not changes.get("703.ES", self._set["703.ES"]):
                 raise InputError("It cannot start while 703.ES is 0.")
+            if command := BREAKER_COMMANDS.get(int(changes.get(BREAKER, 0))):
+                self.live.set(command=command)
             self._show_events(self.live.recent(0))
             beat = changes.get("715.ControllerHb")
             fresh_beat = beat is not None and (
                 beat != self._set["715.ControllerHb"] or "beat" not in self._due
             )
-            self._set |= {**changes, "715.AlarmReset": 0}
+            self._set |= {**changes, "715.AlarmReset": 0, BREAKER: 0}
 
             for key, (name, _) in SET_POINTS.items():
                 if any(changed.startswith(name) for changed in changes):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from hil.lab.modbus import sunspec
 from hil.lab.modbus.points import Point
 
-V = sunspec.VENDOR
+V, SW = sunspec.VENDOR, sunspec.SWITCHES
 
 
 class Served(NamedTuple):
@@ -44,7 +44,7 @@ SERVED: dict[str, Served] = {
     "701.ACType": Served("2: three-phase"),
     "701.St": Served("1 while the gates are on"),
     "701.InvSt": Served("0 stopped, 2 starting, 3 running, 4 at the current limit, 6 tripped"),
-    "701.ConnSt": Served("1 while the gates are on"),
+    "701.ConnSt": Served("1 while the gates are on, and any AC contactor is closed"),
     "701.Alrm": Served("The fault's bit; bit 16 for a fault that has none, or a lost heartbeat"),
     "701.DERMode": Served("Bit 1: grid-forming"),
     "701.W": Served("Active power at the capacitor"),
@@ -95,6 +95,9 @@ SERVED: dict[str, Served] = {
     f"{V}.PRef": Served("The active power set point in force"),
     f"{V}.QRef": Served("The reactive power set point in force"),
     **{f"{V}.{name}": Served("The controller's setting of that name") for name in sunspec.GAINS},
+    f"{SW}.Fitted": Served("The switches that can move: 1 precharge, 2 DC, 4 AC and 8 the breaker"),
+    f"{SW}.Closed": Served("Those of them that are closed"),
+    f"{SW}.BrkCtl": Served("1: synchronise. 2: island. It reads 0", range(3)),
 }
 
 
@@ -102,7 +105,7 @@ def lay_out() -> dict[str, Point]:
     """Return every point of every model, one after another from the usual base."""
     points: dict[str, Point] = {}
     address = sunspec.BASES[0] + len(sunspec.MARKER)
-    for model in sunspec.KNOWN:
+    for model in (*sunspec.KNOWN, SW):
         points |= sunspec.model_points(model, address)
         address = max(point.end for point in points.values())
     return points

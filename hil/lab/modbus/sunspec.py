@@ -29,6 +29,11 @@ VENDOR_POINTS = [
     ),
     *({"name": name, "type": "float32"} for name in GAINS),
 ]
+SWITCHES = VENDOR + 1  # only the emulated device has it, and the client passes it over
+OWN_MODELS = {
+    VENDOR: VENDOR_POINTS,
+    SWITCHES: [{"name": name, "type": "uint16"} for name in ("Fitted", "Closed", "BrkCtl")],
+}
 KNOWN = (1, 701, 702, 703, 704, 715, VENDOR)
 # The older measurement models, with integers or floats, and how many phases each has.
 OLDER_INVERTERS = {103: 3, 113: 3, 102: 2, 112: 2, 101: 1, 111: 1}
@@ -63,9 +68,9 @@ def model_points(model: int, address: int) -> dict[str, Point]:
 
 @cache
 def _definition(model: int) -> list[tuple[str, dict[str, Any]]]:
-    if model == VENDOR:
+    if model in OWN_MODELS:
         head = [{"name": name, "type": "uint16"} for name in ("ID", "L")]
-        return list(_flattened({"points": [*head, *VENDOR_POINTS]}, ""))
+        return list(_flattened({"points": [*head, *OWN_MODELS[model]]}, ""))
     text = files("sunspec2").joinpath(f"models/json/model_{model}.json").read_text("utf-8")
     return list(_flattened(json.loads(text)["group"], ""))
 
