@@ -72,13 +72,14 @@ def module(
 
 def native() -> FFI:
     """Everything that runs."""
-    files = files_in("os", "firmware", "plant", "link", "world", "meters", "adapters", "loop")
+    files = files_in("os", "firmware", "plant", "devices", "link", "world", "meters")
+    files += files_in("adapters", "loop")
     return module("_native", declared_in(files, "float"), includes(files))
 
 
 def double() -> FFI:
     """The analysis, with the firmware in double, so that it can be differentiated numerically."""
-    files = files_in("firmware", "plant", "analysis")
+    files = files_in("firmware", "plant", "devices", "analysis")
     types = {"REAL": "double", "SCALAR": "double", "WORD": "uint32_t"}
     types |= {"SQRT": "__builtin_sqrt", "ABS": "__builtin_fabs"}
     prelude = "".join(f"#define DVOC_{name} {value}\n" for name, value in types.items())
