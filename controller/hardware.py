@@ -36,6 +36,11 @@ class Ratings(Table):
         return self.power_va * math.sqrt(2 / 3) / self.voltage_v
 
     @property
+    def dc_current_base_a(self) -> float:
+        """The DC current that carries the rated power at `voltage_base_v`."""
+        return self.power_va / self.voltage_base_v
+
+    @property
     def impedance_base_ohm(self) -> float:
         """The square of the rated voltage, over the rated power."""
         return self.voltage_v**2 / self.power_va

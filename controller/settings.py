@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from controller.dc_side import DcSide
 from controller.hardware import PowerStage, Ratings
 from controller.options import Options
 from controller.si import SITable
@@ -103,6 +104,8 @@ class Inverter(PowerStage):
     """The gains and the options of the firmware."""
     protection: Protection = Field(default_factory=Protection)
     """The trip levels."""
+    dc: DcSide | None = None
+    """The DC link and its source. By default the source is ideal. No other inverter inherits it."""
     contactors: Contactors = Field(default_factory=Contactors)
     """The contactors."""
 

@@ -224,7 +224,8 @@ def _keys_that_convert(table: type[Table]) -> frozenset[str]:
         key
         for key, field in table.model_fields.items()
         for kind in _kinds_of(field.annotation)
-        if key in PER_UNIT_KEYS or (isinstance(kind, type) and issubclass(kind, Table))
+        if (key in PER_UNIT_KEYS and issubclass(table, SITable))
+        or (isinstance(kind, type) and issubclass(kind, Table))
     )
 
 

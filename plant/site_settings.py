@@ -6,11 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, create_model, model_validator
 
-from controller.table import Folded, Table, Word, key_error
+from controller.table import Folded, Listed, Table, Word, key_error
 from plant.elements.transformer import HOURS
 from plant.netlist import PHASES
 
 Name = Annotated[Word, Field(pattern=r"^[a-z0-9][a-z0-9_-]{0,39}$")]
+KEYS_OF_KINDS = {
+    "quality_factor": "resonant",
+    "response_s": "power",
+    "choke": "rectifier",
+    "smoothing_s": "rectifier",
+}
 VECTOR_GROUP = re.compile(r"(d|yn?|zn?)(d|yn?|zn?)(\d\d?)")
 
 
@@ -146,8 +152,32 @@ class Cable(TwoEnded):
             )
 
 
+class Saturation(Table):
+    """The saturation of a transformer's core, each limb by itself and on its own rating."""
+
+    knee: float = Field(default=1.1, ge=0.5, le=3)
+    """The flux from which on it saturates, over the peak at rated voltage and frequency (ratio)."""
+    air_core: float | None = Field(default=None, ge=1e-3, le=3)
+    """The core's reactance above the knee (pu). By default, twice `x`."""
+    residual: Annotated[float | tuple[float, float, float], Listed] = 0.0
+    """The flux that a dead core keeps in each limb (ratio). One number is for limb a, and the other
+    two then have minus half of it."""
+
+    @property
+    def residuals(self) -> tuple[float, ...]:
+        """That of each limb."""
+        given = self.residual
+        return given if isinstance(given, tuple) else (given, -given / 2, -given / 2)
+
+    @model_validator(mode="after")
+    def _below_the_knee(self) -> Self:
+        if max(map(abs, self.residuals)) >= self.knee:
+            raise key_error("residual", f"must be below the knee, which is {self.knee:g}.")
+        return self
+
+
 class Transformer(TwoEnded):
-    """A linear transformer, whose rated voltages are those of its two buses."""
+    """A transformer, whose rated voltages are those of its two buses."""
 
     power_va: float = Field(ge=1, le=1e10)
     """Its rated power."""
@@ -163,6 +193,8 @@ class Transformer(TwoEnded):
     """The reactive current that its core takes at rated voltage, on its own rating (pu)."""
     iron_loss: float = Field(default=0.0, ge=0, le=0.3)
     """The power that its core takes at rated voltage, on its own rating (pu)."""
+    saturation: Saturation | None = None
+    """How its core saturates. By default it is linear."""
     from_neutral_ohm: float | None = Field(default=None, ge=0, le=1e6)
     """The resistance from the star point of the `from` side to ground. By default, 0."""
     to_neutral_ohm: float | None = Field(default=None, ge=0, le=1e6)
@@ -216,20 +248,36 @@ class Switch(Commanded, TwoEnded):
 
 
 class Consumer(Named):
-    """A constant impedance at a bus, by the power that it takes at that bus's nominal voltage."""
+    """A load at a bus, by the power that it takes at that bus's nominal voltage."""
 
     bus: Word
     """The bus that it is on."""
-    kind: Annotated[Literal["impedance"], Folded] = "impedance"
-    """"impedance" is a resistor in series with an inductor or a capacitor."""
+    kind: Annotated[Literal["impedance", "resonant", "power", "rectifier"], Folded] = "impedance"
+    """"impedance" is a resistor in series with an inductor or a capacitor, and "resonant" all three
+    in parallel. "power" keeps its power down to 0.7 pu. "rectifier" is a diode bridge."""
     phases: Word = PHASES
     """Its phases lead to one star point, which "g" grounds: "abc", "abcg", "ag" or "ab"."""
     p_w: float = Field(default=0.0, ge=0, le=1e10)
     """The active power of all its phases together."""
     q_var: float = Field(default=0.0, ge=-1e10, le=1e10)
     """The reactive power of all its phases together. Positive is inductive."""
+    quality_factor: float = Field(default=1.0, ge=0.01, le=100)
+    """The reactive power that swings within a resonant load, over its active power (ratio)."""
+    response_s: float = Field(default=0.02, ge=0.002, le=1000)
+    """The lag with which a load of constant power follows its voltage."""
+    choke: float = Field(default=0.04, ge=0.005, le=0.3)
+    """The reactance before a rectifier, on its own power (pu). It has a quarter as resistance."""
+    smoothing_s: float = Field(default=0.04, ge=0.003, le=1)
+    """About the time constant of a rectifier's DC capacitor with its load."""
 
     @model_validator(mode="after")
-    def _known_phases(self) -> Self:
+    def _keys_of_its_kind(self) -> Self:
         check_phases(self.phases, "ag")
+        for key, kind in KEYS_OF_KINDS.items():
+            if kind != self.kind and getattr(self, key) != Consumer.model_fields[key].default:
+                raise key_error(key, f'is for kind = "{kind}". Change that, or remove it.')
+        if self.kind in ("resonant", "rectifier") and not self.p_w:
+            raise key_error("p_w", f'must be above 0 for kind = "{self.kind}".')
+        if self.kind == "rectifier" and self.q_var:
+            raise key_error("q_var", "follows from a rectifier's choke. Remove it.")
         return self

@@ -23,10 +23,11 @@ class Load(NamedTuple):
         squares = 1.5 if count == 2 and not self.grounded else count
         return squares / (3 * self.power.conjugate())
 
-    def stamp(self, netlist: Netlist) -> None:
+    def stamp(self, netlist: Netlist, driven: bool = False) -> None:
         name = f"{self.name}.i"
         wiring = between(self.nodes, GROUND if self.grounded else f"{self.name}.star")
         if not self.power:
             return netlist.add(name, wiring, open=tuple(range(len(wiring))))
         z = self.impedance
-        return netlist.add(name, wiring, r=z.real, l=max(z.imag, 0), per_c=max(-z.imag, 0))
+        l, per_c = max(z.imag, 0), max(-z.imag, 0)
+        return netlist.add(name, wiring, r=z.real, l=l, per_c=per_c, driven=driven)

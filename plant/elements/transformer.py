@@ -22,7 +22,7 @@ class Transformer(NamedTuple):
     """Three limbs, each with a node for its voltage. Half of r + jl is in each winding.
 
     The `end` lags the `start` by `clock` times 30°. `core` is the conductance of the iron loss plus
-    j over the magnetising inductance.
+    j over the magnetising inductance. If it `saturates`, a `Core` drives that inductance.
     """
 
     name: str
@@ -31,6 +31,7 @@ class Transformer(NamedTuple):
     clock: int
     impedance: complex
     core: complex = 0j
+    saturates: bool = False
 
     def stamp(self, netlist: Netlist) -> None:
         limbs = phases_of(f"{self.name}.limb")
@@ -42,7 +43,7 @@ class Transformer(NamedTuple):
         self._stamp_winding(netlist, "to", self.end, limbs[first:] + limbs[:first], sign)
         across = tuple(((limb, 1.0),) for limb in limbs)
         if self.core.imag:
-            netlist.add(f"{self.name}.i_m", across, l=1 / self.core.imag)
+            netlist.add(f"{self.name}.i_m", across, l=1 / self.core.imag, driven=self.saturates)
         if self.core.real:
             netlist.add(f"{self.name}.i_fe", across, r=1 / self.core.real)
 
