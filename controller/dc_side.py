@@ -45,7 +45,7 @@ class DcSide(Table):
     curve: Annotated[tuple[Point, ...], Listed] = Field(
         default=(), max_length=lib.DEVICE_CURVE_POINTS
     )
-    """Its open-circuit voltage, as pairs of a state of charge and volts. By default it is flat."""
+    """Its open-circuit voltage, as pairs of a state of charge and volts (V). By default, flat."""
     polarisation_ohm: float = Field(default=0.0, ge=0, le=1e5)
     """A further resistance of the battery, whose drop follows the current with a lag."""
     polarisation_s: float = Field(default=30.0, ge=1e-3, le=1e5)

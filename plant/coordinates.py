@@ -6,6 +6,7 @@ The state vector has, in this order:
 - As many more inductors' currents, and then capacitors' voltages, as it takes to know them all in
   every topology. A branch of three phases gives α, β and its zero sequence, as far as needed.
 - If the source has a zero sequence, that and its three derivatives. The kernel sets them.
+- The emf of each device's channels, and its rate unless it is held. The device sets them.
 - With means, the integrals of each inverter's vectors, and of the first one's bus.
 
 One idle state keeps their number even. The columns of every matrix are the kernel's: the source's
@@ -14,12 +15,14 @@ vector and its three derivatives, the states, and each bridge's voltage.
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
 from c_kernels._native import ffi, lib
 from c_kernels.arrays import Complexes, Reals
 from plant.caches import kept
+from plant.devices.port import Port
 from plant.elements.filter import Parts
 from plant.layout import LINE, Layout, unit_name
 from plant.reduction import Given, Structure, structure_of
@@ -76,6 +79,11 @@ class Coordinates:
         self.names += [""] * (len(self.names) % 2)
         self.source_zero = len(self.names) * layout.source_zero
         self.names += [""] * 4 * layout.source_zero
+        self.ports: list[tuple[int, Port]] = []  # each device's, after its first state
+        for port in (device.port for device in layout.site.devices):
+            self.ports.append((len(self.names), port))
+            self.names += [""] * port.channels * port.orders
+        self.names += [""] * (len(self.names) % 2)
         self.first_mean = len(self.names)
         self.states = self.first_mean + layout.means * (FILTER_STATES * len(units) + 4)
         self.columns = SOURCE + self.states + 2 * len(units)
@@ -134,6 +142,9 @@ class Coordinates:
             values[line, 2 * order : 2 * order + 2] = TO_PHASES[:, :2]
             if self.source_zero:
                 values[line, SOURCE + self.source_zero + order] = 1
+            for first, port in (x for x in self.ports if order < x[1].orders):
+                own = SOURCE + first + order * port.channels + np.arange(port.channels)
+                values[structure.rows[port.branch], own] = -port.drive * np.array(port.axes)
         return given
 
     @cached_property
@@ -141,11 +152,12 @@ class Coordinates:
         """From the states' phasors to their sequences, and back.
 
         Each vector's positive sequence comes first, then each one's negative sequence, and then
-        the other states. An inverter's vectors are turned back by its bus's shift.
+        the other states, and last those of the devices' ports. An inverter's vectors are turned
+        back by its bus's shift.
         """
         pairs = np.array(self.pairs)
         singles = np.setdiff1d(np.arange(self.physical), [pairs, pairs + 1])
-        back = np.zeros((self.states, self.physical), complex)
+        back = np.zeros((self.states, len(self.sequence_names)), complex)
         turns = np.ones(len(pairs), complex)
         shifts = np.repeat([place.shift for place in self._layout.site.places], len(FILTER_VECTORS))
         turns[: len(shifts)] = np.exp(1j * shifts)
@@ -153,14 +165,28 @@ class Coordinates:
         back[pairs, positive], back[pairs + 1, positive] = turns, -1j * turns
         back[pairs, len(pairs) + positive], back[pairs + 1, len(pairs) + positive] = 1, 1j
         back[singles, 2 * len(pairs) + np.arange(len(singles))] = 1
+        for (first, port), rows in zip(self.ports, self.port_sequences, strict=True):
+            for order, row in enumerate(rows):
+                back[first + order * port.channels :, row][: port.channels] = port.pattern
         return (back.conj() / (np.abs(back) ** 2).sum(axis=0)).T.copy(), back
+
+    @cached_property
+    def port_sequences(self) -> list[range]:
+        """Those of each device: its emf, and then its rate. A core has none."""
+        counts = (port.orders * bool(port.pattern) for _, port in self.ports)
+        return list(starmap(range, pairwise(accumulate(counts, initial=self.physical))))
 
     @cached_property
     def sequence_names(self) -> list[str]:
         vectors = [self.names[n] for n in self.pairs]
         paired = {n + axis for n in self.pairs for axis in (0, 1)}
         singles = [self.names[n] for n in range(self.physical) if n not in paired]
-        return [*vectors, *(f"{name}_neg" for name in vectors), *singles]
+        ports = [
+            port.branch.replace(".i", name)
+            for _, port in self.ports
+            for name in (".emf", ".emf_rate")[: port.orders * bool(port.pattern)]
+        ]
+        return [*vectors, *(f"{name}_neg" for name in vectors), *singles, *ports]
 
 
 def _candidates(structure: Structure, kind: str, loops: Reals) -> Iterator[Reading]:

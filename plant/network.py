@@ -52,6 +52,12 @@ class Network(NamedTuple):
             islands[unit] = islands[unit] if phases else len(site.buses) + 2 + unit
         return islands
 
+    def devices_in(self, site: Site, island: int) -> tuple[int, ...]:
+        """Return the devices that take part in an island's steady state."""
+        islands = self.bus_islands(site) if site.devices else {}
+        own = enumerate(site.devices)
+        return tuple(n for n, x in own if x.port.pattern and islands[x.bus] == island)
+
     def faults_beside(self, site: Site, unit: int) -> list[Fault]:
         """Return the faults in an inverter's island."""
         islands, own = self.bus_islands(site), self.islands(site)[unit]

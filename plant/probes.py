@@ -28,7 +28,7 @@ def probed(space: StateSpace, probes: Sequence[Probe], known: Reals | None = Non
     columns = np.eye(space.coordinates.columns) if known is None else known
     pulsed = [n for n, parts in enumerate(space.layout.filters) if not parts.c]
     if pulsed:
-        known = columns = _without_pulses(space, columns, pulsed)
+        known = columns = without_pulses(space, columns, pulsed)
     joined = [n for n in pulsed if n not in dict(space.network.contactors)]
     found = space.solved(known)
     drops, values = found.drops, np.empty((len(probes), len(PHASES), columns.shape[1]))
@@ -43,10 +43,10 @@ def probed(space: StateSpace, probes: Sequence[Probe], known: Reals | None = Non
     return values
 
 
-def has_a_path_to_ground(layout: Layout, network: Network, element: str) -> bool:
+def has_a_path_to_ground(layout: Layout, network: Network, element: str, bus: str) -> bool:
     """Return whether any loop leads through a fault or a load, and back by way of the ground."""
     structure = structure_of(tuple(layout.netlist(network).branches))
-    to_ground = structure.loops[structure.rows[f"{element}.i"]].sum(axis=0)
+    to_ground = (structure.into(element, phases_of(bus)) @ structure.loops).sum(axis=0)
     return bool(np.abs(to_ground).max(initial=0) > NO_TURNS)
 
 
@@ -54,7 +54,7 @@ def _drop(r: float, l: float, currents: Reals) -> Reals:
     return np.asarray(np.array([[r, -l], [l, r]]) @ currents)
 
 
-def _without_pulses(space: StateSpace, columns: Reals, units: list[int]) -> Reals:
+def without_pulses(space: StateSpace, columns: Reals, units: list[int]) -> Reals:
     """An L filter passes its bridge's pulses on. Take that voltage from the filter's mean `e`."""
     columns = columns.copy()
     x, u = np.split(columns[SOURCE:], [space.coordinates.states])

@@ -13,6 +13,7 @@ from plant.caches import kept
 from plant.coordinates import FILTER_VECTORS, SOURCE, Coordinates
 from plant.layout import Layout
 from plant.network import Network
+from plant.ports import as_phasor, readings
 from plant.state_space import StateSpace, state_space
 from plant.tables import ORDERS, Tables
 
@@ -38,15 +39,31 @@ def _drives(coordinates: Coordinates, step: complex) -> Complexes:
 @kept(lambda space: space.layout.is_large)
 def response(space: StateSpace, s: complex) -> Complexes:
     """Return each of the `sequences` under each bridge and then the source, at the frequency s."""
-    coordinates, x = space.coordinates, slice(SOURCE, SOURCE + len(space.rates))
-    columns, matrix = _drives(coordinates, s).copy(), np.negative(space.rates[:, x], dtype=complex)
-    matrix.ravel()[:: len(matrix) + 1] += s
-    columns[x] = zgesv(matrix, space.rates.dot(columns))[2]
-    return np.asarray(coordinates.sequences[0].dot(space.readings.dot(columns)))
+    return _answer(space, s, _drives(space.coordinates, s).copy())
+
+
+def _answer(space: StateSpace, s: complex, columns: Complexes) -> Complexes:
+    """Fill in the circuit's own states, under what else these columns have."""
+    count = space.coordinates.physical
+    x, rates = slice(SOURCE, SOURCE + count), space.rates[:count]
+    matrix = np.negative(rates[:, x], dtype=complex)
+    matrix.ravel()[:: count + 1] += s
+    columns[x] = zgesv(matrix, rates.dot(columns))[2]
+    return np.asarray(space.coordinates.sequences[0].dot(space.readings.dot(columns)))
+
+
+def _port_response(space: StateSpace, s: complex, devices: tuple[int, ...]) -> Complexes:
+    """The same, under the emf of each of some devices."""
+    coordinates = space.coordinates
+    columns, back = np.zeros((coordinates.columns, len(devices)), complex), coordinates.sequences[1]
+    for column, n in zip(columns.T, devices, strict=True):
+        rows = coordinates.port_sequences[n]
+        column[SOURCE : SOURCE + coordinates.states] = back[:, rows] @ s ** np.arange(len(rows))
+    return _answer(space, s, columns)
 
 
 class Island:
-    """The sequences that some bridges reach, and the source if it is `connected` to them.
+    """The sequences that some bridges and `devices` reach, and the source if it is `connected`.
 
     `rows` are their numbers, those of the bridges' own filters first. All other bridges block.
     """
@@ -58,6 +75,7 @@ class Island:
         units: tuple[int, ...],
         connected: bool,
         omega: float,
+        devices: tuple[int, ...] = (),
     ) -> None:
         others = (1 << len(layout.filters)) - 1 - sum(1 << n for n in units)
         self.layout, self.network = layout, network._replace(blocked=others) if others else network
@@ -65,18 +83,46 @@ class Island:
         self._units, self._columns = units, [*units, len(layout.filters)]
         first, self.space = response(space, 1j * omega), space
         self._responses, self._everything = {omega: first}, not others
-        reached = b""
+        self.devices, reached = devices, b""
         if self.coordinates.physical > 2 * VECTORS * len(units):  # there is more than their filters
             sizes = np.abs(first if connected else first[:, :-1]).max(axis=1)
+            if devices:
+                sizes += np.abs(_port_response(space, 1j * omega, devices)).max(axis=1)
             reached = (sizes > REACHED).tobytes()
         self.rows, self._to, self.back = _chosen(self.coordinates, units, reached)
 
     def response(self, omega: float) -> Complexes:
-        """Return the `rows` under each of its bridges, and then under the source."""
+        """Return the `rows` under each of its bridges, the source, and each of its devices.
+
+        Two more rows for each device give its voltage and its current.
+        """
         if (found := self._responses.get(omega)) is None:
             found = response(self.space, 1j * omega)
         found = found.take(self.rows, axis=0)
-        return found if self._everything else found.take(self._columns, axis=1)
+        found = found if self._everything else found.take(self._columns, axis=1)
+        if not self.devices:
+            return found
+        found = np.hstack([found, _port_response(self.space, 1j * omega, self.devices)[self.rows]])
+        on_rows, on_source = self._readings(omega)
+        read = on_rows @ found
+        read[:, len(self._units)] += on_source
+        return np.vstack([found, read])
+
+    def _readings(self, omega: float) -> tuple[Complexes, Complexes]:
+        """Return each device's voltage and current, from the `rows` and from the source."""
+        of_all, ports = readings(self.space), self.coordinates.ports
+        own = np.concatenate([as_phasor(ports[n][1], of_all[n]) for n in self.devices])
+        source = _drives(self.coordinates, 1j * omega)[:, -1]
+        return own[:, SOURCE : SOURCE + len(self.back)] @ self.back, own @ source
+
+    def device_readings(self, transition: Complexes, omega: float) -> Complexes:
+        """See `analysis_device_step`."""
+        on_rows, on_source = self._readings(omega)
+        count, rows = len(self.rows), np.zeros((len(self.devices), 3, len(transition)), complex)
+        rows[:, :2, :count] = on_rows.reshape(-1, 2, count)
+        rows[:, :2, count + len(self._units)] = on_source.reshape(-1, 2)
+        rows[:, 2] = on_rows[1::2] @ transition.T
+        return rows
 
     def transition(self, tables: Tables, angle: float, delays: list[float]) -> Complexes:
         """See `analysis_loop`. In a sample the source turns by `angle`."""
@@ -110,8 +156,11 @@ def admittances(layout: Layout, network: Network, order: int) -> tuple[Complexes
     """Return each inverter's `ig` at a harmonic: its positive sequence, and its negative one.
 
     The columns are for a voltage at each inverter, and then at the source. An inverter's is that
-    of its capacitor, or of its bridge if it has none.
+    of its capacitor, or of its bridge if it has none. A rectifier is taken to block.
     """
+    if blocking := (site := layout.site).rectifiers:
+        others = tuple(x for x in site.elements if x not in blocking)
+        layout = layout._replace(site=site._replace(elements=others, devices=()))
     space, count = state_space(layout, network), len(layout.filters)
     found = response(space, 1j * order or 1e-7)
     negative = found[len(space.coordinates.pairs) :]

@@ -3,6 +3,9 @@
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from plant.devices.generator import Generator
+from plant.devices.loads import Rectifier
+from plant.devices.port import Device
 from plant.netlist import Element
 
 MAIN_BUS = "main"
@@ -34,6 +37,20 @@ class Site(NamedTuple):
     links: tuple[Link, ...] = ()
     breakers: tuple[tuple[str, Link], ...] = ()
     unbalanced: bool = False  # whether some element treats its phases differently
+    devices: tuple[Device, ...] = ()  # each drives a branch of one of the elements
+    shifts: tuple[float, ...] = (0.0,)  # of each bus, as in a `Place`
+
+    def shift_of(self, bus: str) -> float:
+        return self.shifts[self.buses.index(bus)]
+
+    @property
+    def rectifiers(self) -> list[Rectifier]:
+        return [x for x in self.devices if isinstance(x, Rectifier)]
+
+    @property
+    def generators(self) -> list[int]:
+        """Their numbers among the devices, of which they are the first."""
+        return [n for n, x in enumerate(self.devices) if isinstance(x, Generator)]
 
     @property
     def is_one_bus(self) -> bool:

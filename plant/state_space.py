@@ -72,6 +72,12 @@ class StateSpace:
         if first := self.coordinates.source_zero:
             self._keep(slice(first, first + 4))
             self.rates[first : first + 3, SOURCE + first + 1 : SOURCE + first + 4] = np.eye(3)
+        for first, port in self.coordinates.ports:
+            own = slice(first, first + port.channels * port.orders)
+            self._keep(own)
+            if not port.held:
+                turning = np.kron([[0, 1], [-1, 0]], np.eye(port.channels))
+                self.rates[own, SOURCE + own.start : SOURCE + own.stop] = turning
         if layout.means:
             self._add_means(found)
 

@@ -13,6 +13,7 @@ from plant.edges import forecast_of, steps_of
 from plant.layout import GRID, Layout, unit_name
 from plant.netlist import PHASES
 from plant.network import Network, Pole, contactor_of
+from plant.ports import currents_ahead, readings
 from plant.probes import Probe, probed
 from plant.state_space import state_space
 from plant.tables import Tables, aligned, numbers, tables_of
@@ -63,6 +64,10 @@ class Circuit:
             kernel.single, kernel.completion = map(numbers, single)
         if needs.probes:
             kernel.probes = self.probes(probed(tables.space, needs.probes))
+        if layout.site.devices:
+            kernel.ports = self.probes(readings(tables.space).reshape(-1, 3, kernel.columns))
+            if (ahead := currents_ahead(tables)).size:
+                kernel.ahead = self.hold(aligned(ahead))
         if needs.edges:
             steps, self.step_error = steps_of(tables)
             kernel.steps = self.hold(steps), *steps.shape[:2]
@@ -143,7 +148,9 @@ class Topologies:
         self.step_error = max(self.step_error, circuit.step_error)
         kernel = circuit.kernel
         kernel.topologies, kernel.number, kernel.blocked = self.kernel, number, blocked
-        if (islands := tuple(network.islands(self._layout.site))) not in self._islands:
+        site = self._layout.site
+        machines = (network.bus_islands(site)[site.devices[n].bus] for n in site.generators)
+        if (islands := (*network.islands(site), *machines)) not in self._islands:
             self._islands[islands] = ffi.new("int[]", islands)
         kernel.islands = self._islands[islands]
         if network is not goal:

@@ -6,7 +6,9 @@
 #include "../plant/plant_math.h"
 #include "analysis_newton.h"
 
-/* With no grid voltage the first inverter's delta is 0, and its place holds the frequency. */
+/* With no grid voltage the first inverter's delta is 0, and its place holds the frequency. With no
+ * inverter either, so it is with the first device's angle. The devices' emfs come last.
+ */
 enum { DELTA, E_REF, RHO, SHIFT, UNKNOWNS };
 enum { ROW_I, ROW_E, ROW_IG };
 
@@ -16,15 +18,25 @@ enum { ROW_I, ROW_E, ROW_IG };
 
 static plant_vec response_of(const analysis_island *island, int row, int column)
 {
-    const int cell = row * (island->count + 1) + column;
+    const int cell = row * (island->count + 1 + island->device_count) + column;
     if (!island->slope) return island->response[cell];
     return vec_add_scaled(island->response[cell], island->omega_offset - island->response_offset,
                           island->slope[cell]);
 }
 
-plant_vec analysis_vector(const analysis_island *island, int row)
+/* A vector while the bridges have no voltage. */
+static plant_vec without_bridges(const analysis_island *island, int row)
 {
     plant_vec sum = vec_scale(island->voltage, response_of(island, row, island->count));
+    for (int n = 0; n < island->device_count; n++)
+        sum = vec_add(sum, vec_mul(response_of(island, row, island->count + 1 + n),
+                                   island->devices[n].emf));
+    return sum;
+}
+
+plant_vec analysis_vector(const analysis_island *island, int row)
+{
+    plant_vec sum = without_bridges(island, row);
     for (int n = 0; n < island->count; n++)
         sum = vec_add(sum, vec_mul(response_of(island, row, n), island->inverters[n].u));
     return sum;
@@ -49,22 +61,28 @@ static void solve_rows(int count, plant_vec rows[count][count + 1])
     }
 }
 
-/* Find the bridges' voltages with which e + z_v i is the oscillator's voltage in each inverter. */
+/* The voltage behind an inverter's limiter, from its own vectors. */
+static plant_vec behind_limiter(const analysis_inverter *one, plant_vec i, plant_vec e, plant_vec ig)
+{
+    const plant_vec z_v = vec_scale((1 - one->rho) / one->rho, one->k_b);
+    return vec_add(e, vec_add(vec_mul(z_v, i), vec_mul(vec(0, one->least_l), ig)));
+}
+
+/* Find the bridges' voltages with which that is the oscillator's voltage in each inverter. */
 static void solve_circuit(analysis_island *island)
 {
     const int count = island->count;
     plant_vec rows[count][count + 1];
     for (int n = 0; n < count; n++) {
         const analysis_inverter *one = &island->inverters[n];
-        const plant_vec z_v = vec_scale((1 - one->rho) / one->rho, one->k_b);
-        for (int k = 0, first = PLANT_FILTER_VECTORS * n; k <= count; k++) {
-            const plant_vec drop = vec_add(
-                vec_mul(z_v, response_of(island, first + ROW_I, k)),
-                vec_mul(vec(0, one->least_l), response_of(island, first + ROW_IG, k)));
-            rows[n][k] = vec_add(response_of(island, first + ROW_E, k), drop);
-        }
-        rows[n][count] =
-            vec_add_scaled(vec_scale(one->e_ref, one->axis), -island->voltage, rows[n][count]);
+        const int i = PLANT_FILTER_VECTORS * n + ROW_I, e = i + ROW_E, ig = i + ROW_IG;
+        for (int k = 0; k < count; k++)
+            rows[n][k] = behind_limiter(one, response_of(island, i, k), response_of(island, e, k),
+                                        response_of(island, ig, k));
+        rows[n][count] = vec_sub(vec_scale(one->e_ref, one->axis),
+                                 behind_limiter(one, without_bridges(island, i),
+                                                without_bridges(island, e),
+                                                without_bridges(island, ig)));
     }
     solve_rows(count, rows);
     for (int n = 0; n < count; n++) island->inverters[n].u = rows[n][count];
@@ -86,6 +104,33 @@ static void turn_to(analysis_inverter *one, double angle)
     one->delta = delta;
 }
 
+static int unknowns_of(const analysis_island *island)
+{
+    return UNKNOWNS * island->count + 2 * island->device_count;
+}
+
+static int is_led_by_a_device(const analysis_island *island)
+{
+    return !island->count && island->voltage == 0;
+}
+
+static void take_emfs(analysis_island *island, const double *x)
+{
+    const plant_vec *emfs = (const plant_vec *)(x + UNKNOWNS * island->count);
+    for (int n = 0; n < island->device_count; n++) island->devices[n].emf = emfs[n];
+    if (is_led_by_a_device(island)) island->devices->emf = vec_scale(x[1], island->devices->seed);
+}
+
+static void device_imbalance(analysis_island *island, plant_vec *y)
+{
+    for (int n = 0; n < island->device_count; n++) {
+        analysis_device *device = &island->devices[n];
+        device->v = analysis_vector(island, island->vectors + 2 * n);
+        device->i = analysis_vector(island, island->vectors + 2 * n + 1);
+        y[n] = analysis_device_start(device, device->v, device->i, 1 + island->omega_offset, 0);
+    }
+}
+
 /* Each is the rate of its own unknown, up to a positive factor. */
 static void imbalance(void *context, const double *x, double *y)
 {
@@ -99,7 +144,9 @@ static void imbalance(void *context, const double *x, double *y)
         one->shift = own[SHIFT];
     }
     if (island->voltage == 0) island->omega_offset = x[DELTA];
-    solve_circuit(island);
+    take_emfs(island, x);
+    if (island->count) solve_circuit(island);
+    device_imbalance(island, (plant_vec *)(y + UNKNOWNS * island->count));
 
     for (int n = 0; n < island->count; n++, y += UNKNOWNS) {
         const analysis_inverter *one = &island->inverters[n];
@@ -123,7 +170,7 @@ static void imbalance(void *context, const double *x, double *y)
 /* Returns the least rho of the root found from x; 0 if there is none, or it is a saddle. */
 static double settle_from(analysis_island *island, double *x)
 {
-    const int size = UNKNOWNS * island->count;
+    const int size = unknowns_of(island);
     double y[size], jacobian[size * size], least = 1;
     const analysis_function function = {size, imbalance, island, 1e-7, jacobian};
     int sign = analysis_find_root(&function, x, 1e-11);
@@ -131,47 +178,58 @@ static double settle_from(analysis_island *island, double *x)
 
     /* rho is no state, so its own slope does not count towards the sign. */
     analysis_jacobian(&function, x);
-    for (int n = 0; n < size; n += UNKNOWNS) {
+    for (int n = 0; n < UNKNOWNS * island->count; n += UNKNOWNS) {
         if (jacobian[(n + RHO) * (size + 1)] > 0) sign = -sign;
         least = x[n + E_REF] > 0.05 ? lesser(least, x[n + RHO]) : 0;
     }
     imbalance(island, x, y);
-    return sign > 0 && least > 1e-6 ? least : 0;
+    return (sign > 0 || !island->count) && least > 1e-6 ? least : 0;
 }
 
 static double try_seed(analysis_island *island, double delta, double e_ref, double rho,
                        double shift)
 {
-    double x[island->count][UNKNOWNS];
-    for (int n = 0; n < island->count; n++) {
-        x[n][DELTA] = island->voltage > 0 ? delta : 0;
-        x[n][E_REF] = e_ref;
-        x[n][RHO] = rho;
-        x[n][SHIFT] = shift;
+    double x[unknowns_of(island)], *own = x;
+    for (int n = 0; n < island->count; n++, own += UNKNOWNS) {
+        own[DELTA] = island->voltage > 0 ? delta : 0;
+        own[E_REF] = e_ref;
+        own[RHO] = rho;
+        own[SHIFT] = shift;
     }
-    return settle_from(island, *x);
+    for (int n = 0; n < island->device_count; n++)
+        ((plant_vec *)own)[n] = vec_scale(e_ref, island->devices[n].seed);
+    if (is_led_by_a_device(island)) *(plant_vec *)x = vec(0, e_ref);
+    return settle_from(island, x);
 }
 
 int analysis_rebalance(analysis_island *island)
 {
-    double x[island->count][UNKNOWNS];
-    for (int n = 0; n < island->count; n++) {
+    double x[unknowns_of(island)], *own = x;
+    for (int n = 0; n < island->count; n++, own += UNKNOWNS) {
         const analysis_inverter *one = &island->inverters[n];
-        x[n][DELTA] = n > 0 || island->voltage > 0 ? one->delta : island->omega_offset;
-        x[n][E_REF] = one->e_ref;
-        x[n][RHO] = one->rho;
-        x[n][SHIFT] = one->shift;
+        own[DELTA] = n > 0 || island->voltage > 0 ? one->delta : island->omega_offset;
+        own[E_REF] = one->e_ref;
+        own[RHO] = one->rho;
+        own[SHIFT] = one->shift;
     }
-    return settle_from(island, *x) > 0;
+    for (int n = 0; n < island->device_count; n++) ((plant_vec *)own)[n] = island->devices[n].emf;
+    if (is_led_by_a_device(island))
+        *(plant_vec *)x = vec(island->omega_offset, vec_abs(island->devices->emf));
+    return settle_from(island, x) > 0;
 }
 
 int analysis_balance(analysis_island *island)
 {
     static const double rhos[] = {0.9, 0.3, 0.05};
+    double best = try_seed(island, 0, island->voltage > 0 ? lesser(island->voltage, 1) : 1, 1, 0);
+    if (best >= 0.9 || !island->count) return best > 0;
+
     analysis_inverter tried[island->count];
+    analysis_device devices[island->device_count + 1];
     analysis_island trial = *island;
     trial.inverters = memcpy(tried, island->inverters, sizeof tried);
-    double best = try_seed(island, 0, island->voltage > 0 ? lesser(island->voltage, 1) : 1, 1, 0);
+    trial.devices = devices;
+    for (int n = 0; n < island->device_count; n++) devices[n] = island->devices[n];
     /* Where the power limit may act, begin beyond its corner. */
     const double shift = trial.inverters[0].p_max > 0 ? copysign(3, -trial.omega_offset) : 0;
     /* One inverter on a grid seldom has a second root. It is then nearly always one at which the
@@ -189,6 +247,7 @@ int analysis_balance(analysis_island *island)
             found = 1;
             island->omega_offset = trial.omega_offset;
             memcpy(island->inverters, tried, sizeof tried);
+            for (int n = 0; n < island->device_count; n++) island->devices[n] = devices[n];
         } else if (least > best * (1 - SAME_ROOT)) {
             found++;
         }

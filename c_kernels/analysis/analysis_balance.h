@@ -2,13 +2,15 @@
  *
  * While it limits, an inverter is its oscillator's voltage behind an impedance k_b (1 - rho) / rho.
  * So for given rho the circuit is linear, and four conditions remain for each inverter. All that is
- * known of the circuit is its response to each bridge and to the source.
+ * known of the circuit is its response to each bridge, to the source and to each device. A device
+ * adds two conditions, for its emf.
  */
 #ifndef ANALYSIS_BALANCE_H
 #define ANALYSIS_BALANCE_H
 
 #include "../plant/plant_filter.h"
 #include "../plant/plant_law.h"
+#include "analysis_devices.h"
 
 typedef struct {
     plant_law law;
@@ -28,12 +30,15 @@ typedef struct {
 typedef struct {
     int count;
     double voltage, omega_offset; /* of the grid. With no voltage, the frequency is a result */
-    /* A row for each vector, and a column for each bridge and then the source. The first vectors
-     * are the filters'. `slope` is its change with the frequency, or NULL if that is given.
+    /* A column for each bridge, the source, and each device. A row for each vector, the filters'
+     * first, and then for each device's voltage and current.
+     * `slope` is its change with the frequency, or NULL if that is given.
      */
     const plant_vec *response, *slope;
     double response_offset; /* the omega_offset at which it was taken */
     analysis_inverter *inverters;
+    analysis_device *devices; /* with no inverter and no voltage, the first is a generator */
+    int device_count, vectors;
 } analysis_island;
 
 /* Find the steady state that the oscillators are drawn to, and that limits least. 0 if none. */

@@ -22,9 +22,55 @@ static int network_vectors(const analysis_loop *loop)
     return loop->vectors - PLANT_FILTER_VECTORS * loop->island->count;
 }
 
-static int state_count(const analysis_loop *loop)
+static int first_device_state(const analysis_loop *loop)
 {
     return loop->layout.size * loop->island->count + 2 * network_vectors(loop);
+}
+
+/* The network's devices, and then each inverter's DC link or NULL. */
+static analysis_device *device_at(const analysis_loop *loop, int n)
+{
+    const int count = loop->island->device_count;
+    return n < count ? &loop->island->devices[n] : loop->units[n - count].link;
+}
+
+#define EACH_DEVICE(n, loop)                                                                       \
+    for (int n = 0; n < (loop)->island->device_count + (loop)->island->count; n++)                 \
+        if (device_at(loop, n))
+
+static int state_count(const analysis_loop *loop)
+{
+    int count = first_device_state(loop);
+    EACH_DEVICE(n, loop) count += device_at(loop, n)->states;
+    return count;
+}
+
+static void read_devices(const analysis_loop *loop, const double *x, device_state *states)
+{
+    x += first_device_state(loop);
+    EACH_DEVICE(n, loop) {
+        states[n] = device_at(loop, n)->state;
+        for (int k = 0; k < device_at(loop, n)->states; k++) states[n].all[k] = *x++;
+    }
+}
+
+/* Write them as they are seen from a frame with this axis. */
+static void write_devices(const analysis_loop *loop, device_state *states, plant_vec axis, double *x)
+{
+    x += first_device_state(loop);
+    EACH_DEVICE(n, loop) {
+        device_turn(&device_at(loop, n)->model, -atan2(axis.im, axis.re), &states[n]);
+        for (int k = 0; k < device_at(loop, n)->states; k++) *x++ = states[n].all[k];
+    }
+}
+
+/* Step a DC link by the mean voltage and current of its bridge. */
+static void step_link(const analysis_loop *loop, const analysis_unit *unit, plant_vec u, plant_vec i,
+                      device_state *state)
+{
+    device_port port = {.channels = 1, .h = loop->h};
+    port.i[0] = vec_dot(u, i) / device_dc_link_ahead(&state->dc_link);
+    device_step(&unit->link->model, &port, state);
 }
 
 static int among(uint64_t slots, const analysis_slot *slot) { return slots >> slot->number & 1; }
@@ -64,7 +110,8 @@ static void step_state(const analysis_loop *loop, int n, const analysis_point *a
     const dvoc_input input = {
         .samples = {sensed(unit->e_gain, at->e), sensed(unit->i_gain, at->i),
                     sensed(unit->ig_gain, at->ig), unit->vdc * unit->vdc_gain + unit->vdc_offset},
-        .s_ref = inward(loop->island->inverters[n].s_ref)};
+        .s_ref = inward(loop->island->inverters[n].s_ref),
+        .idc = unit->idc};
     dvoc_step(state, &unit->settings, &input, &unit->output);
 }
 
@@ -181,6 +228,42 @@ static void take_filter(const analysis_loop *loop, const plant_vec *given, int n
     *(plant_vec *)(point + loop->layout.u_held) = vec_mul(vec_conj(axis), given[loop->vectors + n]);
 }
 
+/* A bridge's voltage as the firmware meant it, and the DC voltage that the firmware then saw. */
+typedef struct { plant_vec u; double vdc; } meant_voltage;
+
+static plant_vec real_voltage(meant_voltage meant, double vdc)
+{
+    return vec_scale(vdc / meant.vdc, meant.u);
+}
+
+/* The sample of the plant, within a unit's own, in which its new duties take over. */
+static int stepping_part(const analysis_unit *unit)
+{
+    return (int)greater(ceil(unit->delay * unit->parts) - 1, 0);
+}
+
+/* Take what is `given` over one sample of the plant. Only the vectors are moved on. */
+static void step_plant(const analysis_loop *loop, plant_vec *given, device_state *states)
+{
+    const analysis_island *island = loop->island;
+    const int count = island->count, inputs = loop->vectors + 2 * count + 1;
+    const plant_vec *held = given + loop->vectors, *steps = held + count + 1;
+    plant_vec next[loop->vectors];
+    for (int n = 0; n < island->device_count; n++)
+        analysis_device_step(&island->devices[n], loop->readings + 3 * n * inputs, inputs, loop->h,
+                             given, &states[n]);
+    step_circuit(loop, given, next);
+    for (int n = 0; n < count; n++) {
+        const analysis_unit *unit = &loop->units[n];
+        if (!unit->link) continue;
+        const double late = stepping_part(unit) + 1 - unit->delay * unit->parts;
+        const plant_vec twice = vec_add(given[PLANT_FILTER_VECTORS * n], next[PLANT_FILTER_VECTORS * n]);
+        step_link(loop, unit, vec_add_scaled(held[n], late, steps[n]), vec_scale(0.5, twice),
+                  &states[island->device_count + n]);
+    }
+    memcpy(given, next, sizeof next);
+}
+
 /* Within the period, all is in the frame that the first inverter had at its start. */
 PLANT_HOT static void step_loop(void *context, const double *x, double *y)
 {
@@ -188,39 +271,47 @@ PLANT_HOT static void step_loop(void *context, const double *x, double *y)
     const analysis_island *island = loop->island;
     const int count = island->count, vectors = loop->vectors, size = loop->layout.size;
     const int network = PLANT_FILTER_VECTORS * count;
-    plant_vec given[vectors + 2 * count + 1], next[vectors], u[count], axes[count];
+    plant_vec given[vectors + 2 * count + 1], axes[count];
     plant_vec *held = given + vectors, *source = held + count, *steps = source + 1;
+    meant_voltage old[count], new[count];
+    device_state states[island->device_count + count], *links = states + island->device_count;
     memcpy(y, x, (size_t)(count * size) * sizeof *x);
     memcpy(given + network, x + size * count, (size_t)(vectors - network) * sizeof *given);
+    read_devices(loop, x, states);
 
     const double frame = x[0];
     for (int n = 0; n < count; n++) {
+        const analysis_unit *unit = &loop->units[n];
         const analysis_point *at = (const analysis_point *)(x + size * n);
         axes[n] = n ? vec_unit(at->delta - frame) : vec(1, 0);
         ((plant_filter *)given)[n] = turned_filter(axes[n], at->i, at->e, at->ig);
-        held[n] = vec_mul(axes[n], *(const plant_vec *)(x + size * n + loop->layout.u_held));
+        old[n].u = vec_mul(axes[n], *(const plant_vec *)(x + size * n + loop->layout.u_held));
+        old[n].vdc = unit->vdc;
+        if (unit->link) old[n].vdc = links[n].dc_link.vdc - unit->parts * links[n].dc_link.vdc_change;
     }
     for (int k = 0; k < loop->period; k++) {
         for (int n = 0; n < count; n++) {
-            const analysis_unit *unit = &loop->units[n];
+            analysis_unit *unit = &loop->units[n];
             double *point = y + size * n;
+            if (unit->link) unit->vdc = links[n].dc_link.vdc, unit->idc = links[n].dc_link.idc;
             if (k % unit->parts == 0) {
                 if (k) take_filter(loop, given, n, axes[n], point);
                 const plant_vec back = step_firmware(loop, n, point);
-                u[n] = vec_mul(axes[n],
-                               vec_scale(unit->vdc, outward(dvoc_clarke(unit->output.duty))));
+                const plant_vec duty = outward(dvoc_clarke(unit->output.duty));
+                new[n] = (meant_voltage){vec_mul(axes[n], vec_scale(unit->vdc, duty)), unit->vdc};
                 axes[n] = vec_mul(axes[n], vec_conj(back));
                 ((analysis_point *)point)->delta +=
                     loop->h * unit->parts * (unit->output.omega_offset - island->omega_offset);
             }
-            const int stepping = k % unit->parts == greater(ceil(unit->delay * unit->parts) - 1, 0);
-            steps[n] = stepping ? vec_sub(u[n], held[n]) : vec(0, 0);
+            const double vdc = unit->link ? device_dc_link_ahead(&links[n].dc_link) : unit->vdc;
+            held[n] = real_voltage(old[n], vdc);
+            if (k % unit->parts == stepping_part(unit)) old[n] = new[n];
+            steps[n] = vec_sub(real_voltage(old[n], vdc), held[n]);
         }
         const double turned = k * loop->h * (1 + island->omega_offset);
         *source = vec_scale(island->voltage, vec_unit(turned - frame));
-        step_circuit(loop, given, next);
-        memcpy(given, next, sizeof next);
-        for (int n = 0; n < count; n++) held[n] = vec_add(held[n], steps[n]);
+        step_plant(loop, given, states);
+        for (int n = 0; n < count; n++) held[n] = old[n].u;
     }
 
     const double first = island->voltage > 0 ? 0 : y[0];
@@ -230,6 +321,7 @@ PLANT_HOT static void step_loop(void *context, const double *x, double *y)
     }
     for (int row = network; row < vectors; row++)
         ((plant_vec *)(y + size * count))[row - network] = vec_mul(vec_conj(axes[0]), given[row]);
+    write_devices(loop, states, axes[0], y);
 }
 
 static void step_less_start(void *context, const double *x, double *y)
@@ -241,6 +333,13 @@ static void step_less_start(void *context, const double *x, double *y)
 static void write_guess(const analysis_loop *loop, double *x)
 {
     const analysis_island *island = loop->island;
+    device_state states[island->device_count + island->count];
+    for (int n = 0; n < island->device_count; n++) {
+        analysis_device *own = &island->devices[n];
+        analysis_device_start(own, own->v, own->i, 1 + island->omega_offset, loop->h);
+    }
+    EACH_DEVICE(n, loop) states[n] = device_at(loop, n)->state;
+    write_devices(loop, states, island->inverters[0].axis, x);
     for (int n = 0; n < island->count; n++, x += loop->layout.size)
         write_point(loop, &loop->units[n].at, &loop->units[n].state, x);
     for (int n = 0; n < network_vectors(loop); n++)

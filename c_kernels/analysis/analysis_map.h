@@ -5,6 +5,7 @@
  * plant/sequences.py gives it. In a period, each inverter has a whole number of its own samples.
  *
  * The state is a point for each inverter, and then the network's vectors in the frame of the first.
+ * The states of the devices follow, in that frame too, and then those of the DC links.
  * A point is an analysis_point, followed by the slots: the other numbers that the firmware keeps.
  * In an island the first inverter's delta stays 0.
  */
@@ -33,10 +34,11 @@ typedef struct {
 typedef struct {
     dvoc_settings settings;
     double e_gain, i_gain, ig_gain, vdc_gain, vdc_offset; /* of the sensors */
-    double vdc, delay;
+    double vdc, idc, delay; /* a DC link sets the first two at each sample */
     int parts; /* how many of the plant's samples its own has */
     double r_i;
     plant_vec z_g;
+    analysis_device *link; /* NULL for an ideal DC source */
 
     analysis_point at; /* the first guess, */
     dvoc_state state;  /* with this */
@@ -55,6 +57,7 @@ typedef struct {
     double h;   /* of the plant */
     int period; /* in the plant's samples */
     analysis_layout layout;
+    const plant_vec *readings; /* of each device: see analysis_device_step */
     plant_vec *known; /* while analysis_linearise works: a product with the transition */
 } analysis_loop;
 

@@ -39,6 +39,7 @@ void loop_between_peek(void *context, const loop_world *world, double fraction, 
         loop_unit_peek(&self->units[unit], world, filter_of(x, unit), fraction,
                        row + loop_unit_offset(unit));
     if (self->probe_count) loop_probes_show(self, world, topology, x, fraction, row);
+    loop_devices_peek(&self->devices, self->interval.followed, x, fraction, row);
 }
 
 static void show_with_ripple(double *own, const plant_filter *x)
@@ -71,6 +72,7 @@ __attribute__((noinline)) static void visit_all(loop_sampled *self, const loop_w
             row[loop_unit_offset(unit) + SIGNAL_E_MAG] = vec_abs(filter_of(x, unit)->e);
         }
         if (self->probe_count) loop_probes_show(self, world, topology, x, next, row);
+        loop_devices_peek(&self->devices, self->interval.followed, x, next, row);
         search->visit(search->context, world, row);
     }
 }

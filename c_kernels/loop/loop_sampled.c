@@ -17,6 +17,8 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
     if (self->source_zero)
         plant_grid_zero_sequence(&world->grid, world->k, self->x + self->source_zero);
     if (self->senses_bus) loop_probes_sense(self, world);
+    const int has_devices = self->devices.count + self->devices.link_count;
+    if (has_devices) loop_devices_show(&self->devices, world, self->units, row);
     for (int unit = 0; unit < circuit->bridges; unit++) {
         loop_unit *own = &self->units[unit];
         if (self->limits)
@@ -29,6 +31,9 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
             return status;
         }
     }
+    if (has_devices)
+        loop_devices_drive(&self->devices, self->circuit, self->x, self->patterns,
+                           loop_interval_source(self, world));
     loop_interval_plan(self, world);
     for (int unit = 0; self->limits && unit < circuit->bridges; unit++)
         row[loop_unit_offset(unit) + SIGNAL_PULSE_LIMIT] = self->limits[unit].share;
@@ -43,6 +48,8 @@ PLANT_HOT static void sampled_advance(void *context, loop_world *world)
 {
     loop_sampled *self = context;
     loop_interval_follow(self, world);
+    if (self->devices.link_count)
+        loop_devices_charge(&self->devices, self->interval.followed, self->x);
     world->islands = self->circuit->islands;
 }
 

@@ -6,6 +6,7 @@
 #include "../plant/plant_forecast.h"
 #include "../plant/plant_limit.h"
 #include "../world/loop_signals.h"
+#include "loop_devices.h"
 #include "loop_unit.h"
 
 /* What is known so far of the way to the next sample. See loop_interval.h. */
@@ -55,6 +56,7 @@ typedef struct {
     plant_limit *limits; /* NULL if no bridge has one */
     loop_interval interval;
     loop_blocking blocking;
+    loop_devices devices;
 
     const loop_probe *probes; /* if there are any, the first is the first inverter's bus */
     int probe_count;

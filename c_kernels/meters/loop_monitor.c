@@ -59,15 +59,28 @@ static void note_change(loop_monitor *monitor, int64_t k, int unit, const double
 
 enum { AGAINST_NOTHING, AGAINST_SOURCE, AGAINST_FIRST_UNIT };
 
-/* In an island the inverters hold on to each other: the first one that runs is the reference. */
+/* In an island the first generator is the reference, and else the first inverter that runs. The
+ * generators are numbered after the inverters.
+ */
 static int reference_of(const loop_monitor *monitor, const loop_world *world, int unit, int witness)
 {
     if (!world->islands[unit]) return AGAINST_SOURCE;
+    for (int n = monitor->unit_count; n < monitor->unit_count + world->generator_count; n++)
+        if (world->islands[n] == world->islands[unit]) return AGAINST_FIRST_UNIT + n;
     for (int other = 0; other < unit; other++)
         if (world->islands[other] == world->islands[unit] &&
             monitor->units[other].held_against[witness] != AGAINST_NOTHING)
             return AGAINST_FIRST_UNIT + other;
     return AGAINST_FIRST_UNIT + unit;
+}
+
+static double reference_angle(const loop_monitor *monitor, const loop_world *world, int number,
+                              int witness)
+{
+    if (number < monitor->unit_count) return monitor->units[number].slips[witness].angle;
+    const loop_generator *generator = &world->generators[number - monitor->unit_count];
+    return atan2(generator->emf->im, generator->emf->re) - generator->shift -
+           plant_grid_nominal_angle(&world->grid, world->k);
 }
 
 /* A dead source holds nothing, so the turns that pass meanwhile count only if it comes back. */
@@ -86,7 +99,7 @@ static void follow_witness(loop_monitor *monitor, const loop_world *world, int u
     if (against == AGAINST_NOTHING) return;
 
     const double reference = against >= AGAINST_FIRST_UNIT
-                                 ? monitor->units[against - AGAINST_FIRST_UNIT].slips[witness].angle
+                                 ? reference_angle(monitor, world, against - AGAINST_FIRST_UNIT, witness)
                                  : lead;
     /* A breaker that closes throws U about, so the load angle is that from just before. */
     const int joins = moved && against != before && before >= AGAINST_FIRST_UNIT;

@@ -18,9 +18,10 @@ enum loop_input {
     LOOP_GRID_ANGLE_A, LOOP_GRID_ANGLE_B, LOOP_GRID_ANGLE_C,
     LOOP_P_REF,
     LOOP_Q_REF,
-    LOOP_VDC
+    LOOP_VDC,
+    LOOP_DC_AVAILABILITY
 };
-enum { LOOP_UNIT_INPUTS = LOOP_VDC + 1 - LOOP_P_REF };
+enum { LOOP_UNIT_INPUTS = LOOP_DC_AVAILABILITY + 1 - LOOP_P_REF };
 
 /* What an event does to its `target`, with its `value`. */
 enum loop_action {

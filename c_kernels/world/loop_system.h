@@ -14,13 +14,18 @@ enum loop_status {
     LOOP_NO_CIRCUIT         /* a topology could not be built */
 };
 
+/* A generator's emf, and the angle by which transformers put its bus ahead of the source. */
+typedef struct { const plant_vec *emf; double shift; } loop_generator;
+
 /* The world outside the system, at sample k. */
 typedef struct {
     int64_t k;
     double nominal_hz;
     int columns;        /* of a row */
-    const int *islands; /* that of each inverter. The source's is 0 */
+    const int *islands; /* that of each inverter, and then of each generator. The source's is 0 */
     uint64_t parted;    /* a bit for each inverter whose AC contactor is open */
+    const loop_generator *generators;
+    int generator_count;
     plant_grid grid;
     loop_schedule schedule;
 } loop_world;

@@ -85,7 +85,9 @@ def unit_of(column: str) -> str:
     signal = column.rpartition(".")[2]
     if is_controllers(column) or signal.endswith("closed"):
         return ""
-    if signal in ("state", "fault", "gates", "pulse_limit") or signal.startswith(("rho", "duty")):
+    if signal in ("state", "fault", "gates", "pulse_limit", "soc", "speed") or signal.startswith(
+        ("rho", "duty")
+    ):
         return ""
     return {"s": "s", "hz": "Hz", "rad": "rad", "deg": "deg"}.get(signal.rpartition("_")[2], "pu")
 

@@ -34,7 +34,7 @@ def scale_of(signal: str, scenario: Scenario) -> Scale:
     shared = column.rpartition(".")[0] in scenario.unit_names
     base = si_base(column, scenario.ratings)[0] if shared else factor
     size, prefix = next((x for x in PREFIXES if base >= x[0] / 1000 * LARGEST_PLAIN), (1.0, ""))
-    if si_unit in ("V", "A") and not (is_a_phase(column) or column.endswith("vdc")):
+    if si_unit in ("V", "A") and not (is_a_phase(column) or column.endswith(("vdc", "idc"))):
         si_unit += " rms"
     return Scale(unit, factor / size, prefix + si_unit)
 

@@ -86,6 +86,8 @@ def si_base(column: str, ratings: Ratings) -> tuple[float, str]:
         return ratings.power_va, "W" if signal[0] == "p" else "var"
     if signal.endswith("_ratio"):
         return 1 / ratings.impedance_base_ohm, "S"
+    if signal == "idc":
+        return ratings.dc_current_base_a, "A"
     instantaneous = signal == "vdc" or signal[-2:] in ("_a", "_b", "_c")
     if signal[0] == "i":
         return ratings.current_base_a / (1 if instantaneous else math.sqrt(2)), "A"

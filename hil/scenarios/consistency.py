@@ -3,6 +3,7 @@
 import math
 
 from c_kernels._native import lib
+from controller.dc_side import DcSide
 from controller.si import ratings_may_change
 from controller.table import key_error, nearest
 from hil.core.phasor_signals import phasor_signals
@@ -58,6 +59,12 @@ def check_event(scenario: ScenarioFields, model: Model, event: Event, where: str
     _check_frequency(scenario, where, event.grid_frequency_hz)
     if event.switch or event.command:
         check_switch_event(scenario, model.setup.switchgear, event, where)
+    if event.dc_availability is not None and not ratings_may_change():
+        dc = (scenario, *scenario.inverters)[scenario.unit_number(event.inverter)].dc
+        if not dc or (dc.source != "pv" and dc.discharge_max_a is dc.charge_max_a is None):
+            raise key_error(
+                f"{where}.dc_availability", "needs PV, or a source with current limits, in [dc]."
+            )
     if event.fault and scenario.lines:
         check_fault(scenario, event.fault, where)
     for key in ("open", "close") if event.open or event.close else ():
@@ -141,9 +148,31 @@ def _check_unit(scenario: ScenarioFields, unit: Unit, prefix: str) -> None:
             f"is {ratings.dc_volts:g} V, too low for the grid, whose line-to-line peak is "
             f"{needed:.0f} V. Raise it: {1.2 * needed:.0f} V leaves room for control.",
         )
+    if unit.dc and not ratings_may_change():
+        _check_dc(unit.dc, unit, f"{prefix}dc.")
     if ratings.vdc > 100:
         raise key_error(
             f"{prefix}ratings.dc_voltage_v", "is over 100 times the AC voltage. Lower it."
+        )
+
+
+def _check_dc(dc: DcSide, unit: Unit, prefix: str) -> None:
+    ratings = unit.ratings
+    rated, (mpp_v, _) = ratings.dc_volts, dc.maximum_power_point(ratings)
+    if dc.source == "pv" and not 0.55 * rated <= mpp_v <= 0.97 * rated:
+        raise key_error(
+            f"{prefix}mpp_v",
+            f"is {mpp_v:g}. It must be from 55% to 97% of the open-circuit voltage, which is "
+            f"ratings.dc_voltage_v, {rated:g}.",
+        )
+    highest = max((volts for _, volts in dc.curve), default=rated)
+    if dc.chopper_v and dc.chopper_v <= highest:
+        raise key_error(f"{prefix}chopper_v", f"must be above the source's {highest:g} V.")
+    # The link and the inner inductor must ring well below the sample rate.
+    least = 4 * unit.step**2 / unit.real_filter.l_i * ratings.bases.f
+    if dc.farads(ratings) < least:
+        raise key_error(
+            f"{prefix}c_f", f"is too small for this sample rate. Use at least {least:.2g} farads."
         )
 
 

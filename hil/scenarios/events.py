@@ -40,6 +40,7 @@ INPUTS: dict[str, int] = {
     "p_ref": lib.LOOP_P_REF,
     "q_ref": lib.LOOP_Q_REF,
     "dc_voltage_v": lib.LOOP_VDC,
+    "dc_availability": lib.LOOP_DC_AVAILABILITY,
 }
 GRID_KEYS = tuple(key for key, number in INPUTS.items() if number < lib.LOOP_P_REF)
 UNIT_KEYS = tuple(key for key in INPUTS if key not in GRID_KEYS)
@@ -101,7 +102,9 @@ class Event(SITable):
     p_ref_w: float | None = None
     q_ref_var: float | None = None
     dc_voltage_v: float | None = Field(default=None, ge=0, le=1e7)
-    """The DC voltage."""
+    """The DC voltage. With `[dc]`, it is the source's open-circuit voltage."""
+    dc_availability: float | None = Field(default=None, ge=0, le=2)
+    """A factor on the sunlight of PV, or on another DC source's current limits (ratio)."""
     command: Annotated[CommandName, Folded] | None = None
     """A command to the controller. "synchronise" and "island" close and open its breaker."""
     sensor: Word | None = None

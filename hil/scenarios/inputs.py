@@ -26,4 +26,4 @@ def first_values(initial: Initial, units: Sequence[Unit]) -> tuple[float, ...]:
     given = values_of(initial)
     given["grid_frequency_hz"] = given["grid_frequency_hz"] or units[0].ratings.frequency_hz
     grid = [in_kernel_units(units[0], x, given[x]) for x in sorted(GRID_KEYS, key=input_number)]
-    return *grid, *(x for unit in units for x in (unit.p_ref, unit.q_ref, unit.ratings.vdc))
+    return *grid, *(x for unit in units for x in (unit.p_ref, unit.q_ref, unit.ratings.vdc, 1.0))

@@ -1,6 +1,6 @@
 """What a scenario compiles into, once: plain data that never changes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,7 +8,7 @@ from controller.gains import Gains
 from controller.si import IN_PER_UNIT, converted
 from hil.core.files.tables import merged, validated
 from hil.core.phasor_signals import PhasorSignal, phasor_signals
-from hil.core.signals import MAIN, SIGNALS, column_names, phases_of
+from hil.core.signals import MAIN, SIGNALS, column_names, of_inverter, phases_of
 from hil.scenarios.events import Event, changes_the_network, distorting_keys
 from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.inputs import first_values
@@ -83,6 +83,7 @@ def _units(scenario: ScenarioFields) -> tuple[Unit, ...]:
         return (main,)
     inherited = scenario.model_dump(include=HARDWARE, context=IN_PER_UNIT)
     inherited.pop("parameters", None)  # they go with the code, which another may not share
+    inherited.pop("dc", None)
     further = [
         validated(Unit, merged(inherited, x.model_dump(exclude_unset=True)), x.name, IN_PER_UNIT)
         for x in scenario.inverters
@@ -107,7 +108,11 @@ def _setup(scenario: ScenarioFields, units: tuple[Unit, ...]) -> Setup:
     phasors |= of_the_site
     wanted = {phasors[name].phase_a if name in phasors else name for name in named}
     names_the_bus = not wanted.issubset(column_names(False, []))
-    more = (*(column for meter in meters for column in meter.columns), *phasors)
+    more = (
+        *_dc_columns(units),
+        *(column for meter in meters for column in meter.columns),
+        *phasors,
+    )
     return Setup(
         gains=tuple(map(Gains.of, units)),
         shares=tuple(unit.ratings.power_va / scenario.ratings.power_va for unit in units),
@@ -121,3 +126,11 @@ def _setup(scenario: ScenarioFields, units: tuple[Unit, ...]) -> Setup:
         plain_columns=(*column_names(names_the_bus, names[1:]), *more),
         all_columns=(*column_names(True, names[1:]), *more),
     )
+
+
+def _dc_columns(units: tuple[Unit, ...]) -> Iterator[str]:
+    for unit in units:
+        if unit.dc:
+            yield of_inverter(unit.name, "idc")
+        if unit.dc and unit.dc.source == "battery":
+            yield of_inverter(unit.name, "soc")

@@ -9,7 +9,8 @@ def ratings_of_signal(column: str, scenario: Scenario) -> Ratings:
     owner, _, signal = column.rpartition(".")
     for meter in scenario.compiled.setup.meters:
         if meter.name == owner and (column in meter.columns or column in meter.phasors):
-            return scenario.ratings_at(meter.bus)
+            network = scenario.ratings_at(meter.bus)
+            return network.model_copy(update={"power_va": network.power_va / abs(meter.scale or 1)})
     if signal.startswith(("vs_", "grid_")):
         return scenario.ratings_at(scenario.grid_bus)
     if signal.startswith("v_"):

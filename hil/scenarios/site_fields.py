@@ -7,11 +7,12 @@ from pydantic import Field, TypeAdapter
 
 from controller.table import Listed, Table, Word, key_error
 from hil.core.files.tables import FileName, read_toml
+from plant.machine_settings import Generator, Motor
 from plant.site import MAIN_BUS
 from plant.site_settings import Bus, Cable, Commanded, Consumer, Switch, Transformer
 
-MAX_BUSES = 250
-ARRAYS = ("buses", "lines", "transformers", "breakers", "loads")
+MAX_BUSES, MAX_MACHINES = 250, 100
+ARRAYS = ("buses", "lines", "transformers", "breakers", "loads", "motors", "generators")
 # What a scenario takes from a network's file, beside single keys of two tables.
 NAMED_LISTS, OTHER_KEYS = (*ARRAYS, "inverters"), ("bus", "line", "load")
 INNER_KEYS = {
@@ -37,6 +38,12 @@ class SiteFields(Table):
     """Its breakers, beside that of the grid."""
     loads: Annotated[tuple[Consumer, ...], Listed] = Field(default=(), max_length=4 * MAX_BUSES)
     """Its loads."""
+    motors: Annotated[tuple[Motor, ...], Listed] = Field(default=(), max_length=MAX_MACHINES)
+    """Its induction motors."""
+    generators: Annotated[tuple[Generator, ...], Listed] = Field(
+        default=(), max_length=MAX_MACHINES
+    )
+    """Its synchronous generators."""
 
 
 def network_file(name: Any) -> Path:

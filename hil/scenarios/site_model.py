@@ -10,13 +10,21 @@ from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.site_rules import check_site, clock_of_buses
 from hil.scenarios.units import Unit
 from plant import site_settings
+from plant.devices.core import LEAST_MAGNETISING, Core
+from plant.devices.generator import Generator
+from plant.devices.loads import PowerLoad, Rectifier
+from plant.devices.motor import Motor, motor_of
+from plant.devices.port import Device
 from plant.elements.fault import Fault
 from plant.elements.line import Line
 from plant.elements.load import Load
+from plant.elements.resonant_load import ResonantLoad
 from plant.elements.transformer import Transformer, Winding
 from plant.netlist import PHASES, Element, Matrix, phases_of
 from plant.network import Network
 from plant.site import Place, Site, one_bus
+
+AnyLoad = Load | ResonantLoad | PowerLoad | Rectifier
 
 
 def site_of(scenario: ScenarioFields, units: Sequence[Unit]) -> Site:
@@ -25,27 +33,60 @@ def site_of(scenario: ScenarioFields, units: Sequence[Unit]) -> Site:
     check_site(scenario, units)
     buses = tuple(scenario.voltages)
     hours, listed = clock_of_buses(scenario, buses), {x.name for x in scenario.buses}
+    shifts = {bus: math.remainder(-hours[bus] * math.pi / 6, math.tau) for bus in buses}
     places = []
     for unit in units:
         bus = unit.bus or scenario.bus
         turns = scenario.voltages[bus] / unit.ratings.voltage_v if bus in listed else 1.0
-        places.append(Place(bus, turns, math.remainder(-hours[bus] * math.pi / 6, math.tau)))
+        places.append(Place(bus, turns, shifts[bus]))
+    shunts: list[Generator | Motor | AnyLoad] = [
+        *(Generator(x, scenario.ratings_at(x.bus)) for x in scenario.generators),
+        *(motor_of(x, scenario.ratings_at(x.bus)) for x in scenario.motors),
+        *(load for x in scenario.loads for load in _loads(scenario, x)),
+    ]
+    devices: list[Device] = [x for x in shunts if not isinstance(x, Load | ResonantLoad)]
+    devices += [_core(scenario, x, x.saturation) for x in scenario.transformers if x.saturation]
     # In this order they become states. The loads' currents give most of the others.
-    elements: list[Element] = [_load(scenario, x) for x in scenario.loads]
+    elements: list[Element] = [*shunts]
     elements += [_line(scenario.ratings_at(x.to), x) for x in scenario.lines]
     elements += [_transformer(scenario, x) for x in scenario.transformers]
     links = tuple(x.ends for x in (*scenario.lines, *scenario.transformers))
     breakers = tuple((x.name, x.ends) for x in scenario.breakers)
     unbalanced = any(not set(PHASES) <= set(x.phases) for x in scenario.loads)
     unbalanced |= not all(x.is_balanced for x in scenario.lines)
-    parts = tuple(elements), links, breakers, unbalanced
+    parts = tuple(elements), links, breakers, unbalanced, tuple(devices), tuple(shifts.values())
     return Site(tuple(places), scenario.grid_bus, buses, *parts)
 
 
-def _load(scenario: ScenarioFields, load: site_settings.Consumer) -> Load:
-    nodes = phases_of(load.bus, "".join(x for x in PHASES if x in load.phases))
-    power = complex(load.p_w, load.q_var) / scenario.ratings.power_va
-    return Load(load.name, nodes, power, "g" in load.phases)
+def _loads(scenario: ScenarioFields, given: site_settings.Consumer) -> list[AnyLoad]:
+    """A rectifier to ground is a bridge for each of its phases."""
+    nodes = phases_of(given.bus, "".join(x for x in PHASES if x in given.phases))
+    power, per_s = (
+        complex(given.p_w, given.q_var) / scenario.ratings.power_va,
+        scenario.ratings.omega_base,
+    )
+    load = Load(given.name, nodes, power, "g" in given.phases)
+    if given.kind == "resonant":
+        return [ResonantLoad(load, given.quality_factor)]
+    if given.kind == "power" and power:
+        return [PowerLoad(load, given.bus, given.response_s * per_s)]
+    if given.kind != "rectifier":
+        return [load]
+    each = [load._replace(nodes=(x,), power=power / len(nodes)) for x in nodes]
+    parts = given.bus, given.choke, given.smoothing_s * per_s
+    return [Rectifier(x, *parts) for x in (each if load.grounded else [load])]
+
+
+def _magnetising(given: site_settings.Transformer) -> float:
+    return max(given.magnetising, LEAST_MAGNETISING) if given.saturation else given.magnetising
+
+
+def _core(
+    scenario: ScenarioFields, given: site_settings.Transformer, curve: site_settings.Saturation
+) -> Core:
+    share, air_core = given.power_va / scenario.ratings.power_va, curve.air_core or 2 * given.x
+    l = 1 / _magnetising(given)
+    return Core(given.name, given.to, share, l, air_core, curve.knee, curve.residuals)
 
 
 def _line(ratings: Ratings, line: site_settings.Cable) -> Line:
@@ -67,8 +108,10 @@ def _transformer(scenario: ScenarioFields, given: site_settings.Transformer) -> 
         windings.append(Winding(phases_of(bus), kind[0], neutral, tap))
     share = given.power_va / scenario.ratings.power_va
     impedance = complex(given.r, given.x) / share
-    core = complex(given.iron_loss, given.magnetising) * share
-    return Transformer(given.name, windings[0], windings[1], clock, impedance, core)
+    core = complex(given.iron_loss, _magnetising(given)) * share
+    return Transformer(
+        given.name, windings[0], windings[1], clock, impedance, core, bool(given.saturation)
+    )
 
 
 def schedule_of(

@@ -9,6 +9,7 @@ from hil.core.signals import MAIN
 from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.site_fields import ARRAYS
 from hil.scenarios.units import Unit
+from plant.machine_settings import Generator, Motor
 from plant.netlist import PHASES
 from plant.settings import ShuntFault
 from plant.site import MAIN_BUS
@@ -31,6 +32,12 @@ def _branches(scenario: ScenarioFields) -> Iterator[tuple[str, TwoEnded]]:
         yield where, branch
 
 
+def _machines(scenario: ScenarioFields) -> Iterator[tuple[str, Motor | Generator]]:
+    for where, machine in entries(scenario, "motors", "generators"):
+        assert isinstance(machine, Motor | Generator)
+        yield where, machine
+
+
 def check_site(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
     _check_frequency(scenario)
     _check_names(scenario)
@@ -40,6 +47,9 @@ def check_site(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
         _check_ends(scenario, where, branch)
     for n, load in enumerate(scenario.loads):
         scenario.voltage_at(load.bus, f"loads[{n}] ({load.name}): bus")
+    for where, machine in _machines(scenario):
+        scenario.voltage_at(machine.bus, f"{where}: bus")
+        _check_three_phases(scenario, machine.bus, f"{where}: bus", "A machine")
     for n, unit in enumerate(units):
         _check_place(scenario, unit, f"inverters[{n - 1}] ({unit.name}): bus" if n else "bus")
     _check_size(scenario)
@@ -100,18 +110,23 @@ def check_fault(scenario: ScenarioFields, fault: ShuntFault, where: str) -> None
 
 
 def _feeders(scenario: ScenarioFields) -> set[str]:
-    return {scenario.grid_bus, scenario.bus, *(x.bus or scenario.bus for x in scenario.inverters)}
+    sources = (*scenario.inverters, *scenario.generators)
+    return {scenario.grid_bus, scenario.bus, *(x.bus or scenario.bus for x in sources)}
+
+
+def _check_three_phases(scenario: ScenarioFields, bus: str, where: str, what: str) -> None:
+    if len(phases := _phases_at(scenario, bus)) < len(PHASES):
+        raise key_error(
+            where,
+            f"is {bus}, which the lines give only phase {' and '.join(sorted(phases))}. {what} "
+            "needs three. Move it to another bus.",
+        )
 
 
 def _check_place(scenario: ScenarioFields, unit: Unit, where: str) -> None:
     bus = unit.bus or scenario.bus
     volts, rated = scenario.voltage_at(bus, where), unit.ratings.voltage_v
-    if len(phases := _phases_at(scenario, bus)) < len(PHASES):
-        raise key_error(
-            where,
-            f"is {bus}, which the lines give only phase {' and '.join(sorted(phases))}. An "
-            "inverter needs three. Move it to another bus.",
-        )
+    _check_three_phases(scenario, bus, where, "An inverter")
     listed = any(x.name == bus for x in scenario.buses)
     if listed and abs(rated / volts - 1) > FITS_THE_BUS and not ratings_may_change():
         raise key_error(
@@ -125,6 +140,7 @@ def _check_size(scenario: ScenarioFields) -> None:
     count = 9 * (len(scenario.inverters) + 1) + 12 * len(scenario.transformers)
     count += sum(len(x.phases) * (3 if x.matrix("c_f").any() else 1) for x in scenario.lines)
     count += 3 * len(scenario.breakers) + sum(len(x.phases.strip("g")) for x in scenario.loads)
+    count += 6 * (len(scenario.motors) + len(scenario.generators))
     if count > MAX_CONDUCTORS:
         raise key_error(
             "lines",
@@ -140,8 +156,8 @@ def _check_feeding(scenario: ScenarioFields) -> None:
         if not any(bus.name in buses for buses in fed.values()):
             raise key_error(
                 where,
-                "is fed by nothing: no line, transformer or breaker leads to it from the grid or "
-                "from an inverter. Connect it, or remove it.",
+                "is fed by nothing: no line, transformer or breaker leads to it from the grid, "
+                "an inverter or a generator. Connect it, or remove it.",
             )
     for n, load in enumerate(scenario.loads):
         if dead := [x for x in load.phases if x != "g" and load.bus not in fed[x]]:

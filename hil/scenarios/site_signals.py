@@ -14,15 +14,20 @@ SOURCE = "source"  # the branch from the grid's bus to the source, unless an ele
 
 
 class Meter(NamedTuple):
-    """A bus, or an `element` at that bus. Its columns follow each other: see `loop_probe`."""
+    """A bus, or an `element` at that bus. Its columns follow each other: see `loop_probe`.
+
+    A machine's current is counted in its own per unit, by a `scale`, and it also has a speed.
+    """
 
     name: str
     bus: str
     element: str = ""
+    scale: float | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(f"{self.name}.{x}" for x in (BRANCH_SIGNALS if self.element else BUS_SIGNALS))
+        signals = BRANCH_SIGNALS if self.element else BUS_SIGNALS
+        return tuple(f"{self.name}.{x}" for x in (*signals, *["speed"] * bool(self.scale)))
 
     @property
     def phasors(self) -> dict[str, PhasorSignal]:
@@ -30,7 +35,8 @@ class Meter(NamedTuple):
 
     @property
     def probes(self) -> tuple[Probe, ...]:
-        return Probe(self.bus), *([Probe(self.bus, self.element)] if self.element else [])
+        current = Probe(self.bus, self.element, self.scale or 1.0)
+        return Probe(self.bus), *[current] * bool(self.element)
 
 
 def meters_of(scenario: ScenarioFields) -> list[Meter]:
@@ -39,6 +45,9 @@ def meters_of(scenario: ScenarioFields) -> list[Meter]:
     branches = (*scenario.lines, *scenario.transformers, *scenario.breakers)
     meters += [Meter(x.name, x.ends[0], x.name) for x in branches]
     meters += [Meter(x.name, x.bus, x.name) for x in scenario.loads]
+    power = scenario.ratings.power_va
+    meters += [Meter(x.name, x.bus, x.name, power / (x.power_w or power)) for x in scenario.motors]
+    meters += [Meter(x.name, x.bus, x.name, -power / x.power_va) for x in scenario.generators]
     taken = SOURCE in scenario.unit_names or any(x.element == SOURCE for x in meters)
     return meters if taken else [*meters, Meter(SOURCE, scenario.grid_bus, BREAKER)]
 

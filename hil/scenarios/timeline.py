@@ -45,6 +45,7 @@ Operated = tuple[int, int, bool]
 class UnitInputs(NamedTuple):
     s_ref: complex
     vdc: float
+    dc_availability: float = 1.0
 
 
 class Inputs(NamedTuple):
@@ -290,6 +291,6 @@ def _inputs(values: list[float], running: tuple[int, ...], network: Network) -> 
         voltage, angle = voltage * size, angle + turn
     units = []
     for first in range(lib.LOOP_P_REF, len(values), len(UNIT_KEYS)):
-        p_ref, q_ref, vdc = values[first : first + len(UNIT_KEYS)]
-        units.append(UnitInputs(complex(p_ref, q_ref), vdc))
+        p_ref, q_ref, *dc = values[first : first + len(UNIT_KEYS)]
+        units.append(UnitInputs(complex(p_ref, q_ref), *dc))
     return Inputs(voltage, angle, omega_offset, tuple(units), running, network)

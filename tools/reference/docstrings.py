@@ -27,7 +27,7 @@ ENDINGS = {
         "samples": "samples",
     },
     **{"v": "V", "a": "A", "va": "VA", "w": "W", "h": "H", "f": "F", "ohm": "Ω", "pu": "pu"},
-    **{"var": "var", "uh": "µH", "mh": "mH", "uf": "µF"},
+    **{"var": "var", "uh": "µH", "mh": "mH", "uf": "µF", "ah": "Ah", "nm": "N·m", "m2": "kg·m²"},
 }
 BORROWED = [f"that of the {x}" for x in ("signal", "measure", "key", "point", "figure")]
 UNITS = (*ENDINGS.values(), "rad/s", "Hz/s", "pu/s", "ratio", *BORROWED)

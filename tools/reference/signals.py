@@ -81,6 +81,16 @@ OF_A_SITE = {
 }
 
 
+DEVICES = """\
+A [motor or a generator](devices.md) has the signals of a branch, in its own per unit. A motor's are
+what it takes, and a generator's what it gives. An inverter with `[dc]` always has the other two."""
+OF_DEVICES = {
+    "MACHINE.speed": "The speed of its shaft. 1 is synchronous at the nominal frequency.",
+    "idc": "The DC source's mean current over the last sample. `idc` times `vdc` is its power.",
+    "soc": "A battery's state of charge, from 0 to 1.",
+}
+
+
 SWITCHES = """\
 A run has the position of each [switch](switchgear.md) that a controller commands, or that fails.
 `signals` or a check asks for any other."""
@@ -102,6 +112,9 @@ def signals_page() -> Page:
     page.add(SITE)
     meters = Meter("BUS", "BUS"), Meter("BRANCH", "BUS", "BRANCH")
     _table(page, [name for x in meters for name in (*x.columns, *x.phasors)], OF_A_SITE)
+    page.add("## Of machines and DC links")
+    page.add(DEVICES)
+    _table(page, OF_DEVICES, OF_DEVICES)
     page.add("## Of the switches")
     page.add(SWITCHES)
     _table(page, OF_SWITCHES, OF_SWITCHES)

@@ -34,6 +34,7 @@ from plant.sequences import admittances
 
 GAIN = 3.0  # how far a controller may amplify a disturbance near the fundamental
 RESONANCE = 10.0  # how far a mode with a damping ratio of 5% amplifies what excites it
+RECTIFIER_GAIN = 1.5  # an inverter may carry all of a rectifier's harmonics, and somewhat more
 NOISE_GAIN = 15.0  # the ripple that a sensor's noise may cause, over that noise
 # The samples fall elsewhere in each cycle, so a share of a forced ripple differs between cycles.
 SMOOTH_JITTER, SHARP_JITTER = 0.01, 0.1
@@ -197,11 +198,19 @@ class Forcing:
         sharp += np.where(limited, np.minimum(smooth, cycles["ripple"]) / GAIN, 0)
         harmonics = self._scenario.grid.harmonics if connected else ()
         sharp += sum(RESONANCE * response(x.order) * x.size for x in harmonics)
+        sharp += RECTIFIER_GAIN * self._rectified(network, unit)
         if self._system.switched:
             sharp += response(2) * max(map(_sampled_ripple, units))
         uneven = np.minimum(smooth, cycles["ripple"]) / np.maximum(cycles["i_mag"], 1e-9)
         dc = max(map(_offset, units)) + np.minimum(uneven, 1) * max(map(_dead_offset, units))
         return smooth, sharp, GAIN * response(0) * dc
+
+    def _rectified(self, network: Network, unit: int) -> float:
+        """Return the distortion that the rectifiers in an inverter's island draw."""
+        layout = self._scenario.layout
+        islands, own = network.bus_islands(layout.site), layout.site.places[unit].bus
+        beside = (x for x in layout.site.rectifiers if islands[x.bus] == islands[own])
+        return sum(x.distortion for x in beside) / layout.shares[unit]
 
     def _bridge_harmonics(self, unit: int, cycles: Cycles) -> Reals:
         """Return the fifth harmonic of a dead time, and of whatever clips a voltage or current."""

@@ -14,6 +14,7 @@ from hil.core.errors import NoSteadyStateError
 from hil.core.signals import of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
+from hil.simulation.analysis.devices import new_link, states_of
 from hil.simulation.analysis.linear import Linear
 from hil.simulation.analysis.slots import EVERY_SLOT, NAMES, SLOTS, point_with
 from hil.simulation.analysis.steady import VECTORS_TYPE, Balance, Terminals, running_islands
@@ -64,19 +65,28 @@ class IslandLoop:
         self._scenario, self.units, step = scenario, running, scenario.plant_step
         self.balance = balance = Balance(scenario, inputs, running, connected)
         units, delays = ffi.new(UNITS, len(running)), []
+        self._links: dict[int, Any] = {}
         for unit, n in zip(units, running, strict=True):
             _describe(unit, scenario, n)
             unit.vdc, delay = inputs.units[n].vdc, unit.delay * unit.parts
+            if scenario.units[n].dc:
+                power = balance.bridge_powers[n]
+                unit.link = self._links[n] = new_link(scenario, n, inputs.units[n], power, step)
+                unit.vdc, unit.idc = unit.link.state.dc_link.vdc, unit.link.state.dc_link.idc
             delays.append(delay - max(math.ceil(delay) - 1, 0))
         island, self._period = balance.island, math.lcm(*scenario.compiled.setup.parts)
         tables = tables_of(island.space, step)
         transition = island.transition(tables, step * (1 + inputs.grid_omega_offset), delays)
         circuit = len(island.rows), ffi.from_buffer(VECTORS_TYPE, transition), step, self._period
         loop = ffi.new(LOOP, (balance.kernel, units, *circuit, EVERY_SLOT.kernel))
+        if island.devices:
+            readings = island.device_readings(transition, 1 + balance.kernel.omega_offset)
+            loop.readings = ffi.from_buffer(VECTORS_TYPE, readings)
 
         self.point = point_with(lib.analysis_prepare(loop, UNKNOWN))
         loop.layout, self._points_end = self.point.kernel, len(running) * len(self.point.states)
-        size = self._points_end + 2 * (len(island.rows) - VECTORS * len(running))
+        self._network_end = self._points_end + 2 * (len(island.rows) - VECTORS * len(running))
+        size = self._network_end + sum(x.states for x in (*balance.devices, *self._links.values()))
         self._x, self._jacobian = np.empty(size), np.empty((size, size))
         jacobian = ffi.from_buffer(NUMBERS, self._jacobian)
         if not lib.analysis_linearise(loop, ffi.from_buffer(NUMBERS, self._x), jacobian):
@@ -96,7 +106,7 @@ class IslandLoop:
     @property
     def network(self) -> Complexes:
         """The network's vectors, in the frame of the first inverter."""
-        return self._x[self._points_end :].view(complex)
+        return self._x[self._points_end : self._network_end].view(complex)
 
     @property
     def is_proven_stable(self) -> bool:
@@ -110,13 +120,19 @@ class IslandLoop:
         states = [of_inverter(name, state) for name in names for state in self.point.states]
         others = [island.coordinates.sequence_names[n] for n in island.rows[VECTORS * len(names) :]]
         passive = [f"{_spelt(scenario, name)}_{axis}" for name in others for axis in "dq"]
+        of_devices = []
+        for n, device in zip(island.devices, self.balance.devices, strict=True):
+            owner, _, phase = island.coordinates.ports[n][1].branch.partition(".i")
+            of_devices += [f"{owner}.{state}{phase}" for state in states_of(device)]
+        for n, link in self._links.items():
+            of_devices += [of_inverter(scenario.units[n].name, x) for x in states_of(link)]
         matrix, rho = self._jacobian.T, self._rho
         # A state that always goes to zero belongs to a block that is switched off.
         used = np.abs(matrix).max(axis=1) > 1e-10
         delta, e_ref, ig, i, e, *_ = self.points[0].values()
         delta += island.layout.site.places[self.units[0]].shift
         return Linear(
-            tuple(compress(states + passive, used.tolist())),
+            tuple(compress(states + passive + of_devices, used.tolist())),
             matrix.compress(used, axis=0).compress(used, axis=1),
             Phasors(delta, e_ref, rho, i / rho, i, e, ig).signals(),
             scenario.plant_rate_hz / self._period,

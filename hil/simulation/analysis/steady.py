@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from c_kernels._double import ffi, lib
+from c_kernels.arrays import Complexes
 from controller.blocks import from_vector
 from hil.core.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
+from hil.simulation.analysis.devices import new_devices
 from plant.model import Phasors
 from plant.sequences import VECTORS, Island
 
@@ -32,7 +36,8 @@ class Balance:
     """The steady state that the oscillators of one island are drawn to.
 
     `kernel` is its `analysis_island`. There each angle is counted from its bus's shift. With
-    `at_nominal`, reactances are taken at nominal frequency, as the reduced models take them.
+    `at_nominal`, reactances are taken at nominal frequency, as the reduced models take them. An
+    island with no running inverter is known by its `number`.
     """
 
     def __init__(
@@ -42,6 +47,7 @@ class Balance:
         units: tuple[int, ...],
         connected: bool,
         at_nominal: bool = False,
+        number: int = 0,
     ) -> None:
         self.units, self.connected = units, connected
         voltage, gains = inputs.grid_voltage * connected, scenario.compiled.setup.gains
@@ -51,7 +57,10 @@ class Balance:
             layout = layout._replace(
                 filters=tuple(x._replace(l_i=1, r_i=0) for x in layout.filters)
             )
-        self.island = Island(layout, inputs.network, units, connected, omega)
+        if units and layout.site.devices:
+            number = inputs.network.islands(layout.site)[units[0]]
+        devices = inputs.network.devices_in(layout.site, number)
+        self.island = Island(layout, inputs.network, units, connected, omega, devices)
         self._response = response = self.island.response(omega)
         self._inverters = ffi.new(INVERTERS, [gains[n].law for n in units])
         for place, n in enumerate(units):
@@ -62,7 +71,17 @@ class Balance:
                 own.least_l = LEAST_L * shared
         self.kernel = kernel = ffi.new(ISLAND, (len(units), voltage, inputs.grid_omega_offset))
         kernel.inverters, kernel.response = self._inverters, ffi.from_buffer(VECTORS_TYPE, response)
+        self.devices = new_devices(self.island) if devices else ()
+        if devices:
+            kernel.devices, kernel.device_count = self.devices, len(devices)
+            kernel.vectors = len(self.island.rows)
         if not (lib.analysis_balance(kernel) if voltage else self._find_frequency()):
+            if not units:
+                names = ", ".join(dict.fromkeys(layout.site.devices[n].name for n in devices))
+                raise NoSteadyStateError(
+                    f"There is no steady state in the island of {names}: its sources cannot carry "
+                    "its load. Lower that, or connect some of it with an event."
+                )
             raise NoSteadyStateError(_explain(scenario, inputs, units[0], bool(voltage)))
 
     def _find_frequency(self) -> bool:
@@ -82,6 +101,21 @@ class Balance:
                 return True
             before, offset = offset, kernel.omega_offset
         return False
+
+    @property
+    def states(self) -> Complexes:
+        """The phasors of the circuit's states."""
+        vectors = [lib.analysis_vector(self.kernel, n) for n in range(len(self.island.rows))]
+        return np.asarray(self.island.back @ np.array(list(map(from_vector, vectors))))
+
+    @property
+    def bridge_powers(self) -> dict[int, float]:
+        """What each inverter's bridge takes from its DC side."""
+        powers = {}
+        for n, x in zip(self.units, self._inverters, strict=True):
+            u, i, axis = map(from_vector, (x.u, x.i, x.axis))
+            powers[n] = (u * (i * axis).conjugate()).real
+        return powers
 
     @property
     def terminals(self) -> dict[int, Terminals]:

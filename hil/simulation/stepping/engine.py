@@ -58,6 +58,8 @@ class Engine:
                     "nominal_hz": nominal_hz,
                     "columns": len(self._row),
                     "islands": system.islands,
+                    "generators": system.generators,
+                    "generator_count": len(system.generators),
                     "schedule": {
                         "now": self._inputs,
                         "goals": self._goals,

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -16,6 +16,8 @@ from controller.configure import TURN, Fields, phase_of
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.sampled import IslandLoop
+from hil.simulation.analysis.steady import Balance
+from hil.simulation.systems.devices import Devices
 from hil.simulation.systems.power_stage import start_means
 from plant.coordinates import FILTER_VECTORS, axes
 from plant.sequences import idle_state, zero_sequence_state
@@ -35,15 +37,26 @@ class FirstState:
         inputs: Inputs,
         loops: Sequence[IslandLoop],
         sample: int,
+        devices: Devices | None,
     ) -> None:
         self._kernel, self._x, self._scenario, self._inputs = kernel, x, scenario, inputs
         self._nominal_angle = scenario.plant_step * sample
         islands = inputs.network.islands(scenario.layout.site)
+        balances = {islands[loop.units[0]]: loop.balance for loop in loops}
         offsets = {islands[loop.units[0]]: loop.omega_offset for loop in loops}
+        for island, balance in self._without_inverters(set(offsets)):
+            balances[island], offsets[island] = balance, balance.kernel.omega_offset
+            self._add(balance.states, offsets[island])
         self._offsets = [offsets.get(island, inputs.grid_omega_offset) for island in islands]
         self.omegas = [1 + offset for offset in self._offsets]
+        if devices:
+            devices.start_links(
+                inputs, {n: p for x in loops for n, p in x.balance.bridge_powers.items()}
+            )
+            for island, balance in balances.items():
+                devices.start(balance, 1 + offsets[island], self._turn(offsets[island]))
         for loop in loops:
-            self._set_running(loop)
+            self._set_running(loop, devices)
         if 0 not in offsets and inputs.network.breakers[0]:
             idle = idle_state(scenario.layout, inputs.network, 1 + inputs.grid_omega_offset)
             self._add(idle * inputs.grid_voltage, inputs.grid_omega_offset)
@@ -57,6 +70,15 @@ class FirstState:
         kernel.blocking.bridges = sum(1 << n for n in range(len(islands)) if n not in running)
         kernel.blocking.first = sample
 
+    def _without_inverters(self, taken: set[int]) -> Iterator[tuple[int, Balance]]:
+        """Yield the other islands in which the source or a generator feeds some device."""
+        site, network = self._scenario.layout.site, self._inputs.network
+        live = {network.bus_islands(site)[site.devices[n].bus] for n in site.generators}
+        live |= {0} if self._inputs.grid_voltage else set()
+        for island in sorted(live - taken):
+            if network.devices_in(site, island):
+                yield island, Balance(self._scenario, self._inputs, (), not island, number=island)
+
     def add_zero_sequence(self, size: complex) -> None:
         """No inverter damps it, so a run-in may not settle it in a grounded transformer."""
         inputs, layout = self._inputs, self._scenario.layout
@@ -68,11 +90,13 @@ class FirstState:
         """Return how far the frame of a steady state is ahead of the nominal rotation."""
         return self._inputs.grid_angle_rad + omega_offset * self._nominal_angle
 
-    def _add(self, phasors: Any, omega_offset: float) -> None:
-        turn = cmath.exp(1j * (self._lead(omega_offset) + self._nominal_angle))
-        self._x[: len(phasors)] += (phasors * turn).real
+    def _turn(self, omega_offset: float) -> complex:
+        return cmath.exp(1j * (self._lead(omega_offset) + self._nominal_angle))
 
-    def _set_running(self, loop: IslandLoop) -> None:
+    def _add(self, phasors: Any, omega_offset: float) -> None:
+        self._x[: len(phasors)] += (phasors * self._turn(omega_offset)).real
+
+    def _set_running(self, loop: IslandLoop, devices: Devices | None) -> None:
         points, places, vectors = loop.points, self._scenario.layout.site.places, []
         for n, point in zip(loop.units, points, strict=True):
             turn = cmath.exp(1j * point["delta"])
@@ -80,7 +104,8 @@ class FirstState:
             delta = self._lead(loop.omega_offset) + point["delta"] + places[n].shift
             axis, unit = self._turn_oscillator(n, delta), self._kernel.units[n]
             loop.point.set_firmware(unit.firmware, point, axis)
-            _, duties = modulate(point["u_held"] * axis, self._inputs.units[n].vdc)
+            vdc = (devices and devices.vdc_of(n)) or self._inputs.units[n].vdc
+            _, duties = modulate(point["u_held"] * axis, vdc)
             unit.bridge.held, unit.bridge.commanded = (duties, 1), (0, 0, 0)
         turn = cmath.exp(1j * points[0]["delta"])
         vectors += [x * turn for x in loop.network.tolist()]

@@ -49,7 +49,7 @@ class Snapshots:
         known = self._given[-taken.count(taken[-1]) :, :-2].T.copy()
         known[:SOURCE] *= tables.per_sample
         places = tables.space.layout.site.places
-        meters = [x for x in meters_of(scenario) if x.element != BREAKER]
+        meters = [x._replace(scale=None) for x in meters_of(scenario) if x.element != BREAKER]
         meters.append(Meter(GRID, scenario.grid_bus, BREAKER))
         meters += [Meter(LOAD, scenario.bus, LOAD)] * bool(tables.space.network.load)
         units = [Meter(x, places[n].bus, unit_name(n)) for n, x in enumerate(scenario.unit_names)]

@@ -79,7 +79,9 @@ def _fault_notes(timeline: Timeline) -> Iterator[str]:
             if network.bus_islands(site)[fault.bus] not in (0, *network.islands(site)):
                 yield f"The fault at {fault.bus} lies on a dead bus for some or all of its time."
                 continue
-            if not fault.grounded or has_a_path_to_ground(scenario.layout, network, fault.name):
+            if not fault.grounded or has_a_path_to_ground(
+                scenario.layout, network, fault.name, fault.bus
+            ):
                 continue
             where = "The island has no path to ground, because only the source is grounded"
             if scenario.has_site:
@@ -98,8 +100,10 @@ def _load_notes(timeline: Timeline) -> Iterator[str]:
     for when, n in ends.items() if loads else ():
         network = timeline.networks[n]._replace(faults=())
         islands, live = network.bus_islands(layout.site), (0, *network.islands(layout.site))
-        fed = (x.name for x in loads if islands[x.bus] in live)
-        if idle := [name for name in fed if not has_a_path_to_ground(layout, network, name)]:
+        fed = (x for x in loads if islands[x.bus] in live)
+        if idle := [
+            x.name for x in fed if not has_a_path_to_ground(layout, network, x.name, x.bus)
+        ]:
             yield (
                 f"At the {when}, no current can return from the ground, so no power goes to "
                 f"{', '.join(idle)}. An inverter has three wires: a neutral needs a transformer."

@@ -92,6 +92,7 @@ class ModelSystem(System):
             "a load, a breaker or further inverters": not scenario.compiled.plain,
             "a source that is not a balanced sine": scenario.distorted,
             **{f"controller.{key}": getattr(control, key) for key in OPTIONS},
+            "[dc]": scenario.dc,
             "[sensors]": not scenario.sensors.ideal,
             "filter.r_c": scenario.filter.r_c,
             "an LC filter without a line's inductance": not scenario.filter.l_g

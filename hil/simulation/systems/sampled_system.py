@@ -22,6 +22,7 @@ from hil.simulation.analysis.steady import Terminals
 from hil.simulation.controllers.attached import Attached
 from hil.simulation.systems import mishaps, power_stage
 from hil.simulation.systems.blind_spots import blind_spots
+from hil.simulation.systems.devices import Devices
 from hil.simulation.systems.first_state import FirstState
 from hil.simulation.systems.flows import Flows, Snapshots
 from hil.simulation.systems.probing import Probing
@@ -77,8 +78,14 @@ class SampledSystem(System):
         self.units = ffi.new("loop_unit[]", [self._unit(n) for n in range(len(scenario.units))])
         self.kernel = self._new_kernel()
         self._snapshots = Snapshots(scenario, self.kernel) if scenario.has_site else None
+        self._devices = None
+        if layout.site.devices or any(unit.dc for unit in scenario.units):
+            self._devices = Devices(
+                scenario, self._topologies.coordinates, self.columns, self.kernel
+            )
+            self.generators = self._devices.generators
         plain = not (attached or layout.means or any(self._sensors) or scenario.phasor_columns)
-        plain &= not (scenario.has_site or scenario.compiled.setup.meters or gear)
+        plain &= not (scenario.has_site or scenario.compiled.setup.meters or gear or self._devices)
         if plain and not edges and not self.units[0].settings.fitted_ripple.on:
             self.fast_kernel = self.kernel
 
@@ -237,7 +244,9 @@ class SampledSystem(System):
             # A controller whose state the bench cannot set is started as an operator would.
             run_in_s = self.scenario.run_in_s if inputs.running else IDLE_RUN_IN_S
             # A dead island has nothing to settle, so its controllers are powered up at time 0.
-            live = 0 in self.scenario.compiled.networks[0].islands(self._layout.site)
+            site = self._layout.site
+            live = 0 in self.scenario.compiled.networks[0].islands(site)
+            live |= bool(site.generators or site.rectifiers)
             needed = inputs.running or (live and not self.exact)
             first, loops = (
                 self._run_in_start(self.scenario.sample_at(run_in_s) if needed else 0),
@@ -245,7 +254,9 @@ class SampledSystem(System):
             )
             for n in inputs.running:
                 self.units[n].command = lib.DVOC_COMMAND_START
-        state = FirstState(self.kernel, self._states[0], self.scenario, inputs, loops, first)
+        state = FirstState(
+            self.kernel, self._states[0], self.scenario, inputs, loops, first, self._devices
+        )
         if self._layout.source_zero and self.scenario.has_site:
             state.add_zero_sequence(self.timeline.first_zero_sequence)
         self.first_omegas = state.omegas
@@ -307,7 +318,9 @@ class SampledSystem(System):
     def exact(self) -> bool:
         rippling = self.switched or self._layout.means or _corrects_ripple(self.scenario)
         unbalanced = self.scenario.distorted or self._layout.site.unbalanced
-        return not (rippling or self._dead_time or unbalanced or any(self._sensors))
+        return not (
+            rippling or self._dead_time or unbalanced or any(self._sensors) or self._devices
+        )
 
     def _run_in_samples(self, inputs: Inputs) -> int:
         if (self.exact and len(inputs.running) == len(self.units)) or not self.is_stable(inputs):

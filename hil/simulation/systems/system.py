@@ -26,6 +26,7 @@ class System(ABC):
     switched = False  # whether its currents and voltages ripple between samples
     slow_between = False  # whether to look between samples takes longer than a step
     first_omegas: Sequence[float] = (1.0,)  # the frequency at which `start` has left each inverter
+    generators: Any = ffi.new("loop_generator[]", 0)
     islands: Any = ffi.new("int[]", 1)  # that of each inverter, for the kernel
     switchgear: Switchgear | None = None
 

@@ -1,0 +1,38 @@
+"""What the devices read of one topology."""
+
+import numpy as np
+
+from c_kernels.arrays import Complexes, Reals
+from plant.caches import kept
+from plant.coordinates import SOURCE
+from plant.devices.port import Port
+from plant.probes import without_pulses
+from plant.state_space import StateSpace
+from plant.tables import Tables
+
+
+@kept(lambda space: space.layout.is_large)
+def readings(space: StateSpace) -> Reals:
+    """Return [device][voltage, current][channel, padded to three][column], in its own per unit."""
+    devices, columns = space.layout.site.devices, space.coordinates.columns
+    pulsed = [n for n, parts in enumerate(space.layout.filters) if not parts.c]
+    found = space.solved(without_pulses(space, np.eye(columns), pulsed) if pulsed else None)
+    drops, values = found.drops, np.zeros((len(devices), 2, 3, columns))
+    for (voltage, current), port in zip(values, (x.port for x in devices), strict=True):
+        conductors, to_channels = space.structure.rows[port.branch], np.linalg.pinv(port.axes)
+        voltage[: port.channels] = to_channels @ drops[conductors]
+        current[: port.channels] = to_channels @ found.i[conductors] * port.impedance
+    return values
+
+
+def currents_ahead(tables: Tables) -> Reals:
+    """Return the current at the next sample of each device with a held emf: [column][channel]."""
+    held = [n for n, x in enumerate(tables.space.layout.site.devices) if x.port.held]
+    currents = readings(tables.space)[held, 1, :, SOURCE : SOURCE + tables.states]
+    return np.asarray(tables.whole[:, : tables.states] @ currents.transpose(0, 2, 1))
+
+
+def as_phasor(port: Port, channels: Reals) -> Complexes:
+    """From rows for some channels to one for their phasor, which is 1 at the port's `pattern`."""
+    pattern = np.array(port.pattern)
+    return np.asarray(pattern.conj() @ channels[..., : len(pattern), :] / len(pattern))
