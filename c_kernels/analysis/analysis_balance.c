@@ -62,7 +62,8 @@ static void solve_rows(int count, plant_vec rows[count][count + 1])
 }
 
 /* The voltage behind an inverter's limiter, from its own vectors. */
-static plant_vec behind_limiter(const analysis_inverter *one, plant_vec i, plant_vec e, plant_vec ig)
+static plant_vec behind_limiter(const analysis_inverter *one, plant_vec i, plant_vec e,
+                                plant_vec ig)
 {
     const plant_vec z_v = vec_scale((1 - one->rho) / one->rho, one->k_b);
     return vec_add(e, vec_add(vec_mul(z_v, i), vec_mul(vec(0, one->least_l), ig)));

@@ -55,7 +55,8 @@ static void read_devices(const analysis_loop *loop, const double *x, device_stat
 }
 
 /* Write them as they are seen from a frame with this axis. */
-static void write_devices(const analysis_loop *loop, device_state *states, plant_vec axis, double *x)
+static void write_devices(const analysis_loop *loop, device_state *states, plant_vec axis,
+                          double *x)
 {
     x += first_device_state(loop);
     EACH_DEVICE(n, loop) {
@@ -65,8 +66,8 @@ static void write_devices(const analysis_loop *loop, device_state *states, plant
 }
 
 /* Step a DC link by the mean voltage and current of its bridge. */
-static void step_link(const analysis_loop *loop, const analysis_unit *unit, plant_vec u, plant_vec i,
-                      device_state *state)
+static void step_link(const analysis_loop *loop, const analysis_unit *unit, plant_vec u,
+                      plant_vec i, device_state *state)
 {
     device_port port = {.channels = 1, .h = loop->h};
     port.i[0] = vec_dot(u, i) / device_dc_link_ahead(&state->dc_link);
@@ -257,7 +258,8 @@ static void step_plant(const analysis_loop *loop, plant_vec *given, device_state
         const analysis_unit *unit = &loop->units[n];
         if (!unit->link) continue;
         const double late = stepping_part(unit) + 1 - unit->delay * unit->parts;
-        const plant_vec twice = vec_add(given[PLANT_FILTER_VECTORS * n], next[PLANT_FILTER_VECTORS * n]);
+        const plant_vec twice =
+            vec_add(given[PLANT_FILTER_VECTORS * n], next[PLANT_FILTER_VECTORS * n]);
         step_link(loop, unit, vec_add_scaled(held[n], late, steps[n]), vec_scale(0.5, twice),
                   &states[island->device_count + n]);
     }
@@ -287,7 +289,8 @@ PLANT_HOT static void step_loop(void *context, const double *x, double *y)
         ((plant_filter *)given)[n] = turned_filter(axes[n], at->i, at->e, at->ig);
         old[n].u = vec_mul(axes[n], *(const plant_vec *)(x + size * n + loop->layout.u_held));
         old[n].vdc = unit->vdc;
-        if (unit->link) old[n].vdc = links[n].dc_link.vdc - unit->parts * links[n].dc_link.vdc_change;
+        if (unit->link)
+            old[n].vdc = links[n].dc_link.vdc - unit->parts * links[n].dc_link.vdc_change;
     }
     for (int k = 0; k < loop->period; k++) {
         for (int n = 0; n < count; n++) {

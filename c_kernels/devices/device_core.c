@@ -28,7 +28,8 @@ static double determinant(double a[3][3])
 {
     double sum = 0;
     for (int n = 0; n < 3; n++)
-        sum += a[0][n] * (a[1][(n + 1) % 3] * a[2][(n + 2) % 3] - a[1][(n + 2) % 3] * a[2][(n + 1) % 3]);
+        sum += a[0][n] *
+               (a[1][(n + 1) % 3] * a[2][(n + 2) % 3] - a[1][(n + 2) % 3] * a[2][(n + 1) % 3]);
     return sum;
 }
 
@@ -63,7 +64,8 @@ static double try_sides(const device_core *core, const device_port *port,
     }
     if (sides[0] || sides[1] || sides[2]) solve_three(a, b, emf);
     for (int n = 0; n < 3; n++) {
-        const double flux = idle[n] + gain[n][0] * emf[0] + gain[n][1] * emf[1] + gain[n][2] * emf[2];
+        const double flux =
+            idle[n] + gain[n][0] * emf[0] + gain[n][1] * emf[1] + gain[n][2] * emf[2];
         missed += greater(sides[n] ? core->knee - sides[n] * flux : fabs(flux) - core->knee, 0);
     }
     return missed;

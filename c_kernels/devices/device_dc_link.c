@@ -5,7 +5,7 @@
 /* The source near some point: it would give `current` there, and `g` less for each volt more. */
 typedef struct { double current, g; } dc_tangent;
 
-static double open_circuit_voltage(const device_dc_link *link, double soc)
+double device_dc_link_open_circuit(const device_dc_link *link, double soc)
 {
     if (!link->points) return link->voltage;
     int n = 1;
@@ -18,11 +18,12 @@ static double open_circuit_voltage(const device_dc_link *link, double soc)
 static dc_tangent source_at(const device_dc_link *link, const device_dc_link_state *state)
 {
     const double r = link->r + (link->path == DEVICE_PATH_PRECHARGE ? link->r_precharge : 0);
-    const double open = open_circuit_voltage(link, state->soc);
+    const double open = device_dc_link_open_circuit(link, state->soc);
     if (!link->thermal) return (dc_tangent){(open - state->polarisation - state->vdc) / r, 1 / r};
     const double array = lesser(state->vdc + r * state->idc, open + link->thermal);
     const double diode = link->short_circuit * exp((array - open) / link->thermal);
-    const double g = diode / link->thermal, current = link->short_circuit * link->availability - diode;
+    const double g = diode / link->thermal,
+                 current = link->short_circuit * link->availability - diode;
     return (dc_tangent){(current + g * (array - state->vdc)) / (1 + g * r), g / (1 + g * r)};
 }
 
@@ -52,7 +53,8 @@ static double power_at(const device_dc_link *link, double vdc, device_dc_link_st
 plant_vec device_dc_link_start(const device_dc_link *link, const device_phasors *at,
                                device_dc_link_state *state)
 {
-    const double power = vec_dot(at->v, at->i) + 1e-12, open = open_circuit_voltage(link, state->soc);
+    const double power = vec_dot(at->v, at->i) + 1e-12,
+                 open = device_dc_link_open_circuit(link, state->soc);
     double high = 2 * open, low = high, most = -INFINITY;
     if (power_at(link, high, state) >= power) return vec(power - power_at(link, high, state), 0);
     for (int n = 400; n > 0 && most < power; n--) {
@@ -78,11 +80,13 @@ void device_dc_link_step(const device_dc_link *link, device_port *port,
     state->idc = within_limits(link, state->soc, drawn + (source.current - drawn) * mean);
 
     const double unchopped = before + per_c * (state->idc - drawn);
-    const double chopped = clipped(unchopped - link->chopper_level, 0, per_c * link->g_chopper * before);
+    const double chopped =
+        clipped(unchopped - link->chopper_level, 0, per_c * link->g_chopper * before);
     state->vdc = greater(unchopped - chopped, 0);
     state->vdc_change = state->vdc - before;
     const double settled = link->r_polarisation * state->idc;
-    const double left = link->r_polarisation ? 1 - port->h / (link->t_polarisation + port->h / 2) : 0;
+    const double left =
+        link->r_polarisation ? 1 - port->h / (link->t_polarisation + port->h / 2) : 0;
     state->polarisation = settled + left * (state->polarisation - settled);
     if (link->per_capacity)
         state->soc = clipped(state->soc - port->h * link->per_capacity * state->idc, 0, 1);

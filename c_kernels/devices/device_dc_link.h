@@ -8,7 +8,7 @@
  * step follows the source's exponential, so a stiff source is stable. The bridge's diodes keep vdc
  * from falling below 0.
  *
- * Its port is the bridge, with one channel: i is the mean current that was drawn in the last sample.
+ * Its port is the bridge, with one channel: i is the mean current drawn in the last sample.
  */
 #ifndef DEVICE_DC_LINK_H
 #define DEVICE_DC_LINK_H
@@ -25,7 +25,7 @@ typedef struct {
     double short_circuit, thermal; /* 0 unless it is PV */
     double r_polarisation, t_polarisation;
     double per_capacity; /* 0 unless it is a battery, and its charge counts now */
-    int points;          /* of the open-circuit voltage over the rated one, by the state of charge */
+    int points; /* of the open-circuit voltage over the rated one, by the state of charge */
     double socs[DEVICE_CURVE_POINTS], ratios[DEVICE_CURVE_POINTS];
 
     /* What events and contactors change: */
@@ -43,6 +43,8 @@ plant_vec device_dc_link_start(const device_dc_link *link, const device_phasors 
                                device_dc_link_state *state);
 void device_dc_link_step(const device_dc_link *link, device_port *port,
                          device_dc_link_state *state);
+
+double device_dc_link_open_circuit(const device_dc_link *link, double soc);
 
 /* The mean DC voltage that is expected in the coming sample, for the bridge. */
 double device_dc_link_ahead(const device_dc_link_state *state);

@@ -48,7 +48,8 @@ static void govern(const device_generator *g, double p, double h, device_generat
 {
     const double wanted = state->throttle + g->gain * (1 - state->speed);
     const double given = clipped(wanted, g->p_min, g->p_max);
-    state->throttle += h / g->t_reset * (g->gain * speed_error(g, state->speed, p) + given - wanted);
+    state->throttle +=
+        h / g->t_reset * (g->gain * speed_error(g, state->speed, p) + given - wanted);
     state->power += lag_share(h, g->t_engine) * (given - state->power);
 }
 

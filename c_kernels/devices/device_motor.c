@@ -60,7 +60,8 @@ void device_motor_step(const device_motor *motor, device_port *port, device_moto
 {
     const double h = port->h;
     const plant_vec i = vector_of(port->i), added = vec_scale(motor->r_rotor * h / 2, i);
-    const plant_vec flux = vec_add(vec_mul(half_step_of(motor, state->speed, h), state->flux), added);
+    const plant_vec flux =
+        vec_add(vec_mul(half_step_of(motor, state->speed, h), state->flux), added);
 
     const double unloaded = state->speed + h * motor_torque(flux, i) / motor->inertia;
     const double braked = h * load_torque(motor, state->speed) / motor->inertia;

@@ -5,8 +5,8 @@
  *   v = r i + l i' + emf
  *
  * A channel is one conductor, or one axis of a space vector. At each sample the device reads v and
- * i, and sets the emf for the interval that follows. That emf is either held, or it runs on from its
- * value and its rate as a sine of the nominal frequency. So no device changes a matrix.
+ * i, and sets the emf for the interval that follows. That emf is either held, or it runs on from
+ * its value and its rate as a sine of the nominal frequency. So no device changes a matrix.
  */
 #ifndef DEVICE_PORT_H
 #define DEVICE_PORT_H

@@ -49,7 +49,8 @@ void device_rectifier_step(const device_rectifier *rectifier, device_port *port,
     const double per_c = port->h / rectifier->c;
     double charging = mean ? rectifier->ratio * vec_abs(vector_of(port->i)) : 0;
     for (int n = 0; n < count && !mean; n++) charging += 2 * fabs(port->i[n]) / count;
-    const double rail = greater(state->rail + per_c / 2 * (charging - rectifier->g * state->rail), 1e-9);
+    const double rail =
+        greater(state->rail + per_c / 2 * (charging - rectifier->g * state->rail), 1e-9);
 
     if (mean)
         settle_mean(port, rectifier->ratio * rail);

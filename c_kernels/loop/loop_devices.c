@@ -73,7 +73,8 @@ static double step_held(loop_device *device, device_state state, device_port *po
     device->state = state;
     for (int n = 0; n < port->channels; n++) {
         double change = 0;
-        for (int k = 0; k < port->channels; k++) change += port->gain[n][k] * (port->emf[k] - emf[k]);
+        for (int k = 0; k < port->channels; k++)
+            change += port->gain[n][k] * (port->emf[k] - emf[k]);
         moved += fabs(change);
     }
     memcpy(emf, port->emf, (size_t)port->channels * sizeof *emf);
@@ -125,11 +126,14 @@ __attribute__((noinline)) PLANT_HOT void loop_devices_drive(loop_devices *self,
         }
     }
     if (circuit->ahead) {
-        for (int b = 0; b < circuit->bridges; b++) u[b] = mean_voltage(&patterns[b], filter_of(x, b));
+        for (int b = 0; b < circuit->bridges; b++)
+            u[b] = mean_voltage(&patterns[b], filter_of(x, b));
         settle_held(self, circuit, ports, given);
     }
-    const int first = self->all->first_state;
-    memcpy(x + first, states + first, (size_t)(circuit->states - first) * sizeof *x);
+    for (int n = 0; n < circuit->states; n++) {
+        self->shown[n] = (x[n] + states[n]) / 2;
+        x[n] = states[n];
+    }
 }
 
 /* The charge that a bridge has drawn by some time, at which its current is `last`. The ripple about
@@ -155,6 +159,17 @@ __attribute__((noinline)) void loop_devices_charge(loop_devices *self,
         port.i[0] = charge_drawn(link, &patterns[link->unit], filter_of(x, link->unit)->i, 1);
         device_step(&link->model, &port, &link->state);
     }
+}
+
+double loop_devices_source(const loop_devices *self, const loop_world *world, int unit)
+{
+    for (int n = 0; n < self->link_count; n++) {
+        const loop_dc_link *link = &self->links[n];
+        if (link->unit == unit)
+            return device_dc_link_open_circuit(&link->model.settings.dc_link,
+                                               link->state.dc_link.soc);
+    }
+    return world->schedule.now[LOOP_VDC + LOOP_UNIT_INPUTS * unit].value;
 }
 
 void loop_devices_peek(const loop_devices *self, const plant_pattern *patterns, const double *x,

@@ -29,6 +29,7 @@ typedef struct {
     loop_device *all;
     loop_dc_link *links;
     int count, link_count;
+    double *shown; /* the circuit's state, with each emf halfway through its step at this sample */
 } loop_devices;
 
 /* Before the controllers sample: show them, and the row, their DC links. */
@@ -42,6 +43,9 @@ void loop_devices_drive(loop_devices *self, const plant_circuit *circuit, double
 
 /* Once the circuit has followed these patterns to the state x: step the DC links. */
 void loop_devices_charge(loop_devices *self, const plant_pattern *patterns, const double *x);
+
+/* The open-circuit voltage of an inverter's DC source. */
+double loop_devices_source(const loop_devices *self, const loop_world *world, int unit);
 
 /* Show the DC voltages at a fraction of the sample, at which the circuit has the state x. */
 void loop_devices_peek(const loop_devices *self, const plant_pattern *patterns, const double *x,

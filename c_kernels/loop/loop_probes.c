@@ -66,7 +66,7 @@ void loop_probes_snapshot(loop_sampled *self, const loop_world *world)
     loop_snapshots *shots = &self->snapshots;
     const plant_circuit *circuit = self->circuit;
     if (world->k != shots->first + shots->taken * shots->spacing) return;
-    plant_circuit_given(circuit, self->x, loop_interval_source(self, world),
+    plant_circuit_given(circuit, loop_sampled_shown(self), loop_interval_source(self, world),
                         shots->given + shots->taken * (circuit->columns + 2));
     shots->numbers[shots->taken++] = circuit->number;
 }

@@ -8,6 +8,11 @@
 #include "loop_probes.h"
 #include "loop_switchgear.h"
 
+const double *loop_sampled_shown(const loop_sampled *self)
+{
+    return self->devices.count ? self->devices.shown : self->x;
+}
+
 PLANT_HOT static int sampled_sample(void *context, const loop_world *world, double *row)
 {
     loop_sampled *self = context;
@@ -37,7 +42,8 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
     loop_interval_plan(self, world);
     for (int unit = 0; self->limits && unit < circuit->bridges; unit++)
         row[loop_unit_offset(unit) + SIGNAL_PULSE_LIMIT] = self->limits[unit].share;
-    if (self->probe_count) loop_probes_show(self, world, self->circuit, self->x, 0, row);
+    if (self->probe_count)
+        loop_probes_show(self, world, self->circuit, loop_sampled_shown(self), 0, row);
     if (self->snapshots.taken < self->snapshots.count) loop_probes_snapshot(self, world);
     for (int n = 0; n < self->signal_count; n++)
         row[self->first_signal + n] = loop_variable_read(&self->signals[n]);
@@ -91,7 +97,7 @@ static void sampled_show_waves(void *context, const loop_world *world, int waves
     }
     if (self->probe_count && waves == LOOP_MEANS) show_mean_bus(self, row);
     if (self->probe_count && waves == LOOP_INSTANTANEOUS && self->shows_means)
-        loop_probes_show(self, world, self->circuit, self->x, 0, row);
+        loop_probes_show(self, world, self->circuit, loop_sampled_shown(self), 0, row);
     self->shows_means = waves == LOOP_MEANS;
 }
 

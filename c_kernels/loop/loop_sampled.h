@@ -74,6 +74,9 @@ typedef struct {
     int signal_count, first_signal;
 } loop_sampled;
 
+/* The state that the probes show at this sample, once the devices have set their emfs. */
+const double *loop_sampled_shown(const loop_sampled *self);
+
 loop_system loop_sampled_system(loop_sampled *self);
 
 #endif

@@ -49,7 +49,7 @@ static void note_operation(loop_sampled *self, const loop_world *world, const lo
         .by_controller = by_controller,
         .gates = self->units[one->unit].gates,
         .link_vdc = by_controller ? self->patterns[one->unit].vdc : 0,
-        .source_vdc = world->schedule.now[LOOP_VDC + LOOP_UNIT_INPUTS * one->unit].value};
+        .source_vdc = loop_devices_source(&self->devices, world, one->unit)};
     for (int side = 0; side < LOOP_SIDES && noted->closed && one->way >= 0; side++)
         noted->sides[side] =
             loop_synchroscope_read(&one->scope, side, 2 * PLANT_PI * world->grid.cycles);

@@ -98,9 +98,10 @@ static void follow_witness(loop_monitor *monitor, const loop_world *world, int u
     self->islands[witness] = island;
     if (against == AGAINST_NOTHING) return;
 
-    const double reference = against >= AGAINST_FIRST_UNIT
-                                 ? reference_angle(monitor, world, against - AGAINST_FIRST_UNIT, witness)
-                                 : lead;
+    const double reference =
+        against >= AGAINST_FIRST_UNIT
+            ? reference_angle(monitor, world, against - AGAINST_FIRST_UNIT, witness)
+            : lead;
     /* A breaker that closes throws U about, so the load angle is that from just before. */
     const int joins = moved && against != before && before >= AGAINST_FIRST_UNIT;
     if (joins) loop_slips_anchor(slips, slips->angle, reference);

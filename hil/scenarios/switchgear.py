@@ -62,6 +62,8 @@ def _contactors(n: int, unit: Unit, site: Site) -> Iterator[Gear]:
         title = CONTACTORS[kind] + f" of {unit.name}" * (unit.name != MAIN)
         return Gear(n, kind, unit.contactors.close_s, unit.contactors.open_s, signal, title)
 
+    if unit.dc and unit.dc.precharge_ohm:
+        yield from map(contactor, (Switch.PRECHARGE, Switch.DC))
     if unit.contactors.ac:
         bus, turns, _ = site.places[n]
         sides = Probe(f"{unit_name(n)}.e"), Probe(bus, scale=turns)

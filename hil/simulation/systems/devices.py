@@ -1,5 +1,6 @@
 """A run's devices, for the kernel's `loop_devices`."""
 
+import math
 from typing import Any
 
 from c_kernels._native import ffi, lib
@@ -40,8 +41,9 @@ class Devices:
             for n in site.generators
         ]
         self.generators = ffi.new("loop_generator[]", emfs)
-        counts = len(devices), len(linked)
-        kernel.devices = scenario.plant_step, scenario.sample_count, self._all, self._links, *counts
+        self._shown = ffi.new("double[]", kernel.circuit.rows)
+        timing, counts = (scenario.plant_step, scenario.sample_count), (len(devices), len(linked))
+        kernel.devices = *timing, self._all, self._links, *counts, self._shown
 
     def _column(self, signal: str) -> int:
         return self._columns.index(signal) if signal in self._columns else 0
@@ -72,6 +74,13 @@ class Devices:
             model, given = link.model.settings.dc_link, inputs.units[link.unit]
             model.voltage, model.availability = given.vdc, given.dc_availability
             self._start(link, (1, 0), (powers.get(link.unit, 0.0), 0), 1.0, 1, [])
+
+    def empty_link(self, unit: int, e_mag: float) -> None:
+        """With its contactors open, it has only what the bridge's diodes give it."""
+        for link in (
+            x for x in self._links if x.unit == unit and x.model.settings.dc_link.r_precharge
+        ):
+            link.state.dc_link = {"vdc": math.sqrt(3) * e_mag, "idc": 0, "polarisation": 0}
 
     def vdc_of(self, unit: int) -> float | None:
         return next((x.state.dc_link.vdc for x in self._links if x.unit == unit), None)

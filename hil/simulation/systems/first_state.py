@@ -64,6 +64,8 @@ class FirstState:
         for n in range(len(islands)):
             if n not in running:
                 self._stop(n)
+            if devices and not kernel.units[n].contacts & lib.DVOC_SWITCH_DC:
+                devices.empty_link(n, abs(complex(*x[axes("e", n)])))
             if kernel.units[n].means.count:
                 own = [complex(*x[axes(name, n)]) for name in FILTER_VECTORS]
                 start_means(kernel.units[n].means, own, scenario.plant_step)
