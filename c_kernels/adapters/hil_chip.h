@@ -22,6 +22,7 @@ typedef struct { int kind, line; const char *file; double value, result; } hil_r
 typedef struct {
     hil_remark remarks[HIL_MOST_REMARKS];
     int remark_count;
+    int called_rom;
     hil_remark stuck; /* the loop that a call never left, if it has a file */
     /* The sources call this after each write to a register that sets or clears pins. */
     void (*settle)(void *pins);

@@ -22,6 +22,8 @@ TYPE_WORDS = {"void", "char", "short", "int", "long", "float", "double", "signed
 TYPE_WORDS |= {"_Bool", "const", "volatile", "struct", "union", "enum"}
 STANDARD_TYPE = re.compile(r"(?:hil_)?u?int(?:_fast|_least)?(?:\d+|ptr|max)_t|size_t")
 PARENTHESISED_TYPE = re.compile(r"\(\s*(\w[\w\s]*)(\*(?:[\s*]|const\b|volatile\b)*)?\)")
+FUNCTION_TYPE = re.compile(r"\(\s*(\w[\w\s*]*)\(\s*\*\s*\)\s*\([^()]*\)\s*\)")
+FIRST_WORD = re.compile(r"\(\s*(\w+)")
 PREFIX = re.compile(r"[-+*&!~]|sizeof\b|__extension__\b")
 PRIMARY = re.compile(r"""\.?\d(?:[eEpP][-+]|[\w.])*|\w*(?:["']\d+["']\s*)+|\w+(?:::\w+)*""")
 POSTFIX = re.compile(r"(?:\.|->)\s*\w+|\+\+|--")
@@ -150,11 +152,11 @@ def operand_end(code: str, place: int, typedefs: Iterable[str]) -> int | None:
     """Return the end of what a cast at this place would act on, or None if nothing begins here."""
     while True:
         place = skip_space(code, place)
-        cast = PARENTHESISED_TYPE.match(code, place)
+        cast = FIRST_WORD.match(code, place)
         if prefix := PREFIX.match(code, place):
             place = prefix.end()
         elif cast and is_type(cast[1], typedefs) and text_before(code, place) != "sizeof":
-            place = cast.end()
+            place = group_end(code, place)
         else:
             break
     if code[place : place + 1] in ("(", "{"):

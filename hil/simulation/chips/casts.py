@@ -11,6 +11,7 @@ import re
 from collections.abc import Iterator
 
 from hil.simulation.chips.c_text import (
+    FUNCTION_TYPE,
     HERE,
     PARENTHESISED_TYPE,
     Edit,
@@ -63,6 +64,10 @@ class Casts:
             operand = code[start:end]
             if new := self._pointer(operand) if is_pointer else self._integer(operand, words):
                 edits.append(Edit(start, done := end, new))
+        for found in FUNCTION_TYPE.finditer(code):
+            end = operand_end(code, found.end(), self._typedefs) or found.end()
+            if 0 < (self._constant(operand := code[found.end() : end]) or 0) < 2**31:
+                edits.append(Edit(found.end(), end, f"hil_in_rom{layout_of(operand)}"))
         return edited(code, edits)
 
     def _casts(self, code: str) -> Iterator[tuple[int, bool, str]]:
@@ -80,7 +85,7 @@ class Casts:
         def without_cast(found: re.Match[str]) -> str:
             return "" if is_type(found[1], self._typedefs) and not found[2] else found[0]
 
-        return constant_of(PARENTHESISED_TYPE.sub(without_cast, operand))
+        return constant_of(PARENTHESISED_TYPE.sub(without_cast, FUNCTION_TYPE.sub("", operand)))
 
     def _pointer(self, operand: str) -> str | None:
         address = self._constant(operand)

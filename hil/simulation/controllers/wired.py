@@ -21,6 +21,7 @@ WAITED = (
     "ended the wait."
 )
 IDLES = "The start ended in the endless loop at {}, which goes on between the samples."
+IN_ROM = "The firmware called a routine in the chip's ROM, which does nothing here and returns 0."
 STUCK = "If it waits for a flag, give that flag a constant under [inputs]"
 SKIP = "If a function only sets up hardware, list it under calls.skip."
 ON_A_C2000 = (
@@ -204,6 +205,7 @@ class WiredSources(_Wired):
 
     def notes(self) -> list[str]:
         notes = super().notes() + [ON_A_C2000] * (self.firmware.chip == C2000.name)
+        notes += [IN_ROM] * bool(self._chip and self._chip.called_rom)
         remarks = self._chip.remarks[0 : self._chip.remark_count] if self._chip else []
         for kind, sentence in (
             (lib.HIL_WAITED, WAITED),

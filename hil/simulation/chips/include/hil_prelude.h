@@ -26,6 +26,7 @@ long long hil_overflow(double value, int form, const char *file, int line);
 int hil_goes_on(hil_count *turns, int is_endless, const char *file, int line);
 void hil_idle(const char *file, int line);
 void hil_settle(void);
+long hil_in_rom(void); /* stands in for any function at a fixed address */
 
 #pragma GCC visibility pop
 #ifdef __cplusplus

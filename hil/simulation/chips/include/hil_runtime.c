@@ -29,6 +29,12 @@ void hil_settle(void)
     if (hil_the_chip.settle) hil_the_chip.settle(hil_the_chip.pins);
 }
 
+long hil_in_rom(void)
+{
+    hil_the_chip.called_rom = 1;
+    return 0;
+}
+
 /* Addresses. Those of constants have their windows from the start, and others get theirs later.
  * The firmware's own variables get an address too, in a span of this computer's memory.
  */
