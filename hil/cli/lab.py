@@ -97,6 +97,9 @@ def set_(
         raise hil.InputError("There is nothing to set. Give --p-ref, --q-ref or both.")
     with hil.Device(url, map=map) as found:
         found.set(p_ref=p_ref, q_ref=q_ref)
+        keys = [key for key, x in (("p_ref", p_ref), ("q_ref", q_ref)) if x is not None]
+        if lags := found.profile.lags(keys, found.registers.read(found.profile.controls)):
+            o.aside(f"The device may take {sum(lags.values()):g} s to follow: {', '.join(lags)}.")
         _print_status(found, as_json)
 
 

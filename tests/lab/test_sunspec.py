@@ -264,3 +264,37 @@ def test_a_check_on_a_point_that_never_comes_is_refused(link, monkeypatch):
     with connected(inverter, link) as device, pytest.raises(hil.InputError, match="not report q"):
         carry_out(device, STEP.changed(duration_s=1, checks=[{"signal": "q", "max": 1}]))
     assert not inverter.writes and any(reads(inverter, x, "701.Var") for x in inverter.requests)
+
+
+@pytest.mark.parametrize("unused", [714, 122])
+def test_a_model_that_is_not_needed_may_be_refused(link, unused):
+    models = only(older(103), 1, 103) | {unused: {}} | only(older(103), 120, 121, 123)
+    inverter = Inverter(models=models)
+    del inverter.words[inverter.layout[f"{unused}.L"][0] + 5]
+    with connected(inverter, link) as device:
+        assert device.measure()["p"] == 0.5 and device.read()["103.W"] == 5000
+        assert carry_out(device).passed
+
+
+LAGS = {"123.WMaxLimPct_WinTms": 30, "123.WMaxLimPct_RmpTms": 20, "123.VArPct_RmpTms": 1}
+
+
+def test_timers_that_would_put_off_a_set_point_are_allowed_for(link):
+    inverter, said = Inverter(LAGS, older(103)), []
+    found = inverter.settings()
+    with connected(inverter, link) as device:
+        result = carry_out(device, say=said.append)
+    names = [request.name for request in inverter.writes]
+    assert result.passed and inverter.settings() == found
+    for name in list(LAGS)[:2]:
+        assert written(inverter, name) == [0, LAGS[name]]
+        assert names.index(name) < names.index("123.WMaxLimPct")
+    assert "123.VArPct_RmpTms" not in names and "may take 1 s" in said[0]
+
+
+def test_such_a_timer_that_cannot_be_cleared_fails_the_procedure(link):
+    inverter = Inverter(LAGS, older(103))
+    inverter.quirk = lambda x: x.exception(2) if x.words and x.name in LAGS else None
+    with connected(inverter, link) as device:
+        result = carry_out(device)
+    assert result.findings[0].kind == "late_event" and not written(inverter, "123.WMaxLimPct")

@@ -35,7 +35,7 @@ class Registers:
         self.client, self.profile = client, profile
         self.ledgers: list[Ledger] = []
         self.last_written: Writes = {}
-        self._reader = Reader(client, profile.max_read, profile.read_gaps)
+        self._reader = Reader(client, profile.max_read, profile.read_gaps, profile.holes)
         self._watcher: Callable[[], object] | None = None
         self._lock = threading.RLock()  # no write comes between a read and its comparison
 

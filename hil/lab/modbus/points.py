@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 MAX_READ = 125
@@ -88,12 +88,20 @@ def size_of(kind: str) -> int:
     return struct.calcsize(f">{TYPES[kind][0]}") // 2
 
 
-def plan_reads(points: Iterable[Point], most: int, across_gaps: bool) -> list[tuple[str, range]]:
-    """Return few reads that cover the points. None of them ends inside a point."""
+def holes_between(points: Collection[Point]) -> frozenset[int]:
+    """Return the first address of each stretch that has none of the points."""
+    return frozenset({x.end for x in points} - {x.address for x in points})
+
+
+def plan_reads(
+    points: Iterable[Point], most: int, across_gaps: bool, holes: Collection[int] = ()
+) -> list[tuple[str, range]]:
+    """Return few reads that cover the points. None ends inside a point, or crosses a hole."""
     reads: list[tuple[str, range]] = []
     for point in sorted(points, key=lambda point: (point.table, point.address)):
         table, last = reads[-1] if reads else ("", range(0))
-        near = across_gaps or point.address <= last.stop
+        open_gap = across_gaps and not any(last.stop <= x < point.address for x in holes)
+        near = open_gap or point.address <= last.stop
         if table == point.table and near and point.end - last.start <= most:
             reads[-1] = table, range(last.start, max(last.stop, point.end))
         else:

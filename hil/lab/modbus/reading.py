@@ -18,11 +18,15 @@ class Reading(NamedTuple):
 
 
 class Reader(NamedTuple):
-    """A request has `most` registers at most, and with `across_gaps` may span unwanted ones."""
+    """A request has `most` registers at most, and with `across_gaps` may span unwanted ones.
+
+    It never spans one of the `holes`, which are addresses that the device may refuse.
+    """
 
     client: Client
     most: int = MAX_READ
     across_gaps: bool = True
+    holes: frozenset[int] = frozenset()
 
     def read(self, points: Mapping[str, Point]) -> dict[str, Reading]:
         """Like `read_once`, but a passing device failure gets a second try."""
@@ -41,7 +45,7 @@ class Reader(NamedTuple):
         """
         pairs = [(x, x.scale_factor) for x in points.values() if x.scale_factor]
         wanted = [*points.values(), *(factor for _, factor in pairs)]
-        requests = plan_reads(wanted, self.most, self.across_gaps)
+        requests = plan_reads(wanted, self.most, self.across_gaps, self.holes)
 
         def turn(point: Point) -> int:
             return next(
@@ -61,7 +65,7 @@ class Reader(NamedTuple):
     def _fetch(self, points: Iterable[Point]) -> Words:
         return {
             (table, address): word
-            for table, addresses in plan_reads(points, self.most, self.across_gaps)
+            for table, addresses in plan_reads(points, self.most, self.across_gaps, self.holes)
             for address, word in zip(addresses, self.client.read(table, addresses), strict=True)
         }
 

@@ -39,11 +39,17 @@ class Step(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """`opening` comes before time 0, and `closing` after the last poll."""
+    """`opening` comes before time 0, and `closing` after the last poll.
+
+    The points in `prompt` would make an event late, and are set to 0. The other set points may take
+    `lag_s` to act.
+    """
 
     opening: list[Step]
     steps: list[Step]
     closing: Step
+    prompt: list[str]
+    lag_s: float
     notes: list[str]
 
 
@@ -90,7 +96,14 @@ def plan_for(scenario: Scenario, device: Device, modelled: Trace, watched: list[
     if scenario.initial.state == "running":
         opening = [initial, Step(0, "start"), Step(0, "settle")]
     closing = Step(scenario.row_count, "finish", must_run=runs_before(len(modelled)))
-    return Plan(opening, sorted(steps, key=lambda step: step.slot), closing, notes)
+    prompt = profile.lags([key for key, x in wanted.items() if np.ptp(x)], values)
+    lag_s = sum(x for name, x in profile.lags(wanted, values).items() if name not in prompt)
+    notes += [
+        f"{name} was 0 in place of {x:g} s, so that the set points acted at their times."
+        for name, x in prompt.items()
+    ]
+    steps.sort(key=lambda step: step.slot)
+    return Plan(opening, steps, closing, list(prompt), lag_s, notes)
 
 
 def _event_slots(scenario: Scenario) -> list[int]:

@@ -8,6 +8,9 @@ from collections.abc import Callable
 from hil.core import interrupts
 from hil.lab.client import stopping
 from hil.lab.client.device import describe_trip
+from hil.lab.client.registers import NotReadBack
+from hil.lab.failure import Failure
+from hil.lab.modbus.client import Refused
 from hil.lab.procedures import judging
 from hil.lab.procedures.machine import Answer, Machine, Patience, Phase, Sight
 from hil.lab.procedures.planning import Plan, Step
@@ -41,7 +44,7 @@ class Sequencer:
     def follow(self, plan: Plan, settle_s: float, say: Callable[[str], None]) -> None:
         """Return at the end, or as soon as a check has failed."""
         with self._device.registers.monitored_by(self._look):
-            self._open(plan.opening, settle_s, say)
+            self._open(plan, settle_s, say)
             self._timed, steps = True, deque(plan.steps)
             for slot in self._poller.slots(self._polled.row_count, self._wait):
                 while steps and steps[0].slot <= slot:
@@ -55,10 +58,11 @@ class Sequencer:
                     return
             self._take(plan.closing)
 
-    def _open(self, steps: list[Step], settle_s: float, say: Callable[[str], None]) -> None:
+    def _open(self, plan: Plan, settle_s: float, say: Callable[[str], None]) -> None:
         registers, profile = self._device.registers, self._device.profile
         delay_s, ramp_s = registers.total(profile.delays), registers.total(profile.ramps)
-        for step in steps:
+        self._make_prompt(plan.prompt)
+        for step in plan.opening:
             self._take(step)
             if step.request == "start" and self._machine.phase is not Phase.RUNNING:
                 settle_s += ramp_s
@@ -67,7 +71,20 @@ class Sequencer:
                         f"The device may wait {delay_s:g} s before it starts, and then ramps up "
                         f"for {ramp_s:g} s. Time 0 comes after that."
                     )
-        self._wait(settle_s)
+        if plan.lag_s:
+            say(f"The set points may take {plan.lag_s:g} s to act. Time 0 comes after that.")
+        self._wait(settle_s + plan.lag_s)
+
+    def _make_prompt(self, points: list[str]) -> None:
+        for name in points:
+            try:
+                self._device.write({name: 0})
+            except (Refused, NotReadBack):
+                raise Failure(
+                    "late_event",
+                    f"{name} would make the set points late, and the device does not let the bench "
+                    "set it to 0. Do that on the device.",
+                ) from None
 
     def _take(self, step: Step, timed: bool = False) -> None:
         while True:

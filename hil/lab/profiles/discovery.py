@@ -7,21 +7,23 @@ from hil.core import interrupts
 from hil.core.errors import LinkError
 from hil.lab.modbus import sunspec
 from hil.lab.modbus.client import DEVICE_FAILURE, Client, Refused, Unanswered
-from hil.lab.modbus.points import Point
+from hil.lab.modbus.points import Point, holes_between
 from hil.lab.modbus.reading import Reader, values_of
 from hil.lab.profiles.profile import Profile
 from hil.lab.profiles.sunspec_found import Found
 from hil.lab.profiles.sunspec_profile import describe
 
 MAX_MODELS = 200
+DISPENSABLE = (122, sunspec.VENDOR)  # only for `hil lab read`; and perhaps another maker's
 WAKING_S = 3.0  # a device that has just woken may lack its ratings for so long
 
 
 def discover(client: Client) -> Profile:
     points, deadline = _scan(client), time.monotonic() + WAKING_S
+    reader = Reader(client, holes=holes_between(points.values()))
     while True:
         late = time.monotonic() > deadline
-        found = Found(points, values_of(Reader(client).read(points)))
+        found = Found(points, values_of(reader.read(points)))
         if late or found.awake:
             return describe(found, client.options, str(client.address))
         interrupts.sleep(0.2)
@@ -37,10 +39,20 @@ def _scan(client: Client) -> dict[str, Point]:
             break
         if model in (*sunspec.KNOWN, *sunspec.OLDER) and f"{model}.ID" not in points:
             laid_out = sunspec.model_points(model, address)
-            points |= {name: point for name, point in laid_out.items() if _within(point, end)}
+            held = {name: point for name, point in laid_out.items() if _within(point, end)}
+            if model not in DISPENSABLE or _can_be_read(client, held):
+                points |= held
         address = end
     order = client.options.order
     return {n: x if x.type == "string" else replace(x, order=order) for n, x in points.items()}
+
+
+def _can_be_read(client: Client, points: dict[str, Point]) -> bool:
+    try:
+        Reader(client).read(points)
+    except Refused:
+        return False
+    return True
 
 
 def _find_base(client: Client) -> int:

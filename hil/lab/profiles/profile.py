@@ -1,14 +1,14 @@
 """What the bench knows of a device, whether from SunSpec or from a register map."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from controller.hardware import Ratings
 from hil.core.errors import InputError
 from hil.lab.modbus.points import MAX_READ, Point
 from hil.lab.profiles.set_points import NOTHING, Limit, SetPoint, writes_for
-from hil.lab.profiles.signals import Signal, State, Status, Values, Writes
+from hil.lab.profiles.signals import Signal, State, Status, Values, Writes, number
 
 MEASURED = {"p_ref": "p", "q_ref": "q"}
 
@@ -56,6 +56,7 @@ class Profile:
     stop_count: str | None = None
     max_read: int = MAX_READ
     read_gaps: bool = True
+    holes: frozenset[int] = frozenset()  # where the models begin that the bench does not use
     write_function: int = 16
     identity: dict[str, str] = field(default_factory=dict)  # such as its serial number
 
@@ -90,8 +91,15 @@ class Profile:
             *self.points_of(*self.set_points),
             *(name for limit in limits for name in limit.settings),
             *self.other_controls,
+            *(name for x in self.set_points.values() for form in x.forms for name in form.lags),
         ]
         return list(dict.fromkeys(names))
+
+    def lags(self, keys: Iterable[str], values: Values) -> Writes:
+        """Return the points that put off a change of these set points, with their seconds."""
+        forms = [x.form(values) for key, x in self.set_points.items() if key in keys]
+        names = [name for form in forms if form for name in form.lags]
+        return {name: x for name in names if (x := number(values, name)) > 0}
 
     def measure(self, signal: str, values: Values) -> float:
         return self.signals[signal].of(values) if signal in self.signals else math.nan

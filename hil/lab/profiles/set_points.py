@@ -44,7 +44,8 @@ class Form:
 
     With `percent_of`, the point is a percentage of one limit when negative and another when
     positive. A `ceiling` only limits the power. A form that is `latched` takes a new value when
-    its switches are written again.
+    its switches are written again. The `lags` are the points with the seconds that it may wait,
+    and then ramp, before a new value is in force.
     """
 
     point: str
@@ -54,6 +55,7 @@ class Form:
     latched: bool = False
     writable: bool = True
     reversion: Reversion | None = None
+    lags: tuple[str, ...] = ()
 
     @property
     def points(self) -> list[str]:

@@ -110,4 +110,5 @@ def _form_123(
         ceiling=function == "WMaxLimPct",
         latched=True,
         reversion=Reversion(timer) if found.has(timer) else None,
+        lags=tuple(found.available(f"123.{function}_WinTms", f"123.{function}_RmpTms")),
     )

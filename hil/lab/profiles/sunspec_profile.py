@@ -7,6 +7,7 @@ from hil.core.errors import LinkError
 from hil.core.files.tables import validated
 from hil.lab.modbus import sunspec
 from hil.lab.modbus.options import ModbusOptions
+from hil.lab.modbus.points import holes_between
 from hil.lab.profiles import sunspec_controls
 from hil.lab.profiles.profile import Profile, Watchdog
 from hil.lab.profiles.signals import Measurement, Signal, State, Status, Writes
@@ -60,6 +61,7 @@ def describe(found: Found, options: ModbusOptions, address: str) -> Profile:
         ratings=validated(Ratings, known, f"{address}: its ratings"),
         unknown_ratings=tuple(key for key in rated if key not in known),
         points=points,
+        holes=holes_between(points.values()),
         absent=frozenset(name for name in points if not found.has(name)),
         signals=_signals(found, model, voltage, known),
         commands=commands,
