@@ -58,11 +58,17 @@ static void take_live_events(loop *self, loop_queue *queue)
     while (queue->taken < posted) {
         loop_event *event = &queue->events[queue->taken % LOOP_QUEUE];
         event->sample = self->world.k;
-        apply_event(self, event);
+        if (event->action == LOOP_PLAY) {
+            queue->length = event->target;
+            queue->played = 0;
+        } else
+            apply_event(self, event);
         __atomic_store_n(&queue->taken, queue->taken + 1, __ATOMIC_RELEASE);
         /* An inverter hears one command in a sample. */
         if (event->action == LOOP_COMMAND) break;
     }
+    while (queue->played < queue->length && queue->sequence[queue->played].sample <= self->world.k)
+        apply_event(self, &queue->sequence[queue->played++]);
 }
 
 static void move_world(loop *self)

@@ -10,8 +10,16 @@
 /* At each multiple of this, the grid's angle is taken afresh, so that no rounding gathers in it. */
 #define LOOP_REFRESH 1024
 
+/* A live event of this action has the first `target` events of `sequence` play, and no others. */
+#define LOOP_PLAY -1
+
 /* Events from another thread. The loop takes each at its next sample, and writes that into it. */
-typedef struct { loop_event events[LOOP_QUEUE]; int64_t posted, taken; } loop_queue;
+typedef struct {
+    loop_event events[LOOP_QUEUE];
+    int64_t posted, taken;
+    const loop_event *sequence; /* each waits for its own sample. Change it only while none plays */
+    int64_t length, played;
+} loop_queue;
 
 typedef struct {
     loop_world world; /* world.k is the next sample. Below 0 is a run-in */

@@ -4,14 +4,14 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 from c_kernels._native import ffi, lib
 from hil.core.errors import BenchError, InputError
 from hil.scenarios.events import Event
-from hil.scenarios.timeline import changes_of
+from hil.scenarios.timeline import Change, changes_of
 from hil.simulation.stepping.backlog import Backlog
 from hil.simulation.stepping.engine import Engine
 from hil.simulation.systems.system import System
@@ -89,20 +89,39 @@ class Pacer:
 
     def post(self, event: Event) -> float:
         """Have the loop take an event at its next sample. Return that sample's time."""
-        scenario, queue = self._system.scenario, self._queue
+        scenario = self._system.scenario
         with self._lock:
-            posted = queue.posted
-            for change in changes_of(scenario, event):
-                queue.events[posted % lib.LOOP_QUEUE] = change
-                posted += 1
-            while lib.loop_queue_post(queue, posted) < posted:
-                if self._over:
-                    raise BenchError(ENDED)
-                time.sleep(0.0002)
-            sample = queue.events[(posted - 1) % lib.LOOP_QUEUE].sample
-            time_s = float(sample / scenario.plant_rate_hz)
+            time_s = self._hand_over(changes_of(scenario, event)) / scenario.plant_rate_hz
             self.log(event, time_s)
         return time_s
+
+    def play(self, events: list[Event]) -> float:
+        """Have the loop take each event at its time, counted from now. Return the time now.
+
+        What is left of an earlier sequence is dropped. The events are not logged.
+        """
+        scenario, pace = self._system.scenario, self.kernel
+        # A loop that is behind will catch up, so now is the sample that is due.
+        now = int((lib.loop_now_ns() - pace.epoch_ns) / pace.period_ns)
+        changes = [x for event in events for x in changes_of(scenario, event)]
+        timed = ffi.new("loop_event[]", [x._replace(sample=now + x.sample) for x in changes])
+        with self._lock:
+            self._hand_over([Change(0, 0, lib.LOOP_PLAY, 0, 0)])
+            self._queue.sequence = self._sequence = timed
+            self._hand_over([Change(0, 0, lib.LOOP_PLAY, len(timed), 0)])
+        return now / scenario.plant_rate_hz
+
+    def _hand_over(self, changes: Iterable[Change]) -> int:
+        """Return the sample at which the loop took the last one."""
+        queue, posted = self._queue, self._queue.posted
+        for change in changes:
+            queue.events[posted % lib.LOOP_QUEUE] = change
+            posted += 1
+        while lib.loop_queue_post(queue, posted) < posted:
+            if self._over:
+                raise BenchError(ENDED)
+            time.sleep(0.0002)
+        return int(queue.events[(posted - 1) % lib.LOOP_QUEUE].sample)
 
     def log(self, event: Event, time_s: float) -> None:
         self._log.append(event.model_copy(update={"time_s": time_s}))

@@ -182,6 +182,10 @@ class Live:
             system.refuse_an_unheeded_command(event)
         return self._loop.post(event)
 
+    def _play(self, events: list[Event]) -> float:
+        """Apply events of the grid by the plant's samples: see `Pacer.play`."""
+        return self._loop.play(events)
+
     def recent(self, seconds: float = HISTORY_S) -> Trace:
         """Return the newest rows, from 10 s back at most.
 

@@ -65,20 +65,27 @@ class Remote:
         finally:
             self._times.put(None)
 
-    def _send(self, request: Event | None) -> None:
+    def _send(self, request: Event | list[Event] | None) -> None:
         with self._sending, suppress(OSError):
             if self._line:
                 self._line.send(request)
 
     def post(self, event: Event) -> float:
         with self._posting:
-            if self._line is None:
-                raise BenchError(ENDED)
-            self._send(event)
-            if (time_s := self._times.get()) is None:
-                self._times.put(None)
-                raise BenchError(ENDED)
-            self._pacer.log(event, time_s)
+            self._pacer.log(event, time_s := self._ask(event))
+        return time_s
+
+    def play(self, events: list[Event]) -> float:
+        with self._posting:
+            return self._ask(events)
+
+    def _ask(self, request: Event | list[Event]) -> float:
+        if self._line is None:
+            raise BenchError(ENDED)
+        self._send(request)
+        if (time_s := self._times.get()) is None:
+            self._times.put(None)
+            raise BenchError(ENDED)
         return time_s
 
     def stop(self) -> None:
@@ -98,11 +105,12 @@ def attend(session: Session, descriptor: int) -> None:
     def take_requests() -> None:
         with suppress(EOFError, OSError):
             while True:
-                if (event := line.recv()) is None:
+                if (asked := line.recv()) is None:
                     pacer.stop()
                     continue
                 try:
-                    send("posted", pacer.post(event))
+                    many = isinstance(asked, list)
+                    send("posted", pacer.play(asked) if many else pacer.post(asked))
                 except BenchError:
                     send("posted", None)
 
