@@ -14,11 +14,10 @@ import typer
 from hil.cli import analysis, firmware, lab, recordings, runs, scans, suites, sweeps
 from hil.core import interrupts, invocation
 from hil.core.errors import (
-    NOT_CONFIRMED,
     BenchError,
     LinkError,
     add_doubt,
-    doubt_in,
+    doubts_in,
     telling_lack_of_memory,
 )
 from hil.core.version import __version__
@@ -40,9 +39,10 @@ def _telling(command: Callable[..., None]) -> Callable[..., None]:
             command(**arguments)
         except BaseException as error:
             lines = _lines(error)
-            if not isinstance(error, LinkError) and (doubt := doubt_in(error)):
-                failed = LinkError("\n".join(x for x in lines if x != str(doubt)))
-                add_doubt(failed, doubt)
+            if not isinstance(error, LinkError) and (doubts := doubts_in(error)):
+                failed = LinkError("\n".join(x for x in lines if x not in map(str, doubts)))
+                for doubt in doubts:
+                    add_doubt(failed, doubt)
                 raise failed from None
             if isinstance(error, KeyboardInterrupt):
                 for line in lines:
@@ -60,13 +60,15 @@ def _explain(error: BenchError) -> None:
     """A stop that is not confirmed comes before everything else."""
     result = error.result if isinstance(error, LinkError) else None
     text, message = "\n".join(_lines(error)), str(error)
-    if doubt := doubt_in(error):
+    if doubts := doubts_in(error):
         from hil.cli import terminal
 
-        terminal.alarm(NOT_CONFIRMED)
-        lines = (doubt.why if line == str(doubt) else line for line in _lines(error))
+        alarms, whys = dict.fromkeys(x.alarm for x in doubts), {str(x): x.why for x in doubts}
+        for alarm in alarms:
+            terminal.alarm(alarm)
+        lines = (whys.get(line, line) for line in _lines(error))
         text = "\n".join(filter(None, lines)) or "it was interrupted."
-        message = " ".join([NOT_CONFIRMED, *text.splitlines()])
+        message = " ".join([*alarms, *text.splitlines()])
     if "--json" in sys.argv:
         print(json.dumps((result.summary() if result else {}) | {"error": message}))
     print(f"Error: {text}", file=sys.stderr)

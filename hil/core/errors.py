@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 NOT_CONFIRMED = "THE STOP IS NOT CONFIRMED: the prototype may still be running. Stop it by hand."
+NOT_SAFE = "THE SOURCE'S SAFE STATE IS NOT CONFIRMED: it may still be live. Switch it off by hand."
 
 
 class BenchError(Exception):
@@ -43,9 +44,17 @@ class LinkError(BenchError):
 class StopNotConfirmed(LinkError):
     """A prototype may still be running. `why` says what the stop lacks."""
 
+    alarm = NOT_CONFIRMED
+
     def __init__(self, why: str = "", result: Any = None) -> None:
-        super().__init__(f"{NOT_CONFIRMED} {why}".strip(), result)
+        super().__init__(f"{self.alarm} {why}".strip(), result)
         self.why = why
+
+
+class SourceNotSafe(StopNotConfirmed):
+    """A grid simulator may still give any voltage."""
+
+    alarm = NOT_SAFE
 
 
 @contextmanager
@@ -60,17 +69,18 @@ def telling_lack_of_memory() -> Iterator[None]:
             "The computer has too little free memory for this. Close other programs, or use fewer "
             "inverters, fewer changes of the network or a lower record_rate_hz."
         )
-        if doubt := doubt_in(cause):
+        for doubt in doubts_in(cause):
             add_doubt(error, doubt)
         raise error from cause
 
 
 def add_doubt(error: BaseException, doubt: StopNotConfirmed) -> None:
     """Let an error that is on its way out also tell of a stop that is not confirmed."""
-    if doubt is not error and doubt is not doubt_in(error):
-        vars(error)["stop_in_doubt"] = doubt
+    if doubt not in doubts_in(error):
+        vars(error).setdefault("doubts", []).append(doubt)
         error.add_note(str(doubt))
 
 
-def doubt_in(error: BaseException) -> StopNotConfirmed | None:
-    return error if isinstance(error, StopNotConfirmed) else vars(error).get("stop_in_doubt")
+def doubts_in(error: BaseException) -> list[StopNotConfirmed]:
+    own = [error] if isinstance(error, StopNotConfirmed) else []
+    return [*own, *vars(error).get("doubts", ())]

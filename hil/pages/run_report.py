@@ -1,13 +1,13 @@
 """The report of one run."""
 
 from controller.codes import describe_fault
-from hil.core.errors import NOT_CONFIRMED
 from hil.pages.one_line.diagram import one_line_diagram
 from hil.pages.page import render
 from hil.pages.panels import MAX_MARKS, histogram
 from hil.pages.run_plots import overlay_figure, run_figure, run_out_figure
 from hil.pages.scales import scale_of_check, scale_of_overlay
 from hil.pages.spectrum import spectrum_figures
+from hil.results.findings import ALARMS
 from hil.results.result import Result
 from hil.scenarios.loading import resolved_toml
 
@@ -21,7 +21,7 @@ def run_report(result: Result) -> str:
         run_out=run_out_figure(result),
         events=result.scenario.events[:MAX_MARKS],
         describe_fault=describe_fault,
-        NOT_CONFIRMED=NOT_CONFIRMED,
+        alarms=[ALARMS[x.kind] for x in result.findings if x.kind in ALARMS],
         histogram=histogram,
         scale_of_check=scale_of_check,
         scale_of_overlay=scale_of_overlay,

@@ -15,7 +15,7 @@ from hil.pages.run_plots import SHARED_PANELS, run_figure, run_out_figure
 from hil.pages.scales import scale_of_check
 from hil.results.checks.margins import tightest
 from hil.results.checks.results import CheckResult
-from hil.results.findings import WITHOUT_A_RUN
+from hil.results.findings import ALARMS, WITHOUT_A_RUN
 from hil.results.folder import SCENARIO
 from hil.results.provenance import from_anywhere, options
 from hil.results.result import Result
@@ -51,6 +51,8 @@ def suite_report(tests: dict[str, Result], summary: dict[str, Any], author: str)
         "counts": counts,
         "summary": summary,
         "author": author,
+        "alarms": [ALARMS[x.kind] for r in tests.values() for x in r.findings if x.kind in ALARMS],
+        "in_the_lab": any(x.plant == "device" for x in tests.values()),
         "scale_of_check": scale_of_check,
         "beyond_the_table": _beyond_the_table,
         "rerun": _rerun,
@@ -78,6 +80,8 @@ def _beyond_the_table(result: Result) -> list[str]:
 
 
 def _rerun(result: Result) -> str:
+    if result.plant == "device":
+        return f"hil run {SCENARIO}"
     chosen = options(plant=result.plant, controller=from_anywhere(result.controller))
     return shlex.join(["hil", "run", SCENARIO, *chosen])
 

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from controller.codes import describe_fault
 from controller.table import values_of
+from hil.core.errors import NOT_CONFIRMED, NOT_SAFE
 from hil.core.signals import MAIN
 
 Kind = Literal[
@@ -45,6 +46,8 @@ Kind = Literal[
     "no_protection",
     "not_run",
     "stop_not_confirmed",
+    "source_not_safe",
+    "source_failed",
     "outside_stop",
     "other_writer",
     "uncommanded",
@@ -58,6 +61,7 @@ Kind = Literal[
 ]
 
 WITHOUT_A_RUN = ("ruled_out", "no_protection", "not_run")  # by these a test fails before it is run
+ALARMS = {"stop_not_confirmed": NOT_CONFIRMED, "source_not_safe": NOT_SAFE}  # they head a report
 
 # A kind that is not here has its whole sentence in `detail`.
 SENTENCES: dict[Kind, str] = {
