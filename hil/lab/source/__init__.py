@@ -1,0 +1,1 @@
+"""Driving a grid simulator over SCPI."""
