@@ -1,4 +1,4 @@
-"""The state machine, with stops, trips, other writers, gaps and restarts at any moment."""
+"""The state machine, with stops, trips, other writers, gaps and a failing source at any moment."""
 
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -6,9 +6,11 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from hil.lab.procedures.machine import Answer, Machine, Patience, Phase, Sight
 from hil.lab.profiles.signals import Status
+from hil.lab.source.player import SourceSight, Supply
 
-PATIENCE = Patience(unseen_s=3, start_s=1e6, stop_s=1e6, late_s=1)
+PATIENCE = Patience(unseen_s=3, start_s=1e6, stop_s=1e6, late_s=1, source_s=5)
 REQUESTS = st.sampled_from(["set", "start", "start", "stop", "stop", "reset", "settle", "finish"])
+NEXT = {Supply.FOUND: "prepare", Supply.READY: "energise", Supply.LIVE: "play"}
 ON = (Status.STARTING, Status.RUNNING)
 
 
@@ -19,9 +21,15 @@ class Bench(RuleBasedStateMachine):
     """
 
     @initialize(
-        running=st.booleans(), calm=st.integers(0, 12), counts=st.booleans(), consent=st.booleans()
+        running=st.booleans(),
+        calm=st.integers(0, 12),
+        counts=st.booleans(),
+        consent=st.booleans(),
+        supply=st.sampled_from([None, None, Supply.FOUND, Supply.FOUND, Supply.READY, Supply.LIVE]),
     )
-    def begin(self, running, calm, counts, consent):
+    def begin(self, running, calm, counts, consent, supply):
+        self.supply, self.coming = supply, None  # where the source is, and will be once it is done
+        self.source_trouble, self.source_age_s = "", 0.0
         self.counts, self.consent = counts, consent  # it counts stops; the user allows restarts
         self.stop, self.kept_off = "", False
         self.calm = calm  # so many requests come before any trouble, so that it comes late too
@@ -89,6 +97,43 @@ class Bench(RuleBasedStateMachine):
         self.look()
         self.status, self.spoiled = status, True
 
+    @precondition(lambda self: self.trouble_is_due() and self.supply)
+    @rule(trouble=st.sampled_from(["It reports an error.", ""]))
+    def the_source_fails_or_falls_silent(self, trouble):
+        self.source_trouble, self.source_age_s = trouble, 0 if trouble else 5.1
+
+    @precondition(lambda self: self.supply is Supply.BUSY)
+    @rule()
+    def the_source_is_done(self):
+        self.supply = self.coming
+
+    @precondition(lambda self: self.supply)
+    @rule(
+        steps=st.lists(
+            st.tuples(st.booleans(), st.sampled_from([None] * 9 + [*NEXT.values()])), max_size=4
+        ),
+        stop_first=st.booleans(),
+    )
+    def the_procedure_turns_to_the_source(self, steps, stop_first):
+        """Mostly with the request that is due, and now and then with another."""
+        if stop_first:
+            self.the_procedure_goes_on([(0, "stop"), (2, "settle"), (1, "settle")])
+        for done, request in steps:
+            if done and self.supply is Supply.BUSY:
+                self.the_source_is_done()
+            self.look_and_ask(request or NEXT.get(self.supply, "start"))
+
+    def endangers(self, request):
+        """Whether it would be unsafe to send, and to wait would not help."""
+        if not self.supply or self.supply is Supply.BUSY:
+            return False
+        if request != "play" and self.machine.phase in (Phase.STOPPING, Phase.RESETTING):
+            return False
+        if request == "start":
+            return self.supply in (Supply.FOUND, Supply.READY)
+        out_of_step = request in ("prepare", "energise") and not self.at_rest()
+        return request in NEXT.values() and (request != NEXT.get(self.supply) or out_of_step)
+
     def at_rest(self):
         return not self.switch and self.status is Status.STOPPED and not self.power
 
@@ -99,6 +144,11 @@ class Bench(RuleBasedStateMachine):
 
     def tell(self, sight):
         self.told |= self.now - self.seen > PATIENCE.unseen_s
+        if self.supply:
+            self.told |= bool(self.source_trouble or self.source_age_s)
+            self.machine.see_source(
+                SourceSight(self.supply, self.source_age_s, self.source_trouble)
+            )
         if self.machine.see(self.now, sight):
             assert self.status is Status.TRIPPED and not self.told
             self.switch = False
@@ -132,11 +182,21 @@ class Bench(RuleBasedStateMachine):
         self.look()
         watched = request == "start" and not self.consent
         self.told |= watched and not self.counts and self.machine.phase is Phase.STOPPED
+        self.told |= self.endangers(request)
         answer = self.machine.ask(self.now, request, must_see_stops=watched)
         assert (answer is Answer.END) == self.told
+        assert request != "stop" or answer is not Answer.WAIT, "No source holds up a stop."
         if answer is not Answer.SEND:
             return
+        assert self.supply is not Supply.BUSY or request == "stop"
+        if request in NEXT.values():
+            assert request == "play" or self.at_rest()
+            self.supply, self.coming = (
+                Supply.BUSY,
+                [*NEXT, Supply.PLAYING][list(NEXT).index(self.supply) + 1],
+            )
         if request == "start":
+            assert self.supply in (None, Supply.LIVE, Supply.PLAYING)
             assert self.status is Status.STOPPED and not self.switch and not self.power
             assert not self.kept_off or (self.consent and not self.counts and not self.stop)
         if request == "reset":
@@ -151,7 +211,7 @@ class Bench(RuleBasedStateMachine):
 
 
 TestBench = Bench.TestCase
-TestBench.settings = settings(max_examples=200, stateful_step_count=15)
+TestBench.settings = settings(max_examples=300, stateful_step_count=15)
 
 
 def sent(command, status):

@@ -221,7 +221,7 @@ class Device:
             raise InputError(f"The device has no {name} command.")
         read_back = profile.commands_read_back and name != "reset"
         if name == "stop":
-            self._stops_sent += 1
+            self._count_a_stop()
             registers.write(profile.commands[name], read_back)
             return
         with self.claim:
@@ -235,6 +235,9 @@ class Device:
             self.driven |= name == "start"
             # In a procedure it goes out once: a repeat could undo somebody's stop, or hide a trip.
             registers.write(profile.commands[name], read_back, once=registers.monitored)
+
+    def _count_a_stop(self) -> None:
+        self._stops_sent += 1
 
     def _stopped_by_another(self) -> bool:
         ours = Sender(os.getpid(), id(self))
@@ -258,7 +261,7 @@ class Device:
         try:
             if "stop" not in self.profile.commands:
                 raise InputError("The device has no stop command.")
-            stopping.stop(self.registers, stop_patience_s(self._client.options))
+            stopping.stop(self.registers, stop_patience_s(self._client.options), self._count_a_stop)
         except (InputError, KeyboardInterrupt) as error:
             add_doubt(error, StopNotConfirmed())
             raise

@@ -3,11 +3,18 @@
 import math
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from typing import Self
 
 from hil.core import interrupts
-from hil.core.errors import BenchError, InputError, LinkError, StopNotConfirmed, add_doubt
+from hil.core.errors import (
+    BenchError,
+    InputError,
+    LinkError,
+    SourceNotSafe,
+    StopNotConfirmed,
+    add_doubt,
+)
 from hil.lab.client import stopping
 from hil.lab.client.claim import refuse_another_controller
 from hil.lab.client.device import CONFIRMED, Device, note_stop
@@ -15,8 +22,9 @@ from hil.lab.client.ledger import Ledger
 from hil.lab.client.registers import NotReadBack
 from hil.lab.client.time_outs import TimeOuts
 from hil.lab.modbus.client import Refused
+from hil.lab.source.player import Player
 from hil.results.checks.findings import Findings
-from hil.results.findings import Finding
+from hil.results.findings import Finding, Kind
 
 
 class Guard:
@@ -45,6 +53,11 @@ class Guard:
         self.notes = ["No time-out was armed."]
         self._doubt: StopNotConfirmed | None = None
         self._covered, self._left = False, list[str]()
+        self._player: Player | None = None  # of a source, which the exit then makes safe too
+
+    @property
+    def _doubts(self) -> list[StopNotConfirmed]:
+        return [x for x in (self._doubt, self._player and self._player.doubt) if x]
 
     @contextmanager
     def _reservation(self) -> Iterator[None]:
@@ -82,25 +95,33 @@ class Guard:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        player = self._player
         with self._held, interrupts.held_back():
-            self._over.set()
-            self._doubt = self._device._stop_for_safety()
-            self._feeder.join()
-            self.notes[0] = self._time_outs.describe(self._ledger)
-            self._covered = self._time_outs.cover_all(self._ledger)
-            # After a stop that is in doubt, the time-out stays armed and no set point is raised.
-            if not self._doubt:
-                if left := ", ".join(self._restore()):
-                    self._left = [f"The bench could not put back {left}. Set by hand."]
-                self.restored = not left
-                if self._running_again():
-                    self._doubt = self._device._stop_for_safety()
+            # The device may need the source to answer, so that goes off last.
+            with player.ending() if player else nullcontext():
+                self._stop_and_restore()
             self.confirmed = not self._doubt
             self.notes += [str(self._doubt or CONFIRMED), *self._left]
+            self.notes += [str(player.doubt or player.outcome)] if player else []
             if error is not None:
                 note_stop(error, self._doubt)
                 for note in self._left:
                     error.add_note(note)
+
+    def _stop_and_restore(self) -> None:
+        self._over.set()
+        self._doubt = StopNotConfirmed()  # whatever goes wrong next
+        self._doubt = self._device._stop_for_safety()
+        self._feeder.join()
+        self.notes[0] = self._time_outs.describe(self._ledger)
+        self._covered = self._time_outs.cover_all(self._ledger)
+        # After a stop that is in doubt, the time-out stays armed and no set point is raised.
+        if not self._doubt:
+            if left := ", ".join(self._restore()):
+                self._left = [f"The bench could not put back {left}. Set by hand."]
+            self.restored = not left
+            if self._running_again():
+                self._doubt = self._device._stop_for_safety()
 
     def _feed(self) -> None:
         while not self._over.wait(min(self._seconds / 4, 1)):
@@ -157,16 +178,18 @@ def reserved_for(guard: Guard) -> Iterator[None]:
 def report_on(guard: Guard, findings: Findings) -> list[str]:
     """Add how the guard's block ended. Return those of the notes that are good news."""
     confirmed = [CONFIRMED] if guard.confirmed else []
+    confirmed += [guard._player.outcome] if guard._player and guard._player.outcome else []
     findings.notes += [guard.notes[0], *confirmed]
-    report_doubt(guard._doubt, findings)
+    report_doubts(guard._doubts, findings)
     findings.found += [Finding(kind="not_restored", detail=text) for text in guard._left]
     return guard.notes[:1] + confirmed if guard._covered else confirmed
 
 
-def report_doubt(doubt: StopNotConfirmed | None, findings: Findings) -> None:
-    """A stop in doubt comes before every other finding."""
-    if doubt:
-        findings.found.insert(0, Finding(kind="stop_not_confirmed", detail=str(doubt)))
+def report_doubts(doubts: list[StopNotConfirmed], findings: Findings) -> None:
+    """They come before every other finding."""
+    for doubt in reversed(doubts):
+        kind: Kind = "source_not_safe" if isinstance(doubt, SourceNotSafe) else "stop_not_confirmed"
+        findings.found.insert(0, Finding(kind=kind, detail=str(doubt)))
 
 
 @contextmanager
@@ -176,9 +199,8 @@ def interrupted_safely(guards: Sequence[Guard]) -> Iterator[None]:
         with interrupts.as_interrupts(), interrupts.deferred():
             yield
     except BaseException as error:
-        for guard in guards:
-            if guard._doubt:
-                add_doubt(error, guard._doubt)
+        for doubt in (x for guard in guards for x in guard._doubts):
+            add_doubt(error, doubt)
         notes = [*getattr(error, "__notes__", ()), *(x for g in guards for x in g.notes[1:])]
         error.__notes__ = [note for note in dict.fromkeys(notes) if note != str(error)]
         raise

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 
 from hil.core import interrupts
 from hil.core.errors import BenchError, LinkError, StopNotConfirmed
@@ -60,8 +61,8 @@ def _power_doubt(profile: Profile, values: Values) -> str:
     return ""
 
 
-def stop(registers: Registers, patience_s: float) -> None:
-    """Keep trying, through refusals and lost links, until it is confirmed."""
+def stop(registers: Registers, patience_s: float, count: Callable[[], None]) -> None:
+    """Keep trying, through refusals and lost links, until it is confirmed. `count` each command."""
     profile, began = registers.profile, time.monotonic()
     provable = profile.points_of("state") and profile.points_of("p", "i_mag")
     sent, refusal, wait_s = -math.inf, "", RESEND_S / 2
@@ -70,6 +71,7 @@ def stop(registers: Registers, patience_s: float) -> None:
         if refusal or time.monotonic() > sent + wait_s:
             refusal, sent = _send(registers), time.monotonic()
             if not refusal:
+                count()
                 wait_s *= 2  # a repeat may make a slow device begin its stop anew
         try:
             values = registers.read(evidence_points(profile))

@@ -11,7 +11,7 @@ from hil.core import interrupts
 from hil.core.errors import InputError, StopNotConfirmed
 from hil.core.files.tables import validated
 from hil.lab.client.device import Device, note_stop
-from hil.lab.client.guard import Guard, interrupted_safely, report_doubt, report_on
+from hil.lab.client.guard import Guard, interrupted_safely, report_doubts, report_on
 from hil.lab.failure import finding_of
 from hil.lab.procedures.polling import Poller, check_rate, hand_over
 from hil.lab.procedures.scope_source import LabSource
@@ -126,18 +126,18 @@ class _Controls:
 def _conclude(
     poller: Poller, scenario: Scenario, controls: _Controls, ended: BaseException | None
 ) -> Result:
-    findings, doubt, good_news = poller.findings, controls.doubt, []
-    report_doubt(doubt, findings)
+    findings, doubts, good_news = poller.findings, [controls.doubt] if controls.doubt else [], []
+    report_doubts(doubts, findings)
     if ended:
         findings.found.append(finding_of(ended, poller.time_s))
     elif poller.missed == poller.rows:
         findings.found.append(Finding(kind="unseen", detail="The device never answered."))
     for guard in controls.guards:
-        good_news, doubt = report_on(guard, findings), guard._doubt
+        good_news, doubts = report_on(guard, findings), guard._doubts
     findings.notes += [
         f"The device's ratings.{key} is unknown. The one in the settings is only a default."
         for key in poller.device.unknown_ratings
     ]
     findings.judge_trips(scenario)
     result = poller.finish(ended is None, scenario=scenario, good_news=good_news)
-    return hand_over(result, ended, doubt)
+    return hand_over(result, ended, doubts)

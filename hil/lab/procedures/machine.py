@@ -2,14 +2,18 @@
 
 The device may go only where the bench has sent it. Anything else ends the procedure, and from
 `ENDED` there is no way out, so nothing is ever started again.
+
+A source is set and switched on only while the device is shown to be stopped, since a grid-forming
+inverter that runs is out of step with it. The device is started only on a source that is live.
 """
 
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
-from hil.lab.failure import Failure
+from hil.lab.failure import Failure, SourceFailure
 from hil.lab.profiles.signals import Status
+from hil.lab.source.player import SourceSight, Supply
 from hil.results.findings import Kind
 
 
@@ -35,7 +39,10 @@ class Answer(Enum):
 
 
 # "settle" waits until the device has arrived where it was sent. "finish" is the procedure's end.
-Request = Literal["set", "start", "stop", "reset", "settle", "finish"]
+# "prepare", "energise" and "play" are for the source.
+Request = Literal[
+    "set", "start", "stop", "reset", "settle", "finish", "prepare", "energise", "play"
+]
 
 P, S = Phase, Status
 # Where each status leads. Any other ends the procedure.
@@ -66,9 +73,19 @@ ON_COMMAND: dict[Request, dict[Phase, Phase]] = {
 NOT_YET_RUNNING, NOT_YET_STOPPED = (P.START_SENT, P.STARTING), (P.STOPPING, P.RESETTING)
 WAITS_IN: dict[Request, tuple[Phase, ...]] = {
     "start": NOT_YET_STOPPED,
+    "prepare": NOT_YET_STOPPED,
+    "energise": NOT_YET_STOPPED,
     "settle": NOT_YET_RUNNING + NOT_YET_STOPPED,
     "finish": NOT_YET_RUNNING + NOT_YET_STOPPED,
 }
+# Where the source must be for a request. Only a stop does not wait while it is busy.
+NEEDS: dict[Request, tuple[Supply, ...]] = {
+    "prepare": (Supply.FOUND,),
+    "energise": (Supply.READY,),
+    "play": (Supply.LIVE,),
+    "start": (Supply.LIVE, Supply.PLAYING),
+}
+OF_THE_SOURCE, WHILE_STOPPED = ("prepare", "energise", "play"), ("prepare", "energise")
 
 
 @dataclass(frozen=True)
@@ -90,12 +107,16 @@ class Sight:
 
 
 class Patience(NamedTuple):
-    """How long the device may go unseen, take to start and to stop, and an event be late."""
+    """How long the device may go unseen, take to start and to stop, and an event be late.
+
+    `source_s` is how long the source may go unseen.
+    """
 
     unseen_s: float
     start_s: float
     stop_s: float
     late_s: float
+    source_s: float = 0.0
 
 
 class Machine:
@@ -109,6 +130,15 @@ class Machine:
         self._no_restart = ""  # why not, if a change came with an expected trip
         self._sees_stops = False
         self._idle = now  # when it last gave no power, or was not to be stopped
+        self._doubt = ""  # why the last look does not prove a stop
+        self._supply: Supply | None = None  # if there is a source
+
+    def see_source(self, sight: SourceSight) -> None:
+        self._supply = sight.supply
+        if sight.trouble:
+            self._end("source_failed", sight.trouble)
+        elif sight.age_s > self._patience.source_s:
+            self._end("source_failed", f"The bench did not see the source for {sight.age_s:.1f} s.")
 
     def see(self, now: float, sight: Sight | None) -> bool:
         """Take a look, or None for one that failed. Return True if a stop is to be sent now.
@@ -155,6 +185,7 @@ class Machine:
             if not (phase is Phase.STOPPING and sight.doubt):
                 self.phase = ON_STATUS[phase][status]
             self._seen, self._fresh, self._sees_stops = now, True, sight.sees_stops
+            self._doubt = sight.doubt
             if not (self.phase is Phase.STOPPED and sight.power):
                 self._idle = now
             self._mind_the_time(now, sight.doubt)
@@ -210,17 +241,37 @@ class Machine:
                 "The device's count of stop commands is not available, or lacks the bench's own. "
                 "So another client's stop might not have shown, and it was not started again.",
             )
+        busy = self._supply is Supply.BUSY and request != "stop"
+        waits = busy or not self._fresh or self.phase in WAITS_IN.get(request, ())
+        if not waits:
+            self._mind_the_source(request)
         if self.phase is Phase.ENDED:
             return Answer.END
-        if not self._fresh or self.phase in WAITS_IN.get(request, ()):
+        if waits:
             return Answer.WAIT
-        if after := ON_COMMAND.get(request, {}).get(self.phase):
+        if request in OF_THE_SOURCE:
+            self._supply = Supply.BUSY
+        elif after := ON_COMMAND.get(request, {}).get(self.phase):
             self.phase, self._sent = after, now
         elif request != "set":
             return Answer.SKIP
         self._fresh = False
         return Answer.SEND
 
+    def _mind_the_source(self, request: Request) -> None:
+        if request in WHILE_STOPPED and (self.phase is not Phase.STOPPED or self._doubt):
+            self._end(
+                "not_obeyed",
+                f"The source was not switched on, for the device was not shown to be stopped. "
+                f"{self._doubt}",
+            )
+        concerned = self._supply or request in OF_THE_SOURCE
+        if concerned and self._supply not in NEEDS.get(request, Supply):
+            self._end("source_failed", f"The source was not ready for the step {request}.")
+
     def _end(self, kind: Kind, reason: str) -> None:
         if self.phase is not Phase.ENDED:
-            self.phase, self.failure = Phase.ENDED, Failure(kind, reason.strip())
+            self.phase, reason = Phase.ENDED, reason.strip()
+            self.failure = (
+                SourceFailure(reason) if kind == "source_failed" else Failure(kind, reason)
+            )

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -11,12 +11,13 @@ import numpy as np
 
 from controller.codes import Mode
 from hil.core import interrupts
-from hil.core.errors import BenchError, InputError, LinkError, StopNotConfirmed
+from hil.core.errors import BenchError, InputError, LinkError, StopNotConfirmed, add_doubt
+from hil.core.files.checksums import InputFile
 from hil.lab.client.device import Device
 from hil.lab.client.registers import WrongWordOrder
 from hil.lab.failure import Failure
 from hil.lab.modbus.client import DEVICE_FAILURE, Refused
-from hil.lab.profiles.signals import Values
+from hil.lab.profiles.signals import Status, Values
 from hil.results.checks.findings import Findings
 from hil.results.checks.results import Transition
 from hil.results.folder import locked
@@ -53,6 +54,9 @@ class Poller:
 
     `command` has the words after `hil` that would do the same work again, but for the map.
     A `with` block begins the folder, and keeps other commands from it.
+
+    A transition has the time at which it was seen. `trips_after` has, for that time of each trip,
+    the last one at which the device had not tripped.
     """
 
     def __init__(
@@ -63,6 +67,7 @@ class Poller:
         overwrite: bool,
         max_gap_s: float,
         command: list[str],
+        files: Iterable[InputFile] = (),
     ) -> None:
         self.device, self.rate_hz, self._max_gap_s = device, scenario.row_rate_hz, max_gap_s
         self.columns = ("time_s", *device.profile.signals)
@@ -72,7 +77,7 @@ class Poller:
             None,
             [*command, *options(map=[file.path for file in maps])],
             device={"name": device.name, **device.profile.identity, "url": device.url},
-            files=maps,
+            files=[*maps, *files],
         )
         pending = unfinished(scenario, "device", device.url, folder)
         self.pending = pending.model_copy(update={"provenance": made})
@@ -81,7 +86,9 @@ class Poller:
         self.findings = Findings()
         self.missed = 0
         self._state: float | None = None
-        self._began, self._heard = time.monotonic(), False
+        self._began, self._heard = math.inf, False
+        self.trips_after: dict[float, float] = {}
+        self._untripped_s, self._tripped_s = -math.inf, math.inf
         self._failing_since = self._quickest_s = math.inf
 
     def __enter__(self) -> Self:
@@ -106,9 +113,22 @@ class Poller:
     def time_s(self) -> float:
         return self.rows / self.rate_hz
 
-    def slots(self, count: int, wait: Callable[[float], None] = interrupts.sleep) -> Iterator[int]:
-        """Yield each slot when its time has come. Those that have gone by are written as gaps."""
-        self._began = time.monotonic()
+    @property
+    def now_s(self) -> float:
+        """It is 0 until the first slot."""
+        return max(self.seconds_after(0), 0.0)
+
+    def slots(
+        self,
+        count: int,
+        wait: Callable[[float], None] = interrupts.sleep,
+        began: float | None = None,
+    ) -> Iterator[int]:
+        """Yield each slot when its time has come. Those that have gone by are written as gaps.
+
+        Time 0 is now, or else `began` on the monotonic clock.
+        """
+        self._began = time.monotonic() if began is None else began
         while self.rows < count:
             wait(-self.seconds_after(self.rows))
             present = min(int(self.seconds_after(0) * self.rate_hz), count - 1)
@@ -131,7 +151,7 @@ class Poller:
 
     def look(self, note_state: bool = True) -> Look | None:
         """Read the device, without filling a slot. Raises LinkError when it is time to give up."""
-        began, profile = time.monotonic(), self.device.profile
+        began, asked_s, profile = time.monotonic(), self.now_s, self.device.profile
         try:
             values, change = self.device.registers.look()
         except LinkError as error:
@@ -145,9 +165,26 @@ class Poller:
         self._heard, self._failing_since = True, math.inf
         self._quickest_s = min(self._quickest_s, time.monotonic() - began)
         signals = {name: signal.of(values) for name, signal in profile.signals.items()}
+        self._time_a_trip(profile.status(values), asked_s)
         if note_state or signals.get("state") == Mode.TRIPPED:
             self._note_state(signals)
         return Look(values, signals, change)
+
+    def glance(self) -> bool:
+        """Read the state alone, which is quicker than a look. Return whether a look is due."""
+        asked_s, profile = self.now_s, self.device.profile
+        try:
+            status = profile.status(self.device.registers.read(profile.points_of("state")))
+        except LinkError:
+            return True
+        self._time_a_trip(status, asked_s)
+        return status is Status.TRIPPED
+
+    def _time_a_trip(self, status: Status | None, asked_s: float) -> None:
+        if status is Status.TRIPPED:
+            self._tripped_s = min(self._tripped_s, self.now_s)
+        elif status not in (None, Status.OTHER):
+            self._untripped_s, self._tripped_s = asked_s, math.inf
 
     def _note_state(self, signals: dict[str, float]) -> None:
         state = signals.get("state", np.nan)
@@ -156,9 +193,10 @@ class Poller:
         if state != self._state and (self._state is not None or state == Mode.TRIPPED):
             fault = int(np.nan_to_num(signals.get("fault", 0)))
             name = Mode(int(state)).name.lower()
-            self.findings.transitions.append(
-                Transition(time_s=self.time_s, state=name, fault=fault)
-            )
+            time_s = round(min(self._tripped_s, self.now_s), 6)
+            self.findings.transitions.append(Transition(time_s=time_s, state=name, fault=fault))
+            if state == Mode.TRIPPED:
+                self.trips_after[time_s] = max(self._untripped_s, 0.0)
         self._state = state
 
     def _append(self, values: dict[str, float] | None) -> None:
@@ -210,16 +248,18 @@ class Poller:
 
 
 def hand_over(
-    result: Result, ended: BaseException | None, doubt: StopNotConfirmed | None
+    result: Result, ended: BaseException | None, doubts: list[StopNotConfirmed]
 ) -> Result:
     """Return the result, or raise what `ended` the work if that is more than a failed verdict."""
-    if isinstance(ended, LinkError):
-        ended.result = result
-    if ended and type(ended) not in (BenchError, Failure):
-        raise ended
-    if doubt:
-        doubt.result = result
+    error = ended if ended and type(ended) not in (BenchError, Failure) else None
+    if doubts and not error:
+        error = doubts[0]
         if ended:
-            doubt.add_note(str(ended))
-        raise doubt
-    return result
+            error.add_note(str(ended))
+    if not error:
+        return result
+    if isinstance(error, LinkError):
+        error.result = result
+    for doubt in doubts:
+        add_doubt(error, doubt)
+    raise error
