@@ -3,8 +3,7 @@
 import numpy as np
 
 from c_kernels.arrays import Reals
-from hil.core.errors import InputError
-from hil.results.checks.results import CheckResult, Evidence, Transition, judge_check, windows_of
+from hil.results.checks.results import CheckResult, Evidence, Outcome, outcomes_of, windows_of
 from hil.results.result import Result
 from hil.results.trace import Trace
 from hil.scenarios.checks import INERTIAS, OF_A_SPECTRUM, Check
@@ -15,22 +14,18 @@ LEAST_POLLS = 5
 LONGEST_GAP_S = 1.0
 TOO_FAST = ("thd", "pole_slips", "impedance", *INERTIAS, *OF_A_SPECTRUM)
 TOLERANCE, TIME_TOLERANCE = 0.02, 0.25  # in the signal's unit; and as a share of a limit on time
+USUAL_VOLTAGES = (0.85, 1.1)  # within these, an inverter that runs has its gates on
 
 
 def at_polling_rate(scenario: Scenario) -> Scenario:
     """Return the scenario as the checks are to see it: one poll is one sample."""
-    control = scenario.controller.model_copy(update={"sample_rate_hz": scenario.row_rate_hz})
+    return sampled_at(scenario, scenario.row_rate_hz)
+
+
+def sampled_at(scenario: Scenario, rate_hz: float) -> Scenario:
+    control = scenario.controller.model_copy(update={"sample_rate_hz": rate_hz})
     others = tuple(x.model_copy(update={"controller": control}) for x in scenario.inverters)
     return scenario.model_copy(update={"controller": control, "inverters": others})
-
-
-def evidence_of(
-    polled: Scenario, checks: list[Check], trace: Trace, changes: list[Transition]
-) -> Evidence:
-    windows = {window for check in checks for window in windows_of(polled, check)}
-    return Evidence(
-        {w: _seen(trace[w.signal], w, polled.row_rate_hz) for w in windows}, changes, {}
-    )
 
 
 def _seen(column: Reals, window: Window, rate_hz: float) -> Seen:
@@ -51,61 +46,61 @@ def _seen(column: Reals, window: Window, rate_hz: float) -> Seen:
     )
 
 
-def judge_polled(
-    polled: Scenario, check: Check, trace: Trace, changes: list[Transition]
-) -> list[CheckResult]:
-    return list(judge_check(polled, check, evidence_of(polled, [check], trace, changes)))
+def judge_polled(polled: Scenario, check: Check, trace: Trace) -> list[Outcome]:
+    windows = windows_of(polled, check)
+    seen = {w: _seen(trace[w.signal], w, polled.row_rate_hz) for w in windows}
+    return list(outcomes_of(polled, check, Evidence(seen, [], {})))
 
 
-def refuse_by_their_nature(scenario: Scenario, signals: list[str]) -> None:
-    polled = at_polling_rate(scenario)
-    for n, check in enumerate(scenario.checks):
-        needed = {w.signal for w in windows_of(polled, check)} | (
-            {"state"} if check.kind == "trip" else set()
-        )
-        problem = None
-        if check.kind in TOO_FAST:
-            problem = "it needs every sample"
-        elif lacking := sorted(needed - set(signals)):
-            problem = f"the device does not report {lacking[0]}"
-        elif (polls := len(polled.window(check))) < LEAST_POLLS:
-            problem = f"its window holds {polls} polls, and it needs {LEAST_POLLS}"
-        elif check.kind == "trip" and (check.max or 1e9) * scenario.row_rate_hz < LEAST_POLLS:
-            problem = f"its limit is under {LEAST_POLLS} polls"
-        if problem:
-            raise _refusal(scenario, n, problem)
+def why_not_by_its_nature(polled: Scenario, check: Check, signals: list[str]) -> str:
+    """Return why polls cannot judge a check, or nothing. `signals` are those that they give."""
+    needed = {"state"} if check.kind == "trip" else {w.signal for w in windows_of(polled, check)}
+    needed |= {"fault"} if check.fault else set()
+    if check.kind in TOO_FAST:
+        return "it needs every sample"
+    if lacking := sorted(needed - set(signals)):
+        return f"the device does not report {lacking[0]}"
+    if check.kind != "trip" and (polls := len(polled.window(check))) < LEAST_POLLS:
+        return f"its window holds {polls} polls, and it needs {LEAST_POLLS}"
+    if check.average_s and check.average_s * polled.ratings.frequency_hz < 0.5:
+        return "it needs every sample"
+    return ""
 
 
-def refuse_what_polls_would_miss(scenario: Scenario, model: Result, per_poll: int) -> None:
+def why_not_on_the_model(
+    polled: Scenario, n: int, model: Result, per_poll: int, both_ways: bool
+) -> str:
     """Poll the model's own trace, of `per_poll` rows to a slot, at each phase.
 
-    If a check then finds other than it does from every sample, polling cannot be trusted with it.
+    If check n then finds other than it does from every sample, polling cannot be trusted with it.
+    Polls that only make it fail count with `both_ways`.
     """
-    polled, truths = at_polling_rate(scenario), iter(model.checks)
-    for n, check in enumerate(scenario.checks):
-        true = [next(truths) for limit in (check.min, check.max) if limit is not None]
-        if check.kind == "trip":
-            continue
-        for phase in range(per_poll):
-            thinned = model.trace.every(per_poll, phase)
-            for truth, found in zip(true, judge_polled(polled, check, thinned, []), strict=True):
-                allowed = TIME_TOLERANCE * abs(truth.limit) if truth.unit == "s" else TOLERANCE
-                if found.value is None or found.margin is None:
-                    continue
-                hidden = truth.margin is None or found.margin > truth.margin + allowed
-                if hidden or (truth.verdict, found.verdict) == ("fail", "pass"):
-                    real = "nothing" if truth.value is None else f"{truth.value:.4g}"
-                    raise _refusal(
-                        scenario,
-                        n,
-                        f"on the model, polls find {found.value:.4g} where every sample finds "
-                        f"{real}",
-                    )
+    check, truths = polled.checks[n], results_of(model, n)
+    if check.signal == "gates" and check.min:
+        voltage = model.trace.between(check.from_s, check.to_s or polled.duration_s)["e_mag"]
+        if not (USUAL_VOLTAGES[0] <= voltage.min() <= voltage.max() <= USUAL_VOLTAGES[1]):
+            return "at that voltage, its state does not show whether its gates are on"
+    for phase in range(per_poll):
+        thinned = model.trace.every(per_poll, phase)
+        if len(thinned) < polled.window(check).stop:
+            continue  # at this phase, the last poll would come after the end
+        found = judge_polled(polled, check, thinned)
+        for truth, polls in zip(truths, found, strict=True):
+            allowed = TIME_TOLERANCE * abs(truth.limit) if truth.unit == "s" else TOLERANCE
+            hidden = polls.margin is not None and (
+                truth.margin is None or polls.margin > truth.margin + allowed
+            )
+            if hidden or (
+                truth.verdict != polls.verdict and (both_ways or polls.verdict == "pass")
+            ):
+                theirs, real = (
+                    "nothing" if x is None else f"{x:.4g}" for x in (polls.value, truth.value)
+                )
+                return f"on the model, polls find {theirs} where every sample finds {real}"
+    return ""
 
 
-def _refusal(scenario: Scenario, n: int, problem: str) -> InputError:
-    return InputError(
-        f"{scenario.name}: checks[{n}] ({scenario.checks[n].label}) cannot be judged by polling at "
-        f"{scenario.row_rate_hz:g} Hz: {problem}. Poll faster, or change the check. Nothing was "
-        "energised."
-    )
+def results_of(model: Result, n: int) -> list[CheckResult]:
+    """Return those of check n, which has one for each of its bounds."""
+    counts = [(x.min is not None) + (x.max is not None) for x in model.scenario.checks[: n + 1]]
+    return model.checks[sum(counts[:-1]) : sum(counts)]

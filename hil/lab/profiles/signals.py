@@ -87,3 +87,19 @@ class State:
 
     def of(self, values: Values) -> float:
         return float(MODES.get(self.status(values) or Status.OTHER, math.nan))
+
+
+@dataclass(frozen=True)
+class Gates:
+    """What its state says of its gates. While it starts or shuts down, they may be on or off."""
+
+    state: State
+
+    @property
+    def points(self) -> list[str]:
+        return self.state.points
+
+    def of(self, values: Values) -> float:
+        status = self.state.status(values)
+        known = {Status.RUNNING: 1.0, Status.STOPPED: 0.0, Status.TRIPPED: 0.0}
+        return math.nan if status is None else known.get(status, 0.5)
