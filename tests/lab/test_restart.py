@@ -78,13 +78,13 @@ def test_a_stop_from_python_or_the_scope_ends_it_too(way):
 
 
 def test_a_stop_while_the_model_is_still_being_run_keeps_it_from_starting_at_all(monkeypatch):
-    def stopped_meanwhile(scenario):
+    def stopped_meanwhile(scenario, **options):
         other.stop()
-        return hil.run(scenario)
+        return hil.run(scenario, **options)
 
     inverter = Inverter({"715.OpCtl": 0})
     inverter.become(0)
-    monkeypatch.setattr(procedure, "run", stopped_meanwhile)
+    monkeypatch.setattr("hil.lab.procedures.preparing.run", stopped_meanwhile)
     with connected(inverter) as device, hil.Device(device.url) as other:
         assert kinds(carry_out(device)) == ["outside_stop"] and not inverter.starts
 

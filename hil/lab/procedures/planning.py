@@ -10,11 +10,14 @@ from controller.codes import Mode
 from hil.core import interrupts
 from hil.core.errors import InputError
 from hil.lab.client.device import Device
+from hil.lab.failure import Harmful, Unfit
 from hil.lab.procedures import judging
 from hil.lab.procedures.machine import Request
 from hil.lab.profiles.discovery import WAKING_S
+from hil.lab.profiles.set_points import NOTHING
 from hil.results.result import Result
 from hil.results.trace import Trace
+from hil.scenarios.events import GRID_KEYS
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Timeline
 
@@ -22,6 +25,13 @@ SET_POINTS = ("p_ref", "q_ref")
 MAX_POLLS = 10**6
 LONGEST_POLL = 0.7  # as a share of a slot
 PROMPT_S = 2.0  # a first start so soon is the one that the user has just asked for
+NEEDS_A_SOURCE = "Pass a grid simulator with --source, or remove that."
+BLIND = (
+    "This device does not show a stop command that another computer or its panel gives while it is "
+    "stopped, so that start could undo one. If nobody will rely on such a stop, pass "
+    "--allow-restart (in pytest --hil-allow-restart, in Python allow_restart=True). Nothing was "
+    "energised."
+)
 
 
 class Step(NamedTuple):
@@ -53,7 +63,9 @@ class Plan(NamedTuple):
     notes: list[str]
 
 
-def plan_for(scenario: Scenario, device: Device, modelled: Trace, watched: list[int]) -> Plan:
+def plan_for(
+    scenario: Scenario, device: Device, modelled: Trace, watched: list[int], with_source: bool
+) -> Plan:
     """`modelled` is the model's trace, a row for each slot. It has the set points, ramps and all.
 
     The `watched` events are the starts that must see stops.
@@ -71,7 +83,10 @@ def plan_for(scenario: Scenario, device: Device, modelled: Trace, watched: list[
 
     def set_points(row: int) -> dict[str, float]:
         given = {key: float(column[row]) for key, column in wanted.items()}
-        profile.writes_for(given, values)
+        try:
+            profile.writes_for(given, values)
+        except InputError as error:
+            raise Unfit(str(error).removesuffix(f". {NOTHING}")) from None
         return given
 
     def runs_before(slot: int) -> bool:
@@ -80,21 +95,22 @@ def plan_for(scenario: Scenario, device: Device, modelled: Trace, watched: list[
     initial = Step(0, "set", set_points(0))
     events = _event_slots(scenario)
     changes = np.flatnonzero(np.any([np.diff(x) != 0 for x in wanted.values()], axis=0)).tolist()
-    marked = set(events)
+    marked = set(events.values())
     steps = [Step(n, "set", set_points(n + 1), of_a_ramp=n not in marked) for n in changes]
     steps += [
         Step(
             slot,
-            event.command,
-            must_run=event.command == "stop" and runs_before(slot),
+            command,
+            must_run=command == "stop" and runs_before(slot),
             must_see_stops=n in watched,
         )
-        for n, (slot, event) in enumerate(zip(events, scenario.events, strict=True))
-        if event.command
+        for n, slot in events.items()
+        if (command := scenario.events[n].command) in ("start", "stop", "reset")
     ]
-    opening = [Step(0, "stop"), Step(0, "settle"), initial]
-    if scenario.initial.state == "running":
-        opening = [initial, Step(0, "start"), Step(0, "settle")]
+    running, settle = scenario.initial.state == "running", Step(0, "settle")
+    opening = [Step(0, "stop"), settle] if with_source or not running else []
+    opening += [Step(0, "prepare"), Step(0, "energise"), settle] if with_source else []
+    opening += [initial, Step(0, "start"), settle] if running else [initial]
     closing = Step(scenario.row_count, "finish", must_run=runs_before(len(modelled)))
     prompt = profile.lags([key for key, x in wanted.items() if np.ptp(x)], values)
     lag_s = sum(x for name, x in profile.lags(wanted, values).items() if name not in prompt)
@@ -106,43 +122,46 @@ def plan_for(scenario: Scenario, device: Device, modelled: Trace, watched: list[
     return Plan(opening, steps, closing, list(prompt), lag_s, notes)
 
 
-def _event_slots(scenario: Scenario) -> list[int]:
-    polled, slots, taken = judging.at_polling_rate(scenario), [], set()
+def _event_slots(scenario: Scenario) -> dict[int, int]:
+    """Return the slot of each event that is for the device, by its number."""
+    polled, slots, taken = judging.at_polling_rate(scenario), {}, set()
     for n, event in enumerate(scenario.events):
-        slot = polled.sample_at(event.time_s)
-        if slot >= scenario.row_count or any((slot, key) in taken for key in event.changes):
-            raise InputError(
-                f"{scenario.name}: events[{n}] comes too soon after another, or before the end, "
-                f"for polling at {scenario.row_rate_hz:g} Hz. Move it, or poll faster."
+        slot, keys = polled.sample_at(event.time_s), event.changes.keys() - set(GRID_KEYS)
+        if not keys:
+            continue
+        if slot >= scenario.row_count or any((slot, key) in taken for key in keys):
+            raise Unfit(
+                f"events[{n}] comes too soon after another, or before the end, for polling at "
+                f"{scenario.row_rate_hz:g} Hz",
+                "Move it, or poll faster.",
             )
-        taken |= {(slot, key) for key in event.changes}
-        slots.append(slot)
+        taken |= {(slot, key) for key in keys}
+        slots[n] = slot
     return slots
 
 
-def refuse_what_cannot_be_applied(scenario: Scenario, device: Device, settle_s: float) -> None:
-    if not 0 <= settle_s <= 3600 or scenario.row_count > MAX_POLLS:
-        raise InputError(
-            f"A procedure may settle for up to 3600 s, and last for {MAX_POLLS} polls."
-        )
+def refuse_what_cannot_be_applied(scenario: Scenario, device: Device, with_source: bool) -> None:
+    if scenario.row_count > MAX_POLLS:
+        raise Unfit(f"a procedure may last for {MAX_POLLS} polls")
     for n, event in enumerate(scenario.events):
-        lacking = sorted(event.changes.keys() - {*SET_POINTS, "command"})
+        possible = {*SET_POINTS, "command", *(GRID_KEYS if with_source else ())}
+        lacking = sorted(event.changes.keys() - possible)
         if event.command not in (None, *device.profile.commands):
             lacking.append(f"command {event.command}")
         if scenario.unit_number(event.inverter):
             lacking.append(f"inverter {event.inverter}")
         if lacking:
-            raise InputError(
-                f"{scenario.name}: events[{n}] sets {lacking[0]}, which the bench cannot do to "
-                "this device. Remove the event. Nothing was energised."
+            raise Unfit(
+                f"events[{n}] sets {lacking[0]}, which the bench cannot do to this device",
+                NEEDS_A_SOURCE if lacking[0] in GRID_KEYS else "Remove the event.",
             )
-    if Timeline(scenario).moves_the_grid:
-        raise InputError(
-            f"{scenario.name}: the bench cannot make a real grid follow a recording or a profile. "
-            "Remove that. Nothing was energised."
-        )
+    if not with_source and Timeline(scenario).moves_the_grid:
+        raise Unfit("the bench cannot make a real grid follow a file", NEEDS_A_SOURCE)
     if scenario.initial.state == "running" and "start" not in device.profile.commands:
         raise InputError("The device has no start command.")
+
+
+def refuse_other_ratings(scenario: Scenario, device: Device) -> None:
     for key in ("power_va", "voltage_v", "frequency_hz"):
         ours, theirs = getattr(scenario.ratings, key), getattr(device.ratings, key)
         if key not in device.unknown_ratings and not math.isclose(ours, theirs, rel_tol=0.005):
@@ -163,17 +182,12 @@ def restarts(scenario: Scenario, settle_s: float) -> list[int]:
 def refuse_blind_restarts(scenario: Scenario, device: Device, starts: list[int]) -> None:
     if starts and not device.profile.stop_count:
         raise InputError(
-            f"{scenario.name}: events[{starts[0]}] starts the device after a planned stop. This "
-            "device does not show a stop command that another computer or its panel gives while "
-            "it is stopped, so that start could undo one. If nobody will rely on such a stop, "
-            "pass --allow-restart (in pytest --hil-allow-restart, in Python allow_restart=True). "
-            "Nothing was energised."
+            f"{scenario.name}: events[{starts[0]}] starts the device after a planned stop. {BLIND}"
         )
 
 
-def reported_signals(scenario: Scenario, device: Device) -> list[str]:
+def reported_signals(checked: set[str], device: Device) -> list[str]:
     """Return the signals that checks can count on. A stopped device may have them once it runs."""
-    checked = {signal for check in scenario.checks for signal in check.signals}
     deadline = time.monotonic() + WAKING_S
     while True:
         late, measured = time.monotonic() > deadline, device.measure()
@@ -187,9 +201,8 @@ def reported_signals(scenario: Scenario, device: Device) -> list[str]:
 
 def refuse_if_the_model_comes_to_harm(model: Result) -> None:
     if harms := [x.describe() for x in model.findings if x.kind != "check"]:
-        raise InputError(
-            f"{model.name} fails on the model already. {harms[0]} Nothing was energised."
-        )
+        advice = "If the prototype has other firmware, name its model with --controller."
+        raise Harmful(f"it fails on the model already. {harms[0].rstrip('.')}", advice)
 
 
 def time_a_poll(device: Device, rate_hz: float) -> float:

@@ -12,14 +12,17 @@ from hil.lab.client.registers import NotReadBack
 from hil.lab.failure import Failure
 from hil.lab.modbus.client import Refused
 from hil.lab.procedures import judging
-from hil.lab.procedures.machine import Answer, Machine, Patience, Phase, Sight
+from hil.lab.procedures.machine import OF_THE_SOURCE, Answer, Machine, Patience, Phase, Sight
 from hil.lab.procedures.planning import Plan, Step
 from hil.lab.procedures.polling import Look, Poller
 from hil.lab.procedures.stop_watch import StopWatch
+from hil.lab.procedures.trips import TripTimer
 from hil.lab.profiles.signals import State, Status, Values
+from hil.lab.source.player import Player
 from hil.scenarios.scenario import Scenario
 
 WATCH_S, AGAIN_S = 0.2, 0.02  # between looks, while waiting for the time and for the device
+GLANCE_S = 0.001  # between glances, while a trip is near one of its limits
 
 
 def _now() -> float:
@@ -28,15 +31,25 @@ def _now() -> float:
 
 
 class Sequencer:
-    """Its methods raise Failure when the state machine ends the procedure."""
+    """Its methods raise Failure when the state machine ends the procedure.
+
+    `scenario` has only the checks that polling judges.
+    """
 
     def __init__(
-        self, scenario: Scenario, poller: Poller, patience: Patience, stops: StopWatch
+        self,
+        scenario: Scenario,
+        poller: Poller,
+        patience: Patience,
+        stops: StopWatch,
+        trips: TripTimer,
+        player: Player | None,
     ) -> None:
+        self._trips, self._player = trips, player
         self._poller, self._device, self._stops = poller, poller.device, stops
         self._polled = judging.at_polling_rate(scenario)
         self._machine = Machine(patience, _now())
-        self._open_checks = list(scenario.checks)
+        self._open_checks = [x for x in scenario.checks if x.kind != "trip"]
         self._sent: dict[str, float] = {}
         self._shown_on: set[str] = set()
         self._timed = False  # time 0 has come
@@ -45,8 +58,12 @@ class Sequencer:
         """Return at the end, or as soon as a check has failed."""
         with self._device.registers.monitored_by(self._look):
             self._open(plan, settle_s, say)
+            if player := self._player:
+                self._take(Step(0, "play"))
+                self._take(Step(0, "settle"))
             self._timed, steps = True, deque(plan.steps)
-            for slot in self._poller.slots(self._polled.row_count, self._wait):
+            began = player.zero if player else None
+            for slot in self._poller.slots(self._polled.row_count, self._wait, began):
                 while steps and steps[0].slot <= slot:
                     step = steps.popleft()
                     overtaken = steps and steps[0].slot <= slot and steps[0].set_points
@@ -54,9 +71,15 @@ class Sequencer:
                         self._take(step, timed=True)
                 look = self._poller.poll()
                 self._tell(look)
-                if self._a_check_fails(slot, look.signals if look else {}):
+                if self._trips.one_fails() or self._a_check_fails(
+                    slot, look.signals if look else {}
+                ):
                     return
+            self._wait(self._trips.last_limit_s - self._poller.now_s)
             self._take(plan.closing)
+            if player:
+                player.go()  # for a last look
+                self._take(Step(0, "settle"))
 
     def _open(self, plan: Plan, settle_s: float, say: Callable[[str], None]) -> None:
         registers, profile = self._device.registers, self._device.profile
@@ -97,7 +120,9 @@ class Sequencer:
             if answer is not Answer.WAIT:
                 break
             interrupts.sleep(AGAIN_S)
-        if answer is Answer.SEND and step.set_points is not None:
+        if answer is Answer.SEND and self._player and step.request in OF_THE_SOURCE:
+            self._player.go()
+        elif answer is Answer.SEND and step.set_points is not None:
             self._device.set(**{k: x for k, x in step.set_points.items() if x != self._sent.get(k)})
             self._sent = step.set_points
         elif answer is Answer.SEND:
@@ -106,15 +131,24 @@ class Sequencer:
     def _wait(self, seconds: float) -> None:
         """However slow the polls, the device is not left unwatched."""
         end = time.monotonic() + seconds
-        while end - time.monotonic() > 2 * WATCH_S:
-            interrupts.sleep(WATCH_S)
-            self._look()
-        interrupts.sleep(end - time.monotonic())
+        looked = time.monotonic()
+        while (left_s := end - time.monotonic()) > 0:
+            armed = self._timed and self._machine.phase not in (Phase.TRIPPED, Phase.STOPPED)
+            until_s = self._trips.until_a_limit_s() if armed else math.inf
+            overdue = time.monotonic() - looked >= WATCH_S and left_s > WATCH_S
+            if overdue or (not until_s and self._poller.glance()):
+                self._look()
+                looked = time.monotonic()
+            interrupts.sleep(min(end - time.monotonic(), WATCH_S, until_s or GLANCE_S))
+        interrupts.let_in()
 
     def _look(self) -> None:
         self._tell(self._poller.look(self._timed))
 
     def _tell(self, look: Look | None) -> None:
+        # If the source has failed, that is the cause of whatever the device has done.
+        if self._player:
+            self._machine.see_source(self._player.sight())
         if self._machine.see(_now(), self._sight(look) if look else None):
             with self._device.registers.monitored_by(None):
                 self._device._command("stop")
@@ -127,9 +161,7 @@ class Sequencer:
             # It is taken at its word. Its stop can never be confirmed, so it cannot pass.
             started = self._machine.phase in (Phase.START_SENT, Phase.RUNNING)
             status = Status.RUNNING if started else Status.STOPPED
-        if status is Status.TRIPPED and (
-            not self._timed or self._poller.findings.unexpected_trips(self._polled)
-        ):
+        if status is Status.TRIPPED and (not self._timed or self._trips.unexpected()):
             trip = describe_trip(look.signals.get("fault", math.nan))
         change = look.change or self._dropped_out(look.values)
         doubt, stop = stopping.doubt(profile, look.values), self._stops.look(look.values)
@@ -163,8 +195,7 @@ class Sequencer:
                 check.kind == "range" and not check.average_s and slot in window and beyond
             ):
                 self._open_checks.remove(check)
-                changes = poller.findings.transitions
-                results = judging.judge_polled(self._polled, check, poller.trace(), changes)
-                if any(result.verdict == "fail" for result in results):
+                outcomes = judging.judge_polled(self._polled, check, poller.trace())
+                if any(outcome.verdict == "fail" for outcome in outcomes):
                     return True
         return False

@@ -56,11 +56,12 @@ class Findings:
         return "pass" if complete and not self.found else "fail"
 
     def judge_checks(self, scenario: Scenario, evidence: Evidence) -> None:
-        self.outcomes = [
-            x for check in scenario.checks for x in outcomes_of(scenario, check, evidence)
-        ]
+        self.take([x for check in scenario.checks for x in outcomes_of(scenario, check, evidence)])
         self.spectra = [x for x in evidence.spectra.values() if x]
-        for n, outcome in enumerate(self.outcomes):
+
+    def take(self, outcomes: list[Outcome]) -> None:
+        self.outcomes = outcomes
+        for n, outcome in enumerate(outcomes):
             if outcome.verdict == "fail":
                 self.found.append(_check_finding(n, outcome.result()))
 
