@@ -1,9 +1,10 @@
 """Serving the emulated prototype over Modbus TCP or RTU."""
 
 import asyncio
+import os
 import socket
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import Any, NoReturn
 
 from pymodbus import FramerType
@@ -14,10 +15,12 @@ from hil.core import interrupts
 from hil.core.errors import BenchError, InputError, LinkError
 from hil.lab.device.prototype import Prototype
 from hil.lab.device.registers import FIRST, Registers
+from hil.lab.device.source import Instrument, address_of, served, with_own_phases
 from hil.lab.modbus.client import ModbusOptions, parse_modbus_url
 from hil.lab.modbus.ports import open_port
+from hil.lab.source.dialect import load_dialect
 from hil.pages.scope.server import scope
-from hil.scenarios.loading import ScenarioLike
+from hil.scenarios.loading import ScenarioLike, as_scenario
 from hil.simulation.controllers.attached import ControllerLike
 from hil.simulation.links.addresses import Address
 from hil.simulation.links.ports import cannot_use
@@ -36,6 +39,8 @@ def serve_device(
     controller: ControllerLike = "firmware",
     realtime: Realtime | None = None,
     dashboard: int | None = None,
+    source: str | None = None,
+    instrument: str | os.PathLike[str] = "ametek",
     say: Callable[[str], None] = print,
 ) -> NoReturn:
     """Run the scenario's inverter in real time behind a SunSpec server, until interrupted.
@@ -47,6 +52,9 @@ def serve_device(
         controller: "firmware", "continuous", "arm", the URL of a link, or your own controller.
         realtime: How to pace the run to the clock.
         dashboard: The port on which to serve the scope. 0 takes a free one.
+        source: Where an emulated grid simulator is to listen, such as
+            "TCPIP::127.0.0.1::5025::SOCKET". By default there is none.
+        instrument: The dialect that it speaks: "ametek", "chroma", "pacific" or a file.
         say: A function that is called with each message for the user.
     """
     address, options = parse_modbus_url(modbus)
@@ -56,19 +64,29 @@ def serve_device(
         raise InputError(
             "A device must be able to start and stop: use the full or the switched plant."
         )
+    scenario, dialect = as_scenario(scenario), load_dialect(instrument)
+    if source_address := None if source is None else address_of(source):
+        if scenario.grid.recording:
+            raise InputError("The grid is a recording, so no simulator can drive it. Remove one.")
+        scenario = with_own_phases(scenario)
     live = Live(scenario, plant=plant, controller=controller, realtime=realtime, endless=True)
     if address.port is None:
         open_port(address.name, options).close()
     with interrupts.deferred(), live:
         prototype = Prototype(live, options.unit)
-        source = PlantSource(live, prototype.set)
-        with nullcontext() if dashboard is None else scope(source, dashboard, say):
-            asyncio.run(_serve(prototype, address, options, say))
+        shown = PlantSource(live, prototype.set)
+        beside = source_address and served(Instrument(dialect, live), source_address, say)
+        with nullcontext() if dashboard is None else scope(shown, dashboard, say):
+            asyncio.run(_serve(prototype, address, options, say, beside or nullcontext()))
     raise BenchError(" ".join(live.wait().reasons))
 
 
 async def _serve(
-    prototype: Prototype, address: Address, options: ModbusOptions, say: Callable[[str], None]
+    prototype: Prototype,
+    address: Address,
+    options: ModbusOptions,
+    say: Callable[[str], None],
+    beside: AbstractAsyncContextManager[None],
 ) -> None:
     registers, lost = Registers(prototype), False
 
@@ -100,13 +118,14 @@ async def _serve(
     try:
         if address.port is not None:
             address = address._replace(port=server.transport.sockets[0].getsockname()[1])
-        say(f"Serving SunSpec on {address}, unit {options.unit}.")
-        while prototype.live.running:
-            if lost:
-                raise LinkError(f"{address}: the port failed. Check the cable.")
-            interrupts.let_in()
-            prototype.tick()
-            await asyncio.sleep(TICK_S)
+        async with beside:
+            say(f"Serving SunSpec on {address}, unit {options.unit}.")
+            while prototype.live.running:
+                if lost:
+                    raise LinkError(f"{address}: the port failed. Check the cable.")
+                interrupts.let_in()
+                prototype.tick()
+                await asyncio.sleep(TICK_S)
     finally:
         await server.shutdown()
 
