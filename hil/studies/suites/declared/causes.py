@@ -106,16 +106,21 @@ def dip(script: Script, phases: str, left: float, for_s: float) -> None:
         r = round(STIFF_R * left / (1 - left), 7)
         script.do(fault={"phases": phases, "r": r, "clear_s": round(for_s, 6)})
         return
-    first, second = phases[0], phases[1]
-    if "g" in phases:
-        dipped = {f"grid_voltage_{x}": left for x in phases.removesuffix("g")}
-    else:  # the two phases move towards each other
-        size, angle = cmath.polar(complex(1, math.sqrt(3) * left) / 2)
-        turn_deg = 60 - math.degrees(angle)
-        dipped = {f"grid_voltage_{x}": size for x in phases}
-        dipped |= {f"grid_angle_{first}_deg": -turn_deg, f"grid_angle_{second}_deg": turn_deg}
+    dipped = dipped_source(phases, left)
     script.do(**dipped)
     script.do(for_s, **{key: float("voltage" in key) for key in dipped})
+
+
+def dipped_source(phases: str, left: float) -> dict[str, float]:
+    """Return the keys by which a source leaves this share of the voltage between those phases."""
+    if "g" in phases or len(phases) == 3:
+        return {f"grid_voltage_{x}": left for x in phases.replace("g", "")}
+    # The two phases move towards each other.
+    first, second = list(phases if phases in "abca" else phases[::-1])
+    size, angle = cmath.polar(complex(1, math.sqrt(3) * left) / 2)
+    turn_deg = 60 - math.degrees(angle)
+    turned = {f"grid_angle_{first}_deg": -turn_deg, f"grid_angle_{second}_deg": turn_deg}
+    return {f"grid_voltage_{x}": size for x in phases} | turned
 
 
 def raise_dc_for(script: Script, voltage: float) -> bool:

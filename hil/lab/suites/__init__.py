@@ -1,0 +1,1 @@
+"""A suite of tests, on a prototype."""
