@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from hil.lab.device.server import serve_device
     from hil.lab.procedures.logging import log_device
     from hil.lab.procedures.procedure import run_on_device
+    from hil.lab.source.simulator import GridSimulator
+    from hil.lab.suites.validation import validate_on_device
     from hil.recordings.reading import read_recording
     from hil.recordings.recording import Recording
     from hil.results.checks.results import CheckResult
@@ -53,6 +55,7 @@ __all__ = [
     "Design",
     "Device",
     "Finding",
+    "GridSimulator",
     "Guard",
     "HardwareLimit",
     "ImportedSite",
@@ -93,6 +96,7 @@ __all__ = [
     "sweep",
     "tune",
     "validate",
+    "validate_on_device",
 ]
 
 _HOMES = {
@@ -102,6 +106,8 @@ _HOMES = {
     "lab.device.server": ["serve_device"],
     "lab.procedures.logging": ["log_device"],
     "lab.procedures.procedure": ["run_on_device"],
+    "lab.source.simulator": ["GridSimulator"],
+    "lab.suites.validation": ["validate_on_device"],
     "recordings.reading": ["read_recording"],
     "recordings.recording": ["Recording"],
     "results.checks.results": ["CheckResult"],

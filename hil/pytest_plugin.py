@@ -5,6 +5,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Generator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,17 +19,21 @@ __all__ = ["Bench"]
 
 FOLDERS = pytest.StashKey[list[Path]]()
 STOPS: pytest.StashKey["Listener"] = pytest.StashKey()
+ALARMS = pytest.StashKey[list[str]]()
 NOTE = "hil_note"
 # After these, the next test must not start the prototype: someone may have meant it to stay off.
-ENDING_THE_SESSION = ("outside_stop", "other_writer", "uncommanded", "stop_not_confirmed")
+ENDING_THE_SESSION = ("outside_stop", "other_writer", "uncommanded", "source_failed")
 OPTIONS = {
     "plant": ("full", "The plant."),
-    "controller": ("firmware", "The controller: a name, a URL or a file."),
+    "controller": ("firmware", "The controller: a name, a URL or a file. Or a prototype's model."),
     "tuning": (None, "A tuning's name or file."),
     "standard": (None, "A standard's name or file, in place of the tuning's."),
     "network": (None, "The file of a site, at which each run takes place."),
     "device": (None, "The Modbus URL of a prototype, to run on that instead."),
     "map": (None, "The prototype's register map, if it is not SunSpec."),
+    "source": (None, "The VISA resource of the grid simulator that feeds the prototype."),
+    "instrument": (None, "The grid simulator's dialect: a name or a file."),
+    "limits": (None, "The file of the grid simulator's limits and safe state."),
     "out": ("runs", "Where a failed test leaves its runs."),
 }
 
@@ -52,7 +57,13 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_collection_finish(session: pytest.Session) -> None:
     """Listen for `hil lab stop` between the tests, too."""
-    if url := session.config.option.hil_device:
+    options = session.config.option
+    of_the_source = [options.hil_source, options.hil_instrument, options.hil_limits]
+    if any(of_the_source) and not all([*of_the_source, options.hil_device]):
+        raise pytest.UsageError(
+            "A grid simulator needs --hil-source, --hil-instrument, --hil-limits and --hil-device."
+        )
+    if url := options.hil_device:
         from hil.core.errors import InputError
         from hil.lab.client.notices import Listener, places
 
@@ -151,6 +162,7 @@ class Bench:
     def _run_on_device(self, scenario: "hil.Scenario", out: Path) -> "hil.Result":
         __tracebackhide__ = True
         import hil
+        from hil.core.errors import doubts_in
         from hil.lab.client.device import STOPPED_HERE
 
         options, session = self._options, self._item.session
@@ -158,18 +170,30 @@ class Bench:
             session.shouldfail = session.shouldfail or STOPPED_HERE
         if session.shouldfail:
             pytest.fail(f"The prototype is not started again. {session.shouldfail}")
-        result = None
+        result, source = None, None
+        if options.hil_source:
+            source = hil.GridSimulator(
+                options.hil_source, instrument=options.hil_instrument, limits=options.hil_limits
+            )
         try:
-            with hil.Device(options.hil_device, map=options.hil_map) as device:
+            with (
+                source or nullcontext(),
+                hil.Device(options.hil_device, map=options.hil_map) as device,
+            ):
                 result = hil.run_on_device(
                     scenario,
                     device,
+                    source=source,
+                    controller=options.hil_controller,
                     rate_hz=options.hil_rate_hz,
                     allow_restart=options.hil_allow_restart,
                     out=out,
                 )
-        except hil.LinkError as error:
-            result = error.result
+        except BaseException as error:
+            result = error.result if isinstance(error, hil.LinkError) else None
+            for doubt in doubts_in(error):
+                session.config.stash.setdefault(ALARMS, []).append(doubt.alarm)
+                session.shouldfail = session.shouldfail or str(doubt)
             raise
         finally:
             for finding in result.findings if result else ():
@@ -215,3 +239,11 @@ def pytest_terminal_summary(terminalreporter: Any) -> None:
         terminalreporter.section("dvoc-hil notes")
         for line in grouped_notes(notes):
             terminalreporter.line(line)
+    for alarm in terminalreporter.config.stash.get(ALARMS, []):
+        terminalreporter.line(f"!!! {alarm} !!!", red=True, bold=True)
+
+
+def pytest_sessionfinish(session: pytest.Session) -> None:
+    """A test that expects an error must not turn an alarm into a green session."""
+    if session.config.stash.get(ALARMS, []) and session.exitstatus == pytest.ExitCode.OK:
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

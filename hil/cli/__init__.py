@@ -109,6 +109,7 @@ _group(
     lab.reset,
     lab.log,
     lab.run,
+    lab.validate,
 )
 _group("firmware", "The firmware, outside the bench.", firmware.export, firmware.serve)
 

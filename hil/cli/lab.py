@@ -2,10 +2,11 @@
 
 import math
 import time
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import hil
 from hil.cli import options as o
@@ -18,6 +19,27 @@ Map = Annotated[
     Path | None, Option("--map", metavar="FILE", help="A register map, if it is not SunSpec.")
 ]
 Rate = Annotated[float, Option(help="Polls in each second.")]
+Settle = Annotated[float, Option(help="From the start to time 0.")]
+Watchdog = Annotated[float, Option(help="The time-out that the device is armed with.")]
+AllowRestart = Annotated[
+    bool, Option("--allow-restart", help="Start it again even if another's stop would not show.")
+]
+Model = Annotated[
+    str, Option(metavar="NAME", help="The model of the prototype: firmware, or your own file.")
+]
+Source = Annotated[
+    str | None,
+    Option(metavar="RESOURCE", help="A grid simulator, such as TCPIP::HOST::5025::SOCKET."),
+]
+Instrument = Annotated[
+    str | None,
+    Option(metavar="NAME_OR_FILE", help="Its dialect: ametek, chroma, pacific or a file."),
+]
+Limits = Annotated[Path | None, Option(metavar="FILE", help="Its limits and its safe state.")]
+CaptureWait = Annotated[float, Option(help="How long to wait for a capture's file.")]
+ReuseCaptures = Annotated[
+    bool, Option("--reuse-captures", help="Take a capture that was there before the run.")
+]
 RATINGS = {
     "power_va": ("power", "VA"),
     "voltage_v": ("voltage", "V"),
@@ -37,8 +59,15 @@ def device(
     spin: o.Spin = False,
     max_missed: o.MaxMissed = None,
     max_late_s: o.MaxLate = None,
+    source: Annotated[
+        str | None,
+        Option(metavar="RESOURCE", help="Also emulate a grid simulator, listening here."),
+    ] = None,
+    instrument: Instrument = None,
 ) -> None:
     """Emulate a SunSpec prototype in real time, until stopped."""
+    if instrument and not source:
+        raise hil.InputError("--instrument needs --source, such as --source tcp://:5025. Add that.")
     budget = {"max_missed": max_missed, "max_late_s": max_late_s}
     with o.until_stopped():
         hil.serve_device(
@@ -48,6 +77,8 @@ def device(
             controller=controller,
             realtime=o.pacing(True, priority=priority, core=core, spin=spin, **budget),
             dashboard=dashboard,
+            source=source,
+            instrument=instrument or "ametek",
             say=o.announce,
         )
 
@@ -112,16 +143,42 @@ def start(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
         _print_status(found, as_json)
 
 
-def stop(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
-    """Stop it, and confirm that."""
-    try:
-        found = _reach(url, map)
-    except (hil.LinkError, KeyboardInterrupt) as error:
-        add_doubt(error, StopNotConfirmed())
-        raise
-    with found:
-        found.stop()
-        _print_status(found, as_json)
+def stop(
+    url: Url,
+    map: Map = None,
+    source: Source = None,
+    instrument: Instrument = None,
+    limits: Limits = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Stop it, and confirm that. With --source, then put that in its safe state."""
+    from hil.lab.source.simulator import then_made_safe
+
+    asked = source or instrument or limits
+    with then_made_safe(source, instrument, limits, o.aside) if asked else nullcontext():
+        try:
+            found = _reach(url, map)
+        except (hil.BenchError, KeyboardInterrupt) as error:
+            if asked or not isinstance(error, hil.InputError):
+                add_doubt(error, StopNotConfirmed())
+            raise
+        with found:
+            found.stop()
+            _print_status(found, as_json)
+
+
+def _simulator(
+    source: str | None, instrument: str | None, limits: Path | None
+) -> "hil.GridSimulator":
+    from hil.lab.source.levels import NO_LIMITS
+    from hil.lab.source.simulator import BOTH
+
+    if not (source and instrument):
+        raise hil.InputError(BOTH)
+    simulator = hil.GridSimulator(source, instrument=instrument, limits=limits)
+    if not limits:
+        raise hil.InputError(NO_LIMITS)
+    return simulator
 
 
 def _reach(url: str, map: Path | None) -> "hil.Device":
@@ -203,24 +260,32 @@ def run(
     scenario: o.ScenarioFile,
     url: Url,
     rate_hz: Rate = 10,
-    settle_s: Annotated[float, Option(help="From the start to time 0.")] = 1,
-    watchdog_s: Annotated[float, Option(help="The time-out that the device is armed with.")] = 3,
-    allow_restart: Annotated[
-        bool,
-        Option("--allow-restart", help="Start it again even if another's stop would not show."),
-    ] = False,
+    settle_s: Settle = 1,
+    watchdog_s: Watchdog = 3,
+    allow_restart: AllowRestart = False,
+    source: Source = None,
+    instrument: Instrument = None,
+    limits: Limits = None,
+    capture_wait_s: CaptureWait = 300,
+    reuse_captures: ReuseCaptures = False,
+    controller: Model = "firmware",
     tuning: o.Tuning = None,
     map: Map = None,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
 ) -> None:
-    """Start it, run a scenario's set points and checks on it, and stop it."""
+    """Start it, run a scenario's events and checks on it, and stop it."""
     loaded = o.tuned_aloud(scenario, tuning)
-    with hil.Device(url, map=map) as found:
+    simulator = _simulator(source, instrument, limits) if source or instrument or limits else None
+    with simulator or nullcontext(), hil.Device(url, map=map) as found:
         result = hil.run_on_device(
             loaded,
             found,
+            source=simulator,
+            controller=controller,
+            capture_wait_s=capture_wait_s,
+            reuse_captures=reuse_captures,
             rate_hz=rate_hz,
             settle_s=settle_s,
             watchdog_s=watchdog_s,
@@ -230,3 +295,84 @@ def run(
             say=o.aside if as_json else o.announce,
         )
     o.conclude(result, as_json)
+
+
+def validate(
+    suite: Annotated[str, Argument(metavar="SUITE", help="ride-through, all, a folder or a file.")],
+    url: Url,
+    source: Source = None,
+    instrument: Instrument = None,
+    limits: Limits = None,
+    tuning: Annotated[
+        str, Option(metavar="NAME_OR_FILE", help="What the prototype is, and what it promises.")
+    ] = "paper",
+    standard: o.Standard = None,
+    controller: Model = "firmware",
+    only: o.Only = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only list which tests can be judged. Energise nothing.")
+    ] = False,
+    captures: Annotated[
+        Path | None, Option(metavar="DIR", help="Where a recorder's capture of each test comes.")
+    ] = None,
+    capture_wait_s: CaptureWait = 300,
+    reuse_captures: ReuseCaptures = False,
+    rate_hz: Rate = 10,
+    settle_s: Settle = 2,
+    watchdog_s: Watchdog = 3,
+    allow_restart: AllowRestart = False,
+    map: Map = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run those tests of a suite that the lab can judge, and list the others."""
+    from hil.cli import terminal
+
+    folder = out or (None if dry_run else o.fresh_folder(f"lab validate {Path(suite).stem}"))
+    with (
+        _simulator(source, instrument, limits) as simulator,
+        hil.Device(url, map=map) as found,
+    ):
+        done = hil.validate_on_device(
+            suite,
+            found,
+            simulator,
+            tuning=tuning,
+            standard=standard,
+            controller=controller,
+            only=only or (),
+            dry_run=dry_run,
+            captures=captures,
+            capture_wait_s=capture_wait_s,
+            reuse_captures=reuse_captures,
+            rate_hz=rate_hz,
+            settle_s=settle_s,
+            watchdog_s=watchdog_s,
+            allow_restart=allow_restart,
+            out=folder,
+            overwrite=overwrite,
+            say=o.aside if as_json else o.announce,
+        )
+    if as_json:
+        terminal.print_json(done.summary() | {"folder": folder and str(folder)})
+    else:
+        _print_tests(done)
+        if not dry_run and folder:
+            unrun = sum(x.verdict == "not applicable" for x in done.tests.values())
+            passed = sum(x.passed for x in done.tests.values())
+            terminal.say(
+                f"{passed} of {len(done.tests) - unrun} tests passed. {unrun} more were not run, "
+                "and have not passed. This is evidence, not certification."
+            )
+            terminal.say(f"Report: {folder / 'report.html'}")
+    failed = any(x.failed for x in done.tests.values()) if dry_run else not done.passed
+    raise Exit(int(failed))
+
+
+def _print_tests(done: "hil.Validation") -> None:
+    from hil.cli import terminal
+
+    for name, x in done.tests.items():
+        remarks = x.reasons[:3] or ([x.name] if x.passed else x.notes[:1])
+        terminal.say(terminal.verdict(x.verdict), f"{name}:", *remarks)
