@@ -24,7 +24,9 @@ def emulated(folder, scenario=None, modbus="tcp://:0", *options):
     """Yield the process of `hil device`. Its `url` is the server's, and its `scope` the page's."""
     path = saved(scenario or steady(), folder, "device")
     with started(*HIL, "device", path, "--modbus", modbus, *options) as process:
-        if options:
+        if "--source" in options:
+            process.resource = re.search(r"TCPIP\S+SOCKET", process.stdout.readline())[0]
+        if "--dashboard" in options:
             process.scope = re.search(r"http\S+", process.stdout.readline())[0]
         process.url = re.search(r"SunSpec on (\S+),", process.stdout.readline())[1]
         yield process
