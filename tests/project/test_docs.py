@@ -16,12 +16,14 @@ from pydantic import BaseModel
 import hil
 from hil.lab.modbus.client import ModbusOptions
 from hil.lab.profiles.maps import RegisterMap
+from hil.lab.source.dialect import Dialect
+from hil.lab.source.levels import Limits
 from hil.simulation.links.linked import LinkOptions
 from tests.support.tools import ROOT, call, must, need, started
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PORTS = ("5000", "5020", "8050")
+PORTS = ("5000", "5020", "5025", "8050")
 NEEDS = {"target.md": "arm-none-eabi-gcc"}
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -102,7 +104,7 @@ def keys_of(kind):
 
 def test_the_manual_names_every_key_signal_and_public_name():
     words = set(re.findall(r"\w+", "".join(page.read_text() for page in PAGES)))
-    tables = (hil.Scenario, RegisterMap, LinkOptions, ModbusOptions)
+    tables = (hil.Scenario, RegisterMap, LinkOptions, ModbusOptions, Dialect, Limits)
     signals = hil.Scenario(duration_s=1, load={"p": 1}).columns
     assert {*signals, *hil.__all__, *(key for x in tables for key in keys_of(x))} - words == set()
 
