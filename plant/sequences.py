@@ -84,7 +84,7 @@ class Island:
         first, self.space = response(space, 1j * omega), space
         self._responses, self._everything = {omega: first}, not others
         self.devices, reached = devices, b""
-        if self.coordinates.physical > 2 * VECTORS * len(units):  # there is more than their filters
+        if devices or self.coordinates.physical > 2 * VECTORS * len(units):  # beside their filters
             sizes = np.abs(first if connected else first[:, :-1]).max(axis=1)
             if devices:
                 sizes += np.abs(_port_response(space, 1j * omega, devices)).max(axis=1)
