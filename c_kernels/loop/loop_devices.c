@@ -38,11 +38,11 @@ void loop_devices_show(loop_devices *self, const loop_world *world, loop_unit *u
 /* A bridge whose gates are off is taken to drive no current. */
 static plant_vec mean_voltage(const plant_pattern *pattern, const plant_filter *x)
 {
-    const double middle[3] = {0.5, 0.5, 0.5}, ones[3] = {1, 1, 1};
-    double means[3];
+    const double middle[3] = {0.5, 0.5, 0.5};
+    plant_moments moments;
     if (pattern->gates_off) return x->e;
-    plant_pattern_integrals(pattern, 1, middle, ones, ones, means);
-    return vec_scale(pattern->vdc, vec_of_phases(means));
+    plant_pattern_moments(pattern, 1, middle, &moments);
+    return vec_scale(pattern->vdc, vec_of_phases(moments.mean));
 }
 
 static device_port read_port(const loop_devices *self, const plant_circuit *circuit, int n,
@@ -136,18 +136,23 @@ __attribute__((noinline)) PLANT_HOT void loop_devices_drive(loop_devices *self,
     }
 }
 
-/* The charge that a bridge has drawn by some time, at which its current is `last`. The ripple about
- * a straight line from the first current to that one carries none over a whole period.
+/* A bridge's mean DC current up to some time, at which its AC current is `last`. That current is a
+ * straight line, and a ripple that the inner inductor makes of the bridge's voltage. Such a ripple
+ * takes no energy from that voltage, so only its mean counts.
  */
-static double charge_drawn(const loop_dc_link *link, const plant_pattern *pattern, plant_vec last,
+static double current_drawn(const loop_dc_link *link, const plant_pattern *pattern, plant_vec last,
                            double time)
 {
-    double from[3], to[3], diodes[3], charges[3];
+    double from[3], to[3], diodes[3];
+    plant_moments moments;
     vec_to_phases(link->i, from);
     vec_to_phases(last, to);
     for (int leg = 0; leg < 3; leg++) diodes[leg] = from[leg] + to[leg] < 0;
-    plant_pattern_integrals(pattern, time, diodes, from, to, charges);
-    return (charges[0] + charges[1] + charges[2]) * (2.0 / 3);
+    plant_pattern_moments(pattern, time, diodes, &moments);
+    const plant_vec level = vec_of_phases(moments.mean), late = vec_of_phases(moments.late);
+    const plant_vec ripple = vec_scale(-link->per_l_i * time * pattern->vdc, late);
+    const plant_vec mean = vec_add_scaled(ripple, 0.5, vec_add(link->i, last));
+    return vec_dot(level, mean) + vec_dot(late, vec_sub(last, link->i));
 }
 
 __attribute__((noinline)) void loop_devices_charge(loop_devices *self,
@@ -156,7 +161,7 @@ __attribute__((noinline)) void loop_devices_charge(loop_devices *self,
     for (int n = 0; n < self->link_count; n++) {
         loop_dc_link *link = &self->links[n];
         device_port port = {.channels = 1, .h = self->h};
-        port.i[0] = charge_drawn(link, &patterns[link->unit], filter_of(x, link->unit)->i, 1);
+        port.i[0] = current_drawn(link, &patterns[link->unit], filter_of(x, link->unit)->i, 1);
         device_step(&link->model, &port, &link->state);
     }
 }
@@ -180,7 +185,7 @@ void loop_devices_peek(const loop_devices *self, const plant_pattern *patterns, 
         const plant_vec i = filter_of(x, link->unit)->i;
         device_port port = {.channels = 1, .h = self->h * fraction};
         device_state state = link->state;
-        port.i[0] = charge_drawn(link, &patterns[link->unit], i, fraction) / fraction;
+        port.i[0] = current_drawn(link, &patterns[link->unit], i, fraction);
         device_step(&link->model, &port, &state);
         row[loop_unit_offset(link->unit) + SIGNAL_VDC] = state.dc_link.vdc;
     }

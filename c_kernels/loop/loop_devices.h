@@ -20,6 +20,7 @@ typedef struct {
     device_state state;
     int unit, idc_column, soc_column; /* only a battery has the last, and else it is 0 */
     double per_capacity;              /* the model has it from time 0 to the end of the run */
+    double per_l_i;                   /* the sample's length over the inner inductance */
     plant_vec i;                      /* the bridge's current at this sample */
 } loop_dc_link;
 

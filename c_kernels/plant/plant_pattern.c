@@ -66,20 +66,21 @@ __attribute__((noinline)) void plant_pattern_cut(plant_pattern *pattern, double 
     pattern->any_open = pattern->gates_off = 1;
 }
 
-void plant_pattern_integrals(const plant_pattern *pattern, double until, const double open[3],
-                             const double from[3], const double to[3], double integrals[3])
+void plant_pattern_moments(const plant_pattern *pattern, double until, const double open[3],
+                           plant_moments *moments)
 {
     double levels[3];
     for (int leg = 0; leg < 3; leg++) {
         levels[leg] = pattern->level[leg] == PLANT_OPEN ? open[leg] : pattern->level[leg];
-        integrals[leg] = levels[leg] * until * (from[leg] + to[leg]) / 2;
+        moments->mean[leg] = levels[leg];
+        moments->late[leg] = 0;
     }
     for (const plant_edge *edge = pattern->edges; edge < pattern->edges + pattern->count; edge++) {
         if (edge->at >= until) continue;
-        const int leg = edge->leg;
-        const double level = edge->level == PLANT_OPEN ? open[leg] : edge->level;
-        const double then = from[leg] + (to[leg] - from[leg]) * edge->at / until;
-        integrals[leg] += (level - levels[leg]) * (until - edge->at) * (then + to[leg]) / 2;
-        levels[leg] = level;
+        const double level = edge->level == PLANT_OPEN ? open[edge->leg] : edge->level;
+        const double s = edge->at / until, added = (level - levels[edge->leg]) * (1 - s);
+        moments->mean[edge->leg] += added;
+        moments->late[edge->leg] += added * s / 2;
+        levels[edge->leg] = level;
     }
 }

@@ -32,11 +32,12 @@ double plant_pattern_levels(const plant_pattern *pattern, double now, double lat
 /* Write the pattern of one of some equal parts of a sample, as if that were a whole one. */
 void plant_pattern_part(const plant_pattern *whole, int part, int parts, plant_pattern *pattern);
 
-/* Integrate each leg's level, times a straight line between two values, up to a time. A leg that is
- * open counts as having its level in `open`.
- */
-void plant_pattern_integrals(const plant_pattern *pattern, double until, const double open[3],
-                             const double from[3], const double to[3], double integrals[3]);
+/* Over some span, with s from 0 to 1: the mean of each leg's level, and that of (s - 1/2) level. */
+typedef struct { double mean[3], late[3]; } plant_moments;
+
+/* Give them up to a time. A leg that is open counts as having its level in `open`. */
+void plant_pattern_moments(const plant_pattern *pattern, double until, const double open[3],
+                           plant_moments *moments);
 
 /* Open all three legs from one time to another. */
 void plant_pattern_cut(plant_pattern *pattern, double from, double to);

@@ -8,7 +8,18 @@ from hil.scenarios.scenario import Scenario
 from plant.layout import LOAD
 from plant.network import Network
 
-Kind = Literal["line", "transformer", "breaker", "load", "inverter", "grid", "none", "rest"]
+Kind = Literal[
+    "line",
+    "transformer",
+    "breaker",
+    "load",
+    "inverter",
+    "motor",
+    "generator",
+    "grid",
+    "none",
+    "rest",
+]
 
 
 class Feeder(NamedTuple):
@@ -97,5 +108,8 @@ def _devices(scenario: Scenario, network: Network) -> list[tuple[str, Feeder]]:
     ]
     for load in scenario.loads:
         phases = "" if set("abc") <= set(load.phases) else load.phases
-        devices.append((load.bus, Feeder("load", load.name, phases)))
+        details = (load.kind * (load.kind != "impedance"), phases)
+        devices.append((load.bus, Feeder("load", load.name, ", ".join(filter(None, details)))))
+    devices += [(x.bus, Feeder("motor", x.name)) for x in scenario.motors]
+    devices += [(x.bus, Feeder("generator", x.name)) for x in scenario.generators]
     return devices + [(scenario.bus, Feeder("load", LOAD))] * bool(network.load)

@@ -42,7 +42,7 @@ def new_link(scenario: Scenario, n: int, inputs: UnitInputs, power: float, step:
         can, whose = ("give", "take")[short < 0], f" of {unit.name}" * bool(scenario.inverters)
         raise NoSteadyStateError(
             f"There is no steady state at p_ref = {inputs.s_ref.real:g}: the DC source{whose} can "
-            f"{can} {abs(power - short):.3g} pu, and the bridge needs it to {can} {abs(power):.3g} "
+            f"{can} {abs(power - short):.3f} pu, and the bridge needs it to {can} {abs(power):.3f} "
             "pu. Change the set point, or [dc]."
         )
     return link

@@ -12,7 +12,7 @@ import numpy as np
 from c_kernels._native import ffi, lib
 from controller.branches import branches
 from controller.configure import vector
-from hil.core.signals import Envelope, ripples
+from hil.core.signals import Envelope, is_controllers, ripples
 from hil.scenarios.inputs import input_number
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Change
@@ -106,7 +106,11 @@ class Engine:
 
     def _peaks_between_samples(self, signal: str) -> bool:
         """Where a bridge has edges, the power is that without their ripple, and has no peaks."""
-        is_power = signal.rpartition(".")[2] in ("p", "q")
+        owner, _, own = signal.rpartition(".")
+        if own == "vdc" and self.system.switched and not is_controllers(signal):
+            scenario = self.system.scenario
+            return bool(scenario.units[scenario.unit_number(owner)].dc)
+        is_power = own in ("p", "q")
         return ripples(signal) or (is_power and not self.system.slow_between)
 
     def _distort_source(self) -> None:

@@ -27,6 +27,7 @@ class Devices:
         for own, device, (first, port) in zip(self._all, devices, coordinates.ports, strict=True):
             own.model, own.first_state = device.model, first
             own.channels, own.held = port.channels, port.held
+            self._start(own, (0, 0), (0, 0), 1.0, 0, [])
             if "speed" in (states := state_names(own.model.kind)):
                 own.speed = own.state.all + states.index("speed")
                 own.speed_column = self._column(f"{device.name}.speed")
@@ -56,6 +57,7 @@ class Devices:
             "model": model,
             "state": {"dc_link": {"soc": unit.dc.soc}},
             "unit": n,
+            "per_l_i": self._scenario.plant_step / unit.real_filter.l_i,
             "idc_column": self._column(of_inverter(unit.name, "idc")),
             "soc_column": self._column(of_inverter(unit.name, "soc")),
             "per_capacity": model["settings"]["dc_link"]["per_capacity"],
