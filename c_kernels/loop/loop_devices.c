@@ -9,6 +9,7 @@
 /* Devices that hold their emf move each other's currents, so they take turns until those agree. */
 enum { MOST_DEVICE_ROUNDS = 100 };
 #define AGREED_CURRENT 1e-7
+enum { PEEK_STEPS = 16 /* in a sample */ };
 
 static int path_of(const loop_unit *unit, const device_dc_link *link)
 {
@@ -177,16 +178,30 @@ double loop_devices_source(const loop_devices *self, const loop_world *world, in
     return world->schedule.now[LOOP_VDC + LOOP_UNIT_INPUTS * unit].value;
 }
 
+/* In several steps, so that the source answers the pulses too. */
+static double vdc_within(const loop_devices *self, const loop_dc_link *link,
+                         const plant_pattern *pattern, plant_vec last, double time)
+{
+    const int steps = (int)ceil(time * PEEK_STEPS);
+    device_port port = {.channels = 1, .h = self->h * time / steps};
+    device_state state = link->state;
+    double drawn = 0;
+    for (int step = 1; step <= steps; step++) {
+        const double share = (double)step / steps;
+        const plant_vec i = vec_add_scaled(link->i, share, vec_sub(last, link->i));
+        port.i[0] = step * current_drawn(link, pattern, i, share * time) - drawn;
+        drawn += port.i[0];
+        device_step(&link->model, &port, &state);
+    }
+    return state.dc_link.vdc;
+}
+
 void loop_devices_peek(const loop_devices *self, const plant_pattern *patterns, const double *x,
                        double fraction, double *row)
 {
     for (int n = 0; n < self->link_count; n++) {
-        const loop_dc_link *link = &self->links[n];
-        const plant_vec i = filter_of(x, link->unit)->i;
-        device_port port = {.channels = 1, .h = self->h * fraction};
-        device_state state = link->state;
-        port.i[0] = current_drawn(link, &patterns[link->unit], i, fraction);
-        device_step(&link->model, &port, &state);
-        row[loop_unit_offset(link->unit) + SIGNAL_VDC] = state.dc_link.vdc;
+        const int unit = self->links[n].unit;
+        row[loop_unit_offset(unit) + SIGNAL_VDC] =
+            vdc_within(self, &self->links[n], &patterns[unit], filter_of(x, unit)->i, fraction);
     }
 }

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid, solve_ivp, trapezoid
+from scipy.signal import detrend
 
 import hil
 from controller.codes import Fault, Switch
@@ -90,8 +91,9 @@ def test_the_switched_bridge_ripples_the_link_between_samples_and_a_limit_sees_t
     )
     volts = trace["vdc"][1000:] * PEAK_V
     expected = cumulative_trapezoid((750 - volts) / 1.0 - drawn, dx=1e-7, initial=0) / 1e-3
-    swings = [np.ptp(x.reshape(-1, 1000), axis=1).mean() for x in (volts, expected)]
-    assert swings[0] == pytest.approx(swings[1], rel=0.02)
+    ours, theirs = (detrend(x.reshape(-1, 1000)) for x in (volts, expected))
+    assert rig.error(ours, theirs) < 0.02
+    assert (750 - volts).mean() == pytest.approx(drawn.mean(), rel=0.005)
 
     limit = (trace["vdc"].max() + trace["vdc"][::1000].max()) / 2
     check = {"signal": "vdc", "kind": "range", "max": float(limit)}
