@@ -84,11 +84,11 @@ def test_the_switched_bridge_ripples_the_link_between_samples_and_a_limit_sees_t
     own = island({"r_ohm": 1.0, "c_f": 1e-3}, 0.8, duration_s=0.005, record_rate_hz=1e7)
     trace = hil.run(own, plant="switched").trace
     carrier = np.abs(2 * (trace["time_s"] * 10_000 % 1) - 1)
-    drawn = (
-        sum((np.roll(trace[f"duty_{x}"], 1000) > carrier) * trace[f"i_{x}"] for x in "abc")[1000:]
-        * DC_A
-        / 1.5
-    )
+    # Each row stands for a thousandth of a period, in a part of which a switch may conduct.
+    on = {
+        x: np.clip((np.roll(trace[f"duty_{x}"], 1000) - carrier) * 500 + 0.5, 0, 1) for x in "abc"
+    }
+    drawn = sum(on[x] * trace[f"i_{x}"] for x in "abc")[1000:] * DC_A / 1.5
     volts = trace["vdc"][1000:] * PEAK_V
     expected = cumulative_trapezoid((750 - volts) / 1.0 - drawn, dx=1e-7, initial=0) / 1e-3
     ours, theirs = (detrend(x.reshape(-1, 1000)) for x in (volts, expected))
