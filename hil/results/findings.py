@@ -62,6 +62,8 @@ Kind = Literal[
 
 WITHOUT_A_RUN = ("ruled_out", "no_protection", "not_run")  # by these a test fails before it is run
 ALARMS = {"stop_not_confirmed": NOT_CONFIRMED, "source_not_safe": NOT_SAFE}  # they head a report
+SWINGS = ("lasting_swing", "growing_swing", "unstable")
+SAME_SWING = 1.5  # two frequencies within this ratio count as those of one mode
 
 # A kind that is not here has its whole sentence in `detail`.
 SENTENCES: dict[Kind, str] = {
@@ -136,6 +138,13 @@ class Finding(BaseModel):
     """Whether it was found after the scenario's end, in the run-out."""
     detail: str = ""
     """Words for the reader, such as a signal's name or the text of an error."""
+    backtrace: tuple[str, ...] = ()
+    """Where your own code crashed or hung: each function with its line, the innermost first."""
+
+    @property
+    def fault(self) -> str:
+        """The number and the name of a trip's fault."""
+        return describe_fault(int(self.value or 0))
 
     def describe(self) -> str:
         """Return it as a sentence."""
@@ -154,8 +163,9 @@ class Finding(BaseModel):
             "s": "" if self.value == 1 else "s",
         }
         if self.kind == "trip":
-            words["fault"] = f" with {describe_fault(int(self.value))}" if self.value else ""
-        return SENTENCES[self.kind].format_map(values_of(self) | words)
+            words["fault"] = f" with {self.fault}" if self.value else ""
+        place = f" It was in {', called from '.join(self.backtrace)}." if self.backtrace else ""
+        return SENTENCES[self.kind].format_map(values_of(self) | words) + place
 
 
 def with_findings(summary: Any) -> Any:

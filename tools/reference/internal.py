@@ -6,6 +6,7 @@ _MEMBERS = {
     "Design": "region",
     "Device": "unit_of check_set_points write_again stop_for_safety",
     "Filter": f"{_OF_TABLES} left_out",
+    "Finding": "fault",
     "Inverter": "periods_per_sample",
     "Protection": _OF_TABLES,
     "Ratings": "bases",
@@ -19,6 +20,7 @@ _MEMBERS = {
     """,
     "Settings": f"{_OF_TABLES} samples follow",
     "Trace": "envelope",
+    "Validation": "gate",
     "Waiver": "effect",
 }
 
