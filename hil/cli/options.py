@@ -49,6 +49,9 @@ Only = Annotated[
     list[str] | None,
     Option(metavar="PATTERN", help="Only the tests of this name; * is a wildcard."),
 ]
+Sanitize = Annotated[
+    bool, Option("--sanitize", help="Fail on a bad address or undefined behaviour in your C.")
+]
 Dashboard = Annotated[int | None, Option(metavar="PORT", help="Serve the live scope on loopback.")]
 Priority = Annotated[int | None, Option(metavar="1-99", help="Ask for this real-time priority.")]
 Core = Annotated[int | None, Option(metavar="N", help="Keep the loop on this core.")]

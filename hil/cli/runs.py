@@ -33,6 +33,11 @@ def run(
     spin: o.Spin = False,
     max_missed: o.MaxMissed = None,
     max_late_s: o.MaxLate = None,
+    sanitize: o.Sanitize = False,
+    gdb: Annotated[bool, Option("--gdb", help="Run your C under the debugger gdb.")] = False,
+    gdb_at: Annotated[
+        float | None, Option(metavar="SECONDS", help="Likewise, and stop in its step at this time.")
+    ] = None,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
@@ -42,6 +47,9 @@ def run(
     budget = {"max_missed": max_missed, "max_late_s": max_late_s}
     if dashboard is not None and not realtime:
         raise hil.InputError("--dashboard needs --realtime. Add that.")
+    finding = {"sanitize": sanitize, "gdb": gdb or gdb_at is not None, "gdb_at_s": gdb_at}
+    if dashboard is not None and any(finding.values()):
+        raise hil.InputError("--dashboard takes no --sanitize and no --gdb. Leave one out.")
     pacing = o.pacing(realtime, priority=priority, core=core, spin=spin, **budget)
     _run(
         loaded,
@@ -52,6 +60,7 @@ def run(
         dashboard=dashboard,
         realtime=pacing or False,
         overwrite=overwrite,
+        **(finding if dashboard is None else {}),
     )
 
 
@@ -66,7 +75,9 @@ def _run(
 
     folder = out or o.fresh_folder(scenario.name)
     try:
-        if dashboard is None:
+        if options.get("gdb"):  # the terminal is the debugger's
+            result = hil.run(scenario, out=folder, **options)
+        elif dashboard is None:
             with terminal.progress_bar("Running") as progress:
                 result = hil.run(scenario, out=folder, progress=progress, **options)
         else:

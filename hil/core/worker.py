@@ -41,6 +41,7 @@ class Worker:
     ) -> None:
         ours, theirs = socket.socketpair()
         self.shared = sharing.fileno() if sharing else None
+        self.environment = environment or {}
         self._begun = False
         with theirs, sharing or nullcontext():
             descriptors = [end.fileno() for end in (theirs, sharing) if end]
@@ -49,7 +50,7 @@ class Worker:
                 pass_fds=descriptors,
                 stdin=subprocess.PIPE,
                 stdout=2,  # what a controller prints must not end up in our JSON
-                env={"OPENBLAS_NUM_THREADS": "1"} | os.environ | (environment or {}),
+                env={"OPENBLAS_NUM_THREADS": "1"} | os.environ | self.environment,
                 start_new_session=True,
             )
         self._pipe = Connection(ours.detach())
@@ -85,6 +86,9 @@ class Worker:
                     progress(value)
                 waiting_s = patience_s if value < 1 else START_PATIENCE_S
             else:
+                self.process.send_signal(signal.SIGUSR2)  # it may leave word of where it hangs
+                with suppress(subprocess.TimeoutExpired):
+                    self.process.wait(END_PATIENCE_S)
                 self.close()
                 raise WorkerLost(f"hung: it gave no answer for {waiting_s:g} s")
         except (EOFError, OSError):

@@ -16,12 +16,14 @@ class WorkerPool:
         self._lock = threading.Lock()
 
     @contextmanager
-    def lend(self) -> Iterator[Worker]:
+    def lend(self, environment: dict[str, str] | None = None) -> Iterator[Worker]:
         """Give an idle worker, or a new one. It is not used again if the block raises anything."""
+        wanted = environment or {}
         with self._lock:
-            idle, loans = self._idle.pop() if self._idle else (None, 0)
+            fit = [n for n, (x, _) in enumerate(self._idle) if x.environment == wanted]
+            idle, loans = self._idle.pop(fit[-1]) if fit else (None, 0)
         with ExitStack() as failing:
-            yield (worker := failing.enter_context(idle or Worker()))
+            yield (worker := failing.enter_context(idle or Worker(environment=environment)))
             if loans + 1 == MAX_LOANS:
                 return
             failing.pop_all()

@@ -4,6 +4,7 @@ They hold for a block of code, as `CC` and `CFLAGS` hold for a process. So the l
 and the compiler need not hand them on.
 """
 
+import ctypes
 import os
 import shlex
 import shutil
@@ -27,7 +28,15 @@ SANITIZE = (
     "-fno-sanitize-recover=all",
 )
 WRITE_COUNTS = "hil_write_counts"  # a library exports only names such as this
-COVERAGE = ("--coverage", "-Wl,--undefined=__gcov_dump", f"-Wl,--defsym={WRITE_COUNTS}=__gcov_dump")
+COVERAGE = (
+    "--coverage",
+    "-DHIL_COVERAGE",
+    "-Wl,--undefined=__gcov_dump",
+    f"-Wl,--defsym={WRITE_COUNTS}=__gcov_dump",
+)
+# The best first. Globals that are defined twice can have no guard zones. To guard globals also
+# keeps the unused ones, and with them whatever they point to, though it be missing.
+GUARDS: list[Flags] = [("-fno-common",), (), ("--param=asan-globals=0",)]
 # A finding aborts, and is then told as any crash is. Python keeps memory until it exits, and each
 # inverter has its own copy of the globals.
 SANITIZER_OPTIONS = (
@@ -38,15 +47,19 @@ SANITIZER_OPTIONS = (
 
 @dataclass(frozen=True)
 class Instruments:
-    """What is built with them stays in `folder`, if that is given."""
+    """What is built with them stays in `folder`, if that is given.
+
+    The debugger stops at `stop_at_s`, or else as soon as the code is loaded.
+    """
 
     debug: bool = False
     sanitize: bool = False
     coverage: bool = False
     folder: Path | None = None
+    stop_at_s: float | None = None
 
     def __bool__(self) -> bool:
-        return self.debug or self.sanitize or self.coverage
+        return bool(self.options)
 
     @contextmanager
     def applied(self, keep_in: Path | None = None) -> Iterator[None]:
@@ -57,10 +70,10 @@ class Instruments:
             _in_use.reset(token)
 
     def build(self, with_flags: Callable[[Flags], Built]) -> Built:
-        """Some sources link only if they are optimised, or if their globals may be merged."""
+        """Some sources link only if they are optimised, so that is the second choice."""
         flags = SANITIZE * self.sanitize + COVERAGE * self.coverage
         levels = [("-O0",), ()] if self.debug or self.coverage else [()]
-        guards = [("-fno-common",), ()] if self.sanitize else [()]  # merged globals have none
+        guards = GUARDS if self.sanitize else [()]
         *better, last = [flags + level + guard for level in levels for guard in guards]
         for attempt in better:
             with suppress(InputError):
@@ -69,13 +82,21 @@ class Instruments:
 
     def refuse(self, name: str, what: str, debuggable: bool = False) -> None:
         """`name` is code that the bench does not build, and so can give no instruments."""
-        asked = {"--sanitize": self.sanitize, "--coverage": self.coverage}
-        asked["--gdb"] = self.debug and not debuggable
-        if option := next((option for option, on in asked.items() if on), None):
+        if options := [x for x in self.options if not (debuggable and x == "--gdb")]:
             raise InputError(
-                f"{option} needs the C or C++ sources of your controller, but {name} is {what}. "
-                f"Give the sources, or leave {option} out."
+                f"{options[0]} needs your own controller's C or C++ sources, but {name} is {what}. "
+                f"Give the sources, or leave {options[0]} out."
             )
+
+    @property
+    def options(self) -> list[str]:
+        asked = {"--gdb": self.debug, "--sanitize": self.sanitize, "--coverage": self.coverage}
+        return [option for option, on in asked.items() if on]
+
+    def are_in(self, library: bytes) -> bool:
+        """Whether it has the sanitizers and the counters that are asked for."""
+        marks = [b"__asan_init"] * self.sanitize + [WRITE_COUNTS.encode()] * self.coverage
+        return all(mark in library for mark in marks)
 
     def environment(self) -> dict[str, str]:
         """Return what a process needs to load code that was built with these."""
@@ -104,6 +125,12 @@ def scratch_folder() -> Iterator[Path]:
     finally:
         if not kept:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def write_counts(kept_in: Path) -> None:
+    """A library adds its counts to its files when its process exits, which a worker never does."""
+    for copy in kept_in.glob("*/controller"):
+        ctypes.CDLL(str(copy))[WRITE_COUNTS]()
 
 
 @cache

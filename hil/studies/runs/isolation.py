@@ -5,9 +5,11 @@ import tempfile
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from c_kernels._native import ffi
 from hil.core import interrupts
-from hil.core.errors import LinkError
+from hil.core.errors import InputError, LinkError
 from hil.core.worker import Worker, WorkerLost
 from hil.core.worker_pool import WorkerPool
 from hil.results import folder as layout
@@ -20,12 +22,15 @@ from hil.results.result import Result
 from hil.results.trace import read_trace
 from hil.scenarios.scenario import Scenario
 from hil.simulation.controllers.attached import ControllerLike, is_file
-from hil.simulation.controllers.program import Code, keep
+from hil.simulation.controllers.instruments import PLAIN, Instruments, write_counts
+from hil.simulation.controllers.program import Code, Program, keep
 from hil.simulation.controllers.users import Users
 from hil.simulation.stepping.windows import UNSEEN
 from hil.simulation.systems.system import System
 from hil.simulation.timing import Realtime
+from hil.studies.runs import debugger
 from hil.studies.runs.filing import file_away
+from hil.studies.runs.post_mortem import PostMortem, examine, leaving_evidence
 from hil.studies.runs.remote import Remote, attend
 from hil.studies.runs.session import Progress, Session
 
@@ -41,6 +46,7 @@ class Job:
     overwrite: bool
     keep_trace: bool = True
     provenance: Provenance | None = None
+    instruments: Instruments = PLAIN
 
     @property
     def has_users_code(self) -> bool:
@@ -48,14 +54,15 @@ class Job:
         return any(map(is_file, codes))
 
     def session(self, folder: Path | None) -> Session:
-        session = Session(self.scenario, self.plant, self.controller, self.realtime, folder)
+        with self.instruments.applied():
+            session = Session(self.scenario, self.plant, self.controller, self.realtime, folder)
         session.pending = session.pending.model_copy(update={"provenance": self.provenance})
         return session
 
     def with_provenance(self) -> "Job":
         pacing = {"realtime": True, **self.realtime.model_dump()} if self.realtime else {}
         chosen = options(plant=self.plant, controller=from_anywhere(self.controller), **pacing)
-        command = ["run", layout.SCENARIO, *chosen]
+        command = ["run", layout.SCENARIO, *chosen, *options(sanitize=self.instruments.sanitize)]
         return replace(self, provenance=provenance_of([self.scenario], self.controller, command))
 
 
@@ -85,7 +92,7 @@ def execute_apart(
             result = result.model_copy(update={"envelope": result.trace.envelope()})
         return file_away(result.model_copy(update={"folder": folder}))
 
-    def cut_short(cause: str) -> Result:
+    def cut_short(cause: str, found: PostMortem | None = None) -> Result:
         if not shares:  # the folder is not yet claimed, and may hold an earlier run
             unbegun = session.pending.model_copy(update={"folder": place})
             open_trace(unbegun, session.system.columns, overwrite=True).finish()
@@ -99,6 +106,7 @@ def execute_apart(
         in_run_in = len(trace) and not rows
         time_s = float(trace["time_s"][-1]) if in_run_in else reached_s
         lost = Finding(kind="cut_short", time_s=time_s, detail=cause)
+        lost = _explained(lost, found, session.scenario) if found else lost
         return concluded(_unjudged(session, lost, 0.0 if in_run_in else reached_s))
 
     if job.keep_trace:
@@ -108,12 +116,14 @@ def execute_apart(
             stack.enter_context(layout.locked(folder, job.overwrite))
             layout.check_folder(folder, job.overwrite)
         place = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        evidence = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         try:
             result, lost_link = _in_a_worker(
-                job, built_code(session.system), place, hang_s, note, remote, pool
+                job, built_code(session.system), place, evidence, hang_s, note, remote, pool
             )
         except WorkerLost as lost:
-            return cut_short(f"The controller {lost}")
+            found = examine(evidence)
+            return cut_short(f"The controller {found.sanitizer or lost}", found)
         except KeyboardInterrupt:
             if shares and folder:
                 with interrupts.held_back():
@@ -126,44 +136,80 @@ def execute_apart(
     return result
 
 
+def _explained(lost: Finding, found: PostMortem, scenario: Scenario) -> Finding:
+    changes: dict[str, object] = {"backtrace": found.backtrace}
+    if found.sample is not None:
+        changes["time_s"] = found.sample / scenario.plant_rate_hz
+        changes["in_run_out"] = found.sample >= scenario.sample_count
+    return lost.model_copy(update=changes)
+
+
+def check_instruments(instruments: Instruments, programs: list[Program]) -> None:
+    """A run with no sanitizer in its code must not pass for one in which none found a fault."""
+    if not instruments:
+        return
+    need = f"{' with '.join(instruments.options)} needs your own controller's C or C++ sources"
+    if not programs:
+        raise InputError(f"{need}. Name them with --controller.")
+    for program in programs:
+        code = program.code.content
+        if not (isinstance(code, bytes) and instruments.are_in(code)):
+            raise InputError(
+                f"{need}, but {program.name} is Python, or is already built. Give the sources."
+            )
+
+
 def built_code(system: System) -> list[Code]:
     """Return the code that is built here already, so that the worker need not build it again."""
-    controllers = system.attached.values()
-    return [x.program.code for x in controllers if isinstance(x, Users) and x.program.code.key]
+    return [program.code for program in users_programs(system) if program.code.key]
+
+
+def users_programs(system: System) -> list[Program]:
+    return [x.program for x in system.attached.values() if isinstance(x, Users)]
 
 
 def _in_a_worker(
     job: Job,
     built: list[Code],
     place: Path,
+    evidence: Path,
     hang_s: float,
     progress: Progress,
     remote: Remote | None,
     pool: WorkerPool | None,
-) -> tuple[Result, str]:
+) -> Any:
+    """Return what `_execute` does."""
+    environment = job.instruments.environment()
+    if job.instruments.debug:
+        again = (replace(job, overwrite=True), built, place, evidence, None)  # it may be rerun
+        at_once = job.instruments.stop_at_s is None
+        return debugger.call(_execute, again, evidence, environment, at_once, progress)
     with ExitStack() as stack:
         line = stack.enter_context(remote.connected()) if remote else None
-        worker = stack.enter_context(pool.lend() if pool else Worker(sharing=line))
+        worker = stack.enter_context(pool.lend(environment) if pool else Worker(line, environment))
         try:
-            answer: tuple[Result, str] = worker.call(
-                _execute, job, built, place, worker.shared, progress=progress, patience_s=hang_s
-            )
+            request = (job, built, place, evidence, worker.shared)
+            return worker.call(_execute, *request, progress=progress, patience_s=hang_s)
         except KeyboardInterrupt:
             worker.interrupt()  # so that it says BYE to a link
             raise
-    return answer
 
 
 def _execute(
-    job: Job, built: list[Code], place: Path, line: int | None, progress: Progress
+    job: Job, built: list[Code], place: Path, evidence: Path, line: int | None, progress: Progress
 ) -> tuple[Result, str]:
     """In the worker: return the result without its trace, and why a link was lost, if one was."""
     keep(built)
     session, last_sample, lost_link = job.session(place), None, ""
+    instruments = job.instruments
 
     def while_it_steps(share: float) -> None:
         """A paced run is tended by the clock, even if its controller never returns."""
         nonlocal last_sample
+        if last_sample is None:
+            note_time(sample := ffi.addressof(session.engine.kernel.world, "k"))
+            if instruments.debug:
+                debugger.follow(session, evidence, sample, instruments.stop_at_s)
         if session.engine.sample != last_sample:
             last_sample = session.engine.sample
             progress(share)
@@ -171,11 +217,17 @@ def _execute(
     if line is not None:
         attend(session, line)
     try:
-        result = session.execute(job.overwrite, while_it_steps, job.keep_trace, conclude=False)
+        with (
+            instruments.applied(keep_in=evidence),
+            leaving_evidence(evidence, instruments.sanitize and not instruments.debug) as note_time,
+        ):
+            result = session.execute(job.overwrite, while_it_steps, job.keep_trace, conclude=False)
     except LinkError as error:
         if error.result is None:
             raise
         result, lost_link = error.result, str(error)
+    if instruments.coverage:
+        write_counts(evidence)
     return result.model_copy(update={"trace": session.pending.trace}), lost_link
 
 

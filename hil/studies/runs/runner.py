@@ -1,13 +1,19 @@
 """One run: in this process, or in another where a user's code could bring this one down."""
 
 import os
+import tempfile
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
+from hil.core.errors import InputError
 from hil.results.result import Result
 from hil.scenarios.loading import ScenarioLike, as_scenario
 from hil.simulation.controllers.attached import ControllerLike
+from hil.simulation.controllers.instruments import Instruments
 from hil.simulation.timing import Realtime
-from hil.studies.runs.isolation import Job, execute_apart
+from hil.studies.runs import debugger
+from hil.studies.runs.isolation import Job, check_instruments, execute_apart, users_programs
 from hil.studies.runs.session import Progress
 
 
@@ -21,6 +27,9 @@ def run(
     overwrite: bool = False,
     progress: Progress | None = None,
     hang_s: float = 10.0,
+    sanitize: bool = False,
+    gdb: bool = False,
+    gdb_at_s: float | None = None,
 ) -> Result:
     """Run a scenario, or a scenario file.
 
@@ -37,10 +46,22 @@ def run(
         overwrite: Whether to replace what the bench wrote there before.
         progress: A function that is called regularly with the share of work done, from 0 to 1.
         hang_s: A controller from a file fails the run if one call of it takes longer than this.
+        sanitize: Whether to run your C or C++ under the [sanitizers](debugging.md#sanitizers).
+        gdb: Whether to run it under [gdb](debugging.md#the-debugger), which takes the terminal.
+        gdb_at_s: Run it under gdb, and stop in its step at this time.
     """
     pacing = Realtime() if realtime is True else realtime or None
-    job = Job(as_scenario(scenario), plant, controller, pacing, overwrite).with_provenance()
-    session = job.session(None if out is None else Path(out))
-    if job.has_users_code:
-        return execute_apart(job, session, hang_s, progress)
-    return session.execute(overwrite, progress)
+    debug = gdb or gdb_at_s is not None
+    if debug and pacing:
+        raise InputError("--gdb stops the clock, so it cannot go with --realtime. Leave that out.")
+    with tempfile.TemporaryDirectory() if debug else nullcontext() as kept:
+        instruments = Instruments(debug, sanitize, False, Path(kept) if kept else None, gdb_at_s)
+        job = Job(as_scenario(scenario), plant, controller, pacing, overwrite)
+        job = replace(job, instruments=instruments).with_provenance()
+        session = job.session(None if out is None else Path(out))
+        check_instruments(instruments, users_programs(session.system))
+        if debug:
+            debugger.check(session.scenario, gdb_at_s)
+        if job.has_users_code:
+            return execute_apart(job, session, hang_s, progress)
+        return session.execute(overwrite, progress)

@@ -66,6 +66,7 @@ class Session:
         self._captures = [Captured(scenario, x, self.system.columns) for x in scenario.captures]
         self.pacer = Pacer(self.system, realtime) if realtime else None
         self.listeners: list[Callable[[Reals], None]] = []  # they are given the rows as they come
+        self.pause: tuple[int, Callable[[], None]] | None = None  # called before that sample
         self.findings = Findings()
         self._link_error: LinkError | None = None
         self._writer: TraceWriter | None = None
@@ -158,6 +159,11 @@ class Session:
             self._note_end(f"the trace could not be written ({error.strerror})")
 
     def _step(self, until: int) -> int:
+        if self.pause and self.pause[0] < until:
+            (sample, act), self.pause = self.pause, None
+            if (status := step_in_blocks(self.engine, sample, self._tend)) != lib.LOOP_OK:
+                return status
+            act()
         return step_in_blocks(self.engine, until, self._tend)
 
     def _forget_a_sound_start_up(self) -> None:

@@ -5,7 +5,11 @@
 #define HIL_PRELUDE_H
 #pragma GCC system_header
 
+#ifdef HIL_COVERAGE /* inlined, their branches would count as the firmware's */
+#define HIL_INLINE static __attribute__((noinline, no_profile_instrument_function, unused))
+#else
 #define HIL_INLINE static __inline__ __attribute__((always_inline, artificial, unused))
+#endif
 /* A window holds a megabyte of addresses, and the rest of a struct that begins near its end. */
 #define HIL_WINDOW_BYTES (0x110000 * (HIL_BYTE_BITS / 8))
 
