@@ -43,6 +43,7 @@ def sweep(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with the sweep in --out.")] = False,
+    sanitize: o.Sanitize = False,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
@@ -62,6 +63,7 @@ def sweep(
         "network": network,
         "changes": o.values(changes),
         "only": only or (),
+        "sanitize": sanitize,
     }
     if limit:
         if grid or random or scheduler or out:

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -14,6 +15,7 @@ from hil.results.result import Result
 from hil.results.soundness.stability import analyse_ahead
 from hil.scenarios.keys import with_values
 from hil.scenarios.scenario import Scenario
+from hil.simulation.controllers.instruments import Instruments
 from hil.simulation.stepping.engine import run_together, vector_lanes
 from hil.simulation.systems.sampled_system import build_ahead
 from hil.studies.runs.isolation import Job, execute_apart
@@ -46,6 +48,7 @@ def _step_many(
     plant: str,
     controller: str,
     workers: WorkerPool | None,
+    sanitize: bool = False,
 ) -> list[Session | Result | InputError]:
     """A session has run, and is yet to be judged."""
     outcomes: list[Session | Result | InputError] = []
@@ -54,14 +57,14 @@ def _step_many(
     for scenario in scenarios:
         try:
             if any(x.check for x in scenario.captures):  # it needs its whole trace
-                outcomes.append(_run_alone(scenario, plant, controller, workers))
+                outcomes.append(_run_alone(scenario, plant, controller, workers, sanitize))
             elif controller in ("firmware", "continuous") and not any(
                 x.code for x in scenario.inverters
             ):
                 outcomes.append(Session(scenario, plant, controller))
             else:
                 sparse = scenario.changed(record_rate_hz=1.0)
-                outcomes.append(_run_alone(sparse, plant, controller, workers))
+                outcomes.append(_run_alone(sparse, plant, controller, workers, sanitize))
         except InputError as error:
             outcomes.append(error)
     sessions = [x for x in outcomes if isinstance(x, Session)]
@@ -80,9 +83,10 @@ def _step_many(
 
 
 def _run_alone(
-    scenario: Scenario, plant: str, controller: str, workers: WorkerPool | None
+    scenario: Scenario, plant: str, controller: str, workers: WorkerPool | None, sanitize: bool
 ) -> Result:
     job = Job(scenario, plant, controller, realtime=None, overwrite=False)
+    job = replace(job, instruments=Instruments(sanitize=sanitize))
     if not job.has_users_code:
         return job.session(None).execute()
     # A worker would keep the modules that a Python controller imports, with their state.
@@ -113,7 +117,9 @@ def _rows_of(
             scenarios[case] = with_values(whole, own)
         except InputError as error:
             rows.append(failed_row(case, test, f"It is not valid. {error}"))
-    stepped = _step_many(list(scenarios.values()), plan.plant_of(test), plan.controller, workers)
+    stepped = _step_many(
+        list(scenarios.values()), plan.plant_of(test), plan.controller, workers, plan.sanitize
+    )
     outcomes = [x.judgement() if isinstance(x, Session) else x for x in stepped]
     return rows + [_row(case, test, x) for case, x in zip(scenarios, outcomes, strict=True)]
 

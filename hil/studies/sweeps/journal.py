@@ -42,6 +42,8 @@ class Journal:
             for test, scenario in plan.scenarios.items()
         }
         stored = {key: value for key, value in vars(plan).items() if key != "suite"}
+        if not plan.sanitize:
+            del stored["sanitize"]
         made_by = {"version": __version__, "rules": VERDICT_RULES, "controller_sha256": code_sha256}
         asked = json.dumps({"format": SWEEP_FORMAT, **made_by, **stored, "scenarios": texts})
         if resume and (folder / PLAN).exists():

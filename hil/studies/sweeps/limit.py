@@ -67,6 +67,7 @@ def find_limit(
     network: str | os.PathLike[str] | None = None,
     changes: Mapping[str, Any] | None = None,
     only: Iterable[str] = (),
+    sanitize: bool = False,
 ) -> Limit:
     """Go from `start` towards `end`, and find where the first failure begins.
 
@@ -86,6 +87,7 @@ def find_limit(
         network: The file of a [site](validate.md#at-your-site), at which a suite's tests are run.
         changes: Values that hold for every case, by paths such as "line.scr".
         only: Patterns such as "*/island-*". Only the suite's tests whose names match are run.
+        sanitize: Whether to run your C or C++ under the [sanitizers](debugging.md#sanitizers).
     """
     tables = with_standard(tuning, standard)
     scenarios = scenarios_of(target, tables, changes, only, plant, str(controller), network)
@@ -98,7 +100,8 @@ def find_limit(
     made = provenance_of(scenarios.values(), controller)
 
     def plan_of(values: list[float]) -> Plan:
-        return Plan(scenarios, {key: values}, {}, 1, 0, plant, str(controller), is_suite(target))
+        code, suite = str(controller), is_suite(target)
+        return Plan(scenarios, {key: values}, {}, 1, 0, plant, code, suite, sanitize)
 
     def attempt(points: Iterable[float]) -> dict[float, _Tried]:
         values = [float(f"{x:.12g}") for x in points]

@@ -11,9 +11,11 @@ import numpy as np
 from hil.core.errors import InputError
 from hil.scenarios.keys import by_number, parse_value, refuse_twice, with_values
 from hil.scenarios.scenario import Scenario
+from hil.simulation.controllers.instruments import Instruments
 from hil.simulation.systems.choice import build_system
 from hil.simulation.systems.reach import grouped_notes, setting_notes, where_without_effect
 from hil.simulation.systems.system import System
+from hil.studies.runs.isolation import check_instruments, users_programs
 from hil.studies.suites.loading import plant_for
 
 MAX_RUNS = 10**7
@@ -37,6 +39,7 @@ class Plan:
     plant: str
     controller: str
     suite: bool = False
+    sanitize: bool = False
 
     def plant_of(self, test: str) -> str:
         """All the cases of a test have one plant, whatever their values."""
@@ -104,6 +107,8 @@ class Plan:
             for values in (middle, *ends)
             for test, scenario in self.scenarios.items()
         ]
+        if self.sanitize:
+            self._refuse_code_without_sanitizers()
         if any("parameters." in key.lower() for key in self.keys):
             test, scenario = samples[0]  # only the controller knows whether the names are right
             build_system(scenario, self.plant_of(test), self.controller)
@@ -121,6 +126,12 @@ class Plan:
             key: float(a if kind == "normal" else (a + b) / 2)
             for key, (kind, a, b) in self.random.items()
         }
+
+    def _refuse_code_without_sanitizers(self) -> None:
+        with (instruments := Instruments(sanitize=True)).applied():
+            tests = self.scenarios.items()
+            systems = (build_system(x, self.plant_of(test), self.controller) for test, x in tests)
+            check_instruments(instruments, [x for each in systems for x in users_programs(each)])
 
     def _systems(self, samples: list[tuple[str, Scenario]]) -> Iterator[System]:
         for test, scenario in samples:

@@ -162,6 +162,7 @@ def sweep(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    sanitize: bool = False,
 ) -> Sweep:
     """Run a scenario, a scenario file or a suite over a `grid` of values, `random` ones, or both.
 
@@ -188,6 +189,7 @@ def sweep(
         resume: Whether to go on with the unfinished sweep in `out`.
         overwrite: Whether to replace what the bench wrote there before.
         progress: A function that is called regularly with the share of work done, from 0 to 1.
+        sanitize: Whether to run your C or C++ under the [sanitizers](debugging.md#sanitizers).
     """
     from hil.pages.sweep_report import Setup, sweep_report
     from hil.studies.sweeps.statistics import Statistics, wilson
@@ -198,7 +200,7 @@ def sweep(
     tables = with_standard(tuning, standard)
     scenarios = scenarios_of(target, tables, changes, only, plant, code, network)
     varied = grid_of(grid or {}), random_of(random or {})
-    plan = Plan(scenarios, *varied, draws, seed, plant, code, is_suite(target))
+    plan = Plan(scenarios, *varied, draws, seed, plant, code, is_suite(target), sanitize)
     plan.check(changes or ())
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"--jobs is {jobs}. It must be from 1 to {MAX_JOBS}.")
@@ -277,6 +279,7 @@ def _options_of(plan: Plan, grid: Mapping[str, Sequence[Any] | str]) -> list[str
         seed=plan.seed if plan.random else None,
         plant=plan.plant,
         controller=plan.controller,
+        sanitize=plan.sanitize,
     )
 
 
@@ -287,4 +290,4 @@ def rerun_command(plan: Plan, folder: Path, test: str, values: dict[str, Any]) -
         words += ["--plant", plant]
     if plan.controller != "firmware":
         words += ["--controller", plan.controller]
-    return shlex.join(words)
+    return shlex.join([*words, *options(sanitize=plan.sanitize)])
