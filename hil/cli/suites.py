@@ -2,22 +2,12 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Context, Exit, Option
 
 import hil
 from hil.cli import options as o
-
-if TYPE_CHECKING:
-    from hil.studies.suites.changes import Changes
-
-CHECKS_SHOWN, MARGINS_SHOWN = 20, 10
-NOT_RUN = {
-    "ruled_out": "The tuning rules out what the standard requires",
-    "no_protection": "The declared level is no protection",
-    "not_run": "It cannot be run",
-}
 
 
 def validate(
@@ -38,6 +28,9 @@ def validate(
     plant: o.Plant = "full",
     controller: o.Controller = "firmware",
     only: o.Only = None,
+    verbose: Annotated[
+        bool, Option("--verbose", help="List every test, though that fills more than a screen.")
+    ] = False,
     checks: Annotated[bool, Option("--checks", help="Show the checks that passed too.")] = False,
     copy: Annotated[
         Path | None, Option(metavar="DIR", help="Only copy the suite's files here.")
@@ -46,12 +39,21 @@ def validate(
         Path | None,
         Option(metavar="DIR", help="Show what has changed since the validation in this folder."),
     ] = None,
+    fail_on: Annotated[
+        str,
+        Option(metavar="any|worse", help="With worse, only what is new since --against fails."),
+    ] = "any",
+    sanitize: o.Sanitize = False,
+    coverage: Annotated[
+        bool, Option("--coverage", help="Show which lines and branches of your C no test reached.")
+    ] = False,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
 ) -> None:
     """Run a test suite, and write its report, summary and JUnit file."""
     from hil.cli import terminal
+    from hil.cli.suite_output import print_validation
     from hil.studies.suites.loading import author_of
 
     if copy and network:
@@ -75,15 +77,17 @@ def validate(
             overwrite=overwrite,
             progress=progress,
             against=against,
+            fail_on=fail_on,
+            sanitize=sanitize,
+            coverage=coverage,
         )
     if as_json:
         terminal.print_json(found.summary() | {"folder": str(folder)})
     else:
-        _print(found, checks, author_of(suite))
-        if found.changes:
-            _print_changes(found.changes)
-        terminal.say(f"Report: {folder / 'report.html'}")
-    raise Exit(0 if found.passed and not (found.changes and found.changes.lost) else 1)
+        print_validation(found, author_of(suite), verbose, checks)
+        lines = f", and {folder / 'coverage.html'}" if found.coverage else ""
+        terminal.say(f"Report: {folder / 'report.html'}{lines}")
+    raise Exit(0 if found.accepted else 1)
 
 
 def _copy(
@@ -105,62 +109,3 @@ def _copy(
     command += ["--standard", standard] if standard else []
     terminal.say(f"Copied. Change the files, and then run: {shlex.join(command)}")
     return 1 if failing else 0
-
-
-def _print_terms(found: "hil.Validation") -> None:
-    from hil.cli import terminal
-
-    if found.site:
-        terminal.say("At the site {file}. {note}".format(**found.site))
-    if found.standard:
-        terminal.say("Held to {name}. {note}".format(**found.standard).rstrip())
-    for waiver in found.waivers:
-        terminal.say(f"Waiver {waiver.pattern}: {waiver.reason}\n  {waiver.effect()}")
-    if found.site or found.standard or found.waivers:
-        terminal.say()
-
-
-def _print(found: "hil.Validation", all_checks: bool, author: str) -> None:
-    from hil.cli import terminal
-    from hil.simulation.systems.reach import grouped_notes
-
-    _print_terms(found)
-    for name, result in found.tests.items():
-        if result.failed or (all_checks and result.passed):
-            title = name if result.name == name else f"{name}: {result.name}"
-            terminal.say(terminal.verdict(result.verdict), title)
-            beyond = [x.describe() for x in result.findings if x.kind != "check"]
-            terminal.print_remarks(beyond, result.notes)
-            shown = [c for c in result.checks if all_checks or c.verdict == "fail"]
-            terminal.print_checks(shown, author)
-            terminal.say()
-    rows = [(terminal.verdict(r.verdict), name, _remark(r)) for name, r in found.tests.items()]
-    terminal.print_table(("", "Test", ""), rows)
-    if not all_checks:  # the notes of a test that failed stand above
-        unshown = {name: r.notes if r.passed else [] for name, r in found.tests.items()}
-        terminal.print_remarks([], grouped_notes(unshown))
-    terminal.say(f"{found.tally()} This is evidence, not certification.")
-
-
-def _remark(result: "hil.Result") -> str:
-    if limits := result.hardware_limits:
-        return f"Hardware limit: it needs {' and '.join(limit.setting for limit in limits)}"
-    if result.failed and (remark := NOT_RUN.get(result.findings[0].kind)):
-        return remark
-    return result.name if result.passed or result.failed else result.notes[0]
-
-
-def _print_changes(changes: "Changes") -> None:
-    from hil.cli import terminal
-
-    terminal.say(f"\nSince {changes.folder}:", *changes.differences)
-    shrunk = [x for x in changes.margins if x.effect == "worse"]
-    shown = [*changes.tests, *changes.checks[:CHECKS_SHOWN], *shrunk[:MARGINS_SHOWN]]
-    if shown:
-        rows = [(x.effect.replace("neutral", ""), x.change, x.test, x.text) for x in shown]
-        terminal.print_table(("", "Change", "Test", ""), rows)
-    if more := len(changes.tests) + len(changes.checks) + len(changes.margins) - len(shown):
-        terminal.say(f"summary.json has these changes and {more} more.")
-    terminal.say(changes.headline())
-    if changes.lost:
-        terminal.say("What was tested before and is not tested now counts as a failure.")

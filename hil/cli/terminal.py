@@ -1,10 +1,13 @@
 """What commands print."""
 
+import io
 import json
+import os
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -18,12 +21,17 @@ if TYPE_CHECKING:
     from hil.results.result import Result
 
 PROGRESS_AFTER_S = 0.5
+PIPE = os.terminal_size((200, 40))
 CONTROL_CHARACTERS = dict.fromkeys([*range(10), *range(11, 32), *range(127, 160)], "?")
+
+
+def screen() -> os.terminal_size:
+    return shutil.get_terminal_size() if sys.stdout.isatty() else PIPE
 
 
 def _console() -> Console:
     # Users' text must not be read as markup, and a pipe has no width to wrap at.
-    width = None if sys.stdout.isatty() else 200
+    width = None if sys.stdout.isatty() else screen().columns
     return Console(markup=False, highlight=False, emoji=False, width=width)
 
 
@@ -33,6 +41,18 @@ def _plain(part: str | Text) -> str | Text:
 
 def say(*parts: str | Text) -> None:
     _console().print(*map(_plain, parts), soft_wrap=True)
+
+
+def print_first_that_fits(printers: Sequence[Callable[[], None]], spare_lines: int) -> None:
+    """Call the first whose output fits on the screen, or else the last."""
+    columns, lines = screen()
+    for printer in printers:
+        with redirect_stdout(io.StringIO()) as trial:
+            printer()
+        needed = sum(len(x.rstrip()) // (columns + 1) + 1 for x in trial.getvalue().splitlines())
+        if needed + spare_lines <= lines:
+            break
+    printer()
 
 
 def alarm(sentence: str) -> None:

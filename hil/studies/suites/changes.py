@@ -57,6 +57,11 @@ class Changes:
         ]
 
     @property
+    def regressions(self) -> list[Change]:
+        """What fails anew, or is tested less than it was. A smaller margin is none."""
+        return [x for x in (*self.tests, *self.checks) if x.effect == "worse"]
+
+    @property
     def worse(self) -> bool:
         return any(x.effect == "worse" for x in (*self.tests, *self.checks, *self.margins))
 
@@ -72,7 +77,9 @@ class Changes:
         return " ".join(parts) or f"No verdict and no margin changed in {tests} that ran."
 
     def summary(self) -> dict[str, Any]:
-        return {"headline": self.headline(), "worse": self.worse, "lost": self.lost} | asdict(self)
+        regressed = list(dict.fromkeys(x.test for x in self.regressions))
+        head = {"headline": self.headline(), "worse": self.worse, "lost": self.lost}
+        return head | {"regressed": regressed} | asdict(self)
 
 
 def changes_since(

@@ -12,7 +12,7 @@ from hil.core.errors import InputError
 from hil.core.files.tables import validated
 from hil.core.files.text import read_text
 from hil.results.checks.results import CheckResult
-from hil.results.findings import Finding
+from hil.results.findings import SAME_SWING, SWINGS, Finding
 from hil.results.folder import MAX_SUMMARY_BYTES, SUMMARY
 from hil.studies.suites.bundle import ALL, SUITES
 
@@ -32,8 +32,19 @@ class EarlierTest(BaseModel):
         if self.findings is None:  # version 0.1.0 stored only sentences, so only their count tells
             failed = sum(check.verdict == "fail" for check in self.checks)
             return findings[max(len(self.reasons) - failed, 0) :]
-        known = {(x.kind, x.inverter) for x in self.findings}
-        return [x for x in findings if (x.kind, x.inverter) not in known]
+        return [x for x in findings if not any(_alike(x, known) for known in self.findings)]
+
+
+def _alike(new: Finding, old: Finding) -> bool:
+    """Another fault, a swing at another frequency, or a crash in another function is new."""
+    if (new.kind, new.inverter) != (old.kind, old.inverter):
+        return False
+    if new.kind in SWINGS:
+        low, high = sorted(x.frequency_hz or 0 for x in (new, old))
+        return high <= SAME_SWING * low
+    if new.backtrace and old.backtrace:
+        return new.backtrace[0].rpartition(":")[0] == old.backtrace[0].rpartition(":")[0]
+    return new.kind != "trip" or new.value == old.value
 
 
 class Earlier(BaseModel):

@@ -5,11 +5,13 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-SKIPPED = ("not applicable", "waived")
+SKIPPED = ("not applicable", "waived", "known")
 
 
 def junit_xml(summary: dict[str, Any]) -> bytes:
     tests, root = summary["tests"], Element("testsuites")
+    if summary["fail_on"] == "worse":
+        tests = [_against_the_known(test, summary["changes"]) for test in tests]
     if lost := summary.get("changes", {}).get("lost"):
         reason = f"These had a verdict in the earlier run, and have none now: {', '.join(lost)}."
         failed = {"verdict": "fail", "reasons": [reason], "checks": [], "elapsed_s": 0}
@@ -50,3 +52,13 @@ def junit_xml(summary: dict[str, Any]) -> bytes:
         )
     indent(root)
     return NOT_IN_XML.sub("?", tostring(root, "unicode", xml_declaration=True)).encode()
+
+
+def _against_the_known(test: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A CI server fails a build by this file too, so it fails just what the exit status does."""
+    own = (x for x in (*changes["tests"], *changes["checks"]) if x["test"] == test["name"])
+    if worse := [f"{x['change'].capitalize()}: {x['text']}" for x in own if x["effect"] == "worse"]:
+        return test | {"verdict": "fail", "reasons": [*worse, *test["reasons"]]}
+    if test["verdict"] == "fail":
+        return test | {"verdict": "known", "notes": [f"A known failure: {test['reasons'][0]}"]}
+    return test

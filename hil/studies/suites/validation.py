@@ -1,6 +1,7 @@
 """Running a suite."""
 
 import os
+import tempfile
 import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -10,12 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from hil.core import interrupts
+from hil.core.errors import InputError
 from hil.core.files.atomic import new_file
 from hil.core.version import __version__
 from hil.core.worker import usable_cores
 from hil.core.worker_pool import WorkerPool
 from hil.results.findings import Finding
-from hil.results.folder import claimed, write_findings
+from hil.results.folder import COVERAGE, SUMMARY, claimed, write_findings
 from hil.results.hardware_limit import HardwareLimit
 from hil.results.provenance import (
     Provenance,
@@ -29,13 +31,17 @@ from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import load_tuning, with_standard
 from hil.simulation.controllers.attached import ControllerLike, is_file, name_of
+from hil.simulation.controllers.instruments import Instruments, in_use
 from hil.simulation.controllers.needs import Unsuited
+from hil.simulation.controllers.program import Program, load_program
 from hil.simulation.systems.choice import build_system
-from hil.studies.runs.isolation import Job, execute_apart
+from hil.studies.runs.isolation import Job, check_instruments, execute_apart, users_programs
 from hil.studies.runs.session import Progress
 from hil.studies.suites.blame import with_limits_named
 from hil.studies.suites.changes import Changes, changes_since
+from hil.studies.suites.coverage import Coverage, coverage_in, has_coverage_flag, require_gcovr
 from hil.studies.suites.earlier import VALIDATION_FORMAT, read_earlier
+from hil.studies.suites.grouping import FailureGroup, grouped
 from hil.studies.suites.hardware_limits import lifted
 from hil.studies.suites.junit import junit_xml
 from hil.studies.suites.loading import (
@@ -81,12 +87,35 @@ class Validation:
     """Each of the tuning's waivers, with the tests that it has waived."""
     site: dict[str, Any] = field(default_factory=dict)
     """With a network, its `file`, the inverter's `bus`, the `scr` there, and a `note` on it."""
+    fail_on: str = "any"
+    """"any" or "worse": which failures keep it from being `accepted`."""
+    coverage: Coverage | None = None
+    """The lines and branches of your code that the tests reached, if that was asked for."""
 
     @property
     def passed(self) -> bool:
         """Whether some test passed, and none failed that is not waived."""
         results = self.tests.values()
         return any(x.passed for x in results) and not any(x.failed for x in results)
+
+    @property
+    def accepted(self) -> bool:
+        """Whether the command's exit status is 0. It never is if a test is no longer run."""
+        if self.changes and self.fail_on == "worse":
+            applied = any(x.verdict != "not applicable" for x in self.tests.values())
+            return applied and not self.changes.regressions
+        return self.passed and not (self.changes and self.changes.lost)
+
+    @property
+    def causes(self) -> list[FailureGroup]:
+        """The tests that failed, [grouped by cause](reports.md#a-suite)."""
+        return grouped(self.tests)
+
+    def gate(self) -> str:
+        """Return a sentence on whether anything is worse than in the earlier validation."""
+        worse = {x.test for x in self.changes.regressions} if self.changes else set()
+        known = sum(x.failed and name not in worse for name, x in self.tests.items())
+        return f"Tests that are worse than before: {len(worse)}. Known failures: {known}."
 
     def tally(self) -> str:
         """Return a sentence that counts the verdicts."""
@@ -111,11 +140,15 @@ class Validation:
             "tuning": self.tuning,
             "controller": self.controller,
             "verdict": "pass" if self.passed else "fail",
+            "fail_on": self.fail_on,
+            "accepted": self.accepted,
+            "causes": [group.summary() for group in self.causes],
             "standard": self.standard,
             **({"site": self.site} if self.site else {}),
             "waivers": [waiver.summary() for waiver in self.waivers],
             "provenance": self.provenance and self.provenance.summary(),
             **({"changes": self.changes.summary()} if self.changes else {}),
+            **({"coverage": self.coverage.summary()} if self.coverage else {}),
             "tests": [
                 r.summary() | {"name": name, "title": r.name} for name, r in self.tests.items()
             ],
@@ -136,6 +169,9 @@ def validate(
     against: str | os.PathLike[str] | None = None,
     standard: str | os.PathLike[str] | None = None,
     network: str | os.PathLike[str] | None = None,
+    fail_on: str = "any",
+    sanitize: bool = False,
+    coverage: bool = False,
 ) -> Validation:
     """Run a bundled suite such as "faults", or "all", a folder of scenarios, or one file.
 
@@ -155,27 +191,41 @@ def validate(
         against: The folder of an earlier validation, to list what has changed since.
         standard: The name or the file of a standard, in place of the tuning's.
         network: The file of a [site](validate.md#at-your-site), at which the tests are run.
+        fail_on: With "worse", the failures that `against` had too leave it `accepted`.
+        sanitize: Whether to run your C or C++ under the [sanitizers](debugging.md#sanitizers).
+        coverage: Whether to [count](debugging.md#coverage) which of its lines the tests reach.
     """
     only = list(only)
+    _check_fail_on(fail_on, against, out)
+    coverage = coverage or has_coverage_flag(controller)
+    written = [JUNIT, *COVERAGE * coverage]
     replacing = out is not None and overwrite and Path(out).is_dir()
     with ExitStack() as held:
         try:
             earlier = None if against is None else read_earlier(Path(against))
         finally:
             if replacing:  # whatever stops the command now, no old verdict stays
-                held.enter_context(claimed(out, overwrite, also=[JUNIT]))
+                held.enter_context(claimed(out, overwrite, also=written))
+        if coverage:
+            require_gcovr()
+        counts = Path(held.enter_context(tempfile.TemporaryDirectory())) if coverage else None
+        instruments = Instruments(sanitize=sanitize, coverage=coverage, folder=counts)
+        held.enter_context(instruments.applied())
         tables = load_tuning(with_site_hardware(with_standard(tuning, standard), network) or tuning)
         declared, rate_hz = declaration_of(tables, network), _own_rate_hz(controller, tables)
         found = load_tests(suite, tables, only, rate_hz, network)
         scenarios = _to_run(found)
+        programs: list[Program] = []
         for name, scenario in list(scenarios.items()):
             try:
-                build_system(scenario, plant_for(scenario, plant), controller)
+                system = build_system(scenario, plant_for(scenario, plant), controller)
+                programs += users_programs(system)
             except Unsuited as lacking:
                 found[name] = unsuited(suite, name, declared, lacking)
                 del scenarios[name]
+        check_instruments(instruments, programs)
         if not replacing:
-            held.enter_context(claimed(out, overwrite, also=[JUNIT]))
+            held.enter_context(claimed(out, overwrite, also=written))
 
         chosen = options(
             tuning=from_anywhere(tuning),
@@ -185,10 +235,15 @@ def validate(
             controller=from_anywhere(controller),
             only=only,
             against=against and Path(against).absolute(),
+            fail_on=None if fail_on == "any" else fail_on,
+            sanitize=sanitize,
+            coverage=coverage,
         )
         read = [declared.site.scenario if declared.site else declared.inverter, *scenarios.values()]
         made = provenance_of(read, controller, ["validate", suite_name(suite), *chosen])
         results = _run_all(scenarios, plant, controller, progress, hang_s)
+        files = {file for program in programs for file in program.code.digests}
+        reached = coverage_in(counts, files) if counts else None  # before any test is run again
 
         def rerun(names: list[str], limits: list[HardwareLimit]) -> dict[str, Result]:
             tests = load_tests(suite, lifted(tables, limits), names, rate_hz, network)
@@ -216,6 +271,8 @@ def validate(
             standard=held_to,
             waivers=waivers,
             site=declared.site.summary() if declared.site else {},
+            fail_on=fail_on,
+            coverage=reached,
         )
         if earlier:
             changes = changes_since(earlier, tests, validation.summary(), only)
@@ -224,10 +281,28 @@ def validate(
             from hil.pages.suite_report import suite_report
 
             summary = validation.summary()
-            with new_file(Path(out, JUNIT), overwrite=True) as scratch:
-                scratch.write_bytes(junit_xml(summary))
+            beside = {JUNIT: junit_xml(summary), **(reached.reports if reached else {})}
+            for name, content in beside.items():
+                with new_file(Path(out, name), overwrite=True) as scratch:
+                    scratch.write_bytes(content)
             write_findings(Path(out), summary, suite_report(tests, summary, author_of(suite)))
     return validation
+
+
+def _check_fail_on(
+    fail_on: str, against: str | os.PathLike[str] | None, out: str | os.PathLike[str] | None
+) -> None:
+    if fail_on not in ("any", "worse"):
+        raise InputError(f"--fail-on {fail_on} is not known. Give any or worse.")
+    if fail_on == "any":
+        return
+    if against is None:
+        raise InputError("--fail-on worse needs --against, with the folder of an earlier run.")
+    if out is not None and Path(against).resolve() in (x := Path(out).resolve(), x / SUMMARY):
+        raise InputError(
+            "--fail-on worse cannot write to the folder of --against: a new failure would count as "
+            "known at the next try. Give --out another folder."
+        )
 
 
 def _own_rate_hz(controller: ControllerLike, tuning: dict[str, Any]) -> float:
@@ -235,7 +310,6 @@ def _own_rate_hz(controller: ControllerLike, tuning: dict[str, Any]) -> float:
     if not (isinstance(controller, type) or is_file(controller)):
         return 0.0
     from hil.simulation.controllers.fitting import rate_of
-    from hil.simulation.controllers.program import load_program
 
     program = load_program(controller if isinstance(controller, type) else Path(controller))
     return rate_of(program, tuning.get("controller", {}).get("sample_rate_hz", 0.0))
@@ -276,6 +350,7 @@ def _run_all(
     hang_s: float,
 ) -> dict[str, Result]:
     shares, cancelled = dict.fromkeys(scenarios, 0.0), threading.Event()
+    instruments = in_use()
 
     def test(name: str) -> Result:
         def note(share: float) -> None:
@@ -287,6 +362,7 @@ def _run_all(
 
         scenario = scenarios[name]
         job = Job(scenario, plant_for(scenario, plant), controller, realtime=None, overwrite=False)
+        job = replace(job, instruments=instruments)
         if job.has_users_code:
             return execute_apart(job, job.session(None), hang_s, note, pool=workers)
         return job.session(None).execute(progress=note)
