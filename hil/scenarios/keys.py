@@ -37,7 +37,7 @@ def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     paths = tuple(by_number(scenario, path) for path in values)
     refuse_twice(paths)
     for path, value in zip(paths, values.values(), strict=True):
-        first, *rest = _steps(path)
+        first, *rest = steps_of(path)
         name = str(first)
         listed = bool(rest) and isinstance(rest[0], int)
         old = changes.get(name, getattr(scenario, name, None) if listed else {})
@@ -46,7 +46,7 @@ def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
 
 
 @lru_cache(maxsize=1024)
-def _steps(path: str) -> tuple[str | int, ...]:
+def steps_of(path: str) -> tuple[str | int, ...]:
     parameter = PARAMETER.fullmatch(path)
     if not (parameter or PATH.fullmatch(path)):
         raise InputError(
