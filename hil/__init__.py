@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from hil.studies.export import export
     from hil.studies.firmware.export import export_firmware
     from hil.studies.firmware.serve import serve_firmware
+    from hil.studies.fit.fit import fit
+    from hil.studies.fit.outcome import Fit
     from hil.studies.importing.conversion import ImportedSite, import_pandapower
     from hil.studies.modes import Modes, modes
     from hil.studies.runs.live import Live
@@ -55,6 +57,7 @@ __all__ = [
     "Design",
     "Device",
     "Finding",
+    "Fit",
     "GridSimulator",
     "Guard",
     "HardwareLimit",
@@ -82,6 +85,7 @@ __all__ = [
     "export",
     "export_firmware",
     "find_limit",
+    "fit",
     "import_pandapower",
     "load_scenario",
     "log_device",
@@ -124,6 +128,8 @@ _HOMES = {
     "studies.export": ["export"],
     "studies.firmware.export": ["export_firmware"],
     "studies.firmware.serve": ["serve_firmware"],
+    "studies.fit.fit": ["fit"],
+    "studies.fit.outcome": ["Fit"],
     "studies.importing.conversion": ["ImportedSite", "import_pandapower"],
     "studies.modes": ["Modes", "modes"],
     "studies.runs.live": ["Live"],

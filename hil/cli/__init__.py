@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import typer
 
-from hil.cli import analysis, firmware, lab, recordings, runs, scans, suites, sweeps
+from hil.cli import analysis, firmware, fit, lab, recordings, runs, scans, suites, sweeps
 from hil.core import interrupts, invocation
 from hil.core.errors import (
     BenchError,
@@ -92,6 +92,7 @@ for command in (
     analysis.modes,
     analysis.tune,
     analysis.compare,
+    fit.fit,
     scans.scan,
     suites.validate,
     sweeps.sweep,
