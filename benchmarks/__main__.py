@@ -14,6 +14,7 @@ BENCHMARKS = (
     "device",
     "suites",
     "files",
+    "fit",
     "sweeps",
     "scan",
     "faults",
