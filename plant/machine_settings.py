@@ -76,6 +76,8 @@ class Generator(Named):
     """The power that it gives at nominal frequency."""
     q_ref_var: float = Field(default=0.0, ge=-1e10, le=1e10)
     """The reactive power that it then gives at `voltage`."""
+    breaker: Word | None = None
+    """A breaker at its bus. While that is open, it keeps in step with a live bus beyond."""
     voltage: float = Field(default=1.0, ge=0.8, le=1.2)
     """The set point of its voltage regulator (pu)."""
     h_s: float = Field(default=0.7, ge=0.05, le=100)

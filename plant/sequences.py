@@ -111,7 +111,7 @@ class Island:
     def _readings(self, omega: float) -> tuple[Complexes, Complexes]:
         """Return each device's voltage and current, from the `rows` and from the source."""
         of_all, ports = readings(self.space), self.coordinates.ports
-        own = np.concatenate([as_phasor(ports[n][1], of_all[n]) for n in self.devices])
+        own = np.concatenate([as_phasor(ports[n][1], of_all[n, :2]) for n in self.devices])
         source = _drives(self.coordinates, 1j * omega)[:, -1]
         return own[:, SOURCE : SOURCE + len(self.back)] @ self.back, own @ source
 

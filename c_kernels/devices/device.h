@@ -13,7 +13,7 @@
 #include "device_power_load.h"
 #include "device_rectifier.h"
 
-#define DEVICE_STATES 8
+#define DEVICE_STATES 9
 
 /* Each has its member of the two unions, by the same name. */
 enum device_kind {

@@ -3,10 +3,11 @@
 #include "device_math.h"
 
 #define LEAST_SPEED 0.1 /* below this, the engine's torque rises no further */
+#define LIVE_BUS 0.8    /* the synchroniser follows no lower voltage */
 
-static double wanted_field(const device_generator *g, plant_vec v)
+static double wanted_field(const device_generator *g, double v_ref, plant_vec v)
 {
-    return clipped(g->field_ref + g->voltage_gain * (g->v_ref - vec_abs(v)), 0, g->field_max);
+    return clipped(g->field_ref + g->voltage_gain * (v_ref - vec_abs(v)), 0, g->field_max);
 }
 
 static double speed_error(const device_generator *g, double speed, double p)
@@ -29,6 +30,7 @@ plant_vec device_generator_start(const device_generator *g, const device_phasors
     state->angle = atan2(-on_q.re, on_q.im);
     const plant_vec i = vec_mul(out, vec_unit(-state->angle));
     state->speed = at->omega;
+    state->lag = 0;
     state->field = vec_abs(on_q) / at->omega + (g->x_d - g->x_q) * i.re;
     state->flux = state->field - (g->x_d - g->x_1) * i.re;
     state->damper_d = state->flux - (g->x_1 - g->x_l) * i.re;
@@ -38,27 +40,46 @@ plant_vec device_generator_start(const device_generator *g, const device_phasors
     state->power = p + g->r * vec_dot(i, i);
     state->throttle = state->power + g->gain * (error - 1 + at->omega);
     return vec(state->power - clipped(state->power + error / g->droop, g->p_min, g->p_max),
-               (wanted_field(g, at->v) - state->field) / g->x_d);
+               (wanted_field(g, g->v_ref, at->v) - state->field) / g->x_d);
 }
 
 /* The share of the way to its input that a lag covers in a sample. */
 static double lag_share(double h, double time) { return h / (time + h / 2); }
 
-static void govern(const device_generator *g, double p, double h, device_generator_state *state)
+/* Returns the governor's error over one sample. */
+static double synchronise(const device_generator *g, plant_vec v, plant_vec beyond, double h,
+                          device_generator_state *state)
 {
+    const plant_vec behind = vec_mul(beyond, vec_conj(v));
+    const double lag = atan2(behind.im, behind.re), before = state->lag;
+    state->lag = lag;
+    return remainder(lag - before, 2 * PLANT_PI) + h * lag / (2 * g->t_reset);
+}
+
+static void regulate(const device_generator *g, const device_port *port,
+                     device_generator_state *state)
+{
+    const plant_vec v = vector_of(port->v), beyond = vector_of(port->beyond);
+    const double h = port->h, p = -vec_dot(v, vector_of(port->i)), followed = vec_abs(beyond);
+    const int follows = followed > LIVE_BUS;
+    const double error = follows ? synchronise(g, v, beyond, h, state)
+                                 : h * speed_error(g, state->speed, p);
+    if (!follows) state->lag = 0;
+
     const double wanted = state->throttle + g->gain * (1 - state->speed);
     const double given = clipped(wanted, g->p_min, g->p_max);
-    state->throttle +=
-        h / g->t_reset * (g->gain * speed_error(g, state->speed, p) + given - wanted);
+    state->throttle += (g->gain * error + h * (given - wanted)) / g->t_reset;
     state->power += lag_share(h, g->t_engine) * (given - state->power);
+    const double field = wanted_field(g, follows ? followed : g->v_ref, v);
+    state->field += lag_share(h, g->t_exciter) * (field - state->field);
 }
 
 void device_generator_step(const device_generator *g, device_port *port,
                            device_generator_state *state)
 {
     const double h = port->h, x_1l = g->x_1 - g->x_l;
-    const plant_vec axis = vec_unit(state->angle), v = vector_of(port->v);
-    const plant_vec out = vec_scale(-1, vector_of(port->i)), i = vec_mul(out, vec_conj(axis));
+    const plant_vec axis = vec_unit(state->angle);
+    const plant_vec i = vec_mul(vec_scale(-1, vector_of(port->i)), vec_conj(axis));
 
     const double unsettled = state->flux - state->damper_d - x_1l * i.re;
     const double reaction = i.re + (g->x_1 - g->x_2) / (x_1l * x_1l) * unsettled;
@@ -75,8 +96,7 @@ void device_generator_step(const device_generator *g, device_port *port,
     state->speed += h / g->inertia * (state->power / greater(state->speed, LEAST_SPEED) - torque);
     state->speed = greater(state->speed, 0);
     state->angle += h * state->speed - (state->angle > 2 * PLANT_PI ? 2 * PLANT_PI : 0);
-    state->field += lag_share(h, g->t_exciter) * (wanted_field(g, v) - state->field);
-    govern(g, vec_dot(v, out), h, state);
+    regulate(g, port, state);
 
     const plant_vec turning = vec(0, state->speed);
     const plant_vec emf = vec_mul(axis, vec_add_scaled(vec_mul(turning, psi), 1 / h, change));

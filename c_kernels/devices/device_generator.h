@@ -16,6 +16,11 @@
  *   t_engine power' = throttle + gain (1 - speed) - power
  *   t_reset throttle' = gain (1 - speed - droop (p - p_ref))
  *   t_exciter field' = field_ref + voltage_gain (v_ref - |v|) - field
+ *
+ * While its breaker is open onto a live bus, a synchroniser makes that bus's voltage its v_ref.
+ * With `lag` the angle by which it is behind that bus, the governor then has
+ *
+ *   t_reset throttle' = gain (lag' + lag / (2 t_reset))
  */
 #ifndef DEVICE_GENERATOR_H
 #define DEVICE_GENERATOR_H
@@ -30,7 +35,7 @@ typedef struct {
 
 /* `angle` is that of the d axis. The others are kept half a sample behind it. */
 typedef struct {
-    double angle, speed, flux, damper_d, damper_q, field, power, throttle;
+    double angle, speed, flux, damper_d, damper_q, field, power, throttle, lag;
 } device_generator_state;
 
 plant_vec device_generator_start(const device_generator *generator, const device_phasors *at,

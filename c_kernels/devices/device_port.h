@@ -19,6 +19,7 @@ typedef struct {
     int channels;
     double h;
     double v[DEVICE_CHANNELS], i[DEVICE_CHANNELS];
+    double beyond[DEVICE_CHANNELS]; /* the voltage behind its breaker if that is open, or 0 */
     /* With a held emf, the current at the next sample is ahead + gain emf. */
     double ahead[DEVICE_CHANNELS], gain[DEVICE_CHANNELS][DEVICE_CHANNELS];
     double emf[DEVICE_CHANNELS], rate[DEVICE_CHANNELS];

@@ -50,8 +50,10 @@ static device_port read_port(const loop_devices *self, const plant_circuit *circ
                              const double *given)
 {
     device_port port = {.channels = self->all[n].channels, .h = self->h};
-    plant_circuit_probe(circuit, &circuit->ports, 2 * n, given, port.v);
-    plant_circuit_probe(circuit, &circuit->ports, 2 * n + 1, given, port.i);
+    plant_circuit_probe(circuit, &circuit->ports, 3 * n, given, port.v);
+    plant_circuit_probe(circuit, &circuit->ports, 3 * n + 1, given, port.i);
+    if (self->all[n].has_breaker)
+        plant_circuit_probe(circuit, &circuit->ports, 3 * n + 2, given, port.beyond);
     return port;
 }
 

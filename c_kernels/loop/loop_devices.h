@@ -11,6 +11,7 @@ typedef struct {
     device_model model;
     device_state state;
     int first_state, channels, held; /* where the circuit has its emf, and how */
+    int has_breaker;
     const double *speed;             /* a machine's, */
     int speed_column;                /* if the row shows it, and else 0 */
 } loop_device;

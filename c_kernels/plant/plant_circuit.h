@@ -35,7 +35,7 @@ typedef struct plant_circuit {
     int digit_bits;
     plant_table steps;   /* the response to a step of each leg's level, if the bridges have edges */
     plant_probes probes;
-    plant_probes ports;  /* two for each device: the voltages of its channels, and their currents */
+    plant_probes ports;  /* three for each device: its v, i and beyond, as device_port.h has them */
     const double *ahead; /* such rows of M(1), for the currents of the devices with a held emf */
     const int *islands; /* that of each inverter. The source's is 0 */
     int coupled;  /* a bridge's voltage moves the current of another within a diode's step */

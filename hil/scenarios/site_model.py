@@ -7,9 +7,9 @@ from typing import Any
 from controller.hardware import Ratings
 from hil.scenarios.events import Event
 from hil.scenarios.fields import ScenarioFields
-from hil.scenarios.site_rules import check_site, clock_of_buses
+from hil.scenarios.site_rules import check_devices, check_site, clock_of_buses
 from hil.scenarios.units import Unit
-from plant import site_settings
+from plant import machine_settings, site_settings
 from plant.devices.core import LEAST_MAGNETISING, Core
 from plant.devices.generator import Generator
 from plant.devices.loads import PowerLoad, Rectifier
@@ -40,12 +40,16 @@ def site_of(scenario: ScenarioFields, units: Sequence[Unit]) -> Site:
         turns = scenario.voltages[bus] / unit.ratings.voltage_v if bus in listed else 1.0
         places.append(Place(bus, turns, shifts[bus]))
     shunts: list[Generator | Motor | AnyLoad] = [
-        *(Generator(x, scenario.ratings_at(x.bus)) for x in scenario.generators),
+        *(
+            Generator(x, scenario.ratings_at(x.bus), _breaker_of(scenario, x))
+            for x in scenario.generators
+        ),
         *(motor_of(x, scenario.ratings_at(x.bus)) for x in scenario.motors),
         *(load for x in scenario.loads for load in _loads(scenario, x)),
     ]
     devices: list[Device] = [x for x in shunts if not isinstance(x, Load | ResonantLoad)]
     devices += [_core(scenario, x, x.saturation) for x in scenario.transformers if x.saturation]
+    check_devices(scenario, devices)
     # In this order they become states. The loads' currents give most of the others.
     elements: list[Element] = [*shunts]
     elements += [_line(scenario.ratings_at(x.to), x) for x in scenario.lines]
@@ -56,6 +60,15 @@ def site_of(scenario: ScenarioFields, units: Sequence[Unit]) -> Site:
     unbalanced |= not all(x.is_balanced for x in scenario.lines)
     parts = tuple(elements), links, breakers, unbalanced, tuple(devices), tuple(shifts.values())
     return Site(tuple(places), scenario.grid_bus, buses, *parts)
+
+
+def _breaker_of(
+    scenario: ScenarioFields, generator: machine_settings.Generator
+) -> tuple[int, str] | None:
+    for number, breaker in enumerate(scenario.breakers, 1):
+        if breaker.name == generator.breaker:
+            return number, next(bus for bus in breaker.ends if bus != generator.bus)
+    return None
 
 
 def _loads(scenario: ScenarioFields, given: site_settings.Consumer) -> list[AnyLoad]:

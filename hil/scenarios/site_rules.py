@@ -9,6 +9,8 @@ from hil.core.signals import MAIN
 from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.site_fields import ARRAYS
 from hil.scenarios.units import Unit
+from plant.devices.motor import Motor as InductionMotor
+from plant.devices.port import Device
 from plant.machine_settings import Generator, Motor
 from plant.netlist import PHASES
 from plant.settings import ShuntFault
@@ -50,10 +52,29 @@ def check_site(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
     for where, machine in _machines(scenario):
         scenario.voltage_at(machine.bus, f"{where}: bus")
         _check_three_phases(scenario, machine.bus, f"{where}: bus", "A machine")
+        at_its_bus = [x.name for x in scenario.breakers if machine.bus in x.ends]
+        if isinstance(machine, Generator) and machine.breaker not in (None, *at_its_bus):
+            advice = nearest(str(machine.breaker), at_its_bus) if at_its_bus else "Add one."
+            raise key_error(
+                f"{where}: breaker",
+                f"is {machine.breaker!r}, which is no breaker at its bus. {advice}",
+            )
     for n, unit in enumerate(units):
         _check_place(scenario, unit, f"inverters[{n - 1}] ({unit.name}): bus" if n else "bus")
     _check_size(scenario)
     _check_feeding(scenario)
+
+
+def check_devices(scenario: ScenarioFields, devices: Sequence[Device]) -> None:
+    """A rotor swings against its leakage, and the samples must follow that."""
+    for n, motor in enumerate(x for x in devices if isinstance(x, InductionMotor)):
+        lacking = scenario.plant_step**2 / (motor.circuit.inertia * motor.circuit.l) / 0.2**2
+        if lacking > 1 and not ratings_may_change():
+            raise key_error(
+                f"motors[{n}] ({motor.name}): inertia_kg_m2",
+                f"is too small for this sample rate, by a factor of {lacking:.2g}. Check it, and "
+                "the leakage inductances.",
+            )
 
 
 def _check_frequency(scenario: ScenarioFields) -> None:

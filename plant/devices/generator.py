@@ -18,6 +18,7 @@ class Generator(NamedTuple):
 
     given: machine_settings.Generator
     network: Ratings
+    breaker: tuple[int, str] | None = None  # as a `Port` has it
 
     @property
     def name(self) -> str:
@@ -42,7 +43,7 @@ class Generator(NamedTuple):
 
     @property
     def port(self) -> Port:
-        return Port(f"{self.name}.i", 1 / self.share)
+        return Port(f"{self.name}.i", 1 / self.share, breaker=self.breaker)
 
     @property
     def model(self) -> Fields:

@@ -27,6 +27,7 @@ class Port(NamedTuple):
     held: bool = False
     idle: float = 1.0
     drive: float = 1.0
+    breaker: tuple[int, str] | None = None  # its number in a `Network`, and the bus beyond it
 
     @property
     def channels(self) -> int:

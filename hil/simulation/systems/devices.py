@@ -26,7 +26,7 @@ class Devices:
         self._all = ffi.new("loop_device[]", len(devices))
         for own, device, (first, port) in zip(self._all, devices, coordinates.ports, strict=True):
             own.model, own.first_state = device.model, first
-            own.channels, own.held = port.channels, port.held
+            own.channels, own.held, own.has_breaker = port.channels, port.held, bool(port.breaker)
             self._start(own, (0, 0), (0, 0), 1.0, 0, [])
             if "speed" in (states := state_names(own.model.kind)):
                 own.speed = own.state.all + states.index("speed")

@@ -352,6 +352,10 @@ class SampledSystem(System):
             notes.append("The source is taken as a balanced sine.")
         if self._layout.site.unbalanced:
             notes.append("Each inverter is taken to keep its own voltage balanced.")
+        if self._layout.site.rectifiers:
+            notes.append("Each rectifier is taken by its mean, with no harmonics.")
+        if any(x.saturation for x in self.scenario.transformers):
+            notes.append("Each core is taken below its knee.")
         return notes
 
     def figures(self) -> dict[str, float]:

@@ -159,3 +159,17 @@ def test_an_inverter_that_slips_against_a_generator_fails():
     events = [{"time_s": 0.1, "p_ref": -12}, {"time_s": 1.5, "p_ref": 0.2}]
     scenario = island(duration_s=4, events=events, controller={"psi_deg": 90, "kappa_1": 0.01})
     assert "pole_slip" in {x.kind for x in hil.run(scenario).findings}
+
+
+@pytest.mark.parametrize("generator", [DIESEL, HEAVY | {"governor_gain": 20}])
+def test_its_synchroniser_lets_an_event_close_its_breaker_without_a_blow(generator):
+    keys = {
+        "closing_s": 8,
+        "duration_s": 8.03,
+        "initial": {"grid_voltage": 1.05, "grid_frequency_hz": 49.8},
+    }
+    peaks = [
+        np.abs(hil.run(on_the_grid(generator | own, **keys)).trace["g.i_a"]).max()
+        for own in ({"breaker": "k"}, {})
+    ]
+    assert peaks[0] < 0.1 < 1 < peaks[1]
