@@ -120,4 +120,11 @@ static inline dvoc_vec dvoc_mul_conj(dvoc_vec x, dvoc_vec y)
 
 static inline dvoc_real dvoc_norm2(dvoc_vec x) { return x.re * x.re + x.im * x.im; }
 
+/* arg x: within 3e-4 up to 1 rad, by the tangent of half the angle. Beyond, it goes on rising. */
+static inline dvoc_real dvoc_angle(dvoc_vec x)
+{
+    const dvoc_real t = x.im / dvoc_max(DVOC_SQRT(dvoc_norm2(x)) + x.re, 0.01f);
+    return 2.0f * t * (15.0f + 4.0f * t * t) / (15.0f + 9.0f * t * t);
+}
+
 #endif

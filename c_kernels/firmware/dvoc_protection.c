@@ -2,15 +2,12 @@
 
 #include "dvoc_math.h"
 
-/* No sensor reads 1000 pu. */
-#define PLAUSIBLE_SQUARES 1e6f
-
 static dvoc_real squares(dvoc_abc x) { return x.a * x.a + x.b * x.b + x.c * x.c; }
 
 /* NaN fails every comparison, so it is not plausible either. */
 static int plausible(dvoc_real sum_of_squares)
 {
-    return dvoc_all(sum_of_squares < PLAUSIBLE_SQUARES);
+    return dvoc_all(sum_of_squares < DVOC_PLAUSIBLE_SQUARES);
 }
 
 static int above(dvoc_real x, dvoc_real limit) { return dvoc_any(x > limit); }

@@ -8,6 +8,9 @@
 
 #include "dvoc_types.h"
 
+/* No sensor reads 1000 pu. */
+#define DVOC_PLAUSIBLE_SQUARES 1e6f
+
 /* These numbers never change. */
 enum dvoc_fault {
     DVOC_FAULT_NONE = 0,
@@ -23,7 +26,11 @@ enum dvoc_fault {
     DVOC_FAULT_SYNC_TIMEOUT = 10,
     DVOC_FAULT_ARITHMETIC = 11,
     DVOC_FAULT_WATCHDOG = 12,
-    DVOC_FAULT_SENSOR = 13
+    DVOC_FAULT_SENSOR = 13,
+    DVOC_FAULT_CONTACTOR_WELDED = 14,
+    DVOC_FAULT_CONTACTOR_DEAD = 15,
+    DVOC_FAULT_PRECHARGE_TIMEOUT = 16,
+    DVOC_FAULT_ISLAND = 17
 };
 
 /* Capacitor voltages, inverter currents, grid currents and the DC voltage, at one instant. */

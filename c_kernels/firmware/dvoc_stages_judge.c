@@ -30,13 +30,6 @@ static void measure_voltages(dvoc_stages_state *state, const dvoc_stages_limits 
     state->highest = 2.0f * per_sample(limits) * high;
 }
 
-/* Within 3e-4 up to 1 rad, by the tangent of half the angle. Beyond, it goes on rising. */
-static dvoc_real angle_of_turn(dvoc_vec x)
-{
-    const dvoc_real t = x.im / dvoc_max(DVOC_SQRT(dvoc_norm2(x)) + x.re, 0.01f);
-    return 2.0f * t * (15.0f + 4.0f * t * t) / (15.0f + 9.0f * t * t);
-}
-
 /* A phasor under half the rated voltage has no angle to trust, and counts as 0. */
 static void measure_turn(dvoc_stages_state *state, const dvoc_stages_limits *limits)
 {
@@ -50,7 +43,7 @@ static void measure_turn(dvoc_stages_state *state, const dvoc_stages_limits *lim
 static void measure_frequency(dvoc_stages_state *state, const dvoc_stages_limits *limits)
 {
     if (dvoc_norm2(state->turned) > 0.0f)
-        state->ended_sums[3] = limits->per_cycle * angle_of_turn(state->turned);
+        state->ended_sums[3] = limits->per_cycle * dvoc_angle(state->turned);
     else
         state->ended_sums[3] *= per_sample(limits);
 }

@@ -14,8 +14,8 @@ void dvoc_supervisor_trip(dvoc_supervisor_state *state, dvoc_word fault)
     enter(state, DVOC_MODE_TRIPPED);
 }
 
-static void await_bus(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
-                      dvoc_word bus)
+int dvoc_supervisor_match(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
+                          dvoc_word bus)
 {
     if (bus != state->bus) state->held = 0;
     state->bus = bus;
@@ -23,13 +23,16 @@ static void await_bus(dvoc_supervisor_state *state, const dvoc_supervisor_times 
     state->elapsed += 1;
     if (bus == DVOC_BUS_BARRED) state->elapsed = 0;
 
-    const int steady = state->held >= times->hold_samples;
-    if (steady && bus == DVOC_BUS_MATCHED)
-        enter(state, DVOC_MODE_RUNNING);
-    else if (steady && bus == DVOC_BUS_DEAD)
-        enter(state, DVOC_MODE_SOFT_START);
-    else if (state->elapsed >= times->timeout_samples)
+    const int fit = bus == DVOC_BUS_MATCHED || bus == DVOC_BUS_DEAD;
+    if (fit && state->held >= times->hold_samples) return 1;
+    if (state->elapsed >= times->timeout_samples)
         dvoc_supervisor_trip(state, DVOC_FAULT_SYNC_TIMEOUT);
+    return 0;
+}
+
+void dvoc_supervisor_join(dvoc_supervisor_state *state)
+{
+    enter(state, state->bus == DVOC_BUS_DEAD ? DVOC_MODE_SOFT_START : DVOC_MODE_RUNNING);
 }
 
 void dvoc_supervisor_step(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
@@ -47,7 +50,7 @@ void dvoc_supervisor_step(dvoc_supervisor_state *state, const dvoc_supervisor_ti
     } else if (state->mode == DVOC_MODE_STOPPED) {
         if (command == DVOC_COMMAND_START) enter(state, DVOC_MODE_SYNCHRONISING);
     } else if (state->mode == DVOC_MODE_SYNCHRONISING) {
-        await_bus(state, times, bus);
+        if (dvoc_supervisor_match(state, times, bus)) dvoc_supervisor_join(state);
     } else if (state->mode == DVOC_MODE_SOFT_START) {
         state->elapsed += 1;
         if (state->elapsed >= times->ramp_samples) enter(state, DVOC_MODE_RUNNING);

@@ -3,6 +3,9 @@
  *   stopped --start--> synchronising --bus live and matched--------------> running
  *                            +---------bus dead--> soft start --ramp done--> running
  *
+ * Behind an AC contactor, every start is a soft start, in which the filter is matched to the bus.
+ * When the contactor has closed, a live bus leads to running, and a dead one to the ramp.
+ *
  * Stop leads to stopped. A fault leads to tripped, from any state. The first fault is latched;
  * only a reset clears it, and a reset leads to stopped, never to switching.
  */
@@ -53,5 +56,14 @@ void dvoc_supervisor_trip(dvoc_supervisor_state *state, dvoc_word fault);
 
 void dvoc_supervisor_step(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
                           dvoc_word command, dvoc_word fault, dvoc_word bus);
+
+/* In place of that step, while the gates are on and the AC contactor is open. Returns 1 if the bus
+ * has been dead or matched for long enough to close it.
+ */
+int dvoc_supervisor_match(dvoc_supervisor_state *state, const dvoc_supervisor_times *times,
+                          dvoc_word bus);
+
+/* That contactor has closed. */
+void dvoc_supervisor_join(dvoc_supervisor_state *state);
 
 #endif

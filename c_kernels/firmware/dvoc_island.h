@@ -1,0 +1,48 @@
+/* Island detection. A grid holds the oscillator's angle, and an island of loads does not, however
+ * well they match. So a small sine of a few hertz is added to the frequency. Over each of its
+ * periods, with U the phasor of that probe and W that of the oscillator's frequency,
+ *
+ *   k = j (U - W) / W
+ *
+ * is the frequency that pulls the angle back, for each unit of that angle, over the probe's own
+ * frequency. The period is a whole number of the oscillator's turns, so no harmonic counts.
+ *
+ *   held:   Re k > least,   |Im k| < 2 Re k     a grid has answered
+ *   free: |Re k| < least,   |Im k| < 2 least    nothing has. Four in a row are an island
+ *
+ * Any large disturbance gives k = -j, which is neither. The probe is tiny while a grid answers. It
+ * grows while none does, so that an island shows through noise. A period in which the voltage was
+ * low tells nothing, since a grid with no voltage holds no angle either.
+ */
+#ifndef DVOC_ISLAND_H
+#define DVOC_ISLAND_H
+
+#include "dvoc_protection.h"
+
+typedef struct {
+    dvoc_real probe;  /* its least amplitude */
+    dvoc_real counts; /* by which its phase moves in a sample, at nominal frequency */
+    dvoc_real per_period, least;
+    dvoc_real e_squared_min;
+} dvoc_island_gains;
+
+typedef struct {
+    dvoc_phase phase;
+    dvoc_real mean;        /* of the frequency, in the period before */
+    dvoc_real sum, u, dip; /* of this one: the frequency less that, U, and the voltage's dip */
+    dvoc_vec w;
+    dvoc_real doubt, free; /* the periods since a grid answered, and the free ones in a row */
+} dvoc_island_state;
+
+/* The probe at one sample: its phase as a unit vector, and its value. */
+typedef struct { dvoc_vec axis; dvoc_real omega; } dvoc_probe;
+
+void dvoc_island_reset(dvoc_island_state *state);
+
+dvoc_probe dvoc_island_probe(const dvoc_island_state *state, const dvoc_island_gains *gains);
+
+/* Take the frequency that the oscillator has had with that probe. Returns the fault. */
+uint32_t dvoc_island_step(dvoc_island_state *state, const dvoc_island_gains *gains,
+                          const dvoc_probe *probe, dvoc_real omega_offset, dvoc_vec e);
+
+#endif
