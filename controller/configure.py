@@ -14,6 +14,7 @@ from controller.lcl import lcl_transition
 from controller.options import members_by_option
 from controller.ripple import fitted_ripple_gains, needs_a_fit, ripple_gains
 from controller.settings import Inverter
+from controller.site_gains import site_members
 
 Fields = dict[str, Any]
 
@@ -110,7 +111,7 @@ def _settings_of(switched: bool, **tables: Any) -> Fields:
         settings |= {"correct_ripple": 0, "fitted_ripple": fitted_ripple_gains(inverter)}
     for members in members_by_option(c, inverter).values():
         settings |= members
-    return settings
+    return settings | site_members(inverter)
 
 
 def _span(angle_rad: float) -> Fields:

@@ -19,6 +19,9 @@ UNPROTECTED = {
     "dead_time": {},
     "correct_ripple": 0,
     "fitted_ripple": {},
+    "contactors": {},
+    "resync": {},
+    "island": {},
 }
 
 

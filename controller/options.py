@@ -23,6 +23,12 @@ FUNDAMENTAL_RATE = 0.25  # at which the DC suppression follows the fundamental, 
 DC_RESISTANCE = 10.0  # of the virtual capacitor's leak
 LARGEST_OFFSET = 0.05  # a larger mean is no sensor's offset
 OFFSET_TOLERANCE = 0.003  # between the means of two windows
+PROBE_HZ = 6.0
+# The probe stays below what counts as a swing, in the power and in the frequency.
+PROBE_POWER, PROBE_OMEGA = 0.0015, 6e-5
+PROBE_GROWTH = 16  # while no grid answers
+WEAKEST_GRID = 0.3  # the power for each radian, below which nothing holds the angle
+ISLAND_VOLTAGE = 0.7
 
 
 class Option(CoreSettings):
@@ -31,7 +37,10 @@ class Option(CoreSettings):
         return stage.ratings.omega_base / self.sample_rate_hz
 
     def _members(self, stage: PowerStage) -> dict[str, Any]:
-        """Return the option's members of `dvoc_settings`. While it is off, they stay 0."""
+        """Return the option's members of `dvoc_settings`. While it is off, they stay 0.
+
+        Those that need more than the power stage are in `site_gains.py`.
+        """
         return {}
 
 
@@ -193,7 +202,65 @@ class InductiveDamper(Option):
         return {"damper_x_over_r": math.tan(math.radians(self.damping_angle_deg))}
 
 
+class StartUpSequence(Option):
+    start_up_sequence: bool = False
+    """Work the inverter's contactors, if it has any: precharge, connect, and watch them."""
+    precharge_timeout_s: float | None = Field(default=None, ge=0.01, le=1000)
+    """How long the link may take to charge. By default, over twice what its parts need."""
+
+
+class Resynchronising(Option):
+    resynchronise: bool = False
+    """Work the breaker that the inverter controls, on the commands "synchronise" and "island"."""
+    resync_close_s: float = Field(default=0.06, ge=0, le=1)
+    """The closing time of that breaker, as the controller is told it."""
+    resync_voltage_min: float = Field(default=0.9, ge=0.6, lt=1)
+    """The lowest line voltage of a far side to which it closes (pu)."""
+    resync_voltage_max: float = Field(default=1.1, gt=1, le=1.2)
+    """The highest such voltage (pu)."""
+    resync_frequency_min: float = Field(default=0.99, ge=0.9, lt=1)
+    """The lowest frequency of a far side to which it closes (pu)."""
+    resync_frequency_max: float = Field(default=1.01, gt=1, le=1.1)
+    """The highest such frequency (pu)."""
+
+
+class DcBackOff(Option):
+    dc_backoff: bool = False
+    """Back the power off before the source of `[dc]` lets the link collapse or overcharge."""
+    dc_backoff_min_v: float | None = Field(default=None, gt=0, le=1e7)
+    """The lowest voltage to which the link is let fall. By default it suits the source."""
+    dc_backoff_max_v: float | None = Field(default=None, gt=0, le=1e7)
+    """The highest to which it is let rise. By default, halfway to the trip level."""
+
+
+def probe_cycles(frequency_hz: float) -> int:
+    """Return how many cycles a period of the probe for an island lasts."""
+    return max(round(frequency_hz / PROBE_HZ), 2)
+
+
+class IslandDetection(Option):
+    island_detection: bool = False
+    """Trip in an island. Set it only where no island is wanted."""
+
+    def _members(self, stage: PowerStage) -> dict[str, Any]:
+        cycles = probe_cycles(stage.ratings.frequency_hz)
+        samples = cycles * self.sample_rate_hz / stage.ratings.frequency_hz
+        droop = self.kappa_1 * max(math.sin(math.radians(self.psi_deg)), 0.1)
+        gains = {
+            "probe": min(PROBE_POWER * droop, PROBE_OMEGA),
+            "counts": 2**32 / samples,
+            "per_period": 1 / samples,
+            "least": min(WEAKEST_GRID * droop * cycles, 1 / 8),
+            "e_squared_min": ISLAND_VOLTAGE**2,
+        }
+        return {"island": gains}
+
+
 class Options(
+    IslandDetection,
+    DcBackOff,
+    Resynchronising,
+    StartUpSequence,
     InductiveDamper,
     EnteringService,
     DeadTimeCompensation,

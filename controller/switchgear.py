@@ -1,4 +1,7 @@
-"""The contactors of an inverter, as its controller is told them."""
+"""The switchgear of an inverter, as its controller is told it."""
+
+import math
+from typing import NamedTuple
 
 from pydantic import Field
 
@@ -14,3 +17,24 @@ class Contactors(Table):
     """How long each contactor takes to close, once its coil is on."""
     open_s: float = Field(default=0.02, ge=0, le=1)
     """How long each contactor takes to open, once its coil is off."""
+
+
+class Limits(NamedTuple):
+    """How far apart two sides may be when a switch joins them, up to an aggregate rating."""
+
+    up_to_va: float
+    frequency_hz: float
+    voltage: float
+    angle_deg: float
+
+
+IEEE_1547 = (
+    Limits(500e3, 0.3, 0.10, 20),
+    Limits(1500e3, 0.2, 0.05, 15),
+    Limits(math.inf, 0.1, 0.03, 10),
+)
+
+
+def synchronising_limits(power_va: float) -> Limits:
+    """Return those of IEEE 1547."""
+    return next(x for x in IEEE_1547 if power_va <= x.up_to_va)

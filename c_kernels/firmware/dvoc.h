@@ -7,11 +7,14 @@
 #define DVOC_H
 
 #include "dvoc_calibration.h"
+#include "dvoc_contactors.h"
 #include "dvoc_current_loop.h"
 #include "dvoc_damper.h"
+#include "dvoc_dc_limit.h"
 #include "dvoc_dc_suppression.h"
 #include "dvoc_dead_time.h"
 #include "dvoc_fitted_ripple.h"
+#include "dvoc_island.h"
 #include "dvoc_limiter.h"
 #include "dvoc_oscillator.h"
 #include "dvoc_phase_limiter.h"
@@ -19,6 +22,7 @@
 #include "dvoc_power_limit.h"
 #include "dvoc_predictor.h"
 #include "dvoc_protection.h"
+#include "dvoc_resync.h"
 #include "dvoc_ripple.h"
 #include "dvoc_service.h"
 #include "dvoc_stages.h"
@@ -28,7 +32,7 @@
 /* It rises with each release in which the settings or the state have grown. A new member goes at
  * the end, and is off while all of its settings are 0. So an older layout is the start of this one.
  */
-#define DVOC_LAYOUT 3
+#define DVOC_LAYOUT 4
 
 typedef struct {
     dvoc_oscillator_gains oscillator;
@@ -56,6 +60,10 @@ typedef struct {
     dvoc_service_limits service;
     dvoc_fitted_ripple_gains fitted_ripple;
     dvoc_real damper_x_over_r; /* see dvoc_damper_with_reactance */
+    dvoc_contactors_limits contactors;
+    dvoc_resync_gains resync;
+    dvoc_dc_limit_gains dc_limit;
+    dvoc_island_gains island;
 } dvoc_settings;
 
 typedef struct {
@@ -76,6 +84,10 @@ typedef struct {
     dvoc_dead_time_state dead_time;
     dvoc_service_state service;
     dvoc_fitted_ripple_state fitted_ripple;
+    dvoc_contactors_state contactors;
+    dvoc_resync_state resync;
+    dvoc_dc_limit_state dc_limit;
+    dvoc_island_state island;
 } dvoc_state;
 
 typedef struct {

@@ -3,9 +3,11 @@
 /* The bench builds this file for vectors of cases too, with the blocks that it includes here. */
 #include "dvoc_current_loop.h"
 #include "dvoc_damper.h"
+#include "dvoc_dc_limit.h"
 #include "dvoc_dc_suppression.h"
 #include "dvoc_dead_time.h"
 #include "dvoc_frames.h"
+#include "dvoc_island.h"
 #include "dvoc_limiter.h"
 #include "dvoc_math.h"
 #include "dvoc_modulator.h"
@@ -33,6 +35,7 @@ void dvoc_control_reset(dvoc_state *state, const dvoc_lcl *x)
     state->dc_suppression.v = state->dc_suppression.dc = zero;
     state->dc_suppression.fundamental = state->dead_time.late = zero;
     state->service.ramp_left = none;
+    dvoc_island_reset(&state->island);
     dvoc_predictor_reset(&state->predictor, x);
 }
 
@@ -47,7 +50,7 @@ uint32_t dvoc_control_steer(dvoc_state *state, const dvoc_settings *settings,
         return fault;
     }
     *x = dvoc_control_sense(state, settings, samples);
-    return dvoc_control_form(state, settings, x, s_ref);
+    return dvoc_control_form(state, settings, x, samples->vdc, s_ref, output);
 }
 
 uint32_t dvoc_control_run(dvoc_state *state, const dvoc_settings *settings,
@@ -92,22 +95,57 @@ dvoc_lcl dvoc_control_sense(const dvoc_state *state, const dvoc_settings *settin
     return x;
 }
 
+void dvoc_control_cut(dvoc_output *output, dvoc_real cut)
+{
+    output->e_offset -= cut * (1.0f + output->e_offset);
+}
+
+/* Returns the set point that the DC limit allows, at the power p. */
+static dvoc_real spare_the_link(dvoc_state *state, const dvoc_dc_limit_gains *gains,
+                                const dvoc_lcl *x, dvoc_real vdc, dvoc_real p_set, dvoc_real p,
+                                dvoc_output *output)
+{
+    const dvoc_dc_room room = dvoc_dc_limit_room(&state->dc_limit, gains, x, vdc);
+    dvoc_control_cut(output, room.cut);
+    return p_set - dvoc_dc_limit_excess(&state->dc_limit, gains, &room, p_set - p,
+                                        1.0f + state->oscillator.e_offset);
+}
+
+/* The oscillator's step, with the probe for an island. Returns the fault. */
+static uint32_t step_with_probe(dvoc_state *state, const dvoc_settings *settings, dvoc_vec s_ref,
+                                dvoc_vec s, dvoc_vec e)
+{
+    const dvoc_probe probe = dvoc_island_probe(&state->island, &settings->island);
+    dvoc_oscillator_step(&state->oscillator, &settings->oscillator, s_ref, s,
+                         state->frequency_correction + probe.omega);
+    return dvoc_island_step(&state->island, &settings->island, &probe,
+                            state->oscillator.omega_offset, e);
+}
+
 uint32_t dvoc_control_form(dvoc_state *state, const dvoc_settings *settings, const dvoc_lcl *x,
-                           dvoc_vec s_ref)
+                           dvoc_real vdc, dvoc_vec s_ref, dvoc_output *output)
 {
     const dvoc_vec s = dvoc_mul_conj(x->e, x->ig);
+    if (dvoc_on(settings->dc_limit.gain))
+        s_ref.re = dvoc_dc_limit_set_point(&state->dc_limit, &settings->dc_limit, s_ref.re);
     if (dvoc_on(settings->service.ramp_samples))
         s_ref.re = dvoc_service_ramp(&state->service, &settings->service, s_ref.re);
     if (dvoc_on(settings->power_limit.p_max))
         s_ref.re = dvoc_power_limit_step(&state->power_limit, &settings->power_limit, s_ref.re,
                                          s.re, x->e);
+    if (dvoc_on(settings->resync.cycle_samples)) s_ref = dvoc_add(s_ref, state->resync.shift);
+    if (dvoc_on(settings->dc_limit.gain))
+        s_ref.re = spare_the_link(state, &settings->dc_limit, x, vdc, s_ref.re, s.re, output);
     if (dvoc_on(settings->phase_limiter.peak)) {
         s_ref.re = dvoc_phase_limiter_set_point(&state->phase_limiter, s_ref.re, s.re);
         /* A deep fault then swings the oscillator, so the frequency stages must not count it. */
         state->stages.sums[3] = dvoc_constant(0.0f);
     }
-    dvoc_oscillator_step(&state->oscillator, &settings->oscillator, s_ref, s,
-                         state->frequency_correction);
+    if (!dvoc_on(settings->island.probe))
+        dvoc_oscillator_step(&state->oscillator, &settings->oscillator, s_ref, s,
+                             state->frequency_correction);
+    else if (step_with_probe(state, settings, s_ref, s, x->e) != DVOC_FAULT_NONE)
+        return DVOC_FAULT_ISLAND;
 
     const dvoc_real omega_offset = state->oscillator.omega_offset;
     const uint32_t fault =
@@ -127,7 +165,7 @@ typedef struct { dvoc_vec e_ref, demand; dvoc_limited limited; } outer_loop;
 /* `x` is in the oscillator's frame, whose d axis is `axis`. */
 static outer_loop demand_current(dvoc_state *state, const dvoc_settings *settings,
                                  const dvoc_lcl *x, dvoc_real e_offset, dvoc_real omega,
-                                 dvoc_vec axis)
+                                 dvoc_vec axis, dvoc_real vdc)
 {
     outer_loop out;
     out.e_ref = dvoc_vector(1.0f + e_offset, dvoc_constant(0.0f));
@@ -145,13 +183,15 @@ static outer_loop demand_current(dvoc_state *state, const dvoc_settings *setting
 
     out.demand =
         dvoc_voltage_demand(&state->voltage, &settings->voltage, out.e_ref, x->e, x->ig, omega);
+    dvoc_limiter_gains limiter = settings->limiter;
+    if (dvoc_on(settings->dc_limit.gain))
+        limiter.i_max *= dvoc_dc_limit_share(&settings->dc_limit, vdc);
     if (dvoc_on(settings->phase_limiter.peak)) {
         out.limited = dvoc_phase_limiter_step(&state->phase_limiter, &settings->phase_limiter,
-                                              &settings->limiter, &settings->voltage, out.demand,
-                                              x->e, axis);
+                                              &limiter, &settings->voltage, out.demand, x->e, axis);
         out.e_ref = dvoc_sub(out.e_ref, out.limited.drop);
     } else {
-        out.limited.rho = dvoc_limiter_rho(&settings->limiter, out.demand);
+        out.limited.rho = dvoc_limiter_rho(&limiter, out.demand);
         out.limited.i_ref = dvoc_scale(out.limited.rho, out.demand);
     }
     return out;
@@ -184,7 +224,8 @@ uint32_t dvoc_control_regulate(dvoc_state *state, const dvoc_settings *settings,
     dvoc_lcl x = {dvoc_park(ahead.i, axis), dvoc_park(ahead.e, axis), dvoc_park(ahead.ig, axis)};
     x.i = dvoc_add_scaled(x.i, settings->hold_bias, dvoc_times_j(x.e));
 
-    const outer_loop outer = demand_current(state, settings, &x, output->e_offset, omega, axis);
+    const outer_loop outer =
+        demand_current(state, settings, &x, output->e_offset, omega, axis, vdc);
     const dvoc_vec i_ref = outer.limited.i_ref;
     const dvoc_vec u_ref =
         dvoc_current_demand(&state->current, &settings->current, i_ref, x.i, x.e, omega);

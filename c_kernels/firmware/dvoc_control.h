@@ -35,7 +35,10 @@ dvoc_lcl dvoc_control_sense(const dvoc_state *state, const dvoc_settings *settin
 
 /* Move the oscillator on by the measured power. Returns the timed fault, if there is one. */
 uint32_t dvoc_control_form(dvoc_state *state, const dvoc_settings *settings, const dvoc_lcl *x,
-                           dvoc_vec s_ref);
+                           dvoc_real vdc, dvoc_vec s_ref, dvoc_output *output);
+
+/* Take a share off the output's voltage reference. */
+void dvoc_control_cut(dvoc_output *output, dvoc_real cut);
 
 /* The inner loops: make the capacitor voltage follow the output's theta and e_offset, and set its
  * duties and rho. Returns a fault if the arithmetic has overflowed.

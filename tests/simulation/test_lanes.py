@@ -19,6 +19,7 @@ PLAIN_LINE = {"breaker": "closed", "load": {}}
 GRID_CODE = load_tuning("grid-code")
 # A value that switches each option on. An option that is missing here fails the tests below.
 ON = GRID_CODE["controller"] | {"k_b_angle_deg": 60, "damping_angle_deg": 15}
+ON["island_detection"] = True
 
 
 def mix_of_options(dice):

@@ -16,7 +16,7 @@ from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.devices import new_link, states_of
 from hil.simulation.analysis.linear import Linear
-from hil.simulation.analysis.slots import EVERY_SLOT, NAMES, SLOTS, point_with
+from hil.simulation.analysis.slots import EVERY_SLOT, GUESSED, SLOTS, point_with
 from hil.simulation.analysis.steady import VECTORS_TYPE, Balance, Terminals, running_islands
 from plant.layout import LINE, LOAD, unit_name
 from plant.model import Phasors
@@ -24,7 +24,7 @@ from plant.sequences import VECTORS
 from plant.tables import tables_of
 
 # The steady state of the continuous law gives no guess for these, so the firmware settles them.
-UNKNOWN = sum(1 << n for n, slot in enumerate(SLOTS) if slot.path not in NAMES)
+UNKNOWN = sum(1 << n for n, slot in enumerate(SLOTS) if slot.path not in GUESSED)
 SETTINGS = ffi.typeof("dvoc_settings *")
 NUMBERS, UNITS, LOOP = map(ffi.typeof, ("double[]", "analysis_unit[]", "analysis_loop *"))
 
@@ -70,8 +70,9 @@ class IslandLoop:
             _describe(unit, scenario, n)
             unit.vdc, delay = inputs.units[n].vdc, unit.delay * unit.parts
             if scenario.units[n].dc:
-                power = balance.bridge_powers[n]
-                unit.link = self._links[n] = new_link(scenario, n, inputs.units[n], power, step)
+                power, held = balance.bridge_powers[n], balance.held_vdc.get(n)
+                link = new_link(scenario, n, inputs.units[n], power, step, held)
+                unit.link = self._links[n] = link
                 unit.vdc, unit.idc = unit.link.state.dc_link.vdc, unit.link.state.dc_link.idc
             delays.append(delay - max(math.ceil(delay) - 1, 0))
         island, self._period = balance.island, math.lcm(*scenario.compiled.setup.parts)

@@ -12,9 +12,10 @@ from c_kernels.arrays import Reals
 SCALAR, ALPHA_BETA = lib.ANALYSIS_SCALAR, lib.ANALYSIS_ALPHA_BETA
 KINDS = {"double": SCALAR, "dvoc_dq": lib.ANALYSIS_DQ, "dvoc_alpha_beta": ALPHA_BETA}
 # The oscillator is the frame itself. The others are constant, or switched off in the analysis.
-LEFT_OUT = ("oscillator", "calibration", "ripple", "fitted_ripple", "stages")
-# These states have names of their own, and come first. Any other is named by its path. They are
-# also those for which `analysis_guess_unit` has a first guess.
+LEFT_OUT: tuple[str, ...] = ("oscillator", "calibration", "ripple", "fitted_ripple", "stages")
+LEFT_OUT += ("contactors", "resync", "island")
+# These states have names of their own, and come first. Any other is named by its path. For
+# these and the DC limit's, `analysis_guess_unit` has a first guess.
 NAMES = {
     ("voltage", "phi"): "phi",
     ("current", "gamma"): "gamma",
@@ -53,6 +54,7 @@ def _slots_in(struct: Any, path: tuple[str, ...] = (), start: int = 0) -> Iterat
 
 
 _FOUND = {slot.path: slot for slot in _slots_in(ffi.typeof("dvoc_state"))}
+GUESSED = {*NAMES, *(path for path in _FOUND if path[0] == "dc_limit")}
 SLOTS = tuple(_FOUND[path] for path in dict.fromkeys([*NAMES, *_FOUND]))
 
 
