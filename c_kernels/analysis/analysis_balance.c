@@ -132,6 +132,15 @@ static void device_imbalance(analysis_island *island, plant_vec *y)
     }
 }
 
+/* The error of P that gives this frequency, less the bridge's excess over its held power. */
+static double held_error(const analysis_inverter *one, double error_of_q, double omega_offset)
+{
+    const double none = plant_law_oscillator(&one->law, one->e_ref, vec(0, error_of_q)).re;
+    const double slope = plant_law_oscillator(&one->law, one->e_ref, vec(1, 0)).re;
+    const double drawn = vec_dot(one->u, vec_mul(one->i, one->axis));
+    return (omega_offset - none) / slope + one->held_power - drawn;
+}
+
 /* Each is the rate of its own unknown, up to a positive factor. */
 static void imbalance(void *context, const double *x, double *y)
 {
@@ -150,7 +159,7 @@ static void imbalance(void *context, const double *x, double *y)
     device_imbalance(island, (plant_vec *)(y + UNKNOWNS * island->count));
 
     for (int n = 0; n < island->count; n++, y += UNKNOWNS) {
-        const analysis_inverter *one = &island->inverters[n];
+        analysis_inverter *one = &island->inverters[n];
         const plant_vec s = vec_mul(one->e, vec_conj(one->ig));
         const dvoc_vec e = {one->e.re, one->e.im}, anti_windup = {e.re - one->e_ref, e.im};
         const dvoc_power_limit_gains limit = {.p_max = one->p_max > 0 ? one->p_max : NO_LIMIT};
@@ -158,9 +167,11 @@ static void imbalance(void *context, const double *x, double *y)
         const dvoc_phase_limiter_state limiter = {.cut = 1 - one->rho};
         double p_set = dvoc_power_limit_set_point(&state, &limit, one->s_ref.re, e);
         if (one->phase_limiter) p_set = dvoc_phase_limiter_set_point(&limiter, p_set, s.re);
-        const plant_vec error = vec_sub(vec(p_set, one->s_ref.im), s);
-        const plant_vec rates = plant_law_oscillator(&one->law, one->e_ref, error);
         const double correction = dvoc_control_frequency_correction(one->sync_gain, anti_windup);
+        plant_vec error = vec_sub(vec(p_set, one->s_ref.im), s);
+        if (one->is_held) error.re = held_error(one, error.im, island->omega_offset - correction);
+        one->error = error.re;
+        const plant_vec rates = plant_law_oscillator(&one->law, one->e_ref, error);
         y[DELTA] = rates.re + correction - island->omega_offset;
         y[E_REF] = rates.im;
         y[RHO] = plant_law_rho(&one->law, vec_abs(one->i) / fabs(one->rho)) - one->rho;

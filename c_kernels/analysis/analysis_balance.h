@@ -19,9 +19,12 @@ typedef struct {
     int phase_limiter;
     double least_l; /* in series with it, where its capacitor has no voltage of its own */
     plant_vec s_ref;
+    int is_held; /* by the back-off of its DC side, at this power of the bridge: */
+    double held_power;
 
     /* The result, in the oscillator's frame. */
     double delta, e_ref, rho, shift;
+    double error; /* of the power, that the oscillator is given */
     plant_vec i, e, ig;
     plant_vec axis; /* exp(j delta) */
     plant_vec u;    /* the bridge's voltage, in the frame that delta is counted from */

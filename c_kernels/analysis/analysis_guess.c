@@ -4,6 +4,20 @@
 
 static dvoc_vec for_firmware(plant_vec x) { return (dvoc_vec){x.re, x.im}; }
 
+/* Let its filters settle at the steady state. The room that it finds is then theirs too. */
+static void guess_dc_limit(analysis_unit *unit, const analysis_inverter *steady)
+{
+    dvoc_dc_limit_state *state = &unit->state.dc_limit;
+    const dvoc_lcl x = {for_firmware(steady->i), for_firmware(steady->e), for_firmware(steady->ig)};
+    dvoc_dc_limit_gains quick = unit->settings.dc_limit;
+    quick.follow = quick.quickly = quick.cut_follow = 1;
+    for (int sample = 0; sample < 25 / quick.notch; sample++) {
+        state->cut = 0;
+        dvoc_dc_limit_room(state, &quick, &x, unit->vdc * unit->vdc_gain + unit->vdc_offset);
+    }
+    state->usual_high = state->usual_low = steady->error;
+}
+
 void analysis_guess_unit(analysis_unit *unit, const analysis_inverter *steady, double h)
 {
     const dvoc_settings *settings = &unit->settings;
@@ -24,4 +38,5 @@ void analysis_guess_unit(analysis_unit *unit, const analysis_inverter *steady, d
         .damper.slow = for_firmware(ig),
         .power_limit.shift = steady->shift,
         .frequency_correction = settings->sync_gain * e.im};
+    if (settings->dc_limit.gain) guess_dc_limit(unit, steady);
 }

@@ -35,8 +35,7 @@ static double within_limits(const device_dc_link *link, double soc, double curre
                   soc > 0 ? share * link->discharge_max : 0);
 }
 
-/* Put it at a steady DC voltage. Returns the power that is then left for the bridge. */
-static double power_at(const device_dc_link *link, double vdc, device_dc_link_state *state)
+double device_dc_link_power(const device_dc_link *link, double vdc, device_dc_link_state *state)
 {
     *state = (device_dc_link_state){.vdc = vdc, .soc = state->soc};
     for (int round = 0; round < (link->thermal && link->r ? 20 : 1); round++) {
@@ -56,17 +55,18 @@ plant_vec device_dc_link_start(const device_dc_link *link, const device_phasors 
     const double power = vec_dot(at->v, at->i) + 1e-12,
                  open = device_dc_link_open_circuit(link, state->soc);
     double high = 2 * open, low = high, most = -INFINITY;
-    if (power_at(link, high, state) >= power) return vec(power - power_at(link, high, state), 0);
+    const double least = device_dc_link_power(link, high, state);
+    if (least >= power) return vec(power - least, 0);
     for (int n = 400; n > 0 && most < power; n--) {
         high = low;
         low = open * n / 200;
-        most = greater(most, power_at(link, low, state));
+        most = greater(most, device_dc_link_power(link, low, state));
     }
     for (int halving = 0; halving < 50; halving++) {
         const double middle = (low + high) / 2;
-        *(power_at(link, middle, state) >= power ? &low : &high) = middle;
+        *(device_dc_link_power(link, middle, state) >= power ? &low : &high) = middle;
     }
-    power_at(link, low, state);
+    device_dc_link_power(link, low, state);
     return vec(greater(power - most, 0), 0);
 }
 

@@ -36,6 +36,9 @@ typedef struct {
 /* `vdc_change` and `idc` are of the last sample. `soc` is too slow to be a mode, and comes last. */
 typedef struct { double vdc, vdc_change, idc, polarisation, soc; } device_dc_link_state;
 
+/* Put it at a steady DC voltage. Returns the power that is then left for the bridge. */
+double device_dc_link_power(const device_dc_link *link, double vdc, device_dc_link_state *state);
+
 /* Settle it at the bridge's power, which is the real part of v conj(i). `soc` stays as it is. The
  * result is what the source falls short by.
  */

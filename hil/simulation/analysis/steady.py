@@ -11,6 +11,7 @@ from controller.blocks import from_vector
 from hil.core.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
+from hil.simulation.analysis.dc_bounds import DcBounds
 from hil.simulation.analysis.devices import new_devices
 from plant.model import Phasors
 from plant.sequences import VECTORS, Island
@@ -75,7 +76,13 @@ class Balance:
         if devices:
             kernel.devices, kernel.device_count = self.devices, len(devices)
             kernel.vectors = len(self.island.rows)
-        if not (lib.analysis_balance(kernel) if voltage else self._find_frequency()):
+        self.held_vdc: dict[int, float] = {}
+        backing_off = {
+            n: DcBounds(unit, inputs.units[n])
+            for n in units
+            if (unit := scenario.units[n]).dc and unit.controller.dc_backoff
+        }
+        if not (self._solve_within(backing_off) if backing_off else self._solve()):
             if not units:
                 names = ", ".join(dict.fromkeys(layout.site.devices[n].name for n in devices))
                 raise NoSteadyStateError(
@@ -83,6 +90,28 @@ class Balance:
                     "its load. Lower that, or connect some of it with an event."
                 )
             raise NoSteadyStateError(_explain(scenario, inputs, units[0], bool(voltage)))
+
+    def _solve(self) -> bool:
+        kernel = self.kernel
+        return bool(lib.analysis_balance(kernel)) if kernel.voltage else self._find_frequency()
+
+    def _solve_within(self, bounds: dict[int, DcBounds]) -> bool:
+        """Hold each inverter whose source falls short, and solve again, until none does."""
+        inverters = dict(zip(self.units, self._inverters, strict=True))
+        for n, own in bounds.items():
+            inverters[n].s_ref.re = own.set_point(inverters[n].s_ref.re)
+        first_response = self._response
+        while True:
+            self._response = first_response
+            solved = self._solve()
+            powers = self.bridge_powers if solved else {n: inverters[n].s_ref.re for n in bounds}
+            free = (n for n in bounds if n not in self.held_vdc)
+            passed = {n: x for n in free if (x := bounds[n].passed_by(powers[n]))}
+            if not passed:
+                return solved
+            for n, bound in passed.items():
+                inverters[n].is_held, inverters[n].held_power = True, bound.power
+                self.held_vdc[n] = bound.vdc
 
     def _find_frequency(self) -> bool:
         """The response is a straight line through the last two frequencies that were tried."""

@@ -1,6 +1,7 @@
 """A run's devices, for the kernel's `loop_devices`."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from c_kernels._native import ffi, lib
@@ -70,12 +71,17 @@ class Devices:
             v, i = (vector(from_vector(x) * turn) for x in (steady.v, steady.i))
             self._start(own, v, i, omega, own.channels, pattern)
 
-    def start_links(self, inputs: Inputs, powers: dict[int, float]) -> None:
-        """`powers` are those of the bridges that run."""
+    def start_links(self, inputs: Inputs, balances: Sequence[Balance]) -> None:
+        """The `balances` are those of the islands in which bridges run."""
+        powers = {n: p for x in balances for n, p in x.bridge_powers.items()}
+        held = {n: vdc for x in balances for n, vdc in x.held_vdc.items()}
         for link in self._links:
             model, given = link.model.settings.dc_link, inputs.units[link.unit]
             model.voltage, model.availability = given.vdc, given.dc_availability
             self._start(link, (1, 0), (powers.get(link.unit, 0.0), 0), 1.0, 1, [])
+            if vdc := held.get(link.unit):
+                state = ffi.addressof(link.state, "dc_link")
+                lib.device_dc_link_power(ffi.addressof(link.model.settings, "dc_link"), vdc, state)
 
     def empty_link(self, unit: int, e_mag: float) -> None:
         """With its contactors open, it has only what the bridge's diodes give it."""

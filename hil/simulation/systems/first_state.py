@@ -50,9 +50,7 @@ class FirstState:
         self._offsets = [offsets.get(island, inputs.grid_omega_offset) for island in islands]
         self.omegas = [1 + offset for offset in self._offsets]
         if devices:
-            devices.start_links(
-                inputs, {n: p for x in loops for n, p in x.balance.bridge_powers.items()}
-            )
+            devices.start_links(inputs, [x.balance for x in loops])
             for island, balance in balances.items():
                 devices.start(balance, 1 + offsets[island], self._turn(offsets[island]))
         for loop in loops:
