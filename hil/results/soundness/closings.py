@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from c_kernels._native import lib
 from controller.codes import Command, Switch
+from controller.switchgear import synchronising_limits
 from hil.results.checks.results import Transition
 from hil.results.findings import Finding
 from hil.results.switching import Switching
@@ -13,21 +13,6 @@ from hil.scenarios.timeline import Timeline
 from hil.simulation.stepping.monitor import REPORT_GRACE_S
 from hil.simulation.systems.switchgear import Operation, Switchgear
 
-
-class Limits(NamedTuple):
-    """How far apart two sides may be, up to an aggregate rating."""
-
-    up_to_va: float
-    frequency_hz: float
-    voltage: float
-    angle_deg: float
-
-
-IEEE_1547 = (
-    Limits(500e3, 0.3, 0.10, 20),
-    Limits(1500e3, 0.2, 0.05, 15),
-    Limits(math.inf, 0.1, 0.03, 10),
-)
 CHARGED = 0.8  # the bench's own: the least share of its source's voltage for a DC link
 
 
@@ -77,7 +62,7 @@ def _closing(done: Operation, timeline: Timeline) -> Finding | None:
     if not (across := done.across):
         return None
     rating = _rating_behind(done, timeline)
-    limits = next(x for x in IEEE_1547 if rating <= x.up_to_va)
+    limits = synchronising_limits(rating)
     if all(abs(x) <= most for x, most in zip(across, limits[1:], strict=True)):
         return None
     words = (

@@ -8,6 +8,7 @@ import numpy as np
 
 from c_kernels._native import lib
 from controller.codes import Command, Mode
+from controller.start_up import sequence_s
 from hil.core.signals import of_inverter
 from hil.results.checks.results import Transition
 from hil.results.findings import Finding
@@ -82,6 +83,7 @@ class Obedience:
     def _start_s(self) -> float:
         control = self._unit.controller
         waits = control.calibration_s + control.enter_service * control.enter_delay_s
+        waits += sequence_s(self._unit)
         return control.sync_timeout_s + waits + self._stop_s
 
     @property

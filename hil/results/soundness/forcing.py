@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from c_kernels._native import lib
 from c_kernels.arrays import Reals
 from controller.codes import Command
+from controller.options import PROBE_GROWTH, PROBE_POWER, probe_cycles
 from hil.scenarios.events import GRID_KEYS, UNIT_KEYS
 from hil.scenarios.input_history import InputHistory
 from hil.scenarios.units import Unit
@@ -125,6 +126,19 @@ class Forcing:
     def _on_the_grid(self, unit: int, sample: float) -> bool:
         network = self._system.timeline.network_at(sample)
         return network.islands(self._scenario.layout.site)[unit] == 0
+
+    def probed(self, unit: int, sample: float, spans: NDArray[np.int64]) -> Reals:
+        """Return how much of each half swing, of so many cycles, the search for an island explains.
+
+        With no grid, that probe grows until the inverter trips.
+        """
+        beside = self._beside(unit, sample).values()
+        if self._on_the_grid(unit, sample) or not any(
+            x.controller.island_detection for x in beside
+        ):
+            return np.zeros(len(spans))
+        half = probe_cycles(self._scenario.ratings.frequency_hz) / 2
+        return np.where(abs(spans - half) <= 1.5, GAIN * PROBE_GROWTH * PROBE_POWER, 0.0)
 
     def drive(self, unit: int, cycles: Cycles) -> Reals:
         """Return a row for each input that moves, scaled to the power that it can cause."""

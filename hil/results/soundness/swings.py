@@ -129,6 +129,7 @@ class Stretch:
             allowed = RESONANCE * self._bends(firsts, lasts)
             noise = _noise_gain(field) * np.maximum.reduceat(self._noises, turns)[:-1]
             swinging = np.maximum(allowed[:-1], allowed[1:]) + noise
+            swinging += self._forcing.probed(self._unit, self.cycles["sample"][0], spans)
             allowed[:-1] = np.where(sizes > 0, swinging, allowed[:-1])
             if ends and ceased[-1] >= len(x):
                 allowed[-1] = math.inf

@@ -4,6 +4,7 @@ import math
 from functools import partial
 from itertools import product
 
+from controller.switchgear import synchronising_limits
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.declared.starting import WEAK_SCR
 from hil.studies.suites.fitting import with_dead_time
@@ -24,8 +25,6 @@ HARMONICS = {
 }
 TOTAL, DC = 0.05, 0.005
 TOTAL_WITH_IDEAL_SENSORS = 0.015
-# Up to a rating in VA: how far the frequency, the voltage and the angle may differ at closing.
-SYNCHRONISATION = ((500e3, 0.3, 0.1, 20.0), (1500e3, 0.2, 0.05, 15.0), (1e99, 0.1, 0.03, 10.0))
 SEEN_SHARE = 0.6
 
 ERROR, BITS = 0.01, 12
@@ -128,7 +127,7 @@ def with_drifting_offsets(declared: Declaration) -> Script:
 
 
 def _synchronisation_limits(declared: Declaration) -> tuple[float, float, float]:
-    return next(row[1:] for row in SYNCHRONISATION if declared.inverter.ratings.power_va <= row[0])
+    return synchronising_limits(declared.inverter.ratings.power_va)[1:]
 
 
 def synchronising(declared: Declaration) -> Script:
