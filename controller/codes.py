@@ -1,5 +1,6 @@
 """The firmware's numbered modes, commands and faults."""
 
+from collections.abc import Collection, Mapping
 from enum import IntEnum, IntFlag
 
 from c_kernels._native import lib
@@ -60,7 +61,17 @@ class Fault(IntEnum):
     ISLAND = lib.DVOC_FAULT_ISLAND
 
 
-def describe_fault(code: int) -> str:
+def causes_of(code: int, own: Mapping[str, Collection[int]]) -> tuple[str, ...]:
+    """Return the name of each `Fault` that a number stands for.
+
+    `own` has a controller's numbers for some of them. The others keep the firmware's.
+    """
+    if declared := tuple(name for name, numbers in own.items() if code in numbers):
+        return declared
+    return tuple(x.name.lower() for x in Fault if x == code != 0 and x.name.lower() not in own)
+
+
+def describe_fault(code: int, causes: tuple[str, ...] | None = None) -> str:
     """Return a fault's number and name, such as "fault 1 (over current)"."""
-    names = {fault.value: fault.name.lower().replace("_", " ") for fault in Fault}
-    return f"fault {code} ({names[code]})" if code in names else f"fault {code}"
+    names = " or ".join(causes_of(code, {}) if causes is None else causes).replace("_", " ")
+    return f"fault {code} ({names})" if names else f"fault {code}"

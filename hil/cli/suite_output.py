@@ -87,6 +87,8 @@ def _print_causes(found: "Validation", most: int) -> None:
 def _print_rest(found: "Validation", most: int) -> None:
     if unrun := [name for name, x in found.tests.items() if x.verdict == "not applicable"]:
         terminal.say(terminal.verdict("not applicable"), _some(unrun))
+    if adapted := list(found.adapted):
+        terminal.say(f"Adapted: {_some(adapted)}")
     _print_verdict(found, most)
     terminal.say("--verbose lists every test, with its reasons and notes.")
 

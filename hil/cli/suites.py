@@ -62,7 +62,7 @@ def validate(
         # The default tuning declares so little that a third of the tests would be left out.
         source = context.get_parameter_source("tuning")
         declaring = "grid-code" if source and source.name == "DEFAULT" else tuning
-        raise Exit(_copy(suite, declaring, standard, only or [], copy, overwrite))
+        raise Exit(_copy(suite, declaring, standard, controller, only or [], copy, overwrite))
     folder = out or o.fresh_folder(f"validate {Path(suite).stem}")
     with terminal.progress_bar("Validating") as progress:
         found = hil.validate(
@@ -91,15 +91,23 @@ def validate(
 
 
 def _copy(
-    suite: str, tuning: str, standard: str | None, only: list[str], folder: Path, overwrite: bool
+    suite: str,
+    tuning: str,
+    standard: str | None,
+    controller: str,
+    only: list[str],
+    folder: Path,
+    overwrite: bool,
 ) -> int:
     """Return the exit status, which is 1 if the copy lacks a test that fails."""
     from hil.cli import terminal
     from hil.scenarios.tuning import with_standard
     from hil.studies.suites.loading import copy_suite, declaration_of, is_waived
+    from hil.studies.suites.product import product_of
 
     tables = with_standard(tuning, standard)
-    left_out, declared = copy_suite(suite, tables, folder, overwrite, only), declaration_of(tables)
+    left_out = copy_suite(suite, tables, folder, overwrite, only, product_of(controller))
+    declared = declaration_of(tables)
     failing = [n for n, why in left_out.items() if why.kind and not is_waived(suite, n, declared)]
     if others := [name for name in left_out if name not in failing]:
         terminal.say(f"Left out, as they do not apply or are waived: {', '.join(others)}.")
@@ -107,5 +115,6 @@ def _copy(
         terminal.say(terminal.verdict("fail"), f"{name} has no file. {left_out[name]}")
     command = ["hil", "validate", str(folder), "--tuning", tuning]
     command += ["--standard", standard] if standard else []
+    command += ["--controller", controller] if controller != "firmware" else []
     terminal.say(f"Copied. Change the files, and then run: {shlex.join(command)}")
     return 1 if failing else 0

@@ -140,11 +140,13 @@ class Finding(BaseModel):
     """Words for the reader, such as a signal's name or the text of an error."""
     backtrace: tuple[str, ...] = ()
     """Where your own code crashed or hung: each function with its line, the innermost first."""
+    causes: tuple[str, ...] | None = None
+    """What a trip's fault stands for, if the controller has numbers of its own."""
 
     @property
     def fault(self) -> str:
         """The number and the name of a trip's fault."""
-        return describe_fault(int(self.value or 0))
+        return describe_fault(int(self.value or 0), self.causes)
 
     def describe(self) -> str:
         """Return it as a sentence."""

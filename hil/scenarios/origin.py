@@ -18,7 +18,7 @@ class Origin:
     `own` has those of the tuning's keys that the scenario gave too, with any value.
     `waivers` are the tuning's.
     `files` are the scenario's and the tuning's, as they were when they were read.
-    `notes` say what was changed to put a test at a site.
+    `notes` say what was changed to put a test at a site, and `adapted` to fit it to a controller.
     """
 
     tuned: Mapping[str, Any] = field(default_factory=dict, compare=False)
@@ -27,6 +27,7 @@ class Origin:
     waivers: Mapping[str, str] = field(default_factory=dict, compare=False)
     files: tuple[InputFile, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    adapted: tuple[str, ...] = field(default=(), compare=False)
 
 
 def given_keys(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:

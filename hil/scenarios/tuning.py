@@ -158,7 +158,8 @@ def only_from_the_tuning(scenario: Scenario, path: str) -> bool:
 
 def tuning_notes(scenario: Scenario) -> list[str]:
     """Return what a tuning or a site has changed of what the scenario itself gave."""
-    origin, notes = scenario._origin, list(scenario._origin.notes)
+    origin = scenario._origin
+    notes = [*(f"The test is adapted. {x}" for x in origin.adapted), *origin.notes]
     standing = keys_of_the_tuning(scenario) if origin.replaced else {}
     replaced = [
         path if isinstance(old, tuple) else f"{path} ({_spelt(old)} by {_spelt(standing[path])})"

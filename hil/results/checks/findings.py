@@ -87,5 +87,12 @@ def _check_finding(n: int, x: CheckResult) -> Finding:
     return Finding(kind="check", time_s=x.at_s, value=x.value, check=n, detail=x.describe())
 
 
-def trip_finding(trip: Transition) -> Finding:
-    return Finding(kind="trip", inverter=trip.inverter, time_s=trip.time_s, value=trip.fault)
+def trip_finding(trip: Transition, detail: str = "") -> Finding:
+    return Finding(
+        kind="trip",
+        inverter=trip.inverter,
+        time_s=trip.time_s,
+        value=trip.fault,
+        causes=trip.causes,
+        detail=detail,
+    )

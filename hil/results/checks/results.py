@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from controller.codes import Fault
+from controller.codes import causes_of
 from hil.core.signals import MAIN, of_inverter, unit_of
 from hil.results.checks import forming, measures
 from hil.results.checks.measures import Wave
@@ -113,7 +113,10 @@ class CheckResult(BaseModel):
 
 
 class Transition(BaseModel):
-    """An inverter's supervisor entered `state`. `fault` is its number, or 0."""
+    """An inverter's supervisor entered `state`. `fault` is its number, or 0.
+
+    `causes` are what that stands for, if the controller has numbers of its own.
+    """
 
     model_config = ConfigDict(frozen=True, defer_build=True)
 
@@ -121,6 +124,7 @@ class Transition(BaseModel):
     state: str
     fault: int
     inverter: str = MAIN
+    causes: tuple[str, ...] | None = None
 
 
 @dataclass
@@ -210,7 +214,8 @@ def expected_trip(scenario: Scenario, check: Check, trips: list[Transition]) -> 
     for trip in trips:
         ours = trip.inverter == (check.inverter or MAIN) and round(trip.time_s * rate) in window
         if ours and trip.state == "tripped":
-            return trip if check.fault is None or trip.fault == Fault[check.fault.upper()] else None
+            causes = causes_of(trip.fault, {}) if trip.causes is None else trip.causes
+            return trip if check.fault is None or check.fault in causes else None
     return None
 
 

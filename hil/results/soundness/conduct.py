@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from c_kernels._native import lib
-from controller.codes import Mode
+from controller.codes import Mode, causes_of
 from hil.core.signals import MAIN
 from hil.results.checks.results import Transition
 from hil.results.findings import Finding, Kind
 from hil.results.soundness.swings import Swing
 from hil.scenarios.scenario import Scenario
 from hil.simulation.stepping.engine import Engine
+from hil.simulation.systems.system import System
 
 MISCONDUCT: dict[int, Kind] = {
     lib.LOOP_OPENED_UNASKED: "opened_unasked",
@@ -24,16 +25,19 @@ MISCONDUCT: dict[int, Kind] = {
 
 
 def transitions_of(engine: Engine) -> list[Transition]:
-    scenario, monitor = engine.system.scenario, engine.kernel.monitor
-    return [
-        Transition(
-            time_s=change.sample / scenario.plant_rate_hz,
-            state=Mode(change.mode).name.lower(),
-            fault=change.fault,
-            inverter=scenario.units[change.unit].name,
-        )
-        for change in monitor.changes[0 : monitor.change_count]
-    ]
+    monitor = engine.kernel.monitor
+    return [transition(engine.system, x.unit, x) for x in monitor.changes[0 : monitor.change_count]]
+
+
+def transition(system: System, unit: int, change: Any) -> Transition:
+    own = system.attached[unit].faults if unit in system.attached else {}
+    return Transition(
+        time_s=change.sample / system.scenario.plant_rate_hz,
+        state=Mode(change.mode).name.lower(),
+        fault=change.fault,
+        inverter=system.scenario.units[unit].name,
+        causes=causes_of(change.fault, own) if own else None,
+    )
 
 
 def slip_count(monitor: Any) -> int:

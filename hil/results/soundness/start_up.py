@@ -2,8 +2,10 @@
 
 from controller.codes import Mode
 from hil.core.signals import of_inverter
+from hil.results.checks.findings import trip_finding
 from hil.results.checks.results import Transition
 from hil.results.findings import Finding
+from hil.results.soundness.conduct import transition
 from hil.simulation.stepping.monitor import Monitor
 from hil.simulation.stepping.windows import Seen, Window
 from hil.simulation.systems.system import System
@@ -26,10 +28,10 @@ def start_up_windows(system: System) -> dict[str, list[Window]]:
 
 def start_up_trips(system: System, monitor: Monitor) -> list[Transition]:
     """Return each inverter's first trip in the run-in. Its time is below 0."""
-    rate, starting = system.scenario.plant_rate_hz, start_up_windows(system)
+    starting, units = start_up_windows(system), system.scenario.units
     return [
-        Transition(time_s=trip.sample / rate, state="tripped", fault=trip.fault, inverter=unit.name)
-        for unit, monitored in zip(system.scenario.units, monitor.units, strict=True)
+        transition(system, n, trip)
+        for n, (unit, monitored) in enumerate(zip(units, monitor.units, strict=True))
         if unit.name in starting and (trip := monitored.run_in_trip).mode == Mode.TRIPPED
     ]
 
@@ -49,11 +51,7 @@ def judge_start_up(
         if trip := trips.get(name):
             run_in_s = scenario.sample_at(scenario.run_in_s) / scenario.plant_rate_hz
             after = f"{round(trip.time_s + run_in_s, 9):g} s after its start command, "
-            found.append(
-                Finding(
-                    kind="trip", inverter=name, time_s=trip.time_s, value=trip.fault, detail=after
-                )
-            )
+            found.append(trip_finding(trip, after))
         elif not state.whole:
             continue
         elif not state.low == state.high == Mode.RUNNING:

@@ -26,6 +26,7 @@ class Attached(ABC):
     fixes: tuple[str, ...] = ()  # the keys of [controller] that it declares itself
     lacks: frozenset[str] = frozenset()  # see `MEANS` in ported.py
     signals: Mapping[str, str] = MappingProxyType({})  # its own, each with its unit
+    faults: Mapping[str, tuple[int, ...]] = MappingProxyType({})  # its own numbers, by cause
     has_parameters = False
     failure_at_the_end = ""  # the error that it reported when it was closed
     commands = ~Switch.NONE  # of these, one that `takes_settings` commands only those that they say

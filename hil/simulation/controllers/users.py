@@ -22,6 +22,7 @@ class Users(Attached):
     ) -> None:
         self.program, self.unit, self.switched, self.values = program, unit, switched, values
         self.has_parameters = bool(program.description.parameters)
+        self.faults = program.faults
         self.fixes = tuple(declared_timing(program))
         self.commands = Switch(program.description.commands)
         self.kernel = ffi.new("loop_user *")

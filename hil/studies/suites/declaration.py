@@ -13,6 +13,7 @@ from hil.scenarios.standard_file import Signal as Signal
 from hil.scenarios.timeline import Timeline
 from hil.simulation.analysis.steady import steady_state
 from hil.studies.suites.not_run import RuledOut
+from hil.studies.suites.product import BUILT_IN, Product
 from hil.studies.suites.site import Site
 from plant.model import Phasors
 
@@ -66,6 +67,7 @@ class Declaration:
     inverter: Scenario
     own_rate_hz: float = 0.0
     site: Site | None = None
+    product: Product = BUILT_IN
 
     @property
     def hz(self) -> float:

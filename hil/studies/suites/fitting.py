@@ -11,6 +11,9 @@ from hil.studies.suites.forced_ripple import without_forced_ripple
 
 USUAL_DEAD_TIME_S = 2e-6
 MOST_DEAD_SHARE = 0.02  # of a switching period: a faster bridge is built with a shorter dead time
+LIKE_TWIN = (
+    "The twin is the same product, where MISO's has half the rating. The load is larger to match."
+)
 
 
 def twin_filter(main: Filter) -> dict[str, float]:
@@ -54,12 +57,31 @@ def fitted(keys: dict[str, Any], declared: Declaration) -> dict[str, Any]:
             | ({"filter": coupled} if coupled else {})
             for twin in keys["inverters"]
         ]
+        keys = _with_a_like_twin(keys, ratings) if adaptations(keys, declared) else keys
     if "bridge" in keys:
         keys["bridge"] = with_dead_time(declared.inverter, keys["bridge"]["dead_time_s"])
     keys["checks"] = [
         x | {"average_s": declared.ripple_s} if "average_s" in x else x for x in keys["checks"]
     ]
     return keys | {"checks": without_forced_ripple(keys["checks"], declared)}
+
+
+def adaptations(keys: dict[str, Any], declared: Declaration) -> tuple[str, ...]:
+    """Return how `fitted` changes a bundled file for the controller."""
+    return (LIKE_TWIN,) if "inverters" in keys and declared.product.is_users else ()
+
+
+def _with_a_like_twin(keys: dict[str, Any], ratings: Ratings) -> dict[str, Any]:
+    """The load changes too, so that the island lacks as much power for each VA that it has."""
+    (twin,), load, own = keys["inverters"], keys["load"], keys["initial"]["p_ref"]
+    share = twin["ratings"]["power_va"] / ratings.power_va
+    lacking = (load["p"] - own - share * twin["p_ref"]) / (1 + share)
+    power = own + twin["p_ref"] + 2 * lacking
+    return keys | {
+        "name": re.sub(r"load \d+%", f"load {power:.0%}", keys["name"]),
+        "inverters": [{key: x for key, x in twin.items() if key != "ratings"}],
+        "load": {key: round(x * power / load["p"], 4) for key, x in load.items()},
+    }
 
 
 def _scaled(table: dict[str, Any], keys: list[str], ratio: float) -> dict[str, Any]:

@@ -32,6 +32,8 @@ def junit_xml(summary: dict[str, Any]) -> bytes:
     for waiver in summary["waivers"]:
         name, text = f"waiver {waiver['pattern']}", f"{waiver['reason']} ({waiver['effect']})"
         SubElement(properties, "property", name=name, value=text)
+    for name, how in summary["adapted"].items():
+        SubElement(properties, "property", name=f"adapted {name}", value=" ".join(how))
     for key, value in (summary.get("provenance") or {}).items():
         if value and key in ("made_at", "computer", "bench_sha256", "controller_sha256", "command"):
             SubElement(properties, "property", name=key, value=value)

@@ -25,9 +25,10 @@ from hil.scenarios.tuning import TuningLike, load_tuning, only_from_the_tuning, 
 from hil.simulation.controllers.needs import TooFast, Unsuited
 from hil.studies.suites.bundle import ALL, SUITES, bundled_tests
 from hil.studies.suites.declaration import Declaration
-from hil.studies.suites.fitting import fitted
+from hil.studies.suites.fitting import adaptations, fitted
 from hil.studies.suites.not_run import CannotRun, NotApplicable, NotAtTheSite, NotRun
 from hil.studies.suites.placing import needs_to_be_alone, placed
+from hil.studies.suites.product import BUILT_IN, Product
 from hil.studies.suites.script import Test
 from hil.studies.suites.site import load_site, with_site_hardware
 from hil.studies.suites.site_refusals import refuse_other_strengths, refuse_unfit_grid
@@ -133,19 +134,25 @@ def _is_a_test(path: Path) -> bool:
 def _written(test: Test, declared: Declaration) -> tuple[dict[str, Any], Scenario]:
     """Return the keys that a test sets, and the scenario that they make with the tuning."""
     try:
-        keys = test(declared).scenario_keys()
+        script = test(declared)
+        keys = script.scenario_keys()
         scenario = declared.inverter.changed(**keys)
     except InputError as error:
         raise CannotRun(f"This tuning leaves no room for its stimulus. {error}") from None
     own = {f"bridge.{key}" for key in keys.get("bridge", ())}  # see `plant_for`
-    scenario._origin = replace(scenario._origin, own=scenario._origin.own | own)
+    scenario._origin = replace(
+        scenario._origin, own=scenario._origin.own | own, adapted=script.adapted
+    )
     return keys, scenario
 
 
 def _read_bundled(file: Path, tuning: TuningLike | None, declared: Declaration) -> Scenario:
+    keys = read_toml(file)
     with conversion_postponed():
-        scenario = validated(Scenario, fitted(read_toml(file), declared), str(file))
-    return tuned(scenario, tuning or "paper")
+        scenario = validated(Scenario, fitted(keys, declared), str(file))
+    scenario = tuned(scenario, tuning or "paper")
+    scenario._origin = replace(scenario._origin, adapted=adaptations(keys, declared))
+    return scenario
 
 
 def _with_time_to_start(scenario: Scenario, declared: Declaration) -> Scenario:
@@ -216,6 +223,7 @@ def load_tests(
     only: Iterable[str] = (),
     own_rate_hz: float = 0.0,
     network: PathLike | None = None,
+    product: Product = BUILT_IN,
 ) -> dict[str, Scenario | NotRun]:
     """Return the tests by name. `only` has patterns for the names, such as "trip-*".
 
@@ -227,7 +235,7 @@ def load_tests(
         tuning = merged(
             load_tuning(tuning or "paper"), {"controller": {"sample_rate_hz": own_rate_hz}}
         )
-    declared = replace(declaration_of(tuning, network), own_rate_hz=own_rate_hz)
+    declared = replace(declaration_of(tuning, network), own_rate_hz=own_rate_hz, product=product)
     loaded: dict[str, Scenario | NotRun] = {}
     for name, test in _chosen(suite, declared, only).items():
         write, full_name = partial(_as_written, suite, test, tuning), prefix_of(suite) + name
@@ -271,9 +279,11 @@ def load_suite(
     tuning: TuningLike | None,
     only: Iterable[str] = (),
     network: PathLike | None = None,
+    product: Product = BUILT_IN,
 ) -> dict[str, Scenario]:
     """Return the tests that apply and are not waived. Refuse if one fails without a run."""
-    tests, declared = load_tests(suite, tuning, only, network=network), declaration_of(tuning)
+    tests = load_tests(suite, tuning, only, network=network, product=product)
+    declared = declaration_of(tuning)
     if unjudged := [name for name, x in tests.items() if isinstance(x, NotAtTheSite)]:
         text = (
             f"These tests cannot be judged at this site, and are left out: {', '.join(unjudged)}."
@@ -299,10 +309,15 @@ def plant_for(scenario: Scenario, plant: str) -> str:
 
 
 def copy_suite(
-    suite: str, tuning: TuningLike | None, folder: Path, overwrite: bool, only: Iterable[str] = ()
+    suite: str,
+    tuning: TuningLike | None,
+    folder: Path,
+    overwrite: bool,
+    only: Iterable[str] = (),
+    product: Product = BUILT_IN,
 ) -> dict[str, NotRun]:
     """Write each test as a file. Return those that cannot be run, and so have none."""
-    declared, files, left_out = declaration_of(tuning), {}, {}
+    declared, files, left_out = replace(declaration_of(tuning), product=product), {}, {}
     for name, test in _chosen(suite, declared, only).items():
         path = folder / f"{name.replace('/', '-')}.toml"
         if path in files:
@@ -311,7 +326,8 @@ def copy_suite(
             if isinstance(test, Path):
                 files[path] = _copied(test, declared) if is_bundled(suite) else test.read_bytes()
             else:
-                files[path] = _text(_written(test, declared)[0], declared)
+                keys, scenario = _written(test, declared)
+                files[path] = _text(keys, declared, scenario._origin.adapted)
         except NotRun as why:
             left_out[name] = _held_to_the_standard(why, prefix_of(suite) + name, declared)
     new_files(files, overwrite)
@@ -321,11 +337,12 @@ def copy_suite(
 def _copied(file: Path, declared: Declaration) -> bytes:
     keys = read_toml(file)
     fit = fitted(keys, declared)
-    return file.read_bytes() if fit == keys else _text(fit, declared)
+    return file.read_bytes() if fit == keys else _text(fit, declared, adaptations(keys, declared))
 
 
-def _text(keys: dict[str, Any], declared: Declaration) -> bytes:
+def _text(keys: dict[str, Any], declared: Declaration, adapted: tuple[str, ...]) -> bytes:
     """Of the tuning, the file has only the ratings, which its hertz and volts go with."""
     if ratings := declared.inverter.ratings.model_dump(exclude_unset=True, exclude_none=True):
         keys = keys | {"ratings": ratings}
-    return (TAKEN_FROM_A_TUNING + tomli_w.dumps(keys)).encode()
+    head = TAKEN_FROM_A_TUNING + "".join(f"# It is adapted. {how}\n" for how in adapted)
+    return (head + tomli_w.dumps(keys)).encode()

@@ -39,6 +39,8 @@ class Script:
         self.power = 0.0  # where the last `dispatch` has left P
         self._scr, self._source = scr, initial.get("grid_voltage", 1.0)
         self._first_source: Keys = {}
+        self._adapted: list[str] = []
+        self._unsensed: dict[str, None] = {}
         if initial.get("state") != "stopped":
             self._let_it_start_in_the_run_in()
         self.wait(0.2)
@@ -80,9 +82,25 @@ class Script:
                 return f"P = {p * size:.2g}" + (f", Q = {q * size:.2g}" if q else "")
         raise CannotRun("The declared law has no steady state below its current limit here.")
 
+    def adapt(self, how: str) -> None:
+        """Say how the test differs from the usual one, to fit the controller."""
+        self._adapted.append(how)
+
+    def senses(self, channel: str) -> bool:
+        """If the controller does not, the result says so."""
+        if not (sensed := self.declared.product.senses(channel)):
+            self._unsensed[channel] = None
+        return sensed
+
+    @property
+    def adapted(self) -> tuple[str, ...]:
+        unsensed = f"No wire carries {', '.join(self._unsensed)}, so no failure there is tested."
+        return tuple(dict.fromkeys(self._adapted + [unsensed] * bool(self._unsensed)))
+
     def fail_sensors(self, faults: SensorFaults) -> None:
         for sensor, (fault, value) in faults.items():
-            self.do(sensor=sensor, sensor_fault=fault, sensor_value=value)
+            if self.senses(sensor):
+                self.do(sensor=sensor, sensor_fault=fault, sensor_value=value)
 
     def mend_sensors(self, faults: SensorFaults) -> None:
         self.fail_sensors(dict.fromkeys(faults, ("none", None)))

@@ -30,10 +30,10 @@ from hil.results.recorder import unfinished
 from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.tuning import load_tuning, with_standard
-from hil.simulation.controllers.attached import ControllerLike, is_file, name_of
+from hil.simulation.controllers.attached import ControllerLike, name_of
 from hil.simulation.controllers.instruments import Instruments, in_use
 from hil.simulation.controllers.needs import Unsuited
-from hil.simulation.controllers.program import Program, load_program
+from hil.simulation.controllers.program import Program
 from hil.simulation.systems.choice import build_system
 from hil.studies.runs.isolation import Job, check_instruments, execute_apart, users_programs
 from hil.studies.runs.session import Progress
@@ -56,6 +56,7 @@ from hil.studies.suites.loading import (
     unsuited,
 )
 from hil.studies.suites.not_run import NotAtTheSite, NotRun
+from hil.studies.suites.product import product_of, program_of
 from hil.studies.suites.site import with_site_hardware
 from hil.studies.suites.waivers import Waiver, with_waivers
 
@@ -89,6 +90,8 @@ class Validation:
     """With a network, its `file`, the inverter's `bus`, the `scr` there, and a `note` on it."""
     fail_on: str = "any"
     """"any" or "worse": which failures keep it from being `accepted`."""
+    sanitized: bool = False
+    """Whether your code ran under the sanitizers."""
     coverage: Coverage | None = None
     """The lines and branches of your code that the tests reached, if that was asked for."""
 
@@ -111,6 +114,12 @@ class Validation:
         """The tests that failed, [grouped by cause](reports.md#a-suite)."""
         return grouped(self.tests)
 
+    @property
+    def adapted(self) -> dict[str, list[str]]:
+        """The tests that were [adapted](suites.md#your-own-product) to the controller, and how."""
+        how = {name: list(x.scenario._origin.adapted) for name, x in self.tests.items()}
+        return {name: sentences for name, sentences in how.items() if sentences}
+
     def gate(self) -> str:
         """Return a sentence on whether anything is worse than in the earlier validation."""
         worse = {x.test for x in self.changes.regressions} if self.changes else set()
@@ -129,6 +138,8 @@ class Validation:
         limited = sum(bool(result.hardware_limits) for result in self.tests.values())
         why = f" {limited} failed only by a limit of the hardware." if limited else ""
         why += f" {waived} failed and {'is' if waived == 1 else 'are'} waived." if waived else ""
+        if count := len(self.adapted):
+            why += f" {count} {'was' if count == 1 else 'were'} adapted to the controller."
         return f"{passed} of {applied} tests passed{more}.{why}"
 
     def summary(self) -> dict[str, Any]:
@@ -141,8 +152,10 @@ class Validation:
             "controller": self.controller,
             "verdict": "pass" if self.passed else "fail",
             "fail_on": self.fail_on,
+            "sanitized": self.sanitized,
             "accepted": self.accepted,
             "causes": [group.summary() for group in self.causes],
+            "adapted": self.adapted,
             "standard": self.standard,
             **({"site": self.site} if self.site else {}),
             "waivers": [waiver.summary() for waiver in self.waivers],
@@ -213,7 +226,8 @@ def validate(
         held.enter_context(instruments.applied())
         tables = load_tuning(with_site_hardware(with_standard(tuning, standard), network) or tuning)
         declared, rate_hz = declaration_of(tables, network), _own_rate_hz(controller, tables)
-        found = load_tests(suite, tables, only, rate_hz, network)
+        product = product_of(controller)
+        found = load_tests(suite, tables, only, rate_hz, network, product)
         scenarios = _to_run(found)
         programs: list[Program] = []
         for name, scenario in list(scenarios.items()):
@@ -246,7 +260,7 @@ def validate(
         reached = coverage_in(counts, files) if counts else None  # before any test is run again
 
         def rerun(names: list[str], limits: list[HardwareLimit]) -> dict[str, Result]:
-            tests = load_tests(suite, lifted(tables, limits), names, rate_hz, network)
+            tests = load_tests(suite, lifted(tables, limits), names, rate_hz, network, product)
             return _run_all(_to_run(tests), plant, controller, None, hang_s)
 
         if is_bundled(suite) and "://" not in name_of(controller):  # a board's hardware is its own
@@ -272,6 +286,7 @@ def validate(
             waivers=waivers,
             site=declared.site.summary() if declared.site else {},
             fail_on=fail_on,
+            sanitized=sanitize,
             coverage=reached,
         )
         if earlier:
@@ -307,12 +322,10 @@ def _check_fail_on(
 
 def _own_rate_hz(controller: ControllerLike, tuning: dict[str, Any]) -> float:
     """Return the sample rate that a user's controller declares, or 0."""
-    if not (isinstance(controller, type) or is_file(controller)):
-        return 0.0
     from hil.simulation.controllers.fitting import rate_of
 
-    program = load_program(controller if isinstance(controller, type) else Path(controller))
-    return rate_of(program, tuning.get("controller", {}).get("sample_rate_hz", 0.0))
+    program, stated_hz = program_of(controller), tuning.get("controller", {}).get("sample_rate_hz")
+    return rate_of(program, stated_hz or 0.0) if program else 0.0
 
 
 def _to_run(tests: dict[str, Scenario | NotRun]) -> dict[str, Scenario]:

@@ -36,6 +36,7 @@ from hil.studies.suites.loading import (
     suite_name,
     unsuited,
 )
+from hil.studies.suites.product import product_of
 from hil.studies.suites.site import with_site_hardware
 from hil.studies.sweeps.cluster import on_cluster
 from hil.studies.sweeps.executors import on_local_cores
@@ -117,7 +118,7 @@ def scenarios_of(
             raise InputError("network is for a suite or a file. Give a Scenario its own network.")
         scenarios = {"scenario": target if tuning is None else tuned(target, tuning)}
     else:
-        scenarios = load_suite(target, tuning, only, network)
+        scenarios = load_suite(target, tuning, only, network, product_of(controller))
     scenarios = {name: with_values(x, changes or {}) for name, x in scenarios.items()}
     lacking = {}
     for name, scenario in scenarios.items():

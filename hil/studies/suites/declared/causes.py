@@ -8,9 +8,10 @@ from functools import partial
 
 from hil.studies.suites.declaration import Declaration, Side, Signal, TimedTrip
 from hil.studies.suites.forced_ripple import sum_margin
-from hil.studies.suites.not_run import NotApplicable
+from hil.studies.suites.not_run import NoProtection, NotApplicable
 from hil.studies.suites.script import AT_ONCE_S, USUAL_SCR, Keys, Script, SensorFaults
 from hil.studies.suites.trip_levels import current_level, dc_level_v, out_of_reach, within_reach
+from plant.sensors import MEASURED
 
 PHASES = "abc"
 # How far from its level a stimulus lies, to be just inside or just outside.
@@ -22,6 +23,18 @@ STIFF_R = 0.005
 LEAST_COUPLING = 0.01  # the inductance between a capacitor and a source, for both hold a voltage
 SHORT_S = 30.0  # a stage up to this long is tested several times over
 VOLTAGE_RAMP_S = 0.02  # a step of half the voltage would trip on over-current first
+NOTICING_CYCLES = 1.2  # for a failed sensor that no trip sees at once
+BEYOND_ANY_RANGE, ABSURD = 1e3, 1e20
+AT_A_RAIL = (
+    "A wire of whole numbers carries no NaN, so its sensor fails to an end of its range. Any fault "
+    "counts as the trip."
+)
+ANY_FAULT = (
+    "The tuning declares an ADC, which gives no NaN. So any fault counts as the trip on one."
+)
+ON_THE_GRID_SIDE = (
+    "No wire carries the bridge's current, so the grid's sensors read the over-current."
+)
 
 
 @dataclass(frozen=True)
@@ -49,24 +62,74 @@ class Cause:
         self.end(script)
 
 
-def misreading(faults: SensorFaults, fault: str | None, within_s: float = AT_ONCE_S) -> Cause:
-    return Cause(
-        lambda s: s.fail_sensors(faults), lambda s: s.mend_sensors(faults), fault, within_s
-    )
+def misreading(
+    faults: SensorFaults, fault: str | None, within_s: float = AT_ONCE_S, adapted: str = ""
+) -> Cause:
+    def begin(script: Script) -> None:
+        if adapted:
+            script.adapt(adapted)
+        script.fail_sensors(faults)
+
+    return Cause(begin, lambda s: s.mend_sensors(faults), fault, within_s)
 
 
-def current_readings(phase: str, current: float) -> SensorFaults:
+def _guarded_current(declared: Declaration) -> str:
+    """Return the sensors by which it trips on over-current."""
+    product = declared.product
+    return "ig" if product.phases_of("ig") and not product.phases_of("i") else "i"
+
+
+def current_readings(declared: Declaration, phase: str, current: float) -> SensorFaults:
     """Return readings of a current in one phase that returns through the other two."""
-    return {f"i_{x}": ("reads", current if x == phase else -current / 2) for x in PHASES}
+    group = _guarded_current(declared)
+    return {f"{group}_{x}": ("reads", current if x == phase else -current / 2) for x in PHASES}
 
 
 def over_current(declared: Declaration, phase: str = "b", sign: int = -1) -> Cause:
-    level = current_level(declared)
-    return misreading(current_readings(phase, sign * level * (1 + CURRENT_MARGIN)), "over_current")
+    current = sign * current_level(declared) * (1 + CURRENT_MARGIN)
+    adapted = ON_THE_GRID_SIDE * (_guarded_current(declared) == "ig")
+    return misreading(current_readings(declared, phase, current), "over_current", adapted=adapted)
 
 
-def invalid_sample(declared: Declaration, sensor: str = "ig_b") -> Cause:
+def comes_from_a_converter(declared: Declaration, sensor: str) -> bool:
+    product = declared.product
+    return product.takes_counts(sensor) or bool(
+        product.is_users and declared.inverter.sensors.adc_bits
+    )
+
+
+def invalid_sample(declared: Declaration, sensor: str = "", sign: int = 1) -> Cause:
+    """Whole numbers have no NaN. A sensor that fails gives one end of their range, by `sign`."""
+    product = declared.product
+    if not sensor:
+        sensed = [x for x in ("ig_b", *MEASURED) if product.senses(x)]
+        if not sensed:
+            raise NotApplicable("No wire carries a measurement.")
+        sensor = min(sensed, key=lambda x: product.takes_counts(x) and not _is_watched(declared, x))
+    if product.takes_counts(sensor):
+        within_s = AT_ONCE_S if _is_watched(declared, sensor) else NOTICING_CYCLES / declared.hz
+        return misreading({sensor: ("reads", sign * BEYOND_ANY_RANGE)}, None, within_s, AT_A_RAIL)
+    if comes_from_a_converter(declared, sensor):
+        return misreading({sensor: ("invalid", None)}, None, adapted=ANY_FAULT)
     return misreading({sensor: ("invalid", None)}, "invalid_sample")
+
+
+def _is_watched(declared: Declaration, sensor: str) -> bool:
+    """Whether a declared trip acts at once on a reading at an end of its range."""
+    group = sensor.partition("_")[0]
+    if group in ("vdc", _guarded_current(declared)):
+        return True
+    summed = declared.product.phases_of(group) == PHASES
+    return summed and bool(declared.inverter.protection.phase_sum_max)
+
+
+def summed_groups(declared: Declaration) -> list[str]:
+    """Return the sensors of which there are three, whose sum the controller can check."""
+    level = phase_sum_max(declared)
+    if groups := [x for x in ("e", "i", "ig") if declared.product.phases_of(x) == PHASES]:
+        return groups
+    why = "no voltage or current has a wire for each of its three phases"
+    raise NoProtection(f"protection.phase_sum_max = {level:g} pu", why)
 
 
 def phase_sum_max(declared: Declaration) -> float:
@@ -75,7 +138,8 @@ def phase_sum_max(declared: Declaration) -> float:
     raise NotApplicable("The tuning declares no check of the sensors: protection.phase_sum_max.")
 
 
-def sensor_offset(declared: Declaration, sensor: str = "e_c", sign: int = 1) -> Cause:
+def sensor_offset(declared: Declaration, sensor: str = "", sign: int = 1) -> Cause:
+    sensor = sensor or f"{summed_groups(declared)[0]}_c"
     margin = sum_margin(declared, sensor.partition("_")[0])
     offset = sign * (phase_sum_max(declared) * (1 + SUM_MARGIN) + margin)
     return misreading({sensor: ("offset", offset)}, "sensor")

@@ -9,7 +9,7 @@ from hil.studies.suites.declaration import Declaration, Side, Signal
 from hil.studies.suites.declared import causes
 from hil.studies.suites.declared.causes import PHASES
 from hil.studies.suites.forced_ripple import sum_margin
-from hil.studies.suites.not_run import NoProtection
+from hil.studies.suites.not_run import NoProtection, NotApplicable
 from hil.studies.suites.script import Script, Test
 from hil.studies.suites.trip_levels import current_level, dc_level_v
 from plant.sensors import MEASURED, SET_POINTS
@@ -33,7 +33,9 @@ def over_current(declared: Declaration) -> Script:
         # At the true current's own peak, the false reading disturbs the controller least.
         peak_turns = n / 3 + (sign < 0) / 2 - current_angle / math.tau
         script.wait((peak_turns - script.now * declared.hz) % 1 / declared.hz)
-        inside = causes.current_readings(phase, sign * level * (1 - causes.CURRENT_MARGIN))
+        inside = causes.current_readings(
+            declared, phase, sign * level * (1 - causes.CURRENT_MARGIN)
+        )
         script.fail_sensors(inside)
         script.expect_on(f"{label}: no trip just inside", 0.2)
         script.wait(declared.sample_s)
@@ -102,28 +104,45 @@ def timed(declared: Declaration, signal: Signal, side: Side) -> Script:
 
 def invalid_sample(declared: Declaration) -> Script:
     script = _at_half_power(declared, "A sample that is no number, or absurd, trips")
-    for sensor in MEASURED:
-        causes.invalid_sample(declared, sensor).trip(script, sensor)
-        script.recover(sensor)
+    for sensor in filter(script.senses, MEASURED):
+        ends = {f"{sensor}, {word}": sign for sign, word in SIGNS.items()}
+        for label, sign in (ends if declared.product.takes_counts(sensor) else {sensor: 1}).items():
+            causes.invalid_sample(declared, sensor, sign).trip(script, label)
+            script.recover(label)
     for group in GROUPS:
-        readings = {f"{group}_a": ("reads", 1e20), f"{group}_b": ("reads", -1e20)}
-        label = f"{group}_a and {group}_b at ±1e20"
-        causes.misreading(readings, None).trip(script, label)
-        script.recover(label)
+        pair = {f"{group}_a": causes.ABSURD, f"{group}_b": -causes.ABSURD}
+        if any(causes.comes_from_a_converter(declared, sensor) for sensor in pair):
+            script.adapt("An ADC gives no reading of 1e20, so that is not tested.")
+        elif any(map(script.senses, pair)):
+            label = f"{group}_a and {group}_b at ±1e20"
+            readings = {sensor: ("reads", value) for sensor, value in pair.items()}
+            causes.misreading(readings, None).trip(script, label)
+            script.recover(label)
     return script
 
 
 def invalid_set_point(declared: Declaration) -> Script:
-    script = _at_half_power(declared, "A set point that is no number trips")
+    script, wired = (
+        _at_half_power(declared, "A set point that is no number trips"),
+        declared.product,
+    )
+    keys = [key for key in SET_POINTS if wired.senses(key) and not wired.takes_counts(key)]
+    if not keys:
+        raise NotApplicable("No wire of the controller can carry a set point that is no number.")
     for key in SET_POINTS:
-        causes.misreading({key: ("invalid", None)}, "invalid_set_point").trip(script, key)
-        script.recover(key)
+        if key in keys:
+            causes.misreading({key: ("invalid", None)}, "invalid_set_point").trip(script, key)
+            script.recover(key)
+        else:
+            script.adapt(f"No wire can carry a {key} that is no number, so that is not tested.")
     return script
 
 
 def failed_sensor(declared: Declaration, group: str, fault: str) -> Script:
     """The controller must notice before the true current does harm."""
     level = causes.phase_sum_max(declared)
+    if not (phases := declared.product.phases_of(group)):
+        raise NotApplicable(f"The controller has no wire for a phase's {GROUPS[group]} sensor.")
     power = declared.full_power * (0.5 if level <= 0.2 else 0.9)
     # The loops drive a failed sensor's current down, so the sum shows less than half of it.
     if level > (shown := 0.9 if group == "e" else 0.4 * power) + 1e-9:
@@ -131,10 +150,13 @@ def failed_sensor(declared: Declaration, group: str, fault: str) -> Script:
         raise NoProtection(f"protection.phase_sum_max = {level:g} pu", why)
     script = Script(declared, f"A {fault} {GROUPS[group]} sensor trips", p_ref=power)
     harmful = 1.25 * declared.inverter.protection.current_max
-    for phase in PHASES:
+    within_s = causes.NOTICING_CYCLES / declared.hz
+    if phases != PHASES:
+        script.adapt(f"Only these phases have such a sensor: {', '.join(phases)}.")
+    for phase in phases:
         label = f"Phase {phase}"
         script.expect(f"{label}: the true current", 0.1, signal="i_mag", max=harmful)
-        failure = causes.misreading({f"{group}_{phase}": (fault, None)}, None, 1.2 / declared.hz)
+        failure = causes.misreading({f"{group}_{phase}": (fault, None)}, None, within_s)
         failure.trip(script, label)
         script.recover(label)
     return script
@@ -144,7 +166,10 @@ def sensor_level(declared: Declaration) -> Script:
     """An offset that all three phases share changes nothing but their sum."""
     level = causes.phase_sum_max(declared)
     script = _at_half_power(declared, f"Three sensors that sum to over {level:g} pu trip")
-    for group, sign in product(GROUPS, SIGNS):
+    groups = causes.summed_groups(declared)
+    for group in (x for x in GROUPS if x not in groups):
+        script.adapt(f"There are no three {GROUPS[group]} sensors, so their sum is not tested.")
+    for group, sign in product(groups, SIGNS):
         share = sign * max(level * (1 - causes.SUM_MARGIN) - sum_margin(declared, group), 0) / 3
         inside = {f"{group}_{phase}": ("offset", share) for phase in PHASES}
         script.fail_sensors(inside)

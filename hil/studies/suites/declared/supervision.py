@@ -40,8 +40,8 @@ def stays_off(
     declared: Declaration, cause: Callable[[Declaration], Cause], wait_s: float
 ) -> Script:
     found = cause(declared)
-    fault = (found.fault or "a trip").replace("_", " ")
-    title = f"After a trip ({fault}), only a reset and a start bring it back"
+    fault = f" ({found.fault.replace('_', ' ')})" if found.fault else ""
+    title = f"After a trip{fault}, only a reset and a start bring it back"
     script = Script(declared, title, p_ref=0.5 * declared.full_power)
     found.trip(script, "The cause")
     script.stay_tripped("Left alone", wait_s)
