@@ -116,7 +116,7 @@ class Validation:
 
     @property
     def adapted(self) -> dict[str, list[str]]:
-        """The tests that were [adapted](suites.md#your-own-product) to the controller, and how."""
+        """The tests that were [adapted](suites.md#your-own-product) to the product, and how."""
         how = {name: list(x.scenario._origin.adapted) for name, x in self.tests.items()}
         return {name: sentences for name, sentences in how.items() if sentences}
 
@@ -139,7 +139,7 @@ class Validation:
         why = f" {limited} failed only by a limit of the hardware." if limited else ""
         why += f" {waived} failed and {'is' if waived == 1 else 'are'} waived." if waived else ""
         if count := len(self.adapted):
-            why += f" {count} {'was' if count == 1 else 'were'} adapted to the controller."
+            why += f" {count} {'was' if count == 1 else 'were'} adapted to the product."
         return f"{passed} of {applied} tests passed{more}.{why}"
 
     def summary(self) -> dict[str, Any]:

@@ -32,6 +32,7 @@ AT_A_RAIL = (
 ANY_FAULT = (
     "The tuning declares an ADC, which gives no NaN. So any fault counts as the trip on one."
 )
+DC_IS_READ = "No source can step the voltage of a DC link, so its sensor is made to read it."
 ON_THE_GRID_SIDE = (
     "No wire carries the bridge's current, so the grid's sensors read the over-current."
 )
@@ -145,8 +146,14 @@ def sensor_offset(declared: Declaration, sensor: str = "", sign: int = 1) -> Cau
     return misreading({sensor: ("offset", offset)}, "sensor")
 
 
+def dc_reading(declared: Declaration, volts: float) -> SensorFaults:
+    return {"vdc": ("reads", volts / declared.inverter.ratings.voltage_base_v)}
+
+
 def dc_voltage(declared: Declaration, side: Side) -> Cause:
     outside = dc_level_v(declared, side) * (1 + (DC_MARGIN if side == "over" else -DC_MARGIN))
+    if declared.inverter.dc:
+        return misreading(dc_reading(declared, outside), f"dc_{side}_voltage", adapted=DC_IS_READ)
     rated = declared.inverter.ratings.dc_volts
     return Cause(
         lambda s: s.do(dc_voltage_v=outside),

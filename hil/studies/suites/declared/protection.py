@@ -10,7 +10,7 @@ from hil.studies.suites.declared import causes
 from hil.studies.suites.declared.causes import PHASES
 from hil.studies.suites.forced_ripple import sum_margin
 from hil.studies.suites.not_run import NoProtection, NotApplicable
-from hil.studies.suites.script import Script, Test
+from hil.studies.suites.script import AT_ONCE_S, Script, Test
 from hil.studies.suites.trip_levels import current_level, dc_level_v
 from plant.sensors import MEASURED, SET_POINTS
 
@@ -53,7 +53,15 @@ def dc_voltage(declared: Declaration, side: Side) -> Script:
     # Far under the grid's peak, the diodes would conduct whatever the controller did.
     grid = min(1.0, inside / declared.dc_needed_v(0.95))
     hold_s = min(0.3, declared.earliest_s("voltage", grid) / 2)
-    if hold_s > 0.03:
+    if (
+        declared.inverter.dc
+    ):  # a false reading disturbs it, so that lasts only as long as a trip may
+        script.fail_sensors(reading := causes.dc_reading(declared, inside))
+        script.expect_on("No trip just inside", 0.2)
+        script.wait(AT_ONCE_S)
+        script.mend_sensors(reading)
+        script.wait(0.2)
+    elif hold_s > 0.03:
         script.do(dc_voltage_v=inside, grid_voltage=grid, ramp_s=0.02)
         if declared.may_cease(grid):
             script.expect("No trip just inside", hold_s, signal="fault", max=0)
