@@ -49,7 +49,7 @@ class Linked(Attached):
         self._rate_hz = round(unit.controller.sample_rate_hz)
         self._window_s = unit.controller.delay_samples / unit.controller.sample_rate_hz
         self.kernel = ffi.new("loop_link *", {"max_late": self._options.max_late})
-        self._needs_long_frames = False
+        self._needs_long_frames = bool(unit.dc)
         self._use_frames(SHORT)
 
     def meet(self, switches: Mapping[Switch, Gear]) -> None:
