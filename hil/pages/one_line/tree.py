@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from hil.scenarios.scenario import Scenario
 from plant.layout import LOAD
-from plant.network import Network
+from plant.network import Network, contactor_of
 
 Kind = Literal[
     "line",
@@ -102,10 +102,12 @@ def _links(scenario: Scenario, network: Network) -> dict[str, list[tuple[Feeder,
 
 
 def _devices(scenario: Scenario, network: Network) -> list[tuple[str, Feeder]]:
-    devices = [
-        (unit.bus or scenario.bus, Feeder("inverter", unit.name, reversed=True))
-        for unit in scenario.units
-    ]
+    devices = []
+    for n, unit in enumerate(scenario.units):
+        apart = "" if network.poles(contactor_of(n)) else "contactor open"
+        devices.append(
+            (unit.bus or scenario.bus, Feeder("inverter", unit.name, apart, reversed=True))
+        )
     for load in scenario.loads:
         phases = "" if set("abc") <= set(load.phases) else load.phases
         details = (load.kind * (load.kind != "impedance"), phases)
