@@ -58,6 +58,8 @@ class CoreSettings(SITable):
     """How long synchronising may take before the firmware trips."""
     stop_time_s: float = Field(default=0.1, ge=1e-3, le=100)
     """How long the controller may take to obey a stop or a reset. The firmware obeys at once."""
+    synchronise_time_s: float = Field(default=30.0, ge=0.1, le=3000)
+    """How long it may take to close its breaker, once it has been told to synchronise."""
     soft_start_s: float = Field(default=0.1, ge=1e-3, le=100)
     """How long the voltage takes to ramp up into a dead bus."""
 

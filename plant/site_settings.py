@@ -239,6 +239,13 @@ class Commanded(Table):
     open_s: float = Field(default=0.04, ge=0, le=1)
     """How long its contacts take to part, likewise. Each pole then opens at its current's zero."""
 
+    @model_validator(mode="after")
+    def _times_need_a_controller(self) -> Self:
+        for key in () if self.controlled_by else ("close_s", "open_s"):
+            if getattr(self, key) != Commanded.model_fields[key].default:
+                raise key_error(key, "needs controlled_by: an event works a breaker at once.")
+        return self
+
 
 class Switch(Commanded, TwoEnded):
     """A breaker between two buses of one voltage. Each pole opens at its current's zero."""

@@ -3,8 +3,6 @@
 #include "../plant/plant_math.h"
 #include "../plant/plant_topologies.h"
 
-#define DEAD_SIDE 0.5 /* nothing is synchronised to less than this */
-
 void loop_switchgear_enter(loop_sampled *self, loop_world *world, int number)
 {
     const plant_cubic source = plant_grid_voltage(&world->grid, world->k);
@@ -19,6 +17,13 @@ static int is_closed(const loop_sampled *self, const loop_switch *one)
     return (self->units[one->unit].contacts & one->bit) != 0;
 }
 
+static loop_side_reading read_side(const loop_switch *one, const loop_world *world, int side)
+{
+    return loop_synchroscope_read(&one->scope, side, 2 * PLANT_PI * world->grid.cycles);
+}
+
+static int is_within(const double band[2], double x) { return band[0] <= x && x <= band[1]; }
+
 static void look_across(const loop_sampled *self, const loop_world *world, loop_switch *one)
 {
     if (one->way < 0 || is_closed(self, one)) return;
@@ -32,7 +37,11 @@ static void look_across(const loop_sampled *self, const loop_world *world, loop_
         sides[side] = vec_of_phases(phases);
     }
     loop_synchroscope_take(&one->scope, world->k, sides);
-    if (vec_dot(sides[LOOP_FAR], sides[LOOP_FAR]) < DEAD_SIDE * DEAD_SIDE) one->dead_at = world->k;
+    if (one->bit != DVOC_SWITCH_BREAKER || one->scope.count % one->scope.cycle) return;
+    const loop_side_reading beyond = read_side(one, world, LOOP_FAR);
+    if (!is_within(one->voltage_band, vec_abs(beyond.voltage)) ||
+        !is_within(one->omega_offset_band, beyond.omega_offset))
+        one->barred_at = world->k;
 }
 
 static void note_operation(loop_sampled *self, const loop_world *world, const loop_switch *one,
@@ -43,7 +52,7 @@ static void note_operation(loop_sampled *self, const loop_world *world, const lo
     loop_operation *noted = &gear->operations[gear->operation_count++];
     *noted = (loop_operation){
         .sample = world->k,
-        .dead_at = one->dead_at,
+        .barred_at = one->barred_at,
         .number = (int)(one - gear->switches),
         .closed = is_closed(self, one),
         .by_controller = by_controller,
@@ -51,8 +60,7 @@ static void note_operation(loop_sampled *self, const loop_world *world, const lo
         .link_vdc = by_controller ? self->patterns[one->unit].vdc : 0,
         .source_vdc = loop_devices_source(&self->devices, world, one->unit)};
     for (int side = 0; side < LOOP_SIDES && noted->closed && one->way >= 0; side++)
-        noted->sides[side] =
-            loop_synchroscope_read(&one->scope, side, 2 * PLANT_PI * world->grid.cycles);
+        noted->sides[side] = read_side(one, world, side);
 }
 
 __attribute__((noinline)) static void operate(loop_sampled *self, loop_world *world,

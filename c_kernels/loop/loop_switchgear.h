@@ -23,7 +23,9 @@ typedef struct {
     int way; /* its place in a circuit's `operated`, or -1 if it is no part of the netlist */
     int probes[LOOP_SIDES];
     loop_synchroscope scope;
-    int64_t dead_at; /* the last sample at which it was open with its far side dead */
+    /* A breaker need not close to a far side outside these, which is looked at once in a cycle. */
+    double voltage_band[2], omega_offset_band[2];
+    int64_t barred_at; /* when it last was */
 
     int fault, coil, wanted, moving;
     int64_t due, fault_since;
@@ -31,7 +33,7 @@ typedef struct {
 
 /* The contacts of a switch have touched or parted. The rest is of that instant. */
 typedef struct {
-    int64_t sample, dead_at;
+    int64_t sample, barred_at;
     int number, closed, by_controller, gates;
     loop_side_reading sides[LOOP_SIDES]; /* if it has closed in the netlist */
     double link_vdc, source_vdc;

@@ -83,7 +83,8 @@ SENTENCES: dict[Kind, str] = {
     "not_resumed": "{controller} ceased for a moment, and its gates were still off {when}, though "
     "the voltage was back.",
     "not_synchronised": "{controller} was told to synchronise at {time_s:g} s, and the {detail} "
-    "was still open {value:g} s later. If it is meant to wait, add a check that it stays open.",
+    "was still open {value:g} s later. If it takes longer by design, declare its "
+    "synchronise_time_s. If it is meant to wait, add a check that it stays open.",
     "not_islanded": "{controller} was told to island at {time_s:g} s, and the {detail} was still "
     "closed {value:g} s later. If it takes longer by design, declare its stop_time_s.",
     "closed_out_of_step": "{controller} was out of step {when}: it closed {detail}.",

@@ -26,7 +26,7 @@ class Order(NamedTuple):
 class BreakerOrders:
     """A stop, a trip, the opposite command or a failure of the breaker lets a command lapse.
 
-    Its time begins when the far side is live, and no check wants the breaker as it is.
+    Its time begins when the far side is in its window, and no check wants the breaker as it is.
     """
 
     def __init__(self, switchgear: Switchgear, timeline: Timeline) -> None:
@@ -62,7 +62,7 @@ class BreakerOrders:
     def _allowed_s(self, gear: Gear, closes: bool) -> float:
         control = self._scenario.units[gear.unit].controller
         if closes:
-            return SYNCHRONISE_S + gear.close_s
+            return control.synchronise_time_s + gear.close_s
         return control.stop_time_s + gear.open_s
 
     def _orders_of(self, gear: Gear, now: int) -> Iterator[Order]:
@@ -77,22 +77,33 @@ class BreakerOrders:
         for sample, command in commands:
             if (closes := BREAKER_COMMANDS.get(command)) is None:
                 continue
+            # A breaker that was on its way already is taken to be there.
+            later = [x for x in done if x.sample > sample]
+            way = scenario.sample_at(gear.open_s if closes else gear.close_s)
             position = bool(self._timeline.network_at(sample).poles(gear.number or 0))
+            if (
+                position == closes
+                and later
+                and later[0].by_controller
+                and later[0].sample < sample + way
+            ):
+                position = later.pop(0).closed
             if position == closes or [x for k, x in failures if k <= sample][-1:] == [True]:
                 continue
             lapsing = Command.STOP, Command.ISLAND if closes else Command.SYNCHRONISE
             ends = [k for k, x in commands if x in lapsing] + [k for k, x in failures if x]
             ends += [k for unit, k in self._trips if unit == gear.unit]
-            later = [x for x in done if x.sample > sample]
             end = min(
                 (k for k in (*ends, *(x.sample for x in later)) if k >= sample), default=math.inf
             )
             allowed = scenario.sample_at(self._allowed_s(gear, closes))
             begins = self._held_until(gear, closes, sample, allowed)
-            dead_at = later[0].dead_at if later else self._switchgear.state_of(gear).dead_at
-            is_dead = closes and end == math.inf and now - dead_at < math.tau / scenario.plant_step
-            if begins < scenario.sample_count and not is_dead:
-                begins = max(begins, dead_at) if closes else begins
+            barred_at = later[0].barred_at if later else self._switchgear.state_of(gear).barred_at
+            is_barred = (
+                closes and end == math.inf and now - barred_at < 2 * math.tau / scenario.plant_step
+            )
+            if begins < scenario.sample_count and not is_barred:
+                begins = max(begins, barred_at) if closes else begins
                 yield Order(gear, closes, sample, begins + allowed, end)
 
     def _failures(self, gear: Gear) -> list[tuple[int, bool]]:
@@ -116,6 +127,3 @@ class BreakerOrders:
             if window.start <= sample + slack:
                 sample = max(sample, window.stop)
         return sample
-
-
-SYNCHRONISE_S = 30.0

@@ -84,9 +84,11 @@ def _rating_behind(done: Operation, timeline: Timeline) -> float:
     if done.gear.kind == Switch.AC:
         return scenario.units[own].ratings.power_va
     network = timeline.network_at(done.sample - 1)
-    near = network.bus_islands(site)[done.gear.sides[0].bus]
+    islands = network.bus_islands(site)
+    near = islands[done.gear.sides[0].bus]
     units = {own, *(n for n, island in enumerate(network.islands(site)) if island == near)}
-    return sum(scenario.units[n].ratings.power_va for n in units)
+    machines = sum(x.power_va for x in scenario.generators if islands[x.bus] == near)
+    return machines + sum(scenario.units[n].ratings.power_va for n in units)
 
 
 def _opening(done: Operation, timeline: Timeline, transitions: list[Transition]) -> Finding | None:

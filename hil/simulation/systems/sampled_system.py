@@ -28,6 +28,7 @@ from hil.simulation.systems.flows import Flows, Snapshots
 from hil.simulation.systems.probing import Probing
 from hil.simulation.systems.switchgear import (
     commands_of,
+    mismatch_notes,
     refuse_an_unheeded_command,
     switchgear_for,
 )
@@ -372,6 +373,7 @@ class SampledSystem(System):
         notes = power_stage.limit_notes(self.scenario, envelope)
         notes += mishaps.notes(self.timeline, self.kernel)
         notes += self.switchgear.notes() if self.switchgear else ()
+        notes += mismatch_notes(self.scenario, commands_of(self.scenario, self.attached))
         if (error := self._topologies.step_error) > MOST_STEP_ERROR:
             notes.append(
                 f"The network rings too fast for the edges of a bridge, whose effect may be off by "

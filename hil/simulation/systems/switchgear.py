@@ -29,6 +29,7 @@ CONTACTOR = ~Switch.BREAKER
 MOST_OPERATIONS, MOST_NOTES = 4096, 5
 UNFED_GRACE_S = 0.25  # for a controller to notice that its DC contactor has dropped out
 LEAST_LIVE = 0.1  # voltage
+BAND_MARGINS = 0.01, 0.0005  # by which a controller may misread a voltage, and a frequency
 NEVER = -(2**62)  # a sample
 
 
@@ -48,7 +49,7 @@ class Operation(NamedTuple):
     closed: bool
     by_controller: bool
     gates: bool
-    dead_at: int
+    barred_at: int
     across: Across | None
     link_vdc: float
     source_vdc: float
@@ -188,14 +189,23 @@ class Switchgear:
             "commanded": self.is_commanded(gear),
             "time": [scenario.sample_at(gear.open_s), scenario.sample_at(gear.close_s)],
             "way": -1,
-            "dead_at": NEVER,
+            "barred_at": NEVER,
             "fault_since": NEVER,
             "wanted": self.closed_at_first[gear],
         }
         if gear.number is None:
             return fields
-        cycle = round(math.tau / scenario.plant_step)
+        cycle, control = round(math.tau / scenario.plant_step), scenario.units[gear.unit].controller
+        voltage, omega = BAND_MARGINS
         return fields | {
+            "voltage_band": (
+                control.resync_voltage_min + voltage,
+                control.resync_voltage_max - voltage,
+            ),
+            "omega_offset_band": (
+                control.resync_frequency_min - 1 + omega,
+                control.resync_frequency_max - 1 - omega,
+            ),
             "way": self.worked.index(gear.number),
             "probes": [probing.number(side) for side in gear.sides],
             "scope": (self._new("plant_vec[][2]", 2 * cycle), cycle),
@@ -206,7 +216,7 @@ class Switchgear:
         new = self.kernel.operations[len(self.operations) : self.kernel.operation_count]
         for x in new:
             flags = map(bool, (x.closed, x.by_controller, x.gates))
-            known = self.switches[x.number], x.sample, *flags, x.dead_at, self._across(x)
+            known = self.switches[x.number], x.sample, *flags, x.barred_at, self._across(x)
             self.operations.append(Operation._make((*known, x.link_vdc, x.source_vdc)))
         return len(new) > 0
 
@@ -225,7 +235,9 @@ class Switchgear:
     @property
     def is_under_way(self) -> bool:
         """Whether a switch is moving, or some gates are on without their DC contactor."""
-        unfed = self.kernel.unfed[0 : len(self._scenario.units)]
+        unfed = (
+            self.kernel.unfed[x.unit] for x in self.switches if x.kind == Switch.DC and x.signal
+        )
         switches = self.kernel.switches[0 : len(self.switches)]
         return any(x.moving for x in switches) or any(x.samples for x in unfed)
 
@@ -243,20 +255,40 @@ class Switchgear:
         return [x.across.angle_deg for x in self.operations if x.across and x.sample >= 0]
 
     def notes(self) -> Iterator[str]:
-        closings = [(x, x.across) for x in self.operations if x.across and x.sample >= 0]
-        for done, (hz, voltage, angle) in closings[:MOST_NOTES]:
-            time_s = done.sample / self._scenario.plant_rate_hz
-            yield (
-                f"The {done.gear.title} closed at {time_s:g} s. "
-                f"Its near side was {abs(angle):.1f}° {'ahead' if angle > 0 else 'behind'}, "
-                f"{abs(hz):.2f} Hz {'faster' if hz > 0 else 'slower'} and {abs(voltage):.1%} "
-                f"{'higher' if voltage > 0 else 'lower'}."
-            )
-        for gear in self.switches:
-            if self.is_commanded(gear) and not gear.signal:
-                name = f" {self._scenario.unit_names[gear.unit]}" * bool(gear.unit)
-                yield (
-                    f"The inverter{name} has no {CONTACTORS[gear.kind]}, so "
-                    "the one that its controller commands only gives feedback, and switches "
-                    f"nothing. {DECLARED_BY[gear.kind]}."
+        """Tell of the closings between live sides, and of what a controller did to a breaker."""
+        rate_hz = self._scenario.plant_rate_hz
+        worthy = [
+            x
+            for x in self.operations
+            if (x.across and x.sample >= 0) or (x.by_controller and x.gear.kind == Switch.BREAKER)
+        ]
+        for done in worthy[:MOST_NOTES]:
+            what = "closed" if done.closed else "opened"
+            note = f"The {done.gear.title} {what} at {done.sample / rate_hz:g} s."
+            if done.across:
+                hz, voltage, angle = done.across
+                note += (
+                    f" Its near side was {abs(angle):.1f}° {'ahead' if angle > 0 else 'behind'}, "
+                    f"{abs(hz):.2f} Hz {'faster' if hz > 0 else 'slower'} and {abs(voltage):.1%} "
+                    f"{'higher' if voltage > 0 else 'lower'}."
                 )
+            yield note
+
+
+def mismatch_notes(scenario: Scenario, commands: Sequence[Switch]) -> Iterator[str]:
+    """Tell where a controller's switches are not those of its inverter."""
+    for n, name in enumerate(scenario.unit_names):
+        own = [x for x in scenario.compiled.setup.switchgear if x.unit == n]
+        whose = f" of {name}" * bool(n)
+        if idle := [x.title for x in own if x.kind not in commands[n]]:
+            yield f"The controller{whose} does not command the {_listed(idle)}, so the bench does."
+        if lacking := [x for x in CONTACTORS if x in commands[n] and all(y.kind != x for y in own)]:
+            yield (
+                f"The controller{whose} commands what its inverter lacks: the "
+                f"{_listed([CONTACTORS[x] for x in lacking])}. That gives feedback, but switches "
+                f"nothing. {'. '.join(dict.fromkeys(DECLARED_BY[x] for x in lacking))}."
+            )
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and the ".join(filter(None, (", the ".join(names[:-1]), names[-1])))
