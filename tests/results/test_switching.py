@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import hil
+from tests.plant.test_switchgear import behind_a_breaker
 from tests.support.scenarios import vector
 from tests.support.switchgear import (
     EXAMPLE,
@@ -121,10 +122,13 @@ def test_a_command_to_island_is_owed():
 
 def test_a_command_to_synchronise_is_owed_unless_it_lapses_or_cannot_be_obeyed():
     scenario = islanding(initial={"breaker": "open"}, events=[at(0.1, SYNCHRONISE)])
+    scenario = scenario.changed(controller={"synchronise_time_s": 1})
     assert kinds(run(scenario, KEEPS_THE_BREAKER)) == ["not_synchronised"]
     excuses = [
         {"checks": [{"signal": "source.closed", "max": 0}]},
         {"initial": {"grid_voltage": 0}},
+        {"initial": {"grid_voltage": 0.88}},
+        {"initial": {"grid_frequency_hz": 60.7}},
         {"events": [*scenario.events, at(0.3, ISLAND)]},
         {"events": [*scenario.events, at(0.3, command="stop")]},
     ]
@@ -161,3 +165,43 @@ def test_an_inverter_that_ignores_a_dead_contactor_does_not_come_to_rest():
 def test_a_run_folder_keeps_the_switchings(tmp_path):
     result = hil.run(islanding(), controller=EXAMPLE, out=tmp_path / "run")
     assert result.passed and hil.open_run(tmp_path / "run").switchings == result.switchings != []
+
+
+def test_a_command_that_comes_while_the_breaker_moves_the_other_way_is_owed():
+    scenario = islanding(events=[at(0.05, ISLAND), at(0.06, SYNCHRONISE)])
+    result = run(scenario.changed(controller={"synchronise_time_s": 1}))
+    assert kinds(result) == ["not_synchronised"] and not operations(result)[-1].closed
+
+
+def test_the_rating_takes_in_a_generator():
+    site = behind_a_breaker(events=[at(0.05, ISLAND)], duration_s=0.4)
+    site = site.changed(generators=[{"name": "diesel", "bus": "shed", "power_va": 450e3}])
+    result = run(site, "out->close |= (t > 0.3) * HIL_SWITCH_BREAKER; if (t > 0.1) theta -= 2e-4")
+    assert any("For 550 kVA" in reason for reason in result.reasons), result.reasons
+
+
+def precharging(**changes):
+    """The link's time constant is 51 Ω × 1 mF."""
+    dc = {"precharge_ohm": 50, "r_ohm": 1, "c_f": 1e-3}
+    start = {"initial": {"state": "stopped"}, "events": [at(0.01, command="start")]}
+    return islanding(dc=dc, **start).changed(**changes)
+
+
+@pytest.mark.parametrize(("charged", "passes"), [(0.58, True), (0.54, False)])
+def test_a_dc_contactor_must_not_close_onto_an_empty_link(charged, passes):
+    """While it closes, in 0.04 s, the link goes on charging."""
+    share = 1 - (1 - charged) * np.exp(-0.04 / 0.051)
+    result = run(precharging(parameters={"charged": charged}))
+    assert kinds(result) == ([] if passes else ["not_precharged"])
+    assert passes or result.findings[0].value == approx(100 * share, abs=0.3)
+
+
+def test_the_gates_must_wait_for_the_dc_contactor_and_notice_when_it_drops_out():
+    early = "out->gates |= (coils & HIL_SWITCH_DC) != 0"
+    assert kinds(run(precharging(), early)) == ["switched_unfed"]
+    dies = precharging(
+        events=[at(0.01, command="start"), at(0.7, switch="dc", switch_fault="dead")]
+    )
+    blind = "if (t > 0.6) out->gates = 1, out->close = HIL_SWITCH_DC | HIL_SWITCH_AC | 8"
+    found = {x.kind: x for x in run(dies.changed(load={"p": 0}, line={"scr": 0.5}), blind).findings}
+    assert found["switched_unfed"].time_s == approx(0.7 + 0.02 + 0.25, abs=1e-3)

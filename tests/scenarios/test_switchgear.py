@@ -21,6 +21,7 @@ K2 = {"name": "k2", "from": "lv", "to": "shed", "controlled_by": "main"}
         ({"grid": {"controlled_by": "main"}}, r"\(k1\): .* commands the grid's breaker already"),
         ({"breakers": [K2]}, "join lv and shed whether it is open or not"),
         ({"grid": {"close_s": -1}}, "close_s"),
+        ({"grid": {"open_s": 0.1}}, "grid.open_s needs controlled_by"),
         ({"events": [at(0, switch="ac")]}, "switch and switch_fault go together"),
         ({"events": [at(0, switch="ac", switch_fault="dead")]}, "has no AC contactor. Give it ac"),
         ({"events": [at(0, switch="dc", switch_fault="dead")]}, "Give it precharge_ohm"),

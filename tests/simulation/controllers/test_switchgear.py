@@ -11,10 +11,13 @@ import hil
 from c_kernels._native import ffi
 from controller import Switch
 from hil.core.errors import InputError
+from hil.scenarios.tuning import tuned
 from hil.simulation.controllers.needs import Unsuited
 from tests.simulation.controllers.support import here, written
-from tests.simulation.links.far_ends import PATIENT, output, scripted
-from tests.support.switchgear import EXAMPLE, ISLAND, at, flawed, islanding, kinds, run
+from tests.simulation.links.far_ends import PATIENT, output, scripted, serving
+from tests.support.scenarios import same_bits, steady
+from tests.support.switchgear import EXAMPLE, ISLAND, SYNCHRONISE, at, flawed, islanding, kinds, run
+from tests.support.tools import need
 
 AS_A_MODEL = """
 #define hil_step own_step
@@ -174,3 +177,50 @@ def test_a_far_end_that_commands_none_keeps_its_short_frames_and_its_contactors_
             hil.run(scenario.changed(events=[at(0, ISLAND)]), controller=f"{url}?{PATIENT}")
     assert result.passed and result.trace["ac_closed"].all() and not result.switchings
     assert {len(body) for kind, _, body in heard if kind == 3} == {52}
+
+
+def test_notes_tell_where_the_switches_are_not_those_of_the_hardware():
+    lacks = "commands what its inverter lacks: the precharge contactor and the DC contactor."
+    assert lacks in " ".join(run(islanding(events=[])).notes)
+    idle = "does not command the AC contactor and the grid's breaker, so the bench does."
+    assert idle in " ".join(hil.run(islanding(events=[])).notes)
+
+
+def whole_cycle():
+    """The built-in firmware leaves its steady state for an island, stops, and starts again."""
+    events = [at(0.01, ISLAND), at(0.08, SYNCHRONISE), at(1.5, command="stop")]
+    scenario = islanding(events=[*events, at(1.55, command="start")], duration_s=2.4, open_end=True)
+    options = {"start_up_sequence": True, "resynchronise": True, "dc_backoff": True}
+    dc = {"precharge_ohm": 20, "c_f": 1e-3, "discharge_max_a": 2.5}
+    return tuned(scenario, "grid-code").changed(controller=options, dc=dc, initial={"p_ref": 0.55})
+
+
+def test_the_link_carries_the_dc_current_of_an_inverter_that_has_no_switch(tmp_path):
+    events, dc = [at(0.01, p_ref=1)], {"discharge_max_a": 2.5}
+    scenario = tuned(steady(events=events, duration_s=0.2, open_end=True), "grid-code")
+    scenario = scenario.changed(dc=dc, controller={"dc_backoff": True})
+    with serving(tmp_path) as (_, url):
+        linked = hil.run(scenario, controller=f"{url}?{PATIENT}").trace
+    assert same_bits(linked, hil.run(scenario).trace) and linked["p"][-1] < 0.7
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("place", ["arm", "link", "export", "as exported"])
+def test_the_firmware_works_its_switches_wherever_it_runs(place, tmp_path):
+    scenario = whole_cycle()
+    expected = hil.run(scenario)
+    assert expected.passed and len(expected.switchings) >= 8
+    if place == "arm":
+        need("arm-none-eabi-gcc")
+        assert same_bits(hil.run(scenario, controller="arm").trace, expected.trace)
+    elif place == "link":
+        with serving(tmp_path) as (_, url):
+            assert same_bits(hil.run(scenario, controller=f"{url}?{PATIENT}").trace, expected.trace)
+    else:
+        hil.export_firmware(scenario, tmp_path)
+        code = tmp_path / ("on_the_bench.c" if place == "export" else "as_exported.toml")
+        result = hil.run(scenario.changed(run_in_s=10), controller=code)
+        ours = [x for x in result.switchings if x.time_s >= 0]
+        assert result.passed and len(ours) < len(result.switchings)
+        assert [x.signal for x in ours] == [x.signal for x in expected.switchings]
+        assert [x.time_s for x in ours] == approx([x.time_s for x in expected.switchings], abs=0.04)
