@@ -240,13 +240,20 @@ def _into_the_modulators_limit(declared: Declaration) -> tuple[float, dict[str, 
     return found[0]
 
 
+def _dc_source_v(declared: Declaration, link_v: float) -> float:
+    """Return the source that leaves a DC link at this voltage, at half of full power."""
+    dc, ratings = declared.inverter.dc, declared.inverter.ratings
+    current_a = 0.5 * declared.full_power * ratings.power_va / link_v
+    return link_v + (dc.ohms(ratings) * current_a if dc else 0)
+
+
 def dc_sag(declared: Declaration) -> Script:
     scr, inputs, low = _into_the_modulators_limit(declared)
     title = "The DC voltage sags into the modulator's limit, and nothing winds up"
     script, grid = Script(declared, title, scr, **inputs), inputs["grid_voltage"]
     for for_s in (0.1, 1.5):
         label = f"For {for_s:g} s"
-        script.do(dc_voltage_v=low, ramp_s=0.02)
+        script.do(dc_voltage_v=_dc_source_v(declared, low), ramp_s=0.02)
         script.expect_current(f"{label}: the current", for_s + 1.5, max=HELD * declared.i_max)
         script.expect(f"{label}: the voltage", for_s + 1.5, signal="e_mag", max=grid + 0.1)
         script.expect(
@@ -269,7 +276,7 @@ def dc_range(declared: Declaration) -> Script:
     )
     for volts in (0.97 * high, max(declared.dc_needed_v(1.06), 1.03 * low)):
         label = f"To {volts:.4g} V"
-        script.do(dc_voltage_v=volts, ramp_s=0.05)
+        script.do(dc_voltage_v=_dc_source_v(declared, volts), ramp_s=0.05)
         for signal in "pq":
             name = f"{label}: {signal.upper()} stays"
             script.expect(name, 1, kind="peak_to_peak", signal=signal, max=0.05)
