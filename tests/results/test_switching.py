@@ -133,7 +133,8 @@ def test_a_command_to_synchronise_is_owed_unless_it_lapses_or_cannot_be_obeyed()
         {"events": [*scenario.events, at(0.3, command="stop")]},
     ]
     for excuse in excuses:
-        assert run(scenario.changed(**excuse), KEEPS_THE_BREAKER).passed, excuse
+        result = run(scenario.changed(**excuse), KEEPS_THE_BREAKER)
+        assert result.passed and ("not tested" in " ".join(result.notes)) == ("initial" in excuse)
     returns = {
         "initial": {"grid_voltage": 0},
         "events": [*scenario.events, at(0.5, grid_voltage=1)],

@@ -30,7 +30,7 @@ VENDOR_POINTS = [
     *({"name": name, "type": "float32"} for name in GAINS),
 ]
 SWITCHES = VENDOR + 1  # only the emulated device has it, and the client passes it over
-OWN_MODELS = {
+OWN_MODELS: dict[int, list[Any]] = {
     VENDOR: VENDOR_POINTS,
     SWITCHES: [{"name": name, "type": "uint16"} for name in ("Fitted", "Closed", "BrkCtl")],
 }

@@ -33,6 +33,7 @@ class BreakerOrders:
         self._switchgear, self._timeline, self._scenario = switchgear, timeline, timeline.scenario
         self._trips: set[tuple[int, int]] = set()
         self._orders: list[Order] = []
+        self._barred: list[Gear] = []
 
     def follow(self, transitions: list[Transition], now: int) -> Iterator[Finding]:
         """Yield the first late command of each inverter, up to a sample. It keeps the trips."""
@@ -43,6 +44,7 @@ class BreakerOrders:
             if x.state == "tripped"
         }
         breakers = (x for x in self._switchgear.switches if x.kind == Switch.BREAKER)
+        self._barred = []
         self._orders = [order for gear in breakers for order in self._orders_of(gear, now)]
         late = {x.gear: x for x in reversed(self._orders) if min(x.end, now) > x.due}
         for order in late.values():
@@ -58,6 +60,13 @@ class BreakerOrders:
     def owed(self) -> list[Order]:
         """Those that were yet to be obeyed when they were last followed."""
         return [x for x in self._orders if x.end == math.inf]
+
+    def notes(self) -> Iterator[str]:
+        for gear in dict.fromkeys(self._barred):
+            yield (
+                f"The {gear.title} is still open at the end. Its far side is dead, or outside the "
+                "tuning's window for synchronising, so the command to synchronise was not tested."
+            )
 
     def _allowed_s(self, gear: Gear, closes: bool) -> float:
         control = self._scenario.units[gear.unit].controller
@@ -102,7 +111,9 @@ class BreakerOrders:
             is_barred = (
                 closes and end == math.inf and now - barred_at < 2 * math.tau / scenario.plant_step
             )
-            if begins < scenario.sample_count and not is_barred:
+            if is_barred:
+                self._barred.append(gear)
+            elif begins < scenario.sample_count:
                 begins = max(begins, barred_at) if closes else begins
                 yield Order(gear, closes, sample, begins + allowed, end)
 

@@ -92,6 +92,7 @@ class Judge:
         complete = self.samples == scenario.sample_count
         if gear := self._system.switchgear:
             into.switchings = switchings_of(gear, self._rate)
+        into.notes += self._orders.notes() if self._orders else ()
         swings = list(self._swings())
         into.found += swings
         if complete and not self._run_out:
