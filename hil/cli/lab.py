@@ -372,7 +372,11 @@ def validate(
 
 def _print_tests(done: "hil.Validation") -> None:
     from hil.cli import terminal
+    from hil.lab.suites.validation import FITS
 
     for name, x in done.tests.items():
-        remarks = x.reasons[:3] or ([x.name] if x.passed else x.notes[:1])
-        terminal.say(terminal.verdict(x.verdict), f"{name}:", *remarks)
+        if x.notes == [FITS]:
+            terminal.say("FITS", name)
+        else:
+            remarks = x.reasons[:3] or ([x.name] if x.passed else x.notes[:1])
+            terminal.say(terminal.verdict(x.verdict), f"{name}:", *remarks)

@@ -260,3 +260,29 @@ def test_slips_in_a_capture_are_those_that_the_plants_own_meter_counts(hz, line)
     signals = {name: result.trace[name] for name in result.trace.columns}
     slips = waveforms.pole_slips(scenario, result.trace["time_s"], signals, 167)
     assert slips == result.checks[0].value and bool(slips) == (hz != 60)
+
+
+def test_a_stop_ends_the_wait_for_a_capture(tmp_path):
+    scenario = FAST.changed(captures=[{"file": str(tmp_path / "new.csv")}])
+    with lab(tmp_path) as both, hil.Device(both.device.url) as another:
+        result = carry_out(
+            both.device,
+            scenario,
+            source=both.simulator,
+            say=lambda line: line.startswith("Waiting") and another.stop(),
+        )
+    assert result.findings[0].kind == "outside_stop"
+
+
+def test_a_suite_judges_no_peak_of_current_by_polls_though_the_model_has_none(tmp_path):
+    suite_of(
+        tmp_path, STIFF.changed(events=[], duration_s=1, checks=[{"signal": "i_mag", "max": 1.3}])
+    )
+    with lab(tmp_path) as both:
+        both.device.profile.signals["i_mag"] = both.device.profile.signals["p"]
+        found = validate(both, tmp_path)
+    assert (
+        "may have peaks" in found.tests["t0"].notes[0]
+        and not found.passed
+        and not both.source.heard
+    )

@@ -12,6 +12,7 @@ import hil
 from controller import Mode
 from hil.lab.device.source import Instrument, with_own_phases
 from hil.lab.source.program import LEAD_S, program_for
+from hil.lab.suites.validation import FITS
 from hil.scenarios.tuning import load_tuning, tuned
 from tests.lab.devices import PATIENT, emulated
 from tests.lab.sources import files_for, words_for
@@ -159,11 +160,7 @@ def test_a_dry_run_lists_each_test_and_energises_nothing(declared, tmp_path):
         done = cli(*words, "--dry-run", "--json", cwd=tmp_path)
         assert device.client.read("Stops") == {"Stops": 0}
     notes = {x["name"]: x["notes"][0] for x in json.loads(done.stdout)["tests"]}
-    assert (
-        notes["trip-over-voltage-2"]
-        == notes["trip-over-voltage-2-each-phase"]
-        == "It can be judged."
-    )
+    assert notes["trip-over-voltage-2"] == notes["trip-over-voltage-2-each-phase"] == FITS
     assert "needs a line" in notes["phase-jumps"] and "no capture" in notes["unbalanced-dips"]
     assert json.loads(done.stdout)["verdict"] == "fail" and not (tmp_path / "runs").exists()
 

@@ -191,6 +191,7 @@ FAULTS = {
     "its sequence ends": ("outp?", True, lambda x: x.obey("abort") or None, "too soon"),
     "its voltage sinks": ("outp?", True, lambda x: setattr(x, "gain", 0.9), "measures"),
     "nonsense": ("meas", True, lambda x: "\xff?", "for its voltage"),
+    "an answer too many": ("outp?", True, lambda x: "1\n1", "its state is '1'"),
     "a late answer": ("outp?", True, late, "failed at"),
     "no answer": ("outp?", True, lambda x: SILENCE, "failed at"),
     "it hangs up": ("outp?", True, lambda x: x.hang_up(), "failed at"),
@@ -319,6 +320,7 @@ def apart(tmp_path):
         yield both
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, "hil lab stop"], ids=str)
 def test_a_signal_or_a_stop_in_mid_sequence_leaves_both_safe(how, apart):
     with started(*apart.run) as bench:
@@ -329,6 +331,7 @@ def test_a_signal_or_a_stop_in_mid_sequence_leaves_both_safe(how, apart):
     assert "stopped, and confirmed" in said and "switched off" in said and "Traceback" not in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stops", [True, False])
 def test_a_lost_source_is_as_loud_as_an_unconfirmed_stop(stops, apart, tmp_path):
     with started(*apart.run) as bench:
@@ -344,6 +347,7 @@ def test_a_lost_source_is_as_loud_as_an_unconfirmed_stop(stops, apart, tmp_path)
     assert "source_not_safe" in [x.kind for x in hil.open_run(tmp_path / "out").findings]
 
 
+@pytest.mark.slow
 def test_the_stop_command_attends_to_each_whatever_is_wrong_with_the_other(apart):
     def stop(*words):
         apart.inverter.other_client_writes("715.OpCtl", 1)
@@ -360,6 +364,7 @@ def test_the_stop_command_attends_to_each_whatever_is_wrong_with_the_other(apart
     assert done.returncode == 3 and NOT_CONFIRMED in done.stderr and not apart.source.on
 
 
+@pytest.mark.slow
 def test_pytest_ends_its_session_loudly_even_if_a_test_expects_the_error(apart, tmp_path):
     (tmp_path / "test_two.py").write_text(
         "import pytest\n@pytest.mark.xfail\n@pytest.mark.parametrize('n', [1, 2])\n"

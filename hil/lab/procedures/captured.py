@@ -126,6 +126,7 @@ class Captures:
         while True:
             late, files = time.monotonic() >= deadline, awaited.files()
             interrupts.sleep(QUIET_S)
+            lab.heed_a_stop()
             if (file := awaited.arrived(lab.reuse_captures)) and tried != files == awaited.files():
                 try:
                     placed = self._place(awaited.capture, file, polls, notes)

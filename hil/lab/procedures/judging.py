@@ -9,6 +9,7 @@ from hil.results.trace import Trace
 from hil.scenarios.checks import INERTIAS, OF_A_SPECTRUM, Check
 from hil.scenarios.scenario import Scenario
 from hil.simulation.stepping.windows import UNSEEN, Seen, Window
+from hil.studies.suites.script import CEASED
 
 LEAST_POLLS = 5
 LONGEST_GAP_S = 1.0
@@ -52,7 +53,7 @@ def judge_polled(polled: Scenario, check: Check, trace: Trace) -> list[Outcome]:
     return list(outcomes_of(polled, check, Evidence(seen, [], {})))
 
 
-def why_not_by_its_nature(polled: Scenario, check: Check, signals: list[str]) -> str:
+def why_not_by_its_nature(polled: Scenario, check: Check, signals: list[str], strict: bool) -> str:
     """Return why polls cannot judge a check, or nothing. `signals` are those that they give."""
     needed = {"state"} if check.kind == "trip" else {w.signal for w in windows_of(polled, check)}
     needed |= {"fault"} if check.fault else set()
@@ -62,18 +63,19 @@ def why_not_by_its_nature(polled: Scenario, check: Check, signals: list[str]) ->
         return f"the device does not report {lacking[0]}"
     if check.kind != "trip" and (polls := len(polled.window(check))) < LEAST_POLLS:
         return f"its window holds {polls} polls, and it needs {LEAST_POLLS}"
-    if check.average_s and check.average_s * polled.ratings.frequency_hz < 0.5:
-        return "it needs every sample"
+    is_peak = check.kind == "range" and (check.average_s or 0) * polled.ratings.frequency_hz < 0.5
+    if strict and is_peak and check.signal == "i_mag" and (check.max or 0) > CEASED:
+        return "a prototype's current may have peaks that the model's has not"
     return ""
 
 
 def why_not_on_the_model(
-    polled: Scenario, n: int, model: Result, per_poll: int, both_ways: bool
+    polled: Scenario, n: int, model: Result, per_poll: int, strict: bool
 ) -> str:
     """Poll the model's own trace, of `per_poll` rows to a slot, at each phase.
 
     If check n then finds other than it does from every sample, polling cannot be trusted with it.
-    Polls that only make it fail count with `both_ways`.
+    Polls that only make it fail count if it is `strict`.
     """
     check, truths = polled.checks[n], results_of(model, n)
     if check.signal == "gates" and check.min:
@@ -90,9 +92,7 @@ def why_not_on_the_model(
             hidden = polls.margin is not None and (
                 truth.margin is None or polls.margin > truth.margin + allowed
             )
-            if hidden or (
-                truth.verdict != polls.verdict and (both_ways or polls.verdict == "pass")
-            ):
+            if hidden or (truth.verdict != polls.verdict and (strict or polls.verdict == "pass")):
                 theirs, real = (
                     "nothing" if x is None else f"{x:.4g}" for x in (polls.value, truth.value)
                 )

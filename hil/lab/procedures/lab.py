@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from hil.core.errors import InputError
-from hil.lab.client.device import Device
+from hil.lab.client.device import STOPPED_HERE, Device
+from hil.lab.failure import Failure
 from hil.lab.procedures.polling import check_rate
 from hil.lab.profiles.signals import Gates, Measurement, Signal, State
 from hil.lab.source.simulator import GridSimulator
@@ -50,6 +51,11 @@ class Lab:
             reuse_captures=self.reuse_captures,
         )
         return [self.device.url, *chosen, *(self.source._options if self.source else [])]
+
+    def heed_a_stop(self) -> None:
+        """For while nothing is polled. Whoever has sent the stop may be waiting for the port."""
+        if self.device._stopped_by_another():
+            raise Failure("outside_stop", STOPPED_HERE)
 
     @contextmanager
     def signals_for(self, scenario: Scenario) -> Iterator[list[str]]:

@@ -202,6 +202,7 @@ def reported_signals(checked: set[str], device: Device) -> list[str]:
 def refuse_if_the_model_comes_to_harm(model: Result) -> None:
     if harms := [x.describe() for x in model.findings if x.kind != "check"]:
         advice = "If the prototype has other firmware, name its model with --controller."
+        advice = advice if model.controller == "firmware" else "See it with `hil run`."
         raise Harmful(f"it fails on the model already. {harms[0].rstrip('.')}", advice)
 
 

@@ -58,7 +58,7 @@ def prepare(scenario: Scenario, lab: Lab, captured: bool, in_a_suite: bool = Fal
     with lab.signals_for(given):
         checked = {signal for check in given.checks for signal in check.signals}
         signals = planning.reported_signals(checked, device)
-        sort_out(lambda _, check: judging.why_not_by_its_nature(polled, check, signals))
+        sort_out(lambda _, check: judging.why_not_by_its_nature(polled, check, signals, in_a_suite))
         model = model_of(given, lab)
         planning.refuse_if_the_model_comes_to_harm(model)
         if source:

@@ -151,6 +151,7 @@ class Driver:
         for command in commands:
             with suppress(Silent):
                 self._link.write(str(command))
+        self._link.distrust()
         self._verify(commands)
         self.expect_idle()
         for phase in (1, 2, 3) if self._dialect.measure else ():

@@ -54,6 +54,10 @@ class Link:
         with suppress(Exception):
             port and port.close()
 
+    def distrust(self) -> None:
+        """Take no answer that is on its way for that of the next question."""
+        self._in_step = False
+
     def write(self, *lines: str) -> None:
         """It waits for no answer, so it also reaches an instrument that gives none."""
         with self._failing(lines[0]):

@@ -20,6 +20,7 @@ LEAD_S = 0.5  # from the start of a sequence to time 0, in which to see that it 
 TAIL_S = 60.0  # at the first levels again. Some instruments switch off when a sequence is over
 LONG_S = 1.0  # a level that lasts so long may be timed by the bench's own clock
 TICK_S = 0.001
+NO_PEAK, NO_PEAK_HZ = 0.02, 0.02  # so much of a ramp may be lost in rounding a time
 BENT = 0.005  # of the nominal voltage, by which a ramp may leave the straight line
 
 
@@ -104,11 +105,12 @@ def _steps(history: InputHistory, first: Levels, nominal_v: float, tick_s: float
     times = (np.round(np.floor(corners) / rate_hz / tick_s) * tick_s).round(9).tolist()
     levels = _levels_at(history, corners, nominal_v)
     middles = _levels_at(history, (corners[:-1] + corners[1:]) / 2, nominal_v)
+    slack = [NO_PEAK_HZ, *[NO_PEAK * nominal_v] * 3, 0, 0, 0]
     steps, lost = [Step(-LEAD_S, 0.0, first, first)], list[Levels]()
 
     def add(step: Step) -> None:
         before = steps[-1]
-        low, high = np.sort([before.end, step.start], axis=0)
+        low, high = np.sort([before.end, step.start], axis=0) + np.outer([-1, 1], slack)
         if any(((low > x) | (x > high)).any() for x in lost):
             raise Unfit(f"its event at {step.from_s:g} s is shorter than the source's {tick_s:g} s")
         lost.clear()

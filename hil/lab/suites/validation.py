@@ -46,6 +46,7 @@ GRID_TRIPS = (
     Fault.OVER_FREQUENCY,
     Fault.UNDER_FREQUENCY,
 )
+FITS = "It can be judged, and this was a dry run."
 NO_LINE = (
     "The tests depend on the grid's strength, so the limits must state the line between the source "
     "and the prototype, as in line = { r_ohm = 0.1, l_h = 50e-6 }. Nothing was energised."
@@ -166,11 +167,7 @@ def validate_on_device(
         results: dict[str, Result] = {}
 
         def validation() -> Validation:
-            unrun = (
-                NotApplicable("It can be judged.")
-                if dry_run
-                else CannotRun("The suite ended before it.")
-            )
+            unrun = NotApplicable(FITS) if dry_run else CannotRun("The suite ended before it.")
             verdicts = {
                 name: results.get(name)
                 or _not_run(
@@ -234,6 +231,7 @@ def _awaiting(captures: PathLike | None) -> Callable[[str], list[Awaited]]:
 
 def _fit(test: Scenario, inverter: Scenario | None, lab: Lab, captured: bool) -> Fit | NotRun:
     assert lab.source and lab.source._limits.line
+    lab.heed_a_stop()
     line, signals = lab.source._limits.line, list(lab.device.profile.signals)
     try:
         fitted, notes = for_the_lab(test, inverter, line, signals, lab.rate_hz)
