@@ -361,10 +361,9 @@ def validate(
         if not dry_run and folder:
             unrun = sum(x.verdict == "not applicable" for x in done.tests.values())
             passed = sum(x.passed for x in done.tests.values())
-            terminal.say(
-                f"{passed} of {len(done.tests) - unrun} tests passed. {unrun} more were not run, "
-                "and have not passed. This is evidence, not certification."
-            )
+            others = f" Not run, and so not passed: {unrun}." if unrun else ""
+            tally = f"{passed} of {len(done.tests) - unrun} tests passed.{others}"
+            terminal.say(f"{tally} This is evidence, not certification.")
             terminal.say(f"Report: {folder / 'report.html'}")
     failed = any(x.failed for x in done.tests.values()) if dry_run else not done.passed
     raise Exit(int(failed))

@@ -137,6 +137,7 @@ def validate(both, folder, **options):
 STIFF = SAG.changed(line={"r": 0.005, "l": 0})
 
 
+@pytest.mark.slow
 def test_a_stop_between_two_tests_keeps_the_next_from_being_energised(tmp_path):
     suite_of(tmp_path, STIFF, STIFF, STIFF)
     with lab(tmp_path) as both, hil.Device(both.device.url) as another:
@@ -150,6 +151,7 @@ def test_a_stop_between_two_tests_keeps_the_next_from_being_energised(tmp_path):
     assert both.inverter.starts == both.source.sent("outp").count(1) == 1 and both.is_safe()
 
 
+@pytest.mark.slow
 def test_an_expected_trip_is_reset_and_one_of_unknown_cause_ends_the_suite(tmp_path):
     suite_of(tmp_path, TRIPPING, STIFF.changed(duration_s=1.4), STIFF)
     with lab(tmp_path) as both:
@@ -161,6 +163,7 @@ def test_an_expected_trip_is_reset_and_one_of_unknown_cause_ends_the_suite(tmp_p
     assert both.inverter.starts == 2 and found.tests["t2"].findings[0].kind == "not_run"
 
 
+@pytest.mark.slow
 def test_a_suite_that_loses_its_source_leaves_a_loud_report(tmp_path):
     suite_of(tmp_path, STIFF, STIFF)
     with lab(tmp_path, patience_s=0) as both, pytest.raises(hil.LinkError, match="SAFE STATE"):
@@ -211,6 +214,7 @@ CAPTURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CAPTURES)
 def test_a_capture_supplies_the_fast_signals(case, tmp_path):
     keys, reason = CAPTURES[case]

@@ -39,6 +39,9 @@ class Direct:
 
     write = ask
 
+    def distrust(self):
+        """It has no answer on its way."""
+
 
 @pytest.mark.parametrize("dialect", ["ametek", "chroma", "pacific"])
 def test_each_dialect_plays_its_sequence_by_the_plants_samples(dialect, tmp_path):

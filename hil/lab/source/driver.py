@@ -195,21 +195,23 @@ class Driver:
             self._apply(self._commands(sequence.each_step, fields))
         self._apply(self._commands(sequence.arm, first))
 
-    def start(self, patience_s: float) -> None:
-        """Return once it is known to play, if it can tell."""
+    def start(self, patience_s: float) -> float:
+        """Return by when it had begun to play, on the monotonic clock."""
         sequence, deadline = self._dialect.sequence, time.monotonic() + patience_s
         assert sequence
         start = Command.of(sequence.start)
         if not sequence.state:
             self._gate()
             self._link.write(str(start))
-            return
+            return time.monotonic() + sequence.start_within_s
         answer = self._ask(start, sequence.state)
         while answer.lower() not in sequence.playing and time.monotonic() < deadline:
             answer = self._ask(sequence.state)
+        begun = time.monotonic()
         self.expect_no_error()
         if answer.lower() not in sequence.playing:
             raise self._fault(f"did not begin its sequence, and is {answer!r:.100}")
+        return begun
 
     def abort(self) -> None:
         for line in self._dialect.sequence.abort if self._dialect.sequence else ():

@@ -128,5 +128,5 @@ Nothing was sent."""
 
 def load_limits(file: str | os.PathLike[str]) -> Limits:
     if not (data := read_toml(Path(file))):
-        raise InputError(f"{file} is empty. {NO_LIMITS}")
+        raise InputError(f"{file} is empty. State the source's limits in it.")
     return validated(Limits, data, str(file))

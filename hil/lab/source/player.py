@@ -57,7 +57,7 @@ class Player:
         self._phases, self._energised = cycle((1, 2, 3)), False
         sequence = source._dialect.sequence
         # Any command would end the sequence of an instrument that has no `state` to ask for.
-        self._deaf_s = None if not sequence or sequence.state else sequence.start_within_s
+        self._deaf = bool(program.timed and sequence and not sequence.state)
         self.zero, self._lag_s = math.inf, 0.0
         self.doubt: SourceNotSafe | None = None
         self.outcome = ""
@@ -76,7 +76,7 @@ class Player:
             return []
         if not self.program.timed:
             return [f"The bench timed the grid's steps. They came up to {self._lag_s:.2g} s late."]
-        deaf = "" if self._deaf_s is None else " It cannot be watched while that plays."
+        deaf = " It cannot be watched while that plays." if self._deaf else ""
         return [f"The source played the grid's events as its own sequence.{deaf}"]
 
     def go(self) -> None:
@@ -150,13 +150,11 @@ class Player:
         self._supply, self._energised = Supply.LIVE, True
 
     def _play(self) -> None:
-        driver, program = self._driver, self.program
-        deaf = program.timed and self._deaf_s is not None
+        driver, program, deaf = self._driver, self.program, self._deaf
         began = time.monotonic()
         self.zero = began + LEAD_S * program.moves
         if program.timed:
-            driver.start(LATEST_S)
-            self._note_lag(time.monotonic() - began + (self._deaf_s or 0))
+            self._note_lag(driver.start(LATEST_S) - began)
         if deaf:
             self._seen = math.inf
         self._supply = Supply.PLAYING
