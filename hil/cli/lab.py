@@ -328,6 +328,9 @@ def validate(
 ) -> None:
     """Run those tests of a suite that the lab can judge, and list the others."""
     from hil.cli import terminal
+    from hil.cli.suite_output import print_validation
+    from hil.lab.suites.validation import FITS
+    from hil.studies.suites.loading import author_of
 
     folder = out or (None if dry_run else o.fresh_folder(f"lab validate {Path(suite).stem}"))
     with (
@@ -356,26 +359,14 @@ def validate(
         )
     if as_json:
         terminal.print_json(done.summary() | {"folder": folder and str(folder)})
+    elif dry_run:
+        for name, x in done.tests.items():
+            word = "FITS" if x.notes == [FITS] else terminal.verdict(x.verdict)
+            terminal.say(word, name, *([] if x.notes == [FITS] else x.reasons or x.notes))
     else:
-        _print_tests(done)
-        if not dry_run and folder:
-            unrun = sum(x.verdict == "not applicable" for x in done.tests.values())
-            passed = sum(x.passed for x in done.tests.values())
-            others = f" Not run, and so not passed: {unrun}." if unrun else ""
-            tally = f"{passed} of {len(done.tests) - unrun} tests passed.{others}"
-            terminal.say(f"{tally} This is evidence, not certification.")
-            terminal.say(f"Report: {folder / 'report.html'}")
+        print_validation(done, author_of(suite), everything=True, all_checks=False)
+        if unrun := sum(x.verdict == "not applicable" for x in done.tests.values()):
+            terminal.say(f"Tests that were not run, and so have not passed: {unrun}.")
+        terminal.say(f"Report: {folder and folder / 'report.html'}")
     failed = any(x.failed for x in done.tests.values()) if dry_run else not done.passed
     raise Exit(int(failed))
-
-
-def _print_tests(done: "hil.Validation") -> None:
-    from hil.cli import terminal
-    from hil.lab.suites.validation import FITS
-
-    for name, x in done.tests.items():
-        if x.notes == [FITS]:
-            terminal.say("FITS", name)
-        else:
-            remarks = x.reasons[:3] or ([x.name] if x.passed else x.notes[:1])
-            terminal.say(terminal.verdict(x.verdict), f"{name}:", *remarks)

@@ -10,6 +10,7 @@ from pytest import approx
 import hil
 from hil.lab.failure import Unfit
 from hil.lab.procedures import waveforms
+from hil.lab.profiles.signals import Measurement
 from hil.lab.source.program import LEAD_S
 from hil.lab.suites.fitting import for_the_lab
 from hil.scenarios.input_history import InputHistory
@@ -17,8 +18,9 @@ from hil.scenarios.timeline import Timeline
 from hil.studies.suites.loading import load_tests
 from plant.settings import Line
 from tests.lab.procedures import carry_out
-from tests.lab.sources import SAG, lab
+from tests.lab.sources import LONG_SAG, SAG, lab
 from tests.support.scenarios import saved
+from tests.support.tools import ROOT
 
 pytestmark = pytest.mark.usefixtures("unhurried")
 OURS = ["state", "fault", "i_mag", "p"]
@@ -290,3 +292,22 @@ def test_a_suite_judges_no_peak_of_current_by_polls_though_the_model_has_none(tm
         and not found.passed
         and not both.source.heard
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [17, 3])
+def test_a_trip_counts_by_the_fault_numbers_of_the_prototypes_own_firmware(number, tmp_path):
+    """3 is the built-in firmware's number for that cause."""
+    (tmp_path / "fw.toml").write_text(
+        f'sources = ["{ROOT / "examples/droop.c"}"]\nfaults = {{ ac_under_voltage = [17] }}'
+    )
+    checks = [{"kind": "trip", "from_s": 0.1, "max": 0.9, "fault": "ac_under_voltage"}]
+    scenario = LONG_SAG.changed(duration_s=1.4, line={"l": 0.1, "r": 0.05}, checks=checks)
+    with lab(tmp_path) as both:
+        trips_after(both, 0.4)
+        both.inverter["701.A"], both.inverter["701.A_SF"] = number, 0
+        both.device.profile.signals["fault"] = Measurement({"701.A": 1})
+        result = carry_out(
+            both.device, scenario, source=both.simulator, controller=tmp_path / "fw.toml"
+        )
+    assert result.passed == (number == 17), result.reasons

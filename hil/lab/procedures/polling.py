@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from controller.codes import Mode
+from controller.codes import Mode, causes_of
 from hil.core import interrupts
 from hil.core.errors import BenchError, InputError, LinkError, StopNotConfirmed, add_doubt
 from hil.core.files.checksums import InputFile
@@ -87,6 +87,7 @@ class Poller:
         self.missed = 0
         self._state: float | None = None
         self._began, self._heard = math.inf, False
+        self.own_faults: Mapping[str, Collection[int]] = {}  # the firmware's numbers, by cause
         self.trips_after: dict[float, float] = {}
         self._untripped_s, self._tripped_s = -math.inf, math.inf
         self._failing_since = self._quickest_s = math.inf
@@ -194,7 +195,10 @@ class Poller:
             fault = int(np.nan_to_num(signals.get("fault", 0)))
             name = Mode(int(state)).name.lower()
             time_s = round(min(self._tripped_s, self.now_s), 6)
-            self.findings.transitions.append(Transition(time_s=time_s, state=name, fault=fault))
+            causes = causes_of(fault, self.own_faults) if self.own_faults else None
+            self.findings.transitions.append(
+                Transition(time_s=time_s, state=name, fault=fault, causes=causes)
+            )
             if state == Mode.TRIPPED:
                 self.trips_after[time_s] = max(self._untripped_s, 0.0)
         self._state = state

@@ -27,6 +27,7 @@ from hil.results.result import Result
 from hil.scenarios.checks import Check
 from hil.scenarios.loading import ScenarioLike, as_scenario
 from hil.simulation.controllers.attached import ControllerLike
+from hil.studies.suites.product import program_of
 
 COMPARED = ("p", "q", "e_mag", "i_mag", "frequency_hz")
 GAPS_UNSEEN = 3  # a lost reply makes one gap that is long, and must not end a procedure
@@ -112,6 +113,7 @@ def carry_out(
     command, files = ["lab", "run", SCENARIO, *lab.words], source._files if source else []
     with lab.signals_for(given) as assumed:
         poller = Poller(lab.device, given, folder, overwrite, judging.LONGEST_GAP_S, command, files)
+        poller.own_faults = code.faults if (code := program_of(lab.controller)) else {}
         moved = player if player and player.program.moves else None
         timer = trips.TripTimer(
             given, poller, moved.lag_at if moved else lambda _: (0.0, 1 / lab.rate_hz)

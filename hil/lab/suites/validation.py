@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.codes import Fault, Mode
+from controller.codes import Mode, causes_of
 from hil.core import interrupts
 from hil.core.errors import InputError
 from hil.core.files.atomic import new_file
@@ -29,23 +29,19 @@ from hil.results.provenance import from_anywhere, options, provenance_of, standa
 from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.source import Capture
-from hil.scenarios.tuning import load_tuning, with_standard
+from hil.scenarios.tuning import load_tuning, tuning_notes, with_standard
 from hil.simulation.controllers.attached import ControllerLike
 from hil.simulation.controllers.needs import Unsuited
 from hil.studies.runs.runner import run
 from hil.studies.suites import loading
 from hil.studies.suites.junit import junit_xml
 from hil.studies.suites.not_run import CannotRun, NotApplicable, NotRun
+from hil.studies.suites.product import product_of
 from hil.studies.suites.validation import JUNIT, Validation, _not_run, _own_rate_hz
 from hil.studies.suites.waivers import with_waivers
 
 TESTS, CHANNELS = "tests", "capture.toml"
-GRID_TRIPS = (
-    Fault.AC_OVER_VOLTAGE,
-    Fault.AC_UNDER_VOLTAGE,
-    Fault.OVER_FREQUENCY,
-    Fault.UNDER_FREQUENCY,
-)
+GRID_TRIPS = {"ac_over_voltage", "ac_under_voltage", "over_frequency", "under_frequency"}
 FITS = "It can be judged, and this was a dry run."
 NO_LINE = (
     "The tests depend on the grid's strength, so the limits must state the line between the source "
@@ -134,7 +130,8 @@ def validate_on_device(
         tables = load_tuning(with_standard(tuning, standard) or tuning)
         declared, awaited = loading.declaration_of(tables), _awaiting(captures)
         planning.refuse_other_ratings(declared.inverter.changed(name=str(tuning)[-200:]), device)
-        found = loading.load_tests(suite, tables, only, _own_rate_hz(controller, tables))
+        own_hz, product = _own_rate_hz(controller, tables), product_of(controller)
+        found = loading.load_tests(suite, tables, only, own_hz, product=product)
         held.enter_context(reserved_for(Guard(device, watchdog_s)))
         stops, inverter = (
             StopWatch(device),
@@ -239,7 +236,7 @@ def _fit(test: Scenario, inverter: Scenario | None, lab: Lab, captured: bool) ->
         if not prepared.model.passed and _passes_as_written(test, lab):
             reason = prepared.model.reasons[0].rstrip(".")
             raise Unfit(f"on the lab's line even the model fails it. {reason}")
-        return Fit(prepared, notes)
+        return Fit(prepared, [*tuning_notes(test), *notes])
     except Harmful as harm:
         if _passes_as_written(test, lab):
             return NotInTheLab(f"on the lab's line {harm.why}")
@@ -289,7 +286,8 @@ def _may_go_on(result: Result) -> bool:
     """Whether nothing has happened that someone should look at before the next start."""
     trips = [x for x in result.findings if x.kind == "trip"]
     harmless = {"check", *(("trip", "ended_early") if trips else ())}
-    of_the_grid = all(x.value in GRID_TRIPS for x in trips)
+    causes = [causes_of(int(x.value or 0), {}) if x.causes is None else x.causes for x in trips]
+    of_the_grid = all(x and GRID_TRIPS.issuperset(x) for x in causes)
     return of_the_grid and all(x.kind in harmless for x in result.findings)
 
 
