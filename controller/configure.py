@@ -26,6 +26,8 @@ PLL_TOLERANCE = 0.05
 ALLOWANCE_CYCLES = {"voltage": 2, "frequency": 4}
 LEAST_BAND_CYCLES = 5  # a phase jump moves the terminals' frequency for up to four
 DEAD_BUS, LIVE_BUS = 0.1, 0.5
+FUNDAMENTAL_RATE = 0.25  # at which the DC suppression follows the fundamental, and the DC
+DC_RESISTANCE = 10.0  # of the virtual capacitor's leak
 
 
 def vector(x: complex) -> Fields:
@@ -111,7 +113,27 @@ def _settings_of(switched: bool, **tables: Any) -> Fields:
         settings |= {"correct_ripple": 0, "fitted_ripple": fitted_ripple_gains(inverter)}
     for members in members_by_option(c, inverter).values():
         settings |= members
+    if c.dc_suppression:
+        settings["dc_suppression"] = _dc_suppression(inverter, settings)
     return settings | site_members(inverter)
+
+
+def _dc_suppression(inverter: Inverter, settings: Fields) -> Fields:
+    """DC turns backwards in the oscillator's frame, so the filter and the two loops each turn it.
+
+    The gain turns it back. Else the virtual capacitor would swing up with a large inductance.
+    """
+    voltage, current, h = settings["voltage"], settings["current"], inverter.step
+    k_v, k_i = (complex(x["kp"], x["ki"]) for x in (voltage, current))
+    fed_forward = (complex(*settings["output_turn"].values()).conjugate() - 1) / k_i
+    loops = k_v / (k_v - 1j * voltage["c"] + fed_forward)
+    turn = cmath.phase(loops / complex(1, FUNDAMENTAL_RATE))
+    charge = inverter.controller.dc_suppression * h
+    return {
+        "charge": vector(cmath.rect(charge, -turn)),
+        "leak": charge / DC_RESISTANCE,
+        "follow": -math.expm1(-FUNDAMENTAL_RATE * h),
+    }
 
 
 def _span(angle_rad: float) -> Fields:

@@ -19,8 +19,6 @@ from controller.hardware import PowerStage
 DEMAND_RATES, VOLTAGE_RATES = (0.7, 0.25), (0.5, 0.5)
 OFFSET_RESISTANCE = 0.5  # over the virtual inductance
 PEAK = 1.01  # of i_max, with the damping current
-FUNDAMENTAL_RATE = 0.25  # at which the DC suppression follows the fundamental, and the DC
-DC_RESISTANCE = 10.0  # of the virtual capacitor's leak
 LARGEST_OFFSET = 0.05  # a larger mean is no sensor's offset
 OFFSET_TOLERANCE = 0.003  # between the means of two windows
 PROBE_HZ = 6.0
@@ -39,7 +37,7 @@ class Option(CoreSettings):
     def _members(self, stage: PowerStage) -> dict[str, Any]:
         """Return the option's members of `dvoc_settings`. While it is off, they stay 0.
 
-        Those that need more than the power stage are in `site_gains.py`.
+        Those that need more than the power stage are in `site_gains.py` and `configure.py`.
         """
         return {}
 
@@ -117,13 +115,6 @@ class PhaseLimiter(Option):
 class DcSuppression(Option):
     dc_suppression: float = Field(default=0.0, ge=0, le=0.1)
     """The reactance of a virtual series capacitor that blocks DC (pu). 0 is off."""
-
-    def _members(self, stage: PowerStage) -> dict[str, Any]:
-        charge = self.dc_suppression * self._step(stage)
-        follow = -math.expm1(-FUNDAMENTAL_RATE * self._step(stage))
-        return {
-            "dc_suppression": {"charge": charge, "leak": charge / DC_RESISTANCE, "follow": follow}
-        }
 
 
 class Calibration(Option):

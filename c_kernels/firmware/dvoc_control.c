@@ -175,7 +175,7 @@ static outer_loop demand_current(dvoc_state *state, const dvoc_settings *setting
         /* In a fault the limiter's impedance takes over, so that the current stays reactive. */
         out.e_ref = dvoc_add_scaled(out.e_ref, state->phase_limiter.cut - 1.0f, drop);
     }
-    if (dvoc_on(settings->dc_suppression.charge)) {
+    if (dvoc_on(settings->dc_suppression.follow)) {
         const dvoc_vec drop = dvoc_dc_suppression_step(&state->dc_suppression,
                                                        &settings->dc_suppression, x->ig, axis);
         out.e_ref = dvoc_sub(out.e_ref, drop);

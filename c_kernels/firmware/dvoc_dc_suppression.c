@@ -14,7 +14,7 @@ dvoc_vec dvoc_dc_suppression_step(dvoc_dc_suppression_state *state,
                                   dvoc_vec axis)
 {
     const dvoc_vec v = state->v, rest = dvoc_sub(ig, state->fundamental);
-    const dvoc_vec dc = state->dc, charge = dvoc_scale(gains->charge, bounded(dc));
+    const dvoc_vec dc = state->dc, charge = dvoc_mul(gains->charge, bounded(dc));
     state->fundamental = dvoc_add_scaled(state->fundamental, gains->follow, rest);
     state->dc = dvoc_add_scaled(dc, gains->follow, dvoc_sub(dvoc_inverse_park(rest, axis), dc));
     state->v = bounded(dvoc_add(v, dvoc_add_scaled(charge, -gains->leak, v)));
