@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.codes import Switch
 from controller.hardware import Ratings
 from hil.simulation.controllers.attached import ControllerLike, is_file
 from hil.simulation.controllers.program import Program, load_program
@@ -17,11 +18,14 @@ class Product:
     """A controller that `is_users` may be scaled for one rating alone.
 
     `wires` has each signal that reaches it, with whether that is as whole numbers. It is None where
-    its own code takes the samples from the bench.
+    its own code takes the samples from the bench. `commands` are the switches that it works.
+    The firmware that `is_exported` has settings only for the hardware that its tuning declares.
     """
 
     is_users: bool = False
     wires: Mapping[str, bool] | None = None
+    commands: Switch = Switch.NONE
+    is_exported: bool = False
 
     def _wires_of(self, channel: str) -> list[bool]:
         """A failure of e_a also shows in its line voltages, and in those of the terminals."""
@@ -56,15 +60,16 @@ def program_of(controller: ControllerLike) -> Program | None:
 
 
 def product_of(controller: ControllerLike) -> Product:
-    """The exported firmware gets the very tests that the built-in one gets."""
+    """No test is adapted to the exported firmware, for it is the built-in one."""
     program = program_of(controller)
     if not program or program.description.firmware_settings:
         return BUILT_IN
     if program.file and AS_EXPORTED in program.file.defines:
-        return BUILT_IN
+        return Product(is_exported=True)
     if not program.description.has_ports:
-        return Product(is_users=True)
+        return Product(is_users=True, commands=Switch(program.description.commands))
     wires: dict[str, bool] = {}
-    for wire in wiring_of(program, Ratings()).inputs:
+    wiring = wiring_of(program, Ratings())
+    for wire in wiring.inputs:
         wires[wire.signal] = wires.get(wire.signal, True) and bool(wire.counts)
-    return Product(is_users=True, wires=wires)
+    return Product(is_users=True, wires=wires, commands=wiring.commands)
