@@ -13,3 +13,9 @@ def grid_code_with(**tables):
 def tuning_file(folder, tables):
     (folder / "tuning.toml").write_text(tomli_w.dumps(tables))
     return folder / "tuning.toml"
+
+
+def not_passed(validation):
+    """Return why each test has not passed. `grid-code` wants its islands, so it detects none."""
+    tests = validation.tests.items()
+    return {n: x.reasons or x.notes for n, x in tests if not (x.passed or "unintentional" in n)}

@@ -30,6 +30,8 @@ LOGIC = (
     *("enter-service-delay", "enter-service-ramp", "trip-*-[2-9]-each-phase"),
     *("calibration*", "enter-service-*in-time", "enter-service-dead-bus", "*-at-the-terminals"),
     *("limiter-law-*", "voltage-droop-switched", "clipped-sensors", "black-start-handover"),
+    *("precharge", "contactor-*", "resynchronise*", "unintentional-*"),
+    *("battery-*", "generator-*", "*-transformer", "*-loads", "motor-*", "feeder-*", "sag-to-*"),
     *FAILED_SENSORS,
     *WITH_GATES_OFF,
 )

@@ -20,10 +20,18 @@ from hil.studies.suites.declared import (
     starting,
     supervision,
 )
+from hil.studies.suites.microgrid import (
+    battery,
+    breaker,
+    contactors,
+    generators,
+    loads,
+    unintentional,
+)
 from hil.studies.suites.script import Test
 
 FILES = Path(__file__).with_name("bundled")
-SUITES = ("firmware", "grid-forming", "ride-through", "faults", "power-quality")
+SUITES = ("firmware", "grid-forming", "ride-through", "faults", "power-quality", "microgrid")
 ALL = "all"
 
 
@@ -48,4 +56,7 @@ def bundled_tests(suite: str, declared: Declaration) -> dict[str, Path | Test]:
         tests |= faults.TESTS
     if suite == "power-quality":
         tests |= power_quality.TESTS | entering.TESTS | punctual.TESTS
+    if suite == "microgrid":
+        tests |= loads.TESTS | generators.TESTS | breaker.TESTS | battery.TESTS | contactors.TESTS
+        tests |= unintentional.tests(declared)
     return dict(sorted(tests.items()))

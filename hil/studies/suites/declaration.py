@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+from controller.start_up import sequence_s
 from hil.core.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.standard import THE_BENCH, cessation_band, standard_of
@@ -118,9 +119,10 @@ class Declaration:
 
     @property
     def waiting_s(self) -> float:
-        """The time for which it may calibrate, and watch the bus, before it synchronises."""
+        """The time for which it may calibrate, watch the bus, and work its contactors."""
         control = self.inverter.controller
-        return control.calibration_s + (control.enter_delay_s if control.enter_service else 0.0)
+        watching_s = control.enter_delay_s if control.enter_service else 0.0
+        return control.calibration_s + watching_s + sequence_s(self.inverter)
 
     @property
     def ramp_s(self) -> float:

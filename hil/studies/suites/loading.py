@@ -26,6 +26,7 @@ from hil.simulation.controllers.needs import TooFast, Unsuited
 from hil.studies.suites.bundle import ALL, SUITES, bundled_tests
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.fitting import adaptations, fitted
+from hil.studies.suites.microgrid.unintentional import refuse_a_wanted_island
 from hil.studies.suites.not_run import CannotRun, NotApplicable, NotAtTheSite, NotRun
 from hil.studies.suites.placing import needs_to_be_alone, placed
 from hil.studies.suites.product import BUILT_IN, Product
@@ -194,6 +195,8 @@ def _as_written(
         scenario = _read_bundled(test, tuning, declared)
     else:
         scenario = load_scenario(test, tuning)
+    if is_bundled(suite):
+        refuse_a_wanted_island(scenario)
     return _with_time_to_start(scenario, declared)
 
 

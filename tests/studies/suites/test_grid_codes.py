@@ -9,6 +9,7 @@ from hil.scenarios.tuning import BUNDLED, load_tuning
 from hil.studies.runs.session import Session
 from hil.studies.suites.loading import load_suite, load_tests
 from tests.support.scenarios import FEWER_OPTIONS
+from tests.support.tunings import not_passed
 from tests.support.wrapped import wrapped
 
 EARLIER = FEWER_OPTIONS["controller"]
@@ -82,7 +83,7 @@ def test_the_tests_that_start_wait_for_a_long_delay_and_ramp_in_a_narrow_window(
     slow = tuning(enter_delay_s=3, enter_ramp_s=6, calibration_s=1, enter_voltage_max=1.02)
     only = ["*/enter-*", "*/synchronise", "*/black-start", "*/start-off-*", "*/commands"]
     found = hil.validate("all", tuning=slow, only=only)
-    assert {name: x.reasons for name, x in found.tests.items() if not x.passed} == {}
+    assert not_passed(found) == {}
     assert found.tests["firmware/commands"].scenario.run_in_s == 5 + 3 + 6 + 1
 
 
@@ -137,4 +138,4 @@ def test_grid_code_passes_every_suite_with_real_sensors(plant, tmp_path):
     """
     (tmp_path / "real.toml").write_text((BUNDLED / "grid-code.toml").read_text() + sensors)
     found = hil.validate("all", tuning=tmp_path / "real.toml", plant=plant)
-    assert {name: x.reasons for name, x in found.tests.items() if not x.passed} == {}
+    assert not_passed(found) == {}

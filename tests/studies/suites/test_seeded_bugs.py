@@ -7,6 +7,7 @@ import pytest
 import hil
 from hil.studies.runs.session import Session
 from hil.studies.suites.loading import declaration_of, load_suite, plant_for
+from tests.support.tunings import not_passed
 from tests.support.wrapped import wrapped
 
 LATE = "static dvoc_abc kept = {0.5f, 0.5f, 0.5f}; const dvoc_abc late = kept; kept = answer.duty;"
@@ -237,4 +238,6 @@ def test_the_export_of_a_tuned_grid_code_passes_every_test(tmp_path):
         hil.export_firmware(declaration_of(given).inverter, tmp_path / name)
     assert len({(tmp_path / x / "dvoc_config.h").read_text() for x in ("tuned", "bundled")}) == 1
     found = hil.validate("all", tuning=tuning, controller=tmp_path / "tuned/as_exported.toml")
-    assert {name: x.reasons or x.notes for name, x in found.tests.items() if not x.passed} == {}
+    # The tuning declares no DC link and no contactors, so its export has no settings for them.
+    lacking = ("microgrid/battery-", "microgrid/contactor-", "microgrid/precharge")
+    assert found.passed and all(name.startswith(lacking) for name in not_passed(found))

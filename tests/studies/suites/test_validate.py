@@ -6,12 +6,13 @@ import pytest
 import hil
 from tests.support.browser import open_page
 from tests.support.tools import cli
+from tests.support.tunings import not_passed
 
 
 @pytest.mark.slow
 def test_grid_code_passes_every_suite_on_the_switched_plant():
     found = hil.validate("all", tuning="grid-code", plant="switched")
-    assert {name: r.reasons for name, r in found.tests.items() if not r.passed} == {}
+    assert not_passed(found) == {}
     assert len(found.tests) >= 130 and found.tests["firmware/dead-time"].plant == "switched"
 
 
