@@ -152,6 +152,8 @@ class Declaration:
         The capacitor's current raises the voltage along the line, and further along `l_g`.
         """
         filter_ = self.inverter.filter
+        if self.inverter.contactors.ac and self.inverter.controller.start_up_sequence:
+            return 1.0  # the filter is behind an open contactor
         if self.site:
             return abs(1 + 1j * filter_.c * self.site.impedance / (1 - filter_.c * filter_.l_g))
         return (1 - filter_.c * (1 / scr + filter_.l_g)) / (1 - filter_.c * filter_.l_g)

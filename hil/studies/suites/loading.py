@@ -12,6 +12,7 @@ from typing import Any
 
 import tomli_w
 
+from controller.codes import Switch
 from controller.si import conversion_postponed
 from controller.table import nearest
 from hil.core.errors import InputError
@@ -238,6 +239,8 @@ def load_tests(
         tuning = merged(
             load_tuning(tuning or "paper"), {"controller": {"sample_rate_hz": own_rate_hz}}
         )
+    if is_bundled(suite) and product.commands & ~Switch.BREAKER:
+        tuning = merged(load_tuning(tuning or "paper"), {"controller": {"start_up_sequence": True}})
     declared = replace(declaration_of(tuning, network), own_rate_hz=own_rate_hz, product=product)
     loaded: dict[str, Scenario | NotRun] = {}
     for name, test in _chosen(suite, declared, only).items():

@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 
 import hil
+from hil.core.files.tables import merged
+from hil.scenarios.tuning import load_tuning
 from hil.studies.suites.loading import load_tests
 from hil.studies.suites.product import Product
 from tests.simulation.controllers.support import written
@@ -136,3 +138,25 @@ def test_the_twin_is_the_same_product_and_the_island_lacks_as_much():
         assert test.layout.shares == (1, 1) and test._origin.adapted
         assert (test.load.p - own) / 2 == approx(lacking / 1.5, abs=1e-4)
         assert test.load.p / abs(complex(test.load.p, test.load.q)) == approx(0.95, abs=1e-3)
+
+
+def with_a_link(**controller):
+    hardware = {"dc": {"precharge_ohm": 50}, "contactors": {"ac": True}}
+    return merged(load_tuning("grid-code"), hardware | {"controller": controller})
+
+
+@pytest.mark.slow
+def test_a_sound_firmware_passes_with_a_link_and_contactors():
+    only = ["dc-*", "faults-*", "soft-start", "start-low-or-high", "stays-off-sync-timeout"]
+    tests = load_tests("firmware", with_a_link(start_up_sequence=True), only)
+    assert {name: x for name, test in tests.items() if (x := hil.run(test).reasons)} == {}
+
+
+def test_contactors_hide_no_steep_ramp_and_a_link_no_wrong_level():
+    tests = load_tests("firmware", with_a_link(start_up_sequence=True), ["soft-start", "dc-over*"])
+    steep = hil.run(tests["soft-start"].changed(controller={"soft_start_s": 0.03}))
+    assert any("it ramps" in reason for reason in steep.reasons)
+    test = tests["dc-over-voltage"]
+    level = test.protection.dc_band_v(test.ratings)[1]
+    for error in (0.97, 1.03):
+        assert hil.run(test.changed(protection={"dc_voltage_max_v": error * level})).failed

@@ -3,6 +3,8 @@
 import math
 from itertools import cycle
 
+from controller.codes import Switch
+from controller.start_up import sequence_s, worked_contactors
 from hil.studies.suites.declaration import THE_TUNING, Declaration, Side
 from hil.studies.suites.declared.regulation import MEASURE_S, PEAK, SETTLE_S
 from hil.studies.suites.not_run import NotApplicable
@@ -12,6 +14,8 @@ HALF_LIVE = 0.3
 DROOP_SHARE = 0.3  # by which it may miss a change of frequency, as the load moves with the voltage
 ANGLES_DEG = (150.0, -100.0, 30.0, 180.0, -20.0, 95.0)
 WEAK_SCR = 3  # the droop then asks for little current, so a surge stands out
+AFTER_THE_CONTACTORS = "Its contactors may delay the start, so the ramp is timed by itself."
+BEYOND_THE_CONTACTOR = "The surge and the dip are judged beyond its AC contactor."
 
 
 def dead_bus(declared: Declaration, title: str) -> Script:
@@ -26,9 +30,14 @@ def expect_soft_start(script: Script, label: str) -> float:
     """From a start command, the voltage rises along the declared ramp. Return how long to wait."""
     control, power = script.declared.inverter.controller, script.keys["load"]["p"]
     half_s = control.sync_time_s + control.soft_start_s / 2
-    up_s = 1.2 * (control.sync_time_s + control.soft_start_s) + 0.02
+    late_s = sequence_s(script.declared.inverter)
+    up_s = late_s + 1.2 * (control.sync_time_s + control.soft_start_s) + 0.02
     script.expect(f"{label}: half way up", half_s, signal="e_mag", max=0.65)
-    nearly_s = control.sync_time_s + 0.8 * control.soft_start_s + 0.005
+    if late_s:  # that would hide a ramp that is too steep
+        script.adapt(AFTER_THE_CONTACTORS)
+        band = {"low": 0.15, "high": 0.65, "max": up_s - 0.3 * control.soft_start_s}
+        script.expect(f"{label}: it ramps", up_s, kind="total_time_outside", signal="e_mag", **band)
+    nearly_s = late_s + control.sync_time_s + 0.8 * control.soft_start_s + 0.005
     script.expect(f"{label}: on its way", up_s, nearly_s, signal="e_mag", min=0.6)
     if control.soft_start_s * (hz := script.declared.hz) >= 4:  # long enough to be measured
         turning = {"signal": "frequency_hz", "min": 0.97 * hz, "max": 1.03 * hz}
@@ -45,6 +54,7 @@ def black_start(declared: Declaration) -> Script:
         declared.inverter.controller,
     )
     up_s, hz = 0.76 + control.sync_time_s + control.soft_start_s, declared.hz
+    up_s += sequence_s(declared.inverter)
     script.expect("Off until told", 0.1, signal="i_mag", max=CEASED)
     script.wait(0.1)
     script.command("start")
@@ -95,7 +105,7 @@ def soft_start(declared: Declaration) -> Script:
     start_and_stop("The first start")
     start_and_stop("The second start")
     if declared.limits_current:
-        short_s = ramp_s + declared.inverter.controller.sync_time_s
+        short_s = ramp_s + declared.inverter.controller.sync_time_s + sequence_s(declared.inverter)
         script.do(fault={"phases": "abc", "r": 0.01, "clear_s": round(short_s + 0.1, 4)})
         script.command("start")
         script.expect_current(
@@ -113,8 +123,14 @@ def _start_gently(script: Script, label: str, voltage: float, **grid: float) -> 
     declared = script.declared
     rest = declared.at_rest(script.keys["line"], grid_voltage=voltage, **grid)
     most = 1.2 * abs(rest.i) + 0.15 if rest else 1.05 * declared.i_max
+    bus = "e_mag"
+    if Switch.AC in worked_contactors(declared.inverter):
+        script.adapt(BEYOND_THE_CONTACTOR)
+        beyond = {"signal": "ig_abc", "average_s": declared.ripple_s, "min": -most, "max": most}
+        script.expect(f"{label}: no surge into the bus", declared.start_s, **beyond)
+        bus, most = "v_mag", 1.05 * declared.i_max
     script.expect_current(f"{label}: no surge", declared.start_s, max=most)
-    script.expect(f"{label}: no dip", declared.start_s, signal="e_mag", min=min(voltage, 1) - 0.05)
+    script.expect(f"{label}: no dip", declared.start_s, signal=bus, min=min(voltage, 1) - 0.05)
     script.start(label)
     script.command("stop")
     script.wait(0.5)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from controller.codes import Switch
+from controller.start_up import sequence_s, worked_contactors
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.declared import causes
 from hil.studies.suites.declared.causes import Cause
@@ -31,7 +33,7 @@ def _sync_timeout(declared: Declaration) -> Cause:
         begin,
         lambda s: s.do(grid_voltage=1.0, ramp_s=0.02),
         "sync_timeout",
-        timeout_s + 0.05,
+        timeout_s + sequence_s(declared.inverter) + 0.05,
         0.9 * timeout_s,
     )
 
@@ -57,7 +59,7 @@ def stays_off(
 def reset(declared: Declaration) -> Script:
     title = "A trip is latched until a reset, and a reset does not start"
     script = Script(declared, title, p_ref=0.5 * declared.full_power)
-    for name, cause in _instant_causes(declared).items():
+    for name, cause in _causes_with_the_gates_off(script).items():
         cause.begin(script)
         script.expect_trip(f"{name}: it trips", AT_ONCE_S, fault=cause.fault)
         script.expect_off(f"{name}: no reset clears it while it lasts", 0.6, AT_ONCE_S)
@@ -86,13 +88,26 @@ def _instant_causes(declared: Declaration) -> dict[str, Cause]:
     return found
 
 
+def _causes_with_the_gates_off(script: Script) -> dict[str, Cause]:
+    found = _instant_causes(script.declared)
+    precharges = Switch.DC in worked_contactors(script.declared.inverter)
+    if precharges and "dc-under-voltage" in found:
+        del found["dc-under-voltage"]
+        script.adapt(
+            "A link that is yet to be precharged is rightly low, so that is no fault here."
+        )
+    return found
+
+
 def _synchronising_s(declared: Declaration) -> float:
     """A time after the start command at which it is not yet done with the bus."""
     return declared.inverter.controller.sync_time_s / 2
 
 
-def _in_soft_start_s(declared: Declaration) -> float:
-    control = declared.inverter.controller
+def _in_soft_start_s(script: Script) -> float:
+    control = script.declared.inverter.controller
+    if worked_contactors(script.declared.inverter):
+        script.adapt("Its contactors may still be closing when half of the soft start is due.")
     return control.sync_time_s + control.soft_start_s / 2
 
 
@@ -136,13 +151,13 @@ def commands_in_soft_start(declared: Declaration) -> Script:
     for command in ("start", "reset"):
         script.command("start")
         for_s = expect_soft_start(script, f"With {command} half way")
-        script.wait(_in_soft_start_s(declared))
+        script.wait(_in_soft_start_s(script))
         script.command(command)
         script.wait(for_s)
         script.command("stop")
         script.wait(1)
     script.command("start")
-    script.wait(_in_soft_start_s(declared))
+    script.wait(_in_soft_start_s(script))
     script.command("stop")
     script.expect_off("Stop half way ends it", ramp_s + 1, STOP_S)
     return script
@@ -151,11 +166,12 @@ def commands_in_soft_start(declared: Declaration) -> Script:
 def faults_while_starting(declared: Declaration, state: str) -> Script:
     title = f"Each fault trips while it is {state}"
     if state == "in a soft start":
-        script, delay_s = dead_bus(declared, title), _in_soft_start_s(declared)
+        script = dead_bus(declared, title)
+        delay_s = _in_soft_start_s(script)
     else:
         script = Script(declared, title, p_ref=0.5 * declared.full_power, state="stopped")
         delay_s = _synchronising_s(declared)
-    for name, cause in _instant_causes(declared).items():
+    for name, cause in _causes_with_the_gates_off(script).items():
         if state == "stopped":
             # It may trip at once or when it is told to start, but it must never switch.
             cause.begin(script)
