@@ -4,9 +4,10 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
-from controller.codes import Mode, describe_fault
+from controller.codes import Mode, causes_of, describe_fault
 from controller.table import nearest
 from hil.core.errors import BenchError, InputError
 from hil.pages.scope.figures import figures
@@ -31,6 +32,7 @@ class Source(ABC):
 
     def __init__(self, name: str, ratings_va: dict[str, float]) -> None:
         self.name, self.ratings_va = name, ratings_va
+        self.faults: dict[str, Mapping[str, tuple[int, ...]]] = {}  # each inverter's own numbers
         self._trigger = Trigger(self._recent, *self.around_s)
         self._lock, self._taken = threading.Lock(), -math.inf
         self._snapshot: dict[str, Any] = {}
@@ -85,11 +87,14 @@ class Source(ABC):
     def _inverter(self, number: int, name: str, latest: dict[str, float]) -> dict[str, Any]:
         prefix = f"{name}." if number else ""
         state, fault = latest.get(f"{prefix}state"), latest.get(f"{prefix}fault")
+        code = int(fault or 0)
         word = "unknown" if state is None else Mode(int(state)).name
         return {
             "name": name,
             "state": word.lower().replace("_", " "),
-            "fault": describe_fault(int(fault)) if fault else "",
+            "fault": describe_fault(code, causes_of(code, self.faults.get(name, {})))
+            if code
+            else "",
             "rating_va": self.ratings_va[name],
             **{key: latest[prefix + key] for key in SET_POINT_UNITS if prefix + key in latest},
         }

@@ -26,6 +26,7 @@ class PlantSource(Source):
         self._drive_main, self.most_power = drive or live.set, 1 if drive else OVERLOAD
         self.stale_after_s = stale_after_s(live.scenario.row_rate_hz)
         self._live = live
+        self.faults = {units[n].name: x.faults for n, x in live._session.system.attached.items()}
         self._sag: threading.Timer | None = None
 
     def _recent(self, seconds: float) -> Trace:
