@@ -148,7 +148,9 @@ def test_the_twin_is_the_same_product_and_the_island_lacks_as_much():
         assert test.load.p / abs(complex(test.load.p, test.load.q)) == approx(0.95, abs=1e-3)
 
 
-def with_a_link(**controller):
+def with_a_link():
+    """Without the back-off, which acts near the trip levels."""
+    controller = {"start_up_sequence": True, "dc_backoff": False}
     hardware = {"dc": {"precharge_ohm": 50}, "contactors": {"ac": True}}
     return merged(load_tuning("grid-code"), hardware | {"controller": controller})
 
@@ -156,12 +158,12 @@ def with_a_link(**controller):
 @pytest.mark.slow
 def test_a_sound_firmware_passes_with_a_link_and_contactors():
     only = ["dc-*", "faults-*", "soft-start", "start-low-or-high", "stays-off-sync-timeout"]
-    tests = load_tests("firmware", with_a_link(start_up_sequence=True), only)
+    tests = load_tests("firmware", with_a_link(), only)
     assert {name: x for name, test in tests.items() if (x := hil.run(test).reasons)} == {}
 
 
 def test_contactors_hide_no_steep_ramp_and_a_link_no_wrong_level():
-    tests = load_tests("firmware", with_a_link(start_up_sequence=True), ["soft-start", "dc-over*"])
+    tests = load_tests("firmware", with_a_link(), ["soft-start", "dc-over*"])
     steep = hil.run(tests["soft-start"].changed(controller={"soft_start_s": 0.03}))
     assert any("it ramps" in reason for reason in steep.reasons)
     test = tests["dc-over-voltage"]
