@@ -1,32 +1,39 @@
 #include "loop_ports.h"
 
+#include <stddef.h>
+
 #include "../plant/plant_math.h"
 
-static void gather_inputs(const loop_ports *self, const hil_input *input, double *signals)
+/* A signal that is sensed is one number of the input, or the difference of two. */
+#define AT(field) offsetof(hil_input, field)
+#define PHASES(x) {AT(x[0]), 0, 0}, {AT(x[1]), 0, 0}, {AT(x[2]), 0, 0}
+#define LINES(x) {AT(x[0]), AT(x[1]), 1}, {AT(x[1]), AT(x[2]), 1}, {AT(x[2]), AT(x[0]), 1}
+static const struct { uint8_t plus, minus, is_difference; } port_sensed[INPUT_TIME_S] = {
+    [INPUT_E_A] = PHASES(e),           LINES(e),
+    [INPUT_V_A] = PHASES(v),           LINES(v),
+    [INPUT_V_NEAR_A] = PHASES(v_near), LINES(v_near),
+    [INPUT_V_FAR_A] = PHASES(v_far),   LINES(v_far),
+    [INPUT_I_A] = PHASES(i),
+    [INPUT_IG_A] = PHASES(ig),
+    [INPUT_VDC] = {AT(vdc), 0, 0},     [INPUT_IDC] = {AT(idc), 0, 0},
+    [INPUT_P_REF] = {AT(p_ref), 0, 0}, [INPUT_Q_REF] = {AT(q_ref), 0, 0}};
+#undef AT
+#undef PHASES
+#undef LINES
+
+static double port_signal(const loop_ports *self, const hil_input *input, int signal)
 {
-    for (int phase = 0; phase < 3; phase++) {
-        const int next = (phase + 1) % 3;
-        signals[INPUT_E_A + phase] = input->e[phase];
-        signals[INPUT_E_AB + phase] = (double)input->e[phase] - input->e[next];
-        signals[INPUT_V_A + phase] = input->v[phase];
-        signals[INPUT_V_AB + phase] = (double)input->v[phase] - input->v[next];
-        signals[INPUT_V_NEAR_A + phase] = input->v_near[phase];
-        signals[INPUT_V_NEAR_AB + phase] = (double)input->v_near[phase] - input->v_near[next];
-        signals[INPUT_V_FAR_A + phase] = input->v_far[phase];
-        signals[INPUT_V_FAR_AB + phase] = (double)input->v_far[phase] - input->v_far[next];
-        signals[INPUT_I_A + phase] = input->i[phase];
-        signals[INPUT_IG_A + phase] = input->ig[phase];
+    if (LOOP_USUALLY(signal < INPUT_TIME_S)) {
+        const char *numbers = (const char *)input;
+        const double x = *(const float *)(numbers + port_sensed[signal].plus);
+        if (LOOP_USUALLY(!port_sensed[signal].is_difference)) return x;
+        return x - *(const float *)(numbers + port_sensed[signal].minus);
     }
-    signals[INPUT_VDC] = input->vdc;
-    signals[INPUT_IDC] = input->idc;
-    signals[INPUT_P_REF] = input->p_ref;
-    signals[INPUT_Q_REF] = input->q_ref;
-    signals[INPUT_TIME_S] = (double)self->steps / self->sample_rate_hz;
-    signals[INPUT_RUN] = self->run;
-    signals[INPUT_SYNCHRONISE] = self->breaker_command == HIL_SYNCHRONISE;
-    signals[INPUT_ISLAND] = self->breaker_command == HIL_ISLAND;
-    for (int n = INPUT_PRECHARGE_CLOSED; n <= INPUT_BREAKER_CLOSED; n++)
-        signals[n] = input->closed >> (n - INPUT_PRECHARGE_CLOSED) & 1;
+    if (signal >= INPUT_PRECHARGE_CLOSED)
+        return input->closed >> (signal - INPUT_PRECHARGE_CLOSED) & 1;
+    if (signal == INPUT_RUN) return self->run;
+    if (signal == INPUT_TIME_S) return (double)self->steps / self->sample_rate_hz;
+    return self->breaker_command == (signal == INPUT_ISLAND ? HIL_ISLAND : HIL_SYNCHRONISE);
 }
 
 static void follow_breaker_command(loop_ports *self, const hil_input *input)
@@ -54,31 +61,37 @@ static uint32_t fault_number(double x)
     return fabs(x) <= UINT32_MAX ? (uint32_t)ceil(fabs(x)) : 1;
 }
 
-static void take_output(int signal, double x, hil_output *output)
+static void take_output(int signal, double x, double *u, hil_output *output)
 {
-    if (signal >= OUTPUT_M_A && signal <= OUTPUT_M_C)
+    if (signal <= OUTPUT_U_C)
+        u[signal - OUTPUT_U_A] = x;
+    else if (signal <= OUTPUT_M_C)
         output->duty[signal - OUTPUT_M_A] = (float)((1 + x) / 2);
-    if (signal >= OUTPUT_DUTY_A && signal <= OUTPUT_DUTY_C)
+    else if (signal <= OUTPUT_DUTY_C)
         output->duty[signal - OUTPUT_DUTY_A] = (float)x;
-    if (signal == OUTPUT_GATES) output->gates = x > 0.5;
-    if (signal == OUTPUT_FAULT) output->fault = fault_number(x);
-    if (signal == OUTPUT_ANGLE_RAD) output->angle_rad = (float)remainder(x, 2 * PLANT_PI);
-    if (signal == OUTPUT_FREQUENCY_HZ) output->omega = (float)x;
-    if (signal == OUTPUT_E_REF) output->e_ref = (float)x;
-    if (signal == OUTPUT_RHO) output->rho = (float)x;
-    if (signal >= OUTPUT_CLOSE_PRECHARGE && signal <= OUTPUT_CLOSE_BREAKER)
+    else if (signal >= OUTPUT_CLOSE_PRECHARGE)
         output->close |= (uint32_t)(x > 0.5) << (signal - OUTPUT_CLOSE_PRECHARGE);
+    else if (signal == OUTPUT_GATES)
+        output->gates = x > 0.5;
+    else if (signal == OUTPUT_FAULT)
+        output->fault = fault_number(x);
+    else if (signal == OUTPUT_ANGLE_RAD)
+        output->angle_rad = (float)remainder(x, 2 * PLANT_PI);
+    else if (signal == OUTPUT_FREQUENCY_HZ)
+        output->omega = (float)x;
+    else if (signal == OUTPUT_E_REF)
+        output->e_ref = (float)x;
+    else
+        output->rho = (float)x;
 }
 
 static void give_inputs(loop_ports *self, const hil_input *input)
 {
-    double signals[LOOP_PORT_INPUTS];
-    gather_inputs(self, input, signals);
-    for (loop_wire *wire = self->inputs; wire < self->inputs + self->input_count; wire++) {
-        if (wire->hold)
-            loop_wire_command(wire, input->command, self->booting);
+    for (loop_wire *wire = self->inputs, *end = wire + self->input_count; wire < end; wire++) {
+        if (LOOP_USUALLY(!wire->hold))
+            loop_wire_write(wire, port_signal(self, input, wire->signal));
         else
-            loop_wire_write(wire, signals[wire->signal]);
+            loop_wire_command(wire, input->command, self->booting);
     }
 }
 
@@ -102,18 +115,13 @@ PLANT_HOT int loop_ports_step(loop_ports *self, const hil_input *input, hil_outp
     self->steps++;
     if (!self->advance(self->model, time_s, 1 / self->sample_rate_hz)) return 0;
 
-    int gives_voltages = 0, gives_gates = 0;
-    for (loop_wire *wire = self->outputs; wire < self->outputs + self->output_count; wire++) {
-        const double x = loop_wire_read(wire);
-        gives_gates |= wire->signal == OUTPUT_GATES;
-        if (wire->signal <= OUTPUT_U_C) {
-            u[wire->signal - OUTPUT_U_A] = x;
-            gives_voltages = 1;
-        }
-        take_output(wire->signal, x, output);
+    uint32_t given = 0; /* a bit for each signal */
+    for (loop_wire *wire = self->outputs, *end = wire + self->output_count; wire < end; wire++) {
+        take_output(wire->signal, loop_wire_read(wire), u, output);
+        given |= 1u << wire->signal;
     }
-    if (gives_voltages) modulate_legs(u, input->vdc, output->duty);
-    if (!gives_gates) output->gates = !output->fault;
+    if (given >> OUTPUT_U_A & 1) modulate_legs(u, input->vdc, output->duty);
+    if (!(given >> OUTPUT_GATES & 1)) output->gates = !output->fault;
     if (output->fault) self->run = self->breaker_command = 0;
     if (output->fault || output->gates) self->booting = 0;
     for (int n = 0; n < self->shown_count; n++)

@@ -23,15 +23,23 @@ static uint64_t nearest_integer(const hil_variable *variable, double value)
     return held < 0 ? (uint64_t)(int64_t)held : (uint64_t)held;
 }
 
+uint64_t loop_variable_load(const hil_variable *variable)
+{
+    const void *at = variable->address;
+    if (variable->size == 4) return *(const uint32_t *)at;
+    if (variable->size == 2) return *(const uint16_t *)at;
+    return variable->size == 1 ? *(const uint8_t *)at : *(const uint64_t *)at;
+}
+
 void loop_variable_store(const hil_variable *variable, uint64_t word)
 {
     void *at = variable->address;
-    if (variable->size == 1)
-        *(uint8_t *)at = (uint8_t)word;
-    else if (variable->size == 2)
+    if (LOOP_USUALLY(variable->size == 2))
         *(uint16_t *)at = (uint16_t)word;
     else if (variable->size == 4)
         *(uint32_t *)at = (uint32_t)word;
+    else if (variable->size == 1)
+        *(uint8_t *)at = (uint8_t)word;
     else
         *(uint64_t *)at = word;
 }

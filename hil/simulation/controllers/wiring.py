@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from pydantic import Field
@@ -34,7 +35,8 @@ WIRE = re.compile(
     r"(?P<signal>[A-Za-z]\w*)(?:\s+(?P<unit>\S+))?"
 )
 PULSES = ("start", "stop", "reset")
-SIGNED = ("e", "v", "i", "ig", "idc", "p", "q", "u", "m", "angle")  # these have both signs
+ALTERNATING = ("e", "v", "i", "ig")
+SIGNED = (*ALTERNATING, "idc", "p", "q", "u", "m", "angle")  # these have both signs
 SHORTEST_PULSE_S, LONGEST_PULSE_S = 0.01, 0.1
 
 
@@ -82,7 +84,7 @@ class Wiring:
     outputs: list[Wire]
     others: tuple[Variable, ...]
 
-    @property
+    @cached_property
     def signals(self) -> set[str]:
         """A wire for commands counts as each command that it carries."""
         commands = (zip(Command, wire.codes, strict=False) for wire in self.inputs)
@@ -216,9 +218,10 @@ def _counts(
         2 ** (bits - is_signed), math.inf if port.is_real else 2 ** (port.bits - port.is_signed)
     )
     least, most = -top * is_signed, math.floor(math.nextafter(top, 0))
-    if table.bits and signal.partition("_")[0] in SIGNED and not least <= table.offset <= most:
+    if is_input and signal.partition("_")[0] in ALTERNATING and not least < table.offset < most:
         raise InputError(
-            f"{where} has offset = {table.offset:g}, but {bits} bits carry only {least} to {most}."
+            f"{where} holds {least} to {most}, so with offset = {table.offset:g} it could carry no "
+            "negative values, or no positive ones. Give as offset the count that stands for 0."
         )
     return float(least), float(most)
 
