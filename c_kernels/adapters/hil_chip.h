@@ -24,6 +24,7 @@ typedef struct {
     int remark_count;
     int called_rom;
     hil_remark stuck; /* the loop that a call never left, if it has a file */
+    uint64_t caller;  /* of the function that has that loop, if the loop is endless */
     /* The sources call this after each write to a register that sets or clears pins. */
     void (*settle)(void *pins);
     void *pins;

@@ -8,6 +8,7 @@ and coverage still point at the right lines.
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 DIRECTIVE = re.compile(r"^(#.*)$", re.MULTILINE)
@@ -75,11 +76,8 @@ class Preprocessed:
 
     def macro(self, name: str) -> str | None:
         """Return what follows the name in its last definition."""
-        start = self.text.rfind(f"\n#define {name} "), self.text.rfind(f"\n#define {name}(")
-        if max(start) <= self.text.rfind(f"\n#undef {name}\n"):
-            return None
-        begin = max(start) + len(f"\n#define {name}")
-        return self.text[begin : self.text.index("\n", begin)]
+        found = re.findall(rf"\n#(?:define {name}\b(.*)|undef {name}\b)", self.text)
+        return (found[-1] or None) if found else None
 
 
 def edited(code: str, edits: Iterable[Edit]) -> str:
@@ -175,7 +173,12 @@ def operand_end(code: str, place: int, typedefs: Iterable[str]) -> int | None:
             return place
 
 
-def typedefs_in(code: str) -> Iterator[Typedef]:
+@lru_cache(maxsize=4)
+def typedefs_in(code: str) -> tuple[Typedef, ...]:
+    return tuple(_typedefs(code))
+
+
+def _typedefs(code: str) -> Iterator[Typedef]:
     for found in re.finditer(r"\btypedef\b", code):
         text = code[found.end() : find_outside_groups(code, found.end(), ";")]
         text = re.sub(r"__attribute__\s*\(\(.*?\)\)+|\b(const|volatile)\b", "", text, flags=re.S)
@@ -189,6 +192,14 @@ def typedefs_in(code: str) -> Iterator[Typedef]:
                 base = base if n or brace else words[:-1]
                 plain = not re.search(r"[*(\[]", declarator)
                 yield Typedef(words[-1], tuple(base) if plain else (), "*" in declarator)
+
+
+def extern_declaration(code: str, variable: str) -> str | None:
+    for found in re.finditer(r"\bextern\b(?!\s*\")", code):
+        text = code[found.start() : find_outside_groups(code, found.end(), ";")]
+        if re.search(rf"\b{re.escape(variable)}\b\s*($|[,\[]|__attribute__)", text):
+            return text
+    return None
 
 
 def definition_of(code: str, function: str) -> tuple[int, int] | None:

@@ -18,6 +18,7 @@ from hil.simulation.chips.c_text import (
     copy_of,
     edited,
     find_outside_groups,
+    group_end,
     is_type,
     layout_of,
     operand_end,
@@ -58,8 +59,12 @@ class Casts:
     def rewritten(self, code: str) -> str:
         edits, done = [], 0
         for start, is_pointer, words in sorted(self._casts(code)):
-            end = operand_end(code, start, self._typedefs) if start >= done else None
-            if end is None or re.match(r"\s*(\{|__attribute__|const\b)", code[start:end]):
+            end = operand_end(code, start, self._typedefs) if words else group_end(code, start)
+            if (
+                end is None
+                or start < done
+                or re.match(r"\s*(\{|__attribute__|const\b)", code[start:end])
+            ):
                 continue
             operand = code[start:end]
             if new := self._pointer(operand) if is_pointer else self._integer(operand, words):
@@ -71,7 +76,10 @@ class Casts:
         return edited(code, edits)
 
     def _casts(self, code: str) -> Iterator[tuple[int, bool, str]]:
-        """Yield where each operand begins, whether it becomes a pointer, and the type's words."""
+        """Yield where each operand begins, whether it becomes a pointer, and the type's words.
+
+        A reinterpret_cast has no words.
+        """
         for found in PARENTHESISED_TYPE.finditer(code):
             words = " ".join(x for x in found[1].split() if x not in ("const", "volatile"))
             is_pointer = bool(found[2]) or words in self._pointers

@@ -4,6 +4,7 @@ import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 from controller.table import nearest
@@ -137,6 +138,7 @@ class _Nothing:
         return None
 
 
+@lru_cache(maxsize=4096)
 def constant_of(text: str) -> int | None:
     """Return the value of an expression that is made of integers alone."""
     if re.search(r"(?<![\w.])[A-Za-z_]|[.\"']", text):

@@ -230,6 +230,11 @@ class Processor:
             return f"used over {len(self._pages) >> 20} MB outside its own memory, near {place}"
         return f"stopped the processor near {place}: {self._error_text(kernel.error)}"
 
+    def link_register(self) -> int:
+        value = ffi.new("uint32_t *")
+        self.kernel.reg_read(self.kernel.engine, self.kernel.lr, value)
+        return int(value[0])
+
     def stack_bytes(self) -> int:
         return len(self.bytes_at(STACKS, STACK_BYTES).lstrip(PAINT))
 

@@ -34,6 +34,7 @@ def start_up(processor: Processor, call: Any, may_idle: bool) -> Outcome:
     kernel.stops, kernel.stop_count = processor.keep(ffi.new("uint32_t[]", heads)), len(heads)
     lib.loop_arm_enter(kernel, call, STACKS + 2 * STACK_BYTES)
     address, loop, slices = call.address, set[int](), 0
+    known: list[set[int]] = []
     kernel.end = lib.ARM_AT_LIMIT
     for _ in range(MOST_SLICES):
         if kernel.end == lib.ARM_AT_LIMIT:  # or else the last few blocks have ended it
@@ -47,13 +48,20 @@ def start_up(processor: Processor, call: Any, may_idle: bool) -> Outcome:
             return Outcome(waits, failure=processor.failure())
         address, blocks = _traced(processor, address)
         loop, slices = blocks, slices + 1 if blocks == loop else 0
-        if slices == SLICES_OF_A_WAIT and kernel.end == lib.ARM_AT_LIMIT:
+        if (slices == SLICES_OF_A_WAIT or loop in known) and kernel.end == lib.ARM_AT_LIMIT:
             place, polled = processor.symbols.line_of(max(loop)), _polled(processor, address)
             address, has_left = _left(processor, address, loop, polled)
             waits += [place] * has_left
+            known += [loop] * (has_left and loop not in known)
             if len(loop) == 1 and processor.bytes_at(address, 2) == b"\xfe\xe7":  # b .
                 break
     place = processor.symbols.line_of(kernel.last_block)
+    caller = processor.link_register()  # unless the function has made a call itself
+    if processor.symbols.function_at(caller) != processor.symbols.function_at(kernel.last_block):
+        place += processor.symbols.call_before(caller)
+    if len(waits) > MOST_SLICES / 2:
+        advice = "Give the flag that it waits for a constant under [inputs]"
+        return Outcome(waits, failure=f"waits again and again at {waits[-1]}. {advice}")
     return Outcome(waits, failure=f"never returns. It ends in the endless loop at {place}")
 
 

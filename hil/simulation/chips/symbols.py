@@ -130,6 +130,13 @@ class Symbols:
                 same = found.setdefault(name, {})
                 if static.address not in same or "DW_AT_location" in static.entry.attributes:
                     same[static.address] = static
+        for name, same in found.items():  # as in C, a plain name means the global that has it
+            shared: dict[int | None, Static] = {
+                at: x
+                for at, x in same.items()
+                if at and x.names[1] == name and _attribute(x.entry, "external")
+            }
+            found[name] = shared or same
         return found
 
     def variables(self) -> Iterator[tuple[str, Thing]]:
@@ -139,7 +146,7 @@ class Symbols:
             if static.address not in seen:
                 seen.add(static.address)
                 for name in static.names:
-                    if len(self._by_name[name].keys() - {None}) == 1:
+                    if self._by_name[name].keys() - {None} == {static.address}:
                         yield name, self._thing(self._by_name[name][static.address])
                         break
 
@@ -302,10 +309,13 @@ class Symbols:
         within = (x for x in self._sections if 0 <= address - x["sh_addr"] < x["sh_size"])
         return any(x["sh_flags"] & SH_FLAGS.SHF_WRITE for x in within)
 
+    def function_at(self, address: int) -> str | None:
+        within = (x for x in self.functions if x.address and 0 <= address - x.address < x.size)
+        return next((x.name for x in within), None)
+
     def line_of(self, address: int) -> str:
         """Return text such as "main.c:12, in step"."""
-        within = (x for x in self.functions if x.address and 0 <= address - x.address < x.size)
-        function = next((f", in {x.name}" for x in within), "")
+        function = f", in {name}" if (name := self.function_at(address)) else ""
         for unit in self._dwarf.iter_CUs() if self.has_debug_information else ():
             program, last, is_kept = self._dwarf.line_program_for_CU(unit), None, False
             for state in (x.state for x in program.get_entries() if x.state) if program else ():
@@ -315,6 +325,11 @@ class Symbols:
                     return f"{PureWindowsPath(_text(file)).name}:{last.line}{function}"
                 last = None if state.end_sequence else state
         return f"{address:#x}{function}"
+
+    def call_before(self, address: int) -> str:
+        """Return text such as ", called from main.c:12, in init" for an address of return."""
+        place = self.line_of((address & ~1) - 1)
+        return f", called from {place}" if ":" in place and ", in hil_" not in place else ""
 
     def _macro(self, name: str) -> str | None:
         bodies = self._macro_table.get(name, set())

@@ -2,9 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
-from hil.simulation.chips.c_text import Edit, Preprocessed, definition_of, edited
+from hil.simulation.chips.c_text import (
+    Edit,
+    Preprocessed,
+    definition_of,
+    edited,
+    extern_declaration,
+)
 from hil.simulation.chips.casts import Casts
 from hil.simulation.chips.chip import INCLUDE, Chip, with_its_widths
 from hil.simulation.chips.expressions import expanded
@@ -37,10 +44,11 @@ class Translation:
         self._units, self.chip, self._uses = units, chip, uses
         self.unknown_assembly: list[str] = []
         self._windows: dict[int, int] = {}
+        self.macro = cache(self._macro)
         self._idles = False
         self._defined: set[str] = set()
 
-    def macro(self, name: str) -> str | None:
+    def _macro(self, name: str) -> str | None:
         return next(filter(None, (unit.macro(name) for unit in self._units)), None)
 
     def names_in(self, texts: Sequence[str]) -> list[list[str]]:
@@ -64,9 +72,7 @@ class Translation:
             # The compiler would fold a static variable that only the bench writes or reads.
             code = re.sub(r"(?<!\[)\bstatic\b(?![^;={(]*(inline|constexpr))", _kept_static, code)
         ending = self._roots(code, self._units.index(unit)) + "".join(
-            f"__typeof__({name}) {name};\n"
-            for name in supplied
-            if re.search(rf"\bextern\b[^;(){{}}]*\b{name}\b", code)
+            f"__typeof__({name}) {name};\n" for name in supplied if extern_declaration(code, name)
         )
         return f"{unit.restored(casts.rewritten(code))}\n{ending}"
 
@@ -98,12 +104,14 @@ class Translation:
 
     def registers_among(self, undefined: Sequence[str]) -> list[str]:
         """Return the variables that are declared volatile, or that have a wire."""
-        volatile = r"\bextern\b[^;(){{}}]*\bvolatile\b[^;(){{}}]*\b{}\b"
         wired = {x[0] for x in self.names_in(self._uses.variables if self._uses else ()) if x}
         return [
             name
-            for name in filter(str.isidentifier, undefined)
-            if name in wired or any(re.search(volatile.format(name), x.code) for x in self._units)
+            for name in undefined
+            if any(
+                text and (name in wired or "volatile" in text)
+                for text in (extern_declaration(x.code, name) for x in self._units)
+            )
         ]
 
     def unknown_skips(self) -> list[str]:

@@ -127,7 +127,8 @@ class _Build:
         for unit in units:
             chips.refuse_wrong_widths(unit.code, self._chip or chips.HOST, self._name)
 
-        translation = self._chip and Translation(units, self._chip, self._recipe.uses)
+        uses = (self._recipe.uses or Uses()) if self._is_firmware else None
+        translation = self._chip and Translation(units, self._chip, uses)
         if translation:
             code = self._translated(translation, units)
         else:

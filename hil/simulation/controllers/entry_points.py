@@ -10,11 +10,12 @@ from hil.simulation.controllers.description import Firmware, Global, rate_of_ste
 # The likeliest names come first.
 INIT = (r"(fw|app|control|ctrl|firmware|inverter|inv)_?(init|setup)", "main", r".*(init|setup).*")
 STEP = (
-    r"(?=.*(isr|irq|interrupt))(?=.*(adc|control|ctrl|fast)).*",
+    r"(?=.*(isr|irq|interrupt))(?=.*(adc|control|ctrl|fast|main)).*",
     r"(?=.*(isr|irq|interrupt))(?=.*(pwm|tim1)).*",
     r".*(isr|interrupt).*",
     r".*(step|fast|irq).*",
 )
+NO_STEP = r"(?i)init|config|enable|illegal|default|fault|nmi|unused|rsvd"
 TASK = r".*(task|slow|tick).*"
 RATE = re.compile(r"(?i)(\d+)_?(khz|k|hz|ms|us)(?![a-z])")
 PERIOD_S = r"([\d.]+(?:[eE][-+]?\d+)?)"
@@ -44,7 +45,7 @@ def entry_points(firmware: Firmware, files: Iterable[Path]) -> EntryPoints:
         return max(generated, key=lambda x: (len(x.inputs + x.outputs), len(x.step)))
     plain = [name for name, given in functions.items() if not given and not name.startswith("HAL_")]
     init = _likeliest(plain, INIT)
-    step = _likeliest([x for x in plain if not re.search("(?i)init|config|enable", x)], STEP)
+    step = _likeliest([x for x in plain if not re.search(NO_STEP, x)], STEP)
     tasks = [x for x in plain if re.fullmatch(TASK, x, re.I) and x not in (init, step)]
     steps = (step,) if step else ()
     return EntryPoints(init, steps, _rate_in(step or ""), {x: _rate_in(x) for x in tasks})
@@ -80,6 +81,8 @@ def _generated(
         step = tuple(
             x for end in ("step", "output", "update") if (x := f"{model}_{end}") in functions
         )
+        own = (x for x in firmware.functions if x.file == f"{model}.c" and not x.type)
+        step = step or tuple(x.name for x in own if not x.name.startswith(model))[:1]  # a trigger
         periods = [x for x in map(float, SIMULINK_PERIOD.findall(text)) if x]
         rate_hz = _rate_of(numbers.get(f"{model}_sampleTime") or min(periods, default=0))
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from c_kernels._native import ffi, lib
 from hil.core.errors import InputError
-from hil.simulation.chips.chip import C2000
+from hil.simulation.chips.chip import C2000, HOST
 from hil.simulation.chips.expressions import Place
 from hil.simulation.controllers.description import Call, Firmware, Global, Variable
 from hil.simulation.controllers.library import Library
@@ -111,7 +111,7 @@ class _Wired(Ported):
     def _prepare(self) -> None:
         """It is done before the start and after it, since the start may set pointers."""
         self._power_up()
-        is_charged = getattr(getattr(self.unit, "dc", None), "precharge_ohm", None) is None
+        is_charged = not self.unit.dc or self.unit.dc.precharge_ohm is None
         lib.loop_ports_rest(self._ports, self.unit.ratings.vdc * is_charged)
         for parameter, value in self.values.items():
             lib.loop_wire_set(self._wire_to(parameter), value)
@@ -181,8 +181,17 @@ class WiredSources(_Wired):
         if not start(ffi.new("hil_call *", self._kernel_call(call))):
             raise InputError(
                 f"{self.program.name}: {call.text} never returns. It ends in the endless loop at "
-                f"{_line_of(self._chip.stuck)}. {SKIP}"
+                f"{self._stuck_at()}. {SKIP}"
             )
+
+    def _stuck_at(self) -> str:
+        from hil.simulation.chips.symbols import Symbols
+
+        assert isinstance(self.program.code.content, bytes)
+        caller = Symbols(self.program.code.content, HOST).call_before(
+            self._chip.caller - self._base
+        )
+        return _line_of(self._chip.stuck) + caller
 
     def _first_address(self, place: Place) -> int:
         start = self._base if place.address is None else int(self._mapped(place.address))
@@ -199,9 +208,7 @@ class WiredSources(_Wired):
     def failure(self) -> str:
         if not self._chip.stuck.file:
             return super().failure()
-        return (
-            f"{self._failed_call()} is stuck in the loop at {_line_of(self._chip.stuck)}. {STUCK}"
-        )
+        return f"{self._failed_call()} is stuck in the loop at {self._stuck_at()}. {STUCK}"
 
     def notes(self) -> list[str]:
         notes = super().notes() + [ON_A_C2000] * (self.firmware.chip == C2000.name)

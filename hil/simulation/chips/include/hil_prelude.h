@@ -12,6 +12,7 @@
 #endif
 /* A window holds a megabyte of addresses, and the rest of a struct that begins near its end. */
 #define HIL_WINDOW_BYTES (0x110000 * (HIL_BYTE_BITS / 8))
+#define HIL_FEW_TURNS 1024 /* after so many, a loop asks whether it goes on */
 
 #ifdef __cplusplus
 extern "C" {
@@ -22,12 +23,11 @@ typedef __UINTPTR_TYPE__ hil_word;
 typedef unsigned hil_count;
 
 extern char hil_windows[][HIL_WINDOW_BYTES];
-extern hil_count hil_patience;
 
 void *hil_address(hil_word address);
 long long hil_number(const volatile void *pointer, int form, const char *file, int line);
 long long hil_overflow(double value, int form, const char *file, int line);
-int hil_goes_on(hil_count *turns, int is_endless, const char *file, int line);
+int hil_goes_on(hil_count *turns, void *caller, const char *file, int line);
 void hil_idle(const char *file, int line);
 void hil_settle(void);
 long hil_in_rom(void); /* stands in for any function at a fixed address */
@@ -39,12 +39,12 @@ long hil_in_rom(void); /* stands in for any function at a fixed address */
 
 HIL_INLINE int hil_turn(int condition, hil_count *turns, const char *file, int line)
 {
-    return condition && (++*turns < hil_patience || hil_goes_on(turns, 0, file, line));
+    return condition && (++*turns % HIL_FEW_TURNS || hil_goes_on(turns, 0, file, line));
 }
 
 HIL_INLINE void hil_forever(hil_count *turns, const char *file, int line)
 {
-    if (++*turns >= hil_patience) hil_goes_on(turns, 1, file, line);
+    if (++*turns % HIL_FEW_TURNS == 0) hil_goes_on(turns, __builtin_return_address(0), file, line);
 }
 
 /* The `form` of an integer is its number of bytes, with a minus if it is signed. */

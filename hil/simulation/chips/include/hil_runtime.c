@@ -7,20 +7,25 @@
 #include "hil_chip.h"
 
 #define MOST_TURNS (1u << 20) /* of one loop, before it counts as waiting for ever */
-#define IDLE_TURNS 1000       /* of one loop within the main loop, before a sample passes */
 #define WORD (HIL_BYTE_BITS / 8)
 
 hil_chip hil_the_chip;
-hil_count hil_patience = MOST_TURNS;
 
 static enum { STARTING, INTERRUPTED, IDLING } phase = INTERRUPTED;
+
+static int has_remark(int kind, const char *file, int line)
+{
+    for (int n = 0; n < hil_the_chip.remark_count; n++) {
+        const hil_remark *old = hil_the_chip.remarks + n;
+        if (old->kind == kind && old->line == line && old->file == file) return 1;
+    }
+    return 0;
+}
 
 static void remark(int kind, const char *file, int line, double value, double result)
 {
     hil_chip *chip = &hil_the_chip;
-    for (int n = 0; n < chip->remark_count; n++)
-        if (chip->remarks[n].line == line && chip->remarks[n].file == file) return;
-    if (chip->remark_count < HIL_MOST_REMARKS)
+    if (chip->remark_count < HIL_MOST_REMARKS && !has_remark(kind, file, line))
         chip->remarks[chip->remark_count++] = (hil_remark){kind, line, file, value, result};
 }
 
@@ -120,7 +125,6 @@ static int run(const hil_call *call, void **jump)
 int hil_run(void *unused, hil_call *call)
 {
     phase = INTERRUPTED;
-    hil_patience = MOST_TURNS;
     return run(call, beginning);
 }
 
@@ -169,7 +173,6 @@ int hil_start_main(hil_call *call)
 int hil_resume(void *unused)
 {
     phase = IDLING;
-    hil_patience = IDLE_TURNS;
     if (!has_returned) swapcontext(&bench, &firmware);
     return is_alive;
 }
@@ -177,18 +180,22 @@ int hil_resume(void *unused)
 static void give_way(void) {}
 #endif
 
-int hil_goes_on(hil_count *turns, int is_endless, const char *file, int line)
+/* Only an endless loop gives its function's caller. */
+int hil_goes_on(hil_count *turns, void *caller, const char *file, int line)
 {
+    const int is_endless = caller != NULL;
+    const int has_waited = phase == STARTING && has_remark(HIL_WAITED, file, line);
+    if (*turns < MOST_TURNS && (is_endless || phase != IDLING) && !has_waited) return 1;
     if (phase == STARTING && !is_endless) {
         remark(HIL_WAITED, file, line, 0, 0);
         return 0;
     }
     if (phase == IDLING && !is_endless) {
-        *turns = 0;
         give_way();
         return 1;
     }
     hil_the_chip.stuck = (hil_remark){.file = file, .line = line};
+    hil_the_chip.caller = (hil_word)caller;
     if (phase == INTERRUPTED) __builtin_longjmp(beginning, 1);
     __builtin_longjmp(beginning_of_start, 1);
 }
