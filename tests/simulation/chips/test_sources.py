@@ -1,0 +1,213 @@
+"""Sources for a chip do on this computer what they do on the chip."""
+
+import math
+
+import pytest
+
+import hil
+from tests.simulation.chips.support import DEAD, firmware, last_values, noted, results
+from tests.simulation.controllers.support import here, written
+
+CORTEX_M = r"""
+typedef unsigned long u32;
+typedef struct { volatile uint32_t CR, CCR[4]; } timer;
+typedef timer *timer_at;
+#define TIM2 ((timer *)0x40000000UL)
+static timer *const timers[] = {TIM2, (timer_at)(0x40000000UL + 0x400)};
+static const uint32_t dma_target = (uint32_t)&TIM2->CCR[1];
+volatile u32 all_ones = 0xFFFFFFFFUL;
+volatile char letter = -1;
+volatile float negative = -3.5f, huge = 1e12f, large = 70000.5f;
+volatile int32_t thousand = 1000;
+static uint32_t buffer[2] = {41, 42};
+static const char text[] = "while (long) asm(\"x\") {";
+
+static uint32_t channel(timer *t, int n)
+{
+    volatile uint32_t *at = (volatile uint32_t *)((uint32_t)(&t->CCR[0]) + 4 * n);
+    *at = 123;
+    return t->CCR[n];
+}
+
+static int32_t clipped(int32_t x)
+{
+    int32_t y;
+    __asm volatile("cpsid i\n dsb" ::: "memory");
+    __asm("ssat %0, %1, %2" : "=r"(y) : "I"(8), "r"(x));
+    do __asm("nop"); while (0);
+    return y;
+}
+
+static uint32_t reversed(uint32_t x) { __asm("rbit %[y], %[x]" : [y] "=r"(x) : [x] "r"(x));
+    return x; }
+__attribute__((interrupt("IRQ"))) void unused_handler(void) { __asm("svc 0"); }
+__attribute__((section(".data.fast"))) volatile int placed = 3;
+"""
+ON_THE_CHIP = {
+    "all_ones + 1": 0,
+    "sizeof(long)": 4,
+    "-1L < 1U": 0,
+    "~0UL >> 31": 1,
+    "letter": 255,
+    "(uint16_t)negative": 0,
+    "(uint32_t)negative": 0,
+    "(int32_t)huge == 0x7FFFFFFF": 1,
+    "(uint16_t)large": 70000 - 65536,
+    "(int)negative": -3,
+    "(uint32_t)timers[1] - 0x40000000": 0x400,
+    "dma_target - 0x40000000": 8,
+    "channel(timers[1], 2)": 123,
+    "*(uint32_t *)((uint32_t)buffer + 4)": 42,
+    "clipped(thousand)": 127,
+    "reversed(0x10000000)": 8,
+    "(INT64_C(1) << 40) >> 38": 4,
+    "sizeof text": 24,
+    "placed": 3,
+}
+
+
+@pytest.mark.parametrize("built", ["sources", "-O2"])
+def test_a_cortex_m_gives_these(tmp_path, built):
+    """The binary shows that the expected values are the chip's."""
+    result, values = results(tmp_path, CORTEX_M, list(ON_THE_CHIP), built=built)
+    assert values == ON_THE_CHIP
+    assert noted(result, "-3.5 became 0 at fw.c:") == (built == "sources")
+
+
+def test_a_negative_duty_is_0_as_on_the_chip_and_another_conversion_is_told(tmp_path):
+    code = """volatile struct { uint32_t CCR1, CCR2; uint16_t CCR3; } tim; volatile float x = -20;
+    volatile uint16_t other; volatile int wide = 65536 + 500;
+    void step(void) { if (x < 0) tim.CCR1 = x; tim.CCR2 = x < 0 ? 250.5f : 0;
+    tim.CCR3 = wide;
+    other = x; }"""
+    legs = "\n".join(
+        f"tim.CCR{n} = {{ signal = 'duty_{x}', scale = 1000 }}" for n, x in enumerate("abc", 1)
+    )
+    result = here(DEAD, firmware(tmp_path, code, outputs=legs))
+    assert [result.trace[f"duty_{x}"][-1] for x in "abc"] == [0, 0.25, 0.5]
+    assert noted(result, "-20 became 0 at fw.c:5; 66036 became 500 at fw.c:6")
+    assert noted(result, "did not fit the integer that it was converted to, at fw.c:7")
+
+
+C2000 = r"""
+#include <limits.h>
+#include "IQmathLib.h"
+#if UINT_MAX != 0xFFFFU || ULONG_MAX != 0xFFFFFFFFUL || !defined __TMS320C28XX__
+#error This is no C2000.
+#endif
+typedef unsigned int Uint16;
+typedef unsigned long Uint32;
+typedef Uint16 uint8_t;
+#define EALLOW __asm(" EALLOW")
+#define HWREGH(x) (*((volatile Uint16 *)(x)))
+#define Device_cal ((void (*)(void))0x70282)
+extern cregister volatile unsigned int IER;
+#pragma DATA_SECTION(GpioDataRegs, "GpioDataRegsFile")
+union pins { Uint32 all; struct { Uint16 GPIO0 : 1, GPIO1 : 1, rest : 14; } bit; };
+extern volatile struct { union pins GPADAT, GPASET, GPACLEAR; } GpioDataRegs;
+Uint16 counter = 65530, words[1] = {0x1234};
+volatile Uint32 base = 0xB00;
+volatile double nearly_one = 1;
+unsigned char byte = 255;
+
+#pragma CODE_SECTION(timer_isr, ".TI.ramfunc");
+__interrupt void timer_isr(void)
+{
+    EALLOW;
+    asm(" RPT #7 || NOP");
+    IER |= 1;
+    counter++, byte++;
+    Device_cal();
+    HWREGH(0xB00) = 1, HWREGH(base + 1) = 2;
+    GpioDataRegs.GPASET.all = 3;
+    GpioDataRegs.GPACLEAR.bit.GPIO0 = 1;
+}
+"""
+ON_A_C2000 = {
+    "counter": 65530 + 100 - 65536,
+    "byte": 355,
+    "(uint8_t)base": 0xB00,
+    "(nearly_one += 1e-9) - 1": 0,
+    "*(volatile Uint32 *)0xB00": 0x20001,
+    "GpioDataRegs.GPADAT.all": 2,
+    "(Uint16)(nearly_one * 1e6)": 65535,
+    "__byte(words, 1)": 0x12,
+    "__fmax(__fmin(3, 2), 1)": 2,
+    "_IQmpy(_IQ(1.5), _IQ(-2.25))": -3.375 * 2**24,
+    "_IQtoF(_IQdiv(_IQ(3), _IQ(4)))": 0.75,
+    "_IQsat(_IQ(3), _IQ(1), _IQ(-1))": 2**24,
+    "_IQ15sinPU(_IQ15(0.125))": round(math.sin(math.pi / 4) * 2**15),
+    "_IQ10atan2PU(-1, 0)": 0.75 * 2**10,
+    "_IQtoIQ15(_IQsqrt(_IQ(9)))": 3 * 2**15,
+    "_IQmpyI32int(_IQ(2.5), 3)": 7,
+    "__sinpuf32(1.25)": 1,
+}
+
+
+def test_a_c2000_is_recognised_and_gives_these(tmp_path):
+    keys = 'calls = { step = ["timer_isr", "step"] }'
+    pin = '"GpioDataRegs.GPADAT.bit.GPIO1" = "rho"'
+    result, values = results(tmp_path, C2000, list(ON_A_C2000), keys, outputs=pin)
+    assert values == ON_A_C2000
+    assert noted(result, "built for a C2000") and noted(result, "chip's ROM")
+
+
+OWN = """#include "hil_controller.h"
+static float shown;
+static const hil_variable signals[] = {HIL_VARIABLE("shown", shown, ""), HIL_END};
+const hil_description *hil_describe(void) { static hil_description d = {2, 1e4, 0, signals};
+    return &d; }
+uint32_t hil_init(const hil_setup *setup) { return 2; }
+"""
+
+
+@pytest.mark.parametrize(
+    ("types", "bits"),
+    [("typedef unsigned int uint16_T, T;", 16), ("typedef unsigned long U32, T;", 32)],
+)
+def test_sources_with_the_benchs_interface_get_their_widths_too(tmp_path, types, bits):
+    step = "void hil_step(const hil_input *in, hil_output *out) { shown = (T)-1 + 1.0L; }"
+    unused = "void Board_Halt(void); void never_called(void) { Board_Halt(); }"
+    _, values = last_values(written(tmp_path, {"fw.c": OWN + types + step + unused}))
+    assert values == {"shown": 2**bits}
+
+
+@pytest.mark.parametrize(
+    ("keys", "code", "said"),
+    [
+        ('chip = "cortex-m"', "typedef int int16_T;", "int16_T is `int`, which has 32 bits"),
+        ("", "typedef unsigned Uint16; typedef unsigned u32;", "u32 is `unsigned`, which has 16"),
+        ("", 'void step(void) { __asm("svc 3"); }', "fw.c:3: `svc 3` is assembly"),
+        ("", "void pll(void); void step(void) { pll(); }", "(?s)fw.c:3: pll is not defined.*skip"),
+        ("", "extern int table[3]; void step(void) { run = table[1]; }", "table is not defined"),
+        ('calls = { step = "step", skip = "pl" }', "void step(void) {}", "pl, which no source"),
+    ],
+)
+def test_what_cannot_be_as_on_the_chip_is_refused(tmp_path, keys, code, said):
+    with pytest.raises(hil.InputError, match=said):
+        here(DEAD, firmware(tmp_path, code, keys))
+
+
+def test_an_error_is_not_lost_among_warnings(tmp_path):
+    header = "".join(f"char *at{n}(int x) {{ return (char *)x; }}\n" for n in range(300))
+    source = written(tmp_path, {"fw.c": f"{header}{OWN}int f(void) {{ return missing; }}"})
+    with pytest.raises(hil.InputError) as refused:
+        here(DEAD, source)
+    assert "missing" in str(refused.value).splitlines()[1] and "warning" not in str(refused.value)
+
+
+CPP = """struct Timer { volatile uint32_t count; };
+namespace drive {
+struct Base { float gain = 2; };
+class Loop : public Base { public: float state = 0; Loop() { state = gain;
+    } void run() { state += gain; } };
+Loop loop;
+}
+void step() { drive::loop.run(); reinterpret_cast<Timer *>(0x40001000UL)->count += 2; }"""
+
+
+@pytest.mark.parametrize("built", ["sources", "-O1 -fno-exceptions"])
+def test_cpp_has_its_namespaces_classes_and_constructors(tmp_path, built):
+    keys = 'signals = ["drive::loop.state", "*(uint32_t *)0x40001000"]'
+    file = firmware(tmp_path, CPP, keys, "'drive::loop.gain' = 3", built=built, name="fw.cpp")
+    assert list(last_values(file)[1].values()) == [2 + 3 * 100, 2 * 100]
