@@ -10,6 +10,7 @@ BENCHMARKS = (
     "sites",
     "plants",
     "models",
+    "wires",
     "realtime",
     "device",
     "suites",

@@ -24,7 +24,7 @@ from tests.support.tools import ROOT, call, must, need, started
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PORTS = ("5000", "5020", "5025", "8050")
-NEEDS = {"target.md": "arm-none-eabi-gcc"}
+NEEDS = dict.fromkeys(("target.md", "wired-firmware.md"), "arm-none-eabi-gcc")
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
