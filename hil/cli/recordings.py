@@ -19,7 +19,7 @@ def inspect(
         Path,
         Argument(
             metavar="FILE",
-            help="A recording (COMTRADE or CSV), a controller, or a pandapower network.",
+            help="A recording, a controller, or a pandapower network.",
         ),
     ],
     encoding: Annotated[str | None, Option(help="Of its names, such as cp1251 or gbk.")] = None,
@@ -86,8 +86,22 @@ def inspect(
         for n, channel in enumerate(summary["channels"], 1)
     ]
     terminal.print_table(("#", "Channel", "Unit", "Min", "Max", "Side", "Missing"), rows)
+    status = [
+        (str(n), x["name"], str(x["first"]), _some(x["changes_s"]))
+        for n, x in enumerate(summary["status"], len(rows) + 1)
+        if x["changes_s"]
+    ]
+    if status:
+        terminal.print_table(("#", "Status", "At first", "Changes at (s)"), status)
+    if still := len(recording.status) - len(status):
+        terminal.say(f"{still} status channels never change. --json lists them.")
     for found in voltages:
         terminal.say(f"Three live voltages: {found.describe()}.", found.remark)
+
+
+def _some(times_s: list[float], most: int = 6) -> str:
+    more = f", and {len(times_s) - most} more" if len(times_s) > most else ""
+    return ", ".join(f"{x:.6g}" for x in times_s[:most]) + more
 
 
 def export(

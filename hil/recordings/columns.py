@@ -30,6 +30,7 @@ class Columns:
     frequency_hz: float | None
     channels: tuple[Channel, ...] = ()
     dates: Dates | None = None
+    status_count: int = 0  # so many of the last columns are 0 or 1
 
     def __len__(self) -> int:
         return len(self.values[0])
@@ -45,8 +46,14 @@ class Columns:
             )
 
 
-def columns_of_recording(recording: Recording, chosen: list[str] | None) -> Columns:
-    channels = [recording.channel(name) for name in chosen] if chosen else recording.channels
+def columns_of_recording(
+    recording: Recording, chosen: list[str] | None, all_status: bool = False
+) -> Columns:
+    """By default, a status channel that is 0 throughout is left out."""
+    usual = [*recording.channels, *(x for x in recording.status if all_status or x.values.any())]
+    wanted = [*map(recording.channel, chosen or ())] or usual or recording.status
+    is_status = {id(x) for x in recording.status}
+    channels = sorted(wanted, key=lambda x: id(x) in is_status)
     names, units = ["time_s", *(c.name for c in channels)], ["s", *(c.unit for c in channels)]
     steps = np.diff(recording.time_s)
     even = len(steps) and np.ptp(steps) < 1e-6 * steps[0]
@@ -62,6 +69,7 @@ def columns_of_recording(recording: Recording, chosen: list[str] | None) -> Colu
         frequency_hz=recording.frequency_hz,
         channels=tuple(channels),
         dates=recording.dates,
+        status_count=sum(id(x) in is_status for x in channels),
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import comtrade
 import numpy as np
+from numpy.typing import NDArray
 
 from c_kernels.arrays import Reals
 from hil.core.errors import InputError
@@ -29,6 +30,8 @@ SECTION = re.compile(
 STAMP = re.compile(r"\s*[\d/.-]*\s*,\s*\d+:\d+:\d+(?:\.(\d*))?\s*")
 SIDES = {"P": "primary", "S": "secondary"}
 GREATEST_PRIMARY = {"V": 1.2e6, "A": 5e4}  # no transformer is rated for more
+
+Data = tuple[Reals, Reals, NDArray[Any]]  # the time stamps, and the rows of counts and of status
 
 
 def read_comtrade(path: Path, encoding: str | None) -> Recording:
@@ -51,7 +54,7 @@ def read_comtrade(path: Path, encoding: str | None) -> Recording:
         raise InputError(
             f"{path} states {stated} samples, but its data have only {len(data)} bytes."
         )
-    stamps, raw = _ascii(data, cfg, data_path) if kind == "ASCII" else _binary(data, cfg, data_path)
+    stamps, raw, bits = (_ascii if kind == "ASCII" else _binary)(data, cfg, data_path)
 
     if not len(raw):
         raise InputError(f"{data_path} holds no samples.")
@@ -64,11 +67,15 @@ def read_comtrade(path: Path, encoding: str | None) -> Recording:
     channels = [
         _channel(given, column) for given, column in zip(cfg.analog_channels, raw.T, strict=True)
     ]
+    status = [
+        Channel(given.name or f"status {given.n}", "", column[: len(raw)])
+        for given, column in zip(cfg.status_channels, bits.T, strict=True)
+    ]
     rates = tuple(rate for rate, _ in cfg.sample_rates if rate > 0)
     time_s = _times(cfg, stamps * cfg.timemult * cfg.time_base, path)
     frequency_hz = cfg.frequency if 0 < cfg.frequency < 1e6 else None
     form, dates = f"COMTRADE {cfg.rev_year} {kind}", _dates(text, cfg.rev_year)
-    return Recording(str(path), form, time_s, channels, rates, frequency_hz, dates)
+    return Recording(str(path), form, time_s, channels, rates, frequency_hz, dates, status=status)
 
 
 def _dates(text: str, year: str) -> Dates | None:
@@ -131,7 +138,7 @@ def _configuration(text: str, path: Path) -> Any:
             f"{path}: its second line does not count the channels, as in 12,8A,4D. Is it COMTRADE?"
         )
     analog, status = map(int, counts.groups())
-    if analog + status + 7 > len(lines) or not 0 < analog <= MAX_CHANNELS:
+    if analog + status + 7 > len(lines) or not analog + status or analog > MAX_CHANNELS:
         raise InputError(
             f"{path} states {analog} analog and {status} status channels, in {len(lines)} lines."
         )
@@ -139,6 +146,7 @@ def _configuration(text: str, path: Path) -> Any:
     # What the bench has no use for, and makers fill in freely, is made plain for the package.
     year = re.search(r",.*,\s*(\d{4})[\s,]*$", lines[0])
     channels = [_plain_channel(line, n, path) for n, line in enumerate(lines[2 : 2 + analog], 1)]
+    names = [f"{line},".split(",")[1] for line in lines[2 + analog : 2 + analog + status]]
     rest = [
         f"01/01/2000,00:00:00.{'0' * (9 if len(stamp[1] or '') > 6 else 6)}"
         if (stamp := STAMP.fullmatch(line))
@@ -149,7 +157,7 @@ def _configuration(text: str, path: Path) -> Any:
         ",,1999",
         f"{analog + status},{analog}A,{status}D",
         *channels,
-        *["1,,,,0"] * status,
+        *(f"{n},{name.strip()},,,0" for n, name in enumerate(names, 1)),
         *rest,
     ]
     cfg: Any = comtrade.Cfg(ignore_warnings=True)
@@ -189,7 +197,7 @@ def _channel(given: Any, raw: Reals) -> Channel:
     values = given.a * raw + given.b
     return Channel(
         given.name or f"channel {given.n}",
-        unit,
+        "" if unit.upper() == "NONE" else unit,  # the standard's word for no unit
         values,
         given.ph,
         side,
@@ -215,7 +223,7 @@ def _unit_and_primary(given: Any) -> tuple[str, float]:
     return primary if given.pors.upper() == "P" else secondary, rating
 
 
-def _binary(data: bytes, cfg: Any, path: Path) -> tuple[Reals, Reals]:
+def _binary(data: bytes, cfg: Any, path: Path) -> Data:
     kind, missing = BINARY[cfg.ft.upper()]
     words = -(-cfg.status_count // 16)
     row = np.dtype(
@@ -223,7 +231,7 @@ def _binary(data: bytes, cfg: Any, path: Path) -> tuple[Reals, Reals]:
             ("n", "<u4"),
             ("stamp", "<u4"),
             ("x", kind, (cfg.analog_count,)),
-            ("status", "<u2", (words,)),
+            ("status", "u1", (2 * words,)),
         ]
     )
     count, over = divmod(len(data), row.itemsize)
@@ -238,24 +246,32 @@ def _binary(data: bytes, cfg: Any, path: Path) -> tuple[Reals, Reals]:
             f"{path} has {over} bytes after its last whole sample. They are left out.", stacklevel=2
         )
     raw = np.where(rows["x"] == missing, np.nan, rows["x"].astype(float))
-    return np.where(rows["stamp"] == 0xFFFFFFFF, np.nan, rows["stamp"]), raw
+    bits = np.unpackbits(rows["status"], axis=1, count=cfg.status_count, bitorder="little")
+    return np.where(rows["stamp"] == 0xFFFFFFFF, np.nan, rows["stamp"]), raw, bits
 
 
-def _ascii(data: bytes, cfg: Any, path: Path) -> tuple[Reals, Reals]:
+def _ascii(data: bytes, cfg: Any, path: Path) -> Data:
     width = 2 + cfg.analog_count
     lines = decode(data, str(path)).replace("\x1a", "").split("\n")
     numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip(", \t")]
     if numbered and numbered[-1][1].count(",") < width - 1:
         numbered.pop()  # cut short; the count of samples then tells of it
-    if sum(len(line) + 1 for _, line in numbered) < len(numbered) * width:
+    if sum(len(line) + 1 for _, line in numbered) < len(numbered) * (
+        width + cfg.status_count // 16
+    ):
         raise InputError(f"{path}: its lines are too short for {cfg.analog_count} channels.")
     table = np.empty((len(numbered), width))
-    for row, (n, line) in zip(table, numbered, strict=True):
+    bits = np.zeros((len(numbered), cfg.status_count), np.uint8)
+    for row, states, (n, line) in zip(table, bits, numbered, strict=True):
         try:
-            fields = line.split(",", width)[:width]
+            fields = line.split(",")
             if not width <= line.rstrip().count(",") + 1 <= width + cfg.status_count + 1:
                 raise ValueError
-            row[:] = [float(field) if field.strip() else np.nan for field in fields]
+            row[:] = [float(field) if field.strip() else np.nan for field in fields[:width]]
+            given = [
+                field.strip().lstrip("+0")[:1] == "1" for field in fields[width:][: len(states)]
+            ]
+            states[: len(given)] = given
         except ValueError:
             raise InputError(
                 f"{path}, line {n}: not a number, a time and {cfg.analog_count} values: "
@@ -265,7 +281,7 @@ def _ascii(data: bytes, cfg: Any, path: Path) -> tuple[Reals, Reals]:
     # A code marks a missing value, unless the channel shows that it uses larger numbers.
     for code in ASCII_MISSING:
         raw[(raw == code) & ~(np.abs(raw) > code).any(axis=0)] = np.nan
-    return table[:, 1], raw
+    return table[:, 1], raw, bits
 
 
 def _times(cfg: Any, stamps_s: Reals, path: Path) -> Reals:

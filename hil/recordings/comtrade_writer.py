@@ -20,7 +20,10 @@ UNDATED = Dates(datetime(2000, 1, 1), datetime(2000, 1, 1))  # a run has no date
 def write_comtrade(columns: Columns, path: Path, overwrite: bool) -> None:
     if not len(columns):
         raise InputError("The trace is empty, and COMTRADE needs at least one sample.")
-    row = np.dtype([("n", "<u4"), ("stamp", "<u4"), ("x", "<f4", (len(columns.names) - 1,))])
+    analog, words = len(columns.names) - 1 - columns.status_count, -(-columns.status_count // 16)
+    row = np.dtype(
+        [("n", "<u4"), ("stamp", "<u4"), ("x", "<f4", (analog,)), ("status", "u1", (2 * words,))]
+    )
     span_us = float(columns.values[0][-1] - columns.values[0][0]) * 1e6
     tick_us = 10.0 ** max(
         math.ceil(math.log10(max(span_us, 1e-6) / LAST_STAMP)),
@@ -31,9 +34,8 @@ def write_comtrade(columns: Columns, path: Path, overwrite: bool) -> None:
         if path.suffix.lower() == ".cff":
             file.write(b"--- file type: CFG ---\r\n" + head)
             file.write(b"--- file type: INF ---\r\n\r\n--- file type: HDR ---\r\n\r\n")
-            file.write(
-                f"--- file type: DAT FLOAT32: {len(columns) * row.itemsize} ---\r\n".encode()
-            )
+            # Some readers know only ASCII and BINARY here. The configuration says FLOAT32.
+            file.write(f"--- file type: DAT BINARY: {len(columns) * row.itemsize} ---\r\n".encode())
             _write_rows(columns, row, tick_us, file)
         else:
             file.write(head)
@@ -47,8 +49,10 @@ def _configuration(columns: Columns, tick_us: float) -> str:
         return re.sub(r"[,\x00-\x1f]", " ", text)[:64]
 
     count = len(columns.names) - 1
-    lines = [f"{field(columns.title)},dvoc-hil,2013", f"{count},{count}A,0D"]
-    for n, (name, unit) in enumerate(zip(columns.names[1:], columns.units[1:], strict=True), 1):
+    analog = count - columns.status_count
+    lines = [f"{field(columns.title)},dvoc-hil,2013", f"{count},{analog}A,{columns.status_count}D"]
+    for n in range(1, analog + 1):
+        name, unit = columns.names[n], columns.units[n]
         source = columns.channels[n - 1] if columns.channels else Channel(name, unit, np.empty(0))
         phase = source.phase or (name[-1].upper() if name[-2:] in ("_a", "_b", "_c") else "")
         primary, secondary, side = source.transformer
@@ -56,6 +60,7 @@ def _configuration(columns: Columns, tick_us: float) -> str:
             f"{n},{field(name)},{field(phase)},,{field(unit) or 'NONE'},1,0,"
             f"{source.skew_s * 1e6:.12g},-3.4e38,3.4e38,{primary:.12g},{secondary:.12g},{side}"
         )
+    lines += [f"{n},{field(name)},,,0" for n, name in enumerate(columns.names[analog + 1 :], 1)]
     lines += [
         f"{columns.frequency_hz or 0:g}",
         "1" if columns.rate_hz else "0",
@@ -70,9 +75,11 @@ def _configuration(columns: Columns, tick_us: float) -> str:
 def _write_rows(columns: Columns, row: np.dtype[np.void], tick_us: float, file: BinaryIO) -> None:
     done = 0
     for block in columns.blocks():
-        rows = np.empty(block.shape[1], row)
+        rows = np.zeros(block.shape[1], row)
         rows["n"] = done + 1 + np.arange(len(rows))
         rows["stamp"] = np.round((block[0] - columns.values[0][0]) * 1e6 / tick_us)
-        rows["x"] = block[1:].T
+        values, states = np.split(block[1:].T, [rows["x"].shape[1]], axis=1)
+        packed = np.packbits(states > 0, axis=1, bitorder="little")
+        rows["x"], rows["status"][:, : packed.shape[1]] = values, packed
         file.write(rows.tobytes())
         done += len(rows)

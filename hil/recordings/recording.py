@@ -1,6 +1,6 @@
-"""What a COMTRADE or CSV file holds."""
+"""What a measured file holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -51,12 +51,12 @@ class Dates(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
-    """What a COMTRADE or CSV file holds."""
+    """What a measured file holds."""
 
     file: str
     """The file's path."""
     format: str
-    """"CSV", or the year and the data type of a COMTRADE file."""
+    """Such as "CSV" or "MATLAB", or the year and the data type of a COMTRADE file."""
     time_s: Reals
     """The time of each sample. Dates and Unix times count from the first sample."""
     channels: list[Channel]
@@ -71,6 +71,8 @@ class Recording:
     """The Unix time that was taken off the file's own times."""
     unread: tuple[str, ...] = ()
     """The names of the columns that are empty, or hold text."""
+    status: list[Channel] = field(default_factory=list)
+    """COMTRADE's status channels, whose `values` are 0 or 1. They are numbered after the others."""
 
     def refuse_unread(self, name: str) -> None:
         """Raise InputError if the column of this name holds no numbers.
@@ -91,27 +93,28 @@ class Recording:
             name: Its name, whatever the case and the spaces, or its number from 1. "2" is a
                 number unless a channel has that name, and "#2" is always a number.
         """
-        text = str(name).strip()
+        text, every = str(name).strip(), [*self.channels, *self.status]
         found = [c for c in self.channels if _squeezed(c.name) == _squeezed(text)]
         found = [c for c in found if c.name == text] or found
         digits = text.removeprefix("#")
         if digits.isdecimal() and len(digits) < 10:
             by_number = isinstance(name, int) or text != digits or len(found) != 1
-            if by_number and 1 <= int(digits) <= len(self.channels):
-                return self.channels[int(digits) - 1]
-        found = found or [c for c in self.channels if (c.name, c.unit) == split_unit(text)]
+            if by_number and 1 <= int(digits) <= len(every):
+                return every[int(digits) - 1]
+        found = found or [c for c in every if (c.name, c.unit) == split_unit(text)]
+        found = found or [c for c in self.status if _squeezed(c.name) == _squeezed(text)]
         if len(found) > 1:
-            numbers = [n for n, c in enumerate(self.channels, 1) if any(c is x for x in found)]
+            numbers = [n for n, c in enumerate(every, 1) if any(c is x for x in found)]
             raise InputError(
                 f"{self.file} has {len(found)} channels named {name}. Give its number: "
                 f"{' or '.join(map(str, numbers))}."
             )
         if not found:
             self.refuse_unread(text)
-            hint = nearest(text, [channel.name for channel in self.channels])
+            hint = nearest(text, [channel.name for channel in every])
             raise InputError(
                 f"{self.file} has no channel {name}. {hint} Or give a number from 1 to "
-                f"{len(self.channels)}."
+                f"{len(every)}."
             )
         return found[0]
 
@@ -145,6 +148,14 @@ class Recording:
             "rates_hz": list(dict.fromkeys(self.rates_hz)) or measured,
             "frequency_hz": self.frequency_hz,
             "channels": channels,
+            "status": [
+                {
+                    "name": x.name,
+                    "first": int(x.values[0]),
+                    "changes_s": self.time_s[1:][x.values[1:] != x.values[:-1]].tolist(),
+                }
+                for x in self.status
+            ],
         }
 
 

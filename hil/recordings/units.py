@@ -5,7 +5,7 @@ import re
 
 from controller.hardware import Ratings
 from hil.core.errors import InputError
-from hil.core.signals import unit_of
+from hil.core.signals import is_controllers, unit_of
 
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -100,6 +100,8 @@ def factor_to_signal(unit: str, column: str, ratings: Ratings, where: str) -> fl
     """Return what turns a file's values into a signal's. With no unit, they stay as they are."""
     base, wanted = si_base(column, ratings)
     factor, found = parse_unit(unit) or (1.0, unit.strip("- "))
+    if is_controllers(column):  # it is in whichever unit the controller has it
+        return 1.0
     if not found or found == "pu":
         return factor * (ratings.frequency_hz if found and wanted == "Hz" else 1)
     if found != wanted:

@@ -48,7 +48,7 @@ def export(
     columns = (
         columns_of_run(source, si, signals)
         if isinstance(source, Result)
-        else columns_of_recording(source, signals)
+        else columns_of_recording(source, signals, all_status=ending in (".cfg", ".cff"))
     )
     if ending in (".png", ".svg"):
         from hil.pages.pictures import draw_columns

@@ -1,12 +1,13 @@
 import warnings
 
+import comtrade
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from hil import InputError, read_recording
+from hil import InputError, export, read_recording
 from tests.support.records import comtrade_file, comtrade_texts, three_phases
 
 TIME = np.arange(40) / 1000
@@ -43,6 +44,22 @@ def test_every_form(year, kind, rates, tmp_path):
     )
     (tmp_path / "one.cff").write_bytes(parts.encode() + data)
     assert_read(tmp_path / "one.cff")
+
+
+@pytest.mark.parametrize(("year", "kind"), [(1991, "ASCII"), (1999, "BINARY"), (2013, "FLOAT32")])
+def test_status_channels_are_read_listed_and_exported(year, kind, tmp_path):
+    """Number n is set from sample n on."""
+    status = np.arange(40) >= np.arange(1, 18)[:, None]
+    head, data = comtrade_texts(TIME, VALUES, kind=kind, year=year, status=status)
+    recording = assert_read(comtrade_file(tmp_path, head, data))
+    assert np.array_equal([x.values for x in recording.status], status)
+    assert recording.channel("trip 17") is recording.channel(20) is recording.status[-1]
+    last = {"name": "Trip 17", "first": 0, "changes_s": [approx(0.017)]}
+    assert recording.summary()["status"][-1] == last
+    export(recording, tmp_path / "again.cff")
+    assert np.array_equal(comtrade.load(str(tmp_path / "again.cff")).status, status)
+    export(recording, tmp_path / "alone.cfg", signals=["Trip 9"])
+    assert np.array_equal(read_recording(tmp_path / "alone.cfg").channel(1).values, status[8])
 
 
 def test_several_rates_and_both_sides(tmp_path):

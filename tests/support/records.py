@@ -12,7 +12,15 @@ def three_phases(time_s, hz=60.0, size=100.0, angle=0.7):
 
 
 def comtrade_texts(
-    time_s, values, names=("VA", "VB", "VC"), *, kind="ASCII", year=1999, rates=None, unit="V"
+    time_s,
+    values,
+    names=("VA", "VB", "VC"),
+    *,
+    kind="ASCII",
+    year=1999,
+    rates=None,
+    unit="V",
+    status=None,
 ):
     """Return a CFG's text and a DAT's bytes. A count is 0.01, offset by 0.5."""
     sides = "" if year == 1991 else ",11000,110,S"
@@ -36,14 +44,20 @@ def comtrade_texts(
         + ["0,0", "0,0"] * (year == 2013)
     )
     data = b""
+    flags = (
+        [[0] * 17] * len(time_s) if status is None else np.transpose(status).astype(int).tolist()
+    )
     for n, (time, row) in enumerate(
         zip(time_s, np.round((np.transpose(values) - 0.5) * 100), strict=True), 1
     ):
         numbers = [n, round(time * 1e6), *map(int, row)]
         if kind == "ASCII":
-            data += (",".join(map(str, numbers + [0] * 17)) + "\r\n").encode()
+            data += (",".join(map(str, numbers + flags[n - 1])) + "\r\n").encode()
         else:
-            data += struct.pack(f"<II{len(row)}{FORMATS[kind]}HH", *numbers, 0, 0)
+            bits = sum(flag << k for k, flag in enumerate(flags[n - 1]))
+            data += struct.pack(
+                f"<II{len(row)}{FORMATS[kind]}HH", *numbers, bits & 0xFFFF, bits >> 16
+            )
     return "\r\n".join(lines) + "\r\n", data
 
 
