@@ -20,6 +20,7 @@ from hil.scenarios.source import Recorded
 MAX_SAMPLES = 3 * 10**6
 STEADY_CYCLES, STEADY_WITHIN = 10, 0.02
 MEDIAN_CYCLES = 5
+LONGEST_GAP, LONGEST_STEP = 1 / 5.5, 1 / 3.5  # in cycles. Some relays take four samples in each
 UNBALANCED = 0.05  # of the positive sequence. Below it, line and phase voltages replay alike
 RECOVERED = 1.05  # a record that ends so much higher than it began may have begun in a sag
 DEAD = 0.05  # pu; below it an angle means nothing
@@ -117,18 +118,33 @@ def _spline(
     kept = ~np.isnan(x) & (t > times[0] - margin) & (t < times[-1] + margin)
     t, x = t[kept], x[kept]
     marks = np.concatenate([times[:1], t[(t > times[0]) & (t < times[-1])], times[-1:]])
-    if (gaps := np.diff(marks)).max() > cycle_s / 5.5:
+    step_s = float(np.median(np.diff(t))) if len(t) > 1 else 0.0
+    sparse = LONGEST_GAP < step_s / cycle_s < LONGEST_STEP
+    if (gaps := np.diff(marks)).max() > (1.1 * step_s if sparse else LONGEST_GAP * cycle_s):
         raise InputError(
             f"{recording.file}: {channel.name} has no sample for {gaps.max():.3g} s after "
             f"{marks[gaps.argmax()] - recording.time_s[0]:.4g} s, too long to bridge. "
             "Choose an unbroken part with from_s and to_s."
         )
+    if sparse:
+        t, x = _joined_by_sines(t, x, scenario.ratings.omega_base)
     # Samples much closer than ours are averaged, or their noise would fold down.
     starts = np.flatnonzero(
         np.diff(np.floor((t - t[0]) * 2 / (times[1] - times[0]) + 0.25), prepend=-1)
     )
     counts = np.diff(starts, append=len(t))
     return CubicSpline(np.add.reduceat(t, starts) / counts, np.add.reduceat(x, starts) / counts)
+
+
+def _joined_by_sines(t: Reals, x: Reals, omega: float, parts: int = 8) -> tuple[Reals, Reals]:
+    """Return more samples, on the sine of the rated frequency through each two.
+
+    A relay that keeps so few has filtered out all else, and a spline would flatten the peaks.
+    """
+    turn, share = omega * np.diff(t)[:, None], np.arange(parts) / parts
+    between = x[:-1, None] * np.sin(turn * (1 - share)) + x[1:, None] * np.sin(turn * share)
+    times = t[:-1, None] + turn / omega * share
+    return np.append(times, t[-1]), np.append(between / np.sin(turn), x[-1])
 
 
 def _check_rotation(scenario: Scenario, file: str, times: Reals, values: Reals) -> None:

@@ -39,6 +39,19 @@ def test_a_recorded_sag_gives_what_the_same_events_give(line_to_line, tmp_path):
     assert np.ptp(replayed.between(0, 0.29)["p"]) < 0.002
 
 
+@pytest.mark.parametrize("hz", [60, 59.8])
+def test_four_samples_a_cycle_replay_as_the_sine_that_they_are_of(hz, tmp_path):
+    time_s = np.arange(180) / 240
+    path = comtrade_file(
+        tmp_path, *comtrade_texts(time_s, three_phases(time_s, hz), rates=[(240, 180)])
+    )
+    trace = hil.run(replaying(path)).trace
+    assert trace["vs_a"] == approx(three_phases(trace["time_s"], hz, size=1)[0], abs=0.003)
+    gap = np.delete(time_s, 90)
+    with pytest.raises(hil.InputError, match="too long to bridge"):
+        hil.run(replaying(comtrade_file(tmp_path, *comtrade_texts(gap, three_phases(gap)))))
+
+
 def test_scaling_by_side_and_the_sine_after_the_end(tmp_path):
     path = comtrade_file(tmp_path, *comtrade_texts(TIME, three_phases(TIME), unit="kV"))
     result = hil.run(replaying(path, side="primary", voltage_v=1.25e7, to_s=0.4))
