@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from hil.core.errors import InputError
 from hil.recordings.stamps import parse_stamp
@@ -16,12 +16,18 @@ NO_VALUE = re.compile(
 )
 GROUPING = str.maketrans({"−": "-", " ": None, "\xa0": None, "\u202f": None, "'": None, "’": None})
 NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-DATE = re.compile(r"\d{1,4}[./-]\d\d?[./-]\d{1,4}([ T].*)?")
+DOTTED_DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}")
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+PLAIN = {mark: re.compile(rf"[-+]?\d+(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?") for mark in ".,"}
 STARTS_WITH_NUMBER = re.compile(r'[\s,;|"]*[-+−]?\.?\d')
 SPACES = " "
 LOOKED_AT = 200  # lines at the end, where a file has only data
 
 Row = tuple[int, list[str]]
+
+
+def cell_at(row: list[str], n: int) -> str:
+    return row[n].strip() if n < len(row) else ""
 
 
 class Cells:
@@ -31,7 +37,6 @@ class Cells:
         tail = [line for line in tail if STARTS_WITH_NUMBER.match(line)] or tail
         tail = tail or [line for line in self._lines if line.strip()][-LOOKED_AT:]
         self.separator = _separator(tail)
-        self.decimal = "."
         self.decimal = self._decimal_mark()
 
     def rows(self, first: int = 0) -> Iterator[Row]:
@@ -61,7 +66,8 @@ class Cells:
 
     def number(self, cell: str) -> float:
         """Return a cell's number, or NaN for a blank. Raises ValueError for anything else."""
-        text = cell.strip()
+        if PLAIN[self.decimal].fullmatch(text := cell.strip()):
+            return float(text.replace(",", "."))
         if text.lower() in MISSING or NO_VALUE.fullmatch(text.lower().replace("−", "-")):
             return math.nan
         text, mark = text.translate(GROUPING), self.decimal
@@ -73,6 +79,23 @@ class Cells:
         if "_" in text:
             raise ValueError(cell)
         return float(text.replace(mark, "."))
+
+    def numbers(self, line: int, row: list[str], columns: list[int]) -> list[float]:
+        try:
+            if self.decimal == ".":
+                return [float(row[n]) for n in columns]
+        except (ValueError, IndexError):
+            pass
+        values = []
+        for n in columns:
+            try:
+                values.append(self.number(cell_at(row, n)))
+            except ValueError:
+                raise InputError(
+                    f"{self.where}, line {line}, column {n + 1}: {row[n][:40]!r} is not a number. "
+                    "Mend it."
+                ) from None
+        return values
 
     def is_number(self, cell: str) -> bool:
         try:
@@ -87,9 +110,9 @@ class Cells:
     def _decimal_mark(self) -> str:
         """A mark is the decimal one where it cannot be that of the thousands."""
         body = self.last_rows()
-        sure, unsure = self._marks([cell for _, cells in body[len(body) // 4 :] for cell in cells])
+        sure, unsure = _marks([cell for _, cells in body[len(body) // 4 :] for cell in cells])
         if not sure and self.separator != ",":
-            sure, unsure = self._marks(cell for _, cells in self.rows() for cell in cells)
+            sure, unsure = _marks(cell for _, cells in self.rows() for cell in cells)
         if len(sure) > 1:
             raise InputError(
                 f"{self.where} has both {sure['.']} and {sure[',']}. Write all decimals with one "
@@ -109,33 +132,22 @@ class Cells:
             )
         return usual or "."
 
-    @staticmethod
-    def _marks(cells: "Iterator[str] | list[str]") -> tuple[dict[str, str], dict[str, str]]:
-        sure: dict[str, str] = {}
-        unsure: dict[str, str] = {}
-        for count, cell in enumerate(cells):
-            text = cell.strip().translate(GROUPING)
-            marks = re.findall("[.,]", text)
-            if (
-                not marks
-                or not NUMBER.fullmatch(text)
-                or (
-                    DATE.fullmatch(text)
-                    and len(marks) == 2
-                    and marks[0] == marks[1]
-                    and not re.search(r"\.\d{3}\.\d{3}$", text)
-                )
-            ):
-                continue
-            if marks.count(marks[-1]) > 1:
-                sure["," if marks[-1] == "." else "."] = cell
-            else:
-                (unsure if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text) else sure)[
-                    marks[-1]
-                ] = cell
-            if sure and count > 10_000:
-                break
-        return sure, unsure
+
+def _marks(cells: Iterable[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return a cell for each mark that surely is a decimal one, and for each that may be."""
+    sure, unsure = dict[str, str](), dict[str, str]()
+    for count, cell in enumerate(cells):
+        text = cell.strip().translate(GROUPING)
+        marks = re.findall("[.,]", text)
+        if not marks or not NUMBER.fullmatch(text) or DOTTED_DATE.fullmatch(text):
+            continue
+        if marks.count(marks[-1]) > 1:
+            sure["," if marks[-1] == "." else "."] = cell
+        else:
+            (unsure if THOUSANDS.fullmatch(text) else sure)[marks[-1]] = cell
+        if sure and count > 10_000:
+            break
+    return sure, unsure
 
 
 def _separator(lines: list[str]) -> str:

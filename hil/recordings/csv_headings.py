@@ -4,9 +4,9 @@ import itertools
 import re
 from collections import Counter
 
-from hil.recordings.csv_cells import Cells
-from hil.recordings.csv_times import is_time_name
+from hil.recordings.csv_cells import Cells, cell_at
 from hil.recordings.stamps import parse_stamp
+from hil.recordings.times import is_time_name
 from hil.recordings.units import SECONDS, is_unit, parse_unit, split_unit
 
 Head = list[list[str]]
@@ -36,10 +36,6 @@ def key_of(cell: str) -> str:
     return re.sub(r"[\s_:]", "", cell.lower())
 
 
-def _cell(row: list[str], n: int) -> str:
-    return row[n] if n < len(row) else ""
-
-
 def _row(head: Head, keys: tuple[str, ...]) -> list[str]:
     return next((row for key in keys for row in head if key_of(row[0]) == key), [])
 
@@ -48,7 +44,7 @@ def is_settings(cells: Cells, head: Head, numeric: list[int]) -> bool:
     """Whether each row is one setting of all the channels, as Yokogawa writes, with no heading."""
     if not _row(head, NAME_ROWS) or numeric == [0]:
         return False
-    key, last = key_of(head[-1][0]), [_cell(head[-1], n) for n in numeric if n]
+    key, last = key_of(head[-1][0]), [cell_at(head[-1], n) for n in numeric if n]
     return (
         key in (*NAME_ROWS, *UNIT_ROWS, "hunit")
         or all(map(parse_stamp, last))
@@ -66,28 +62,28 @@ def names_and_units(
     units_row: list[str] = []
     if is_settings(cells, head, numeric):
         names_row = ["time", *_row(head, NAME_ROWS)[1:]]
-        units_row = [_cell(_row(head, ("hunit",)), 1)]
+        units_row = [cell_at(_row(head, ("hunit",)), 1)]
     else:
         rows = [
             row
             for row in head
-            if sum(bool(_cell(row, n)) for n in numeric) > (len(numeric) > 1) or row is head[-1]
+            if sum(bool(cell_at(row, n)) for n in numeric) > (len(numeric) > 1) or row is head[-1]
         ]
-        if len(rows) > 1 and all(_cell(rows[-1], n).lower() in STATISTICS for n in numeric):
+        if len(rows) > 1 and all(cell_at(rows[-1], n).lower() in STATISTICS for n in numeric):
             rows.pop()
-        if len(rows) > 1 and _are_units(*([_cell(row, n) for n in numeric] for row in rows[-2:])):
+        if len(rows) > 1 and _are_units(*([cell_at(row, n) for n in numeric] for row in rows[-2:])):
             units_row = rows.pop()
             # Siglent names its channels further up, in a row of its settings.
             if source := _row(head, ("source",)):
                 rows.append(["time", *source[1:]])
         names_row = rows[-1] if rows else []
 
-    headings = {n: _cell(names_row, n).lstrip("#% ") for n in numeric}
+    headings = {n: cell_at(names_row, n).lstrip("#% ") for n in numeric}
     found, stated = {}, _row(head, UNIT_ROWS)
     for n, (name, unit) in _split(headings).items():
-        unit = _cell(units_row, n).strip("()[] -") or unit
+        unit = cell_at(units_row, n).strip("()[] -") or unit
         if n and unit.lower() in ("", "value") and stated:
-            unit = _cell(stated, n).rpartition(":")[2]
+            unit = cell_at(stated, n).rpartition(":")[2]
         found[n] = name or f"column {n + 1}", unit
     others = (cell.lstrip("#% ") for n, cell in enumerate(names_row) if n not in numeric)
     return found, [split_unit(heading)[0] for heading in others if heading]
@@ -129,11 +125,9 @@ def spacing(cells: Cells, head: Head) -> tuple[float, float] | None:
 
 def stated_interval(cells: Cells, head: Head) -> tuple[float, float] | None:
     """Return the first time and the step from rows of settings, if they are there."""
-    start, step = (_cell(_row(head, keys), 1) for keys in (STARTS, STEPS))
-    unit = _cell(_row(head, ("hunit",)), 1) or _cell(_row(head, STEPS), 2)
-    if not cells.is_number(step) or cells.number(step) <= 0:
+    start, (_, step, *others) = cell_at(_row(head, STARTS), 1), [*_row(head, STEPS), "", "", ""]
+    unit_s = SECONDS.get((cell_at(_row(head, ("hunit",)), 1) or others[0]).lower(), 1.0)
+    steps = {cells.number(x) for x in (step, *others) if cells.is_number(x)}
+    if not cells.is_number(step) or len(steps) > 1 or min(steps) <= 0:
         return None
-    unit_s = SECONDS.get(unit.lower(), 1.0)
-    return unit_s * cells.number(start) if cells.is_number(start) else 0.0, unit_s * cells.number(
-        step
-    )
+    return unit_s * cells.number(start) if cells.is_number(start) else 0.0, unit_s * min(steps)

@@ -1,26 +1,16 @@
-"""Dates and times of day, as loggers and spreadsheets write them."""
+"""Dates and times of day, as loggers and spreadsheets write them.
+
+Libraries know the months' names. The rest is ours: only all rows together tell whether the day or
+the month comes first, and a logger's clock may count 25 hours, or no hours.
+"""
 
 import re
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 DAY_S = 86400
-# How the months' names begin in English, German, French, Spanish, Italian and Portuguese.
-MONTHS = (
-    "jan|jän|ene|gen",
-    "feb|fév|fev",
-    "mar|mär|mrz",
-    "apr|avr|abr",
-    "may|mai|mag",
-    "jun|juin|giu",
-    "jul|juil|lug",
-    "aug|aoû|aou|ago",
-    "sep|set",
-    "oct|okt|ott|out",
-    "nov",
-    "dec|dez|déc|dic",
-)
+LANGUAGES = ["de", "fr", "es", "it", "pt"]
 CLOCK = re.compile(
     r"(?<![\d:])(?P<h>\d{1,6}):(?P<m>[0-5]?\d)(?::(?P<s>[0-5]?\d|60))?(?:[.,:](?P<fraction>\d+))?"
     r"(?![\d:])\s*(?:(?P<half>[ap]\.?m\b)(?:\.(?P<late_fraction>\d*))?)?"
@@ -28,9 +18,11 @@ CLOCK = re.compile(
     re.ASCII,
 )
 COMPACT = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)[t_ ](\d\d)(\d\d)(\d\d)", re.ASCII)
-WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", re.ASCII)
-EASTERN_DATE = re.compile(r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]", re.ASCII)
+NUMERIC_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)\D* )?(\d{1,4})([./-]|[年년]) ?(\d\d?)(?:\2|[月월]) ?"
+    r"(\d{4}|\d\d?)[.日일]?",
+    re.ASCII,
+)
 
 
 class Day(NamedTuple):
@@ -91,7 +83,6 @@ def parse_stamp(cell: str) -> Stamp | None:
 
 @lru_cache(maxsize=1024)
 def _day(text: str) -> Day | None:
-    text = EASTERN_DATE.sub(r"\1-\2-\3", WEEKDAY.sub("", text))
     if found := NUMERIC_DATE.fullmatch(text):
         first, mark, second, third = found.groups()
         numbers = int(first), int(second), int(third)
@@ -102,11 +93,22 @@ def _day(text: str) -> Day | None:
         return Day(numbers, ("dmy", "mdy") if len(third) == 4 else ("dmy", "mdy", "ymd"))
 
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bde\b", " ", text)
-    words, digits = re.findall(r"[^\W\d_]+", text), re.findall(r"[0-9]+", text)
-    if len(words) != 1 or len(digits) != 2 or max(map(len, digits)) > 4:
-        return None
-    for month, beginnings in enumerate(MONTHS, 1):
-        if re.match(beginnings, words[0]):
-            order = "ymd" if len(digits[0]) == 4 else "dmy"
-            return Day((int(digits[0]), month, int(digits[1])), (order,))
-    return None
+    digits, words = re.findall("[0-9]+", text), re.findall(r"[^\W\d_]+", text)
+    if len(digits) != 2 or max(map(len, digits)) not in (2, 4) or len(words) not in (1, 2):
+        return None  # the first of two words is the day of the week
+    month = _month(words[-1]) or _month(words[-1][:3])
+    order = "ymd" if len(digits[0]) == 4 else "dmy"
+    return Day((int(digits[0]), month, int(digits[1])), (order,)) if month else None
+
+
+@lru_cache(maxsize=1024)
+def _month(word: str) -> int | None:
+    from dateutil.parser import parserinfo
+
+    if (month := parserinfo().month(word)) or len(word) < 3:
+        return month
+    import dateparser  # it is slow to start, and has the other languages
+
+    settings: Any = {"STRICT_PARSING": True, "PARSERS": ["absolute-time"]}
+    found = dateparser.parse(f"20 {word} 2001", languages=LANGUAGES, settings=settings)
+    return found.month if found else None

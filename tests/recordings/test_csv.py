@@ -25,6 +25,23 @@ YOKOGAWA = """\
 "Time","09:15:00.25","09:15:00.25"
 
 """
+LABVIEW = """\
+LabVIEW Measurement\t
+Writer_Version\t2
+Reader_Version\t2
+X_Columns\tNo
+***End_of_Header***\t
+Samples\t4\t4\t
+Y_Unit_Label\tV\tV\t
+X0\t1.0E-3\t1.0E-3\t
+Delta_X\t0.001000\t0.001000\t
+***End_of_Header***\t\t\t
+X_Value\tCH1\tCH2\tComment
+\t1.5\t-2\tBay 3
+\t2.5\t-3
+\t1200.25\t-4
+\t4\t-5
+"""
 ROWS = "0.001,1.5,-2\n0.002,2.5,-3\n0.003,1200.25,-4\n0.004,4,-5\n"
 FORMS = {
     "tektronix": TEKTRONIX,
@@ -38,6 +55,7 @@ FORMS = {
     + ROWS,
     "yokogawa": YOKOGAWA + ROWS,
     "yokogawa with no times": YOKOGAWA + ",1.5,-2\n,2.5,-3\n,1200.25,-4\n,4,-5\n",
+    "labview with no times": LABVIEW,
     "settings alone": "Channel,CH1,CH2\nUnit,V,V\n" + ROWS,
     "rohde & schwarz": "in s,CH1 in V,CH2 in V\n" + ROWS,
     "slashes": "t / s,CH1 / V,CH2/V\n" + ROWS,
@@ -158,6 +176,30 @@ def test_a_channel_can_always_be_chosen_by_number(tmp_path):
     for name, message in (("U", "its number: 1 or 2"), ("5", "from 1 to 4"), (0, "from 1 to 4")):
         with pytest.raises(InputError, match=message):
             recording.channel(name)
+
+
+@pytest.mark.parametrize(
+    ("odd", "found"),
+    [
+        ("7;2,5;", (2.5, 0)),
+        ("7;1.200,5;", (1200.5, 0)),
+        ("7;OVER;", (np.nan, 0)),
+        ("7", (np.nan, 0)),
+        ("7;1;4", (1, 1)),
+        ("7;oops;", "line 9003, column 2"),
+        ("6;1;", "line 9003: the time"),
+    ],
+)
+def test_an_odd_row_far_from_both_ends_is_not_missed(odd, found, tmp_path):
+    text = "t;a;b\n\n" + "6,5;1,5;\n" * 9000 + f"{odd}\n" + "8;1,5;\n" * 10000
+    if isinstance(found, str):
+        with pytest.raises(InputError, match=found):
+            read(text, tmp_path)
+    else:
+        a, *others = read(text, tmp_path).channels
+        assert (a.values[9000], len(others)) == approx(found, nan_ok=True) and len(
+            a.values
+        ) == 19001
 
 
 def test_a_column_that_ends_early_is_kept(tmp_path):
