@@ -1,4 +1,4 @@
-"""Set points and grid values that follow the columns of a CSV file."""
+"""Set points and grid values that follow the columns of a file."""
 
 import re
 from typing import NamedTuple

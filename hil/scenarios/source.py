@@ -34,7 +34,7 @@ class Harmonic(Table):
 
 class FromFile(Table):
     file: FileName
-    """The COMTRADE or CSV file. A relative path counts from the scenario's folder."""
+    """The [file](recordings.md#reading). A relative path counts from the scenario's folder."""
     encoding: str | None = None
     """The code page of its text, such as "cp1251", if that is not Unicode."""
 

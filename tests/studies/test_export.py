@@ -64,6 +64,24 @@ def test_si_values_obey_the_physics(result, tmp_path):
     assert [read.channel(name).unit for name in ("q", "i_a", "rho")] == ["var", "A", ""]
 
 
+@pytest.mark.parametrize("si", [False, True])
+@pytest.mark.parametrize("ending", ["csv", "cfg", "cff", "mat", "parquet"])
+def test_every_export_is_read_back_as_a_capture_of_its_own_run(ending, si, result, tmp_path):
+    hil.export(result, tmp_path / f"x.{ending}", si=si)
+    capture = {"file": str(tmp_path / f"x.{ending}"), "offset_s": 0.0}
+    overlays = hil.run(result.scenario.changed(captures=[capture])).overlays
+    assert [x.signal for x in overlays] == list(result.trace.columns[1:])
+    assert max(np.nanmax(np.abs(x.error)) for x in overlays) < 1e-4
+
+
+def test_a_single_comtrade_file_names_its_data_as_all_readers_know_them(result, tmp_path):
+    hil.export(result, tmp_path / "x.cff", signals=["p"])
+    head, data = (
+        (tmp_path / "x.cff").read_bytes().split(b"--- file type: DAT BINARY: 72000 ---\r\n")
+    )
+    assert b"\r\nFLOAT32\r\n" in head and len(data) == 12 * len(result.trace)
+
+
 def test_pictures(result, tmp_path):
     hil.export(result, tmp_path / "x.png")
     hil.export(result, tmp_path / "x.svg", signals=["twin.q"], si=True)
