@@ -20,16 +20,16 @@ class Bench(RuleBasedStateMachine):
     `spoiled` is that account's verdict: something happened that the bench did not command.
     """
 
+    supply = coming = None  # where a source is, and where it will be once it is no longer busy
+    source_trouble, source_age_s = "", 0.0
+
     @initialize(
         running=st.booleans(),
         calm=st.integers(0, 12),
         counts=st.booleans(),
         consent=st.booleans(),
-        supply=st.sampled_from([None, None, Supply.FOUND, Supply.FOUND, Supply.READY, Supply.LIVE]),
     )
-    def begin(self, running, calm, counts, consent, supply):
-        self.supply, self.coming = supply, None  # where the source is, and will be once it is done
-        self.source_trouble, self.source_age_s = "", 0.0
+    def begin(self, running, calm, counts, consent):
         self.counts, self.consent = counts, consent  # it counts stops; the user allows restarts
         self.stop, self.kept_off = "", False
         self.calm = calm  # so many requests come before any trouble, so that it comes late too
@@ -96,32 +96,6 @@ class Bench(RuleBasedStateMachine):
     def it_starts_by_itself(self, status):
         self.look()
         self.status, self.spoiled = status, True
-
-    @precondition(lambda self: self.trouble_is_due() and self.supply)
-    @rule(trouble=st.sampled_from(["It reports an error.", ""]))
-    def the_source_fails_or_falls_silent(self, trouble):
-        self.source_trouble, self.source_age_s = trouble, 0 if trouble else 5.1
-
-    @precondition(lambda self: self.supply is Supply.BUSY)
-    @rule()
-    def the_source_is_done(self):
-        self.supply = self.coming
-
-    @precondition(lambda self: self.supply)
-    @rule(
-        steps=st.lists(
-            st.tuples(st.booleans(), st.sampled_from([None] * 9 + [*NEXT.values()])), max_size=4
-        ),
-        stop_first=st.booleans(),
-    )
-    def the_procedure_turns_to_the_source(self, steps, stop_first):
-        """Mostly with the request that is due, and now and then with another."""
-        if stop_first:
-            self.the_procedure_goes_on([(0, "stop"), (2, "settle"), (1, "settle")])
-        for done, request in steps:
-            if done and self.supply is Supply.BUSY:
-                self.the_source_is_done()
-            self.look_and_ask(request or NEXT.get(self.supply, "start"))
 
     def endangers(self, request):
         """Whether it would be unsafe to send, and to wait would not help."""
@@ -211,7 +185,34 @@ class Bench(RuleBasedStateMachine):
 
 
 TestBench = Bench.TestCase
-TestBench.settings = settings(max_examples=300, stateful_step_count=15)
+TestBench.settings = settings(max_examples=200, stateful_step_count=15)
+
+
+class BenchWithSource(Bench):
+    @initialize(supply=st.sampled_from([*NEXT, Supply.PLAYING]))
+    def connect(self, supply):
+        self.supply = supply
+
+    @rule(
+        steps=st.lists(st.sampled_from(["done", "due", "due", *NEXT.values()]), max_size=6),
+        stop_first=st.booleans(),
+        trouble=st.sampled_from([None, None, "It reports an error.", ""]),
+    )
+    def the_source_takes_part(self, steps, stop_first, trouble):
+        """Mostly with the request that is due. In the end it may fail, or fall silent."""
+        if stop_first:
+            self.the_procedure_goes_on([(0, "stop"), (2, "settle"), (1, "settle")])
+        for step in steps:
+            if step == "done":
+                self.supply = self.coming if self.supply is Supply.BUSY else self.supply
+            else:
+                self.look_and_ask(NEXT.get(self.supply, "start") if step == "due" else step)
+        if trouble is not None:
+            self.source_trouble, self.source_age_s = trouble, 0 if trouble else 5.1
+
+
+TestBenchWithSource = BenchWithSource.TestCase
+TestBenchWithSource.settings = settings(max_examples=300, stateful_step_count=6)
 
 
 def sent(command, status):
