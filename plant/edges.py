@@ -44,15 +44,12 @@ class Forecast(NamedTuple):
     e_error: float
 
 
-def _fitted(
-    exact_at: Callable[[Reals], Reals], most_error: float, count: int
-) -> tuple[Reals, float]:
+def _fitted(exact_at: Callable[..., Reals], most_error: float, count: int) -> tuple[Reals, float]:
     """Return [segment][power] of a matrix, and the error. Few segments keep it in the cache."""
     powers = np.vander(BETWEEN_NODES, lib.PLANT_TERMS, increasing=True)
     while True:
-        times = (np.arange(count)[:, None] + np.append(NODES, BETWEEN_NODES)) / count
-        exact = exact_at(times.ravel())
-        at_nodes, between = np.split(exact.reshape(*times.shape, -1), [len(NODES)], axis=1)
+        exact = exact_at(times := np.append(NODES, BETWEEN_NODES), segments=count)
+        at_nodes, between = np.split(exact.reshape(count, len(times), -1), [len(NODES)], axis=1)
         terms = FIT @ at_nodes
         error = float(np.abs(powers @ terms - between).max())
         if error < most_error or count == MAX_SEGMENTS or 3 * terms.nbytes > MAX_TABLE_BYTES:

@@ -78,23 +78,30 @@ class Tables:
             yield step
             step = step.dot(step)
 
-    def of_columns(self, times: Reals, columns: slice) -> Reals:
-        """Return some columns of M at these times: [time][column][row]."""
-        return self._moved(times, np.eye(len(self.entry))[columns], False) @ self.entry
+    def of_columns(self, times: Reals, columns: slice, segments: int = 1) -> Reals:
+        """Return some columns of M: [time][column][row].
 
-    def of_rows(self, times: Reals, rows: list[int]) -> Reals:
-        """Return some rows of M at these times: [time][row][column]."""
-        return self._moved(times, self.entry.T[rows], True)[..., : self.columns]
+        The times are those within each of some equal `segments`, whose number is a power of 2.
+        """
+        return self._moved(times, np.eye(len(self.entry))[columns], False, segments) @ self.entry
 
-    def _moved(self, times: Reals, vectors: Reals, transposed: bool) -> Reals:
-        left, ticks = np.modf(times * 2**BITS)
+    def of_rows(self, times: Reals, rows: list[int], segments: int = 1) -> Reals:
+        """Return some rows of M at such times: [time][row][column]."""
+        return self._moved(times, self.entry.T[rows], True, segments)[..., : self.columns]
+
+    def _moved(self, times: Reals, vectors: Reals, transposed: bool, segments: int) -> Reals:
+        def by(step: Reals, part: Reals) -> Reals:
+            return np.asarray((part.reshape(-1, len(step)) @ step).reshape(part.shape))
+
+        left, ticks = np.modf(times * 2**BITS / segments)
         for bit, step in zip(range(BITS + 1), self._doubling_steps(), strict=False):
             step = step.T if transposed else step
             if not bit:
                 moved = vectors + left[:, None, None] * (vectors @ step - vectors)
             chosen = np.flatnonzero(ticks.astype(int) >> bit & 1)
-            part = moved[chosen]
-            moved[chosen] = (part.reshape(-1, len(step)) @ step).reshape(part.shape)
+            moved[chosen] = by(step, moved[chosen])
+            if segments << bit >= 2**BITS and bit < BITS:
+                moved = np.concatenate([moved, by(step, moved)])
         return np.asarray(moved)
 
     @cached_property

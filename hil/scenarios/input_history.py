@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from c_kernels._native import lib
 from c_kernels.arrays import Complexes, Reals
@@ -53,7 +52,7 @@ class InputHistory:
     def source_angle(self, samples: Reals) -> Reals:
         """Return the source's angle, with what its frequency has gathered since the first time."""
         offsets = self.value("grid_frequency_hz", samples) * self.timeline.scenario.plant_step
-        gathered = cumulative_trapezoid(offsets, samples, initial=0)
+        gathered = np.append(0, np.cumsum(np.diff(samples) * (offsets[1:] + offsets[:-1]) / 2))
         return np.asarray(self.value("grid_angle_deg", samples) + gathered)
 
     def source_phases(self, samples: Reals) -> Complexes:
