@@ -112,6 +112,8 @@ class Coordinates:
             for row in rows @ space[conductors]:
                 is_new(row / np.abs(rows).max())
         for name, conductors, rows in _candidates(structure, kind, self._spaces[0]):
+            if name.endswith("_zero") and not self._layout.zero_sequence:
+                continue
             # Both axes of a vector are states, even if only one is needed.
             if any([is_new(row) for row in rows @ space[conductors]]):  # noqa: C419
                 self.pairs += [len(self.names)] * (len(rows) == 2)

@@ -34,6 +34,7 @@ class Layout(NamedTuple):
     loosest: Network
     source_zero: bool = False  # whether the source has a zero sequence
     means: bool = False
+    zero_sequence: bool = True  # whether anything can drive one. If not, it has no states
 
     @property
     def is_large(self) -> bool:
@@ -82,10 +83,12 @@ def layout_for(
     """
     site = site or one_bus(len(filters))
     networks = [*networks, *(networks[0].with_poles(n, x) for n in worked for x in ("", PHASES))]
+    zero = source_zero or site.drives_a_zero_sequence or bool(worked)
+    zero = zero or any(x.faults or x.breakers != networks[0].breakers for x in networks)
     if len(networks) == 1 and not networks[0].load and not networks[0].faults:
         breakers, inductive = networks[0].breakers, networks[0].line.imag > 0
         widest, loosest = Network(1 + inductive * 1j, 0j, breakers), Network(1, 0j, breakers)
-        return Layout(filters, shares, site, widest, loosest, source_zero)
+        return Layout(filters, shares, site, widest, loosest, source_zero, zero_sequence=zero)
     line = 1 + 1j * any(x.line.imag for x in networks)
     loads = [x.load for x in networks if x.load]
     each = list(zip(*(x.breakers for x in networks), strict=True))
@@ -103,4 +106,4 @@ def layout_for(
     loosest = loosest._replace(
         contactors=tuple(sorted({x for y in networks for x in y.contactors}))
     )
-    return Layout(filters, shares, site, widest, loosest, source_zero)
+    return Layout(filters, shares, site, widest, loosest, source_zero, zero_sequence=zero)

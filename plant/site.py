@@ -44,6 +44,11 @@ class Site(NamedTuple):
         return self.shifts[self.buses.index(bus)]
 
     @property
+    def drives_a_zero_sequence(self) -> bool:
+        """A core does, and so may a rectifier."""
+        return self.unbalanced or any(x.port.held for x in self.devices)
+
+    @property
     def rectifiers(self) -> list[Rectifier]:
         return [x for x in self.devices if isinstance(x, Rectifier)]
 

@@ -131,8 +131,8 @@ def check_fault(scenario: ScenarioFields, fault: ShuntFault, where: str) -> None
 
 
 def _feeders(scenario: ScenarioFields) -> set[str]:
-    sources = (*scenario.inverters, *scenario.generators)
-    return {scenario.grid_bus, scenario.bus, *(x.bus or scenario.bus for x in sources)}
+    inverters = (x.bus or scenario.bus for x in scenario.inverters)
+    return {scenario.grid_bus, scenario.bus, *inverters, *(x.bus for x in scenario.generators)}
 
 
 def _check_three_phases(scenario: ScenarioFields, bus: str, where: str, what: str) -> None:
