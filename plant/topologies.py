@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from c_kernels._native import ffi
+from plant.band import band_of
 from plant.coordinates import SOURCE
 from plant.edges import forecast_of, steps_of
 from plant.layout import GRID, Layout, unit_name
@@ -62,6 +63,8 @@ class Circuit:
         self.bytes, self.step_error = 6 * tables.whole.nbytes, 0.0
         if single := tables.single:
             kernel.single, kernel.completion = map(numbers, single)
+        if band := band_of(tables):
+            kernel.band = len(band.columns), len(band.ends), *map(self.hold, band)
         if needs.probes:
             kernel.probes = self.probes(probed(tables.space, needs.probes))
         if layout.site.devices:
@@ -91,7 +94,7 @@ class Circuit:
         if isinstance(values, list):
             self._held.append(ffi.new("int[]", values))
         else:
-            kind = "float[]" if values.dtype == np.float32 else "double[]"
+            kind = {"f": "float[]", "d": "double[]", "i": "int[]"}[values.dtype.char]
             self._held.append(ffi.from_buffer(kind, values))
             self.bytes += values.nbytes
         return self._held[-1]

@@ -53,7 +53,10 @@ void plant_circuit_step(const plant_circuit *circuit, double *x, const plant_pat
     double given[circuit->columns + 2];
     plant_vec *u = plant_circuit_given(circuit, x, source, given);
     for (int b = 0; b < circuit->bridges; b++) u[b] = first_voltage(&patterns[b]);
-    multiply(circuit->whole, circuit->rows, given, circuit->columns, x);
+    if (circuit->band.tile_count)
+        plant_band_multiply(&circuit->band, given, x);
+    else
+        multiply(circuit->whole, circuit->rows, given, circuit->columns, x);
     for (int b = 0; b < circuit->bridges; b++)
         add_edges(circuit, b, &patterns[b], 1, 0, circuit->rows, x);
 }
@@ -170,11 +173,17 @@ void plant_circuit_enter(const plant_circuit *circuit, double *x, const plant_cu
     multiply(circuit->entry, circuit->rows, given, PLANT_SOURCE_COLUMNS + circuit->states, x);
 }
 
-void plant_circuit_probe(const plant_circuit *circuit, const plant_probes *probes, int probe,
-                         const double *given, double phases[3])
+/* With sums of their own, the columns need not wait for each other. */
+PLANT_HOT void plant_circuit_probe(const plant_circuit *circuit, const plant_probes *probes,
+                                   int probe, const double *given, double phases[3])
 {
     const int known = PLANT_SOURCE_COLUMNS + circuit->states;
-    double padded[4];
-    multiply_quads(probes->weights + 4 * known * probe, 4, given, known, padded, 1);
-    memcpy(phases, padded, 3 * sizeof *phases);
+    const double *weights = probes->weights + 4 * known * probe;
+    plant_quad sums[4] = {{0}};
+    int k = 0;
+    for (; k + 4 <= known; k += 4)
+        for (int n = 0; n < 4; n++) sums[n] += given[k + n] * QUAD(weights, 4 * (k + n));
+    for (; k < known; k++) sums[0] += given[k] * QUAD(weights, 4 * k);
+    const plant_quad sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    for (int n = 0; n < 3; n++) phases[n] = sum[n];
 }

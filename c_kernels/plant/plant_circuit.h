@@ -10,6 +10,7 @@
 #ifndef PLANT_CIRCUIT_H
 #define PLANT_CIRCUIT_H
 
+#include "plant_band.h"
 #include "plant_filter.h"
 #include "plant_grid.h"
 #include "plant_pattern.h"
@@ -30,6 +31,7 @@ typedef struct plant_circuit {
     int states, bridges, columns;
     int rows; /* the states, padded to a multiple of four */
     const double *whole; /* M(1) */
+    plant_band band;     /* the same, if that is quicker. Else it has no tiles */
     const double *entry; /* M(0): what becomes of x when this topology takes over */
     const double *ladder; /* see plant_ladder.h. NULL until it is first needed */
     int digit_bits;
