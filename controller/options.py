@@ -235,12 +235,10 @@ class IslandDetection(Option):
 
     def _members(self, stage: PowerStage) -> dict[str, Any]:
         cycles = probe_cycles(stage.ratings.frequency_hz)
-        samples = cycles * self.sample_rate_hz / stage.ratings.frequency_hz
         droop = self.kappa_1 * max(math.sin(math.radians(self.psi_deg)), 0.1)
         gains = {
             "probe": min(PROBE_POWER * droop, PROBE_OMEGA),
-            "counts": 2**32 / samples,
-            "per_period": 1 / samples,
+            "step": self._step(stage) / cycles,
             "least": min(WEAKEST_GRID * droop * cycles, 1 / 8),
             "e_squared_min": ISLAND_VOLTAGE**2,
         }

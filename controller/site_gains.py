@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from controller.codes import Switch
 from controller.dc_side import DcSide
+from controller.hardware import Ratings
 from controller.law import power_rotation
 from controller.settings import Inverter
 from controller.start_up import MATCHING_S, precharge_timeout_s, time_constant_s, worked_contactors
@@ -28,7 +29,7 @@ SHARE_OF_THE_LIMIT = 0.6  # for a voltage that a machine holds against the inver
 BREAKER_FAILS_S = 1.0
 
 CURRENT_MARGIN = 0.97
-NO_LIMIT = 1e3
+NO_LIMIT, RESERVE = 1e3, 0.02
 SMOOTH_S, NOTCH_WIDTH = 0.0004, 0.3
 FREQUENCY_GAIN, WIDENING, USUAL_S = 0.6, 50.0, 0.08
 STEEPEST_GRID = 0.1  # the change of its frequency, in per unit for each second
@@ -126,6 +127,8 @@ def _dc_limit(inverter: Inverter, dc: DcSide) -> Fields:
         "above": fastest / droop,
         "discharge": discharge,
         "charge": charge,
+        "spare_up": spare_power(discharge, ratings),
+        "spare_down": spare_power(charge, ratings),
         "r_i": inverter.filter.r_i,
         "rated": ratings.vdc,
         "v_cut": v.cut,
@@ -155,6 +158,11 @@ def allowed_currents(inverter: Inverter, dc: DcSide) -> tuple[float, float]:
     )
 
 
+def spare_power(current: float, ratings: Ratings) -> float:
+    """A limit of nothing would drive an idle island's frequency away, by a sensor's error alone."""
+    return max(RESERVE - current * ratings.vdc, 0.0)
+
+
 class DcLevels(NamedTuple):
     """The levels of `dvoc_dc_limit.h`, between the two at which no current would be left."""
 
@@ -180,9 +188,9 @@ def dc_levels_v(inverter: Inverter, dc: DcSide) -> DcLevels:
     low = control.dc_backoff_min_v or max(low, floor + 0.2 * room)
     top = min(max(open_circuit) + drop, 0.96 * ceiling)
     high = control.dc_backoff_max_v or top + 0.25 * (ceiling - top)
-    floor, ceiling = min(floor, 0.98 * low), max(ceiling - 0.25 * (ceiling - high), 1.01 * high)
+    floor, ceiling = min(floor, 0.98 * low), max(high + 0.45 * (ceiling - high), 1.01 * high)
     return DcLevels(
-        floor, low - 0.4 * (low - floor), low, high, high + 0.25 * (ceiling - high), ceiling
+        floor, low - 0.4 * (low - floor), low, high, high + 0.2 * (ceiling - high), ceiling
     )
 
 

@@ -1,9 +1,7 @@
 #include "dvoc.h"
 
 #include "dvoc_control.h"
-#include "dvoc_frames.h"
 #include "dvoc_math.h"
-#include "dvoc_modulator.h"
 #include "dvoc_start_up.h"
 
 static void give_no_voltage(dvoc_output *output)
@@ -34,7 +32,6 @@ void dvoc_init(dvoc_state *state)
 }
 
 /* Give the coils. It is the last part of a step, so that a trip opens them in the same sample. */
-DVOC_APART
 static void work_switches(dvoc_state *state, const dvoc_settings *settings, const dvoc_input *input,
                           dvoc_output *output)
 {
@@ -49,12 +46,16 @@ static void work_switches(dvoc_state *state, const dvoc_settings *settings, cons
     output->commands |= DVOC_SWITCH_BREAKER;
     if (dvoc_resync_obey(&state->resync, mode, input->command, closed))
         output->close |= DVOC_SWITCH_BREAKER;
-    if (!dvoc_resync_busy(&state->resync)) return;
+    if (mode != DVOC_MODE_RUNNING || !dvoc_resync_busy(&state->resync)) return;
 
-    const dvoc_real withheld = state->power_limit.shift + dvoc_from_word(state->dc_limit.holds);
-    const dvoc_resync_inverter inverter = {mode, output->omega_offset, output->rho, withheld};
-    dvoc_resync_step(&state->resync, &settings->resync, &inverter, dvoc_clarke(input->v_far),
-                     dvoc_clarke(input->v_near));
+    dvoc_resync_sum(&state->resync, &input->v_far, &input->v_near, output->omega_offset);
+    /* The timed trips are busy early in their cycle, so this takes the end of it. */
+    const dvoc_word left = settings->resync.cycle_samples - state->stages.samples;
+    if (left > DVOC_RESYNC_PARTS) return;
+    const dvoc_real withheld =
+        state->power_limit.shift + 0.01f * dvoc_from_word(state->dc_limit.withheld);
+    dvoc_resync_part(&state->resync, &settings->resync, DVOC_RESYNC_PARTS - left, output->rho,
+                     withheld);
 }
 
 /* `samples` takes the place of the input's. */
@@ -102,10 +103,7 @@ static void step_without_ripple(dvoc_state *state, const dvoc_settings *settings
     const dvoc_samples smooth = dvoc_fitted_ripple_remove(&state->fitted_ripple, &input->samples);
     step_in_mode(state, settings, input, &smooth, output);
 
-    /* The legs' real pulses are those from before the dead time was made up for. */
-    dvoc_abc duty = output->duty;
-    if (output->gates && settings->predictive)
-        duty = dvoc_modulator_duties(state->predictor.u_held, vdc);
+    const dvoc_abc duty = output->gates ? state->fitted_ripple.pulses : output->duty;
     dvoc_fitted_ripple_step(&state->fitted_ripple, &settings->fitted_ripple, duty,
                             output->gates ? vdc : 0.0f);
 }

@@ -8,6 +8,7 @@
 void dvoc_contactors_init(dvoc_contactors_state *state)
 {
     state->coils = state->followed = state->charging = state->joined = state->energised = 0;
+    state->was_wrong = 0;
     state->vdc_before = state->ceiling = 0.0f;
     for (int n = 0; n < DVOC_CONTACTORS; n++) state->disagreed[n] = 0;
 }
@@ -24,7 +25,9 @@ uint32_t dvoc_contactors_watch(dvoc_contactors_state *state, const dvoc_contacto
 {
     const dvoc_word wrong = (closed ^ state->coils) & limits->fitted;
     uint32_t fault = DVOC_FAULT_NONE;
+    if (!wrong && state->followed == limits->fitted && !state->was_wrong) return fault;
     state->followed |= ~wrong & limits->fitted;
+    state->was_wrong = wrong;
 
     for (int n = 0; n < DVOC_CONTACTORS; n++) {
         const dvoc_word bit = 1u << n;

@@ -31,7 +31,8 @@ typedef struct {
 typedef struct {
     dvoc_word coils;
     dvoc_word followed; /* the contacts that have agreed with their coil since it last changed */
-    dvoc_word disagreed[DVOC_CONTACTORS]; /* for how many samples */
+    dvoc_word was_wrong; /* those that disagreed in the last sample, */
+    dvoc_word disagreed[DVOC_CONTACTORS]; /* and for how many samples */
     dvoc_word charging;                   /* samples since the precharge contactor closed */
     dvoc_real vdc_before;                 /* a time constant ago */
     dvoc_word joined;                     /* 1 once the AC contactor has closed in this start */

@@ -115,11 +115,10 @@ static dvoc_real spare_the_link(dvoc_state *state, const dvoc_dc_limit_gains *ga
 static uint32_t step_with_probe(dvoc_state *state, const dvoc_settings *settings, dvoc_vec s_ref,
                                 dvoc_vec s, dvoc_vec e)
 {
-    const dvoc_probe probe = dvoc_island_probe(&state->island, &settings->island);
+    const dvoc_real probe = dvoc_island_probe(&state->island);
     dvoc_oscillator_step(&state->oscillator, &settings->oscillator, s_ref, s,
-                         state->frequency_correction + probe.omega);
-    return dvoc_island_step(&state->island, &settings->island, &probe,
-                            state->oscillator.omega_offset, e);
+                         state->frequency_correction + probe);
+    return dvoc_island_step(&state->island, &settings->island, state->oscillator.omega_offset, e);
 }
 
 uint32_t dvoc_control_form(dvoc_state *state, const dvoc_settings *settings, const dvoc_lcl *x,
@@ -185,7 +184,8 @@ static outer_loop demand_current(dvoc_state *state, const dvoc_settings *setting
         dvoc_voltage_demand(&state->voltage, &settings->voltage, out.e_ref, x->e, x->ig, omega);
     dvoc_limiter_gains limiter = settings->limiter;
     if (dvoc_on(settings->dc_limit.gain))
-        limiter.i_max *= dvoc_dc_limit_share(&settings->dc_limit, vdc);
+        limiter.i_max *=
+            dvoc_dc_limit_share(&settings->dc_limit, vdc, dvoc_mul_conj(x->e, out.demand).re);
     if (dvoc_on(settings->phase_limiter.peak)) {
         out.limited = dvoc_phase_limiter_step(&state->phase_limiter, &settings->phase_limiter,
                                               &limiter, &settings->voltage, out.demand, x->e, axis);
@@ -241,6 +241,7 @@ uint32_t dvoc_control_regulate(dvoc_state *state, const dvoc_settings *settings,
 
     output->rho = outer.limited.rho;
     output->duty = dvoc_modulator_duties(u_out, vdc);
+    if (dvoc_on(settings->fitted_ripple.on)) state->fitted_ripple.pulses = output->duty;
     if (dvoc_on(settings->correct_ripple))
         dvoc_ripple_step(&state->ripple, &settings->ripple, output->duty, vdc);
     if (dvoc_on(settings->dead_time.tau))

@@ -4,8 +4,8 @@
 
 #define RESERVE 0.02f /* for the errors of p */
 #define DEEPEST_CUT 0.9f
-#define LEAST_SHARE 0.15f
-#define FAR_OFF 0.5f
+#define LEAST_SHARE 0.05f
+#define HARMLESS 0.05f /* a smaller power is limited less */
 
 void dvoc_dc_limit_init(dvoc_dc_limit_state *state)
 {
@@ -14,7 +14,7 @@ void dvoc_dc_limit_init(dvoc_dc_limit_state *state)
     state->usual_high = state->usual_low = state->far_up = state->far_down = zero;
     state->cut = state->v = state->slow = zero;
     state->p_ripple = state->v_ripple = dvoc_vector(zero, zero);
-    state->holds = none;
+    state->withheld = none;
 }
 
 dvoc_real dvoc_dc_limit_set_point(const dvoc_dc_limit_state *state,
@@ -34,8 +34,8 @@ static dvoc_real notched(dvoc_vec *ripple, const dvoc_dc_limit_gains *gains, dvo
 
 static dvoc_real far_off(const dvoc_dc_limit_gains *gains, dvoc_real before, dvoc_real room)
 {
-    const dvoc_real change = dvoc_min(room, FAR_OFF) - before;
-    return before + dvoc_min(gains->follow * change, gains->quickly * change);
+    const dvoc_real change = room - before;
+    return before + dvoc_pick(change > 0.0f, gains->follow, gains->quickly) * change;
 }
 
 dvoc_dc_room dvoc_dc_limit_room(dvoc_dc_limit_state *state, const dvoc_dc_limit_gains *gains,
@@ -51,16 +51,16 @@ dvoc_dc_room dvoc_dc_limit_room(dvoc_dc_limit_state *state, const dvoc_dc_limit_
     /* A link that is low though nothing is drawn would not be helped by a cut. */
     const dvoc_real low = dvoc_min(gains->k_cut * (gains->v_cut - state->v), p - RESERVE);
     const dvoc_dc_room room = {
-        dvoc_min(dvoc_max(gains->discharge * v, RESERVE) - p,
+        dvoc_min(gains->discharge * v + gains->spare_up - p,
                  dvoc_max(gains->stiffness * (w - gains->v_low), -p - RESERVE)),
-        dvoc_min(dvoc_max(gains->charge * v, RESERVE) + p,
+        dvoc_min(gains->charge * v + gains->spare_down + p,
                  dvoc_max(gains->stiffness * (gains->v_high - w), p - RESERVE)),
         dvoc_clamp(state->cut + low, 0.0f, DEEPEST_CUT), drawn - p};
     state->cut += gains->cut_follow * (room.cut - state->cut);
 
-    const dvoc_real lost = dvoc_clamp(gains->low_slope * (gains->v_cut - state->v), 0.0f, 1.0f);
+    const dvoc_real lost = dvoc_positive(gains->low_slope * (gains->v_cut - state->v));
     const dvoc_real fallen = 1.0f - DVOC_SQRT(dvoc_norm2(x->e));
-    state->cut += gains->quickly * lost * dvoc_max(fallen - state->cut, 0.0f);
+    state->cut += dvoc_min(gains->quickly * lost, 1.0f) * dvoc_positive(fallen - state->cut);
     state->far_up = far_off(gains, state->far_up, room.up);
     state->far_down = far_off(gains, state->far_down, room.down);
     return room;
@@ -68,7 +68,7 @@ dvoc_dc_room dvoc_dc_limit_room(dvoc_dc_limit_state *state, const dvoc_dc_limit_
 
 static dvoc_real wide(const dvoc_dc_limit_gains *gains, dvoc_real room, dvoc_real distance)
 {
-    return gains->gain * (room + gains->widening * dvoc_max(distance, 0.0f) * distance);
+    return gains->gain * (room + gains->widening * dvoc_positive(distance) * distance);
 }
 
 dvoc_real dvoc_dc_limit_excess(dvoc_dc_limit_state *state, const dvoc_dc_limit_gains *gains,
@@ -82,14 +82,15 @@ dvoc_real dvoc_dc_limit_excess(dvoc_dc_limit_state *state, const dvoc_dc_limit_g
 
     state->usual_high += dvoc_min(gains->follow * (allowed - state->usual_high), gains->creep);
     state->usual_low += dvoc_max(gains->follow * (allowed - state->usual_low), -gains->creep);
-    state->holds = dvoc_pick_word(allowed < asked, 1, dvoc_pick_word(allowed > asked, ~0u, 0));
+    state->withheld = dvoc_to_word(100.0f * (asked - allowed));
     return asked - allowed;
 }
 
-dvoc_real dvoc_dc_limit_share(const dvoc_dc_limit_gains *gains, dvoc_real vdc)
+dvoc_real dvoc_dc_limit_share(const dvoc_dc_limit_gains *gains, dvoc_real vdc, dvoc_real p)
 {
     const dvoc_real v = vdc - gains->rated;
-    const dvoc_real lost =
-        dvoc_max(gains->low_slope * (gains->v_cut - v), gains->high_slope * (v - gains->v_surge));
-    return dvoc_clamp(1.0f - lost, LEAST_SHARE, 1.0f);
+    const dvoc_real lost = dvoc_pick(p > 0.0f, gains->low_slope * (gains->v_cut - v),
+                                     gains->high_slope * (v - gains->v_surge));
+    const dvoc_real most = dvoc_min(dvoc_abs(p) * (1.0f / HARMLESS), 1.0f - LEAST_SHARE);
+    return 1.0f - dvoc_min(dvoc_positive(lost), most);
 }

@@ -9,7 +9,7 @@
  *      up   = min(discharge v - p,  max(stiffness (w - v_low),  -p - 0.02))
  *      down = min(p + charge v,     max(stiffness (v_high - w),  p - 0.02))
  *
- *    The first terms are the source's declared currents, or at least 0.02 pu of power. The second
+ *    The first terms are the source's declared currents, with any spare power. The second
  *    let the link come to its level no faster than a decay, whatever limits the source, and never
  *    ask for more than to stop. The oscillator's error of power, which sets its frequency, is then
  *    held between
@@ -24,7 +24,8 @@
  * 2. By the voltage, if nobody takes the load. A PI cuts the reference, to hold v at v_cut. Where
  *    the third way has pulled the voltage down already, that cut takes over from it.
  *
- * 3. By the current, at once. Beyond v_cut or v_surge, its limit falls in a straight line.
+ * 3. By the current, at once. Beyond v_cut or v_surge, its limit falls in a straight line, but only
+ *    while that current would take the link further.
  */
 #ifndef DVOC_DC_LIMIT_H
 #define DVOC_DC_LIMIT_H
@@ -35,6 +36,7 @@ typedef struct {
     dvoc_real gain, widening, follow, creep;
     dvoc_real below, above; /* the errors that give the least and the most frequency, at E = 1 */
     dvoc_real discharge, charge; /* currents, each with a margin */
+    dvoc_real spare_up, spare_down; /* the power by which they fall short of 0.02 pu */
     dvoc_real r_i;
     dvoc_real rated; /* vdc. These four, and the state's voltages, count from there: */
     dvoc_real v_cut, v_low, v_high, v_surge;
@@ -49,7 +51,7 @@ typedef struct {
 typedef struct {
     dvoc_real usual_high, usual_low, far_up, far_down, cut, v, slow;
     dvoc_dq p_ripple, v_ripple;
-    dvoc_word holds; /* 1 while it holds the power down, and -1 while it holds it up */
+    dvoc_word withheld; /* the last excess, signed and in percent. It is for others, and no mode */
 } dvoc_dc_limit_state;
 
 /* `cut` is the share that comes off the voltage reference. `ripple` is that of p. */
@@ -69,7 +71,7 @@ dvoc_dc_room dvoc_dc_limit_room(dvoc_dc_limit_state *state, const dvoc_dc_limit_
 dvoc_real dvoc_dc_limit_excess(dvoc_dc_limit_state *state, const dvoc_dc_limit_gains *gains,
                                const dvoc_dc_room *room, dvoc_real error, dvoc_real e);
 
-/* The share of the current limit that is left. */
-dvoc_real dvoc_dc_limit_share(const dvoc_dc_limit_gains *gains, dvoc_real vdc);
+/* The share of the current limit that is left, while the voltage loop demands the power p. */
+dvoc_real dvoc_dc_limit_share(const dvoc_dc_limit_gains *gains, dvoc_real vdc, dvoc_real p);
 
 #endif

@@ -6,18 +6,32 @@
 /* How much of the dead time each edge of a leg comes late by. */
 typedef struct { dvoc_real up, down; } late_edges;
 
-/* `i` and `swing` are in widths. */
-static inline late_edges edges_of(dvoc_real d, dvoc_real d_next, dvoc_real d_last, dvoc_real i,
+/* x within 0 to 1. On a Cortex-M4F, two magnitudes take fewer instructions than two comparisons. */
+static inline dvoc_real as_a_share(dvoc_real x)
+{
+    return 0.5f * (dvoc_abs(x) - dvoc_abs(x - 1.0f)) + 0.5f;
+}
+
+/* By how much one leg's duty lies above the next one's. */
+typedef struct { dvoc_real over, size, half_sign; } leg_gap;
+
+static inline leg_gap gap_between(dvoc_real d, dvoc_real d_next)
+{
+    const leg_gap gap = {d - d_next, dvoc_abs(d - d_next), dvoc_pick(d > d_next, 0.5f, -0.5f)};
+    return gap;
+}
+
+/* `own` is the gap to the next leg, and `last` that from the one before. `i` and `swing` are in
+ * widths.
+ */
+static inline late_edges edges_of(dvoc_real d, leg_gap own, leg_gap last, dvoc_real i,
                                   dvoc_real swing)
 {
-    const dvoc_real over_next = d - d_next, over_last = d - d_last, over = over_next + over_last;
-    const dvoc_real others = dvoc_min(over_next, 0.0f) + dvoc_min(over_last, 0.0f);
+    const dvoc_real over = own.over - last.over, others = 0.5f * (over - own.size - last.size);
     const dvoc_real ripple = (1.0f / 6) * swing * (others - (1.0f - d) * over);
-    const dvoc_real rank =
-        dvoc_pick(over_next > 0.0f, 0.5f, -0.5f) + dvoc_pick(over_last > 0.0f, 0.5f, -0.5f);
+    const dvoc_real rank = own.half_sign - last.half_sign;
     const dvoc_real outward = i + (2.0f / 3) * (rank - over), centre = 0.8f + ripple;
-    const late_edges late = {dvoc_clamp(centre + outward, 0.0f, 1.0f),
-                             dvoc_clamp(centre - outward, 0.0f, 1.0f)};
+    const late_edges late = {as_a_share(centre + outward), as_a_share(centre - outward)};
     return late;
 }
 
@@ -34,9 +48,11 @@ dvoc_abc dvoc_dead_time_step(dvoc_dead_time_state *state, const dvoc_dead_time_g
     const dvoc_vec sum = dvoc_add(dvoc_mul(gains->lead, sampled), predicted);
     const dvoc_abc now = dvoc_inverse_clarke(dvoc_scale(0.5f * per_width, sum));
 
-    const late_edges a = edges_of(duty.a, duty.b, duty.c, now.a, swings);
-    const late_edges b = edges_of(duty.b, duty.c, duty.a, now.b, swings);
-    const late_edges c = edges_of(duty.c, duty.a, duty.b, now.c, swings);
+    const leg_gap ab = gap_between(duty.a, duty.b), bc = gap_between(duty.b, duty.c);
+    const leg_gap ca = gap_between(duty.c, duty.a);
+    const late_edges a = edges_of(duty.a, ab, ca, now.a, swings);
+    const late_edges b = edges_of(duty.b, bc, ab, now.b, swings);
+    const late_edges c = edges_of(duty.c, ca, bc, now.c, swings);
     const dvoc_real within = gains->within;
     const dvoc_abc shifts = {(duty.a - within) * (a.up + a.down),
                              (duty.b - within) * (b.up + b.down),

@@ -28,6 +28,7 @@ typedef struct {
     dvoc_real next[3][3]; /* in each phase of the next samples of i, e and ig */
     dvoc_real before[3];  /* the last duties, less 1/2 */
     dvoc_word in_pulse;   /* 1 if the next sample is in the middle of a pulse */
+    dvoc_abc pulses; /* the real ones of this sample, before the dead time is made up for */
 } dvoc_fitted_ripple_state;
 
 void dvoc_fitted_ripple_init(dvoc_fitted_ripple_state *state);

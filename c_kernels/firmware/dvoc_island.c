@@ -1,63 +1,101 @@
 #include "dvoc_island.h"
 
-#include "dvoc_frames.h"
 #include "dvoc_math.h"
 
-#define FREE_PERIODS 4.0f
-#define MOST_DOUBT 5.0f
+#define FREE_PERIODS 4
+#define MOST_DOUBT 5
+#define PER_TURN 0.15915494f
+
+/* A sample does one of these, so that no step is much the longest. */
+enum { TO_BEGIN = 0, TO_PROBE = 1, TO_JUDGE = 2 };
 
 void dvoc_island_reset(dvoc_island_state *state)
 {
     const dvoc_word none = {0};
     const dvoc_real zero = dvoc_constant(0.0f);
-    state->phase = none;
-    state->mean = state->sum = state->u = state->dip = state->doubt = state->free = zero;
-    state->w = dvoc_vector(zero, zero);
+    state->task = state->doubt = state->free = none;
+    state->mean = state->sum = state->u = state->dip = zero;
+    state->probe = state->turn = state->w = dvoc_vector(zero, zero);
 }
+
+dvoc_real dvoc_island_probe(const dvoc_island_state *state) { return state->probe.im; }
+
+/* The next three each return the state after their task. */
 
 /* As the doubt rises from 0, the probe is 1, 1, 1, 4, 9 and 16 times its least. */
-dvoc_probe dvoc_island_probe(const dvoc_island_state *state, const dvoc_island_gains *gains)
+static dvoc_island_state period_begun(dvoc_island_state x, const dvoc_island_gains *gains)
 {
-    const dvoc_real root = dvoc_max(state->doubt - 1.0f, 1.0f);
-    const dvoc_vec axis = dvoc_axis(state->phase);
-    const dvoc_probe probe = {axis, gains->probe * root * root * axis.im};
-    return probe;
+    const dvoc_real zero = dvoc_constant(0.0f);
+    const dvoc_real root = dvoc_from_word(dvoc_pick_word(x.doubt > 2, x.doubt - 1, 1));
+    x.mean += PER_TURN * x.turn.im * x.sum;
+    const dvoc_real step = gains->step * (1.0f + x.mean);
+
+    x.turn = dvoc_vector(1.0f - 0.5f * step * step, step);
+    x.probe = dvoc_vector(gains->probe * root * root, zero);
+    x.sum = x.u = x.dip = x.w.re = x.w.im = zero;
+    x.task += 1;
+    return x;
 }
 
-/* Judge the period of each case whose `ended` is 1. */
-static void judge_period(dvoc_island_state *state, const dvoc_island_gains *gains, dvoc_real ended)
+static dvoc_island_state answer_taken(dvoc_island_state x, const dvoc_island_gains *gains,
+                                      dvoc_real omega_offset, dvoc_vec e)
 {
-    const dvoc_real size = dvoc_norm2(state->w), least = gains->least * size;
-    const dvoc_vec k = dvoc_vector(state->u * state->w.im, dvoc_abs(state->u * state->w.re - size));
-    const dvoc_real held = dvoc_pick((k.re > least) & (k.im < 2.0f * k.re), 1.0f, 0.0f);
-    const dvoc_real free = dvoc_pick((dvoc_abs(k.re) < least) & (k.im < 2.0f * least), 1.0f, 0.0f);
-    const dvoc_real open = dvoc_pick(state->dip > 0.0f, 0.0f, 1.0f - held);
+    const dvoc_real change = omega_offset - x.mean;
+    const dvoc_vec probe = x.probe;
+    x.sum += change;
+    x.u += probe.im * probe.im;
+    x.w = dvoc_add_scaled(x.w, change, dvoc_vector(probe.im, probe.re));
+    x.dip += dvoc_positive(gains->e_squared_min - dvoc_norm2(e));
+    x.probe = dvoc_mul(probe, x.turn);
+    if (dvoc_any(probe.im < 0.0f))
+        x.task = dvoc_pick_word((probe.im < 0.0f) & (x.probe.im >= 0.0f), TO_JUDGE, x.task);
+    return x;
+}
 
-    const dvoc_real doubt = open * dvoc_min(state->doubt + 1.0f + 2.0f * free, MOST_DOUBT);
-    state->doubt = dvoc_pick(ended > 0.0f, doubt, state->doubt);
-    state->free = dvoc_pick(ended > 0.0f, open * free * (state->free + 1.0f), state->free);
-    const dvoc_real mean = state->mean + gains->per_period * state->sum;
-    state->mean = dvoc_pick(ended > 0.0f, mean, state->mean);
+/* k is taken times |W|^2, and without the sign of its imaginary part. */
+static dvoc_island_state period_judged(dvoc_island_state x, const dvoc_island_gains *gains)
+{
+    const dvoc_real size = dvoc_norm2(x.w), least = gains->least * size;
+    const dvoc_vec k = dvoc_vector(x.u * x.w.im, dvoc_abs(x.u * x.w.re - size));
+    const dvoc_word tells = dvoc_pick_word(x.dip > 0.0f, 0, 1);
+    const dvoc_word open = dvoc_pick_word((k.re > least) & (k.im < 2.0f * k.re), 0, tells);
+    const dvoc_word free =
+        dvoc_pick_word((dvoc_abs(k.re) < least) & (k.im < 2.0f * least), open, 0);
+    const dvoc_word more = x.doubt + 1 + 2 * free;
 
-    const dvoc_real kept = 1.0f - ended;
-    state->sum *= kept;
-    state->u *= kept;
-    state->dip *= kept;
-    state->w = dvoc_scale(kept, state->w);
+    x.doubt = open * dvoc_pick_word(more < MOST_DOUBT, more, MOST_DOUBT);
+    x.free = free * (x.free + 1);
+    x.task -= TO_JUDGE - TO_BEGIN;
+    return x;
+}
+
+/* The state becomes x in each case whose task was that one. */
+static inline void keep_task(dvoc_island_state *state, dvoc_word was, uint32_t task,
+                             dvoc_island_state x)
+{
+    state->task = dvoc_pick_word(was == task, x.task, state->task);
+    state->doubt = dvoc_pick_word(was == task, x.doubt, state->doubt);
+    state->free = dvoc_pick_word(was == task, x.free, state->free);
+    state->probe.re = dvoc_pick(was == task, x.probe.re, state->probe.re);
+    state->probe.im = dvoc_pick(was == task, x.probe.im, state->probe.im);
+    state->turn.re = dvoc_pick(was == task, x.turn.re, state->turn.re);
+    state->turn.im = dvoc_pick(was == task, x.turn.im, state->turn.im);
+    state->w.re = dvoc_pick(was == task, x.w.re, state->w.re);
+    state->w.im = dvoc_pick(was == task, x.w.im, state->w.im);
+    state->mean = dvoc_pick(was == task, x.mean, state->mean);
+    state->sum = dvoc_pick(was == task, x.sum, state->sum);
+    state->u = dvoc_pick(was == task, x.u, state->u);
+    state->dip = dvoc_pick(was == task, x.dip, state->dip);
 }
 
 uint32_t dvoc_island_step(dvoc_island_state *state, const dvoc_island_gains *gains,
-                          const dvoc_probe *probe, dvoc_real omega_offset, dvoc_vec e)
+                          dvoc_real omega_offset, dvoc_vec e)
 {
-    const dvoc_real change = omega_offset - state->mean;
-    const dvoc_phase before = state->phase;
-    state->sum += change;
-    state->u += probe->omega * probe->axis.im;
-    state->w = dvoc_add_scaled(state->w, change, dvoc_vector(probe->axis.im, probe->axis.re));
-    state->dip = dvoc_max(gains->e_squared_min - dvoc_norm2(e), state->dip);
-    state->phase += dvoc_to_word(gains->counts * (1.0f + state->mean));
-
-    if (!dvoc_any(state->phase < before)) return DVOC_FAULT_NONE;
-    judge_period(state, gains, dvoc_pick(state->phase < before, 1.0f, 0.0f));
+    const dvoc_word was = state->task;
+    if (dvoc_any(was == TO_PROBE))
+        keep_task(state, was, TO_PROBE, answer_taken(*state, gains, omega_offset, e));
+    if (dvoc_all(was == TO_PROBE)) return DVOC_FAULT_NONE;
+    if (dvoc_any(was == TO_BEGIN)) keep_task(state, was, TO_BEGIN, period_begun(*state, gains));
+    if (dvoc_any(was == TO_JUDGE)) keep_task(state, was, TO_JUDGE, period_judged(*state, gains));
     return dvoc_any(state->free >= FREE_PERIODS) ? DVOC_FAULT_ISLAND : DVOC_FAULT_NONE;
 }

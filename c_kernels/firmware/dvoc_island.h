@@ -20,29 +20,30 @@
 #include "dvoc_protection.h"
 
 typedef struct {
-    dvoc_real probe;  /* its least amplitude */
-    dvoc_real counts; /* by which its phase moves in a sample, at nominal frequency */
-    dvoc_real per_period, least;
+    dvoc_real probe; /* its least amplitude */
+    dvoc_real step;  /* the angle by which it turns in a sample, at nominal frequency */
+    dvoc_real least;
     dvoc_real e_squared_min;
 } dvoc_island_gains;
 
 typedef struct {
-    dvoc_phase phase;
-    dvoc_real mean;        /* of the frequency, in the period before */
-    dvoc_real sum, u, dip; /* of this one: the frequency less that, U, and the voltage's dip */
+    dvoc_word task;       /* to begin a period, to probe, or to judge it */
+    dvoc_vec probe, turn; /* its phasor now, and its rotation in a sample */
+    dvoc_real mean;       /* of the frequency, in the period before */
+    /* Of this period: the frequency less that mean, U, W, and how far the voltage has dipped. */
+    dvoc_real sum, u;
     dvoc_vec w;
-    dvoc_real doubt, free; /* the periods since a grid answered, and the free ones in a row */
+    dvoc_real dip;
+    dvoc_word doubt, free; /* the periods since a grid answered, and the free ones in a row */
 } dvoc_island_state;
-
-/* The probe at one sample: its phase as a unit vector, and its value. */
-typedef struct { dvoc_vec axis; dvoc_real omega; } dvoc_probe;
 
 void dvoc_island_reset(dvoc_island_state *state);
 
-dvoc_probe dvoc_island_probe(const dvoc_island_state *state, const dvoc_island_gains *gains);
+/* What is to be added to the frequency in this sample. */
+dvoc_real dvoc_island_probe(const dvoc_island_state *state);
 
 /* Take the frequency that the oscillator has had with that probe. Returns the fault. */
 uint32_t dvoc_island_step(dvoc_island_state *state, const dvoc_island_gains *gains,
-                          const dvoc_probe *probe, dvoc_real omega_offset, dvoc_vec e);
+                          dvoc_real omega_offset, dvoc_vec e);
 
 #endif

@@ -71,6 +71,9 @@ static inline dvoc_real dvoc_from_word(dvoc_word x) { return (dvoc_real)(int32_t
 #define DVOC_APART
 #endif
 
+/* max(x, 0) for a finite x, with the same bits and no comparison. */
+static inline dvoc_real dvoc_positive(dvoc_real x) { return 0.5f * (x + dvoc_abs(x)); }
+
 /* Within -most to most. It is quickest when x is within already. */
 static inline dvoc_real dvoc_bound(dvoc_real x, dvoc_real most)
 {

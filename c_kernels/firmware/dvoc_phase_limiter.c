@@ -32,14 +32,14 @@ static dvoc_real amplitude(dvoc_vec x, dvoc_vec minus, dvoc_vec twice)
     const dvoc_vec plus = dvoc_sub(x, minus), z = dvoc_mul(plus, dvoc_mul(minus, twice));
     const dvoc_real squares = dvoc_norm2(plus) + dvoc_norm2(minus);
     const dvoc_real part = dvoc_max(z.re, 0.8660254f * dvoc_abs(z.im) - 0.5f * z.re);
-    return DVOC_SQRT(squares + 2.0f * dvoc_max(part - NEGLIGIBLE * squares, 0.0f));
+    return DVOC_SQRT(squares + 2.0f * dvoc_positive(part - NEGLIGIBLE * squares));
 }
 
 /* How far the square of e lies above that of its fundamental, and that of the rated voltage. */
 static dvoc_real surge(dvoc_vec e, dvoc_vec residue)
 {
     const dvoc_real level = SURGE_LEVEL * dvoc_max(dvoc_norm2(dvoc_sub(e, residue)), 1.0f);
-    return dvoc_max(dvoc_norm2(e) - level, 0.0f);
+    return dvoc_positive(dvoc_norm2(e) - level);
 }
 
 dvoc_real dvoc_phase_limiter_set_point(const dvoc_phase_limiter_state *state, dvoc_real p_set,

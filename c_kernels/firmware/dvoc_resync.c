@@ -7,12 +7,8 @@
 #define RHO_AT_THE_LIMIT 0.96f
 #define LEAST_WITHHELD 0.02f
 
-/* The far side less the near side. */
-typedef struct { dvoc_real angle, slip, voltage; } mismatch;
-
 static void begin_sums(dvoc_resync_state *state)
 {
-    state->samples = 0;
     state->cross = dvoc_vector(0.0f, 0.0f);
     state->lines.a = state->lines.b = state->lines.c = state->omega_offset = 0.0f;
 }
@@ -20,21 +16,24 @@ static void begin_sums(dvoc_resync_state *state)
 static void begin_task(dvoc_resync_state *state, dvoc_word task)
 {
     state->task = task;
-    state->cycles = 0;
-    state->before = dvoc_vector(0.0f, 0.0f);
+    state->cycles = state->fit = 0;
+    state->axis = dvoc_vector(0.0f, 0.0f);
+    begin_sums(state);
 }
 
 static void drop_offsets(dvoc_resync_state *state)
 {
-    state->offsets.omega = state->offsets.voltage = state->slip = 0.0f;
+    state->offsets.omega = state->offsets.voltage = 0.0f;
     state->shift = dvoc_vector(0.0f, 0.0f);
-    begin_sums(state);
 }
 
 void dvoc_resync_init(dvoc_resync_state *state)
 {
     begin_task(state, DVOC_RESYNC_IDLE);
     state->next = DVOC_RESYNC_IDLE;
+    state->before = state->axis;
+    state->voltage = state->angle = state->slip = state->smooth_slip = 0.0f;
+    state->own_offset = state->far_square = 0.0f;
     drop_offsets(state);
 }
 
@@ -77,29 +76,45 @@ int dvoc_resync_busy(const dvoc_resync_state *state)
            state->offsets.voltage != 0.0f;
 }
 
-/* Returns 1 if both sides are fit to be joined. Samples that are not finite are not. */
-static int read_cycle(dvoc_resync_state *state, const dvoc_resync_gains *gains, mismatch *found)
+void dvoc_resync_sum(dvoc_resync_state *state, const dvoc_abc *v_far, const dvoc_abc *v_near,
+                     dvoc_real omega_offset)
+{
+    const dvoc_abc lines = {v_far->b - v_far->c, v_far->c - v_far->a, v_far->a - v_far->b};
+    state->lines.a += lines.a * lines.a;
+    state->lines.b += lines.b * lines.b;
+    state->lines.c += lines.c * lines.c;
+    state->cross = dvoc_add(state->cross, dvoc_mul_conj(dvoc_clarke(*v_far), dvoc_clarke(*v_near)));
+    state->omega_offset += omega_offset;
+}
+
+/* Samples that are not finite leave the sides unfit, like any others outside the window. */
+static void read_sums(dvoc_resync_state *state, const dvoc_resync_gains *gains)
 {
     const dvoc_abc lines = state->lines;
-    const dvoc_real to_square = 2.0f * gains->per_sample;
-    const dvoc_real lowest = to_square * dvoc_min(lines.a, dvoc_min(lines.b, lines.c));
-    const dvoc_real highest = to_square * dvoc_max(lines.a, dvoc_max(lines.b, lines.c));
-    const dvoc_vec before = state->before;
-    state->before = dvoc_vector(0.0f, 0.0f);
-    if (!(lowest >= gains->v_squared_min && highest <= gains->v_squared_max)) return 0;
+    const dvoc_real to_square = (2.0f / 3) * gains->per_sample;
+    const dvoc_real lowest = dvoc_min(lines.a, dvoc_min(lines.b, lines.c));
+    const dvoc_real highest = dvoc_max(lines.a, dvoc_max(lines.b, lines.c));
 
-    const dvoc_real v_far = DVOC_SQRT(to_square * (1.0f / 3) * (lines.a + lines.b + lines.c));
-    const dvoc_real size = DVOC_SQRT(dvoc_norm2(state->cross));
-    const dvoc_real v_near = gains->per_sample * size / v_far;
-    if (!(v_near > LEAST_NEAR_SIDE && v_near < 2.0f)) return 0;
+    state->fit =
+        to_square * lowest >= gains->v_squared_min && to_square * highest <= gains->v_squared_max;
+    state->far_square = to_square * (1.0f / 3) * (lines.a + lines.b + lines.c);
+    state->own_offset = gains->per_sample * state->omega_offset;
+    state->before = state->axis;
+    state->axis = state->cross;
+    begin_sums(state);
+}
 
-    state->before = dvoc_scale(1.0f / size, state->cross);
-    found->angle = dvoc_angle(state->before);
-    found->slip = gains->per_cycle * dvoc_angle(dvoc_mul_conj(state->before, before));
-    found->voltage = v_far - v_near;
-    const dvoc_real far_offset = gains->per_sample * state->omega_offset + found->slip;
-    return dvoc_norm2(before) > 0.0f && far_offset >= gains->omega_offset_min &&
-           far_offset <= gains->omega_offset_max;
+static void read_sizes(dvoc_resync_state *state, const dvoc_resync_gains *gains)
+{
+    const dvoc_real size = DVOC_SQRT(dvoc_norm2(state->axis)), product = gains->per_sample * size;
+    state->fit = state->fit && product > LEAST_NEAR_SIDE && product < 2.0f;
+    if (state->fit) {
+        const dvoc_real v_far = DVOC_SQRT(state->far_square);
+        state->axis = dvoc_scale(1.0f / size, state->axis);
+        state->voltage = v_far - product / v_far;
+    } else {
+        state->axis = dvoc_vector(0.0f, 0.0f);
+    }
 }
 
 /* Returns 0 if the offset may not take this step. */
@@ -111,35 +126,37 @@ static int move_offset(dvoc_real *offset, dvoc_real step, dvoc_real most, int at
     return 1;
 }
 
-/* Returns 1 if the two sides are in step. */
-static int pull_island(dvoc_resync_state *state, const dvoc_resync_gains *gains,
-                       const dvoc_resync_inverter *inverter, const mismatch *found)
+static void pull_frequency(dvoc_resync_state *state, const dvoc_resync_gains *gains, int limited,
+                           dvoc_real withheld)
 {
-    const int limited = inverter->rho < RHO_AT_THE_LIMIT;
-    const dvoc_real closing = dvoc_bound(gains->k_angle * found->angle, gains->slip_max);
-    const dvoc_real step = dvoc_bound(gains->k_omega * (found->slip + closing), gains->omega_step);
-    const dvoc_real withheld = step > 0.0f ? inverter->withheld : -inverter->withheld;
-    move_offset(&state->offsets.omega, step, gains->most.omega,
-                limited || withheld > LEAST_WITHHELD);
-    const int pulled = move_offset(&state->offsets.voltage, gains->k_voltage * found->voltage,
-                                   gains->most.voltage, limited);
+    const dvoc_real far_offset = state->own_offset + state->slip;
+    state->fit = dvoc_norm2(state->before) > 0.0f && far_offset >= gains->omega_offset_min &&
+                 far_offset <= gains->omega_offset_max;
+    if (!state->fit) return;
 
-    const dvoc_real tolerance = pulled ? gains->voltage_tolerance : gains->stalled_tolerance;
-    state->slip = 0.5f * (state->slip + found->slip);
-    return dvoc_abs(state->slip) < gains->slip_tolerance &&
-           dvoc_abs(found->angle + gains->lead * state->slip) < gains->angle_tolerance &&
-           dvoc_abs(found->voltage) < tolerance;
+    const dvoc_real closing = dvoc_bound(gains->k_angle * state->angle, gains->slip_max);
+    const dvoc_real step = dvoc_bound(gains->k_omega * (state->slip + closing), gains->omega_step);
+    move_offset(&state->offsets.omega, step, gains->most.omega,
+                limited || (step > 0.0f ? withheld : -withheld) > LEAST_WITHHELD);
 }
 
-static void end_resync_cycle(dvoc_resync_state *state, const dvoc_resync_gains *gains,
-                             const dvoc_resync_inverter *inverter)
+/* And count the cycles for which the two sides have been in step. */
+static void pull_voltage(dvoc_resync_state *state, const dvoc_resync_gains *gains, int limited)
+{
+    const int pulled = move_offset(&state->offsets.voltage, gains->k_voltage * state->voltage,
+                                   gains->most.voltage, limited);
+    const dvoc_real tolerance = pulled ? gains->voltage_tolerance : gains->stalled_tolerance;
+    const dvoc_real slip = state->smooth_slip = 0.5f * (state->smooth_slip + state->slip);
+    const int in_step = dvoc_abs(slip) < gains->slip_tolerance &&
+                        dvoc_abs(state->angle + gains->lead * slip) < gains->angle_tolerance &&
+                        dvoc_abs(state->voltage) < tolerance;
+    state->cycles = in_step ? state->cycles + 1 : 0;
+}
+
+static void end_resync_cycle(dvoc_resync_state *state, const dvoc_resync_gains *gains, int pulling)
 {
     dvoc_offsets *offsets = &state->offsets;
-    const int pulling = state->task == DVOC_RESYNC_PULLING && inverter->mode == DVOC_MODE_RUNNING;
-    mismatch found;
-
-    if (pulling && read_cycle(state, gains, &found)) {
-        state->cycles = pull_island(state, gains, inverter, &found) ? state->cycles + 1 : 0;
+    if (pulling) {
         if (state->cycles >= gains->hold_cycles) begin_task(state, DVOC_RESYNC_CLOSING);
     } else if (state->task == DVOC_RESYNC_CLOSING) {
         if (++state->cycles > gains->closing_cycles) state->task = DVOC_RESYNC_IDLE;
@@ -151,17 +168,25 @@ static void end_resync_cycle(dvoc_resync_state *state, const dvoc_resync_gains *
     }
     state->shift = dvoc_add_scaled(dvoc_scale(offsets->omega, gains->per_omega), offsets->voltage,
                                    gains->per_voltage);
-    begin_sums(state);
 }
 
-void dvoc_resync_step(dvoc_resync_state *state, const dvoc_resync_gains *gains,
-                      const dvoc_resync_inverter *inverter, dvoc_vec v_far, dvoc_vec v_near)
+void dvoc_resync_part(dvoc_resync_state *state, const dvoc_resync_gains *gains, dvoc_word part,
+                      dvoc_real rho, dvoc_real withheld)
 {
-    const dvoc_abc lines = dvoc_inverse_clarke(dvoc_times_j(v_far));
-    state->lines.a += lines.a * lines.a;
-    state->lines.b += lines.b * lines.b;
-    state->lines.c += lines.c * lines.c;
-    state->cross = dvoc_add(state->cross, dvoc_mul_conj(v_far, v_near));
-    state->omega_offset += inverter->omega_offset;
-    if (++state->samples >= gains->cycle_samples) end_resync_cycle(state, gains, inverter);
+    const int pulling = state->task == DVOC_RESYNC_PULLING && state->fit;
+    if (part == 0) {
+        read_sums(state, gains);
+    } else if (part == 1) {
+        read_sizes(state, gains);
+    } else if (part == DVOC_RESYNC_PARTS - 1) {
+        end_resync_cycle(state, gains, pulling);
+    } else if (pulling && part == 2) {
+        state->angle = dvoc_angle(state->axis);
+    } else if (pulling && part == 3) {
+        state->slip = gains->per_cycle * dvoc_angle(dvoc_mul_conj(state->axis, state->before));
+    } else if (pulling && part == 4) {
+        pull_frequency(state, gains, rho < RHO_AT_THE_LIMIT, withheld);
+    } else if (pulling) {
+        pull_voltage(state, gains, rho < RHO_AT_THE_LIMIT);
+    }
 }

@@ -21,6 +21,8 @@
 
 #include "dvoc_supervisor.h"
 
+#define DVOC_RESYNC_PARTS 7
+
 enum dvoc_resync_task {
     DVOC_RESYNC_IDLE = 0,
     DVOC_RESYNC_PULLING = 1,
@@ -48,30 +50,32 @@ typedef struct {
     dvoc_offsets offsets;
     dvoc_word task, cycles; /* for how long it has been in step, or the breaker on its way */
     dvoc_word next;         /* the task that follows an opening */
-    dvoc_word samples;
-    dvoc_vec cross; /* the sums of this cycle: of X, */
-    dvoc_abc lines; /* of the squares of the far side's line voltages, */
+    dvoc_vec cross;         /* the sums of this cycle: of X, */
+    dvoc_abc lines;         /* of the squares of the far side's line voltages, */
     dvoc_real omega_offset; /* and of the oscillator's */
-    dvoc_vec before;        /* X / |X| in the cycle before, or 0 */
-    dvoc_real slip;         /* smoothed */
+    /* What the last cycle has shown, of the far side less the near side: */
+    dvoc_word fit;         /* 1 if both are fit to be joined */
+    dvoc_vec axis, before; /* X, then X / |X| or 0, and that of the cycle before */
+    dvoc_real voltage, angle, slip, smooth_slip;
+    dvoc_real own_offset, far_square; /* the means of the oscillator's, and of |v_far|^2 */
 } dvoc_resync_state;
-
-/* What the rest of the firmware is doing. */
-typedef struct {
-    dvoc_word mode;
-    dvoc_real omega_offset, rho;
-    dvoc_real withheld; /* over 0 while a limit holds its power down, and under 0 for up */
-} dvoc_resync_inverter;
 
 void dvoc_resync_init(dvoc_resync_state *state);
 
 /* Take a command and the auxiliary contact. Returns 1 if the breaker is to be closed. */
 int dvoc_resync_obey(dvoc_resync_state *state, dvoc_word mode, dvoc_word command, int closed);
 
-/* Whether dvoc_resync_step has anything to do. */
+/* Whether the two functions below have anything to do. They are for a running inverter. */
 int dvoc_resync_busy(const dvoc_resync_state *state);
 
-void dvoc_resync_step(dvoc_resync_state *state, const dvoc_resync_gains *gains,
-                      const dvoc_resync_inverter *inverter, dvoc_vec v_far, dvoc_vec v_near);
+/* Take a sample. */
+void dvoc_resync_sum(dvoc_resync_state *state, const dvoc_abc *v_far, const dvoc_abc *v_near,
+                     dvoc_real omega_offset);
+
+/* End a cycle. Each part from 0 on takes a sample, so that no step is much the longest. `withheld`
+ * is over 0 while a limit holds the inverter's power down, and under 0 while one holds it up.
+ */
+void dvoc_resync_part(dvoc_resync_state *state, const dvoc_resync_gains *gains, dvoc_word part,
+                      dvoc_real rho, dvoc_real withheld);
 
 #endif

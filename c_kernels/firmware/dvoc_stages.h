@@ -15,7 +15,7 @@
  *
  * On a weak grid the terminals take several cycles to follow a step of the grid's frequency. So a
  * frequency stage also counts while the frequency is heading beyond its level. Under half the rated
- * voltage, f is the oscillator's. The measuring takes three samples, and the stages one each, so
+ * voltage, f is the oscillator's. The measuring takes four samples, and the stages one each, so
  * that no step is much the longest.
  */
 #ifndef DVOC_STAGES_H
@@ -25,7 +25,7 @@
 
 #define DVOC_STAGES 10
 /* The samples of a cycle that measure and time the one before. */
-#define DVOC_STAGES_BUSY 13
+#define DVOC_STAGES_BUSY 14
 
 /* A phase voltage is taken to the star point of the capacitors, so it has no zero sequence. */
 enum dvoc_stage_voltages {

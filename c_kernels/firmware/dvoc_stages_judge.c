@@ -112,13 +112,13 @@ uint32_t dvoc_stages_judge(dvoc_stages_state *state, const dvoc_stages_limits *l
         return time_stage(state, &limits->stage[turn], &state->passed[turn]);
     }
 
-    if (sample == 1) {
+    if (sample == 1)
         measure_voltages(state, limits);
+    else if (sample == 2)
         measure_turn(state, limits);
-    } else if (sample == 2) {
+    else if (sample == 3)
         measure_frequency(state, limits);
-    } else {
+    else
         filter_frequency(state);
-    }
     return DVOC_FAULT_NONE;
 }

@@ -168,13 +168,19 @@ static void spare_the_link_by_voltage(dvoc_state *state, const dvoc_settings *se
 {
     dvoc_dc_limit_state *limit = &state->dc_limit;
     const dvoc_dc_room room = dvoc_dc_limit_room(limit, &settings->dc_limit, x, vdc);
-    if (state->supervisor.mode == DVOC_MODE_SOFT_START && !matching(state, settings))
+    if (state->supervisor.mode == DVOC_MODE_SOFT_START)
         dvoc_control_cut(output, room.cut);
     else
         limit->cut = 0.0f;
-    /* The droop will begin at the frequency that the oscillator has now. */
-    limit->usual_high = limit->usual_low =
-        state->oscillator.omega_offset / settings->oscillator.kappa_1;
+}
+
+/* The droop begins at the oscillator's frequency. On a live bus the power ramps up. */
+static void begin_running(dvoc_state *state, const dvoc_settings *settings, int on_a_live_bus)
+{
+    if (on_a_live_bus) state->service.ramp_left = settings->service.ramp_samples;
+    if (dvoc_on(settings->dc_limit.gain))
+        state->dc_limit.usual_high = state->dc_limit.usual_low =
+            state->oscillator.omega_offset / settings->oscillator.kappa_1;
 }
 
 DVOC_APART
@@ -192,7 +198,8 @@ dvoc_lcl dvoc_start_up(dvoc_state *state, const dvoc_settings *settings, const d
     if (fault != DVOC_FAULT_NONE) {
         dvoc_control_coast(state, settings);
     } else {
-        if (dvoc_on(settings->dc_limit.gain))
+        /* While the gates come on, and behind the contactor, it rests to keep the step short. */
+        if (dvoc_on(settings->dc_limit.gain) && !was_matching && !about_to_start(supervisor))
             spare_the_link_by_voltage(state, settings, &x, samples->vdc, output);
         if (was_matching)
             match_filter(state, settings, input, &x);
@@ -210,8 +217,7 @@ dvoc_lcl dvoc_start_up(dvoc_state *state, const dvoc_settings *settings, const d
     }
     if (dvoc_switching(supervisor->mode) && !dvoc_switching(mode))
         dvoc_calibration_restart(&state->calibration);
-    /* On a live bus the power ramps up. */
-    if (supervisor->mode == DVOC_MODE_RUNNING && (was_matching || mode != DVOC_MODE_SOFT_START))
-        state->service.ramp_left = settings->service.ramp_samples;
+    if (supervisor->mode == DVOC_MODE_RUNNING)
+        begin_running(state, settings, was_matching || mode != DVOC_MODE_SOFT_START);
     return x;
 }

@@ -3,12 +3,11 @@
 from typing import Any, NamedTuple
 
 from c_kernels._double import ffi, lib
-from controller.site_gains import allowed_currents, dc_levels_v
+from controller.site_gains import RESERVE, allowed_currents, dc_levels_v, spare_power
 from hil.scenarios.timeline import UnitInputs
 from hil.scenarios.units import Unit
 from plant.devices.dc_link import dc_link_model
 
-RESERVE = 0.02  # the least power to which the firmware holds a declared current
 HALVINGS = 40
 
 
@@ -28,6 +27,7 @@ class DcBounds:
         self._link: Any = ffi.new("analysis_device *", {"model": model})
         self._link.state.dc_link.soc = unit.dc.soc
         levels, volts = dc_levels_v(unit, unit.dc), unit.ratings.voltage_base_v
+        self._ratings = unit.ratings
         self._low, self._high = levels.low / volts, levels.high / volts
         self._discharge, self._charge = allowed_currents(unit, unit.dc)
 
@@ -48,7 +48,10 @@ class DcBounds:
         """Return the bound that the bridge's power lies beyond, if there is one."""
         short = lib.analysis_device_start(self._link, (1, 0), (power, 0), 1, 0).re
         vdc = self._link.state.dc_link.vdc
-        discharge, charge = (max(x, RESERVE / vdc) for x in (self._discharge, self._charge))
+        discharge, charge = (
+            x + spare_power(x, self._ratings) / self._ratings.vdc
+            for x in (self._discharge, self._charge)
+        )
         if short > 0 or (not short and (vdc < self._low or power > discharge * vdc)):
             bound = self._at_a_current(discharge)
             return bound._replace(power=max(bound.power, -RESERVE))

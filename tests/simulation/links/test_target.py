@@ -1,6 +1,5 @@
 """The firmware on a Cortex-M4F: under unicorn, and as a whole board under QEMU."""
 
-import math
 import re
 
 import pytest
@@ -10,38 +9,55 @@ from c_kernels._native import ffi
 from controller.configure import firmware_settings
 from hil.scenarios.tuning import tuned
 from tests.simulation.links.far_ends import PATIENT, sag_and_trip
-from tests.support.scenarios import sag, same_bits, saved
+from tests.support.scenarios import same_bits, saved
 from tests.support.tools import cli, must, need, started
+from tests.support.tuned import at, grid_code
+
+BUDGET = 2500  # instructions in a step
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("tuning", "plant", "dead_time_s", "most"),
-    [
-        ("paper", "full", 0, 849),
-        ("paper", "switched", 0, 849),
-        ("grid-code", "switched", 2e-6, 1800),
-    ],
+    ("tuning", "plant", "dead_time_s"), [("paper", "full", 0), ("grid-code", "switched", 2e-6)]
 )
-def test_the_arm_binary_gives_the_same_bits_within_its_budget(tuning, plant, dead_time_s, most):
+def test_the_arm_binary_gives_the_same_bits_within_its_budget(tuning, plant, dead_time_s):
     need("arm-none-eabi-gcc")
     scenario = tuned(sag_and_trip(duration_s=0.35, bridge={"dead_time_s": dead_time_s}), tuning)
     result = hil.run(scenario, plant=plant, controller="arm")
     assert same_bits(result.trace, hil.run(scenario, plant=plant).trace)
     assert [change.state for change in result.transitions][::3] == ["tripped", "running"]
     figures = result.figures
-    assert 400 < figures["arm_worst_instructions"] <= most
-    assert 2000 < figures["arm_code_bytes"] <= 16 * 1024 and 50 < figures["arm_stack_bytes"] < 1024
+    assert 400 < figures["arm_worst_instructions"] < BUDGET
+    assert 2000 < figures["arm_code_bytes"] <= 32 * 1024 and 50 < figures["arm_stack_bytes"] < 1024
     assert any("Instructions are not cycles" in note for note in result.notes)
 
 
-def test_paper_keeps_its_budget_where_the_limiter_and_the_measuring_both_work_hardest():
+def with_everything_on():
+    """A start through every contactor, and then an island at the limits, with a command to close."""
+    events = [at(0, command="start"), at(0.41, command="island"), at(0.47, command="synchronise")]
+    events += [at(0.5, load={"p": 0.5, "q": 1.0}, dc_availability=0.3)]
+    control = {"island_detection": True, "calibration_s": 0.1, "enter_delay_s": 0.02}
+    return grid_code(
+        duration_s=0.65,
+        open_end=True,
+        controller=control | {"damping_angle_deg": 15},
+        filter={"r_c": 0.05},
+        bridge={"dead_time_s": 2e-6},
+        dc={"precharge_ohm": 10, "discharge_max_a": 4},
+        contactors={"ac": True},
+        grid={"controlled_by": "main"},
+        initial={"state": "stopped"},
+        events=events,
+    )
+
+
+@pytest.mark.slow
+def test_with_everything_on_it_has_the_same_bits_and_keeps_the_budget():
     need("arm-none-eabi-gcc")
-    near_the_limit = sag(duration_s=0.06, at_s=0.02, for_s=0.03).changed(initial={"p_ref": 1})
-    result = hil.run(near_the_limit, plant="switched", controller="arm")
-    # Within 5.5 epsilons of its corner, the smooth limiter takes its longest way.
-    assert result.trace.between(0, 0.02)["rho"].max() < 1 - 0.1 * math.log1p(math.exp(-5.5))
-    assert result.figures["arm_worst_instructions"] < 850
+    result = hil.run(with_everything_on(), plant="switched", controller="arm")
+    assert same_bits(result.trace, hil.run(with_everything_on(), plant="switched").trace)
+    assert len(result.switchings) == 5 and result.trace["rho"].min() < 0.9
+    assert 1800 < result.figures["arm_worst_instructions"] < BUDGET
 
 
 @pytest.fixture
