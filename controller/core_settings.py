@@ -24,6 +24,9 @@ class CoreSettings(SITable):
     """The fall of voltage for each 1 pu of Q, near 1 pu (pu). It takes the place of κ2."""
     kp_v: float | None = Field(default=None, ge=1e-4, le=1e3)
     """The voltage loop's proportional gain (pu). By default, fitted to the filter."""
+    kp_v_share: float = Field(default=0.0, ge=0, le=1)
+    """Without `kp_v`, raises that gain to this share of c/h, and to at most twice its default. That
+    damps an island with large capacitors (ratio)."""
     ki_v: float | None = Field(default=None, ge=1e-6, le=1e5)
     """The voltage loop's integral gain (pu). By default, fitted to the filter."""
     k_b: float = Field(default=0.0347, ge=0, le=100)

@@ -35,8 +35,9 @@ def loop_gains(inverter: Inverter) -> Gains:
     """
     f, paper, given = inverter.filter, _paper_filter(), inverter.controller
     small_capacitor = min(1.0, f.c / SMALL_CAPACITOR)
+    kp_v, in_one_sample = PAPER_GAINS.kp_v * small_capacitor, f.c / inverter.step
     return Gains(
-        kp_v=given.kp_v or PAPER_GAINS.kp_v * small_capacitor,
+        kp_v=given.kp_v or min(max(kp_v, given.kp_v_share * in_one_sample), 2 * kp_v),
         ki_v=given.ki_v or PAPER_GAINS.ki_v * small_capacitor,
         kp_i=given.kp_i or PAPER_GAINS.kp_i * (f.l_i / paper.l_i),
         ki_i=given.ki_i or PAPER_GAINS.ki_i * (max(f.r_i, LEAST_RESISTANCE) / paper.r_i),

@@ -48,9 +48,10 @@ def test_the_largest_phase_is_a_sine_at_the_limit_whichever_it_is(faulted):
 
 @pytest.mark.parametrize("angle_deg", [60, 80])
 def test_both_sequences_meet_the_impedance_of_a_virtual_inductor(angle_deg):
-    """By the law, Z = (1 − ρ) / ρ · (cot(angle) + j) / ki_v."""
+    """By the law, Z = (1 − ρ) / ρ · (cot(angle) + j) / ki_v, while kp_v is small beside ki_v."""
     events = [{"time_s": 0.01, "grid_voltage": 0.5, "grid_unbalance": 0.3}]
-    trace = hil.run(grid_code(events=events, controller={"limiter_angle_deg": angle_deg})).trace
+    gains = {"limiter_angle_deg": angle_deg, "kp_v_share": 0}
+    trace = hil.run(grid_code(events=events, controller=gains)).trace
     rho, theta = trace["rho"][-500:].mean(), trace["reported_delta_rad"][-500:].mean()
     expected = (1 - rho) / rho * complex(1 / math.tan(math.radians(angle_deg)), 1) / 10.2944
     source = cmath.rect(trace["e_ref"][-500:].mean(), theta)

@@ -10,7 +10,7 @@ from hil.scenarios.scenario import Scenario
 from hil.scenarios.standard import standard_of
 from hil.scenarios.tuning import Tables, load_tuning
 from hil.studies.design.knobs import knobs_of
-from hil.studies.design.points import Point, impedance, islands, suites_points
+from hil.studies.design.points import Point, impedance, islands, matched_islands, suites_points
 from hil.studies.design.searching import GainSearch
 from hil.studies.design.trials import FAILED_SENSORS, WITH_GATES_OFF, Outcome, run_all, trials_of
 from hil.studies.suites.bundle import ALL
@@ -51,7 +51,9 @@ def design_for_grid_codes(
         for scr, p_ref in product(scrs, (0.0, power))
         for l_i, c, l_g in product(sorted({-tolerance, tolerance}), repeat=3)
     ]
-    search = GainSearch(declared.inverter, [*suites_points(declared), *islands(power)], corners)
+    points = [*suites_points(declared), *islands(power)]
+    points += matched_islands(power) if declared.inverter.controller.island_detection else []
+    search = GainSearch(declared.inverter, points, corners)
     search.by_modes()
     gains, outcome = search.by_trials(mended, progress)
     tuning = merged(tuning, {"controller": gains})
@@ -125,6 +127,7 @@ def _promises(hardware: Scenario) -> Tables:
     bundled = load_tuning(TARGET)
     searched = knobs_of(hardware.changed(controller={"phase_limiter": True}))
     control = {key: x for key, x in bundled["controller"].items() if key not in searched}
+    del control["kp_v_share"]  # kp_v itself is searched
     protection, own = dict(bundled["protection"]), hardware.controller
     standard = standard_of(hardware)
     protection["stages"] = [

@@ -20,7 +20,7 @@ from plant.netlist import PHASES
 from plant.network import Network
 from plant.settings import Line
 
-Place = Literal["grid", "island", "twin", "twin on the grid"]
+Place = Literal["grid", "island", "matched island", "twin", "twin on the grid"]
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Point:
         load = f"a load of {self.load.real:.2g}" if self.load else "no load"
         if self.place == "island":
             return f"an island with {load}"
+        if self.place == "matched island":
+            return f"an island with a resonant load of {self.load.real:.2g}"
         if self.place != "grid":
             return f"a twin and {load}, {'on the grid' if self.on_the_grid else 'in an island'}"
         off = [f"{self.voltage:g} pu of voltage"] if self.voltage != 1 else []
@@ -77,6 +79,12 @@ def islands(power: float) -> list[Point]:
     ]
 
 
+def matched_islands(power: float) -> list[Point]:
+    """Return those of IEEE 1547.1, in which the loop must last until it has found the island."""
+    loads = (complex(power), complex(power / 2, 0.44 * power), complex(power / 2, -0.44 * power))
+    return [Point("matched island", impedance(10), (x.real,), x) for x in loads]
+
+
 def suites_points(declared: Declaration) -> list[Point]:
     """Return the grids of the suites: weak and stiff, and up to and into the current limit."""
     full, stiff = declared.full_power, complex(*(stiff_line(declared).get(x, 0) for x in "rl"))
@@ -102,7 +110,8 @@ class Loops:
 
     def _circuit(self, point: Point) -> Scenario:
         reactive = 0.1 * float(np.sign(point.load.imag))  # the states depend on its kind
-        key = (point.place == "grid", len(point.powers), point.errors, reactive)
+        resonant = point.load if point.place == "matched island" else 0j
+        key = (point.place == "grid", len(point.powers), point.errors, reactive, resonant)
         if key not in self._circuits:
             inverter, line = self.inverter, {"r": point.line.real, "l": point.line.imag}
             twin = {
@@ -110,10 +119,13 @@ class Loops:
                 "ratings": {"power_va": max(inverter.ratings.power_va / 2, 1.0)},
                 "filter": twin_filter(inverter.filter),
             }
+            load = resonant * inverter.ratings.power_va
+            tank = {"name": "tank", "bus": inverter.bus, "kind": "resonant"}
             # The DC suppression has a slow mode of its own, which no gain of the loops bears on.
             self._circuits[key] = inverter.changed(
                 line=line,
                 load={"p": 0.0 if point.place == "grid" else 1.0, "q": reactive},
+                loads=[tank | {"p_w": load.real, "q_var": load.imag}] * bool(resonant),
                 inverters=[twin] * (len(point.powers) - 1),
                 filter_error=point.filter_error,
                 controller={"dc_suppression": 0.0},
@@ -123,7 +135,8 @@ class Loops:
     def at(self, point: Point) -> Linear | None:
         """Return the linearised loop, or None where it has no steady state."""
         units = tuple(UnitInputs(complex(p), self.inverter.ratings.vdc) for p in point.powers)
-        network = Network(point.line, point.load, (PHASES * point.on_the_grid,))
+        load = 0j if point.place == "matched island" else point.load
+        network = Network(point.line, load, (PHASES * point.on_the_grid,))
         running = tuple(range(len(units)))
         inputs = Inputs(point.voltage, 0.0, point.frequency - 1, units, running, network)
         try:
