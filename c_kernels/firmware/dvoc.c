@@ -53,7 +53,7 @@ static void work_switches(dvoc_state *state, const dvoc_settings *settings, cons
     const dvoc_word left = settings->resync.cycle_samples - state->stages.samples;
     if (left > DVOC_RESYNC_PARTS) return;
     const dvoc_real withheld =
-        state->power_limit.shift + 0.01f * dvoc_from_word(state->dc_limit.withheld);
+        state->power_limit.shift + 1e-4f * dvoc_from_word(state->dc_limit.withheld);
     dvoc_resync_part(&state->resync, &settings->resync, DVOC_RESYNC_PARTS - left, output->rho,
                      withheld);
 }

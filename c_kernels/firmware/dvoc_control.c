@@ -118,7 +118,8 @@ static uint32_t step_with_probe(dvoc_state *state, const dvoc_settings *settings
     const dvoc_real probe = dvoc_island_probe(&state->island);
     dvoc_oscillator_step(&state->oscillator, &settings->oscillator, s_ref, s,
                          state->frequency_correction + probe);
-    return dvoc_island_step(&state->island, &settings->island, state->oscillator.omega_offset, e);
+    return dvoc_island_step(&state->island, &settings->island, state->oscillator.omega_offset, e,
+                            state->dc_limit.withheld);
 }
 
 uint32_t dvoc_control_form(dvoc_state *state, const dvoc_settings *settings, const dvoc_lcl *x,

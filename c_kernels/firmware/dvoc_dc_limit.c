@@ -82,7 +82,7 @@ dvoc_real dvoc_dc_limit_excess(dvoc_dc_limit_state *state, const dvoc_dc_limit_g
 
     state->usual_high += dvoc_min(gains->follow * (allowed - state->usual_high), gains->creep);
     state->usual_low += dvoc_max(gains->follow * (allowed - state->usual_low), -gains->creep);
-    state->withheld = dvoc_to_word(100.0f * (asked - allowed));
+    state->withheld = dvoc_to_word(1e4f * (asked - allowed));
     return asked - allowed;
 }
 

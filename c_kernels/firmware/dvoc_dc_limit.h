@@ -51,7 +51,7 @@ typedef struct {
 typedef struct {
     dvoc_real usual_high, usual_low, far_up, far_down, cut, v, slow;
     dvoc_dq p_ripple, v_ripple;
-    dvoc_word withheld; /* the last excess, signed and in percent. It is for others, and no mode */
+    dvoc_word withheld; /* the last excess, signed, in 1e-4 pu. It is for others, and no mode */
 } dvoc_dc_limit_state;
 
 /* `cut` is the share that comes off the voltage reference. `ripple` is that of p. */

@@ -53,7 +53,8 @@ static dvoc_island_state answer_taken(dvoc_island_state x, const dvoc_island_gai
 }
 
 /* k is taken times |W|^2, and without the sign of its imaginary part. */
-static dvoc_island_state period_judged(dvoc_island_state x, const dvoc_island_gains *gains)
+static dvoc_island_state period_judged(dvoc_island_state x, const dvoc_island_gains *gains,
+                                       dvoc_word withheld)
 {
     const dvoc_real size = dvoc_norm2(x.w), least = gains->least * size;
     const dvoc_vec k = dvoc_vector(x.u * x.w.im, dvoc_abs(x.u * x.w.re - size));
@@ -63,7 +64,8 @@ static dvoc_island_state period_judged(dvoc_island_state x, const dvoc_island_ga
         dvoc_pick_word((dvoc_abs(k.re) < least) & (k.im < 2.0f * least), open, 0);
     const dvoc_word more = x.doubt + 1 + 2 * free;
 
-    x.doubt = open * dvoc_pick_word(more < MOST_DOUBT, more, MOST_DOUBT);
+    x.doubt = dvoc_pick_word(withheld != 0, free, open) *
+              dvoc_pick_word(more < MOST_DOUBT, more, MOST_DOUBT);
     x.free = free * (x.free + 1);
     x.task -= TO_JUDGE - TO_BEGIN;
     return x;
@@ -89,13 +91,14 @@ static inline void keep_task(dvoc_island_state *state, dvoc_word was, uint32_t t
 }
 
 uint32_t dvoc_island_step(dvoc_island_state *state, const dvoc_island_gains *gains,
-                          dvoc_real omega_offset, dvoc_vec e)
+                          dvoc_real omega_offset, dvoc_vec e, dvoc_word withheld)
 {
     const dvoc_word was = state->task;
     if (dvoc_any(was == TO_PROBE))
         keep_task(state, was, TO_PROBE, answer_taken(*state, gains, omega_offset, e));
     if (dvoc_all(was == TO_PROBE)) return DVOC_FAULT_NONE;
     if (dvoc_any(was == TO_BEGIN)) keep_task(state, was, TO_BEGIN, period_begun(*state, gains));
-    if (dvoc_any(was == TO_JUDGE)) keep_task(state, was, TO_JUDGE, period_judged(*state, gains));
+    if (dvoc_any(was == TO_JUDGE))
+        keep_task(state, was, TO_JUDGE, period_judged(*state, gains, withheld));
     return dvoc_any(state->free >= FREE_PERIODS) ? DVOC_FAULT_ISLAND : DVOC_FAULT_NONE;
 }

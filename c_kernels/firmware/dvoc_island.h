@@ -42,8 +42,10 @@ void dvoc_island_reset(dvoc_island_state *state);
 /* What is to be added to the frequency in this sample. */
 dvoc_real dvoc_island_probe(const dvoc_island_state *state);
 
-/* Take the frequency that the oscillator has had with that probe. Returns the fault. */
+/* Take the frequency that the oscillator has had with that probe. Returns the fault.
+ * `withheld` is not 0 while a limit's own loop turns a grid's answer, so that only silence tells.
+ */
 uint32_t dvoc_island_step(dvoc_island_state *state, const dvoc_island_gains *gains,
-                          dvoc_real omega_offset, dvoc_vec e);
+                          dvoc_real omega_offset, dvoc_vec e, dvoc_word withheld);
 
 #endif

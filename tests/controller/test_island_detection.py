@@ -60,6 +60,15 @@ def test_a_weak_grid_with_a_matched_load_and_noise_is_no_island():
     assert hil.run(scenario.changed(duration_s=30, events=[], checks=[])).passed
 
 
+@pytest.mark.parametrize("scr", [2, 20])
+def test_a_source_at_its_limit_keeps_the_probe_small_and_hides_no_island(scr):
+    keys = {"dc": {"source": "pv", "mpp_w": 900}, "line": {"scr": scr, "x_over_r": 6}}
+    scenario = matched_island(0.594, 0, **keys).changed(initial={"p_ref": 1})
+    on_the_grid = hil.run(scenario.changed(events=[], checks=[]))
+    assert on_the_grid.passed and np.ptp(on_the_grid.trace["p"]) < 0.004
+    assert trips(hil.run(scenario))[0][0] < OPENS_S + 2
+
+
 def test_a_grid_with_no_voltage_is_no_island():
     events = [at(0.1, grid_voltage=0), at(1.6, grid_voltage=1)]
     assert not trips(hil.run(grid_code(duration_s=2.5, controller=ON, events=events)))

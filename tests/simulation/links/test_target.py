@@ -33,7 +33,7 @@ def test_the_arm_binary_gives_the_same_bits_within_its_budget(tuning, plant, dea
 
 
 def with_everything_on():
-    """A start through every contactor, and then an island at the limits, with a command to close."""
+    """A start through every contactor. Then an island at the limits, and a command to close."""
     events = [at(0, command="start"), at(0.41, command="island"), at(0.47, command="synchronise")]
     events += [at(0.5, load={"p": 0.5, "q": 1.0}, dc_availability=0.3)]
     control = {"island_detection": True, "calibration_s": 0.1, "enter_delay_s": 0.02}
