@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 from pydantic import BaseModel
 
-from controller.si import PER_UNIT_KEYS
-from controller.table import nearest
+from controller.si import DROOPS, PER_UNIT_KEYS
+from controller.table import nearest, values_of
 from hil.core.errors import InputError
 from hil.scenarios.keys import PARAMETER, by_number, steps_of, with_values
 from hil.scenarios.loading import resolved_toml
@@ -111,7 +111,7 @@ def knob_of(scenario: Scenario, system: System, key: str, bounds: Bounds | None)
         if guess is None or not low <= guess <= high:
             guess = math.sqrt(low * high) if low > 0 else (low + high) / 2
     if guess is None or not math.isfinite(guess):
-        raise InputError(f"{key} has no value to start from. Give one, as in --set {key}=1.")
+        raise InputError(f"{key} has no value to start from. Give one, with --set {key}=VALUE.")
     grain = 1 / system.scenario.plant_rate_hz if EVENT_TIME.fullmatch(path.lower()) else whole
     knob = Knob(key, float(guess), low, high, FROM_ZERO, grain=float(grain), bounded=bool(bounds))
     for pattern, scale in ADDITIVE.items():
@@ -166,6 +166,8 @@ def _setting(scenario: Scenario, key: str, path: str) -> Start:
         low, high = (0.0 if low >= 0 else -math.inf), math.inf
         if value is None and (same := _number(getattr(table, per_unit), key)) is not None:
             value = same * ratings.bases.of(str(last))
+    if value is None and last in DROOPS and (law := values_of(table))["psi_deg"] == 90:
+        value = law["kappa_1"] / (1 if last == "frequency_droop" else 2 * law["kappa_2"])
     if value is None:  # the default may follow from other keys
         with suppress(LookupError):
             filled_in: Any = tomllib.loads(resolved_toml(scenario))
