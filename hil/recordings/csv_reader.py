@@ -212,8 +212,11 @@ def _first_data_row(cells: Cells, top: list[Row], numeric: list[int]) -> int:
     keys = [headings.key_of(row[0]) for _, row in top]
     # Yokogawa and LabVIEW may leave the first cell of the data blank, below numeric settings.
     labelled = numeric[0] > 0 and ("tracename" in keys or "xvalue" in keys)
+    # Where the times are not first, the first column may have gaps.
+    named = (n for _, row in top for n in numeric if is_time_name(split_unit(cell_at(row, n))[0]))
+    time = next(named, numeric[0])
     marks = [
-        cells.is_value(cell_at(row, numeric[0])) and not (labelled and key)
+        cells.is_value(cell_at(row, numeric[0]) or cell_at(row, time)) and not (labelled and key)
         for key, (_, row) in zip(keys, top, strict=True)
     ]
     for n, (_, row) in enumerate(top[:2]):

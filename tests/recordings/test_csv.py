@@ -202,6 +202,11 @@ def test_an_odd_row_far_from_both_ends_is_not_missed(odd, found, tmp_path):
         ) == 19001
 
 
+def test_a_gap_in_a_column_before_the_times_does_not_end_the_heading(tmp_path):
+    recording = read("a,b,time\n,5,0\n1,6,1\n,7,2\n3,8,3\n4,9,4\n", tmp_path)
+    assert list(recording.channel("b").values) == [5, 6, 7, 8, 9]
+
+
 def test_a_column_that_ends_early_is_kept(tmp_path):
     recording = read("t,a,b\n0,1,5\n" + "".join(f"{n},1,\n" for n in range(1, 500)), tmp_path)
     assert recording.channel("b").values[0] == 5
