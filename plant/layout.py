@@ -35,6 +35,7 @@ class Layout(NamedTuple):
     source_zero: bool = False  # whether the source has a zero sequence
     means: bool = False
     zero_sequence: bool = True  # whether anything can drive one. If not, it has no states
+    reduced: tuple[int, ...] = ()  # the inverters whose `e` is their bridge's own voltage
 
     @property
     def is_large(self) -> bool:

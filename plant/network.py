@@ -63,11 +63,6 @@ class Network(NamedTuple):
         islands, own = self.bus_islands(site), self.islands(site)[unit]
         return [x for x in self.faults if islands[x.bus] == own]
 
-    def units_beside(self, site: Site, unit: int) -> list[int]:
-        """Return the inverters in an inverter's island, itself among them."""
-        islands = self.islands(site)
-        return [n for n, island in enumerate(islands) if island == islands[unit]]
-
     def seen_from(self, site: Site, unit: int) -> "Network":
         """Return it without what lies in other islands."""
         islands, own = self.bus_islands(site), self.islands(site)[unit]

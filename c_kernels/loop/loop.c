@@ -101,14 +101,22 @@ static void find_next_row(loop *self)
     if (self->row_fraction < slack) self->row_fraction = 0;
 }
 
+static loop_block recorded(loop *self, loop_block block)
+{
+    if (!self->picks) return block;
+    for (int n = 0; n < self->ring.columns; n++) self->picked[n] = block.of[self->picks[n]];
+    return loop_row_block(self->picked);
+}
+
 static void record_between(loop *self)
 {
     double row[self->world.columns];
     memcpy(row, self->row, sizeof row);
     self->system.peek(self->system.self, &self->world, self->row_fraction, row);
     row[SIGNAL_TIME_S] = (double)self->ring.written / self->record_rate_hz;
-    loop_envelope_add(&self->envelope, loop_row_block(row), self->ring.columns);
-    loop_ring_push(&self->ring, loop_row_block(row), 0);
+    const loop_block block = recorded(self, loop_row_block(row));
+    loop_envelope_add(&self->envelope, block, self->ring.columns);
+    loop_ring_push(&self->ring, block, 0);
 }
 
 void loop_observe(loop *self, loop_block block)
@@ -121,6 +129,7 @@ void loop_observe(loop *self, loop_block block)
             loop_ring_push(&self->run_in, block, 0);
         return;
     }
+    block = recorded(self, block); /* a row between samples comes after the one that is on it */
     loop_envelope_add(&self->envelope, block, self->ring.columns);
     while (self->row_sample < k + block.count) {
         if (self->row_fraction > 0)

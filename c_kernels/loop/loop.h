@@ -35,6 +35,8 @@ typedef struct {
     loop_phasors *phasors; /* for each inverter of which one-cycle signals are wanted */
     int phasor_count;
     loop_peaks peaks;
+    const int *picks; /* the columns of the row that are recorded, or NULL for the first ones */
+    double *picked;   /* room for those */
     loop_envelope envelope;
     loop_ring ring;
     loop_ring run_in; /* the rows before time 0. It has room for all of them */

@@ -172,7 +172,8 @@ void loop_monitor_sample(loop_monitor *monitor, const loop_world *world, double 
         loop_unit_monitor *self = &monitor->units[unit];
         double *own = row + loop_unit_offset(unit);
         /* Behind an open contactor, an inverter that switches is still on its way to the bus. */
-        const int on = own[SIGNAL_GATES] != 0, apart = on && world->parted >> unit & 1;
+        const int on = own[SIGNAL_GATES] != 0;
+        const int apart = on && world->parted && world->parted >> unit & 1;
         uint32_t mode = (uint32_t)own[SIGNAL_STATE];
         if (apart && mode == DVOC_MODE_SYNCHRONISING) mode = DVOC_MODE_RUNNING;
         mode = loop_gates_check(&self->gates, world->k, on, own[SIGNAL_E_MAG], mode,

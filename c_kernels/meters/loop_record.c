@@ -76,6 +76,15 @@ void loop_widen(loop_column column, int first, int count, double *restrict low,
     }
 }
 
+static void widen_by_row(const double *restrict row, int columns, double *restrict low,
+                         double *restrict high)
+{
+    for (int n = 0; n < columns; n++) {
+        low[n] = lesser(low[n], row[n]);
+        high[n] = greater(high[n], row[n]);
+    }
+}
+
 void loop_envelope_add(loop_envelope *envelope, loop_block block, int columns)
 {
     for (int done = 0, count; done < block.count; done += count) {
@@ -91,8 +100,11 @@ void loop_envelope_add(loop_envelope *envelope, loop_block block, int columns)
         double *low = envelope->bins + 2 * columns * (envelope->count - 1);
         count = block.count == 1 || envelope->left > block.count - done ? block.count - done
                                                                         : (int)envelope->left;
-        for (int n = 0; n < columns; n++)
-            loop_widen(loop_block_column(block, n), done, count, low + n, low + columns + n);
+        if (block.count == 1 && block.pitch == 1)
+            widen_by_row(block.of, columns, low, low + columns);
+        else
+            for (int n = 0; n < columns; n++)
+                loop_widen(loop_block_column(block, n), done, count, low + n, low + columns + n);
         envelope->left -= count;
     }
 }

@@ -1,13 +1,16 @@
 """The plots of one run."""
 
+from functools import reduce
+
 import numpy as np
 
 from c_kernels.arrays import Reals
-from hil.core.signals import Envelope, column_named, of_inverter, phases_of
+from hil.core.signals import MAIN, Envelope, column_named, of_inverter, phases_of, unit_of
 from hil.pages.limits import draw_limits
 from hil.pages.panels import COLOURS, GREY, Curve, Figure, Panel, Style, outline, stacked
 from hil.pages.scales import Scale, scale_of, scale_of_overlay
 from hil.results.result import Result
+from hil.scenarios.fields import FEW_INVERTERS
 from hil.scenarios.scenario import Scenario
 
 # A title, the signals, and the inputs that are drawn dotted beside them.
@@ -34,6 +37,7 @@ RUN_OUT_BINS = 500
 MAX_OWN = 12  # plots of signals that only a device or a controller has
 OVERLAY_BINS = 5000
 MAX_POINTS = 2000  # more polls than this are drawn as a line
+MOST_FAILED, FAINT = 3, "#c8ced4"
 SHARED_PANELS = 4  # the first ones also show the further inverters
 
 
@@ -56,10 +60,35 @@ def run_figure(
             for n, name in enumerate(names)
             if name in envelope.low and not np.isnan(envelope.low[name]).all()
         ]
+        if title in (x[0] for x in PANELS[:SHARED_PANELS]) and _has_many(result):
+            curves.insert(0, _all_further(result, envelope, signals[0]))
         panels += [Panel(title, curves)] if curves else []
     figure = stacked(panels, result.scenario.events, compact=compact)
     draw_limits(figure, panels, result)
     return figure
+
+
+def _has_many(result: Result) -> bool:
+    return bool(len(result.scenario.units) > FEW_INVERTERS)
+
+
+def _further_shown(result: Result) -> list[str]:
+    """Of many inverters, only the first few that have failed have curves of their own."""
+    names = result.scenario.unit_names[1:]
+    failed = {x.inverter for x in result.findings}
+    return [x for x in names if x in failed][:MOST_FAILED] if _has_many(result) else names
+
+
+def _all_further(result: Result, envelope: Envelope, signal: str) -> Curve:
+    """Return the band between the least and the greatest of the further inverters' values."""
+    columns = [of_inverter(name, signal) for name in result.scenario.unit_names[1:]]
+    low, high = (
+        {"time_s": side["time_s"], signal: reduce(extreme, (side[x] for x in columns))}
+        for side, extreme in ((envelope.low, np.minimum), (envelope.high, np.maximum))
+    )
+    unit = unit_of(signal)
+    name, line = f"{signal} of the other {len(columns)}", outline(Envelope(low, high), signal)
+    return Curve(name, *line, FAINT, scale=Scale(unit, 1.0, unit))
 
 
 def run_out_figure(result: Result, compact: bool = False) -> Figure | None:
@@ -68,7 +97,9 @@ def run_out_figure(result: Result, compact: bool = False) -> Figure | None:
         return None
     means, panels = means.thinned(RUN_OUT_BINS), []
     for title, signals in RUN_OUT.items():
-        named = [(of_inverter(unit.name, x), x) for unit in result.scenario.units for x in signals]
+        named = [
+            (of_inverter(name, x), x) for name in (MAIN, *_further_shown(result)) for x in signals
+        ]
         curves = [
             Curve(
                 name,
@@ -89,7 +120,7 @@ def _scale(signal: str, result: Result) -> Scale:
 
 
 def _plans(result: Result, envelope: Envelope, usual: int) -> list[Plan]:
-    further = [unit.name for unit in result.scenario.inverters]
+    further = _further_shown(result)
     plans = [
         (
             title,
@@ -100,7 +131,8 @@ def _plans(result: Result, envelope: Envelope, usual: int) -> list[Plan]:
     ]
     plans = _with_the_source_apart(plans, result.scenario)
     shown = {name for _, signals, inputs in plans for name in signals + inputs}
-    own = [name for name in envelope.low if name not in result.scenario.columns]
+    known = set(result.scenario.columns)
+    own = [name for name in envelope.low if name not in known]
     slipped = any(x.kind == "pole_slips" and x.verdict == "fail" for x in result.checks)
     columns = list(envelope.low)
     judged = [column_named(check.signal, columns) or check.signal for check in result.checks]

@@ -15,6 +15,7 @@ from controller.table import nearest
 from hil.core.signals import Envelope, column_named
 
 BLOCK_ROWS = 1 << 16
+MAX_HEADER = 1 << 21  # bytes. It names every column
 
 # NumPy reads a header with `ast`. In Python 3.11.7, among others, that can raise SystemError if two
 # threads use it at once. See https://github.com/python/cpython/issues/106905.
@@ -92,7 +93,7 @@ def trace_of(columns: Iterable[str], rows: Reals) -> Trace:
 
 def read_trace(path: Path) -> Trace:
     with _ONE_HEADER_AT_A_TIME:
-        return Trace(np.load(path, mmap_mode="r", max_header_size=2**16))
+        return Trace(np.load(path, mmap_mode="r", max_header_size=MAX_HEADER))
 
 
 class TraceWriter:
@@ -133,8 +134,10 @@ class TraceWriter:
     def _header(self) -> bytes:
         """Return a header whose length does not depend on the number of rows."""
         text = f"{{'descr':{self._fields},'fortran_order':False,'shape':({self.rows:20},)}}"
-        text += " " * (-(len(text) + 11) % 64) + "\n"
-        return b"\x93NUMPY\x01\x00" + struct.pack("<H", len(text)) + text.encode("ascii")
+        version, length = (1, "<H") if len(text) < 2**16 - 64 else (2, "<I")
+        text += " " * (-(len(text) + 9 + struct.calcsize(length)) % 64) + "\n"
+        start = np.lib.format.magic(version, 0) + struct.pack(length, len(text))
+        return start + text.encode("ascii")
 
     def _write(self, data: bytes | memoryview) -> None:
         while data:

@@ -41,10 +41,9 @@ def check_conditions(scenario: ScenarioFields, model: Model) -> None:
 
 
 def _check_inverters(scenario: ScenarioFields, model: Model) -> None:
-    names = scenario.unit_names
     for n, unit in enumerate(model.units):
         prefix = f"inverters[{n - 1}]." if n else ""
-        if unit.name in names[:n]:
+        if scenario.unit_number(unit.name) != n:
             raise key_error(f"{prefix}name", "is taken. Choose another.")
         _check_sample_rate(scenario, unit, prefix)
     _check_rates(scenario)

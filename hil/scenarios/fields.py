@@ -23,6 +23,8 @@ from plant.settings import LEAST_FAULT_R, Line, Load, ShuntFault
 from plant.site import MAIN_BUS
 
 MAX_DURATION_S = 7 * 86400
+# The full and the switched plant take only so few, and the trace of more is thinner.
+FEW_INVERTERS, MAX_INVERTERS = lib.PLANT_MAX_BRIDGES, 5000
 BOLTED_OHM = 1e-4  # a site may be far stronger than its first inverter, whose per unit it has
 # A study of tolerances or of faults varies only these keys. All the others are the set-up.
 CONDITIONS = {"line", "load", "filter_error", "events"}
@@ -36,7 +38,7 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
     duration_s: float = Field(gt=0, le=MAX_DURATION_S)
     """How long the run lasts."""
     record_rate_hz: float | None = Field(default=None, ge=1e-6)
-    """The trace's rate; by default, the fastest sample rate. Checks see every sample."""
+    """The trace's rate; by default, the fastest sample rate, or less with over 64 inverters."""
     signals: Annotated[tuple[Word, ...], Listed] = Field(default=(), max_length=1000)
     """Further signals to record and plot, such as the one-cycle signals."""
     run_in_s: float = Field(default=5.0, ge=0.5, le=3000)
@@ -49,9 +51,7 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
     """A load on the first inverter's bus."""
     grid: Source = Field(default_factory=Source)
     """Where the source is; and its harmonics, or a recording in its place."""
-    inverters: Annotated[tuple[Unit, ...], Listed] = Field(
-        default=(), max_length=lib.PLANT_MAX_BRIDGES - 1
-    )
+    inverters: Annotated[tuple[Unit, ...], Listed] = Field(default=(), max_length=MAX_INVERTERS - 1)
     """Further inverters. A key that one leaves out has the main inverter's value."""
     initial: Initial = Field(default_factory=Initial)
     """The inputs at time 0. The run starts in their steady state."""
@@ -132,10 +132,15 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
         Args:
             event: One of the scenario's events.
         """
-        for unit in self.inverters:
-            if unit.name == event.inverter:
-                return self.ratings.model_copy(update=unit.ratings.model_dump(exclude_unset=True))
-        return self.ratings
+        if not (number := self._unit_numbers.get(event.inverter or MAIN)):
+            return self.ratings
+        own = self.inverters[number - 1].ratings
+        return self.ratings.model_copy(update=own.model_dump(exclude_unset=True))
+
+    @cached_property
+    def _unit_numbers(self) -> dict[str, int]:
+        """Of two with the same name, the first counts."""
+        return {name: n for n, name in reversed(list(enumerate(self.unit_names)))}
 
     def unit_number(self, name: str | None) -> int:
         """Return an inverter's place in `units`.
@@ -143,12 +148,12 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
         Args:
             name: The inverter's name, or None for the main one.
         """
-        return self.unit_names.index(name) if name else 0
+        return self._unit_numbers[name] if name else 0
 
     @cached_property
     def plant_rate_hz(self) -> float:
         """The fastest inverter's sample rate, at which the plant is stepped."""
-        own = [x.controller for x in self.inverters]
+        own = [x.controller for x in self.inverters if not x.is_reduced]
         rates = [x.sample_rate_hz for x in own if "sample_rate_hz" in x.model_fields_set]
         return max([self.controller.sample_rate_hz, *rates])
 
@@ -159,8 +164,10 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
 
     @property
     def row_rate_hz(self) -> float:
-        """`record_rate_hz`, or by default the plant's sample rate."""
-        return self.record_rate_hz or self.plant_rate_hz
+        """`record_rate_hz`, or else the plant's sample rate. Many inverters have a tenth of that
+        rate, and ten times as many a hundredth."""
+        thinned = sum(len(self.inverters) >= FEW_INVERTERS * times for times in (1, 10))
+        return self.record_rate_hz or self.plant_rate_hz / 10.0**thinned
 
     @cached_property
     def sample_count(self) -> int:

@@ -12,6 +12,8 @@ from controller.settings import Inverter
 from controller.si import conversion_postponed
 from hil.core.files.checksums import input_file
 from hil.core.files.tables import merged, read_toml, relative_to, validated
+from hil.scenarios.fields import FEW_INVERTERS
+from hil.scenarios.model import HARDWARE, hardware_of
 from hil.scenarios.origin import Origin
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.site_fields import SiteFields, network_file
@@ -57,11 +59,27 @@ def resolved_toml(scenario: Scenario) -> str:
         "initial": {
             "grid_frequency_hz": scenario.initial.grid_frequency_hz or scenario.ratings.frequency_hz
         },
-        "inverters": [_resolved(unit) for unit in scenario.units[1:]],
+        "inverters": _further(scenario),
     }
     keys = merged(_resolved(scenario), derived)
     unused = () if scenario.has_site else SiteFields.model_fields
     return tomli_w.dumps({key: x for key, x in keys.items() if key not in unused})
+
+
+def _further(scenario: Scenario) -> list[dict[str, Any]]:
+    """Of many inverters, each has only the tables that it gave, or that differ from main's."""
+    if len(scenario.units) <= FEW_INVERTERS:
+        return [_resolved(unit) for unit in scenario.units[1:]]
+    main, tables, entries = _resolved(scenario.units[0]), dict[object, dict[str, Any]](), []
+    for given, unit in zip(scenario.inverters, scenario.units[1:], strict=True):
+        if (kind := hardware_of(unit)) not in tables:
+            tables[kind] = {
+                key: x
+                for key, x in _resolved(unit).items()
+                if key in HARDWARE and (key in given.model_fields_set or x != main.get(key))
+            }
+        entries.append(unit.model_dump(exclude=HARDWARE, exclude_none=True) | tables[kind])
+    return entries
 
 
 def _resolved(inverter: Inverter) -> dict[str, Any]:

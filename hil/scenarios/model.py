@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 from controller.gains import Gains
+from controller.options import OPTIONS, keys_of
 from controller.si import IN_PER_UNIT, converted
 from hil.core.files.tables import merged, validated
 from hil.core.phasor_signals import PhasorSignal, phasor_signals
@@ -16,7 +18,7 @@ from hil.scenarios.site_model import schedule_of, site_of
 from hil.scenarios.site_signals import Meter, asked_for
 from hil.scenarios.switchgear import Gear, switchgear_of
 from hil.scenarios.units import Hardware, Unit
-from plant.elements.filter import parts_of
+from plant.elements.filter import parts_of, reduced_parts
 from plant.layout import Layout, layout_for
 from plant.network import Network
 from plant.site import Site
@@ -65,9 +67,11 @@ def compile_scenario(scenario: ScenarioFields, setup: Setup | None = None) -> Mo
     distorting = {key for x in (scenario.initial, *scenario.events) for key in distorting_keys(x)}
     source_zero = bool(distorting - {"grid_unbalance"} or scenario.grid.recording)
     distorted = bool(distorting or scenario.grid.harmonics or source_zero)
-    filters = tuple(parts_of(unit.real_filter) for unit in units)
+    filters = tuple((reduced_parts if x.is_reduced else parts_of)(x.real_filter) for x in units)
     worked = [x.number for x in setup.switchgear if x.number is not None]
     layout = layout_for(filters, networks, setup.shares, setup.site, source_zero, worked)
+    if reduced := tuple(n for n, unit in enumerate(units) if unit.is_reduced):
+        layout = layout._replace(reduced=reduced)
     plain = len(units) == 1 and setup.site.is_one_bus and not scenario.grid.controlled_by
     plain = plain and all(x == Network(x.line) for x in networks)
     usual = plain and filters[0].c and not (distorted or switching)
@@ -84,11 +88,35 @@ def _units(scenario: ScenarioFields) -> tuple[Unit, ...]:
     inherited = scenario.model_dump(include=HARDWARE, context=IN_PER_UNIT)
     inherited.pop("parameters", None)  # they go with the code, which another may not share
     inherited.pop("dc", None)
-    further = [
-        validated(Unit, merged(inherited, x.model_dump(exclude_unset=True)), x.name, IN_PER_UNIT)
-        for x in scenario.inverters
-    ]
-    return main, *(converted(x, x.ratings, f"inverters[{n}].") for n, x in enumerate(further))
+    first: dict[str, Unit] = {}  # of those whose own tables are alike
+    units = [main]
+    for n, given in enumerate(scenario.inverters):
+        own = given.model_dump(exclude_unset=True)
+        kind = repr({key: x for key, x in own.items() if key in (*HARDWARE, "model")})
+        if kind in first:
+            unit = given.model_copy(update={key: getattr(first[kind], key) for key in HARDWARE})
+        else:
+            keys = merged(_of_a_model(inherited) if given.is_reduced else inherited, own)
+            if given.is_reduced:  # its oscillator steps with the plant
+                keys = merged(keys, {"controller": {"sample_rate_hz": scenario.plant_rate_hz}})
+            unit = validated(Unit, keys, given.name, IN_PER_UNIT)
+        units.append(converted(unit, unit.ratings, f"inverters[{n}]."))
+        first.setdefault(kind, units[-1])
+    return tuple(units)
+
+
+def _of_a_model(tables: dict[str, Any]) -> dict[str, Any]:
+    """Return them without what a reduced model does not have, and so does not inherit."""
+    lacking = {"r_c", *(key for option in OPTIONS.values() for key in keys_of(option))}
+    kept = {key: x for key, x in tables.items() if key not in ("bridge", "sensors", "contactors")}
+    for table in ("filter", "controller"):
+        kept[table] = {key: x for key, x in kept[table].items() if key not in lacking}
+    return kept
+
+
+def hardware_of(unit: Unit) -> tuple[int, ...]:
+    """Return a key that inverters share if they share all their tables."""
+    return tuple(id(getattr(unit, key)) for key in HARDWARE)
 
 
 @cache
@@ -102,7 +130,8 @@ def _setup(scenario: ScenarioFields, units: tuple[Unit, ...]) -> Setup:
     named += [signal for check in scenario.checks for signal in check.signals]
     named += [signal for capture in scenario.captures for signal in capture.channels.values()]
     names, unusual = scenario.unit_names, [name for name in named if name not in SIGNALS]
-    known = phasor_signals(names) if unusual else {}
+    owners = {MAIN, *(name.partition(".")[0] for name in unusual)}
+    known = phasor_signals([x for x in names if x in owners]) if unusual else {}
     phasors = {name: known[name] for name in unusual if name in known}
     meters, of_the_site = asked_for(scenario, unusual) if unusual else ((), {})
     phasors |= of_the_site
@@ -113,8 +142,10 @@ def _setup(scenario: ScenarioFields, units: tuple[Unit, ...]) -> Setup:
         *(column for meter in meters for column in meter.columns),
         *phasors,
     )
+    kinds = list(map(hardware_of, units))
+    gains = {kind: Gains.of(x) for kind, x in dict(zip(kinds, units, strict=True)).items()}
     return Setup(
-        gains=tuple(map(Gains.of, units)),
+        gains=tuple(gains[kind] for kind in kinds),
         shares=tuple(unit.ratings.power_va / scenario.ratings.power_va for unit in units),
         parts=tuple(round(scenario.plant_rate_hz / x.controller.sample_rate_hz) for x in units),
         first_values=first_values(scenario.initial, units),

@@ -11,7 +11,7 @@ from plant.machine_settings import Generator, Motor
 from plant.site import MAIN_BUS
 from plant.site_settings import Bus, Cable, Commanded, Consumer, Switch, Transformer
 
-MAX_BUSES, MAX_MACHINES = 250, 100
+MAX_BUSES, MAX_MACHINES = 10_000, 100
 ARRAYS = ("buses", "lines", "transformers", "breakers", "loads", "motors", "generators")
 # What a scenario takes from a network's file, beside single keys of two tables.
 NAMED_LISTS, OTHER_KEYS = (*ARRAYS, "inverters"), ("bus", "line", "load")

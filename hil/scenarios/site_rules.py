@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from controller.si import ratings_may_change
 from controller.table import key_error, nearest
+from hil.core.errors import InputError
 from hil.core.signals import MAIN
-from hil.scenarios.fields import ScenarioFields
+from hil.scenarios.fields import FEW_INVERTERS, ScenarioFields
 from hil.scenarios.site_fields import ARRAYS
 from hil.scenarios.units import Unit
 from plant.devices.motor import Motor as InductionMotor
@@ -17,7 +18,7 @@ from plant.settings import ShuntFault
 from plant.site import MAIN_BUS
 from plant.site_settings import Cable, Named, Transformer, TwoEnded
 
-MAX_CONDUCTORS = 4500
+MAX_DENSE_BUSES, MAX_CONDUCTORS = 250, 4500  # of the full and the switched plant
 SAME_VOLTAGE, FITS_THE_BUS = 1e-3, 0.2  # shares by which two voltages may differ
 
 
@@ -49,9 +50,10 @@ def check_site(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
         _check_ends(scenario, where, branch)
     for n, load in enumerate(scenario.loads):
         scenario.voltage_at(load.bus, f"loads[{n}] ({load.name}): bus")
+    phases, listed = _phases_of_buses(scenario), {x.name for x in scenario.buses}
     for where, machine in _machines(scenario):
         scenario.voltage_at(machine.bus, f"{where}: bus")
-        _check_three_phases(scenario, machine.bus, f"{where}: bus", "A machine")
+        _check_three_phases(phases, machine.bus, f"{where}: bus", "A machine")
         at_its_bus = [x.name for x in scenario.breakers if machine.bus in x.ends]
         if isinstance(machine, Generator) and machine.breaker not in (None, *at_its_bus):
             advice = nearest(str(machine.breaker), at_its_bus) if at_its_bus else "Add one."
@@ -60,8 +62,11 @@ def check_site(scenario: ScenarioFields, units: Sequence[Unit]) -> None:
                 f"is {machine.breaker!r}, which is no breaker at its bus. {advice}",
             )
     for n, unit in enumerate(units):
-        _check_place(scenario, unit, f"inverters[{n - 1}] ({unit.name}): bus" if n else "bus")
-    _check_size(scenario)
+        where = f"inverters[{n - 1}] ({unit.name}): bus" if n else "bus"
+        scenario.voltage_at(bus := unit.bus or scenario.bus, where)
+        _check_three_phases(phases, bus, where, "An inverter")
+        if bus in listed:
+            _check_voltage(scenario, unit, bus, where)
     _check_feeding(scenario)
 
 
@@ -114,9 +119,15 @@ def _check_ends(scenario: ScenarioFields, where: str, branch: TwoEnded) -> None:
         )
 
 
-def _phases_at(scenario: ScenarioFields, bus: str) -> set[str]:
-    branches = [x for _, x in _branches(scenario) if bus in x.ends]
-    return {phase for x in branches for phase in getattr(x, "phases", PHASES)} or set(PHASES)
+def _phases_of_buses(scenario: ScenarioFields) -> dict[str, set[str]]:
+    """Return the phases that branches bring to each bus that has any."""
+    phases: dict[str, set[str]] = {}
+    for _, branch in _branches(scenario):
+        for bus in branch.ends:
+            phases.setdefault(bus, set()).update(
+                branch.phases if isinstance(branch, Cable) else PHASES
+            )
+    return phases
 
 
 def check_fault(scenario: ScenarioFields, fault: ShuntFault, where: str) -> None:
@@ -135,8 +146,8 @@ def _feeders(scenario: ScenarioFields) -> set[str]:
     return {scenario.grid_bus, scenario.bus, *inverters, *(x.bus for x in scenario.generators)}
 
 
-def _check_three_phases(scenario: ScenarioFields, bus: str, where: str, what: str) -> None:
-    if len(phases := _phases_at(scenario, bus)) < len(PHASES):
+def _check_three_phases(of_buses: dict[str, set[str]], bus: str, where: str, what: str) -> None:
+    if len(phases := of_buses.get(bus, set(PHASES))) < len(PHASES):
         raise key_error(
             where,
             f"is {bus}, which the lines give only phase {' and '.join(sorted(phases))}. {what} "
@@ -144,12 +155,9 @@ def _check_three_phases(scenario: ScenarioFields, bus: str, where: str, what: st
         )
 
 
-def _check_place(scenario: ScenarioFields, unit: Unit, where: str) -> None:
-    bus = unit.bus or scenario.bus
-    volts, rated = scenario.voltage_at(bus, where), unit.ratings.voltage_v
-    _check_three_phases(scenario, bus, where, "An inverter")
-    listed = any(x.name == bus for x in scenario.buses)
-    if listed and abs(rated / volts - 1) > FITS_THE_BUS and not ratings_may_change():
+def _check_voltage(scenario: ScenarioFields, unit: Unit, bus: str, where: str) -> None:
+    volts, rated = scenario.voltages[bus], unit.ratings.voltage_v
+    if abs(rated / volts - 1) > FITS_THE_BUS and not ratings_may_change():
         raise key_error(
             where,
             f"is {bus}, at {volts:g} V, but the inverter's ratings.voltage_v is {rated:g}. Correct "
@@ -157,17 +165,25 @@ def _check_place(scenario: ScenarioFields, unit: Unit, where: str) -> None:
         )
 
 
-def _check_size(scenario: ScenarioFields) -> None:
+def refuse_a_large_site(scenario: ScenarioFields) -> None:
+    """The matrices of the full and the switched plant are dense."""
+    if not (scenario.inverters or scenario.has_site):
+        return
     count = 9 * (len(scenario.inverters) + 1) + 12 * len(scenario.transformers)
     count += sum(len(x.phases) * (3 if x.matrix("c_f").any() else 1) for x in scenario.lines)
     count += 3 * len(scenario.breakers) + sum(len(x.phases.strip("g")) for x in scenario.loads)
     count += 6 * (len(scenario.motors) + len(scenario.generators))
-    if count > MAX_CONDUCTORS:
-        raise key_error(
-            "lines",
-            f"and the other elements have {count} conductors, past the limit of {MAX_CONDUCTORS}. "
-            "Leave out the capacitance of short cables, or lump loads together.",
-        )
+    for what, size, most in (
+        ("inverters", len(scenario.unit_names), FEW_INVERTERS),
+        ("buses", len(scenario.buses), MAX_DENSE_BUSES),
+        ("conductors", count, MAX_CONDUCTORS),
+    ):
+        if size > most:
+            raise InputError(
+                f"{scenario.name}: it has {size} {what}, past the limit of {most} for the full and "
+                "the switched plant. Use --plant reduced if it is balanced. Else leave out the "
+                "capacitance of short cables, or lump loads and inverters together."
+            )
 
 
 def _check_feeding(scenario: ScenarioFields) -> None:

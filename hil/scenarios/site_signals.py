@@ -57,9 +57,11 @@ def asked_for(
 ) -> tuple[tuple[Meter, ...], dict[str, PhasorSignal]]:
     """Return the meters that these signals need, and the one-cycle signals among them."""
     meters: dict[Meter, None] = {}
-    phasors, every = {}, meters_of(scenario)
+    phasors, named = {}, dict[str, list[Meter]]()
+    for meter in meters_of(scenario):
+        named.setdefault(meter.name, []).append(meter)
     for signal in signals:
-        for meter in (x for x in every if x.name == signal.partition(".")[0]):
+        for meter in named.get(signal.partition(".")[0], ()):
             if signal in meter.columns:
                 meters[meter] = None
             elif signal in meter.phasors:

@@ -93,6 +93,7 @@ class Timeline:
         changes = [change for event in scenario.events for change in changes_of(scenario, event)]
         self.notes: list[str] = []
         self.replay: Replay | None = None
+        self._islands: dict[Network, tuple[list[int], dict[int, list[int]]]] = {}
         self._holds: dict[tuple[ModeChange, ...], list[tuple[range, Inputs]]] = {}
         self._taken = {
             change.target: "an event" for change in changes if change.action == lib.LOOP_SET
@@ -140,7 +141,19 @@ class Timeline:
 
     def units_beside(self, unit: int, sample: float) -> list[int]:
         """Return the inverters in an inverter's island, itself among them."""
-        return self.network_at(sample).units_beside(self.scenario.layout.site, unit)
+        return self._islands_at(sample)[1][self.island_of(unit, sample)]
+
+    def island_of(self, unit: int, sample: float) -> int:
+        """The source's is 0."""
+        return self._islands_at(sample)[0][unit]
+
+    def _islands_at(self, sample: float) -> tuple[list[int], dict[int, list[int]]]:
+        """Return the island of each inverter, and the inverters of each island."""
+        if (network := self.network_at(sample)) not in self._islands:
+            islands, units = self._islands[network] = network.islands(self.scenario.layout.site), {}
+            for n, island in enumerate(islands):
+                units.setdefault(island, []).append(n)
+        return self._islands[network]
 
     def reaches(self, change: Change, unit: int) -> bool:
         """Return whether a command, an input or a sensor that changes is in its island."""
@@ -149,10 +162,10 @@ class Timeline:
         elif change.action != lib.LOOP_SET:
             owner = change.target // len(CHANNELS)
         elif change.target < len(GRID_KEYS):
-            return self.network_at(change.sample).islands(self.scenario.layout.site)[unit] == 0
+            return self.island_of(unit, change.sample) == 0
         else:
             owner = (change.target - len(GRID_KEYS)) // len(UNIT_KEYS)
-        return owner == unit or owner in self.units_beside(unit, change.sample)
+        return self.island_of(owner, change.sample) == self.island_of(unit, change.sample)
 
     def has_failed_sensor(self, unit: int, sample: float) -> bool:
         """Return whether any inverter in an inverter's island has one."""

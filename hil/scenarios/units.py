@@ -1,13 +1,13 @@
 """An inverter as a scenario has it: its settings, and its real parts."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from controller.hardware import Filter
 from controller.settings import Inverter
 from controller.si import SITable
-from controller.table import Word
+from controller.table import Folded, Word
 from hil.core.files.tables import FileName
 from hil.scenarios.events import Power, State
 from hil.scenarios.parameters import Parameters
@@ -40,6 +40,8 @@ class Unit(Hardware, SITable):
     """Its name, with which its signals begin, as in `twin.p`."""
     code: Literal["firmware"] | FileName | None = Field(default=None, union_mode="left_to_right")
     """"firmware", or the file of your own controller. By default, what the main one runs."""
+    model: Annotated[Literal["detailed", "reduced"], Folded] = "detailed"
+    """"reduced" makes it a [reduced model](plants.md#reduced-inverters-beside-detailed-ones)."""
     bus: Word | None = None
     """The bus that it is on. By default, the first inverter's."""
     p_ref: Power = 0.0
@@ -50,6 +52,11 @@ class Unit(Hardware, SITable):
     q_ref_var: float | None = None
     state: State = "running"
     """Whether it runs at time 0, or waits for a start command."""
+
+    @property
+    def is_reduced(self) -> bool:
+        """Whether it is a reduced model on the full and the switched plant too."""
+        return self.model == "reduced"
 
     def _conversions(self) -> dict[str, object]:
         """Its ratings may be inherited, so the scenario converts its SI keys."""

@@ -21,6 +21,11 @@ def parts_of(f: hardware.Filter) -> Parts:
     return Parts(f.l_i, f.r_i, f.c, f.l_g, f.r_g, f.r_c)
 
 
+def reduced_parts(f: hardware.Filter) -> Parts:
+    """To the circuit, a reduced model is a bridge behind the grid's side of its filter."""
+    return Parts(f.l_g, f.r_g, 0, 0, 0, 0)
+
+
 class Filter(NamedTuple):
     """Its currents are `i`, `ic` and `ig`, and they meet at the nodes `e`. The bridge drives `i`.
 

@@ -18,7 +18,7 @@ MAX_JSON_BYTES = 2**30
 HEAD_BYTES = 2**16
 # By a file's name, or else by its ending: what it begins with.
 BEGINNINGS = {
-    "trace.npy": rb"\x93NUMPY\x01\x00..\{'descr':\[\('time_s'",
+    "trace.npy": rb"\x93NUMPY(\x01\x00..|\x02\x00....)\{'descr':\[\('time_s'",
     # A kill may have cut its first line short.
     "journal.jsonl": rb'\[\[\d+, "[^\n]*?", "(pass|fail)", "|\[(\[\d*(,[^\n\]]*)?)?\Z',
     "junit.xml": rb'.*<property name="tuning" .*<property name="controller" ',

@@ -16,7 +16,7 @@ from controller.table import Table, key_error
 from hil.core.errors import InputError
 from hil.core.files.text import read_text
 
-MAX_TOML_BYTES = 4 * 2**20
+MAX_TOML_BYTES = 16 * 2**20
 
 Model = TypeVar("Model", bound=BaseModel)
 

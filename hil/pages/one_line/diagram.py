@@ -7,6 +7,7 @@ from hil.pages.one_line.layout import columns_of, parts_of, rows_of
 from hil.pages.one_line.tree import Node, trees_of
 from hil.pages.one_line.values import DEAD, Text, flow_of, voltage_of
 from hil.results.result import Result
+from hil.scenarios.site_rules import MAX_DENSE_BUSES
 from plant.netlist import PHASES
 
 PAGE_PX, ROW_PX, MARGIN_PX = 1060, 92, 22
@@ -38,7 +39,7 @@ class Sheet(NamedTuple):
 
 def one_line_diagram(result: Result) -> list[Sheet]:
     scenario = result.scenario
-    if not scenario.has_site or result.plant == "device":
+    if not scenario.has_site or result.plant == "device" or len(scenario.buses) > MAX_DENSE_BUSES:
         return []
     model, buses = scenario.compiled, result.flows.get("buses", {})
     network = model.networks[bisect_left(model.switched_at, scenario.sample_at(result.simulated_s))]

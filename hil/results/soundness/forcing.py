@@ -11,8 +11,8 @@ by itself.
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -61,7 +61,9 @@ class Forcing:
 
     def __init__(self, system: System) -> None:
         self._system, self._scenario = system, system.scenario
-        self._changes: dict[int, list[float]] = {}
+        self._changes: dict[tuple[int, ...], list[float]] = {}  # by the islands that it is in
+        self._largest: dict[tuple[object, Network, int], float] = {}
+        self._impedances: dict[tuple[Network, int, int], float] = {}
 
     def renew(self) -> None:
         """The timeline has further switchings."""
@@ -112,30 +114,30 @@ class Forcing:
 
     def _changes_at(self, unit: int) -> list[float]:
         """Return the size of each change of the network, in an inverter's island."""
-        if unit not in self._changes:
-            site, networks = self._scenario.layout.site, self._system.timeline.networks
-            seen = [x.seen_from(site, unit) for x in networks]
-            self._changes[unit] = [_change(*pair) for pair in pairwise(seen)]
-        return self._changes[unit]
+        timeline = self._system.timeline
+        islands = tuple(timeline.island_of(unit, k) for k in (-math.inf, *timeline.switched_at))
+        if islands not in self._changes:
+            seen = [x.seen_from(self._scenario.layout.site, unit) for x in timeline.networks]
+            self._changes[islands] = [_change(*pair) for pair in pairwise(seen)]
+        return self._changes[islands]
 
-    def _beside(self, unit: int, sample: float) -> dict[int, Unit]:
-        return {
-            n: self._scenario.units[n] for n in self._system.timeline.units_beside(unit, sample)
-        }
+    def _most(self, size_of: Callable[[Unit], float], unit: int, sample: float) -> float:
+        """Return the largest among the inverters in an inverter's island."""
+        timeline, units = self._system.timeline, self._scenario.units
+        key = size_of, timeline.network_at(sample), timeline.island_of(unit, sample)
+        if key not in self._largest:
+            self._largest[key] = max(size_of(units[n]) for n in timeline.units_beside(unit, sample))
+        return self._largest[key]
 
     def _on_the_grid(self, unit: int, sample: float) -> bool:
-        network = self._system.timeline.network_at(sample)
-        return network.islands(self._scenario.layout.site)[unit] == 0
+        return self._system.timeline.island_of(unit, sample) == 0
 
     def probed(self, unit: int, sample: float, spans: NDArray[np.int64]) -> Reals:
         """Return how much of each half swing, of so many cycles, the search for an island explains.
 
         With no grid, that probe grows until the inverter trips.
         """
-        beside = self._beside(unit, sample).values()
-        if self._on_the_grid(unit, sample) or not any(
-            x.controller.island_detection for x in beside
-        ):
+        if self._on_the_grid(unit, sample) or not self._most(_probes, unit, sample):
             return np.zeros(len(spans))
         half = probe_cycles(self._scenario.ratings.frequency_hz) / 2
         return np.where(abs(spans - half) <= 1.5, GAIN * PROBE_GROWTH * PROBE_POWER, 0.0)
@@ -164,7 +166,7 @@ class Forcing:
         connected = self._on_the_grid(unit, samples[0])
         near = GAIN * self._response(unit, samples[0], 1) * connected
         # The meter draws a straight line between two samples.
-        floor = travel + near * recorded_unrest + self._noise(unit, samples[0]) + step**2 / 8
+        floor = travel + near * recorded_unrest + self._most(_noise, unit, samples[0]) + step**2 / 8
         ripple, jitter = cycles["ripple"], SMOOTH_JITTER + step**2
         unrest = floor + jitter * np.minimum(ripple, smooth + near * recorded)
         unrest += SHARP_JITTER * np.minimum(ripple, sharp)
@@ -176,25 +178,28 @@ class Forcing:
         """Return the key and inverter of each input that moves, and the power of one unit of it."""
         near, shares = self._response(unit, sample, 1), self._scenario.layout.shares
         keys = GRID_KEYS if self._on_the_grid(unit, sample) else ()
-        inputs = [(key, 0, near) for key in keys if key != "grid_frequency_hz"]
-        for n, other in self._beside(unit, sample).items():
-            weights = dict.fromkeys(UNIT_KEYS, max(shares[n] / shares[unit], 1))
-            weights["dc_voltage_v"] = near / other.ratings.vdc
-            inputs += [(key, n, weight) for key, weight in weights.items()]
-        return [(key, n, weight) for key, n, weight in inputs if self.history.changes(key, n)]
+        moving = (x for x in keys if x != "grid_frequency_hz" and self.history.changes(x))
+        inputs, timeline = [(key, 0, near) for key in moving], self._system.timeline
+        for key, n in self._moving:
+            if timeline.island_of(n, sample) == timeline.island_of(unit, sample):
+                of_dc = near / self._scenario.units[n].ratings.vdc
+                weight = of_dc if key == "dc_voltage_v" else max(shares[n] / shares[unit], 1)
+                inputs.append((key, n, weight))
+        return inputs
 
-    def _noise(self, unit: int, sample: float) -> float:
-        """A current passes zero at another place in the switching period in each cycle, so the
-        dead time is a noise too."""
-        return max(
-            NOISE_GAIN * noise_rms(x.sensors, x.ratings.vdc) + GAIN * x.step * dead_voltage(x)
-            for x in self._beside(unit, sample).values()
-        )
+    @cached_property
+    def _moving(self) -> list[tuple[str, int]]:
+        """The inverters' own inputs that ever change."""
+        units = range(len(self._scenario.units))
+        return [(key, n) for n in units for key in UNIT_KEYS if self.history.changes(key, n)]
 
     def _periodic(self, unit: int, cycles: Cycles) -> tuple[Reals, Reals, Reals]:
         """Return the ripple from unbalance, that from harmonics, and the direct current."""
         samples, first = cycles["sample"], float(cycles["sample"][0])
-        network, units = self._system.timeline.network_at(first), self._beside(unit, first).values()
+        network, most = (
+            self._system.timeline.network_at(first),
+            partial(self._most, unit=unit, sample=first),
+        )
         if self._system.timeline.has_failed_sensor(unit, first):
             return (np.full(len(samples), np.inf),) * 3
 
@@ -204,7 +209,7 @@ class Forcing:
         size = np.maximum(cycles["e_mag"], cycles["i_mag"])
         connected, own = self._on_the_grid(unit, first), self._scenario.units[unit]
         unbalance = self.history.negative_sequence(samples) * connected
-        unbalance = unbalance + size * max(map(_mismatch, units))
+        unbalance = unbalance + size * most(_mismatch)
         smooth = GAIN * response(1) * (unbalance + self._unbalance_of(network, unit))
         # A current limit turns unbalance into harmonics.
         limited = cycles["i_mag"] + cycles["ripple"] > own.controller.i_max / 2
@@ -214,31 +219,33 @@ class Forcing:
         sharp += sum(RESONANCE * response(x.order) * x.size for x in harmonics)
         sharp += RECTIFIER_GAIN * self._rectified(network, unit)
         if self._system.switched:
-            sharp += response(2) * max(map(_sampled_ripple, units))
+            sharp += response(2) * most(_sampled_ripple)
         uneven = np.minimum(smooth, cycles["ripple"]) / np.maximum(cycles["i_mag"], 1e-9)
-        dc = max(map(_offset, units)) + np.minimum(uneven, 1) * max(map(_dead_offset, units))
+        dc = most(_offset) + np.minimum(uneven, 1) * most(_dead_offset)
         return smooth, sharp, GAIN * response(0) * dc
 
     def _rectified(self, network: Network, unit: int) -> float:
         """Return the distortion that the rectifiers in an inverter's island draw."""
-        layout = self._scenario.layout
+        if not (layout := self._scenario.layout).site.devices:
+            return 0.0
         islands, own = network.bus_islands(layout.site), layout.site.places[unit].bus
         beside = (x for x in layout.site.rectifiers if islands[x.bus] == islands[own])
         return sum(x.distortion for x in beside) / layout.shares[unit]
 
     def _bridge_harmonics(self, unit: int, cycles: Cycles) -> Reals:
         """Return the fifth harmonic of a dead time, and of whatever clips a voltage or current."""
-        units, own = self._beside(unit, cycles["sample"][0]), self._scenario.units[unit]
+        first, own = cycles["sample"][0], self._scenario.units[unit]
         peak = cycles["i_mag"] + np.minimum(cycles["ripple"], cycles["i_mag"])
         clipped = np.zeros(len(cycles))
         if not self._system.is_model:
             needed = cycles["e_mag"] + math.hypot(own.real_filter.l_i, own.real_filter.r_i) * peak
-            for n, other in units.items():
+            for n in self._system.timeline.units_beside(unit, first):
+                other = self._scenario.units[n]
                 vdc = self.history.value("dc_voltage_v", cycles["sample"], n)
                 clipped += np.maximum(needed - vdc / 2, 0)  # as a plain sine modulator would
                 clipped += np.maximum(peak - _clipping_current(other, self._system.switched), 0)
         # The fifth harmonic of a square wave is a quarter of its height.
-        return (clipped + max(map(dead_voltage, units.values()))) / 4
+        return (clipped + self._most(dead_voltage, unit, first)) / 4
 
     def _recorded(self, samples: Reals) -> tuple[Reals, Reals, Reals]:
         """Return the ripple, the unrest and the DC of a recording, as the meter would take them."""
@@ -263,8 +270,17 @@ class Forcing:
 
     def impedance(self, network: Network, unit: int, order: int) -> float:
         """Return the network as an inverter sees it, in its own per unit. Others are sources."""
-        admittance = abs(admittances(self._scenario.layout, network, order)[0][unit, unit])
-        return float(max(1 / (admittance + LEAST_ADMITTANCE), LEAST_IMPEDANCE))
+        if (key := (network, unit, order)) not in self._impedances:
+            admittance = abs(self._system.admittance(*key))
+            self._impedances[key] = max(1 / (admittance + LEAST_ADMITTANCE), LEAST_IMPEDANCE)
+        return self._impedances[key]
+
+    def has_unbalanced_fault(self, network: Network, unit: int) -> bool:
+        """Return whether there is one in an inverter's island."""
+        unbalanced = network._replace(faults=tuple(x for x in network.faults if x.phases != PHASES))
+        return bool(
+            unbalanced.faults and unbalanced.faults_beside(self._scenario.layout.site, unit)
+        )
 
     def _unbalance_of(self, network: Network, unit: int) -> float:
         """Return the voltage that would drive as much negative sequence as the network does.
@@ -272,7 +288,7 @@ class Forcing:
         That current has a part for the voltage, and one for the flow between the sources.
         """
         layout = self._scenario.layout
-        faulted = any(x.phases != PHASES for x in network.faults_beside(layout.site, unit))
+        faulted = self.has_unbalanced_fault(network, unit)
         if not (faulted or layout.site.unbalanced):
             return 0.0
         negative, z = (
@@ -296,6 +312,17 @@ def dead_voltage(unit: Unit) -> float:
     """A compensation that mistakes the current's sign adds to the error, and so doubles it."""
     share = unit.bridge.dead_time_s * unit.controller.sample_rate_hz * unit.periods_per_sample
     return share * unit.ratings.vdc * (2 if unit.controller.dead_time_compensation else 1)
+
+
+def _probes(unit: Unit) -> float:
+    return bool(unit.controller.island_detection)
+
+
+def _noise(unit: Unit) -> float:
+    """A current passes zero at another place in the switching period in each cycle, so the dead
+    time is a noise too."""
+    of_sensors = NOISE_GAIN * noise_rms(unit.sensors, unit.ratings.vdc)
+    return of_sensors + GAIN * unit.step * dead_voltage(unit)
 
 
 def _dead_offset(unit: Unit) -> float:

@@ -167,9 +167,10 @@ class Judge:
         """Yield the first swing of each inverter. A run-out judges one that is left at the end."""
         # A slipping pole swings everything in its island, and has been judged already.
         slips_at = list(map(conduct.first_slip, self._engine.monitor.units))
+        first_slip = min(slips_at)
         for n, unit in enumerate(self._scenario.units):
             for cycles, ends in self._stretches(n):
-                if (last := cycles["sample"][-1]) > min(slips_at) and any(
+                if (last := cycles["sample"][-1]) > first_slip and any(
                     last > slips_at[x] for x in self._system.timeline.units_beside(n, last)
                 ):
                     continue

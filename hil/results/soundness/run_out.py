@@ -25,9 +25,8 @@ from hil.results.soundness.declared_trips import declares_a_trip
 from hil.results.soundness.forcing import Cycles, Forcing
 from hil.results.soundness.swings import GROUP, Stretch
 from hil.scenarios.timeline import Inputs
-from hil.simulation.analysis.steady import declared_terminals, running_islands
+from hil.simulation.analysis.steady import running_islands
 from hil.simulation.stepping.engine import Engine
-from plant.netlist import PHASES
 
 KICK = 0.02  # the power that it causes
 FIRST_LOOK_S, SHORTEST_S, LONGEST_S = 0.25, 1.0, 64.0  # the looks come at each doubling
@@ -170,14 +169,14 @@ class RunOut:
     def _is_declared(self, n: int, time_s: float) -> bool:
         inputs = self.inputs()
         inputs = inputs._replace(running=tuple(sorted({n, *inputs.running})))
-        steady = declared_terminals(self._scenario, inputs, n)
+        steady = self._system.declared_terminals(inputs, n)
         return declares_a_trip(self._forcing.history, inputs, n, steady, time_s)
 
     def _has_shown_all(self) -> bool:
         """Look at the later half of the run-out. At the last look, what is not shown fails."""
         if self._elapsed < self._scenario.sample_at(SHORTEST_S):
             return False
-        last, shown = self._elapsed >= self._longest, True
+        last, shown, inputs = self._elapsed >= self._longest, True, self.inputs()
         switched_at = max(self._system.timeline.switched_at, default=0)
         calm_from = self._engine.sample - self._elapsed / 2 - self._scenario.sample_at(FIRST_LOOK_S)
         if self._is_switching() or switched_at > calm_from:
@@ -201,20 +200,21 @@ class RunOut:
             if not still and (swing := late.swing(ends=last)):
                 self.found.append(swing_finding(name, swing, self._rate, in_run_out=True))
             elif creep <= rest.CREEP and (still or last):
-                self._judge_latch(n, late.cycles)
+                self._judge_latch(inputs, n, late.cycles)
             elif last:
                 self._find("not_at_rest", name, creep, what)
             else:
                 shown = False
         return shown or last or bool(self.found)
 
-    def _judge_latch(self, n: int, cycles: Cycles) -> None:
+    def _judge_latch(self, inputs: Inputs, n: int, cycles: Cycles) -> None:
         """The declared law's steady state is known only for a balanced network and source."""
-        inputs, unit = self.inputs(), self._scenario.units[n]
-        faults = inputs.network.faults_beside(self._scenario.layout.site, n)
-        if not rest.is_limited(unit, cycles) or any(x.phases != PHASES for x in faults):
+        unit = self._scenario.units[n]
+        if not rest.is_limited(unit, cycles) or self._forcing.has_unbalanced_fault(
+            inputs.network, n
+        ):
             return
-        steady = declared_terminals(self._scenario, inputs, n)
+        steady = self._system.declared_terminals(inputs, n)
         if steady and rest.is_latched(steady, cycles):
             words = (
                 f"{cycles['e_mag'][-1]:.2f} pu of voltage. Its declared law has a steady state "

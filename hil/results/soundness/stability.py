@@ -47,7 +47,9 @@ def in_service(system: System, inputs: Inputs) -> Inputs:
     if not (network := inputs.network).faults:
         return inputs
     site = system.scenario.layout.site
-    running = tuple(n for n in inputs.running if not network.faults_beside(site, n))
+    of_buses, islands = network.bus_islands(site), network.islands(site)
+    faulted = {of_buses[x.bus] for x in network.faults}
+    running = tuple(n for n in inputs.running if islands[n] not in faulted)
     return inputs._replace(running=running, network=network._replace(faults=()))
 
 
@@ -68,7 +70,7 @@ def judge_stability(system: System, points: list[Point], slipped: bool, into: Fi
     while waiting:
         samples, inputs = waiting.pop()
         try:
-            if system.is_stable(inputs):
+            if (mode := system.growing_mode(inputs)) is None:
                 continue
         except NoSteadyStateError as error:
             islands = [units for units, _ in running_islands(system.scenario, inputs)]
@@ -79,8 +81,6 @@ def judge_stability(system: System, points: list[Point], slipped: bool, into: Fi
                 into.notes.append(f"{where}: {error}")
                 slipped = False
             continue
-        rates = system.linearise(inputs).rates
-        mode = rates[rates.real.argmax()]
         fails = samples.start == 0 or mode.real * len(samples) / rate > 1
         finding = Finding(
             kind="unstable",

@@ -48,7 +48,7 @@ class Engine:
         }
         self._windows = ffi.new("loop_window[]", [self._window(w) for w in self._kept])
         self.monitor = Monitor(system, tended=ring_rows > 0)
-        self._row = ffi.new("double[]", max(len(system.columns), lib.LOOP_SIGNALS))
+        self._row = ffi.new("double[]", max(len(system.row), lib.LOOP_SIGNALS))
         self._inputs = ffi.new("plant_ramp[]", [(value,) for value in timeline.values])
         self._goals = ffi.new("loop_goal[]", len(self._inputs))
         self.kernel = kernel = ffi.new(

@@ -28,7 +28,7 @@ class Phasors:
         loop.phasors, loop.phasor_count = self.kernels, len(self.kernels)
 
     def _fields(self, owner: str, voltage: str, asked: dict[str, PhasorSignal]) -> dict[str, Any]:
-        place, cycle = self._system.columns.index, math.tau / self._system.scenario.plant_step
+        place, cycle = self._system.row.index, math.tau / self._system.scenario.plant_step
         waves = list(dict.fromkeys([voltage, *(x.phase_a for x in asked.values())]))
         outputs = ffi.new(
             "loop_phasor_output[]",

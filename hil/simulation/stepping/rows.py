@@ -12,6 +12,7 @@ from hil.core.signals import Envelope
 from hil.simulation.systems.system import System
 
 ENVELOPE_BINS = 10_000
+MOST_CELLS = 1 << 23  # of the ring, and of each side of the envelope, however many the columns are
 MAX_RUN_IN_ROWS = 1 << 16
 
 
@@ -24,14 +25,20 @@ class Rows:
         on_samples = (1 / rows_per_sample).is_integer()
         at_once = math.ceil(rows_per_sample) + 1
         enough = 1 << (scenario.row_count + at_once).bit_length()  # a ring has a power of two
-        self._ring = np.empty((min(ring_rows, enough), len(self._columns)))
+        most = MOST_CELLS // len(self._columns)
+        ring_rows = min(ring_rows, enough, 1 << max(most, at_once).bit_length())
+        self._ring = np.empty((ring_rows, len(self._columns)))
+        if system.row[: len(self._columns)] != self._columns:
+            places = {name: n for n, name in enumerate(system.row)}
+            loop.picks = self._picks = ffi.new("int[]", [places[x] for x in self._columns])
+            loop.picked = self._picked = ffi.new("double[]", len(self._columns))
         loop.ring = _ring_fields(self._ring)
         loop.record_rate_hz, loop.row_count = scenario.row_rate_hz, scenario.row_count
         loop.samples_per_row = round(1 / rows_per_sample) * on_samples
         loop.row_sample, loop.rows_at_once = 0, at_once
 
         seen = scenario.sample_count + (0 if on_samples else scenario.row_count)
-        per_bin = math.ceil(seen / ENVELOPE_BINS)
+        per_bin = math.ceil(seen / min(ENVELOPE_BINS, most))
         self._bins = bins = np.empty((math.ceil(seen / per_bin), 2, len(self._columns)))
         loop.envelope = {"bins": pointer_to(bins), "capacity": len(bins), "per_bin": per_bin}
 

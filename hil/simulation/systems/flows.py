@@ -1,6 +1,7 @@
 """The voltages and flows of a whole site, in the last cycle of a run."""
 
 import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from hil.scenarios.site_signals import Meter, meters_of
 from plant.coordinates import SOURCE
 from plant.layout import BREAKER, GRID, LOAD, unit_name
 from plant.netlist import PHASES
+from plant.network import Network
 from plant.probes import probed
 from plant.tables import numbers
 from plant.topologies import Topologies
@@ -36,54 +38,76 @@ class Snapshots:
         kernel.snapshots = (first, spacing, count, 0, numbers(self._given), self._numbers)
 
     def flows(self, topologies: Topologies) -> Flows:
-        """Return nothing if the run ended early, or just after a switching.
-
-        The `buses` have the positive sequence, each phase, and the lowest and highest of those.
-        The `branches` have the power at their `from` end, and the highest phase's current. An
-        inverter's power is what it gives to its bus, and the `grid`'s what the site gives to it.
-        """
+        """Return nothing if the run ended early, or just after a switching."""
         taken = list(self._numbers[0 : self._kernel.snapshots.taken])
         if len(taken) < len(self._given) or taken.count(taken[-1]) < 3:
             return {}
-        scenario, tables = self._scenario, topologies.tables(taken[-1])
+        tables = topologies.tables(taken[-1])
         known = self._given[-taken.count(taken[-1]) :, :-2].T.copy()
         known[:SOURCE] *= tables.per_sample
-        places = tables.space.layout.site.places
-        meters = [x._replace(scale=None) for x in meters_of(scenario) if x.element != BREAKER]
-        meters.append(Meter(GRID, scenario.grid_bus, BREAKER))
-        meters += [Meter(LOAD, scenario.bus, LOAD)] * bool(tables.space.network.load)
-        units = [Meter(x, places[n].bus, unit_name(n)) for n, x in enumerate(scenario.unit_names)]
-        probes = list(dict.fromkeys(probe for x in meters + units for probe in x.probes))
-        waves = dict(zip(probes, probed(tables.space, probes, known), strict=True))
 
-        def figures(meter: Meter, sign: int = 1) -> dict[str, float]:
-            voltage, *current = (waves[probe] for probe in meter.probes)
-            return _of_a_branch(voltage, sign * current[0]) if current else _of_a_bus(voltage)
+        def figures(meters: list[Meter]) -> Iterator[dict[str, float]]:
+            probes = list(dict.fromkeys(probe for x in meters for probe in x.probes))
+            waves = dict(zip(probes, probed(tables.space, probes, known), strict=True))
+            for voltage, *current in ([waves[x] for x in meter.probes] for meter in meters):
+                yield _of_a_branch(voltage, *current) if current else _of_a_bus(voltage)
 
-        branches = {x.name: figures(x) for x in meters if x.element}
-        names = [GRID, *(x.name for x in scenario.breakers)]
-        for name, phases in zip(names, tables.space.network.breakers, strict=True):
-            branches[name]["closed"] = bool(phases)
-        return {
-            "buses": {x.name: figures(x) for x in meters if not x.element},
-            "grid": {"source": branches.pop(GRID)},
-            "branches": branches,
-            "inverters": {x.name: figures(x, -1) for x in units},
-        }
+        return flows_of(self._scenario, tables.space.network, figures)
+
+
+def flows_of(
+    scenario: Scenario,
+    network: Network,
+    figures_of: Callable[[list[Meter]], Iterable[dict[str, float]]],
+) -> Flows:
+    """The `buses` have the positive sequence, each phase, and the lowest and highest of those.
+
+    The `branches` have the power at their `from` end, and the highest phase's current. An
+    inverter's power is what it gives to its bus, and the `grid`'s what the site gives to it.
+    """
+    places = scenario.layout.site.places
+    meters = [x._replace(scale=None) for x in meters_of(scenario) if x.element != BREAKER]
+    meters.append(Meter(GRID, scenario.grid_bus, BREAKER))
+    meters += [Meter(LOAD, scenario.bus, LOAD)] * bool(network.load)
+    units = [Meter(x, places[n].bus, unit_name(n), -1) for n, x in enumerate(scenario.unit_names)]
+    figures = dict(zip(meters + units, figures_of(meters + units), strict=True))
+    branches = {x.name: figures[x] for x in meters if x.element}
+    names = [GRID, *(x.name for x in scenario.breakers)]
+    for name, phases in zip(names, network.breakers, strict=True):
+        branches[name]["closed"] = bool(phases)
+    return {
+        "buses": {x.name: figures[x] for x in meters if not x.element},
+        "grid": {"source": branches.pop(GRID)},
+        "branches": branches,
+        "inverters": {x.name: figures[x] for x in units},
+    }
+
+
+def balanced_figures(voltage: complex, current: complex | None) -> dict[str, float]:
+    """Return those of a bus, or with a `current` of a branch, from their positive sequences."""
+    if current is None:
+        return _bus_figures(abs(voltage), [abs(voltage)] * len(PHASES))
+    return _branch_figures(voltage * current.conjugate(), abs(current))
+
+
+def _bus_figures(positive: float, sizes: list[float]) -> dict[str, float]:
+    whole = {"v_pos": positive, "v_min": min(sizes), "v_max": max(sizes)}
+    return whole | {f"v_{phase}_rms": x for phase, x in zip(PHASES, sizes, strict=True)}
+
+
+def _branch_figures(power: complex, highest: float) -> dict[str, float]:
+    return {"p": power.real, "q": power.imag, "i_max": highest}
 
 
 def _of_a_bus(voltage: Reals) -> dict[str, float]:
     phasors = _phasors(voltage, voltage)
-    sizes = np.abs(phasors).tolist()
-    whole = {"v_pos": float(abs(POSITIVE @ phasors)), "v_min": min(sizes), "v_max": max(sizes)}
-    return whole | {f"v_{phase}_rms": x for phase, x in zip(PHASES, sizes, strict=True)}
+    return _bus_figures(float(abs(POSITIVE @ phasors)), np.abs(phasors).tolist())
 
 
 def _of_a_branch(voltage: Reals, current: Reals) -> dict[str, float]:
     live = np.abs(voltage).max() > 1e-6
     v, i = (_phasors(x, voltage if live else current) for x in (voltage, current))
-    power = complex(v @ i.conj()) / 3
-    return {"p": power.real, "q": power.imag, "i_max": float(np.abs(i).max())}
+    return _branch_figures(complex(v @ i.conj()) / 3, float(np.abs(i).max()))
 
 
 def _phasors(waves: Reals, reference: Reals) -> Complexes:

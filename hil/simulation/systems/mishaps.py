@@ -2,16 +2,56 @@
 
 import cmath
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 from controller.blocks import from_vector
 from hil.core.signals import of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Timeline
+from hil.simulation.systems.switchgear import LEAST_LIVE
+from plant.network import Network
 from plant.probes import has_a_path_to_ground
 
 SOON = 3 * math.tau  # in this time, a current nearly always passes zero
+
+
+class Closing(NamedTuple):
+    """The voltages on a breaker's two sides as it closed, in the worst of so many `times`."""
+
+    number: int
+    sample: int
+    start: complex
+    end: complex
+    times: int = 1
+
+    @property
+    def angle_deg(self) -> float:
+        return math.degrees(cmath.phase(self.end / self.start))
+
+    def note(self, scenario: Scenario) -> str:
+        which, start, end = "The breaker", "the source", "the island"
+        if self.number:
+            breaker = scenario.breakers[self.number - 1]
+            which, (start, end) = f"The breaker {breaker.name}", breaker.ends
+        worst = f" That was the worst of {self.times} closings." * (self.times > 1)
+        return (
+            f"{which} closed at {self.sample / scenario.plant_rate_hz:g} s, with {end} "
+            f"{abs(self.angle_deg):.0f}° {'ahead of' if self.angle_deg > 0 else 'behind'} {start}, "
+            f"and at {abs(self.end):.2f} pu against its {abs(self.start):.2f} pu.{worst}"
+        )
+
+
+def worst_closings(closings: Iterable[Closing]) -> list[Closing]:
+    """Return one for each breaker that has joined two live sides."""
+    live: dict[int, list[Closing]] = {}
+    for x in closings:
+        if min(abs(x.start), abs(x.end)) >= LEAST_LIVE:
+            live.setdefault(x.number, []).append(x)
+    return [
+        max(own, key=lambda x: abs(x.end - x.start))._replace(times=len(own))
+        for _, own in sorted(live.items())
+    ]
 
 
 def figures(scenario: Scenario, kernel: Any, angles: list[float]) -> dict[str, float]:
@@ -25,9 +65,11 @@ def figures(scenario: Scenario, kernel: Any, angles: list[float]) -> dict[str, f
                 "duty_highest": clamped.high,
             }
             found |= {of_inverter(unit.name, key): x for key, x in own.items()}
-    if angles := angles + [_angle(x) for _, x in _closings(scenario, kernel)]:
-        found["closing_angle_deg"] = max(angles, key=abs)
-    return found
+    return found | closing_figures(angles + [x.angle_deg for x in _closings(scenario, kernel)])
+
+
+def closing_figures(angles: list[float]) -> dict[str, float]:
+    return {"closing_angle_deg": max(angles, key=abs)} if angles else {}
 
 
 def notes(timeline: Timeline, kernel: Any) -> Iterator[str]:
@@ -40,7 +82,8 @@ def notes(timeline: Timeline, kernel: Any) -> Iterator[str]:
                 f"{whose} gave duties from {clamped.low:.3g} to {clamped.high:.3g}. They were "
                 f"clamped to between 0 and 1 for {clamped.samples / rate:.3g} s in all."
             )
-    yield from (_closing_note(scenario, *x) for x in _closings(scenario, kernel))
+    yield from (x.note(scenario) for x in _closings(scenario, kernel))
+    yield from dict.fromkeys(dead_fault_notes(timeline))
     yield from dict.fromkeys(_fault_notes(timeline))
     yield from _load_notes(timeline)
     last = max(timeline.switched_at, default=0)
@@ -48,37 +91,31 @@ def notes(timeline: Timeline, kernel: Any) -> Iterator[str]:
         yield "A breaker or a fault has not opened by the end: its current has not passed zero."
 
 
-def _closings(scenario: Scenario, kernel: Any) -> list[tuple[int, Any]]:
+def _closings(scenario: Scenario, kernel: Any) -> list[Closing]:
     every = kernel.closings[0 : len(scenario.breakers) + 1] if kernel.closings else ()
-    return [(n, closing) for n, closing in enumerate(every) if closing.count]
+    return [
+        Closing(n, x.sample, from_vector(x.start), from_vector(x.end), x.count)
+        for n, x in enumerate(every)
+        if x.count
+    ]
 
 
-def _closing_note(scenario: Scenario, number: int, closing: Any) -> str:
-    which, start, end = "The breaker", "the source", "the island"
-    if number:
-        breaker = scenario.breakers[number - 1]
-        which, (start, end) = f"The breaker {breaker.name}", breaker.ends
-    sizes, angle = [abs(from_vector(x)) for x in (closing.end, closing.start)], _angle(closing)
-    worst = f" That was the worst of {closing.count} closings." if closing.count > 1 else ""
-    return (
-        f"{which} closed at {closing.sample / scenario.plant_rate_hz:g} s, with {end} "
-        f"{abs(angle):.0f}° {'ahead of' if angle > 0 else 'behind'} {start}, and at "
-        f"{sizes[0]:.2f} pu against its {sizes[1]:.2f} pu.{worst}"
-    )
+def _is_dead(scenario: Scenario, network: Network, bus: str) -> bool:
+    site = scenario.layout.site
+    return network.bus_islands(site)[bus] not in (0, *network.islands(site))
 
 
-def _angle(closing: Any) -> float:
-    return math.degrees(cmath.phase(from_vector(closing.end) / from_vector(closing.start)))
+def dead_fault_notes(timeline: Timeline) -> Iterator[str]:
+    for network in timeline.networks:
+        for fault in network.faults:
+            if _is_dead(timeline.scenario, network, fault.bus):
+                yield f"The fault at {fault.bus} lies on a dead bus for some or all of its time."
 
 
 def _fault_notes(timeline: Timeline) -> Iterator[str]:
     scenario = timeline.scenario
     for network in timeline.networks:
-        for fault in network.faults:
-            site = scenario.layout.site
-            if network.bus_islands(site)[fault.bus] not in (0, *network.islands(site)):
-                yield f"The fault at {fault.bus} lies on a dead bus for some or all of its time."
-                continue
+        for fault in (x for x in network.faults if not _is_dead(scenario, network, x.bus)):
             if not fault.grounded or has_a_path_to_ground(
                 scenario.layout, network, fault.name, fault.bus
             ):

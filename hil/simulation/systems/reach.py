@@ -8,6 +8,8 @@ from controller.options import OPTIONS, keys_of
 from controller.si import per_unit_key
 from hil.core.signals import MAIN
 from hil.scenarios.events import GRID_KEYS
+from hil.scenarios.fields import FEW_INVERTERS
+from hil.scenarios.model import HARDWARE, hardware_of
 from hil.scenarios.origin import given_keys, is_default
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.si_notes import si_notes
@@ -36,7 +38,7 @@ INNER_LOOPS = (
     *(f"controller.{gain}" for gain in ("kp_v", "ki_v", "kp_i", "ki_i")),
     *(f"{table}.{part}" for table in ("filter", "filter_error") for part in ("l_i", "r_i")),
 )
-MOST_IN_FULL = 8
+MOST_IN_FULL, MOST_TABLES = 8, 20
 
 
 class Gap(NamedTuple):
@@ -69,7 +71,12 @@ def setting_notes(system: System) -> list[str]:
     scenario = system.scenario
     notes, declared = tuning_notes(scenario) + si_notes(scenario), keys_of_the_tuning(scenario)
     idle: dict[str, dict[str, None]] = {}
-    for n in range(len(scenario.units)):
+    numbers: Iterable[int] = range(len(scenario.units))
+    if len(scenario.units) > FEW_INVERTERS:  # of those that are alike, the first stands for all
+        numbers = sorted(
+            {hardware_of(scenario.units[n]): n for n in reversed(list(numbers))}.values()
+        )
+    for n in numbers:
         gaps = list(_gaps(system, n))
         for path, (table, prefix) in _keys_of_inverter(scenario, n).items():
             gap = _first_gap(gaps, path)
@@ -105,10 +112,11 @@ def _some(names: list[str]) -> str:
 
 def _keys_of_inverter(scenario: Scenario, n: int) -> dict[str, tuple[Hardware, str]]:
     """Return the keys that an inverter has or inherits, each with the table that gave it."""
+    inherited = set() if scenario.units[n].is_reduced else HARDWARE - {"parameters"}
     keys: dict[str, tuple[Hardware, str]] = {
         path: (scenario, "")
         for path, _ in given_keys(scenario)
-        if n == 0 or path.partition(".")[0] in Hardware.model_fields.keys() - {"parameters"}
+        if n == 0 or path.partition(".")[0] in inherited
     }
     if n:
         own = scenario.inverters[n - 1]
@@ -124,10 +132,9 @@ def _named(paths: list[str]) -> str:
     for path in paths:
         table, _, key = path.rpartition(".")
         tables.setdefault(table, []).append(key)
-    return "; ".join(
-        f"[{table}] {', '.join(keys)}" if table else ", ".join(keys)
-        for table, keys in tables.items()
-    )
+    named = [f"[{table}] " * bool(table) + ", ".join(keys) for table, keys in tables.items()]
+    more = f"; and those of {len(named) - MOST_TABLES} more tables" * (len(named) > MOST_TABLES)
+    return "; ".join(named[:MOST_TABLES]) + more
 
 
 def _first_gap(gaps: Iterable[Gap], path: str) -> Gap | None:
@@ -141,6 +148,9 @@ def _gaps(system: System, n: int) -> Iterator[Gap]:
     unit = scenario.units[n]
     if isinstance(system, ModelSystem):
         yield from _gaps_of_a_model(system)
+    elif unit.is_reduced:
+        missing = (*NOT_IN_A_MODEL, *INNER_LOOPS, "controller.sample_rate_hz")
+        yield Gap(missing, "on a reduced model", notes_defaults=True)
     yield from _gaps_of_a_controller(controller)
     if controller and not controller.takes_settings:
         whose = "this controller" if unit.name == MAIN else f"the controller of {unit.name}"

@@ -15,6 +15,8 @@ from hil.simulation.analysis.linear import Linear
 from hil.simulation.analysis.steady import Terminals, declared_terminals
 from hil.simulation.controllers.attached import Attached
 from hil.simulation.systems.switchgear import Switchgear
+from plant.network import Network
+from plant.sequences import admittances
 
 MAX_OWN_SIGNALS = 500  # of all the users' controllers of a run
 
@@ -36,14 +38,17 @@ class System(ABC):
         plant: str,
         columns: tuple[str, ...],
         own: dict[str, str] | None = None,
+        row: tuple[str, ...] | None = None,
     ) -> None:
-        """`own` has the controllers' own signals and their units. They come last."""
-        asked = scenario.phasor_columns.items()
-        columns += tuple(name for name, x in asked if x.phase_a in columns and name not in columns)
+        """`own` has the controllers' own signals and their units. They come last.
+
+        The `columns` are recorded. They may be only some of those in the loop's `row`.
+        """
         self._own_signals = list((own or {}).items())
         self.own_columns = dict(self._own_signals[:MAX_OWN_SIGNALS])
         columns += tuple(self.own_columns)
         self.scenario, self.plant, self.columns = scenario, plant, columns
+        self.row = row or columns
         self.timeline = Timeline(scenario)
         self.attached: dict[int, Attached] = {}  # by inverter, where it is not the built-in one
         if set(scenario.named_signals).issubset(columns):
@@ -76,7 +81,8 @@ class System(ABC):
                 )
 
     def column_of(self, signal: str) -> int:
-        return self.columns.index(column_named(signal, self.columns) or signal)
+        """Return its place in the row."""
+        return self.row.index(column_named(signal, self.row) or signal)
 
     @property
     def black_box(self) -> bool:
@@ -96,12 +102,16 @@ class System(ABC):
         """
 
     @abstractmethod
-    def linearise(self, inputs: Inputs) -> Linear:
-        """Return the loop near its steady state at these inputs."""
+    def linearise(self, inputs: Inputs, ports: bool = False) -> Linear:
+        """Return the loop near its steady state at these inputs, if need be with its `ports`."""
 
+    @abstractmethod
     def is_stable(self, inputs: Inputs) -> bool:
         """Return whether every mode of that loop decays."""
-        return self.linearise(inputs).growth_rate < 0
+
+    def growing_mode(self, inputs: Inputs) -> complex | None:
+        """Return one that does not, in rad/s."""
+        return None if self.is_stable(inputs) else self.linearise(inputs).growing_mode
 
     def stable_terminals(self, inputs: Inputs) -> dict[int, Terminals]:
         """Return each running inverter's steady state, if there is one and it is stable."""
@@ -110,9 +120,16 @@ class System(ABC):
         except NoSteadyStateError:
             return {}
 
-    def _terminals(self, inputs: Inputs) -> dict[int, Terminals]:
-        found = declared_terminals(self.scenario, inputs, 0)
-        return {0: found} if found else {}
+    @abstractmethod
+    def _terminals(self, inputs: Inputs) -> dict[int, Terminals]: ...
+
+    def declared_terminals(self, inputs: Inputs, unit: int) -> Terminals | None:
+        """Return a running inverter's steady state by the laws that its island declares, if any."""
+        return declared_terminals(self.scenario, inputs, unit)
+
+    def admittance(self, network: Network, unit: int, order: int) -> complex:
+        """Return the network's at a harmonic, as an inverter sees it. The others are sources."""
+        return complex(admittances(self.scenario.layout, network, order)[0][unit, unit])
 
     @property
     def exact(self) -> bool:

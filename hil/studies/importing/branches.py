@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from hil.scenarios.site_fields import MAX_BUSES
+from hil.scenarios.site_rules import MAX_DENSE_BUSES
 from hil.studies.importing.draft import Draft, Row, rows
 from hil.studies.importing.reading import Net
 from hil.studies.importing.transformers import add_three_windings, add_transformer, per_unit
@@ -56,7 +56,7 @@ def _switches_at_ends(draft: Draft, net: Net) -> dict[tuple[str, int, int], list
     """Each needs a further bus. So a closed one is kept only if it is a circuit breaker."""
     every = [x for x in rows(net, "switch") if x["et"] != "b"]
     kept = [x for x in every if not x["closed"] or x["type"] == "CB"]
-    if len(draft.buses) + len(net.trafo3w) + len(kept) > MAX_BUSES:
+    if len(draft.buses) + len(net.trafo3w) + len(kept) > MAX_DENSE_BUSES:
         kept = [x for x in kept if not x["closed"]]
     found: dict[tuple[str, int, int], list[Row]] = {}
     for row in every:

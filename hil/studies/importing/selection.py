@@ -4,7 +4,7 @@ import copy
 
 from controller.table import nearest
 from hil.core.errors import InputError
-from hil.scenarios.site_fields import MAX_BUSES
+from hil.scenarios.site_rules import MAX_DENSE_BUSES
 from hil.studies.importing.branches import BRANCHES
 from hil.studies.importing.draft import Draft, Row, rows
 from hil.studies.importing.loads import LOADS, gives_power
@@ -34,10 +34,10 @@ def kept_of(draft: Draft, whole: Net) -> Net:
         else:
             draft.remark(row, "Left out, because nothing joins them to the grid")
             net.bus.loc[row.index, "in_service"] = False
-    if len(draft.buses) > MAX_BUSES:
+    if len(draft.buses) > MAX_DENSE_BUSES:
         raise InputError(
-            f"it has {len(draft.buses)} buses, and a site may have {MAX_BUSES}. Take a part of it "
-            "with pandapower's select_subnet or get_equivalent."
+            f"it has {len(draft.buses)} buses, and a site may have {MAX_DENSE_BUSES}. Take a part "
+            "of it with pandapower's select_subnet or get_equivalent."
         )
     return net
 

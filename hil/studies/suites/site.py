@@ -16,6 +16,7 @@ from hil.core.files.checksums import input_file
 from hil.core.files.tables import read_toml, validated
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.site_fields import ARRAYS
+from hil.scenarios.site_rules import refuse_a_large_site
 from hil.scenarios.timeline import Inputs, Timeline
 from hil.scenarios.tuning import Tuning, TuningLike, laid_over
 from hil.simulation.analysis.steady import steady_state
@@ -229,6 +230,7 @@ def with_site_hardware(
 def load_site(network: str | os.PathLike[str], inverter: Scenario) -> Site:
     path = Path(network)
     scenario = inverter.changed(name=str(path)[-200:]).changed(network=str(path.absolute()))
+    refuse_a_large_site(scenario)
     files = (*scenario._origin.files, input_file("network", path))
     scenario._origin = replace(scenario._origin, files=files)
     if scenario.compiled.networks[0].islands(scenario.layout.site)[0]:
