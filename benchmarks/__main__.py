@@ -10,6 +10,7 @@ BENCHMARKS = (
     "sites",
     "plants",
     "models",
+    "reduced",
     "wires",
     "realtime",
     "device",

@@ -1,26 +1,33 @@
 """The continuous models: 12 states, or reduced to 4 or 2."""
 
+import cmath
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from c_kernels._native import ffi, lib
-from c_kernels.arrays import Reals
-from controller.blocks import from_vector
-from controller.design import loop_gains
-from controller.hardware import Filter
-from controller.law import law_fields
-from controller.settings import Inverter
+from c_kernels.arrays import Complexes, Reals
+from controller.configure import Fields
 from plant.coordinates import SOURCE
-from plant.elements.filter import parts_of
+from plant.elements.filter import Parts
 from plant.layout import layout_for
 from plant.network import Network
 from plant.state_space import state_space
 
 VECTORS = ("ig", "i", "e", "phi", "gamma")
 STATES = ("delta", "e_ref", *(f"{name}_{axis}" for name in VECTORS for axis in "dq"))
+LEAST_L = 1e-4  # sets capacitors apart that are in parallel, with each other or with the source
+POINT = np.dtype(
+    [
+        (name, complex if x.type.kind == "struct" else float)
+        for name, x in ffi.typeof("plant_point").fields
+    ]
+)
+RECORD = np.dtype((np.void, ffi.sizeof("plant_model")))
 
 
 @dataclass(frozen=True)
@@ -42,48 +49,61 @@ class Phasors:
         return dict(zip(names, map(float, values), strict=True))
 
 
-class Model:
-    """Its states are the first `order` of `STATES`.
+def model_fields(law: Fields, parts: Parts, line: complex, order: int) -> Fields:
+    """Return the kernel's `plant_model`. The `line` becomes a part of the inverter's impedance."""
+    if order < len(STATES):  # not even the rounding of the inner inductor may show
+        parts = parts._replace(l_i=1, r_i=0)
+    if not parts.l_g + line.imag:
+        parts = parts._replace(l_g=LEAST_L)
+    network = Network(line)
+    rates = state_space(layout_for((parts,), [network]), network).rates
+    circuit = rates[::2, [*range(SOURCE, rates.shape[1], 2), 0]]
+    _, of_e, of_ig, *_ = circuit[2]
+    z = -of_ig / of_e, 1 / of_e
+    return {"law": law, "c": 1 / circuit[1, 0], "z": z, "circuit": circuit.tolist()}
 
-    `inputs` are p_ref, q_ref, the grid's voltage, and its per-unit frequency less 1.
-    """
 
-    def __init__(self, inverter: Inverter, real_filter: Filter, line: complex, order: int) -> None:
-        self.order, self._inverter, self._real = order, inverter, real_filter
-        parts, network = parts_of(real_filter), Network(line)
-        if order < len(STATES):  # not even the rounding of the inner inductor may show
-            parts = parts._replace(l_i=1, r_i=0)
-        rates = state_space(layout_for((parts,), [network]), network).rates
-        circuit = rates[::2, [*range(SOURCE, rates.shape[1], 2), 0]]
-        self.kernel = ffi.new("plant_model *", (order, law_fields(inverter), circuit.tolist()))
+class Models:
+    """Some inverters' `plant_model`. Each has `size` values, as that header says."""
 
-    def rates(self, x: Reals, inputs: Sequence[float]) -> Reals:
-        """Return dx/d(ω_b t)."""
-        rates = np.empty(self.order)
-        lib.plant_model_rates(*self._arguments(x, inputs), ffi.from_buffer("double[]", rates))
-        return rates
+    def __init__(self, records: NDArray[Any], order: int) -> None:
+        self.records, self.order = records, order
+        self.size = max(order, lib.PLANT_LEAST_VALUES)
+        self.kernel = ffi.from_buffer("plant_model[]", records)
 
-    def phasors(self, x: Reals, inputs: Sequence[float]) -> Phasors:
-        arguments = self._arguments(x, inputs)
-        lib.plant_model_point(*arguments)
-        at = arguments[-1]
-        return Phasors(x[0], x[1], at.rho, *map(from_vector, (at.i_ref, at.i, at.e, at.ig)))
+    @classmethod
+    def of(cls, fields: Sequence[Fields], order: int) -> Self:
+        return cls(np.frombuffer(ffi.buffer(ffi.new("plant_model[]", fields)), RECORD), order)
 
-    def euler_step(self, x: Reals, inputs: Sequence[float], span: float) -> Reals:
-        """Return a reduced model's state after one forward-Euler step of its oscillator."""
-        delta, e_ref = x[:2] + span * self.rates(x, inputs)[:2]
-        arguments = self._arguments(x, inputs)
-        lib.plant_model_follow(*arguments, delta, e_ref, span)
-        return np.array(list(arguments[2]))
+    @cached_property
+    def impedances(self) -> Complexes:
+        """From each capacitor to its bus."""
+        return np.array([complex(x.z.re, x.z.im) for x in self.kernel])
 
-    def all_states(self, at: Phasors, omega: float = 1.0) -> Reals:
-        """Return all 12 states, with the inner loops settled on these phasors."""
-        f, real, k = self._inverter.filter, self._real, loop_gains(self._inverter)
-        forward = at.ig + 1j * omega * f.c * at.e
-        phi = (at.i_ref - forward - k.kp_v * (at.e_ref - at.e)) / k.ki_v
-        gamma = complex(real.r_i, omega * (real.l_i - f.l_i)) * at.i / k.ki_i
-        return np.array([complex(at.delta, at.e_ref), at.ig, at.i, at.e, phi, gamma]).view(float)
+    def evaluate(self, given: Reals) -> tuple[Reals, NDArray[Any]]:
+        """Return the rates and each `plant_point`, from [...][model][values, s_ref, frame]."""
+        given, count = np.ascontiguousarray(given), len(self.records)
+        found = np.empty((*given.shape[:-1], self.size + POINT.itemsize // 8))
+        arrays = (ffi.from_buffer("double[]", x) for x in (given, found))
+        times = given.size // (count * given.shape[-1])
+        lib.plant_model_evaluate(self.kernel, self.order, count, times, *arrays)
+        return found[..., : self.size], found[..., self.size :].view(POINT)[..., 0]
 
-    def _arguments(self, x: Reals, inputs: Sequence[float]) -> tuple[Any, Any, Any, Any]:
-        given = ffi.new("plant_inputs *", (tuple(inputs[:2]), *inputs[2:]))
-        return self.kernel, given, ffi.new("double[]", x.tolist()), ffi.new("plant_point *")
+    def settled(self, unit: int, at: Phasors, omega: float = 1.0) -> list[float]:
+        """Return a model's values, with its inner loops settled on these phasors."""
+        model, axis = self.kernel[unit], cmath.exp(1j * at.delta)
+        vectors = [complex(at.delta, at.e_ref), axis * (at.i_ref if self.order == 2 else at.ig)]
+        if self.order == len(STATES):
+            law, l_i = model.law, 1 / model.circuit[0][3]
+            forward = at.ig + 1j * omega * law.c * at.e
+            phi = (at.i_ref - forward - law.kp_v * (at.e_ref - at.e)) / law.ki_v
+            gamma = complex(-model.circuit[0][0] * l_i, omega * (l_i - law.l_i)) * at.i / law.ki_i
+            vectors += at.i, at.e, phi, gamma
+        return [part for x in vectors for part in (x.real, x.imag)]
+
+
+def phasors_of(values: Reals, point: Any) -> Phasors:
+    """Return a `plant_point` in its oscillator's frame."""
+    delta, e_ref = values[:2].tolist()
+    own = (complex(point[x]) * cmath.exp(-1j * delta) for x in ("i_ref", "i", "e", "ig"))
+    return Phasors(delta, e_ref, float(point["rho"]), *own)

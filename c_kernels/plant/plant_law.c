@@ -10,7 +10,8 @@ static double limiter_curve(const plant_law *law, double r, double *slope)
     if (distance >= 36 * law->epsilon) return hard;
 
     const double t = exp(-distance / law->epsilon);
-    const double smooth = hard - law->epsilon * (t < 1e-8 ? t : log1p(t));
+    const double series = t * (1 - t * (0.5 - t * (1.0 / 3 - t * 0.25)));
+    const double smooth = hard - law->epsilon * (t < 1e-3 ? series : log1p(t));
     *slope = smooth < hard / 2 ? *slope / 2 : (r < 1 ? 1 : t) / (1 + t);
     return greater(smooth, hard / 2);
 }
@@ -19,6 +20,13 @@ double plant_law_rho(const plant_law *law, double magnitude)
 {
     double slope;
     return law->limited ? limiter_curve(law, law->i_max / greater(magnitude, 1e-12), &slope) : 1;
+}
+
+double plant_law_rho_slope(const plant_law *law, double magnitude)
+{
+    double slope = 0;
+    if (law->limited) limiter_curve(law, law->i_max / magnitude, &slope);
+    return -slope * law->i_max / (magnitude * magnitude);
 }
 
 /* Newton's method, which falls back on bisection when it leaves the bracket. */

@@ -16,6 +16,9 @@ typedef struct {
 /* The limiter's factor, for a current reference of this magnitude. */
 double plant_law_rho(const plant_law *law, double magnitude);
 
+/* Its slope by that magnitude. */
+double plant_law_rho_slope(const plant_law *law, double magnitude);
+
 /* The rho in (0, 1] with rho = limiter(drive / |rho + leak (1 - rho)|), sought from `guess`. */
 double plant_law_solve_rho(const plant_law *law, double drive, plant_vec leak, double guess);
 

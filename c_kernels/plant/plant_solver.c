@@ -1,10 +1,17 @@
 #include "plant_solver.h"
 
-#include "plant_math.h"
+#include <string.h>
+
+#include "plant_blocks.h"
 
 enum { STAGES = 6, MOST_ATTEMPTS = 100000 };
+enum { KEPT_FROM, KEPT_TO, KEPT_BENDS, KEPT_STATES = KEPT_BENDS + 2 };
+enum { ROOM_RATES, ROOM_DRIFT, ROOM_TRIAL, ROOM_MASS, ROOM_STAGES };
+enum { ROOM_STATES = ROOM_STAGES + STAGES };
 
-typedef double solver_row[PLANT_MAX_ORDER];
+#define SHORTEST_STEP 1e-6 /* in samples. It is always kept, to get past a limiter's corner */
+#define NETWORK_TOLERANCE 1e-4 /* of a value, or of 1 pu if that is more */
+#define REFERENCE_WEIGHT 0.1   /* an error in i_ref is a smaller one in any voltage */
 
 static const double STAGE_TIME[STAGES] = {0, 0.386, 0.21, 0.63, 1, 1};
 static const double STAGE_DRIFT[STAGES] = {0.25, -0.1043, 0.1035, -0.0362, 0, 0};
@@ -29,30 +36,44 @@ static const double BEND[2][STAGES - 1] = {
     {-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386,
      -6.594389125716872}};
 
-/* The rates at the start of a step, and their slopes: one row for each state, then one for time. */
-typedef struct { solver_row rates, slopes[PLANT_MAX_ORDER + 1]; } solver_tangent;
+static inline double *kept_state(const plant_solver *self, int number)
+{
+    return self->kept + number * self->fleet->length;
+}
+
+static inline double *room_state(const plant_solver *self, int number)
+{
+    return self->room + number * self->fleet->length;
+}
+
+/* A model's slopes by each of its values: those of its rates, and of its ig. An inverse follows. */
+static inline double *slopes_of(const plant_solver *self, int unit, int n)
+{
+    return room_state(self, ROOM_STATES) + unit * n * (2 * n + 2);
+}
+
+static inline double *inverse_of(const plant_solver *self, int unit, int n)
+{
+    return slopes_of(self, unit, n) + n * (n + 2);
+}
+
+int plant_solver_kept(const plant_fleet *fleet)
+{
+    return KEPT_STATES * fleet->length + fleet->count;
+}
+
+int plant_solver_room(const plant_fleet *fleet)
+{
+    return ROOM_STATES * fleet->length + fleet->count * fleet->size * (2 * fleet->size + 2);
+}
 
 static inline void add_row(double *restrict sum, double weight, const double *restrict row, int n)
 {
     for (int k = 0; k < n; k++) sum[k] += weight * row[k];
 }
 
-static inline void take_tangent(const plant_solver *solver, solver_tangent *tangent, int n)
-{
-    const double perturbation = 1e-8;
-    solver->rates(solver->context, solver->end, solver->to, tangent->rates);
-    for (int m = 0; m <= n; m++) {
-        const double size = m < n ? perturbation : perturbation * greater(solver->end, 1e3);
-        solver_row x;
-        for (int k = 0; k < n; k++) x[k] = solver->to[k] + (k == m ? size : 0);
-        solver->rates(solver->context, solver->end + (m == n ? size : 0), x, tangent->slopes[m]);
-        for (int k = 0; k < n; k++)
-            tangent->slopes[m][k] = (tangent->slopes[m][k] - tangent->rates[k]) * (1 / size);
-    }
-}
-
 /* Gauss-Jordan elimination in place, with partial pivoting. */
-static inline void invert(solver_row *a, int n)
+static inline void invert(int n, double a[n][n])
 {
     int pivots[PLANT_MAX_ORDER];
     for (int m = 0; m < n; m++) {
@@ -61,7 +82,7 @@ static inline void invert(solver_row *a, int n)
             if (fabs(a[k][m]) > fabs(a[best][m])) best = k;
         pivots[m] = best;
 
-        solver_row row;
+        double row[PLANT_MAX_ORDER];
         const double per_pivot = 1 / a[best][m];
         a[best][m] = 1;
         for (int k = 0; k < n; k++) row[k] = a[best][k] * per_pivot;
@@ -81,70 +102,245 @@ static inline void invert(solver_row *a, int n)
         }
 }
 
-/* Try one step, and keep it if it is good enough. Returns its error over the tolerance. */
-static inline double attempt(plant_solver *solver, const solver_tangent *tangent, double h, int n)
+/* A model's rates on a bus without voltage. Returns its ig. */
+static inline plant_vec own_rates(const plant_solver *self, int order, const plant_inputs *inputs,
+                                  int unit, const double *x, double *rates)
 {
-    solver_row inverse[PLANT_MAX_ORDER], stage[STAGES] = {{0}}, x;
-    for (int m = 0; m < n; m++)
-        for (int k = 0; k < n; k++) inverse[m][k] = (k == m ? 4 / h : 0) - tangent->slopes[m][k];
-    invert(inverse, n);
+    double *rho = kept_state(self, KEPT_STATES) + unit;
+    plant_point point;
+    point.rho = *rho;
+    plant_model_rates(&self->fleet->models[unit], order, plant_fleet_s_ref(inputs, unit),
+                      inputs->omega_offset, x, &point, rates);
+    *rho = point.rho;
+    return point.ig;
+}
+
+static inline void take_slopes(const plant_solver *self, int order, int n,
+                               const plant_inputs *inputs, int unit, const double *x,
+                               const double *rates, plant_vec ig)
+{
+    double *slopes = slopes_of(self, unit, n), moved[PLANT_MAX_ORDER];
+    for (int m = 0; m < n; m++, slopes += n + 2) {
+        for (int k = 0; k < n; k++) moved[k] = x[k];
+        moved[m] += 1e-8;
+        const double per_move = 1 / (moved[m] - x[m]);
+        const plant_vec change = vec_sub(own_rates(self, order, inputs, unit, moved, slopes), ig);
+        for (int k = 0; k < n; k++) slopes[k] = (slopes[k] - rates[k]) * per_move;
+        *(plant_vec *)(slopes + n) = vec_scale(per_move, change);
+    }
+}
+
+/* The right side of every equation. With `sloped`, the models' slopes are taken too. */
+static inline void all_rates(const plant_solver *self, int order, int n, const plant_inputs *inputs,
+                             const double *x, double *rates, int sloped)
+{
+    const plant_fleet *fleet = self->fleet;
+    const plant_vec *z = plant_fleet_unknowns(fleet, x);
+    plant_vec *sums = plant_fleet_unknowns(fleet, rates);
+    plant_fleet_network_rates(fleet, inputs, z, sums);
+    for (int unit = 0; unit < fleet->count; unit++, x += n, rates += n) {
+        const plant_port *port = &fleet->ports[unit];
+        const plant_vec ig = own_rates(self, order, inputs, unit, x, rates);
+        const double pull = port->turns * fleet->models[unit].circuit[2][4];
+        if (sloped) take_slopes(self, order, n, inputs, unit, x, rates, ig);
+        ((plant_vec *)rates)[1] = vec_add_scaled(((plant_vec *)rates)[1], pull, z[port->node]);
+        sums[port->node] = vec_add_scaled(sums[port->node], port->weight, ig);
+    }
+}
+
+/* The rates at the start of a step, and their slopes by the values and by time. */
+static inline void take_tangent(const plant_solver *self, int order, int n)
+{
+    double *rates = room_state(self, ROOM_RATES), *drift = room_state(self, ROOM_DRIFT);
+    plant_inputs inputs = self->inputs(self->context, self->end);
+    all_rates(self, order, n, &inputs, kept_state(self, KEPT_TO), rates, 1);
+    if (!self->drifts) return;
+
+    const double span = 1e-8 * greater(self->end, 1e3);
+    inputs = self->inputs(self->context, self->end + span);
+    all_rates(self, order, n, &inputs, kept_state(self, KEPT_TO), drift, 0);
+    for (int k = 0; k < self->fleet->length; k++) drift[k] = (drift[k] - rates[k]) * (1 / span);
+}
+
+/* What a change of a model's values does to its ig. */
+static inline plant_vec current_change(const plant_solver *self, int order, int unit,
+                                       const double *change)
+{
+    if (order != 2) return vec(change[2], change[3]);
+    const int n = PLANT_LEAST_VALUES;
+    const double *slopes = slopes_of(self, unit, n) + n;
+    plant_vec sum = vec(0, 0);
+    for (int m = 0; m < n; m++, slopes += n + 2)
+        sum = vec_add_scaled(sum, change[m], *(const plant_vec *)slopes);
+    return sum;
+}
+
+/* Factor  pace mass - slopes. To the network, each model is then an admittance. */
+static inline void factor_step(const plant_solver *self, int order, int n, double pace)
+{
+    const plant_fleet *fleet = self->fleet;
+    const double omega_offset = self->inputs(self->context, self->end).omega_offset;
+    plant_fleet_load(fleet, vec(pace, omega_offset), self->factors);
+    for (int unit = 0; unit < fleet->count; unit++) {
+        const double *slopes = slopes_of(self, unit, n), pull = fleet->models[unit].circuit[2][4];
+        double(*inverse)[n] = (double(*)[n])inverse_of(self, unit, n);
+        for (int m = 0; m < n; m++)
+            for (int k = 0; k < n; k++)
+                inverse[m][k] = (k == m && k < order ? pace : 0) - slopes[m * (n + 2) + k];
+        invert(n, inverse);
+        const plant_block y = {vec_scale(-pull, current_change(self, order, unit, inverse[2])),
+                               vec_scale(-pull, current_change(self, order, unit, inverse[3]))};
+        plant_fleet_connect(fleet, unit, y, self->factors);
+    }
+    plant_sparse_factor(&fleet->network->sparsity, self->factors);
+}
+
+/* Replace a right side by the solution. */
+static inline void solve_step(const plant_solver *self, int order, int n, double *x)
+{
+    const plant_fleet *fleet = self->fleet;
+    plant_vec *z = plant_fleet_unknowns(fleet, x);
+    for (int unit = 0; unit < fleet->count; unit++) {
+        const plant_port *port = &fleet->ports[unit];
+        const double *inverse = inverse_of(self, unit, n);
+        double sum[PLANT_MAX_ORDER] = {0};
+        for (int m = 0; m < n; m++) add_row(sum, x[unit * n + m], inverse + m * n, n);
+        for (int k = 0; k < n; k++) x[unit * n + k] = sum[k];
+        z[port->node] =
+            vec_add_scaled(z[port->node], port->weight, current_change(self, order, unit, sum));
+    }
+    plant_sparse_solve(&fleet->network->sparsity, self->factors, z);
+    for (int unit = 0; unit < fleet->count; unit++) {
+        const plant_port *port = &fleet->ports[unit];
+        const double *inverse = inverse_of(self, unit, n);
+        const double pull = port->turns * fleet->models[unit].circuit[2][4];
+        const plant_vec v = vec_scale(pull, z[port->node]);
+        add_row(x + unit * n, v.re, inverse + 2 * n, n);
+        add_row(x + unit * n, v.im, inverse + 3 * n, n);
+    }
+}
+
+/* That of the worst model, over the tolerance. The network's own can shorten a step to a sample, and
+ * no further: what rings faster than that is damped, unless the inverters feel it.
+ */
+static inline double error_of(const plant_solver *self, int order, int n, double h,
+                              const double *x, const double *error)
+{
+    const plant_fleet *fleet = self->fleet;
+    const plant_vec *z = plant_fleet_unknowns(fleet, x), *off = plant_fleet_unknowns(fleet, error);
+    double worst = 0, network = 0, sum = 0;
+    for (int unit = 0; unit < fleet->count; unit++, error += n) {
+        double squares = 0;
+        for (int k = 0; k < n; k++)
+            squares += error[k] * error[k] * (k < order ? 1 : REFERENCE_WEIGHT * REFERENCE_WEIGHT);
+        worst = greater(worst, squares);
+        sum += squares;
+    }
+    for (int k = 0; h > 1 && k < fleet->network->sparsity.size; k++)
+        if (fleet->network->mass[k] > 0)
+            network = greater(network, vec_dot(off[k], off[k]) / (1 + vec_dot(z[k], z[k])));
+    network = lesser(sqrt(network) / NETWORK_TOLERANCE, h * h * h * h);
+    return sum < INFINITY ? greater(sqrt(worst / order) / self->tolerance, network) : INFINITY;
+}
+
+/* A weighted sum of the first stages, in four places. */
+static inline void sum_stages(const double *weights, int count, const double *stages, int length,
+                              double sum[4])
+{
+    for (int k = 0; k < 4; k++) sum[k] = 0;
+    for (int m = 0; m < count; m++) add_row(sum, weights[m], stages + m * length, 4);
+}
+
+/* Try one step, and keep it if it is good enough. Returns its error over the tolerance. */
+static inline double attempt(plant_solver *self, int order, int n, double h)
+{
+    const int length = self->fleet->length;
+    const double per_span = 1 / (h * self->angle), *mass = room_state(self, ROOM_MASS);
+    double *from = kept_state(self, KEPT_FROM), *to = kept_state(self, KEPT_TO);
+    double *x = room_state(self, ROOM_TRIAL);
+    const double *stages = room_state(self, ROOM_STAGES), *last = stages + (STAGES - 1) * length;
+    factor_step(self, order, n, 4 * per_span);
 
     for (int s = 0; s < STAGES; s++) {
-        solver_row drive;
-        for (int k = 0; k < n; k++) x[k] = solver->to[k], drive[k] = tangent->rates[k];
-        for (int m = 0; m < s; m++) add_row(x, STAGE_STATE[s][m], stage[m], n);
-        if (s > 0) solver->rates(solver->context, solver->end + STAGE_TIME[s] * h, x, drive);
-        for (int m = 0; m < s; m++) add_row(drive, STAGE_RATE[s][m] / h, stage[m], n);
-        add_row(drive, STAGE_DRIFT[s] * h, tangent->slopes[n], n);
-        for (int m = 0; m < n; m++) add_row(stage[s], drive[m], inverse[m], n);
+        double *drive = room_state(self, ROOM_STAGES + s);
+        if (s) {
+            const plant_inputs inputs = self->inputs(self->context, self->end + STAGE_TIME[s] * h);
+            for (int k = 0; k < length; k += 4) {
+                double sum[4];
+                sum_stages(STAGE_STATE[s], s, stages + k, length, sum);
+                for (int m = 0; m < 4; m++) x[k + m] = to[k + m] + sum[m];
+            }
+            all_rates(self, order, n, &inputs, x, drive, 0);
+            for (int k = 0; k < length; k += 4) {
+                double sum[4];
+                sum_stages(STAGE_RATE[s], s, stages + k, length, sum);
+                for (int m = 0; m < 4; m++) drive[k + m] += per_span * mass[k + m] * sum[m];
+            }
+        } else {
+            memcpy(drive, room_state(self, ROOM_RATES), (size_t)length * sizeof *drive);
+        }
+        if (self->drifts) add_row(drive, STAGE_DRIFT[s] * h, room_state(self, ROOM_DRIFT), length);
+        solve_step(self, order, n, drive);
     }
-    double squares = 0;
-    for (int k = 0; k < n; k++) squares += stage[STAGES - 1][k] * stage[STAGES - 1][k];
-    const double error = sqrt(squares / n) / solver->tolerance;
+    double error = error_of(self, order, n, h, x, last);
+    if (h <= SHORTEST_STEP && error < INFINITY) error = lesser(error, 0.1);
     if (!(error <= 1)) return error;
 
-    for (int k = 0; k < n; k++) {
-        solver->from[k] = solver->to[k];
-        solver->to[k] = x[k] + stage[STAGES - 1][k];
-        solver->bend[0][k] = solver->bend[1][k] = 0;
+    for (int k = 0; k < length; k++) {
+        from[k] = to[k];
+        to[k] = x[k] + last[k];
     }
     for (int b = 0; b < 2; b++)
-        for (int s = 0; s < STAGES - 1; s++) add_row(solver->bend[b], BEND[b][s], stage[s], n);
-    solver->begin = solver->end;
-    solver->end += h;
+        for (int k = 0; k < length; k += 4)
+            sum_stages(BEND[b], STAGES - 1, stages + k, length,
+                       kept_state(self, KEPT_BENDS + b) + k);
+    self->begin = self->end;
+    self->end += h;
     return error;
 }
 
-static inline int solve_to(plant_solver *solver, double time, double *x, int n)
+static inline int solve_to(plant_solver *self, double time, int order, int n)
 {
-    solver_tangent tangent;
     double error = 0;
-    for (int attempts = 0; solver->end < time; attempts++) {
-        if (attempts == MOST_ATTEMPTS) return 0;
-        if (error <= 1) take_tangent(solver, &tangent, n);
-        error = attempt(solver, &tangent, solver->next, n);
+    for (int attempts = 0; self->end < time; attempts++) {
+        if (attempts == MOST_ATTEMPTS || self->next < SHORTEST_STEP / 1000) return 0;
+        if (error <= 1) take_tangent(self, order, n);
+        error = attempt(self, order, n, self->next);
         const double factor = lesser(greater(0.9 / sqrt(sqrt(error)), 0.2), 6);
-        solver->next = lesser(solver->next * factor, solver->longest);
+        self->next = lesser(self->next * factor, self->longest);
     }
-    const double s = (time - solver->begin) / (solver->end - solver->begin), rest = 1 - s;
-    for (int k = 0; k < n; k++)
-        x[k] = rest * solver->from[k] +
-               s * (solver->to[k] + rest * (solver->bend[0][k] + s * solver->bend[1][k]));
     return 1;
 }
 
-void plant_solver_start(plant_solver *solver, const double *x, double first_step)
+void plant_solver_start(plant_solver *self, const double *x, double first_step)
 {
-    for (int k = 0; k < solver->order; k++) solver->to[k] = x[k];
-    solver->begin = -1;
-    solver->end = 0;
-    solver->next = first_step;
+    const plant_fleet *fleet = self->fleet;
+    double *mass = room_state(self, ROOM_MASS);
+    plant_vec *of_network = plant_fleet_unknowns(fleet, mass);
+    memcpy(kept_state(self, KEPT_TO), x, (size_t)fleet->length * sizeof *x);
+    for (int k = 0; k < fleet->count * fleet->size; k++) mass[k] = k % fleet->size < fleet->order;
+    for (int k = 0; k < fleet->network->sparsity.size; k++)
+        of_network[k] = vec(fleet->network->mass[k], fleet->network->mass[k]);
+    self->begin = -1;
+    self->end = 0;
+    self->next = first_step;
 }
 
-/* A copy for each order, so that the loops over the states unroll. */
-__attribute__((flatten)) int plant_solver_at(plant_solver *solver, double time, double *x)
+/* A copy for each order, so that the loops over a model's values unroll. */
+PLANT_HOT __attribute__((noinline)) static int step_on(plant_solver *self, double time)
 {
-    if (solver->order == 2) return solve_to(solver, time, x, 2);
-    if (solver->order == 4) return solve_to(solver, time, x, 4);
-    return solve_to(solver, time, x, PLANT_MAX_ORDER);
+    if (self->fleet->order == 2) return solve_to(self, time, 2, PLANT_LEAST_VALUES);
+    if (self->fleet->order == 4) return solve_to(self, time, 4, PLANT_LEAST_VALUES);
+    return solve_to(self, time, PLANT_MAX_ORDER, PLANT_MAX_ORDER);
+}
+
+int plant_solver_at(plant_solver *self, double time, double *restrict x)
+{
+    if (self->end < time && !step_on(self, time)) return 0;
+    const double *from = kept_state(self, KEPT_FROM), *to = kept_state(self, KEPT_TO);
+    const double *bend = kept_state(self, KEPT_BENDS), *twist = kept_state(self, KEPT_BENDS + 1);
+    const double s = (time - self->begin) / (self->end - self->begin), rest = 1 - s;
+    for (int k = 0, length = self->fleet->length; k < length; k++)
+        x[k] = rest * from[k] + s * (to[k] + rest * (bend[k] + s * twist[k]));
+    return 1;
 }

@@ -1,24 +1,31 @@
-/* An adaptive solver for small stiff systems: Hairer and Wanner's RODAS.
+/* An adaptive solver for the models and their network: Hairer and Wanner's RODAS.
  *
- * It is a Rosenbrock method of order 4, L-stable, with an interpolant of order 3. One step may span
- * many samples, or a small part of one.
+ * It is a Rosenbrock method of order 4, L-stable, with an interpolant of order 3, and it takes
+ * algebraic equations as they are. One step may span many samples, or a small part of one. Each
+ * model is eliminated by itself, which leaves one sparse system for the network.
  */
 #ifndef PLANT_SOLVER_H
 #define PLANT_SOLVER_H
 
-#include "plant_model.h"
+#include "plant_fleet.h"
 
-typedef void (*plant_rates)(void *context, double time, const double *x, double *rates);
-
+/* Its time is in samples, each of which is `angle` long. */
 typedef struct {
-    int order;
-    double tolerance, longest;
-    plant_rates rates;
-    void *context;
+    const plant_fleet *fleet;
+    double tolerance, longest, angle;
+    plant_inputs (*inputs)(const void *context, double time);
+    const void *context;
+    int drifts; /* the inputs change with time */
 
     double begin, end, next; /* the last step, and the length to try after it */
-    double from[PLANT_MAX_ORDER], to[PLANT_MAX_ORDER], bend[2][PLANT_MAX_ORDER];
+    double *kept;            /* all else that lasts from one step to the next */
+    double *room;
+    plant_block *factors;
 } plant_solver;
+
+/* How many numbers those two have. */
+int plant_solver_kept(const plant_fleet *fleet);
+int plant_solver_room(const plant_fleet *fleet);
 
 /* Begin afresh from state x at time 0. */
 void plant_solver_start(plant_solver *solver, const double *x, double first_step);

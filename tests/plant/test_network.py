@@ -168,10 +168,7 @@ def test_a_stuck_sensor_of_one_inverter_trips_that_one_alone():
 @pytest.mark.parametrize(
     "changes",
     [
-        {"load": LOAD},
-        {"inverters": [{"name": "b"}]},
         {"initial": {"grid_unbalance": 0.1}},
-        {"events": [{"time_s": 0.1, "line": LINE}]},
         {"events": [{"time_s": 0.1, "dc_voltage_v": 390}]},
         {"controller": {"damping_r": 0.1}},
     ],

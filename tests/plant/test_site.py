@@ -338,7 +338,7 @@ BAD = {
     r"sample_rate_hz is 10000, but another inverter has 16000": {
         "inverters": [{"name": "twin", "controller": {"sample_rate_hz": 16e3}}]
     },
-    r"buses.* 250": {"buses": [{"name": f"b{n}", "voltage_v": 400} for n in range(251)]},
+    r"buses.* 10000": {"buses": [{"name": "b", "voltage_v": 400}] * 10_001},
 }
 
 

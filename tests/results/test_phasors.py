@@ -135,8 +135,8 @@ def test_they_are_stored_and_exported_in_si(tmp_path):
 def test_a_signal_that_cannot_be_given_is_refused():
     with pytest.raises(hil.InputError, match=r"signals\[0\].*Did you mean ig_neg_ratio"):
         steady(signals=["ig_neg_rato"])
-    with pytest.raises(hil.InputError, match="signals has v_pos"):
-        hil.run(steady(signals=["v_pos"]), plant="reduced")
+    with pytest.raises(hil.InputError, match="signals has vdc"):
+        hil.run(steady(signals=["vdc"]), plant="reduced")
 
 
 def test_at_the_terminals_the_negative_sequence_leads_that_of_the_bus():

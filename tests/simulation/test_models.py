@@ -9,7 +9,9 @@ from pytest import approx
 import hil
 from benchmarks.plain import PlainModel
 from controller import Filter, Inverter
-from plant.model import Model
+from controller.law import law_fields
+from plant.elements.filter import parts_of
+from plant.model import Models, model_fields, phasors_of
 from tests.support import scenarios as shared
 from tests.support.scenarios import rms, sag, steady, steps, vector
 
@@ -100,16 +102,25 @@ def test_the_reduced_models_are_the_papers_matrices(parameters, rho, delta, volt
     assume(0.01 < i_max < 100)
     f = Filter(c=c, l_g=l, r_g=r)
     inverter = Inverter(filter=f, controller={"k_b": k_b, "i_max": float(i_max)})
-    for order in (2, 4):
-        model, x = Model(inverter, f, 0j, order), np.array([delta, 1.02, *ig])[:order]
-        at = model.phasors(x, (0, 0, voltage, 0))
+    models = {
+        order: Models.of([model_fields(law_fields(inverter), parts_of(f), 0j, order)], order)
+        for order in (2, 4, 12)
+    }
+    for order, third in ((2, i / rho), (4, ig)):
+        turned = complex(*third) * np.exp(1j * delta)
+        given = np.array([[delta, 1.02, turned.real, turned.imag, 0, 0, 0]])
+        rates, points = models[order].evaluate(given)
+        at = phasors_of(given[0], points[0])
         assert at.rho == approx(rho, rel=1e-5)
         assert [*pair(at.ig), *pair(at.i)] == approx([*ig, *i], abs=1e-6)
         assert at.e == approx(complex(*(i - ig)) / (1j * c), abs=1e-5)
+        # On that voltage, the grid's current rests in the oscillator's frame.
+        rate = complex(*rates[0, 2:]) - 1j * rates[0, 0] * points["ig"][0] * (order == 4)
+        assert l * rate == approx(voltage, abs=1e-5)
         phi = (
             (rho - 1) * (k_b * 1.4476 * min(1, c / 0.05) - 1) * i / rho / 10.2944 / min(1, c / 0.05)
         )
-        assert model.all_states(at)[8:] == approx(
+        assert models[12].settled(0, at)[8:] == approx(
             [*phi, *(0.0139 * i / 0.6944)], rel=1e-4, abs=1e-6
         )
 

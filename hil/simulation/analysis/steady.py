@@ -13,10 +13,9 @@ from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.dc_bounds import DcBounds
 from hil.simulation.analysis.devices import new_devices
-from plant.model import Phasors
+from plant.model import LEAST_L, Phasors
 from plant.sequences import VECTORS, Island
 
-LEAST_L = 1e-4  # sets capacitors apart that are in parallel, with each other or with the source
 FIRST_OFFSET, SAME_FREQUENCY, MOST_ROUNDS = 1e-3, 1e-5, 8  # of the search for an island's frequency
 VECTORS_TYPE, INVERTERS, ISLAND = map(
     ffi.typeof, ("plant_vec[]", "analysis_inverter[]", "analysis_island *")
@@ -67,7 +66,9 @@ class Balance:
         for place, n in enumerate(units):
             own, s_ref = self._inverters[place], inputs.units[n].s_ref
             own.s_ref = s_ref.real, s_ref.imag
-            if not scenario.layout.filters[n].l_g:
+            if n in layout.reduced:
+                own.c = scenario.units[n].real_filter.c
+            elif not scenario.layout.filters[n].l_g:
                 shared = len(units) > 1 or abs(response[VECTORS * place + 1, place]) < LEAST_L
                 own.least_l = LEAST_L * shared
         self.kernel = kernel = ffi.new(ISLAND, (len(units), voltage, inputs.grid_omega_offset))
@@ -89,7 +90,7 @@ class Balance:
                     f"There is no steady state in the island of {names}: its sources cannot carry "
                     "its load. Lower that, or connect some of it with an event."
                 )
-            raise NoSteadyStateError(_explain(scenario, inputs, units[0], bool(voltage)))
+            raise no_steady_state(scenario, inputs, units[0], bool(voltage))
 
     def _solve(self) -> bool:
         kernel = self.kernel
@@ -146,6 +147,12 @@ class Balance:
             powers[n] = (u * (i * axis).conjugate()).real
         return powers
 
+    def phasors(self, place: int) -> Phasors:
+        """Return those of one of its inverters."""
+        x = self._inverters[place]
+        i, e, ig = map(from_vector, (x.i, x.e, x.ig))
+        return Phasors(x.delta, x.e_ref, x.rho, i / x.rho, i, e, ig)
+
     @property
     def terminals(self) -> dict[int, Terminals]:
         """Those of each of its inverters, by number."""
@@ -172,12 +179,15 @@ def declared_terminals(scenario: Scenario, inputs: Inputs, unit: int) -> Termina
         return None
 
 
-def steady_state(scenario: Scenario, inputs: Inputs, at_nominal: bool = False) -> Phasors:
+def steady_state(scenario: Scenario, inputs: Inputs) -> Phasors:
     """Return that of the first running inverter."""
-    balance = Balance(scenario, inputs, *next(running_islands(scenario, inputs)), at_nominal)
-    x = balance.kernel.inverters[0]
-    i, e, ig = map(from_vector, (x.i, x.e, x.ig))
-    return Phasors(x.delta, x.e_ref, x.rho, i / x.rho, i, e, ig)
+    return Balance(scenario, inputs, *next(running_islands(scenario, inputs))).phasors(0)
+
+
+def no_steady_state(
+    scenario: Scenario, inputs: Inputs, unit: int, on_a_grid: bool
+) -> NoSteadyStateError:
+    return NoSteadyStateError(_explain(scenario, inputs, unit, on_a_grid))
 
 
 def _explain(scenario: Scenario, inputs: Inputs, unit: int, on_a_grid: bool) -> str:

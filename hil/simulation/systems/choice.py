@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 from controller.table import nearest
 from hil.core.errors import InputError
 from hil.scenarios.scenario import Scenario
+from hil.scenarios.site_rules import refuse_a_large_site
 from hil.scenarios.units import Unit
 from hil.simulation.controllers.attached import Attached, ControllerLike, is_file, name_of
+from hil.simulation.systems.model_limits import refuse_what_reduced_inverters_lack
 from hil.simulation.systems.model_system import ModelSystem, reduced_system
 from hil.simulation.systems.sampled_system import SampledSystem
 from hil.simulation.systems.system import System
@@ -49,6 +51,8 @@ def build_system(
 def _sampled_system(
     given: Scenario, plant: str, controller: ControllerLike, realtime: Realtime | None
 ) -> SampledSystem:
+    refuse_a_large_site(given)
+    refuse_what_reduced_inverters_lack(given)
     programs = _programs(given, controller, realtime)
     scenario = given
     attached: dict[int, Attached] = {}
@@ -74,7 +78,10 @@ def _is_users(code: ControllerLike) -> bool:
 def _codes(scenario: Scenario, controller: ControllerLike) -> list[ControllerLike]:
     """Return what each inverter runs. A link or the emulator can be had only once."""
     shared = controller if _is_users(controller) else "firmware"
-    return [controller, *(unit.code or shared for unit in scenario.inverters)]
+    return [
+        controller,
+        *("firmware" if x.is_reduced else x.code or shared for x in scenario.inverters),
+    ]
 
 
 def _programs(

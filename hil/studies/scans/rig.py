@@ -97,7 +97,7 @@ class Rig:
         system = build_system(self._scenario.changed(line=scenario.line), plant, controller)
         scenario = system.scenario  # a user's controller may have set the sample rate
         self.plant, self.notes, self.built = system.plant, system.notes, built_code(system)
-        self._order = system.model.order if isinstance(system, ModelSystem) else None
+        self._order = system.order if isinstance(system, ModelSystem) else None
         self._controller, self._alive = controller, alive
         self.rate_hz, self.rated_hz = (
             scenario.plant_rate_hz,
