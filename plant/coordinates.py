@@ -55,6 +55,7 @@ class Coordinates:
 
     def __init__(self, layout: Layout) -> None:
         self._layout, units = layout, range(len(layout.filters))
+        self.reduced = layout.reduced
         widest, loosest = (
             structure_of(tuple(layout.netlist(x).branches)) for x in (layout.widest, layout.loosest)
         )

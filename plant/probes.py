@@ -29,7 +29,9 @@ def probed(space: StateSpace, probes: Sequence[Probe], known: Reals | None = Non
     pulsed = [n for n, parts in enumerate(space.layout.filters) if not parts.c]
     if pulsed:
         known = columns = without_pulses(space, columns, pulsed)
-    joined = [n for n in pulsed if n not in dict(space.network.contactors)]
+    joined = [
+        n for n in pulsed if n not in (*dict(space.network.contactors), *space.layout.reduced)
+    ]
     found = space.solved(known)
     drops, values = found.drops, np.empty((len(probes), len(PHASES), columns.shape[1]))
     for rows, (bus, element, scale) in zip(values, probes, strict=True):
@@ -60,7 +62,8 @@ def without_pulses(space: StateSpace, columns: Reals, units: list[int]) -> Reals
     x, u = np.split(columns[SOURCE:], [space.coordinates.states])
     for n in units:
         f = space.layout.filters[n]
-        u[2 * n : 2 * n + 2] = x[axes("e", n)] + _drop(f.r_i, f.l_i, x[axes("i", n)])
+        drop = 0 if n in space.layout.reduced else _drop(f.r_i, f.l_i, x[axes("i", n)])
+        u[2 * n : 2 * n + 2] = x[axes("e", n)] + drop
     return columns
 
 

@@ -67,6 +67,9 @@ class StateSpace:
             for n, parts in enumerate(layout.filters)
             if not parts.c
         }
+        for n in (x for x in layout.reduced if not network.blocked >> x & 1):
+            bridge = SOURCE + self.coordinates.states + 2 * n
+            self._terminals[n] = np.eye(2, self.coordinates.columns, bridge)
         for n in self._terminals:  # such an `e` stands still, and the kernel sets it from its mean
             self._keep(axes("e", n))
         if first := self.coordinates.source_zero:

@@ -66,6 +66,7 @@ static plant_vec behind_limiter(const analysis_inverter *one, plant_vec i, plant
                                 plant_vec ig)
 {
     const plant_vec z_v = vec_scale((1 - one->rho) / one->rho, one->k_b);
+    i = vec_add(i, vec_mul(vec(0, one->c), e));
     return vec_add(e, vec_add(vec_mul(z_v, i), vec_mul(vec(0, one->least_l), ig)));
 }
 
@@ -94,6 +95,7 @@ static void solve_circuit(analysis_island *island)
         one->i = vec_mul(back, analysis_vector(island, PLANT_FILTER_VECTORS * n + ROW_I));
         one->e = vec_mul(back, analysis_vector(island, PLANT_FILTER_VECTORS * n + ROW_E));
         one->ig = vec_mul(back, analysis_vector(island, PLANT_FILTER_VECTORS * n + ROW_IG));
+        one->i = vec_add(one->i, vec_mul(vec(0, one->c), one->e));
     }
 }
 

@@ -18,6 +18,7 @@ typedef struct {
     double sync_gain, p_max; /* 0: off */
     int phase_limiter;
     double least_l; /* in series with it, where its capacitor has no voltage of its own */
+    double c;       /* of a reduced model, whose circuit has no capacitor */
     plant_vec s_ref;
     int is_held; /* by the back-off of its DC side, at this power of the bridge: */
     double held_power;

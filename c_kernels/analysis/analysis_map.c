@@ -108,6 +108,15 @@ static void step_state(const analysis_loop *loop, int n, const analysis_point *a
                        dvoc_state *state)
 {
     analysis_unit *unit = &loop->units[n];
+    if (unit->reduced) {
+        const plant_point *now = &unit->reduced->now;
+        dvoc_oscillator_step(&state->oscillator, &unit->settings.oscillator,
+                             inward(loop->island->inverters[n].s_ref),
+                             inward(vec_mul(now->e, vec_conj(now->ig))), 0);
+        unit->output = (dvoc_output){.omega_offset = state->oscillator.omega_offset,
+                                     .rho = unit->reduced->next.rho};
+        return;
+    }
     const dvoc_input input = {
         .samples = {sensed(unit->e_gain, at->e), sensed(unit->i_gain, at->i),
                     sensed(unit->ig_gain, at->ig), unit->vdc * unit->vdc_gain + unit->vdc_offset},
@@ -165,6 +174,10 @@ static void prepare_unit(const analysis_loop *loop, int n, uint64_t unknown)
     analysis_unit *unit = &loop->units[n];
     double point[loop->layout.size], next[loop->layout.size];
     analysis_guess_unit(unit, &loop->island->inverters[n], loop->h * unit->parts);
+    if (unit->reduced) {
+        unit->at.i = unit->at.ig;
+        memset(&unit->state, 0, sizeof unit->state);
+    }
     write_point(loop, &unit->at, &unit->state, point);
     unit->live = written_slots(loop, n, point);
     if (!(unknown & unit->live)) return;
@@ -243,6 +256,19 @@ static int stepping_part(const analysis_unit *unit)
     return (int)greater(ceil(unit->delay * unit->parts) - 1, 0);
 }
 
+/* Give the reduced models their voltages, among what is `given`. */
+static void hold_reduced(const analysis_loop *loop, plant_vec *given)
+{
+    const plant_held_models *models = &loop->reduced;
+    plant_held *end = models->all + models->count;
+    plant_vec ahead[loop->vectors], *held = given + loop->vectors;
+    step_circuit(loop, given, ahead);
+    for (plant_held *own = models->all; own < end; own++)
+        own->ahead = ((const plant_filter *)ahead)[own->unit].ig;
+    plant_held_solve(models);
+    for (plant_held *own = models->all; own < end; own++) held[own->unit] = own->voltage;
+}
+
 /* Take what is `given` over one sample of the plant. Only the vectors are moved on. */
 static void step_plant(const analysis_loop *loop, plant_vec *given, device_state *states)
 {
@@ -253,9 +279,11 @@ static void step_plant(const analysis_loop *loop, plant_vec *given, device_state
     for (int n = 0; n < island->device_count; n++)
         analysis_device_step(&island->devices[n], loop->readings + 3 * n * inputs, inputs, loop->h,
                              given, &states[n]);
+    if (loop->reduced.count) hold_reduced(loop, given);
     step_circuit(loop, given, next);
     for (int n = 0; n < count; n++) {
         const analysis_unit *unit = &loop->units[n];
+        if (unit->reduced) ((plant_filter *)next)[n].e = unit->reduced->next.e;
         if (!unit->link) continue;
         const double late = stepping_part(unit) + 1 - unit->delay * unit->parts;
         const plant_vec twice =
@@ -293,6 +321,7 @@ PLANT_HOT static void step_loop(void *context, const double *x, double *y)
             old[n].vdc = links[n].dc_link.vdc - unit->parts * links[n].dc_link.vdc_change;
     }
     for (int k = 0; k < loop->period; k++) {
+        plant_held_read(&loop->reduced, (const plant_filter *)given);
         for (int n = 0; n < count; n++) {
             analysis_unit *unit = &loop->units[n];
             double *point = y + size * n;
@@ -303,6 +332,10 @@ PLANT_HOT static void step_loop(void *context, const double *x, double *y)
                 const plant_vec duty = outward(dvoc_clarke(unit->output.duty));
                 new[n] = (meant_voltage){vec_mul(axes[n], vec_scale(unit->vdc, duty)), unit->vdc};
                 axes[n] = vec_mul(axes[n], vec_conj(back));
+                const double e_ref = ((analysis_point *)point)->e_ref;
+                if (unit->reduced)
+                    plant_held_aim(unit->reduced, vec_scale(e_ref, axes[n]),
+                                   loop->h * (1 + unit->output.omega_offset));
                 ((analysis_point *)point)->delta +=
                     loop->h * unit->parts * (unit->output.omega_offset - island->omega_offset);
             }
@@ -370,6 +403,14 @@ int analysis_linearise(analysis_loop *loop, double *x, double *jacobian)
     }
     loop->known = NULL;
     return found;
+}
+
+void analysis_step(analysis_loop *loop, const double *x, double *y)
+{
+    plant_vec known[2 * loop->vectors + 2 * loop->island->count + 1];
+    loop->known = memset(known, 0, sizeof known);
+    step_loop(loop, x, y);
+    loop->known = NULL;
 }
 
 int analysis_proves_stable(const double *jacobian, int size)

@@ -13,6 +13,7 @@
 #define ANALYSIS_MAP_H
 
 #include "../firmware/dvoc.h"
+#include "../plant/plant_held.h"
 #include "analysis_balance.h"
 #include "analysis_newton.h"
 
@@ -38,6 +39,7 @@ typedef struct {
     int parts; /* how many of the plant's samples its own has */
     double r_i;
     plant_vec z_g;
+    plant_held *reduced;   /* NULL unless it is a reduced model, and one of the loop's */
     analysis_device *link; /* NULL for an ideal DC source */
 
     analysis_point at; /* the first guess, */
@@ -58,6 +60,7 @@ typedef struct {
     int period; /* in the plant's samples */
     analysis_layout layout;
     const plant_vec *readings; /* of each device: see analysis_device_step */
+    plant_held_models reduced;
     plant_vec *known; /* while analysis_linearise works: a product with the transition */
 } analysis_loop;
 
@@ -70,6 +73,9 @@ uint64_t analysis_prepare(analysis_loop *loop, uint64_t unknown);
  * The layout may have been changed to one with fewer slots.
  */
 int analysis_linearise(analysis_loop *loop, double *x, double *jacobian);
+
+/* Write the state one period after x, with the island's inputs as they now are. */
+void analysis_step(analysis_loop *loop, const double *x, double *y);
 
 /* Returns 1 if some power of a map's Jacobian shrinks every state, which proves it stable. That is
  * quicker than to find its eigenvalues. After a 0, only they can tell.

@@ -102,6 +102,7 @@ static int unit_with(const loop_sampled *self, int column)
 {
     for (int unit = 0; unit < self->circuit->bridges; unit++) {
         const int signal = column - loop_unit_offset(unit);
+        if (self->units[unit].reduced) continue;
         if (is_of_i(signal) || (is_of_e(signal) && !self->units[unit].e_is_mean)) return unit;
     }
     return -1;

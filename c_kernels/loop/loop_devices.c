@@ -36,16 +36,6 @@ void loop_devices_show(loop_devices *self, const loop_world *world, loop_unit *u
         if (self->all[n].speed_column) row[self->all[n].speed_column] = *self->all[n].speed;
 }
 
-/* A bridge whose gates are off is taken to drive no current. */
-static plant_vec mean_voltage(const plant_pattern *pattern, const plant_filter *x)
-{
-    const double middle[3] = {0.5, 0.5, 0.5};
-    plant_moments moments;
-    if (pattern->gates_off) return x->e;
-    plant_pattern_moments(pattern, 1, middle, &moments);
-    return vec_scale(pattern->vdc, vec_of_phases(moments.mean));
-}
-
 static device_port read_port(const loop_devices *self, const plant_circuit *circuit, int n,
                              const double *given)
 {
@@ -130,7 +120,7 @@ __attribute__((noinline)) PLANT_HOT void loop_devices_drive(loop_devices *self,
     }
     if (circuit->ahead) {
         for (int b = 0; b < circuit->bridges; b++)
-            u[b] = mean_voltage(&patterns[b], filter_of(x, b));
+            u[b] = plant_pattern_mean(&patterns[b], filter_of(x, b)->e);
         settle_held(self, circuit, ports, given);
     }
     for (int n = 0; n < circuit->states; n++) {

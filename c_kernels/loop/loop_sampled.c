@@ -6,6 +6,7 @@
 #include "loop_between.h"
 #include "loop_interval.h"
 #include "loop_probes.h"
+#include "loop_reduced.h"
 #include "loop_switchgear.h"
 
 const double *loop_sampled_shown(const loop_sampled *self)
@@ -26,6 +27,7 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
     if (has_devices) loop_devices_show(&self->devices, world, self->units, row);
     for (int unit = 0; unit < circuit->bridges; unit++) {
         loop_unit *own = &self->units[unit];
+        if (own->reduced) continue;
         if (self->limits)
             plant_limit_next(&self->limits[unit], &own->bridge, loop_unit_part(own, world->k),
                              own->parts);
@@ -36,9 +38,11 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
             return status;
         }
     }
+    if (self->reduced.count) loop_reduced_sample(self, world, row);
     if (has_devices)
         loop_devices_drive(&self->devices, self->circuit, self->x, self->patterns,
                            loop_interval_source(self, world));
+    if (self->reduced.count) loop_reduced_drive(self, world);
     loop_interval_plan(self, world);
     for (int unit = 0; self->limits && unit < circuit->bridges; unit++)
         row[loop_unit_offset(unit) + SIGNAL_PULSE_LIMIT] = self->limits[unit].share;
@@ -54,6 +58,7 @@ PLANT_HOT static void sampled_advance(void *context, loop_world *world)
 {
     loop_sampled *self = context;
     loop_interval_follow(self, world);
+    if (self->reduced.count) loop_reduced_follow(self);
     if (self->devices.link_count)
         loop_devices_charge(&self->devices, self->interval.followed, self->x);
     world->islands = self->circuit->islands;
@@ -90,6 +95,7 @@ static void sampled_show_waves(void *context, const loop_world *world, int waves
     loop_sampled *self = context;
     for (int unit = 0; unit < self->circuit->bridges; unit++) {
         const plant_means *means = &self->units[unit].means;
+        if (self->units[unit].reduced) continue;
         const plant_vec turn = waves == LOOP_MEANS_TURNED ? means->turn : vec(1, 0);
         const plant_filter x = waves == LOOP_INSTANTANEOUS ? *filter_of(self->x, unit)
                                                            : plant_means_filter(means, turn);

@@ -54,6 +54,8 @@ typedef struct {
     loop_unit *units;
     plant_pattern *patterns;
     plant_limit *limits; /* NULL if no bridge has one */
+    plant_held_models reduced;
+    int reduced_for; /* one more than the number of the topology whose gains those have */
     loop_interval interval;
     loop_blocking blocking;
     loop_devices devices;

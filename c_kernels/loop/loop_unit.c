@@ -132,11 +132,41 @@ int loop_unit_sample(loop_unit *self, const loop_world *world, const plant_filte
     return LOOP_OK;
 }
 
+void loop_unit_oscillate(loop_unit *self, const loop_world *world, double *own)
+{
+    const plant_point *now = &self->reduced->now;
+    dvoc_oscillator_state *state = &self->firmware.oscillator;
+    dvoc_output output = {.theta = state->theta, .mode = DVOC_MODE_RUNNING};
+    loop_show_filter(own, now->i, now->e, now->ig);
+    loop_show_power(own, 1, now->e, now->ig);
+    own[SIGNAL_RHO] = now->rho;
+    own[SIGNAL_E_REF] = 1 + (double)state->e_offset;
+    own[SIGNAL_GATES] = self->gates = 1;
+    dvoc_oscillator_step(state, &self->settings.oscillator,
+                         (dvoc_vec){(float)own[SIGNAL_P_REF], (float)own[SIGNAL_Q_REF]},
+                         (dvoc_vec){(float)own[SIGNAL_P], (float)own[SIGNAL_Q]}, 0);
+    output.omega_offset = state->omega_offset;
+    show_report(self, world, &output, own);
+}
+
+/* A reduced model's vector moves in a straight line, in a frame that turns with the source. */
+static plant_vec turning_towards(plant_vec from, plant_vec to, double fraction, double speed)
+{
+    const plant_vec way = vec_sub(vec_mul(to, vec_unit(-speed)), from);
+    return vec_mul(vec_add_scaled(from, fraction, way), vec_unit(fraction * speed));
+}
+
 void loop_unit_peek(const loop_unit *self, const loop_world *world, const plant_filter *x,
                     double fraction, double *own)
 {
-    const plant_vec i = x->i, e = x->e, ig = x->ig;
+    plant_vec i = x->i, e = x->e, ig = x->ig;
     const double omega_offset = own[SIGNAL_REPORTED_FREQUENCY_HZ] / world->nominal_hz - 1;
+    if (self->reduced) {
+        const plant_point *now = &self->reduced->now, *next = &self->reduced->next;
+        i = turning_towards(now->i, next->i, fraction, world->grid.speed);
+        e = turning_towards(now->e, next->e, fraction, world->grid.speed);
+        ig = turning_towards(now->ig, next->ig, fraction, world->grid.speed);
+    }
     loop_show_filter(own, i, e, ig);
     if (!self->bridge.switched && !self->means.count) loop_show_power(own, 1, e, ig);
     if (isfinite(omega_offset))

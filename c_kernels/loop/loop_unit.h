@@ -6,6 +6,7 @@
 #include "../firmware/dvoc.h"
 #include "../plant/plant_bridge.h"
 #include "../plant/plant_halfway.h"
+#include "../plant/plant_held.h"
 #include "../plant/plant_means.h"
 #include "../plant/plant_sensors.h"
 #include "../world/loop_signals.h"
@@ -33,6 +34,7 @@ typedef struct {
     plant_halfway_gains halfway;
     double e_per_ig; /* how far the grid current can move e in a sample */
     plant_sensors *sensors; /* NULL for ideal ones */
+    const plant_held *reduced; /* if it is a reduced model. Only its oscillator then runs */
 
     loop_controller controller; /* without one, the firmware runs on these: */
     dvoc_settings settings;
@@ -59,6 +61,9 @@ int loop_unit_part(const loop_unit *self, int64_t k);
  */
 int loop_unit_sample(loop_unit *self, const loop_world *world, const plant_filter *x,
                      double *own, plant_pattern *pattern);
+
+/* In its place for a reduced model: show that, and step its oscillator. */
+void loop_unit_oscillate(loop_unit *self, const loop_world *world, double *own);
 
 /* Show the filter's state x, a fraction of a sample after the last one. */
 void loop_unit_peek(const loop_unit *self, const loop_world *world, const plant_filter *x,

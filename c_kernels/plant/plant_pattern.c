@@ -84,3 +84,12 @@ void plant_pattern_moments(const plant_pattern *pattern, double until, const dou
         levels[edge->leg] = level;
     }
 }
+
+plant_vec plant_pattern_mean(const plant_pattern *pattern, plant_vec e)
+{
+    const double middle[3] = {0.5, 0.5, 0.5};
+    plant_moments moments;
+    if (pattern->gates_off) return e;
+    plant_pattern_moments(pattern, 1, middle, &moments);
+    return vec_scale(pattern->vdc, vec_of_phases(moments.mean));
+}

@@ -5,6 +5,8 @@
 #ifndef PLANT_PATTERN_H
 #define PLANT_PATTERN_H
 
+#include "plant_vec.h"
+
 #define PLANT_OPEN -1
 /* The most switching periods in one sample. */
 #define PLANT_MAX_PERIODS 32
@@ -38,6 +40,9 @@ typedef struct { double mean[3], late[3]; } plant_moments;
 /* Give them up to a time. A leg that is open counts as having its level in `open`. */
 void plant_pattern_moments(const plant_pattern *pattern, double until, const double open[3],
                            plant_moments *moments);
+
+/* The bridge's mean voltage. One whose gates are off is taken to drive no current against e. */
+plant_vec plant_pattern_mean(const plant_pattern *pattern, plant_vec e);
 
 /* Open all three legs from one time to another. */
 void plant_pattern_cut(plant_pattern *pattern, double from, double to);

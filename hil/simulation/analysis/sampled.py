@@ -1,30 +1,35 @@
 """The sampled loop's fixed point and Jacobian, from the firmware's own source built in double."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from c_kernels._double import ffi, lib
-from c_kernels.arrays import Complexes
+from c_kernels.arrays import Complexes, Reals
+from controller.blocks import from_vector
 from hil.core.errors import NoSteadyStateError
 from hil.core.signals import of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
 from hil.simulation.analysis.devices import new_link, states_of
-from hil.simulation.analysis.linear import Linear
+from hil.simulation.analysis.held import add_held_models, set_gains
+from hil.simulation.analysis.linear import GRID_INPUTS, UNIT_OUTPUTS, Linear, Ports, spelt, variable
 from hil.simulation.analysis.slots import EVERY_SLOT, GUESSED, SLOTS, point_with
 from hil.simulation.analysis.steady import VECTORS_TYPE, Balance, Terminals, running_islands
-from plant.layout import LINE, LOAD, unit_name
+from plant.layout import unit_name
 from plant.model import Phasors
 from plant.sequences import VECTORS
 from plant.tables import tables_of
 
 # The steady state of the continuous law gives no guess for these, so the firmware settles them.
 UNKNOWN = sum(1 << n for n, slot in enumerate(SLOTS) if slot.path not in GUESSED)
+STEP = 3e-5  # of the differences, as in the kernel
 SETTINGS = ffi.typeof("dvoc_settings *")
 NUMBERS, UNITS, LOOP = map(ffi.typeof, ("double[]", "analysis_unit[]", "analysis_loop *"))
 
@@ -33,7 +38,7 @@ class SampledLoop:
     """The running inverters at their fixed point, island by island."""
 
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
-        islands = running_islands(scenario, inputs)
+        self._scenario, islands = scenario, running_islands(scenario, inputs)
         self.islands = [IslandLoop(scenario, inputs, *island) for island in islands]
 
     @property
@@ -54,6 +59,21 @@ class SampledLoop:
         matrix, passive = block_diag(*(x.matrix for x in each)), [x.passive for x in each]
         point, rate_hz = first.operating_point, first.sample_rate_hz
         return Linear(states, matrix, point, rate_hz, frozenset().union(*passive))
+
+    def with_ports(self) -> Linear:
+        """The islands share only the source's inputs."""
+        wholes, shared = [x.whole() for x in self.islands], len(GRID_INPUTS)
+        parts = [(x, len(loop.linear.states)) for x, loop in zip(wholes, self.islands, strict=True)]
+        rows = []
+        for blocks in ([(x[:n], n) for x, n in parts], [(x[n:], n) for x, n in parts]):
+            of_states = block_diag(*(x[:, :n] for x, n in blocks))
+            of_set_points = block_diag(*(x[:, n:-shared] for x, n in blocks))
+            rows.append([of_states, of_set_points, np.vstack([x[:, -shared:] for x, _ in blocks])])
+        names = [self._scenario.unit_names[n] for loop in self.islands for n in loop.units]
+        hz = self._scenario.ratings.frequency_hz
+        return replace(
+            self.linear, ports=Ports.of(names, np.block(rows), len(self.linear.states), hz)
+        )
 
 
 class IslandLoop:
@@ -83,6 +103,13 @@ class IslandLoop:
         if island.devices:
             readings = island.device_readings(transition, 1 + balance.kernel.omega_offset)
             loop.readings = ffi.from_buffer(VECTORS_TYPE, readings)
+
+        self._loop, self._memory = loop, [units, transition]
+        if island.devices:
+            self._memory.append(readings)
+        if not set(running).isdisjoint(scenario.layout.reduced):
+            self._memory += add_held_models(ffi, loop, scenario, running)
+            set_gains(loop.reduced, transition)
 
         self.point = point_with(lib.analysis_prepare(loop, UNKNOWN))
         loop.layout, self._points_end = self.point.kernel, len(running) * len(self.point.states)
@@ -115,6 +142,47 @@ class IslandLoop:
         return bool(lib.analysis_proves_stable(jacobian, len(self._x)))
 
     @cached_property
+    def _used(self) -> NDArray[np.bool_]:
+        """A state that always goes to zero belongs to a block that is switched off."""
+        return np.asarray(np.abs(self._jacobian).max(axis=0) > 1e-10)
+
+    def whole(self) -> Reals:
+        """Return [[A, B], [C, D]], as `Ports.of` takes it."""
+        island, used, count = self.balance.kernel, self._used, len(self.units)
+        inputs = [(x.s_ref, axis) for x in island.inverters[0:count] for axis in ("re", "im")]
+        inputs += [(island, "voltage"), (island, "omega_offset")]
+        moves = (STEP * np.eye(1, len(used), n)[0] for n in np.flatnonzero(used).tolist())
+        columns = [self._after(self._x + x) - self._after(self._x - x) for x in moves]
+        angles = np.array([variable(x).rpartition(".")[2] == "delta" for x in self.linear.states])
+        for table, key in inputs:
+            held, sides = getattr(table, key), []
+            for move in (STEP, -STEP):
+                setattr(table, key, held + move * bool(table is not island or island.voltage))
+                sides.append(self._after(self._x))
+            setattr(table, key, held)
+            columns.append(sides[0] - sides[1])
+        whole = np.array(columns).T[np.append(used, [True] * count * len(UNIT_OUTPUTS))] / (
+            2 * STEP
+        )
+        # To turn the source on is to turn every oscillator back, step, and turn them on again.
+        of_angle = np.pad(angles, (0, len(whole) - len(angles))) - whole[:, : len(angles)] @ angles
+        return np.asarray(np.insert(whole, -1, of_angle * bool(island.voltage), axis=1))
+
+    def _after(self, x: Reals) -> Reals:
+        """Return the next state, and the outputs at this one."""
+        after, outputs = np.empty(len(x)), list[float]()
+        lib.analysis_step(self._loop, *(ffi.from_buffer(NUMBERS, y) for y in (x, after)))
+        for n, point in enumerate(self.point.values(x[: self._points_end])):
+            unit = self._loop.units[n]
+            e, i, ig = (
+                from_vector(getattr(unit.reduced.now, key)) if unit.reduced else point[key]
+                for key in ("e", "i", "ig")
+            )
+            power = e * ig.conjugate()
+            outputs += power.real, power.imag, abs(e), abs(i), unit.output.omega_offset
+        return np.append(after, outputs)
+
+    @cached_property
     def linear(self) -> Linear:
         scenario, island = self._scenario, self.balance.island
         names = [scenario.units[n].name for n in self.units]
@@ -127,9 +195,7 @@ class IslandLoop:
             of_devices += [f"{owner}.{state}{phase}" for state in states_of(device)]
         for n, link in self._links.items():
             of_devices += [of_inverter(scenario.units[n].name, x) for x in states_of(link)]
-        matrix, rho = self._jacobian.T, self._rho
-        # A state that always goes to zero belongs to a block that is switched off.
-        used = np.abs(matrix).max(axis=1) > 1e-10
+        matrix, rho, used = self._jacobian.T, self._rho, self._used
         delta, e_ref, ig, i, e, *_ = self.points[0].values()
         delta += island.layout.site.places[self.units[0]].shift
         return Linear(
@@ -145,9 +211,7 @@ def _spelt(scenario: Scenario, state: str) -> str:
     """Return a state of the circuit by the names that the user knows."""
     owner, _, quantity = state.rpartition(".")
     inverters = {unit_name(n): unit.name for n, unit in enumerate(scenario.units)}
-    if owner in (LINE, LOAD):
-        return f"{quantity[0].replace('v', 'e')}_{owner.strip('[]')}{quantity[1:]}"
-    return of_inverter(inverters[owner], quantity) if owner in inverters else state
+    return of_inverter(inverters[owner], quantity) if owner in inverters else spelt(state)
 
 
 def _describe(kernel: Any, scenario: Scenario, n: int) -> None:

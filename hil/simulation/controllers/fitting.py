@@ -49,7 +49,8 @@ def with_their_timing(
         delay = declared.get("delay_samples", unit.controller.delay_samples)
         unchanged &= delay == unit.controller.delay_samples
         timing = {"sample_rate_hz": rate_hz, "delay_samples": delay}
-        changes.append({"controller": timing, "bridge": _bridge_at(rate_hz, unit, switched)})
+        own = {"controller": timing, "bridge": _bridge_at(rate_hz, unit, switched)}
+        changes.append({} if unit.is_reduced else own)
     if unchanged:
         return scenario
     further = [
@@ -103,7 +104,10 @@ def _rates(scenario: Scenario, programs: Mapping[int, Program]) -> list[float]:
         rates.append(
             declared.get(n, own if stated and fits else next(iter(declared.values()), own))
         )
-    return rates
+    fastest = max(x for x, unit in zip(rates, scenario.units, strict=True) if not unit.is_reduced)
+    return [
+        fastest if unit.is_reduced else x for x, unit in zip(rates, scenario.units, strict=True)
+    ]
 
 
 def _declared_rates(scenario: Scenario, programs: Mapping[int, Program]) -> dict[int, float]:

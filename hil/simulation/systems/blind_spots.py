@@ -14,6 +14,12 @@ def blind_spots(scenario: Scenario, switched: bool, black_box: bool) -> tuple[st
 
 
 def _of_unit(unit: Unit, switched: bool, black_box: bool) -> Iterator[str]:
+    if unit.is_reduced:
+        yield (
+            'An inverter with model = "reduced" follows the paper\'s law. It has none of the '
+            "firmware's options, no protection and no voltage limit, so it cannot trip."
+        )
+        return
     if unit.bridge.dead_time_s and not switched:
         yield "Dead time is taken by its average. --plant switched has each edge."
     halves = 2 * unit.periods_per_sample * unit.controller.delay_samples

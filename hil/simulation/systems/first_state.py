@@ -67,6 +67,7 @@ class FirstState:
             if kernel.units[n].means.count:
                 own = [complex(*x[axes(name, n)]) for name in FILTER_VECTORS]
                 start_means(kernel.units[n].means, own, scenario.plant_step)
+        running += scenario.layout.reduced  # they need no start, and set out from their bus
         kernel.blocking.bridges = sum(1 << n for n in range(len(islands)) if n not in running)
         kernel.blocking.first = sample
 

@@ -26,7 +26,7 @@ def layout_of(scenario: Scenario, switched: bool) -> Layout:
         return layout._replace(means=True)
     for unit, f in zip(scenario.units, layout.filters, strict=True):
         unusual = switched and (f.r_c or not f.l_g or unit.periods_per_sample != 1)
-        if unusual or not f.c or f.r_c * unit.step > f.l_i:
+        if not unit.is_reduced and (unusual or not f.c or f.r_c * unit.step > f.l_i):
             return layout._replace(means=True)
     return layout
 
@@ -38,7 +38,8 @@ def has_dead_time(scenario: Scenario) -> bool:
 def changes_within_a_sample(scenario: Scenario) -> bool:
     """Return whether some bridge takes its new duties between two samples."""
     parts = scenario.compiled.setup.parts
-    delays = [x.controller.delay_samples * n for x, n in zip(scenario.units, parts, strict=True)]
+    units = zip(scenario.units, parts, strict=True)
+    delays = [x.controller.delay_samples * n for x, n in units if not x.is_reduced]
     return any(delay != max(round(delay), 1) for delay in delays)
 
 

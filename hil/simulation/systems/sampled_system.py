@@ -16,15 +16,18 @@ from hil.core.signals import Envelope, of_inverter
 from hil.scenarios.events import Event
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
+from hil.simulation.analysis.held import add_held_models
 from hil.simulation.analysis.linear import Linear, variable
 from hil.simulation.analysis.sampled import SampledLoop
 from hil.simulation.analysis.steady import Terminals
 from hil.simulation.controllers.attached import Attached
 from hil.simulation.systems import mishaps, power_stage
+from hil.simulation.systems.band import band_notes
 from hil.simulation.systems.blind_spots import blind_spots
 from hil.simulation.systems.devices import Devices
 from hil.simulation.systems.first_state import FirstState
 from hil.simulation.systems.flows import Flows, Snapshots
+from hil.simulation.systems.model_limits import refuse_an_event_for_a_model
 from hil.simulation.systems.probing import Probing
 from hil.simulation.systems.switchgear import (
     commands_of,
@@ -66,7 +69,7 @@ class SampledSystem(System):
         self._layout = layout = power_stage.layout_of(scenario, self.switched)
         within = power_stage.changes_within_a_sample(scenario)
         edges = self.switched or self._dead_time or within
-        self.slow_between = self.switched or layout.means or within
+        self.slow_between = self.switched or layout.means or within or bool(layout.reduced)
         switches = gear.switches if gear else []
         sensing = {n for n, x in attached.items() if not x.is_firmware} | {x.unit for x in switches}
         self._probing = Probing(scenario, self.columns, sorted(sensing), switches)
@@ -78,6 +81,8 @@ class SampledSystem(System):
         self._sensors = [self._new_sensors(n) for n in range(len(scenario.units))]
         self.units = ffi.new("loop_unit[]", [self._unit(n) for n in range(len(scenario.units))])
         self.kernel = self._new_kernel()
+        if layout.reduced:
+            self._held += add_held_models(ffi, self.kernel, scenario, range(len(self.units)))
         self._snapshots = Snapshots(scenario, self.kernel) if scenario.has_site else None
         self._devices = None
         if layout.site.devices or any(unit.dc for unit in scenario.units):
@@ -86,7 +91,13 @@ class SampledSystem(System):
             )
             self.generators = self._devices.generators
         plain = not (attached or layout.means or any(self._sensors) or scenario.phasor_columns)
-        plain &= not (scenario.has_site or scenario.compiled.setup.meters or gear or self._devices)
+        plain &= not (
+            layout.reduced
+            or scenario.has_site
+            or scenario.compiled.setup.meters
+            or gear
+            or self._devices
+        )
         if plain and not edges and not self.units[0].settings.fitted_ripple.on:
             self.fast_kernel = self.kernel
 
@@ -151,6 +162,7 @@ class SampledSystem(System):
                 )
 
     def refuse_an_unheeded_command(self, event: Event) -> None:
+        refuse_an_event_for_a_model(self.scenario, event)
         if self.switchgear:
             refuse_an_unheeded_command(self.scenario, self.switchgear.commands, event)
 
@@ -172,6 +184,9 @@ class SampledSystem(System):
             "contacts": sum(Switch),
             "settings": setup.gains[n].struct(self.switched) if unit.filter.c else {},
         }
+        if unit.is_reduced:
+            means = {"means": self._means(n)} if self._layout.means else {}
+            return fields | means | {"bridge": {}, "e_is_mean": True}
         if setup.parts[n] > 1:
             fields["whole"] = self._new("plant_pattern[]", 1)
         if sensed := self._probing.sensed.get(n):
@@ -189,8 +204,8 @@ class SampledSystem(System):
         period *= 2 if samples and power_stage.halved(self.scenario) else 1
         return -samples // period * period
 
-    def linearise(self, inputs: Inputs) -> Linear:
-        return self._loop(inputs).linear
+    def linearise(self, inputs: Inputs, ports: bool = False) -> Linear:
+        return self._loop(inputs).with_ports() if ports else self._loop(inputs).linear
 
     def is_stable(self, inputs: Inputs) -> bool:
         return self._loop(inputs).is_stable
@@ -372,6 +387,8 @@ class SampledSystem(System):
         missing = [name for name in missing if name not in self.scenario.phasor_columns]
         notes = power_stage.limit_notes(self.scenario, envelope)
         notes += mishaps.notes(self.timeline, self.kernel)
+        reduced = [self.scenario.unit_names[n] for n in self._layout.reduced]
+        notes += band_notes(self.scenario, reduced, envelope, "reported_frequency_hz")
         notes += self.switchgear.notes() if self.switchgear else ()
         notes += mismatch_notes(self.scenario, commands_of(self.scenario, self.attached))
         if (error := self._topologies.step_error) > MOST_STEP_ERROR:
