@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from hil.studies.runs.runner import run
     from hil.studies.scans.outcome import Scan, Stability
     from hil.studies.scans.scan import scan
+    from hil.studies.state_space import StateSpace
     from hil.studies.suites.validation import Validation, validate
     from hil.studies.suites.waivers import Waiver
     from hil.studies.sweeps.limit import Limit, find_limit
@@ -74,6 +75,7 @@ __all__ = [
     "Scan",
     "Scenario",
     "Stability",
+    "StateSpace",
     "Sweep",
     "Switching",
     "Timing",
@@ -132,6 +134,7 @@ _HOMES = {
     "studies.fit.outcome": ["Fit"],
     "studies.importing.conversion": ["ImportedSite", "import_pandapower"],
     "studies.modes": ["Modes", "modes"],
+    "studies.state_space": ["StateSpace"],
     "studies.runs.live": ["Live"],
     "studies.runs.runner": ["run"],
     "studies.scans.outcome": ["Scan", "Stability"],

@@ -2,17 +2,23 @@
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from c_kernels.arrays import Complexes, Reals
 from hil.core.errors import InputError
+from hil.core.signals import MAIN
 from hil.results.provenance import Provenance, provenance_of
 from hil.scenarios.loading import ScenarioLike, as_scenario
-from hil.simulation.analysis.linear import CUT_OFF
+from hil.scenarios.scenario import Scenario
+from hil.simulation.analysis.linear import CUT_OFF, Linear
 from hil.simulation.systems.choice import build_system
 from hil.simulation.systems.reach import setting_notes
+from hil.studies.state_space import StateSpace, state_space_of
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,10 @@ class Modes:
     """What else the user should know, in sentences."""
     provenance: Provenance | None = None
     """When, by which version and from which files it was made."""
+    inverters: dict[str, Reals] = field(default_factory=dict)
+    """Each inverter's share in each mode (ratio). The network and its devices have the rest."""
+    state_space: StateSpace | None = None
+    """The matrices A, B, C and D, with their names."""
 
     @property
     def stable(self) -> bool:
@@ -54,6 +64,20 @@ class Modes:
     def damping(self) -> Reals:
         """The damping ratio of each mode."""
         return -self.eigenvalues.real / (abs(self.eigenvalues) + 1e-300)
+
+    def inverters_in(self, mode: int) -> dict[str, float]:
+        """Return the shares of the inverters that take part in a mode, the largest first.
+
+        Each has at least a tenth of the largest share, and together they have over 5%.
+
+        Args:
+            mode: The mode's place among the `eigenvalues`.
+        """
+        shares = {name: float(x[mode]) for name, x in self.inverters.items()}
+        least = max(shares.values()) / 10 if sum(shares.values()) > 0.05 else math.inf
+        return {
+            x: shares[x] for x in sorted(shares, key=lambda x: -shares[x]) if shares[x] >= least
+        }
 
     def summary(self) -> dict[str, Any]:
         """Return the result as a dict that can be written as JSON."""
@@ -69,6 +93,7 @@ class Modes:
             "damping": self.damping.tolist(),
             "fast": (self.eigenvalues.real < CUT_OFF).tolist(),
             "participation": dict(zip(self.states, self.participation.tolist(), strict=True)),
+            "inverters": {name: x.tolist() for name, x in self.inverters.items()},
             "slow_states": list(self.slow_states),
             "notes": self.notes,
             "provenance": self.provenance and self.provenance.summary(),
@@ -110,7 +135,7 @@ def modes(scenario: ScenarioLike, *, plant: str = "full", controller: str = "fir
         )
     if not inputs.running:
         raise InputError(f'{system.scenario.name}: nothing runs at first. Set state = "running".')
-    linear = system.linearise(inputs)
+    linear = system.linearise(inputs, ports=True)
     eigenvalues, parts = linear.modes
     rate = linear.sample_rate_hz
     return Modes(
@@ -125,4 +150,17 @@ def modes(scenario: ScenarioLike, *, plant: str = "full", controller: str = "fir
         spectral_radius=math.exp(linear.growth_rate / rate) if rate else None,
         notes=system.notes + setting_notes(system) + system.analysis_notes(),
         provenance=provenance_of([loaded], controller),
+        inverters=_shares(system.scenario, inputs.running, linear, parts),
+        state_space=state_space_of(linear),
     )
+
+
+def _shares(
+    scenario: Scenario, running: Iterable[int], linear: Linear, parts: Reals
+) -> dict[str, Reals]:
+    """The first inverter's states are those that have no other owner."""
+    shares = {scenario.unit_names[n]: np.zeros(parts.shape[1]) for n in running}
+    for state, row in zip(linear.states, parts, strict=True):
+        if state not in linear.passive and (owner := state.rpartition(".")[0] or MAIN) in shares:
+            shares[owner] += row
+    return shares
