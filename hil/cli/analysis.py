@@ -9,6 +9,8 @@ from typer import Argument, Exit, Option
 import hil
 from hil.cli import options as o
 
+MOST_MODES, MOST_NAMED = 200, 4  # that a table shows
+
 
 def modes(
     scenario: o.ScenarioFile,
@@ -17,15 +19,25 @@ def modes(
     tuning: o.Tuning = None,
     changes: o.Changes = None,
     plot: o.Plot = None,
+    export: Annotated[
+        Path | None, Option(metavar="FILE", help="Write A, B, C and D, as .mat or .npz.")
+    ] = None,
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
 ) -> None:
     """Show the eigenvalues at the start, and whether it is stable."""
     from hil.cli import terminal
+    from hil.core.files.atomic import check_free
+    from hil.studies.state_space import check_ending
 
+    if export:
+        check_ending(export)
+        check_free(export, overwrite)
     found = hil.modes(o.loaded(scenario, tuning, changes), plant=plant, controller=controller)
     if plot:
         found.plot(plot, overwrite=overwrite)
+    if export and found.state_space:
+        found.state_space.save(export, overwrite=overwrite)
     if as_json:
         terminal.print_json(found.summary())
     else:
@@ -35,6 +47,7 @@ def modes(
 
 def _print_modes(found: "hil.Modes") -> None:
     from hil.cli import terminal
+    from hil.simulation.analysis.linear import CUT_OFF
 
     terminal.say(
         terminal.verdict("stable" if found.stable else "unstable"),
@@ -44,27 +57,35 @@ def _print_modes(found: "hil.Modes") -> None:
     terminal.say("At", ", ".join(f"{key} = {x:.6f}" for key, x in found.operating_point.items()))
     if found.spectral_radius is not None:
         terminal.say(f"Spectral radius: {found.spectral_radius:.5f}")
-    rows = []
-    for x, damping, fast, parts in zip(
-        found.eigenvalues,
-        found.damping,
-        found.summary()["fast"],
-        found.participation.T,
-        strict=True,
-    ):
-        leading = sorted(zip(parts, found.states, strict=True), reverse=True)[:4]
-        if x.imag >= 0:
-            rows.append(
-                (
-                    f"{x.real:.1f}" + (f" ± {x.imag:.1f}j" if x.imag else ""),
-                    f"{x.imag / math.tau:.1f}",
-                    f"{damping:.3f}",
-                    "fast" if fast else "slow",
-                    ", ".join(f"{state} {part:.2f}" for part, state in leading if part > 0.1),
-                )
+    shown, several = (
+        [n for n, x in enumerate(found.eigenvalues) if x.imag >= 0],
+        len(found.inverters) > 1,
+    )
+    rows, damping = [], found.damping
+    for n in shown[:MOST_MODES]:
+        x, parts = found.eigenvalues[n], found.participation[:, n]
+        leading = (k for k in (-parts).argsort(kind="stable")[:MOST_NAMED] if parts[k] > 0.1)
+        rows.append(
+            (
+                f"{x.real:.1f}" + (f" ± {x.imag:.1f}j" if x.imag else ""),
+                f"{x.imag / math.tau:.1f}",
+                f"{damping[n]:.3f}",
+                "fast" if x.real < CUT_OFF else "slow",
+                *[_some([f"{x} {y:.0%}" for x, y in found.inverters_in(n).items()])] * several,
+                ", ".join(f"{found.states[k]} {parts[k]:.2f}" for k in leading),
             )
-    terminal.print_table(("Eigenvalue (rad/s)", "Hz", "Damping", "", "Participation"), rows)
-    terminal.say("Slow states:", ", ".join(found.slow_states) or "none")
+        )
+    heads = ("Eigenvalue (rad/s)", "Hz", "Damping", "", *["Inverters"] * several, "Participation")
+    terminal.print_table(heads, rows)
+    if len(shown) > MOST_MODES:
+        terminal.say(
+            f"{len(shown) - MOST_MODES} modes decay faster than these. --json has them all."
+        )
+    terminal.say("Slow states:", _some(list(found.slow_states), MOST_MODES) or "none")
+
+
+def _some(names: list[str], most: int = MOST_NAMED) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def tune(
@@ -160,19 +181,23 @@ def compare(
     if as_json:
         terminal.print_json(summary | {"folder": str(folder)})
     else:
-        models = summary["models"]
+        models, several = summary["models"], bool(loaded.inverters)
         rows = [
             (
                 terminal.verdict(model["verdict"]),
                 model["plant"],
                 model["controller"],
                 *("" if x is None else f"{x:.4f}" for x in model["rmse"].values()),
+                *[model["worst_inverter"] or ""] * several,
+                "" if model["end_error"] is None else f"{model['end_error']:.4f}",
                 f"{model['elapsed_s']:.3f}",
+                f"{model['gain']:.3g}" if model["gain"] else "",
             )
             for model in models
         ]
         errors = [f"RMSE {name}" for name in models[0]["rmse"]]
-        terminal.print_table(("", "Plant", "Controller", *errors, "Time (s)"), rows)
+        errors += [*["Worst"] * several, "At the end"]
+        terminal.print_table(("", "Plant", "Controller", *errors, "Time (s)", "Gain"), rows)
         terminal.print_remarks(
             [f"{m['plant']}, {m['controller']}: {why}" for m in models for why in m["reasons"]],
             dict.fromkeys(note for model in models for note in model["notes"]),

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.core.signals import Envelope
+from hil.core.signals import MAIN, Envelope, of_inverter
 from hil.pages.page import render
 from hil.pages.panels import COLOURS, Curve, Panel, Style, outline, stacked
 from hil.pages.scales import scale_of
@@ -26,7 +26,8 @@ BINS = 2500
 
 def compare_report(results: list[Result], summary: dict[str, Any]) -> str:
     scenario, reference, panels = results[0].scenario, results[0].trace, []
-    for signal, title in TITLES.items():
+    shown = summary["models"][-1]["worst_inverter"] or MAIN
+    for signal, title in ((of_inverter(shown, x), title) for x, title in TITLES.items()):
         scale, values, errors = scale_of(signal, scenario), [], []
         for result, look in zip(results, LOOKS, strict=False):
             name = f"{result.plant}, {result.controller}"
@@ -41,6 +42,7 @@ def compare_report(results: list[Result], summary: dict[str, Any]) -> str:
         "compare.html",
         summary=summary,
         scenario=scenario,
+        shown=shown,
         scale_of=scale_of,
         figure=stacked([panel for panel in panels if panel.curves], scenario.events),
         settings=resolved_toml(scenario),

@@ -1,11 +1,13 @@
 """A site in the other commands: sweeps, tuning, comparing, and folders that run again."""
 
+import re
+
 import pytest
 from pytest import approx
 
 import hil
 from hil.scenarios.keys import with_values
-from tests.support.scenarios import same_bits, saved
+from tests.support.scenarios import rms, same_bits, saved
 from tests.support.sites import SECOND, at_the_site, load, site_file
 from tests.support.tools import ROOT
 
@@ -72,9 +74,26 @@ def test_a_suite_is_swept_at_a_site_without_the_tests_that_it_cannot_judge(tmp_p
 
 
 def test_a_comparison_has_the_models_that_can_run_a_site():
-    found = hil.compare(at_the_site(0.1))
+    found = hil.compare(at_the_site(0.1, loads=load(10e3, phases="ab")))
     assert [x.plant for x in found.results] == ["switched", "full"]
-    assert found.rmse(found.results[1])["p"] < 0.01 and "left out" in found.results[0].notes[-1]
+    assert found.rmse(found.results[1])["p"] < 0.01
+    assert re.search(r"reduced, firmware.* left out.*works", found.results[0].notes[-1])
+
+
+def test_a_comparison_takes_in_every_inverter(tmp_path):
+    events = [
+        {"time_s": 0.05, "inverter": "pv", "p_ref": 2},
+        {"time_s": 0.3, "inverter": "pv", "p_ref": 0},
+    ]
+    site = at_the_site(0.9, inverters=[SECOND], events=events, filter={"l_g": 0.1, "r_g": 0.03})
+    found = hil.compare(site, out=tmp_path)
+    switched, *_, reduced = (x.trace for x in found.results)
+    errors = [reduced[x] - switched[x] for x in ("p", "pv.p")]
+    *_, summary = found.summary()["models"]
+    assert summary["rmse"]["p"] == approx(rms(errors)) and summary["worst_inverter"] == "pv"
+    assert summary["gain"] == found.results[0].elapsed_s / found.results[-1].elapsed_s
+    assert len(found.results) == 5 and summary["end_error"] < 0.1
+    assert "The plots show pv" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.slow
