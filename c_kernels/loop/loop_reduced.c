@@ -1,7 +1,6 @@
 #include "loop_reduced.h"
 
 #include "../plant/plant_math.h"
-#include "../plant/plant_quad.h"
 #include "loop_interval.h"
 
 static void take_gains(loop_sampled *self)
@@ -58,7 +57,7 @@ __attribute__((noinline)) PLANT_HOT void loop_reduced_drive(loop_sampled *self,
         u[b] = self->units[b].reduced
                    ? vec(0, 0)
                    : plant_pattern_mean(&self->patterns[b], filter_of(self->x, b)->e);
-    multiply(circuit->whole, circuit->rows, given, circuit->columns, ahead);
+    plant_circuit_move(circuit, given, ahead);
     for (plant_held *held = models->all; held < models->all + models->count; held++)
         held->ahead = filter_of(ahead, held->unit)->ig;
     plant_held_solve(models);

@@ -47,16 +47,21 @@ plant_vec *plant_circuit_given(const plant_circuit *circuit, const double *x,
     return (plant_vec *)(given + PLANT_SOURCE_COLUMNS + circuit->states);
 }
 
+void plant_circuit_move(const plant_circuit *circuit, const double *given, double *x)
+{
+    if (circuit->band.tile_count)
+        plant_band_multiply(&circuit->band, given, x);
+    else
+        multiply(circuit->whole, circuit->rows, given, circuit->columns, x);
+}
+
 void plant_circuit_step(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
                         const plant_cubic *source)
 {
     double given[circuit->columns + 2];
     plant_vec *u = plant_circuit_given(circuit, x, source, given);
     for (int b = 0; b < circuit->bridges; b++) u[b] = first_voltage(&patterns[b]);
-    if (circuit->band.tile_count)
-        plant_band_multiply(&circuit->band, given, x);
-    else
-        multiply(circuit->whole, circuit->rows, given, circuit->columns, x);
+    plant_circuit_move(circuit, given, x);
     for (int b = 0; b < circuit->bridges; b++)
         add_edges(circuit, b, &patterns[b], 1, 0, circuit->rows, x);
 }

@@ -74,6 +74,9 @@ typedef struct plant_circuit {
 plant_vec *plant_circuit_given(const plant_circuit *circuit, const double *x,
                                const plant_cubic *source, double *given);
 
+/* Write M(1) given. */
+void plant_circuit_move(const plant_circuit *circuit, const double *given, double *x);
+
 /* Advance by a whole sample in which no leg is open. */
 void plant_circuit_step(const plant_circuit *circuit, double *x, const plant_pattern *patterns,
                         const plant_cubic *source);
