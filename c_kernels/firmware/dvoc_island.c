@@ -14,6 +14,7 @@ void dvoc_island_reset(dvoc_island_state *state)
     const dvoc_word none = {0};
     const dvoc_real zero = dvoc_constant(0.0f);
     state->task = state->doubt = state->free = none;
+    state->size = state->bend = zero;
     state->mean = state->sum = state->u = state->dip = zero;
     state->probe = state->turn = state->w = dvoc_vector(zero, zero);
 }
@@ -31,7 +32,9 @@ static dvoc_island_state period_begun(dvoc_island_state x, const dvoc_island_gai
     const dvoc_real step = gains->step * (1.0f + x.mean);
 
     x.turn = dvoc_vector(1.0f - 0.5f * step * step, step);
-    x.probe = dvoc_vector(gains->probe * root * root, zero);
+    x.size = gains->probe * root * root;
+    x.bend = 2.0f / x.size;
+    x.probe = dvoc_vector(x.size, zero);
     x.sum = x.u = x.dip = x.w.re = x.w.im = zero;
     x.task += 1;
     return x;
@@ -40,11 +43,11 @@ static dvoc_island_state period_begun(dvoc_island_state x, const dvoc_island_gai
 static dvoc_island_state answer_taken(dvoc_island_state x, const dvoc_island_gains *gains,
                                       dvoc_real omega_offset, dvoc_vec e)
 {
-    const dvoc_real change = omega_offset - x.mean;
+    const dvoc_real change = omega_offset - x.mean, square = x.probe.im * x.probe.im;
     const dvoc_vec probe = x.probe;
     x.sum += change;
-    x.u += probe.im * probe.im;
-    x.w = dvoc_add_scaled(x.w, change, dvoc_vector(probe.im, probe.re));
+    x.u += square;
+    x.w = dvoc_add_scaled(x.w, change, dvoc_vector(probe.im, probe.re - x.size + x.bend * square));
     x.dip += dvoc_positive(gains->e_squared_min - dvoc_norm2(e));
     x.probe = dvoc_mul(probe, x.turn);
     if (dvoc_any(probe.im < 0.0f))
@@ -84,6 +87,8 @@ static inline void keep_task(dvoc_island_state *state, dvoc_word was, uint32_t t
     state->turn.im = dvoc_pick(was == task, x.turn.im, state->turn.im);
     state->w.re = dvoc_pick(was == task, x.w.re, state->w.re);
     state->w.im = dvoc_pick(was == task, x.w.im, state->w.im);
+    state->size = dvoc_pick(was == task, x.size, state->size);
+    state->bend = dvoc_pick(was == task, x.bend, state->bend);
     state->mean = dvoc_pick(was == task, x.mean, state->mean);
     state->sum = dvoc_pick(was == task, x.sum, state->sum);
     state->u = dvoc_pick(was == task, x.u, state->u);

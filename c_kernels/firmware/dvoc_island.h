@@ -5,7 +5,8 @@
  *   k = j (U - W) / W
  *
  * is the frequency that pulls the angle back, for each unit of that angle, over the probe's own
- * frequency. The period is a whole number of the oscillator's turns, so no harmonic counts.
+ * frequency. The period is a whole number of the oscillator's turns, so no harmonic counts. In
+ * place of cos x, W has cos x - cos 2x. That is 0 at both ends, where a large ripple would leak in.
  *
  *   held:   Re k > least,   |Im k| < 2 Re k     a grid has answered
  *   free: |Re k| < least,   |Im k| < 2 least    nothing has. Four in a row are an island
@@ -29,6 +30,7 @@ typedef struct {
 typedef struct {
     dvoc_word task;       /* to begin a period, to probe, or to judge it */
     dvoc_vec probe, turn; /* its phasor now, and its rotation in a sample */
+    dvoc_real size, bend; /* its amplitude, and 2 over that */
     dvoc_real mean;       /* of the frequency, in the period before */
     /* Of this period: the frequency less that mean, U, W, and how far the voltage has dipped. */
     dvoc_real sum, u;

@@ -55,6 +55,13 @@ def test_on_a_grid_the_probe_is_too_small_to_count_as_a_swing(scr):
     assert result.passed and 3e-4 < np.ptp(result.trace["p"]) < 0.004
 
 
+def test_the_ripple_of_an_unbalance_does_not_make_the_probe_grow():
+    keys = {"line": {"scr": 50, "x_over_r": 6}, "events": [at(0.1, grid_voltage_a=0.9)]}
+    result = hil.run(grid_code(duration_s=8, controller=ON, **keys))
+    three_cycles = result.trace.between(2, 8)["p"][:59_500].reshape(-1, 500).mean(axis=1)
+    assert result.passed and np.ptp(three_cycles) < 0.004
+
+
 def test_a_weak_grid_with_a_matched_load_and_noise_is_no_island():
     scenario = matched_island(1, 0, sensors=NOISY, line={"scr": 1.5, "x_over_r": 3})
     assert hil.run(scenario.changed(duration_s=30, events=[], checks=[])).passed
