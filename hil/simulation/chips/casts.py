@@ -134,7 +134,7 @@ class Casts:
         """A write to a register that sets or clears pins takes effect at once."""
         edits = []
         for start, _, end in self._assignments(code, rf"(?:{LATCH_NAMES})(?:\s*\.\s*\w+)*"):
-            if re.search(r"->|\.", code[start:end].partition("=")[0]):
+            if re.search(r"->|[.\[]", code[start:end].partition("=")[0]):
                 edits += [Edit(start, start, "("), Edit(end, end, ", hil_settle())")]
         return edited(code, edits)
 

@@ -43,6 +43,7 @@ STATED_WIDTH = re.compile(
 OF_ARM = re.compile(r"\b(?:core_cm\w+|cmsis_\w+)\.h|\bcpsi[de]\b")
 OF_C2000 = re.compile(
     r"\b(?:__)?cregister\b|\b(?:__)?interrupt\s+void\b|\bvoid\s+(?:__)?interrupt\s+\w|\b__eallow\b"
+    r"|\btypedef\s+uint16_t\s+uint8_t\b"
     r"|\b_iq\d*\b|#pragma (?:CODE|DATA)_SECTION|\" *EALLOW *\""
 )
 SPECIFIERS = re.compile(
@@ -60,6 +61,7 @@ def chip_of(units: Sequence[Preprocessed], flags: Sequence[str], default: Chip) 
         for typedef in typedefs_in(unit.code)
         if (width := STATED_WIDTH.fullmatch(typedef.name))
         and {"int", "long", "unsigned", "signed"} & set(typedef.base)
+        and "double" not in typedef.base
     }
     if (16, "") in stated or any(x.startswith("-D__TMS320") for x in flags):
         return C2000

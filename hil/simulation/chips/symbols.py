@@ -29,6 +29,7 @@ from hil.simulation.chips.expressions import (
     expanded,
     hint_for,
 )
+from hil.simulation.chips.latches import latches_at
 
 FLOAT, SIGNED = 4, (5, 6)  # DWARF's encodings of basic types
 STRUCTS = {"structure_type": "struct", "union_type": "union", "class_type": "class"}
@@ -69,6 +70,8 @@ class Symbols:
     def __init__(self, content: bytes, chip: Chip, macros: Macros | None = None) -> None:
         self.elf: Any = ELFFile(io.BytesIO(content))
         self._chip, self._macros = chip, macros or self._macro
+        # On an ARM, the lowest bit of a function's address only says that its code is Thumb.
+        self._code_mask = ~1 if self.elf["e_machine"] == "EM_ARM" else ~0
         table = self.elf.get_section_by_name(".symtab")
         symbols = [x for x in table.iter_symbols() if x["st_shndx"] != "SHN_UNDEF"] if table else []
         self.linked = {x.name: x for x in sorted(symbols, key=_is_global)}
@@ -157,7 +160,12 @@ class Symbols:
         def macro(name: str) -> str | None:
             return None if self._by_name.get(name, {}).keys() - {None} else self._macros(name)
 
-        return evaluate(expanded(text, macro), self)
+        value = evaluate(expanded(text, macro), self)
+        if not (isinstance(value, Thing) and self._chip.byte_bits == 16 and value.type.size == 4):
+            return value
+        acting = latches_at(value.place.address) if value.place.offsets == (0,) else {}
+        latches = tuple((value.place, Place(at, (0,)), action) for at, action in acting.items())
+        return replace(value, latches=value.latches or latches)
 
     def value_of(self, name: str) -> Value:
         found = self._by_name.get(name, {})
@@ -251,7 +259,7 @@ class Symbols:
     def functions(self) -> list[Function]:
         """A copy that the compiler has specialised takes other arguments, so it does not count."""
         code = {
-            (x.name, x["st_value"] & ~1): x["st_size"]
+            (x.name, x["st_value"] & self._code_mask): x["st_size"]
             for x in self.symbols
             if x["st_info"]["type"] == "STT_FUNC"
         }
@@ -259,9 +267,9 @@ class Symbols:
         for name, file, entry in self._function_entries:
             linked = _text(_attribute(entry, "linkage_name")) or name
             symbol, low = self.linked.get(linked), entry.attributes.get("DW_AT_low_pc")
-            address = low.value & ~1 if low else None
+            address = low.value & self._code_mask if low else None
             if address is None and symbol and "DW_AT_ranges" in entry.attributes:
-                address = symbol["st_value"] & ~1
+                address = symbol["st_value"] & self._code_mask
             if (linked, address) not in code:  # C++ gives a static function no linkage name
                 mangled = f"_ZL{len(name)}{name}"
                 linked = next((x for x, at in code if at == address and x.startswith(mangled)), "")
@@ -280,7 +288,7 @@ class Symbols:
         there = {x.address: x for x in found if x.address is not None}
         symbol = self.linked.get(name)
         if len(there) > 1 and symbol and _is_global(symbol):  # it replaces a weak one
-            there = {at: x for at, x in there.items() if at == symbol["st_value"] & ~1}
+            there = {at: x for at, x in there.items() if at == symbol["st_value"] & self._code_mask}
         if len(there) == 1:
             return next(iter(there.values()))
         if there:
@@ -328,7 +336,7 @@ class Symbols:
 
     def call_before(self, address: int) -> str:
         """Return text such as ", called from main.c:12, in init" for an address of return."""
-        place = self.line_of((address & ~1) - 1)
+        place = self.line_of((address & self._code_mask) - 1)
         return f", called from {place}" if ":" in place and ", in hil_" not in place else ""
 
     def _macro(self, name: str) -> str | None:

@@ -98,6 +98,7 @@ C2000 = r"""
 typedef unsigned int Uint16;
 typedef unsigned long Uint32;
 typedef Uint16 uint8_t;
+typedef long double float64;
 #define EALLOW __asm(" EALLOW")
 #define HWREGH(x) (*((volatile Uint16 *)(x)))
 #define Device_cal ((void (*)(void))0x70282)
@@ -121,6 +122,8 @@ __interrupt void timer_isr(void)
     HWREGH(0xB00) = 1, HWREGH(base + 1) = 2;
     GpioDataRegs.GPASET.all = 3;
     GpioDataRegs.GPACLEAR.bit.GPIO0 = 1;
+    volatile Uint32 *gpioDataReg = (Uint32 *)0x7F08;
+    gpioDataReg[1] = 12, gpioDataReg[2] = 4;
 }
 """
 ON_A_C2000 = {
@@ -130,6 +133,7 @@ ON_A_C2000 = {
     "(nearly_one += 1e-9) - 1": 0,
     "*(volatile Uint32 *)0xB00": 0x20001,
     "GpioDataRegs.GPADAT.all": 2,
+    "HWREGH(0x7F08)": 8,
     "(Uint16)(nearly_one * 1e6)": 65535,
     "__byte(words, 1)": 0x12,
     "__fmax(__fmin(3, 2), 1)": 2,
@@ -146,7 +150,7 @@ ON_A_C2000 = {
 
 def test_a_c2000_is_recognised_and_gives_these(tmp_path):
     keys = 'calls = { step = ["timer_isr", "step"] }'
-    pin = '"GpioDataRegs.GPADAT.bit.GPIO1" = "rho"'
+    pin = '"GpioDataRegs.GPADAT.bit.GPIO1" = "rho"\n"*(Uint32 *)0x7F08 & 8" = "e_ref pu"'
     result, values = results(tmp_path, C2000, list(ON_A_C2000), keys, outputs=pin)
     assert values == ON_A_C2000
     assert noted(result, "built for a C2000") and noted(result, "chip's ROM")

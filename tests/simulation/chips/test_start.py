@@ -100,3 +100,11 @@ def test_instructions_and_stack_are_as_the_compilers_tools_count_them(tmp_path, 
 def test_a_binary_without_debug_information_is_refused(tmp_path):
     with pytest.raises(hil.InputError, match="no debug information"):
         here(DEAD, firmware(tmp_path, "void step(void) {}", built="-g0"))
+
+
+def test_a_function_may_lie_at_an_odd_address(tmp_path):
+    """Without optimisation, as for the debugger, no function is aligned."""
+    tasks = "".join(f"void f{n}(void) {{ count++; {'run = 0; ' * n}}}\n" for n in range(4))
+    keys = "calls = { step = ['f0', 'f1', 'f2', 'f3'] }\nsignals = ['count']\nflags = ['-O0']"
+    _, values = last_values(firmware(tmp_path, f"int count;\n{tasks}", keys))
+    assert values == {"count": 400}
