@@ -10,10 +10,16 @@ SUFFIXES = (".toml", ".c", ".cpp", ".cc", ".cxx", ".py", *BUILT)
 
 def inspect_controller(file: Path, out: Path | None, overwrite: bool, as_json: bool) -> None:
     from hil.cli import terminal
-    from hil.simulation.controllers.program import load_program
+    from hil.core.errors import InputError
+    from hil.simulation.controllers.program import load_program, load_unwired
     from hil.studies.inspection import summary_of, write_controller_file
 
-    program = load_program(file)
+    try:
+        program = load_program(file)
+    except InputError:  # whoever has mistyped a name needs the list
+        if not as_json and (unwired := load_unwired(file)):
+            _print_firmware(summary_of(unwired))
+        raise
     summary, has_ports = summary_of(program), program.description.has_ports
     loose = write_controller_file(program, out, overwrite) if out else []
     if as_json:
@@ -26,8 +32,7 @@ def inspect_controller(file: Path, out: Path | None, overwrite: bool, as_json: b
         terminal.say(
             f'{file}: {origin}, for chip = "{firmware.chip}"' + f", {rate}" * bool(rate_hz)
         )
-        _print("Function", summary["functions"], ("takes", "file"))
-        _print("Variable", summary["variables"], ("type",))
+        _print_firmware(summary)
     else:
         terminal.say(f"{summary['name'] or file}: the {summary['interface']} interface, {rate}")
     for key, title in (("inputs", "Input"), ("outputs", "Output" if has_ports else "Signal")):
@@ -40,6 +45,11 @@ def inspect_controller(file: Path, out: Path | None, overwrite: bool, as_json: b
     elif has_ports and not (program.file and program.file.outputs):
         command = shlex.join(["hil", "inspect", str(file), "--out", "controller.toml"])
         terminal.say(f"To write a first controller file: {command}")
+
+
+def _print_firmware(summary: dict[str, Any]) -> None:
+    _print("Function", summary["functions"], ("takes", "file"))
+    _print("Variable", summary["variables"], ("type",))
 
 
 def _print(title: str, entries: list[dict[str, Any]], keys: tuple[str, ...]) -> None:

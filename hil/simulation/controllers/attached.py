@@ -28,6 +28,7 @@ class Attached(ABC):
     signals: Mapping[str, str] = MappingProxyType({})  # its own, each with its unit
     faults: Mapping[str, tuple[int, ...]] = MappingProxyType({})  # its own numbers, by cause
     has_parameters = False
+    rounding_rms = 0.0  # the noise that its wires add by carrying whole numbers, in per unit
     failure_at_the_end = ""  # the error that it reported when it was closed
     commands = ~Switch.NONE  # of these, one that `takes_settings` commands only those that they say
 

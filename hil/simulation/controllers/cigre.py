@@ -89,7 +89,7 @@ class Cigre(Ported):
         return f"the model reported an error: {self._error()}" if name else super().failure()
 
     def notes(self) -> list[str]:
-        notes = []
+        notes = [*super().notes()]
         for call in self._calls.values():
             if message := text_at(call.first_message):
                 count = call.message_count

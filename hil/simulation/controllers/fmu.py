@@ -153,7 +153,7 @@ class Fmu(Ported):
 
     def notes(self) -> list[str]:
         warnings = self._model.warnings[0 : self._model.warning_count] if self._model else []
-        return [f"The FMU says: {text_at(message)}" for message in warnings]
+        return [*super().notes(), *(f"The FMU says: {text_at(message)}" for message in warnings)]
 
     def close(self) -> None:
         """The standard allows no termination after an error, and no call at all after "fatal"."""

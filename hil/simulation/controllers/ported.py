@@ -37,6 +37,7 @@ class Ported(Users):
         super().__init__(program, unit, switched, values)
         self.wiring = wiring_of(program, unit.ratings)
         self.commands = self.wiring.commands
+        self.rounding_rms = self.wiring.rounding_rms(unit.ratings.vdc)
         self.lacks = frozenset(x for x, means in MEANS.items() if not means & self.wiring.signals)
         if not {"run", "stop"} & self.wiring.signals:
             self.lacks |= {"start"}
@@ -96,7 +97,7 @@ class Ported(Users):
     def variables(self) -> list[Any]:
         return [port.at(self._output_at(port)) for port in self.shown]
 
-    def overflow_notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         wires, said = [*self._input_wires(), *self.wiring.outputs], []
         for wire, seen in zip(wires, self._wires or (), strict=False):
             if seen.overflows and wire.signal != "time_s":
@@ -106,10 +107,11 @@ class Ported(Users):
                     f"for {ms:.3g} ms: it holds {seen.least:.0f} to {seen.most:.0f}, and was "
                     f"given {seen.furthest:.0f}"
                 )
+        if not said:
+            return self._notes
         more = f"; and {len(said) - MOST_NAMED} more" * (len(said) > MOST_NAMED)
-        return [f"Values overflowed their registers. {'; '.join(said[:MOST_NAMED])}{more}."][
-            : len(said)
-        ]
+        listed = "; ".join(said[:MOST_NAMED])
+        return [*self._notes, f"Values overflowed their registers. {listed}{more}."]
 
 
 def wire_to(port: Variable, address: Any) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import hashlib
 import os
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -85,7 +86,19 @@ def load_program(given: Path | type) -> Program:
         source = Recipe((given.absolute(),)) if suffix in (*C, *CPP) else given.absolute()
         kind = "fmu" if suffix == ".fmu" else "elf" if suffix in BINARIES else ""
         return Program(name, _code(source, kind, name))
-    file = read_controller_file(given)
+    return _named_by(read_controller_file(given), given)
+
+
+def load_unwired(given: Path) -> Program | None:
+    """Return the whole firmware of a controller file, as if the file named nothing in it."""
+    with suppress(InputError):
+        if given.suffix.lower() == ".toml" and (file := read_controller_file(given)).calls:
+            return _named_by(file.model_copy(update={"calls": None, "outputs": {}}), given)
+    return None
+
+
+def _named_by(file: ControllerFile, given: Path) -> Program:
+    name = str(given)
     if file.sources:
         return Program(name, _code(recipe_of(file, given), "", name, file), file)
     key = "fmu" if file.fmu else "elf" if file.elf else "library"

@@ -27,7 +27,7 @@ SKIP = "If a function only sets up hardware, list it under calls.skip."
 ON_A_C2000 = (
     "The sources were built for a C2000, with an int of 16 bits and a long of 32. Within an "
     "expression, 16-bit values are still widened to 32 bits, so a result wraps only where it is "
-    "stored or cast."
+    'stored or cast. For another chip, give chip = "cortex-m".'
 )
 
 
@@ -156,9 +156,6 @@ class _Wired(Ported):
     def _failed_call(self) -> str:
         calls = [x.text for x in self.firmware.periodic]
         return [*calls, "the main loop"][int(self._kernel.failed)]
-
-    def notes(self) -> list[str]:
-        return [*self._notes, *self.overflow_notes()]
 
 
 class WiredSources(_Wired):

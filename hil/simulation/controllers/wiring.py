@@ -37,6 +37,7 @@ WIRE = re.compile(
 PULSES = ("start", "stop", "reset")
 ALTERNATING = ("e", "v", "i", "ig")
 SIGNED = (*ALTERNATING, "idc", "p", "q", "u", "m", "angle")  # these have both signs
+COARSEST_STEP = 0.005  # per unit: a converter of 10 bits, for ±2.5
 SHORTEST_PULSE_S, LONGEST_PULSE_S = 0.01, 0.1
 
 
@@ -92,6 +93,16 @@ class Wiring:
             x.name.lower() for pairs in commands for x, code in pairs if not math.isnan(code)
         }
         return carried | {wire.signal for wire in (*self.inputs, *self.outputs) if not wire.codes}
+
+    def rounding_rms(self, vdc: float) -> float:
+        """Return the noise of the coarsest wire. One that is too coarse is a fault."""
+        worth = dict.fromkeys(ALTERNATING, 1.0) | {"u": 1.0, "m": vdc / 2, "duty": vdc}
+        steps = (
+            worth.get(x.signal.partition("_")[0], 0) / abs(x.scale)
+            for x in (*self.inputs, *self.outputs)
+            if x.counts or not x.port.is_real
+        )
+        return min(max(steps, default=0), COARSEST_STEP) / math.sqrt(12)
 
     @property
     def commands(self) -> Switch:

@@ -7,7 +7,7 @@ import pytest
 
 from hil.simulation.controllers.program import load_program
 from hil.studies.inspection import write_controller_file
-from tests.simulation.chips.support import EXAMPLE
+from tests.simulation.chips.support import EXAMPLE, firmware
 from tests.simulation.controllers.support import brief, here, written
 from tests.support.tools import cli
 
@@ -56,3 +56,8 @@ def test_plecs_gives_its_rate_and_its_ports(tmp_path):
     first, loose = first_file(written(tmp_path, {"Gfm.c": PLECS}))
     assert first["calls"] == {"init": "Gfm_initialize", "step": "Gfm_step"}
     assert first["sample_rate_hz"] == 16000 and loose == ["Gfm_U[0]", "Gfm_U[1]"]
+
+
+def test_a_mistyped_name_still_gets_the_list(tmp_path):
+    done = cli("inspect", firmware(tmp_path, "int counter; void step(void) {}", "signals = ['x']"))
+    assert done.returncode == 2 and "counter" in done.stdout and "no variable x" in done.stderr
