@@ -29,9 +29,32 @@ def readings(space: StateSpace) -> Reals:
 
 def currents_ahead(tables: Tables) -> Reals:
     """Return the current at the next sample of each device with a held emf: [column][channel]."""
-    held = [n for n, x in enumerate(tables.space.layout.site.devices) if x.port.held]
-    currents = readings(tables.space)[held, 1, :, SOURCE : SOURCE + tables.states]
-    return np.asarray(tables.whole[:, : tables.states] @ currents.transpose(0, 2, 1))
+    every, ports = [], tables.space.coordinates.ports
+    for (first, port), read in zip(ports, readings(tables.space), strict=True):
+        if port.held:
+            on_states = read[:2, :, SOURCE : SOURCE + tables.states].transpose(0, 2, 1)
+            voltage, current = tables.whole[:, : tables.states] @ on_states
+            if port.air_core:
+                emf = slice(SOURCE + first, SOURCE + first + port.channels)
+                halfway = tables.of_columns(np.array([0.5]), emf)[0, :, : tables.states]
+                bend = port.drive * (current[emf] - 2 * halfway @ on_states[1]) / tables.step
+                current = _calmed(current, voltage * tables.step, bend, port)
+            every.append(current)
+    return np.array(every)
+
+
+def _calmed(current: Reals, flux_change: Reals, bend: Reals, core: Port) -> Reals:
+    """Slow down and damp a saturated core's ringing, where the samples cannot follow that.
+
+    If it sees only a small capacitance C, as in the zero sequence of an ungrounded cable, a ramp of
+    its current `bend`s the flux by h²/(8C). The step needs h²/(12C) of inductance to be stable. In
+    such a direction the core gets four times that, and looks half a sample further ahead.
+    """
+    sizes, directions = np.linalg.eigh((bend + bend.T) / 2)
+    lacking = np.maximum(8 / 3 * sizes - core.air_core, 0)
+    lead = lacking / (lacking + core.air_core) / 2
+    flux = (flux_change @ directions * lead - current @ directions * lacking) @ directions.T
+    return np.asarray(current + flux / core.drive)
 
 
 def as_phasor(port: Port, channels: Reals) -> Complexes:

@@ -29,7 +29,7 @@ class Tables:
     """x(t) = M(t) (v, v′, v″, v‴, x, u), with t in samples of `step` per-unit time."""
 
     def __init__(self, space: StateSpace, step: float) -> None:
-        self.space = space
+        self.space, self.step = space, step
         self.states, self.columns = states, columns = space.rates.shape
         x, size = slice(SOURCE, SOURCE + states), in_fours(columns)
         # The circuit, extended by its inputs: u is held, and the source is a cubic in time.

@@ -22,7 +22,8 @@ class Core(NamedTuple):
 
     @property
     def port(self) -> Port:
-        return Port(f"{self.name}.i_m", 1 / self.share, each_phase(3), (), True, drive=self.l)
+        port = Port(f"{self.name}.i_m", 1 / self.share, each_phase(3), pattern=(), held=True)
+        return port._replace(drive=self.l, air_core=self.air_core)
 
     @property
     def model(self) -> Fields:

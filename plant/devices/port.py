@@ -27,6 +27,7 @@ class Port(NamedTuple):
     held: bool = False
     idle: float = 1.0
     drive: float = 1.0
+    air_core: float = 0.0  # a core's inductance above its knee. Its `drive` is that below it
     breaker: tuple[int, str] | None = None  # its number in a `Network`, and the bus beyond it
 
     @property

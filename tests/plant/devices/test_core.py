@@ -90,3 +90,24 @@ def test_a_core_that_has_been_dead_has_its_residual_flux_again():
     again = energise([core], None, 0.3, events=events)
     assert again.between(0, 0.02)["t.i_a"].max() < 0.01
     assert again["t.i_a"].max() == pytest.approx(first, rel=0.002)
+
+
+@pytest.mark.parametrize("c_f", [2e-8, 2e-7, 2e-6])
+def test_a_core_that_rings_with_a_short_ungrounded_cable_stays_bounded(c_f):
+    """Once the fault has cleared, the cable's charge can only swing through the core."""
+    cable = {"name": "cable", "from": "main", "to": "b", "r_ohm": 0.03, "l_h": 6e-5, "c_f": c_f}
+    fault = {"bus": "b", "phases": "ag", "r_ohm": 0.3, "clear_s": 0.06}
+    scenario = hil.Scenario(
+        duration_s=0.5,
+        open_end=True,
+        ratings={"power_va": 100e3, "voltage_v": 400, "frequency_hz": 50},
+        initial={"breaker": "open"},
+        buses=[{"name": x, "voltage_v": 400} for x in ("b", "t-low")],
+        lines=[cable],
+        transformers=[transformer(r=0.012, x=0.05, knee=1.2)],
+        events=[{"time_s": 0.05, "fault": fault}],
+        signals=["b.v_abc"],
+    )
+    trace = hil.run(scenario).trace
+    assert len(trace) == 5000
+    assert np.abs(trace["b.v_a"]).max() < 10
