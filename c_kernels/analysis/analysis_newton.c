@@ -6,6 +6,7 @@
 #include "../plant/plant_math.h"
 
 #define MOST_JACOBIANS 40
+#define FINE_STEP 1e-6
 #define QUICK 0.05 /* a step's length, over that of the step before */
 
 void analysis_jacobian(const analysis_function *function, const double *x)
@@ -99,7 +100,8 @@ static double newton_step(const analysis_function *function, const int *pivots, 
 /* Progress is measured by the next Newton step, which does not depend on the scale of f. While the
  * steps shrink quickly, the Jacobian is good enough to be kept.
  */
-int analysis_find_root(const analysis_function *function, double *x, double tolerance)
+static int follow_newton(const analysis_function *function, double *x, double tolerance,
+                         void (*differentiate)(const analysis_function *, const double *))
 {
     const int n = function->size;
     double move[n], trial[n], remaining[n], length = 0;
@@ -107,7 +109,7 @@ int analysis_find_root(const analysis_function *function, double *x, double tole
 
     for (int jacobians = 0; kept || jacobians < MOST_JACOBIANS;) {
         if (!kept) {
-            rough_jacobian(function, x);
+            differentiate(function, x);
             jacobians++;
             if (!(sign = factor(function->jacobian, n, pivots))) return 0;
             length = newton_step(function, pivots, x, move);
@@ -127,4 +129,17 @@ int analysis_find_root(const analysis_function *function, double *x, double tole
         length = left;
     }
     return 0;
+}
+
+/* The error of a forward difference is as large as its step. That can hide a mode as slow as a
+ * generator's field, so a stall is then tried again with central ones.
+ */
+int analysis_find_root(const analysis_function *function, double *x, double tolerance)
+{
+    double first[function->size];
+    memcpy(first, x, sizeof first);
+    const int sign = follow_newton(function, x, tolerance, rough_jacobian);
+    if (sign || function->step <= FINE_STEP) return sign;
+    memcpy(x, first, sizeof first);
+    return follow_newton(function, x, tolerance, analysis_jacobian);
 }

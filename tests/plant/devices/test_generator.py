@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp, trapezoid
 from scipy.optimize import fsolve
 
 import hil
+from hil.scenarios.tuning import tuned
 from hil.simulation.analysis.linear import jacobian
 from tests.plant.devices import rig
 
@@ -173,3 +174,17 @@ def test_its_synchroniser_lets_an_event_close_its_breaker_without_a_blow(generat
         for own in ({"breaker": "k"}, {})
     ]
     assert peaks[0] < 0.1 < 1 < peaks[1]
+
+
+def test_a_site_whose_first_guess_is_rough_still_finds_its_steady_state():
+    """A rectifier's mean lags the guess a little, and a generator's field is very slow."""
+    scenario = hil.Scenario(
+        duration_s=0.1,
+        line={"scr": 8, "x_over_r": 4.4},
+        initial={"p_ref": 0.34},
+        generators=[{"name": "g", "bus": "main", "power_va": 3000, "p_ref_w": 350, "h_s": 1.2}],
+        loads=[{"name": "l", "bus": "main", "kind": "rectifier", "p_w": 170}],
+        signals=["g.p"],
+    )
+    result = hil.run(tuned(scenario, "grid-code"))
+    assert result.trace["g.p"].mean() == pytest.approx(350 / 3000, abs=2e-3)
