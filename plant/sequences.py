@@ -8,9 +8,10 @@ inverter is then taken to keep its capacitor's voltage balanced, and not to answ
 import numpy as np
 from scipy.linalg.lapack import zgesv
 
-from c_kernels.arrays import Complexes
+from c_kernels.arrays import Complexes, Reals
 from plant.caches import kept
 from plant.coordinates import FILTER_VECTORS, SOURCE, Coordinates
+from plant.held_ports import ports_of
 from plant.layout import Layout
 from plant.network import Network
 from plant.ports import as_phasor, readings
@@ -103,21 +104,21 @@ class Island:
         if not self.devices:
             return found
         found = np.hstack([found, _port_response(self.space, 1j * omega, self.devices)[self.rows]])
-        on_rows, on_source = self._readings(omega)
+        on_rows, on_source = self._readings(readings(self.space), omega)
         read = on_rows @ found
         read[:, len(self._units)] += on_source
         return np.vstack([found, read])
 
-    def _readings(self, omega: float) -> tuple[Complexes, Complexes]:
+    def _readings(self, of_all: Reals, omega: float) -> tuple[Complexes, Complexes]:
         """Return each device's voltage and current, from the `rows` and from the source."""
-        of_all, ports = readings(self.space), self.coordinates.ports
+        ports = self.coordinates.ports
         own = np.concatenate([as_phasor(ports[n][1], of_all[n, :2]) for n in self.devices])
         source = _drives(self.coordinates, 1j * omega)[:, -1]
         return own[:, SOURCE : SOURCE + len(self.back)] @ self.back, own @ source
 
-    def device_readings(self, transition: Complexes, omega: float) -> Complexes:
+    def device_readings(self, tables: Tables, transition: Complexes, omega: float) -> Complexes:
         """See `analysis_device_step`."""
-        on_rows, on_source = self._readings(omega)
+        on_rows, on_source = self._readings(ports_of(tables)[0], omega)
         count, rows = len(self.rows), np.zeros((len(self.devices), 3, len(transition)), complex)
         rows[:, :2, :count] = on_rows.reshape(-1, 2, count)
         rows[:, :2, count + len(self._units)] = on_source.reshape(-1, 2)

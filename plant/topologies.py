@@ -11,10 +11,10 @@ from c_kernels._native import ffi
 from plant.band import band_of
 from plant.coordinates import SOURCE
 from plant.edges import forecast_of, steps_of
+from plant.held_ports import ports_of
 from plant.layout import GRID, Layout, unit_name
 from plant.netlist import PHASES
 from plant.network import Network, Pole, contactor_of
-from plant.ports import currents_ahead, readings
 from plant.probes import Probe, probed
 from plant.state_space import state_space
 from plant.tables import Tables, aligned, numbers, tables_of
@@ -64,12 +64,14 @@ class Circuit:
         if single := tables.single:
             kernel.single, kernel.completion = map(numbers, single)
         if band := band_of(tables):
-            kernel.band = len(band.columns), len(band.ends), *map(self.hold, band)
+            arrays = map(self.hold, band._asdict().values())
+            kernel.band = len(band.columns), len(band.ends), *arrays
         if needs.probes:
             kernel.probes = self.probes(probed(tables.space, needs.probes))
         if layout.site.devices:
-            kernel.ports = self.probes(readings(tables.space).reshape(-1, 3, kernel.columns))
-            if (ahead := currents_ahead(tables)).size:
+            ports, ahead = ports_of(tables)
+            kernel.ports = self.probes(ports.reshape(-1, 3, kernel.columns))
+            if ahead.size:
                 kernel.ahead = self.hold(aligned(ahead))
         if needs.edges:
             steps, self.step_error = steps_of(tables)

@@ -101,7 +101,7 @@ class IslandLoop:
         circuit = len(island.rows), ffi.from_buffer(VECTORS_TYPE, transition), step, self._period
         loop = ffi.new(LOOP, (balance.kernel, units, *circuit, EVERY_SLOT.kernel))
         if island.devices:
-            readings = island.device_readings(transition, 1 + balance.kernel.omega_offset)
+            readings = island.device_readings(tables, transition, 1 + balance.kernel.omega_offset)
             loop.readings = ffi.from_buffer(VECTORS_TYPE, readings)
 
         self._loop, self._memory = loop, [units, transition]

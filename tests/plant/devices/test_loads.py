@@ -92,3 +92,23 @@ def test_a_rectifier_in_an_island_starts_steady_and_its_harmonics_are_no_swing(p
     first, last = result.trace["l.p"][:500], result.trace["l.p"][-500:]
     assert np.ptp(last) > 0.1
     assert [first.mean(), first.std()] == pytest.approx([last.mean(), last.std()], rel=0.01)
+
+
+@pytest.mark.parametrize("c_f", [1e-8, 2e-7, 1e-6, 5e-6])
+@pytest.mark.parametrize("phases", ["abc", "abcg"])
+def test_a_short_cable_s_capacitance_hardly_changes_what_a_rectifier_takes(c_f, phases):
+    """In this island, only that capacitance leads back from the ground."""
+    cable = {"name": "c", "from": "main", "to": "b", "r_ohm": 0.03, "l_h": 6e-5}
+    scenario = hil.Scenario(
+        duration_s=0.3,
+        open_end=True,
+        ratings={"power_va": 100e3, "voltage_v": 400, "frequency_hz": 50},
+        initial={"breaker": "open"},
+        buses=[{"name": "b", "voltage_v": 400}],
+        loads=[{"name": "l", "bus": "b", "kind": "rectifier", "p_w": 10e3, "phases": phases}],
+        lines=[cable],
+    )
+    plain, charged = (hil.run(scenario.changed(lines=[cable | {"c_f": x}])) for x in (0, c_f))
+    assert charged.passed
+    powers = [x.trace["p"][-1000:].mean() for x in (plain, charged)]
+    assert powers[1] == pytest.approx(powers[0], rel=0.05)
