@@ -5,7 +5,15 @@ from functools import reduce
 import numpy as np
 
 from c_kernels.arrays import Reals
-from hil.core.signals import MAIN, Envelope, column_named, of_inverter, phases_of, unit_of
+from hil.core.signals import (
+    MAIN,
+    Envelope,
+    column_named,
+    is_controllers,
+    of_inverter,
+    phases_of,
+    unit_of,
+)
 from hil.pages.limits import draw_limits
 from hil.pages.panels import COLOURS, GREY, Curve, Figure, Panel, Style, outline, stacked
 from hil.pages.scales import Scale, scale_of, scale_of_overlay
@@ -119,6 +127,12 @@ def _scale(signal: str, result: Result) -> Scale:
     return scale_of(signal, result.scenario)
 
 
+def _stands(signal: str, envelope: Envelope) -> bool:
+    """Return whether it is the position of a switch that never moved."""
+    is_position = signal.endswith("closed") and not is_controllers(signal)
+    return is_position and envelope.low[signal].min() == envelope.high[signal].max()
+
+
 def _plans(result: Result, envelope: Envelope, usual: int) -> list[Plan]:
     further = _further_shown(result)
     plans = [
@@ -132,7 +146,7 @@ def _plans(result: Result, envelope: Envelope, usual: int) -> list[Plan]:
     plans = _with_the_source_apart(plans, result.scenario)
     shown = {name for _, signals, inputs in plans for name in signals + inputs}
     known = set(result.scenario.columns)
-    own = [name for name in envelope.low if name not in known]
+    own = [name for name in envelope.low if name not in known and not _stands(name, envelope)]
     slipped = any(x.kind == "pole_slips" and x.verdict == "fail" for x in result.checks)
     columns = list(envelope.low)
     judged = [column_named(check.signal, columns) or check.signal for check in result.checks]

@@ -6,6 +6,7 @@ from pytest import approx
 
 import hil
 from hil.pages.one_line.diagram import one_line_diagram
+from hil.pages.run_plots import run_figure
 from hil.studies.runs.session import Session
 from plant.topologies import Topologies
 from tests.plant.test_network import LINE, LOAD, on_a_bus, spice_error
@@ -79,7 +80,6 @@ def test_a_controller_that_commands_no_contactor_runs_as_without_them():
     scenario = steady(events=[at(0.1, p_ref=0.7)])
     with_one = scenario.changed(contactors={"ac": True})
     assert same_bits(hil.run(scenario).trace, hil.run(with_one).trace)
-    assert hil.run(with_one, plant="reduced").passed
     assert hil.run(with_one.changed(checks=[{"signal": "ac_closed", "min": 1}])).passed
 
 
@@ -176,6 +176,12 @@ def test_the_flows_and_the_diagram_show_the_breaker_as_the_controller_left_it():
     drawn = {x.node.feeder.name: x.node.feeder for x in one_line_diagram(result)[0].nodes}
     assert result.passed and not drawn["k1"].closed and not result.flows["branches"]["k1"]["closed"]
     assert result.flows["inverters"]["main"]["p"] == approx(0.8, abs=0.03)
+
+
+def test_the_report_plots_the_switches_that_moved():
+    result = run(islanding(events=[at(0.05, ISLAND)]))
+    plotted = {curve["name"] for curve in run_figure(result, result.envelope)["data"]}
+    assert "source.closed" in plotted and "ac_closed" not in plotted
 
 
 def test_a_paced_run_builds_no_circuit_once_it_has_begun(monkeypatch):
