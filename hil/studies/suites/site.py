@@ -21,6 +21,8 @@ from hil.scenarios.timeline import Inputs, Timeline
 from hil.scenarios.tuning import Tuning, TuningLike, laid_over
 from hil.simulation.analysis.steady import steady_state
 from plant.coordinates import coordinates_of
+from plant.devices.loads import Rectifier
+from plant.devices.motor import Motor
 from plant.elements.filter import Parts
 from plant.frequency_response import Port
 from plant.layout import unit_name
@@ -106,7 +108,15 @@ class Site:
     def load(self) -> complex:
         """The power that the site takes at 1 pu in an island, less its inverters' set points."""
         island = self._network._replace(breakers=("", *self._network.breakers[1:]))
-        power = 1 / self.alone._impedance(island).conjugate()
+        loads = [x for x in self.scenario.loads if x.kind != "rectifier"]
+        linear = self.alone.scenario.changed(loads=loads, motors=[], generators=[])
+        power = 1 / Site(self.file, linear)._impedance(island).conjugate()
+        site, islands = self.scenario.layout.site, island.bus_islands(self.scenario.layout.site)
+        for device in (x for x in site.devices if islands[x.bus] == islands[self.scenario.bus]):
+            if isinstance(device, Motor):
+                power += device.share * complex(device.circuit.torque, 1 / device.circuit.l_rotor)
+            elif isinstance(device, Rectifier):
+                power += device.load.power
         others = list(zip(self.scenario.units, self.scenario.layout.shares, strict=True))[1:]
         power -= sum(x.p_ref * share for x, share in others if x.state == "running")
         return complex(round(power.real, 4), round(power.imag, 4))

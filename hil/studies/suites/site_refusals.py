@@ -89,6 +89,8 @@ def refuse_what_the_site_rules_out(test: Scenario, site: Site) -> None:
         )
     if faults and all(_needs_ground(x) for x in faults) and not is_grounded(site):
         raise NotAtTheSite("The bus is not grounded well enough for a fault to ground to show.")
+    if has_an_island(test) and site.scenario.generators:
+        raise NotAtTheSite("Its island is the inverters' alone, and the site has a generator.")
     if has_an_island(test):
         _refuse_a_heavy_island(test, site)
 
