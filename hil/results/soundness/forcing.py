@@ -166,7 +166,8 @@ class Forcing:
         connected = self._on_the_grid(unit, samples[0])
         near = GAIN * self._response(unit, samples[0], 1) * connected
         # The meter draws a straight line between two samples.
-        floor = travel + near * recorded_unrest + self._most(_noise, unit, samples[0]) + step**2 / 8
+        noise = max(self._most(_noise, unit, samples[0]), self._rounding(unit, samples[0]))
+        floor = travel + near * recorded_unrest + noise + step**2 / 8
         ripple, jitter = cycles["ripple"], SMOOTH_JITTER + step**2
         unrest = floor + jitter * np.minimum(ripple, smooth + near * recorded)
         unrest += SHARP_JITTER * np.minimum(ripple, sharp)
@@ -192,6 +193,13 @@ class Forcing:
         """The inverters' own inputs that ever change."""
         units = range(len(self._scenario.units))
         return [(key, n) for n in units for key in UNIT_KEYS if self.history.changes(key, n)]
+
+    def _rounding(self, unit: int, sample: float) -> float:
+        """A wire that carries whole numbers is a converter, whatever the sensors declare."""
+        beside, attached = self._system.timeline.units_beside(unit, sample), self._system.attached
+        return NOISE_GAIN * max(
+            (attached[n].rounding_rms for n in beside if n in attached), default=0
+        )
 
     def _periodic(self, unit: int, cycles: Cycles) -> tuple[Reals, Reals, Reals]:
         """Return the ripple from unbalance, that from harmonics, and the direct current."""

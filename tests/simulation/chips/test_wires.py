@@ -7,7 +7,7 @@ import pytest
 
 import hil
 from hil.simulation.controllers.program import load_program
-from hil.simulation.controllers.wiring import wiring_of
+from hil.simulation.controllers.wiring import Wiring, wiring_of
 from tests.simulation.chips.support import DEAD, EXAMPLE, binary, firmware, last_values, noted
 from tests.simulation.controllers.support import brief, here, written
 
@@ -214,3 +214,13 @@ def test_a_mistake_is_named(wrong, old, new, said):
     file = written(wrong.parent, {"wrong.toml": wrong.read_text().replace(old, new)})
     with pytest.raises(hil.InputError, match=said):
         here(DEAD, file)
+
+
+def test_what_the_rounding_of_a_coarse_timer_causes_is_no_swing(tmp_path, monkeypatch):
+    file = shutil.copytree(EXAMPLE, tmp_path / "fw") / "wires.toml"
+    coarse = file.read_text().replace("8500", "500")
+    file.write_text(coarse.replace("[outputs]", '"TIM1->PERIOD" = 500\n[outputs]'))
+    scenario = brief(duration_s=1, run_in_s=2)
+    assert here(scenario, file).passed
+    monkeypatch.setattr(Wiring, "rounding_rms", lambda *_: 0.0)
+    assert "swing" in here(scenario, file).reasons[0]
