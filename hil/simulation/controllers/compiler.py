@@ -19,6 +19,7 @@ from hil.simulation.chips.keywords import UNKNOWN_ASSEMBLY, iqmath_header
 from hil.simulation.chips.translation import Translation, Uses
 from hil.simulation.controllers.complaints import errors_first, undefined_in, with_advice
 from hil.simulation.controllers.instruments import in_use, scratch_folder
+from hil.simulation.controllers.stand_ins import write_stand_ins
 
 C, CPP, BUILT = (".c",), (".cpp", ".cc", ".cxx", ".c++"), (".o", ".a")
 C_FLAGS = ["-O2", "-shared", "-fPIC", "-ffp-contract=off", "-Werror=implicit-function-declaration"]
@@ -34,9 +35,6 @@ INTERFACE = re.compile(r"\b(?:hil_init|hil_step|hil_describe|Model_GetInfo|\w*fm
 TOOLS = ("CC", "CXX", "CFLAGS", "CXXFLAGS")
 # With all else private, no name of the user's meets one of the C library or of another inverter.
 EXPORTS = "{ global: hil_*; Model_*; fmi2*; fmi3*; local: *; };"
-WINDOWS_HEADERS = ("windows.h", "windef.h", "tchar.h", "conio.h", "crtdbg.h", "sdkddkver.h")
-C_HEADERS = ("float.h", "limits.h", "math.h", "stdint.h", "stdio.h", "stdlib.h", "string.h")
-INCLUDE = re.compile(rb'^\s*#\s*include\s*["<]([^">\n]+)[">]', re.MULTILINE)
 MISSING_HEADER = "No such file|file not found"
 MISSING_HEADER_HINT = '\nA controller file can name the folder of a header: include = ["FOLDER"].'
 PATIENCE_S = 600
@@ -109,7 +107,7 @@ class _Build:
         self._refusals: list[_Refused] = []
         self._chip = chips.CHIPS.get(recipe.chip or "", chips.CORTEX_M if recipe.uses else None)
         if as_microsoft or recipe.uses:
-            _write_stand_ins(recipe, scratch / "include")
+            write_stand_ins(self._sources, recipe.include, scratch / "include")
         (scratch / "IQmathLib.h").write_text(iqmath_header())
 
     def library(self) -> Built:
@@ -285,38 +283,3 @@ def _prerequisites(rule: Path) -> Iterator[Path]:
     text = os.fsdecode(rule.read_bytes()).partition(": ")[2].replace("\\\n", " ")
     for word in re.findall(r"(?:\\ |\S)+", text):
         yield Path(re.sub(r"\\([ #])", r"\1", word).replace("$$", "$")).absolute()
-
-
-def _write_stand_ins(recipe: Recipe, stand_ins: Path) -> None:
-    """Write a header for each that Windows would find: it ignores case, and takes \\ for /."""
-    folders = list(dict.fromkeys([*(x.parent for x in recipe.sources), *recipe.include]))
-    unread = [x for x in recipe.sources if x.suffix.lower() not in BUILT]
-    seen = set(unread)
-    while unread:
-        file = unread.pop()
-        for name in map(os.fsdecode, INCLUDE.findall(file.read_bytes())):
-            found = _as_windows_finds(name, [file.parent, *folders])
-            if found and found not in seen:
-                seen.add(found)
-                unread.append(found)
-            if not found and name.lower() in WINDOWS_HEADERS:
-                found = HERE / "microsoft_windows.h"
-            miscased = name not in C_HEADERS and name.lower() in C_HEADERS
-            target = f'"{found}"' if found else f"<{name.lower()}>"
-            stand_in = Path(os.path.normpath(stand_ins / name))
-            if (found or miscased) and stand_ins in stand_in.parents:
-                stand_in.parent.mkdir(parents=True, exist_ok=True)
-                stand_in.write_bytes(os.fsencode(f"#include {target}\n"))
-
-
-def _as_windows_finds(name: str, folders: list[Path]) -> Path | None:
-    for place in folders:
-        for part in re.split(r"[\\/]+", name):
-            if not (place / part).exists() and place.is_dir():
-                part = next(
-                    (x.name for x in place.iterdir() if x.name.lower() == part.lower()), part
-                )
-            place = place / part
-        if place.is_file():
-            return place.resolve()
-    return None
