@@ -86,6 +86,8 @@ def _statement_end(code: str, place: int) -> int:
     place = skip_space(code, place)
     if code.startswith("{", place):
         return group_end(code, place)
+    if re.compile(r"do\b").match(code, place):
+        return _statement_end(code, _statement_end(code, place + 2))
     if head := re.compile(r"(?:if|for|while|switch)\s*(?=\()").match(code, place):
         end = _statement_end(code, group_end(code, head.end()))
         other = re.compile(r"\s*else\b").match(code, end)

@@ -215,3 +215,51 @@ def test_cpp_has_its_namespaces_classes_and_constructors(tmp_path, built):
     keys = 'signals = ["drive::loop.state", "*(uint32_t *)0x40001000"]'
     file = firmware(tmp_path, CPP, keys, "'drive::loop.gain' = 3", built=built, name="fw.cpp")
     assert list(last_values(file)[1].values()) == [2 + 3 * 100, 2 * 100]
+
+
+AWKWARD = r"""
+#include <stdbool.h>
+#include <stddef.h>
+enum { N = 4, PERIOD = 1000 };
+typedef struct { int a; unsigned flag : 3; float x; } thing;
+typedef int (*action)(int);
+static const uint16_t half = (uint16_t)(0.5f * PERIOD);
+static const uint32_t where = (uint32_t)&((thing *)0)->x;
+static char room[(int)N * (int)sizeof(uint16_t)];
+static const char *const names[] = {(const char *)"a", (char *)0, NULL};
+_Static_assert((uint32_t)sizeof(thing) == 12, "a 'long' (int *) text");
+volatile thing one = {5, 6, -2.5f};
+volatile uint64_t wide = 0x123456789ULL;
+volatile int interrupt = 2, delta_t = 3;
+static inline int twice(int x) { return 2 * x; }
+static action table[] = {twice, (action)0};
+static int (*pick(void))(int) { return table[0]; }
+static int sum(const int x[static 2], int (*f)(int)) { return (*f)((int)x[0]) + (int)-x[1]; }
+
+static int loops(void)
+{
+    int n = 0, k = 0;
+    do n++; while (n < 3);
+    do do k++; while (k < 2); while (++n < 5);
+    if (n) while (true) { if (++n > 8) break; else continue; } else n = -1;
+    for (;;) { if (n++ > 10) goto out; }
+out:
+    while (k < 5000) switch ((uint8_t)k) { case (uint8_t)N: k += 2; break; default: k++; }
+    return n + k;
+}
+"""
+AS_C_HAS_IT = {
+    "half + where + sizeof room + !names[1]": 500 + 8 + 8 + 1,
+    "(int16_t)one.flag + (int)one.x * (int)sizeof(int) * (delta_t) * interrupt": 6 - 2 * 4 * 6,
+    "(uint32_t)(wide >> 32) + (uint8_t)wide": 1 + 0x89,
+    "(uint16_t)(one.a ? (uint8_t)(one.x * -2) : (int)(uint32_t)(int16_t)one.a)": 5,
+    "sum((int[]){1, 2}, pick()) + *(int *)(void *)&one + ((thing *)&one)->a": 0 + 5 + 5,
+    "(unsigned long int)-interrupt > 5UL": 1,
+    "(int)'\\'' + '\"' + sizeof(long long) + (bool)0.5f": 39 + 34 + 8 + 1,
+    "loops()": 12 + 5000,
+}
+
+
+@pytest.mark.parametrize("built", ["sources", "-O1"])
+def test_the_translation_leaves_ordinary_c_as_it_is(tmp_path, built):
+    assert results(tmp_path, AWKWARD, list(AS_C_HAS_IT), built=built)[1] == AS_C_HAS_IT
