@@ -3,6 +3,7 @@
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from plant.devices.core import Core
 from plant.devices.generator import Generator
 from plant.devices.loads import Rectifier
 from plant.devices.port import Device
@@ -51,6 +52,10 @@ class Site(NamedTuple):
     @property
     def rectifiers(self) -> list[Rectifier]:
         return [x for x in self.devices if isinstance(x, Rectifier)]
+
+    @property
+    def saturates(self) -> bool:
+        return any(isinstance(x, Core) for x in self.devices)
 
     @property
     def generators(self) -> list[int]:

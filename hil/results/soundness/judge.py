@@ -174,9 +174,16 @@ class Judge:
                     last > slips_at[x] for x in self._system.timeline.units_beside(n, last)
                 ):
                     continue
+                if self._is_an_inrush(cycles, ends):
+                    continue
                 if swing := Stretch(cycles, self._forcing, n).swing(ends):
                     yield conduct.swing_finding(unit.name, swing, self._rate)
                     break
+
+    def _is_an_inrush(self, cycles: Cycles, ends: bool) -> bool:
+        """Whether they follow a last event beside a core, and the run-out has found rest."""
+        are_last = not ends and len(cycles) < BLOCK
+        return are_last and self._scenario.layout.site.saturates and not self._forcing.moves(cycles)
 
     def _stretches(self, unit: int) -> Iterator[tuple[Cycles, bool]]:
         """Yield the cycles between two breaks or changes of state, and whether they end there.

@@ -197,7 +197,9 @@ class RunOut:
                 continue
             creep, what = max(rest.creeps(late, self._rate))
             still = rest.is_still(late) and rest.shows_a_creep(late, self._rate)
-            if not still and (swing := late.swing(ends=last)):
+            # An inrush can swell and ebb for many seconds, so only the last look convicts there.
+            too_soon = self._scenario.layout.site.saturates and not last
+            if not (still or too_soon) and (swing := late.swing(ends=last)):
                 self.found.append(swing_finding(name, swing, self._rate, in_run_out=True))
             elif creep <= rest.CREEP and (still or last):
                 self._judge_latch(inputs, n, late.cycles)
