@@ -12,7 +12,7 @@ from hil.scenarios.tuning import Tables, load_tuning
 from hil.studies.design.knobs import knobs_of
 from hil.studies.design.points import Point, impedance, islands, matched_islands, suites_points
 from hil.studies.design.searching import GainSearch
-from hil.studies.design.trials import FAILED_SENSORS, WITH_GATES_OFF, Outcome, run_all, trials_of
+from hil.studies.design.trials import FAILED_SENSORS, OF_THE_HARDWARE, Outcome, run_all, trials_of
 from hil.studies.suites.bundle import ALL
 from hil.studies.suites.hardware_limits import PULSE_LIMIT, filter_limit, hardware_limits, lifted
 from hil.studies.suites.loading import declaration_of, is_waived, load_tests
@@ -62,7 +62,7 @@ def design_for_grid_codes(
     level, failed_sensors = _phase_sum_max(lifted(tuning, limits), usual, tighter)
     tuning = merged(tuning, {"protection": {"phase_sum_max": level}})
     mended = lifted(tuning, limits)
-    outcome += failed_sensors + _tried(mended, WITH_GATES_OFF)
+    outcome += failed_sensors + _tried(mended, OF_THE_HARDWARE)
     tests: dict[str, list[str]] = {}
     for trial, result in outcome:
         tests.setdefault(trial.test, []).extend(result.reasons)

@@ -21,7 +21,8 @@ from hil.studies.suites.loading import declaration_of, is_waived, load_tests, pl
 from hil.studies.sweeps.batch import run_many
 
 FAILED_SENSORS = ("sensor-stuck-*", "sensor-lost-*")
-WITH_GATES_OFF = ("stop",)  # only the hardware bears on it
+# The hardware decides these, so they would only mislead the search. They are tried after it.
+OF_THE_HARDWARE = ("stop", "rectifier-loads", "*-transformer", "battery-*")
 # These test the supervisor's and the protection's logic, so the search for gains leaves them out.
 # The gains do bear on a failed sensor, but its trip level is chosen after them.
 LOGIC = (
@@ -31,9 +32,8 @@ LOGIC = (
     *("calibration*", "enter-service-*in-time", "enter-service-dead-bus", "*-at-the-terminals"),
     *("limiter-law-*", "voltage-droop-switched", "clipped-sensors", "black-start-handover"),
     *("precharge", "contactor-*", "resynchronise*", "unintentional-*"),
-    *("battery-*", "generator-*", "*-transformer", "*-loads", "motor-*", "feeder-*", "sag-to-*"),
     *FAILED_SENSORS,
-    *WITH_GATES_OFF,
+    *OF_THE_HARDWARE,
 )
 SWELL = "stays-off-ac-over-voltage"  # only its trip counts, which a ringing limiter delays
 HELD = "trip-*-each-phase"  # only their holds count: unbalances on the stiffest line

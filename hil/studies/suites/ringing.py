@@ -14,6 +14,9 @@ from hil.studies.suites.filter_circuit import STRONG_GRID, Axis, one_axis
 STOPPED_CURRENT, CEASED_BY_S = 0.5, 0.005  # as in the test of a stop
 HIGHEST_RESONANCE = 0.4  # of the sample rate. The samples come too late to damp a higher one
 LEAST_DAMPING = 0.1
+# A rectifier's harmonics are large up to this order. Above this share of the sample rate, the loops
+# come too late to hold them down, and only so much damping keeps the filter from raising them.
+RECTIFIED_ORDER, HIGHEST_HELD, FLAT_DAMPING = 13, 0.05, 0.35
 # The resistors that are tried, over the impedance of the ring with a strong grid.
 RESISTORS = (0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56, 0.8, 1.1, 1.5)
 
@@ -98,4 +101,17 @@ def harmful_ring(inverter: Inverter, failed: Result) -> str | None:
             f"On a stiff grid it resonates at {hz:.0f} Hz, which is too fast for a controller "
             f"that samples at {rate_hz:g} Hz to damp."
         )
-    return None
+    rectified = any(x.kind == "rectifier" for x in failed.scenario.loads)
+    return _ring_in_an_island(inverter) if rectified else None
+
+
+def _ring_in_an_island(inverter: Inverter) -> str | None:
+    f, rate_hz = inverter.filter, inverter.controller.sample_rate_hz
+    order = _resonances(_ring(f))[0]
+    hz, damping = order * inverter.ratings.frequency_hz, f.r_c * order * f.c / 2
+    if order > RECTIFIED_ORDER or hz < HIGHEST_HELD * rate_hz or damping >= FLAT_DAMPING:
+        return None
+    return (
+        f"In an island it resonates at {hz:.0f} Hz, among a rectifier's harmonics. That is too "
+        f"fast for a controller that samples at {rate_hz:g} Hz to hold them down."
+    )
