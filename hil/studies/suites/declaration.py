@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from controller.start_up import sequence_s
+from controller.codes import Switch
+from controller.start_up import sequence_s, worked_contactors
 from hil.core.errors import NoSteadyStateError
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.standard import THE_BENCH, cessation_band, standard_of
@@ -146,13 +147,18 @@ class Declaration:
         (low, high), margin = self.entry_window[signal], ENTRY_MARGINS[signal]
         return min(max(wanted, min(low + margin, 1)), max(high - margin, 1))
 
+    @property
+    def works_an_ac_contactor(self) -> bool:
+        commanded = not self.product.is_users or Switch.AC in self.product.commands
+        return commanded and Switch.AC in worked_contactors(self.inverter)
+
     def idle_source(self, scr: float) -> float:
         """Return the source that gives 1 pu at the terminals with the gates off.
 
         The capacitor's current raises the voltage along the line, and further along `l_g`.
         """
         filter_ = self.inverter.filter
-        if self.inverter.contactors.ac and self.inverter.controller.start_up_sequence:
+        if self.works_an_ac_contactor:
             return 1.0  # the filter is behind an open contactor
         if self.site:
             return abs(1 + 1j * filter_.c * self.site.impedance / (1 - filter_.c * filter_.l_g))

@@ -207,9 +207,16 @@ def raise_dc_for(script: Script, voltage: float) -> bool:
 def grid_voltage(declared: Declaration, voltage: float, side: Side, at_trip: float) -> Cause:
     """The source goes to `voltage`, at which the trips that act beyond `at_trip` must."""
     ramp_s = VOLTAGE_RAMP_S if voltage > 1.3 else 0.0
-    controllable = 1.02 * declared.dc_needed_v(voltage) <= 0.99 * declared.dc_band_v[1]
+    needed_v = 1.02 * declared.dc_needed_v(voltage)
+    room_v, inverter = 0.99 * declared.dc_band_v[1] - needed_v, declared.inverter
+    # A swell drives power into the link, and a source's resistance then lifts that.
+    absorbed_a = voltage * declared.i_max * inverter.ratings.power_va / declared.dc_band_v[1]
+    lifted_v = inverter.dc.ohms(inverter.ratings) * absorbed_a if inverter.dc and ramp_s else 0.0
+    controllable = lifted_v <= room_v
 
     def begin(script: Script) -> None:
+        if 0 <= room_v < lifted_v:
+            script.adapt("The swell can lift the DC link past its trip level, so any trip counts.")
         raise_dc_for(script, voltage)
         script.do(grid_voltage=voltage, ramp_s=ramp_s)
 

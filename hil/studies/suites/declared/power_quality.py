@@ -146,6 +146,9 @@ def synchronising(declared: Declaration) -> Script:
         "voltage": ("e_mag", voltage, 0.1 / declared.hz),
         "angle": ("delta_rad", math.radians(angle_deg), None),
     }
+    if declared.works_an_ac_contactor:
+        script.adapt("The verdict measures across its AC contactor, at the instant that it closes.")
+        limits = {"voltage": ("v_mag", voltage, 0.1 / declared.hz)}
     for grid_deg in (170.0, -60.0, 45.0):
         script.do(grid_angle_deg=grid_deg, ramp_s=0.1)
         script.wait(0.5)

@@ -2,6 +2,7 @@
 
 import math
 
+from controller.start_up import sequence_s
 from hil.studies.suites.declaration import THE_TUNING, Declaration
 from hil.studies.suites.declared.entering import RAMP_TOLERANCE, STIFF_SCR, bus_at, edges, stopped
 from hil.studies.suites.declared.starting import dead_bus
@@ -21,6 +22,7 @@ OFF_AS_DECLARED: Keys = {"signal": "gates", "max": 0, "source": THE_TUNING}
 def _latest_s(declared: Declaration, waiting_s: float, cycles: float = LIVE_CYCLES) -> float:
     """Return by when the gates must be on, if it first has so long to wait."""
     declared_s = waiting_s + declared.inverter.controller.sync_time_s
+    declared_s += sequence_s(declared.inverter)
     return (1 + TIMER_SHARE) * declared_s + cycles / declared.hz
 
 
@@ -135,11 +137,11 @@ def no_ramp_into_a_dead_bus(declared: Declaration) -> Script:
         raise NotApplicable("The tuning declares no ramp on entering service.")
     script = dead_bus(declared, "The ramp of entering service does not act in a black start")
     script.command("start")
-    script.wait(_latest_s(declared, control.soft_start_s, DEAD_CYCLES + 1))
+    sooner_s = sequence_s(declared.inverter)  # by which its contactors may be quicker than allowed
+    script.wait(_latest_s(declared, control.soft_start_s, DEAD_CYCLES + 1) - sooner_s)
     least_hz = declared.hz * (1 - 0.5 * control.kappa_1 * script.keys["load"]["p"])
-    script.expect(
-        "The frequency", 0.5, signal="frequency_hz", min=least_hz, average_s=1 / declared.hz
-    )
+    keys = {"signal": "frequency_hz", "min": least_hz, "average_s": 1 / declared.hz}
+    script.expect("The frequency", sooner_s + 0.5, **keys)
     return script
 
 

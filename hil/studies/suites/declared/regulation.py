@@ -6,6 +6,7 @@ from itertools import product
 from statistics import fmean
 from typing import Any
 
+from controller.site_gains import dc_levels_v
 from hil.studies.suites.declaration import THE_TUNING, Declaration, Side
 from hil.studies.suites.not_run import CannotRun, NotApplicable, NotRun, RuledOut
 from hil.studies.suites.script import USUAL_SCR, Script, Test, line
@@ -274,14 +275,23 @@ def dc_range(declared: Declaration) -> Script:
     script = Script(
         declared, "The DC voltage moves, and the AC side does not", p_ref=0.5 * declared.full_power
     )
-    for volts in (0.97 * high, max(declared.dc_needed_v(1.06), 1.03 * low)):
-        label = f"To {volts:.4g} V"
-        script.do(dc_voltage_v=_dc_source_v(declared, volts), ramp_s=0.05)
+    inverter, lowest, falling_s = (
+        declared.inverter,
+        max(declared.dc_needed_v(1.06), 1.03 * low),
+        0.05,
+    )
+    if inverter.dc and inverter.controller.dc_backoff:  # it takes a quick fall for a collapse
+        lowest, falling_s = max(lowest, 1.03 * dc_levels_v(inverter, inverter.dc).low), 2.0
+        script.adapt(f"It declares dc_backoff, so the link falls slowly, and to {lowest:.4g} V.")
+    for volts, ramp_s in ((0.97 * high, 0.05), (lowest, falling_s)):
+        label, for_s = f"To {volts:.4g} V", ramp_s + 0.95
+        script.do(dc_voltage_v=_dc_source_v(declared, volts), ramp_s=ramp_s)
         for signal in "pq":
             name = f"{label}: {signal.upper()} stays"
-            script.expect(name, 1, kind="peak_to_peak", signal=signal, max=0.05)
-        script.expect(f"{label}: distortion", 1, 0.5, kind="thd", signal="ig_b", max=0.03)
-        script.wait(1)
+            script.expect(name, for_s, kind="peak_to_peak", signal=signal, max=0.05)
+        clean = {"kind": "thd", "signal": "ig_b", "max": 0.03}
+        script.expect(f"{label}: distortion", for_s, for_s - 0.5, **clean)
+        script.wait(for_s)
     return script
 
 
