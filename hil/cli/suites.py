@@ -16,8 +16,8 @@ def validate(
         str,
         Argument(
             metavar="SUITE",
-            help="grid-forming, ride-through, firmware, faults, power-quality, all, a folder or a "
-            "file.",
+            help="grid-forming, ride-through, firmware, faults, power-quality, microgrid, all, a "
+            "folder or a file.",
         ),
     ],
     tuning: Annotated[

@@ -27,6 +27,7 @@ OF_Q_ALONE, LEAST_X_OVER_R = "grid-forming/voltage-steps-*", 3
 OF_THE_WINDOW = [f"power-quality/enter-service-{x}" for x in ("window", "delay", "in-time", "ramp")]
 OF_THE_WINDOW += ["firmware/start-low-or-high"]
 MOST_UNBALANCE = 0.005
+FAR_SIDE_ROOM = 0.04  # between the voltages that a test closes on, and the usual window
 STIFF = 0.015  # behind a line of less, a test takes the terminals to be at the source's voltage
 TRIP_MARGIN = 0.02  # between a trip level and the voltages that are tried
 MOST_ZERO_SEQUENCE = 6  # over the positive one. A fault to ground then has 3/8 of its usual dip
@@ -49,6 +50,10 @@ def refuse_unfit_grid(name: str, site: Site) -> None:
             raise NotAtTheSite(f"At SCR {site.scr:.3g} {why}.")
     if fnmatch(name, OF_Q_ALONE) and site.x_over_r < LEAST_X_OVER_R:
         raise NotAtTheSite(f"Its limits are for an inductive grid, and X/R is {site.x_over_r:.2g}.")
+    if name == "microgrid/resynchronise-abnormal":
+        raise NotAtTheSite("It needs the far side of the grid's breaker at exact voltages.")
+    if name == "microgrid/resynchronise" and abs(site.source - 1) > FAR_SIDE_ROOM:
+        raise NotAtTheSite(f"Its source of {site.source:.3g} pu is near the window for closing.")
     if name in OF_THE_WINDOW and site.unbalance > MOST_UNBALANCE:
         raise NotAtTheSite(
             f"An unbalance of {site.unbalance:.1%} blurs the edges of the window for entering."
@@ -63,7 +68,8 @@ def voltages_of(test: Scenario) -> list[float]:
 
 
 def has_an_island(test: Scenario) -> bool:
-    return "open" in (test.initial.breaker, *(x.breaker for x in test.events))
+    told = any(x.command == "island" for x in test.events)
+    return told or "open" in (test.initial.breaker, *(x.breaker for x in test.events))
 
 
 def refuse_what_the_site_rules_out(test: Scenario, site: Site) -> None:

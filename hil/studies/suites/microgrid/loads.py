@@ -14,6 +14,7 @@ SLOW_RAMP_S = 0.5  # a longer soft start may bleed the residual flux away with h
 MOTOR_SHARE = 0.15  # of the current limit. At full voltage it would start with 1.15 times that
 UNBALANCE = 0.05  # the negative sequence above which no motor should run
 FEEDER_OHMS = 0.02 + 0.02j  # in per unit
+INRUSH_S = 3.0  # it swings between two transformers, and only their own resistance ends that
 BACK_S = 0.3  # after a fault or a sag
 
 
@@ -56,7 +57,9 @@ def second_transformer(declared: Declaration) -> Script:
         script.expect_to_hold_in(label, 15 / hz, f"{bus}.v_pos")
         script.expect_to_bear(label, 15 / hz)
         script.wait(15 / hz)
-    script.expect_to_recover("At last", BACK_S, bus)
+    back = {"signal": f"{bus}.v_pos", "min": SUPPLY[0], "max": SUPPLY[1]}
+    script.expect("The voltage is back", INRUSH_S, BACK_S, **back)
+    script.expect_to_recover("At last", INRUSH_S, bus)
     return script
 
 
@@ -159,6 +162,7 @@ def islanding_after_a_sag(declared: Declaration, share: float) -> Script:
 
 TESTS: dict[str, Test] = {
     "black-start-transformer": black_start,
+    "second-transformer": second_transformer,
     "motor-start": motor_start,
     "single-phase-loads": single_phase_loads,
     "rectifier-loads": rectifier_loads,
