@@ -5,6 +5,11 @@ import tomli_w
 from hil.core.files.tables import merged
 from hil.scenarios.tuning import load_tuning
 
+GEARED = {
+    "dc": {"precharge_ohm": 150, "discharge_max_a": 8, "charge_max_a": 8},
+    "contactors": {"ac": True},
+}
+
 
 def grid_code_with(**tables):
     return merged(load_tuning("grid-code"), tables)

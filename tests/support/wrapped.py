@@ -10,6 +10,7 @@ from hil.scenarios.tuning import tuned
 from hil.studies.runs.session import Session
 from tests.support.scenarios import FEWER_OPTIONS
 from tests.support.tools import must, need
+from tests.support.tunings import GEARED
 
 FLAGS = ["-O2", "-fPIC", "-ffp-contract=off", "-fno-math-errno"]
 WRAPPER = """
@@ -30,6 +31,7 @@ void hil_step(const hil_input *given, hil_output *out)
     AFTER;
 }
 """
+GEAR = {"none": {}, "site": GEARED, "no island": {"controller": {"island_detection": True}}}
 _numbers = itertools.count()
 
 
@@ -41,10 +43,10 @@ def grid_code(**keys):
 
 
 @cache
-def _export(every_option):
+def _export(every_option, gear):
     scratch = tempfile.TemporaryDirectory()
     folder = Path(scratch.name)
-    whole = tuned(hil.Scenario(duration_s=1), "grid-code")
+    whole = tuned(hil.Scenario(duration_s=1), "grid-code").changed(**GEAR[gear])
     hil.export_firmware(whole if every_option else grid_code(), folder)
     source = (folder / "on_the_bench.c").read_text().replace("\nstatic dvoc_", "\ndvoc_")
     (folder / "sound.c").write_text(source.replace("void hil_step(", "void sound_step("))
@@ -53,9 +55,9 @@ def _export(every_option):
 
 
 @cache
-def wrapped(before="", after="", run_in_s=1, every_option=False):
+def wrapped(before="", after="", run_in_s=1, every_option=False, gear="none"):
     """Return a library. The C sees `t` in seconds, `in`, `out`, `settings` and `state`."""
-    folder, name = _export(every_option)[1], f"wrapped{next(_numbers)}"
+    folder, name = _export(every_option, gear)[1], f"wrapped{next(_numbers)}"
     source = WRAPPER.replace("BEFORE", before).replace("AFTER", after)
     (folder / f"{name}.c").write_text(source.replace("RUN_IN_S", str(run_in_s)))
     must("cc", *FLAGS, "-shared", f"{name}.c", "sound.o", "-o", f"{name}.so", "-lm", cwd=folder)

@@ -7,8 +7,8 @@ import pytest
 import hil
 from hil.studies.runs.session import Session
 from hil.studies.suites.loading import declaration_of, load_suite, plant_for
-from tests.support.tunings import not_passed
-from tests.support.wrapped import wrapped
+from tests.support.tunings import grid_code_with, not_passed
+from tests.support.wrapped import GEAR, wrapped
 
 LATE = "static dvoc_abc kept = {0.5f, 0.5f, 0.5f}; const dvoc_abc late = kept; kept = answer.duty;"
 # The test that must catch it; then the file, and what becomes of a piece of it.
@@ -195,6 +195,27 @@ AROUND_THE_STEP = {
     "a fixed DC voltage": ("*/dc-range", "in.vdc = 2.355f"),
 }
 
+# Bugs in the options for a site: the test of `microgrid` that must catch each, and its C.
+AT_A_SITE = {
+    "a link that counts as charged at once": (
+        "precharge",
+        "settings.contactors.window_samples = 20; settings.contactors.settled = 1;"
+        "settings.contactors.vdc_min = 0",
+    ),
+    "blind to a weld": ("contactor-welded", "in.closed &= state.contactors.coils | 8"),
+    "a far side that is read 60° off": (
+        "resynchronise",
+        "for (int n = 0; n < 3; n++) in.v_far[n] = -given->v_far[(n + 1) % 3]",
+    ),
+    "closes on a low grid": (
+        "resynchronise-abnormal",
+        f"{ONCE} settings.resync.v_squared_min *= 0.9f",
+    ),
+    "no back-off": ("battery-discharging", "settings.dc_limit.gain = 0"),
+    "backs off too far": ("battery-charging", "settings.dc_limit.charge = 0.1f"),
+    "no probe for an island": ("unintentional-island-100", "settings.island.probe = 0"),
+}
+
 
 @pytest.fixture(scope="module")
 def paper_export(tmp_path_factory):
@@ -228,6 +249,19 @@ def test_a_bug_of_each_kind_fails_its_test(bug):
     controller = wrapped(before, every_option=True)
     result = Session(scenario, plant_for(scenario, "full"), controller).execute()
     assert result.complete and result.failed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bug", AT_A_SITE)
+def test_a_bug_in_an_option_for_a_site_fails_a_test_that_passes_without_it(bug):
+    test, before = AT_A_SITE[bug]
+    gear = "no island" if test.startswith("unintentional") else "site"
+    scenario = load_suite("microgrid", grid_code_with(**GEAR[gear]), [test])[test]
+    sound, broken = (
+        Session(scenario, "full", wrapped(code, every_option=True, gear=gear)).execute()
+        for code in ("", before)
+    )
+    assert sound.passed and broken.complete and broken.failed
 
 
 @pytest.mark.slow
