@@ -301,6 +301,8 @@ PLANT_HOT static void continuous_advance(void *context, loop_world *world)
 loop_system loop_model_continuous(loop_model *self)
 {
     self->solver.fleet = &self->fleet;
+    self->solver.follower = &self->follower;
+    self->solver.points = self->ahead.points;
     self->solver.inputs = solver_inputs;
     self->solver.context = self;
     return (loop_system){.self = self,

@@ -158,6 +158,13 @@ static int solve_stage(const plant_fleet *fleet, plant_follower *self, const pla
            iterate_stage(fleet, self, inputs, z, points);
 }
 
+void plant_follow_forget(const plant_fleet *fleet, plant_follower *self, double h)
+{
+    memset(self->tangents, 0, (size_t)fleet->count * sizeof *self->tangents);
+    self->h = h;
+    self->calm = 0;
+}
+
 PLANT_HOT int plant_follow_settle(const plant_fleet *fleet, plant_follower *self,
                                   const plant_inputs *inputs, double *x, plant_point *points)
 {

@@ -46,6 +46,9 @@ typedef struct {
     double omega_offset;
 } plant_follower;
 
+/* Begin afresh, with steps of h. */
+void plant_follow_forget(const plant_fleet *fleet, plant_follower *follower, double h);
+
 /* With 2 states: fit the rest of x, and the points, to its oscillators. Returns 0 on a failure. */
 int plant_follow_settle(const plant_fleet *fleet, plant_follower *follower,
                         const plant_inputs *inputs, double *x, plant_point *points);

@@ -4,12 +4,13 @@
 
 #include "plant_blocks.h"
 
-enum { STAGES = 6, MOST_ATTEMPTS = 100000 };
+enum { STAGES = 6, MOST_ATTEMPTS = 100000, ROUGH_SAMPLES = 10 };
 enum { KEPT_FROM, KEPT_TO, KEPT_BENDS, KEPT_STATES = KEPT_BENDS + 2 };
 enum { ROOM_RATES, ROOM_DRIFT, ROOM_TRIAL, ROOM_MASS, ROOM_STAGES };
 enum { ROOM_STATES = ROOM_STAGES + STAGES };
 
 #define SHORTEST_STEP 1e-6 /* in samples. It is always kept, to get past a limiter's corner */
+#define IMPLICIT_ANGLE 0.04   /* the longest implicit step */
 #define NETWORK_TOLERANCE 1e-4 /* of a value, or of 1 pu if that is more */
 #define REFERENCE_WEIGHT 0.1   /* an error in i_ref is a smaller one in any voltage */
 
@@ -299,15 +300,58 @@ static inline double attempt(plant_solver *self, int order, int n, double h)
     return error;
 }
 
+/* It ends on a sample, where the models then are just on their limiters' curves. The follower begins
+ * afresh, so that a look ahead by a copy of the solver changes nothing.
+ */
+__attribute__((noinline)) static int step_implicitly(plant_solver *self)
+{
+    const plant_fleet *fleet = self->fleet;
+    double *from = kept_state(self, KEPT_FROM), *to = kept_state(self, KEPT_TO);
+    const double sample = floor(self->end + 0.01) + 1;
+    const double steps = ceil((sample - self->end) * self->angle / IMPLICIT_ANGLE);
+    const double h = (sample - self->end) / steps, span = h * self->angle;
+    const plant_inputs now = self->inputs(self->context, self->end);
+    const plant_inputs inputs[2] = {
+        self->inputs(self->context, self->end + plant_follow_first_stage() * h),
+        self->inputs(self->context, self->end + h)};
+    memcpy(from, to, (size_t)fleet->length * sizeof *to);
+    memset(kept_state(self, KEPT_BENDS), 0, (size_t)(2 * fleet->length) * sizeof *to);
+    for (int unit = 0; unit < fleet->count; unit++) {
+        double rates[PLANT_MAX_ORDER], *own = to + unit * fleet->size;
+        own_rates(self, fleet->order, &now, unit, own, rates);
+        add_row(own, span, rates, 2);
+    }
+    plant_follow_forget(fleet, self->follower, span);
+    self->begin = self->end;
+    self->end = steps > 1 ? self->end + h : sample;
+    self->next = h / 10;
+    return plant_follow_step(fleet, self->follower, inputs, from, to, self->points);
+}
+
+/* Among many inverters, an attempt is dear and a corner is never far. */
+static inline int is_creeping(const plant_solver *self)
+{
+    const double most = (6 + 300.0 / self->fleet->count) * greater(self->angle / IMPLICIT_ANGLE, 1);
+    return self->fleet->order < PLANT_MAX_ORDER &&
+           (self->attempts > most || self->next < SHORTEST_STEP);
+}
+
 static inline int solve_to(plant_solver *self, double time, int order, int n)
 {
-    double error = 0;
-    for (int attempts = 0; self->end < time; attempts++) {
-        if (attempts == MOST_ATTEMPTS || self->next < SHORTEST_STEP / 1000) return 0;
-        if (error <= 1) take_tangent(self, order, n);
-        error = attempt(self, order, n, self->next);
-        const double factor = lesser(greater(0.9 / sqrt(sqrt(error)), 0.2), 6);
-        self->next = lesser(self->next * factor, self->longest);
+    for (double error = 0; self->end < time;) {
+        const double sample = floor(self->end);
+        if (is_creeping(self)) self->rough_until = sample + ROUGH_SAMPLES;
+        if (self->end < self->rough_until) {
+            if (!step_implicitly(self)) return 0;
+            error = 0;
+        } else {
+            if (self->attempts > MOST_ATTEMPTS || self->next < SHORTEST_STEP / 1000) return 0;
+            if (error <= 1) take_tangent(self, order, n);
+            error = attempt(self, order, n, self->next);
+            const double factor = lesser(greater(0.9 / sqrt(sqrt(error)), 0.2), 6);
+            self->next = lesser(self->next * factor, self->longest);
+        }
+        self->attempts = floor(self->end) > sample ? 0 : self->attempts + 1;
     }
     return 1;
 }
@@ -322,7 +366,7 @@ void plant_solver_start(plant_solver *self, const double *x, double first_step)
     for (int k = 0; k < fleet->network->sparsity.size; k++)
         of_network[k] = vec(fleet->network->mass[k], fleet->network->mass[k]);
     self->begin = -1;
-    self->end = 0;
+    self->end = self->attempts = self->rough_until = 0;
     self->next = first_step;
 }
 

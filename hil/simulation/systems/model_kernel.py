@@ -54,7 +54,7 @@ class ModelKernel:
             "network": kernel.topologies[0].network,
             "sudden": self._new("plant_block[]", cells),
         }
-        kernel.solver.factors = factors = self._new("plant_block[]", cells)
+        kernel.solver.factors, factors = (self._new("plant_block[]", cells) for _ in range(2))
         tangents, history = self._new("plant_tangent[]", count), self._new("plant_vec[]", size)
         kernel.follower = {
             "h": scenario.plant_step,
