@@ -85,6 +85,30 @@ def test_the_two_solvers_agree_through_a_fault():
         assert max(rms(one[x] - other[x]) for x in ("u3.p", "q", "v_mag", "t1.p")) < 0.01
 
 
+@pytest.mark.parametrize("plant", ["reduced-inductive", "reduced-resistive"])
+def test_the_continuous_law_gets_past_the_corners_of_many_hard_limiters(plant):
+    swell = [
+        {"time_s": 0.1, "grid_voltage": 1.2, "ramp_s": 0.05},
+        {"time_s": 0.3, "grid_voltage": 1},
+    ]
+    scenario = on_a_feeder(12, 0.5, events=swell, controller={"limiter": "hard"}, open_end=True)
+    scenario = scenario.changed(line={"scr": 1200}, filter={"l_g": 0})
+    one, other = (hil.run(scenario, plant=plant, controller=x) for x in ("firmware", "continuous"))
+    assert other.complete and other.trace["rho"].min() < 0.5
+    assert rms(of_every_inverter(one) - of_every_inverter(other)) < 0.01
+
+
+def test_a_hard_limiter_that_just_acts_is_stable_as_with_twelve_states():
+    """There ig lies within 1e-9 of the limiter's corner, so no difference over ig can be taken."""
+    keys = {"line": {"scr": 1200, "x_over_r": 6}, "controller": {"limiter": "hard"}}
+    scenario = on_a_feeder(12, events=[], **keys).changed(initial={"grid_voltage": 1.2})
+    four, twelve = (
+        hil.modes(scenario, plant=x, controller="continuous") for x in ("reduced-inductive", "full")
+    )
+    assert 0.98 < four.operating_point["rho"] < 1 and twelve.stable
+    assert four.eigenvalues[0] == approx(twelve.eigenvalues[0], rel=0.05)
+
+
 def unusual_site(group="Dyn11", **keys):
     """Meshed, with charged cables, parallel breakers, a dead bus and an island of its own."""
     site = site_keys(group=group, tap=1.02, filter=FILTER)

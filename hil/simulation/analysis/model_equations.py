@@ -20,6 +20,7 @@ from plant.model import Models
 
 GRID_INPUTS, OUTPUTS = len(linear.GRID_INPUTS), len(linear.UNIT_OUTPUTS)
 LEAK = 1e-7  # a lossless loop or a trapped charge would neither grow nor decay
+STEP = 1e-6  # of the differences
 AXES = np.arange(2)
 
 
@@ -141,8 +142,9 @@ class ModelEquations:
 
 def slopes_of(models: Models, given: Reals) -> Reals:
     """Return [model][its rates, ig and its outputs][what it is given]."""
-    step = 1e-8 if models.order == 4 else 1e-6  # a limiting 4-state model bends sharply
-    moves = np.array([step, -step])[:, None, None, None] * np.eye(given.shape[1])[:, None, :]
+    if models.order == 4:
+        return _by_way_of_the_reference(models, given)
+    moves = np.array([STEP, -STEP])[:, None, None, None] * np.eye(given.shape[1])[:, None, :]
     moved = given + moves
     rates, points = models.evaluate(moved)
     e, ig = points["e"], points["ig"]
@@ -159,6 +161,23 @@ def slopes_of(models: Models, given: Reals) -> Reals:
     found: NDArray[Any] = np.concatenate([rates, np.stack(others, axis=-1)], axis=-1)
     spans = (moved[0] - moved[1]).sum(axis=-1, keepdims=True)
     return np.asarray(((found[0] - found[1]) / spans).transpose(1, 2, 0))
+
+
+def _by_way_of_the_reference(models: Models, given: Reals) -> Reals:
+    """Over ig, a limiting model bends too sharply for differences. Over i_ref it is smooth.
+
+    Those are the slopes of 2 states, but for ig's turning along with delta, which is at rest.
+    """
+    points, smooth = models.evaluate(given)[1], given.copy()
+    smooth[:, 2], smooth[:, 3] = points["i_ref"].real, points["i_ref"].imag
+    slopes = slopes_of(Models(models.records, 2), smooth)
+    slopes[:, 2] -= given[:, 3, None] * slopes[:, 0]
+    slopes[:, 3] += given[:, 2, None] * slopes[:, 0]
+    to_states = np.tile(np.eye(given.shape[1]), (len(given), 1, 1))
+    to_states[:, 2:4] = slopes[:, 4:6]
+    slopes = slopes @ np.linalg.inv(to_states)
+    slopes[:, 4:6] = np.eye(2, given.shape[1], 2)
+    return np.asarray(slopes)
 
 
 def _in_own_frames(slopes: Reals, given: Reals) -> Reals:
