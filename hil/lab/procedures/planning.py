@@ -206,17 +206,24 @@ def refuse_if_the_model_comes_to_harm(model: Result) -> None:
         raise Harmful(f"it fails on the model already. {harms[0].rstrip('.')}", advice)
 
 
+def time_a_reading(device: Device, points: list[str], tries: int = 5) -> float:
+    """Return how long the quickest one takes."""
+    times = []
+    for _ in range(tries):
+        began = time.monotonic()
+        device.registers.read(points)
+        times.append(time.monotonic() - began)
+    return min(times)
+
+
 def time_a_poll(device: Device, rate_hz: float) -> float:
     """Return how long one takes. Refuse a line that is too slow for the rate."""
-    profile, times = device.profile, []
-    for _ in range(5):
-        began = time.monotonic()
-        device.registers.read([*profile.points_of(*profile.signals), *profile.controls])
-        times.append(time.monotonic() - began)
-    if min(times) * rate_hz > LONGEST_POLL:
+    profile = device.profile
+    poll_s = time_a_reading(device, [*profile.points_of(*profile.signals), *profile.controls])
+    if poll_s * rate_hz > LONGEST_POLL:
         raise InputError(
-            f"One poll takes {min(times):.3g} s, too long for {rate_hz:g} Hz. Poll at "
-            f"{0.6 / min(times):.2g} Hz or less (--rate-hz), or use a faster line. Nothing was "
+            f"One poll takes {poll_s:.3g} s, too long for {rate_hz:g} Hz. Poll at "
+            f"{0.6 / poll_s:.2g} Hz or less (--rate-hz), or use a faster line. Nothing was "
             "energised."
         )
-    return min(times)
+    return poll_s

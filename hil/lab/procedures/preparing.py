@@ -53,7 +53,7 @@ def prepare(scenario: Scenario, lab: Lab, captured: bool, in_a_suite: bool = Fal
     def on_the_model(n: int, check: Check) -> str:
         if check.kind != "trip":
             return judging.why_not_on_the_model(polled, n, model, MODEL_ROWS_PER_POLL, in_a_suite)
-        return why_not_timed(check, judging.results_of(model, n), _blur_s(check, lab, poll_s))
+        return why_not_timed(check, judging.results_of(model, n), _blur_s(check, lab))
 
     with lab.signals_for(given):
         checked = {signal for check in given.checks for signal in check.signals}
@@ -77,12 +77,14 @@ def model_of(scenario: Scenario, lab: Lab) -> Result:
     return run(modelled, controller=lab.controller)
 
 
-def _blur_s(check: Check, lab: Lab, poll_s: float) -> float:
+def _blur_s(check: Check, lab: Lab) -> float:
     """Return how exactly the time of a trip can be read."""
     sequence = lab.source and lab.source._dialect.sequence
+    glance_s = planning.time_a_reading(lab.device, lab.device.profile.points_of("state"), 10)
     if not sequence:
-        return poll_s
-    return poll_s + CLOCK_ERROR * check.from_s + (0 if sequence.state else sequence.start_within_s)
+        return glance_s
+    start_s = 0 if sequence.state else sequence.start_within_s
+    return glance_s + CLOCK_ERROR * check.from_s + start_s
 
 
 def _refuse_unless_captured(scenario: Scenario, n: int, why: str, captured: bool) -> None:
