@@ -10,10 +10,12 @@ from pytest import approx
 
 import hil
 from hil.core.errors import NOT_CONFIRMED, NOT_SAFE, doubts_in
+from hil.lab.procedures.grid import unseen_events
 from hil.lab.source.dialect import BUNDLED, load_dialect
 from hil.lab.source.driver import reads_back
 from hil.lab.source.levels import Levels
 from hil.lab.source.program import LEAD_S, program_for
+from hil.studies.suites.declared.causes import dipped_source
 from tests.lab import third_party
 from tests.lab.other_source import SILENCE, Source, served
 from tests.lab.procedures import HASTY, carry_out
@@ -295,6 +297,21 @@ def test_an_event_that_does_not_reach_the_prototype_is_no_pass(tmp_path):
             result = run(both, SAG.changed(duration_s=2, events=events))
         assert result.passed == wired
     assert "has not reached the prototype" in result.reasons[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "found"), [({"grid_angle_deg": 20}, 1), (dipped_source("ab", 0.5), 0)]
+)
+def test_a_phase_jump_must_show_in_the_power_but_a_dip_between_two_lines_need_not(
+    keys, found, tmp_path
+):
+    """The model's power ripples in such a dip, and a device reports its mean."""
+    ours = hil.GridSimulator("tcp://:1", **files_for(tmp_path))
+    still = SAG.changed(duration_s=2, record_rate_hz=47, events=[])
+    moved = still.changed(events=[{"time_s": 0.5} | keys])
+    program, model = program_for(moved, ours._dialect, ours._limits), hil.run(moved).trace
+    assert len(list(unseen_events(program, hil.run(still).trace, model))) == found
+    assert not list(unseen_events(program, model, model))
 
 
 def test_long_steps_need_no_sequence(tmp_path):

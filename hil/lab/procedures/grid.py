@@ -70,7 +70,8 @@ def _changed(
         yield "e_mag", (0, step.from_s, step.to_s)
     if end.frequency != first.frequency:
         yield "frequency_hz", (0, step.from_s, step.to_s)
-    if end.angle_1 != before.end.angle_1:
+    balanced = all(len(set(x.voltages)) == 1 for x in (before.end, end))
+    if balanced and end.angle_1 != before.end.angle_1:
         yield "p", (step.from_s, step.from_s, step.from_s + STALE_S)
 
 
