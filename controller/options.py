@@ -7,12 +7,13 @@ continuous and reduced models know only the paper's law, so they refuse every op
 import cmath
 import math
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from controller.core_settings import CoreSettings
 from controller.hardware import PowerStage
+from controller.table import key_error
 
 # How fast the phase limiter follows the positive and the negative sequence, in per-unit time. The
 # demand's negative sequence is slow, since the DC offset of a balanced fault would pass for one.
@@ -221,7 +222,13 @@ class DcBackOff(Option):
     dc_backoff_min_v: float | None = Field(default=None, gt=0, le=1e7)
     """The lowest voltage to which the link is let fall. By default it suits the source."""
     dc_backoff_max_v: float | None = Field(default=None, gt=0, le=1e7)
-    """The highest to which it is let rise. By default, halfway to the trip level."""
+    """The highest to which it is let rise. By default, a little above the source's range."""
+
+    @model_validator(mode="after")
+    def _levels_are_apart(self) -> Self:
+        if (self.dc_backoff_min_v or 0) >= (self.dc_backoff_max_v or math.inf):
+            raise key_error("dc_backoff_min_v", "must be below dc_backoff_max_v.")
+        return self
 
 
 def probe_cycles(frequency_hz: float) -> int:

@@ -5,6 +5,7 @@ import pytest
 
 import hil
 from controller import Fault
+from hil.studies.design.points import Loops, matched_islands
 from tests.support.tuned import at, grid_code, trips
 
 ON = {"island_detection": True}
@@ -27,6 +28,13 @@ def matched_island(p, q, hardware="default", **keys):
 def test_a_matched_island_ends_within_2_s(hardware, p, q):
     result = hil.run(matched_island(p, q, hardware))
     assert result.passed and result.trace.between(OPENS_S + 2, 2.6)["e_mag"].max() < 0.05
+
+
+def test_hil_tune_sees_which_gains_ring_with_that_load():
+    points = matched_islands(1.0)
+    for share, stable in ((0.87, True), (0, False)):
+        loops = Loops(grid_code(controller={"kp_v_share": share}))
+        assert [loops.at(x).growth_rate < 0 for x in points] == [stable] * 3
 
 
 def test_without_it_that_island_lasts():

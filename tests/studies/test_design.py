@@ -117,7 +117,10 @@ def test_a_published_design_is_tuned_from_its_data_sheet(tmp_path):
     done = cli("tune", *flags, cwd=tmp_path)
     assert "bridge.current_limit = 1.8" in " ".join(done.stdout.split())
     written = tomllib.loads((tmp_path / "t.toml").read_text())
-    assert "bridge" not in written
+    assert "bridge" not in written and "island_detection" not in written["controller"]
+    assert all(
+        written["controller"][x] for x in ("start_up_sequence", "resynchronise", "dc_backoff")
+    )
     assert all(written[table].items() >= keys.items() for table, keys in typed.items())
     assert done.returncode == 0
     only = ["*/island-*", "*/voltage-steps-*", "faults/*-weak", "*/trip-over-voltage-1-each-phase"]

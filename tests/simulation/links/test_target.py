@@ -8,6 +8,7 @@ import hil
 from c_kernels._native import ffi
 from controller.configure import firmware_settings
 from hil.scenarios.tuning import tuned
+from hil.simulation.target.sources import write_sources
 from tests.simulation.links.far_ends import PATIENT, sag_and_trip
 from tests.support.scenarios import same_bits, saved
 from tests.support.tools import cli, must, need, started
@@ -58,6 +59,15 @@ def test_with_everything_on_it_has_the_same_bits_and_keeps_the_budget():
     assert same_bits(result.trace, hil.run(with_everything_on(), plant="switched").trace)
     assert len(result.switchings) == 5 and result.trace["rho"].min() < 0.9
     assert 1800 < result.figures["arm_worst_instructions"] < BUDGET
+
+
+@pytest.mark.slow
+def test_the_exported_sources_work_the_switches_just_as_the_built_in_firmware(tmp_path):
+    write_sources(with_everything_on(), tmp_path)
+    own = hil.run(with_everything_on(), plant="switched", controller=tmp_path / "as_exported.toml")
+    built_in = hil.run(with_everything_on(), plant="switched")
+    assert own.switchings == built_in.switchings
+    assert all((own.trace[x] == built_in.trace[x]).all() for x in ("p", "vdc", "duty_a"))
 
 
 @pytest.fixture
