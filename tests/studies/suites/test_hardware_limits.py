@@ -22,7 +22,7 @@ LARGE_RESISTOR = merged(merged(GRID_CODE, DESIGNS["ncsu"]), {"controller": NCSU_
 
 UNDAMPED = {"l_i": 0.13, "r_i": 0.01, "c": 0.07, "l_g": 0.083, "r_g": 0.004}
 RINGS_AFTER_A_STOP = merged(GRID_CODE, {"filter": UNDAMPED, "ratings": {"dc_voltage_v": 365}})
-LARGE_CAPACITOR = {"l_i": 0.029, "r_i": 0.007, "c": 0.228, "l_g": 0.0076, "r_g": 0.002}
+LARGE_CAPACITOR = {"l_i": 0.029, "r_i": 0.007, "c": 0.3, "l_g": 0.0076, "r_g": 0.002}
 RINGS_AFTER_A_FAULT = merged(GRID_CODE, {"filter": LARGE_CAPACITOR})
 
 
