@@ -13,6 +13,7 @@ import typer
 
 from hil.cli import analysis, firmware, fit, lab, recordings, runs, scans, suites, sweeps
 from hil.core import interrupts, invocation
+from hil.core.collector import collect_seldom
 from hil.core.errors import (
     BenchError,
     LinkError,
@@ -137,6 +138,7 @@ def _options(
 def main() -> None:
     # Our matrices are small, and idle BLAS threads would spin on the cores that the loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     interrupted = interrupts.take_over()

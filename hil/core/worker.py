@@ -19,6 +19,7 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any, Self
 
+from hil.core.collector import collect_seldom
 from hil.core.errors import BenchError
 
 START_PATIENCE_S = 120.0  # until the first sign of life: imports, and perhaps a compiler
@@ -155,6 +156,7 @@ def _end_with_the_parent() -> None:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for descriptor in sys.argv[1:]:

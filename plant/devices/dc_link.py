@@ -7,6 +7,8 @@ from controller.dc_side import DcSide
 from controller.hardware import Ratings
 from plant.devices.model import model_of
 
+NEWTON_ROUNDS = 30
+
 
 def dc_link_model(
     dc: DcSide, ratings: Ratings, voltage: float, availability: float = 1.0
@@ -43,9 +45,10 @@ def dc_link_model(
 
 def _array(dc: DcSide, ratings: Ratings) -> Fields:
     """The power has its peak where exp((open-circuit voltage − v) / thermal) = 1 + v / thermal."""
-    from scipy.optimize import brentq
-
     volts, watts = dc.maximum_power_point(ratings)
     v, gap = volts / ratings.voltage_base_v, (ratings.dc_volts - volts) / ratings.voltage_base_v
-    thermal = brentq(lambda x: x * math.log1p(v / x) - gap, 1e-9 * v, 1e3 * v)
+    thermal = 1e-9 * v
+    for _ in range(NEWTON_ROUNDS):  # the gap is concave in it, so it rises steadily to the root
+        logarithm = math.log1p(v / thermal)
+        thermal += (gap - thermal * logarithm) / (logarithm - v / (v + thermal))
     return {"thermal": thermal, "short_circuit": watts / ratings.power_va * (v + thermal) / v**2}

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
-from controller.table import nearest
 from hil.simulation.chips.c_text import TYPE_WORDS
 from hil.simulation.chips.latches import latches_of
 
@@ -318,5 +317,7 @@ def hint_for(name: str, known: list[str]) -> str:
     """Return a sentence that suggests the closest name, without a list of hundreds."""
     if alike := [x for x in known if x.lower() == name.lower()]:
         return f"Did you mean {alike[0]}?"
+    from controller.table import nearest
+
     hint = nearest(name, known) if known else ""
     return hint if len(known) <= MOST_LISTED or hint.endswith("?") else ""

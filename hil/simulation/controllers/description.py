@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from c_kernels._native import ffi
-from controller.codes import Switch
 from hil.core.errors import InputError
 from hil.simulation.chips.expressions import Place
 
@@ -126,8 +125,11 @@ class Description:
 
 
 def declared_switches(word: object, where: str) -> int:
-    if not isinstance(word, int) or not 0 <= word <= sum(Switch):
-        bits = ", ".join(f"{x.value} ({x.name})" for x in Switch)
+    """The names are the kernel's, as to import `controller` would slow the describing worker."""
+    names = ffi.typeof("enum dvoc_switch").relements
+    if not isinstance(word, int) or not 0 <= word <= sum(names.values()):
+        ordered = sorted(names, key=names.get)
+        bits = ", ".join(f"{names[x]} ({x.removeprefix('DVOC_SWITCH_')})" for x in ordered)
         raise InputError(f"{where} is {word!r}. It must be a sum of some of {bits}.")
     return int(word)
 

@@ -10,7 +10,6 @@ from hil.scenarios.site_rules import refuse_a_large_site
 from hil.scenarios.units import Unit
 from hil.simulation.controllers.attached import Attached, ControllerLike, is_file, name_of
 from hil.simulation.systems.model_limits import refuse_what_reduced_inverters_lack
-from hil.simulation.systems.model_system import ModelSystem, reduced_system
 from hil.simulation.systems.sampled_system import SampledSystem
 from hil.simulation.systems.system import System
 from hil.simulation.timing import Realtime
@@ -40,6 +39,8 @@ def build_system(
             f"--controller {name_of(controller)} cannot drive --plant {plant}: a reduced plant "
             "holds the paper's inner loops, and takes no duties. Use --plant full or switched."
         )
+    from hil.simulation.systems.model_system import ModelSystem, reduced_system
+
     sampled = controller == "firmware"
     return (
         reduced_system(scenario, sampled)

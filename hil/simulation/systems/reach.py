@@ -16,7 +16,6 @@ from hil.scenarios.si_notes import si_notes
 from hil.scenarios.tuning import keys_of_the_tuning, tuning_notes
 from hil.scenarios.units import Hardware, Unit
 from hil.simulation.controllers.attached import Attached
-from hil.simulation.systems.model_system import ModelSystem
 from hil.simulation.systems.system import System
 from plant.settings import FilterError
 
@@ -146,7 +145,7 @@ def _first_gap(gaps: Iterable[Gap], path: str) -> Gap | None:
 def _gaps(system: System, n: int) -> Iterator[Gap]:
     scenario, controller = system.scenario, system.attached.get(n)
     unit = scenario.units[n]
-    if isinstance(system, ModelSystem):
+    if system.is_model:
         yield from _gaps_of_a_model(system)
     elif unit.is_reduced:
         missing = (*NOT_IN_A_MODEL, *INNER_LOOPS, "controller.sample_rate_hz")
@@ -207,7 +206,7 @@ def _inputs_from_files(system: System, n: int) -> Iterator[str]:
             yield key if n else f"initial.{key}"
 
 
-def _gaps_of_a_model(system: ModelSystem) -> Iterator[Gap]:
+def _gaps_of_a_model(system: System) -> Iterator[Gap]:
     missing: tuple[str, ...] = NOT_IN_A_MODEL
     if not system.sampled:
         missing += ("controller.sample_rate_hz",)

@@ -25,6 +25,7 @@ class System(ABC):
     """Building one checks the input and touches nothing. `start` then sets its state."""
 
     fast_kernel: Any = None  # its `loop_sampled`, if it can run on the fast path
+    sampled = True  # whether its controllers step once in a sample, and not continuously
     switched = False  # whether its currents and voltages ripple between samples
     slow_between = False  # whether to look between samples takes longer than a step
     first_omegas: Sequence[float] = (1.0,)  # the frequency at which `start` has left each inverter
