@@ -24,6 +24,7 @@ from hil.simulation.controllers.code_files import code_files
 
 ROOT = SOURCES.parent
 PACKAGES = ("c_kernels", "controller", "plant", "hil")
+NAMES = ("firmware", "continuous", "arm", *(path.stem for path in BUNDLED.glob("*.toml")))
 COMPILER_VARIABLES = ("CC", "CXX", "CFLAGS", "CXXFLAGS")
 
 
@@ -76,7 +77,7 @@ def provenance_of(
     name = None if controller is None else printable(name_of(controller))
     if name and "://" in name:
         device = {"url": name}
-    code = [] if controller is None else _code(controller)
+    code = [] if controller is None or controller == "firmware" else _code(controller)
     users_code = code if isinstance(controller, type) or is_file(controller) else []
     listed = [*users_code, *_files_of(scenarios), *files]
     line = None
@@ -92,7 +93,7 @@ def provenance_of(
         f"Python {platform.python_version()})",
         device=None if device is None else dict(device),
         controller=name,
-        controller_sha256=joint_sha256(code),
+        controller_sha256=_built_in_sha256() if controller == "firmware" else joint_sha256(code),
         files=list(dict.fromkeys(listed)),
         command=line,
         typed=printable(shlex.join(invocation.words)) or None,
@@ -114,8 +115,7 @@ def options(**given: Any) -> list[str]:
 def from_anywhere(name: ControllerLike) -> str:
     """Return the absolute path of a controller's or a tuning's file. A name or a URL stays."""
     text = name_of(name)
-    bundled = ("firmware", "continuous", "arm", *(path.stem for path in BUNDLED.glob("*.toml")))
-    return text if text in bundled or "://" in text else str(Path(text).absolute())
+    return text if text in NAMES or "://" in text else str(Path(text).absolute())
 
 
 def standard_from_anywhere(standard: str | os.PathLike[str] | None) -> str | None:
@@ -124,15 +124,13 @@ def standard_from_anywhere(standard: str | os.PathLike[str] | None) -> str | Non
 
 
 def _code(controller: ControllerLike, role: str = "controller") -> list[InputFile]:
-    if controller == "firmware":
-        return list(_built_in_code())
     return [input_file(role, path) for path in code_files(controller)]
 
 
 @cache
-def _built_in_code() -> tuple[InputFile, ...]:
+def _built_in_sha256() -> str | None:
     """This process has loaded it once, so it cannot change."""
-    return tuple(input_file("controller", path) for path in code_files("firmware"))
+    return joint_sha256(_code("firmware"))
 
 
 def _files_of(scenarios: Iterable[Scenario]) -> Iterator[InputFile]:
