@@ -6,9 +6,10 @@ from benchmarks.tables import update_pages
 
 BENCHMARKS = (
     "peers",
+    "machine",
     "realistic",
     "sites",
-    "plants",
+    "commands",
     "models",
     "reduced",
     "wires",
@@ -18,7 +19,6 @@ BENCHMARKS = (
     "files",
     "fit",
     "sweeps",
-    "scan",
     "faults",
 )
 

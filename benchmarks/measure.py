@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import hil
 from hil.scenarios.loading import resolved_toml
@@ -24,7 +25,8 @@ LAUNCHER = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
 status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
-print(status, time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(status, time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 
 
@@ -60,14 +62,22 @@ def passing(result: hil.Result) -> hil.Result:
     return result
 
 
-def command_cost(*arguments: object) -> tuple[float, float]:
-    """Run `hil`. Return its seconds, and the peak memory of its largest process in MiB."""
+class Cost(NamedTuple):
+    """The CPU time is that of all its processes, and the memory the peak of the largest."""
+
+    clock_s: float
+    cpu_s: float
+    memory_mib: float
+
+
+def command_cost(*arguments: object) -> Cost:
+    """Run `hil`."""
     command = [sys.executable, "-m", "hil", *map(str, arguments)]
     launched = [sys.executable, "-S", "-c", LAUNCHER, *command]
-    status, time_s, memory_kib = map(float, subprocess.check_output(launched).split())
+    status, clock_s, cpu_s, memory_kib = map(float, subprocess.check_output(launched).split())
     if status not in (0, 1):
         raise SystemExit(f"{command} failed.")
-    return time_s, memory_kib / 1024
+    return Cost(clock_s, cpu_s, memory_kib / 1024)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from benchmarks.measure import command_cost, cpu_seconds, passing
 from benchmarks.tables import figure, print_table
 
 # Buses, inverters, and the capacitance of each cable.
-SIZES = ((10, 3, 0.0), (44, 3, 0.0), (44, 3, 1e-8), (200, 50, 0.0), (200, 50, 1e-8))
+SIZES = ((10, 3, 0.0), (44, 3, 1e-8), (200, 50, 0.0))
 FAULT = {"time_s": 0.05, "fault": {"bus": "b7", "phases": "ag", "r_ohm": 0.3, "clear_s": 0.05}}
 
 
@@ -51,7 +51,7 @@ def feeder(buses: int, inverters: int, c_f: float) -> dict[str, Any]:
 
 def _step_s(tables: dict[str, Any]) -> float:
     """Return the time of a sample, from a longer run less a shorter one with the same matrices."""
-    short, long = (hil.Scenario.model_validate(tables | {"duration_s": x}) for x in (0.1, 2.1))
+    short, long = (hil.Scenario.model_validate(tables | {"duration_s": x}) for x in (0.1, 1.1))
     passing(hil.run(short))
     first, second = (cpu_seconds(partial(hil.run, x)) for x in (short, long))
     return (second - first) / (long.sample_count - short.sample_count)
@@ -64,7 +64,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             file = Path(scratch, "site.toml")
             file.write_text(tomli_w.dumps(tables | {"events": [FAULT]}))
-            time_s, memory = command_cost("run", file, "--out", Path(scratch, "out"))
+            _, time_s, memory = command_cost("run", file, "--out", Path(scratch, "out"))
         size = [str(buses), str(inverters), "Yes" if c_f else "No"]
         rows.append([*size, figure(time_s, 2), figure(memory), figure(1e6 * _step_s(tables), 2)])
     header = ("Buses", "Inverters", "Capacitance", "`hil run`, s", "Memory, MiB", "A sample, µs")

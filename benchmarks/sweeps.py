@@ -16,7 +16,7 @@ def _row(name: str, cases: int) -> list[str]:
     with tempfile.TemporaryDirectory() as scratch:
         file, out = Path(scratch, f"{name}.toml"), Path(scratch, "out")
         file.write_text(resolved_toml(sweep_scenario(name, "grid-code")))
-        time_s, memory = command_cost("sweep", file, *options, "--cases", cases, "--out", out)
+        time_s, _, memory = command_cost("sweep", file, *options, "--cases", cases, "--out", out)
     return [
         name.capitalize(),
         f"{cases:,}",
