@@ -25,7 +25,7 @@ PEERS = {
     "peslite": ("peslite==0.3.0", [sys.executable]),
     "motulator": ("motulator-export==0.11.0", NEWER_PYTHONS),
     "DPsim": ("dpsim==1.4.0", [sys.executable]),
-    "pulsim": ("pulsim==2.0.0", [sys.executable, *NEWER_PYTHONS]),
+    "pulsim": ("pulsim==3.1.0", [sys.executable, *NEWER_PYTHONS]),
 }
 CIRCUIT = STEADY.changed(line={"l": 0.0174, "r": 0.0174})
 ROUNDS = 5
@@ -66,10 +66,10 @@ CONTESTS = (
 
 
 @cache
-def _install(peer: str) -> bool:
+def install(peer: str) -> bool:
     requirement, pythons = PEERS[peer]
     home = HOME / peer.lower()
-    if (home / "installed").exists():
+    if (mark := home / f"has-{requirement}").exists():
         return True
     for python in filter(None, map(shutil.which, [os.environ.get("PEER_PYTHON", ""), *pythons])):
         steps = [python, "-m", "venv", "--clear", home], [home / "bin/pip", "install", requirement]
@@ -77,13 +77,13 @@ def _install(peer: str) -> bool:
             subprocess.run(list(map(str, step)), capture_output=True).returncode == 0
             for step in steps
         ):
-            (home / "installed").touch()
+            mark.touch()
             return True
     print(f"{requirement} is left out: it did not install. PEER_PYTHON can name a Python for it.")
     return False
 
 
-def _sane(who: str, e_mag: float, p: float) -> None:
+def sane(who: str, e_mag: float, p: float) -> None:
     if not (0.95 < e_mag < 1.05 and 0.2 < p < 0.6):
         raise SystemExit(
             f"{who} did not reach a sane steady state: |E| = {e_mag:.3g}, P = {p:.3g}."
@@ -91,8 +91,13 @@ def _sane(who: str, e_mag: float, p: float) -> None:
 
 
 def _peer_seconds(peer: str, contest: Contest) -> float:
-    home, script = HOME / peer.lower(), CASES / f"with_{peer.lower()}.py"
-    command = [home / "bin/python", script, contest.duration_s, contest.bridge, 1 / contest.rate_hz]
+    arguments = contest.duration_s, contest.bridge, 1 / contest.rate_hz
+    return seconds_of(peer, f"with_{peer.lower()}.py", *arguments)
+
+
+def seconds_of(peer: str, script: str, *arguments: object) -> float:
+    home = HOME / peer.lower()
+    command = [home / "bin/python", CASES / script, *arguments]
     single = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     done = subprocess.run(
         list(map(str, command)), cwd=home, env=single, capture_output=True, text=True
@@ -100,7 +105,7 @@ def _peer_seconds(peer: str, contest: Contest) -> float:
     if done.returncode:
         raise SystemExit(f"{peer} failed:\n{done.stderr}")
     found = json.loads(done.stdout.splitlines()[-1])
-    _sane(peer, found["e_mag"], found["p"])
+    sane(peer, found["e_mag"], found["p"])
     return float(found["seconds"])
 
 
@@ -120,7 +125,7 @@ def _our_seconds(contest: Contest, turn: int) -> float:
         return _sweep_seconds(scenario, turn) / SWEPT_CASES
     plant, results = "full" if contest.bridge == "averaged" else "switched", []
     time_s = cpu_seconds(lambda: results.append(passing(hil.run(scenario, plant=plant))))
-    _sane("dvoc-hil", results[0].trace["e_mag"][-1], results[0].trace["p"][-1])
+    sane("dvoc-hil", results[0].trace["e_mag"][-1], results[0].trace["p"][-1])
     return time_s
 
 
@@ -137,7 +142,7 @@ def _sweep_seconds(scenario: hil.Scenario, seed: int) -> float:
 
 def _speeds(contest: Contest) -> tuple[float, dict[str, float]]:
     """Return our speed and each peer's. They take turns, so that a busy spell falls on all."""
-    ours, theirs = [], {peer: list[float]() for peer in contest.peers if _install(peer)}
+    ours, theirs = [], {peer: list[float]() for peer in contest.peers if install(peer)}
     for turn in range(ROUNDS):
         ours.append(_our_seconds(contest, turn))
         for peer, times in theirs.items():

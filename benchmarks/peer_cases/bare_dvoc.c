@@ -1,6 +1,6 @@
-/* A dVOC with no inner loops, as a C block of pulsim. The constants come from circuit.py.
+/* A dVOC with no inner loops, as a C block of pulsim. The constants come from with_pulsim.py.
  *
- * In: the capacitor's three voltages and the three grid currents. Out: three phase voltages.
+ * In: the capacitor's three voltages and the three grid currents. Out: three voltages or duties.
  */
 #include <complex.h>
 #include <math.h>
@@ -18,7 +18,7 @@ void pulsim_cblock_step(const double *in, int inputs, double *out, int outputs, 
     const double complex s = 1.5 * space_vector(in) * conj(space_vector(in + 3)) / POWER;
     const double complex m = (1 + I) / sqrt(2) * (P_REF - s);
     for (int phase = 0; phase < 3; phase++)
-        out[phase] = PEAK * e_ref * cos(theta + h / 2 - phase * 2 * M_PI / 3);
+        out[phase] = MIDDLE + SIZE * e_ref * cos(theta + h / 2 - phase * 2 * M_PI / 3);
     theta += h * (1 + KAPPA_1 * creal(m) / (e_ref * e_ref));
     e_ref += h * (KAPPA_1 * cimag(m) / e_ref + KAPPA_2 * (1 - e_ref * e_ref) * e_ref);
 }

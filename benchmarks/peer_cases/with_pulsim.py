@@ -1,17 +1,15 @@
 """pulsim under a bare dVOC in C. It keeps its trace in memory.
 
-The averaged bridge is a C block's three sources, at a fixed step of one sample. The switched one
-has six switches with their diodes. It takes the variable-step engine, which finds each edge, and
-which calls the same C through a function of ours, since C blocks need a fixed step. Its tolerance
-is loose, to favour it. With a longer step, it would leave the filter ringing.
+Its quickest engine for every bridge is that with a fixed step, which it splits at each edge. A step
+is one sample. The averaged bridge is a C block's three sources. A C block can drive a switch, but
+not a complementary pair, so an ideal leg is one switch against a small resistor. With dead time,
+pulsim's own modulators drive six switches, and a Python function gives them the C's duties.
 """
 
 import ctypes
 import math
 import subprocess
 import time
-from bisect import bisect
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +17,11 @@ import circuit as k
 import numpy as np
 import pulsim
 
-UPPER, LOWER, NEITHER = range(3)  # which switch of a leg is on
-
 case, library = k.arguments(), Path("bare_dvoc.so").absolute()
-names = ("OMEGA", "POWER", "PEAK", "P_REF", "KAPPA_1", "KAPPA_2")
+names = ("OMEGA", "POWER", "P_REF", "KAPPA_1", "KAPPA_2")
 constants = [f"-D{name}={getattr(k, name)}" for name in names]
+middle, size = (0.5, k.PEAK / k.DC) if case.switched else (0, k.PEAK)
+constants += [f"-DMIDDLE={middle}", f"-DSIZE={size}"]
 code = Path(__file__).with_name("bare_dvoc.c")
 subprocess.run(
     ["cc", "-O3", "-shared", "-fPIC", *constants, code, "-o", library, "-lm"], check=True
@@ -45,65 +43,44 @@ def places_of_the_sensed() -> list[int]:
     return [pulsim.c_block._resolve_input(circuit, wire) for wire in sensed]
 
 
-class Modulator:
-    """It runs the controller once in a period, and tells the engine which switches are on."""
+def with_dead_time() -> dict[str, Any]:
+    outputs = {f"out_{x}": f"u_{x}" for x in "abc"}
+    bridge = pulsim.add_three_phase_vsi(circuit, "b", vdc_pos="plus", vdc_neg="minus", **outputs)
+    switches, count = bridge.switch_indices, circuit.graph.num_switches
+    registers = [pulsim.DutyRegister(0.5) for _ in "abc"]
+    legs = [
+        pulsim.make_carrier_pwm_fn(k.STEP, register, upper, count, lower, case.dead_time_s)
+        for register, upper, lower in zip(registers, switches[::2], switches[1::2], strict=True)
+    ]
+    step, places = ctypes.CDLL(str(library)).pulsim_cblock_step, np.array(places_of_the_sensed())
+    given, duties = (ctypes.c_double * 6)(), (ctypes.c_double * 3)()
+    times = ctypes.c_double(0), ctypes.c_double(k.STEP)
 
-    def __init__(self, switches: list[int]) -> None:
-        self.step, self.places = (
-            ctypes.CDLL(str(library)).pulsim_cblock_step,
-            places_of_the_sensed(),
-        )
-        self.given, self.voltages = (ctypes.c_double * 6)(), (ctypes.c_double * 3)()
-        self.masks = {}
-        for legs in product((UPPER, LOWER, NEITHER), repeat=3):
-            self.masks[legs] = mask = pulsim.SwitchStateMask(circuit.graph.num_switches)
-            for leg, side in enumerate(legs):
-                if side != NEITHER:
-                    mask.set(switches[2 * leg + side], True)
-        self.edges, self.between = list[float](), [self.masks[LOWER, LOWER, LOWER]]
+    def sample(time_s: float, x: Any) -> None:
+        given[:] = x[places].tolist()
+        step(given, 6, duties, 3, *times, None)
+        for register, duty in zip(registers, duties, strict=True):
+            register.write(duty, time_s)
 
-    def sample(self, time_s: float, x: Any) -> None:
-        self.given[:] = x[self.places]
-        self.step(self.given, 6, self.voltages, 3, *map(ctypes.c_double, (time_s, k.STEP)), None)
-        edges, legs, dead = [], [LOWER] * 3, case.dead_time_s
-        for leg, voltage in enumerate(self.voltages):
-            rise = (0.5 - voltage / k.DC) * k.STEP / 2
-            edges += [(rise + dead, leg, UPPER), (k.STEP - rise + dead, leg, LOWER)]
-            edges += [(rise, leg, NEITHER), (k.STEP - rise, leg, NEITHER)] if dead else []
-        self.edges, self.between = [], [self.masks[LOWER, LOWER, LOWER]]
-        for at, leg, side in sorted(edges, key=lambda edge: edge[0]):
-            legs[leg] = side
-            self.edges.append(time_s + at)
-            self.between.append(self.masks[tuple(legs)])
-
-    def __call__(self, time_s: float) -> Any:
-        return self.between[bisect(self.edges, time_s)]
-
-    def next_edge_after(self, time_s: float) -> float:
-        later = bisect(self.edges, time_s)
-        return self.edges[later] if later < len(self.edges) else math.inf
+    gates = pulsim.make_combined_switch_fn(count, legs)
+    return {"switch_fn": gates, "step_observer": sample, "controller_period": k.STEP}
 
 
+options: dict[str, Any] = {"dt": k.STEP, "store_every": round(case.period_s / k.STEP)}
 if case.switched:
     circuit.add_voltage_source("dc", "plus", "minus", k.DC)
     circuit.add_resistor("leak", "minus", "gnd", 1e6)
-    outputs = {f"out_{x}": f"u_{x}" for x in "abc"}
-    bridge = pulsim.add_three_phase_vsi(
-        circuit,
-        "bridge",
-        vdc_pos="plus",
-        vdc_neg="minus",
-        with_freewheel_diodes=case.dead_time_s > 0,
-        **outputs,
-    )
-    modulator = Modulator(bridge.switch_indices)
-    options = {"engine": "trbdf2", "dt": k.STEP / 10, "rtol": 1e-2, "atol": 1e-2}
-    options |= {"switch_fn": modulator, "step_observer": modulator.sample}
-    options |= {"controller_period": k.STEP}
+if case.dead_time_s:
+    options |= with_dead_time()
 else:
-    sources = [("v", f"u_{x}", "gnd") for x in "abc"]
-    pulsim.add_c_block(circuit, sensed, sources, dt=k.STEP, lib=str(library))
-    options = {"dt": k.STEP, "store_every": round(case.period_s / k.STEP)}
+    for x in "abc" if case.switched else "":
+        circuit.add_switch(f"upper_{x}", "plus", f"u_{x}", 1e6, 1e-9)
+        circuit.add_resistor(f"lower_{x}", f"u_{x}", "minus", 1e-3)
+    driven = [
+        ("duty", f"upper_{x}", 1 / k.STEP) if case.switched else ("v", f"u_{x}", "gnd")
+        for x in "abc"
+    ]
+    pulsim.add_c_block(circuit, sensed, driven, dt=k.STEP, lib=str(library))
 
 began = time.process_time()
 result = pulsim.simulate(circuit, t_end=case.duration_s, **options)
