@@ -26,6 +26,6 @@ LOADS = {5: 1.25 + 0.5j, 6: 0.9 + 0.3j, 8: 1 + 0.35j}
 
 
 def branches(copies: int) -> list[tuple[str, str, float, float]]:
-    own = [(f"b{n}_{x}", f"b{n}_{y}", *z) for n in range(copies) for x, y, *z in BRANCHES]
+    own = [(f"b{n}_{x}", f"b{n}_{y}", r, l) for n in range(copies) for x, y, r, l in BRANCHES]
     ties = [(f"b{n}_{TIE[0]}", f"b{n + 1}_{TIE[0]}", *TIE[1:]) for n in range(copies - 1)]
-    return [(x, y, r, l) for x, y, r, l in (*own, *ties)]
+    return own + ties
