@@ -3,6 +3,7 @@
 import struct
 import threading
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -83,12 +84,13 @@ class Trace:
             yield Trace(self._rows[start : start + BLOCK_ROWS])
 
 
-def _record(columns: Iterable[str]) -> np.dtype[Any]:
+@lru_cache(maxsize=16)
+def _record(columns: tuple[str, ...]) -> np.dtype[Any]:
     return np.dtype([(name, "<f8") for name in columns])
 
 
 def trace_of(columns: Iterable[str], rows: Reals) -> Trace:
-    return Trace(np.ascontiguousarray(rows).view(_record(columns))[:, 0])
+    return Trace(np.ascontiguousarray(rows).view(_record(tuple(columns)))[:, 0])
 
 
 def read_trace(path: Path) -> Trace:
@@ -102,17 +104,17 @@ class TraceWriter:
     def __init__(self, file: FileIO, columns: tuple[str, ...]) -> None:
         self._file = file
         self._dtype = _record(columns)
-        self._fields = str(self._dtype.descr)
+        self._fields = str([(name, "<f8") for name in columns])
         self.rows = 0
-        self._write(self._header())
+        self._write(header := self._header())
+        self._start = len(header)
 
     def append(self, block: Reals) -> None:
-        start = len(self._header())
         try:
-            self._file.seek(start + self.rows * self._dtype.itemsize)
+            self._file.seek(self._start + self.rows * self._dtype.itemsize)
             self._write(block.data.cast("B"))
         finally:
-            self.rows = (self._file.tell() - start) // self._dtype.itemsize
+            self.rows = (self._file.tell() - self._start) // self._dtype.itemsize
             self._file.seek(0)
             self._write(self._header())
 
@@ -125,7 +127,7 @@ class TraceWriter:
     def so_far(self) -> Trace:
         if not self.rows:
             return Trace(np.empty(0, self._dtype))
-        return Trace(np.memmap(self._file, self._dtype, "r", len(self._header()), (self.rows,)))
+        return Trace(np.memmap(self._file, self._dtype, "r", self._start, (self.rows,)))
 
     def finish(self) -> Trace:
         with self._file:

@@ -32,8 +32,9 @@ class Origin:
 
 def given_keys(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the path and the value of each key that was given. A list counts as one value."""
+    given = table.model_fields_set
     for key, value in values_of(table).items():
-        if key not in table.model_fields_set:
+        if key not in given:
             continue
         if key == "standard" and value:  # it is given as a whole
             yield key, value.name

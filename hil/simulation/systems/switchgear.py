@@ -61,8 +61,8 @@ def commands_of(scenario: Scenario, attached: Mapping[int, Attached]) -> list[Sw
     for n, gains in enumerate(scenario.compiled.setup.gains):
         own = attached.get(n)
         by_settings = (not own or own.takes_settings) and gains.inverter.filter.c
-        commands.append(own.commands if own else ~Switch.NONE)
-        commands[n] &= gains.commands if by_settings else ~Switch.NONE
+        allowed = gains.commands if by_settings else ~Switch.NONE
+        commands.append(own.commands & allowed if own else allowed)
     return commands
 
 

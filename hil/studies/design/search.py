@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 
 from c_kernels.arrays import Reals
 
@@ -132,6 +131,8 @@ class Search:
         numbers, aims, weights = np.array(rows, float).reshape(-1, 3).T
         near, place = numbers.astype(int), self.best.place
         room = np.concatenate([self._high - place, place - self._low]).clip(0, reach)
+        from scipy.optimize import linprog
+
         found = linprog(
             np.concatenate([np.full(2 * count, EFFORT), weights]),
             A_ub=np.hstack([-slopes[near], slopes[near], -np.eye(len(rows))]),
