@@ -3,10 +3,13 @@
 #include <string.h>
 
 #include "../meters/loop_peaks.h"
+#include "../meters/loop_tip.h"
 #include "../plant/plant_math.h"
 #include "../plant/plant_poles.h"
 #include "loop_interval.h"
 #include "loop_probes.h"
+
+#define TIP_REACH (2.0 / PLANT_LOOKS)
 
 /* Move a copy of the state on. The e of an L filter, which is a mean, turns steadily. */
 static const plant_circuit *advance_copy(loop_sampled *self, const loop_world *world,
@@ -56,24 +59,62 @@ static double next_look(const loop_sampled *self, double now)
     return next;
 }
 
+/* Move the copy x on, and visit the row there. */
+static const plant_circuit *visit_at(loop_sampled *self, const loop_world *world,
+                                     const loop_search *search, const plant_circuit *topology,
+                                     double *x, double from, double to, double *row)
+{
+    topology = advance_copy(self, world, topology, x, from, to);
+    for (int unit = 0; unit < self->circuit->bridges; unit++) {
+        loop_unit_peek(&self->units[unit], world, filter_of(x, unit), to,
+                       row + loop_unit_offset(unit));
+        row[loop_unit_offset(unit) + SIGNAL_E_MAG] = vec_abs(filter_of(x, unit)->e);
+    }
+    if (self->probe_count) loop_probes_show(self, world, topology, x, to, row);
+    loop_devices_peek(&self->devices, self->interval.followed, x, to, row);
+    search->visit(search->context, world, row);
+    return topology;
+}
+
+/* A range's last three looks, and its lowest and highest tips so far. Those have no time if a look
+ * has gone further.
+ */
+typedef struct { loop_look last[3], low, high; } range_tips;
+
+static void follow_tips(range_tips *tips, int seen, loop_look look)
+{
+    tips->last[0] = tips->last[1];
+    tips->last[1] = tips->last[2];
+    tips->last[2] = look;
+    const loop_look tip = seen < 2 ? look : loop_tip(tips->last, TIP_REACH);
+    if (tip.value < tips->low.value) tips->low = tip;
+    if (tip.value > tips->high.value) tips->high = tip;
+    if (look.value <= tips->low.value) tips->low = (loop_look){0, look.value};
+    if (look.value >= tips->high.value) tips->high = (loop_look){0, look.value};
+}
+
 __attribute__((noinline)) static void visit_all(loop_sampled *self, const loop_world *world,
                                                 const double *sampled, const loop_search *search)
 {
     double x[self->circuit->rows], row[world->columns];
     memcpy(x, self->x, sizeof x);
     memcpy(row, sampled, sizeof row);
+    range_tips tips[search->count + 1];
+    for (int n = 0; n < search->count; n++)
+        tips[n] =
+            (range_tips){.low = {0, search->ranges[n].low}, .high = {0, search->ranges[n].high}};
 
     const plant_circuit *topology = self->circuit;
-    for (double now = 0, next; (next = next_look(self, now)) < 1; now = next) {
-        topology = advance_copy(self, world, topology, x, now, next);
-        for (int unit = 0; unit < self->circuit->bridges; unit++) {
-            loop_unit_peek(&self->units[unit], world, filter_of(x, unit), next,
-                           row + loop_unit_offset(unit));
-            row[loop_unit_offset(unit) + SIGNAL_E_MAG] = vec_abs(filter_of(x, unit)->e);
-        }
-        if (self->probe_count) loop_probes_show(self, world, topology, x, next, row);
-        loop_devices_peek(&self->devices, self->interval.followed, x, next, row);
-        search->visit(search->context, world, row);
+    int seen = 0;
+    for (double now = 0, next; (next = next_look(self, now)) < 1; now = next, seen++) {
+        topology = visit_at(self, world, search, topology, x, now, next, row);
+        for (int n = 0; n < search->count; n++)
+            follow_tips(&tips[n], seen, (loop_look){next, row[search->ranges[n].column]});
+    }
+    for (int n = 0; n < 2 * search->count; n++) {
+        const double at = (n % 2 ? tips[n / 2].high : tips[n / 2].low).at;
+        if (at > 0)
+            visit_at(self, world, search, self->circuit, memcpy(x, self->x, sizeof x), 0, at, row);
     }
 }
 
@@ -108,9 +149,16 @@ static int unit_with(const loop_sampled *self, int column)
     return -1;
 }
 
-/* Mark the looks at which a signal may leave its range by the most. */
+/* The instants at which some signal may leave its range: some of the looks, and a few others. */
+typedef struct {
+    char marked[PLANT_MAX_LOOKS];
+    double tips[2 * LOOP_SIGNALS];
+    int tip_count;
+} marked_looks;
+
+/* Mark the instants at which a signal may leave its range by the most. */
 static void mark_extremes(const plant_look *looks, int count, int signal, const loop_range *range,
-                          double error, char *marked)
+                          double error, marked_looks *marks)
 {
     const int of_i = is_of_i(signal), is_size = signal == SIGNAL_I_MAG || signal == SIGNAL_E_MAG;
     const plant_vec axis = phase_axis(is_size ? 0 : signal - (of_i ? SIGNAL_I_A : SIGNAL_E_A));
@@ -121,30 +169,40 @@ static void mark_extremes(const plant_look *looks, int count, int signal, const 
         low = lesser(low, values[n]);
         high = greater(high, values[n]);
     }
-    low = is_size ? sqrt(low) : low;
-    high = is_size ? sqrt(high) : high;
-    if (low - error >= range->low && high + error <= range->high) return;
+    const double least = is_size ? sqrt(low) : low, most = is_size ? sqrt(high) : high;
+    const double reach = error + (of_i ? 0 : (most - least) / PLANT_LOOKS);
+    if (least - reach >= range->low && most + reach <= range->high) return;
 
-    const double below = lesser(range->low + error, low + 2 * error);
-    const double above = greater(range->high - error, high - 2 * error);
-    for (int n = 0; n < count; n++) {
+    const double below = lesser(range->low + error, least + 2 * error);
+    const double above = greater(range->high - error, most - 2 * error);
+    for (int n = 0, tips = 0; n < count; n++) {
         const double value = is_size ? sqrt(values[n]) : values[n];
-        marked[n] |= value <= below || value >= above;
+        marks->marked[n] |= value <= below || value >= above;
+        if (of_i || count < 3 || tips == 2 || (values[n] != low && values[n] != high)) continue;
+        const int m = n < 1 ? 1 : n > count - 2 ? count - 2 : n;
+        loop_look near[3];
+        for (int k = 0; k < 3; k++) near[k] = (loop_look){looks[m - 1 + k].at, values[m - 1 + k]};
+        const loop_look tip = loop_tip(near, TIP_REACH);
+        const double peak = is_size ? sqrt(tip.value) : tip.value;
+        if (peak - error < range->low || peak + error > range->high)
+            marks->tips[marks->tip_count++] = tip.at;
+        tips++;
     }
 }
 
 __attribute__((noinline)) static void visit_marked(loop_sampled *self, const loop_world *world,
                                                    const double *sampled, const loop_search *search,
                                                    int unit, const plant_look *looks, int count,
-                                                   const char *marked)
+                                                   const marked_looks *marks)
 {
     double row[world->columns];
     memcpy(row, sampled, sizeof row);
-    for (int n = 0; n < count; n++) {
-        if (!marked[n]) continue;
+    for (int n = 0; n < count + marks->tip_count; n++) {
+        if (n < count && !marks->marked[n]) continue;
         plant_filter x = *filter_of(self->x, unit);
         plant_circuit_look(self->circuit, self->x, self->interval.followed,
-                           loop_interval_source(self, world), unit, looks[n].at, &x);
+                           loop_interval_source(self, world), unit,
+                           n < count ? looks[n].at : marks->tips[n - count], &x);
         show_with_ripple(row + loop_unit_offset(unit), &x);
         search->visit(search->context, world, row);
     }
@@ -156,19 +214,20 @@ static int visit_by_forecast(loop_sampled *self, const loop_world *world, const 
 {
     const plant_circuit *circuit = self->circuit;
     plant_look looks[PLANT_MAX_LOOKS];
-    char marked[PLANT_MAX_LOOKS];
+    marked_looks marks;
     const int count = loop_interval_looks(self, world, unit, looks);
-    memset(marked, 0, (size_t)count);
-    for (int n = 0; n < search->count; n++) {
+    memset(marks.marked, 0, (size_t)count);
+    marks.tip_count = 0;
+    for (int n = 0; n < search->count && count; n++) {
         const loop_range *range = &search->ranges[n];
         const int signal = range->column - loop_unit_offset(unit);
         if (!loop_between_has(signal)) continue;
         const double error = is_of_i(signal) ? circuit->i_error : circuit->e_error;
         mark_extremes(looks, count, signal, range, error * greater(self->patterns[unit].vdc, 1),
-                      marked);
+                      &marks);
     }
-    if (memchr(marked, 1, (size_t)count))
-        visit_marked(self, world, row, search, unit, looks, count, marked);
+    if (marks.tip_count || memchr(marks.marked, 1, (size_t)count))
+        visit_marked(self, world, row, search, unit, looks, count, &marks);
     return count > 0;
 }
 
@@ -202,14 +261,16 @@ static int is_plain(const loop_sampled *self)
  * rises above its three points by at most a quarter of its bow. A ringing below 40% of the sample
  * rate rises above that parabola by at most 6% of its motion.
  */
-static int may_leave(const loop_range *range, double now, double halfway, double next, double motion)
+static int may_leave(const loop_range *range, double now, double halfway, double next,
+                     double motion)
 {
     const double error = fabs(halfway - (now + next) / 2) / 4 + 0.06 * motion;
     return !(lesser(halfway, lesser(now, next)) - error >= range->low &&
              greater(halfway, greater(now, next)) + error <= range->high);
 }
 
-/* A smooth sample needs only the point halfway. Any other is searched if a range is within reach. */
+/* A smooth sample needs only the point halfway. Any other is searched if a range is within reach.
+ */
 PLANT_HOT static int visit_plain(loop_sampled *self, const loop_world *world, const double *sampled,
                                  const loop_search *search)
 {
@@ -226,7 +287,8 @@ PLANT_HOT static int visit_plain(loop_sampled *self, const loop_world *world, co
     }
     const int smooth = motion < LOOP_SMOOTH * LOOP_SMOOTH;
     int widened = 0, in_reach = 0;
-    for (const loop_range *range = search->ranges; range < search->ranges + search->count; range++) {
+    for (const loop_range *range = search->ranges; range < search->ranges + search->count;
+         range++) {
         const int unit = unit_with(self, range->column);
         if (unit < 0) {
             in_reach |= !smooth && loop_range_in_reach(range, sampled, 2 * sqrt(motion));

@@ -1,5 +1,7 @@
 #include "loop_sampled.h"
 
+#include <string.h>
+
 #include "../plant/plant_math.h"
 #include "../plant/plant_topologies.h"
 #include "../world/loop_signals.h"
@@ -93,6 +95,7 @@ static void show_mean_bus(const loop_sampled *self, double *row)
 static void sampled_show_waves(void *context, const loop_world *world, int waves, double *row)
 {
     loop_sampled *self = context;
+    (void)world;
     for (int unit = 0; unit < self->circuit->bridges; unit++) {
         const plant_means *means = &self->units[unit].means;
         if (self->units[unit].reduced) continue;
@@ -101,9 +104,12 @@ static void sampled_show_waves(void *context, const loop_world *world, int waves
                                                            : plant_means_filter(means, turn);
         loop_show_filter(row + loop_unit_offset(unit), x.i, x.e, x.ig);
     }
-    if (self->probe_count && waves == LOOP_MEANS) show_mean_bus(self, row);
+    if (self->probe_count && waves == LOOP_MEANS) {
+        memcpy(self->bus, &row[SIGNAL_V_A], sizeof self->bus);
+        show_mean_bus(self, row);
+    }
     if (self->probe_count && waves == LOOP_INSTANTANEOUS && self->shows_means)
-        loop_probes_show(self, world, self->circuit, loop_sampled_shown(self), 0, row);
+        memcpy(&row[SIGNAL_V_A], self->bus, sizeof self->bus);
     self->shows_means = waves == LOOP_MEANS;
 }
 

@@ -65,7 +65,8 @@ typedef struct {
     plant_means bus_means; /* that bus's vector, and its zero sequence */
     int ringing_end;       /* of the states that can ring unseen by any filter, */
     double *before;        /* and their values a sample ago */
-    int shows_means;       /* the row has them now */
+    int shows_means;       /* the row has them now, */
+    double bus[3];         /* in place of these phases */
     loop_closing *closings; /* for each breaker */
     loop_snapshots snapshots;
     struct loop_switchgear *switchgear; /* or NULL */

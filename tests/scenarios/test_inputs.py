@@ -23,6 +23,8 @@ def test_each_input_has_one_key():
 def test_each_input_reaches_the_circuit(key):
     usual = {"grid_frequency_hz": 60, "dc_voltage_v": 400}.get(key, 1)
     scenario = steady(duration_s=0.01, line=LINE)
+    if key == "dc_availability":
+        scenario = scenario.changed(dc={"source": "pv"})
     moved = scenario.changed(events=[{"time_s": 0.002, key: 0.7 * usual}])
     assert hil.run(moved).trace["duty_a"] != approx(hil.run(scenario).trace["duty_a"], abs=1e-4)
 

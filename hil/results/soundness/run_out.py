@@ -150,6 +150,9 @@ class RunOut:
             if change.state == "tripped":
                 self._obedience[n].owed = None
                 if not self._is_declared(n, change.time_s):
+                    cycles = engine.monitor.cycles(n)
+                    if swing := Stretch(cycles[cycles["gates"] > 0], self._forcing, n).runaway():
+                        yield swing_finding(scenario.units[n].name, swing, self._rate, True)
                     yield trip_finding(change)
         for n, unit in enumerate(engine.monitor.units):
             name, obedience = scenario.units[n].name, self._obedience[n]

@@ -105,6 +105,18 @@ class Stretch:
         # The means show a fast swing too, smaller and at a false frequency.
         return fast if fast and (not slow or slow.size < 2 * fast.size) else slow
 
+    def runaway(self) -> Swing | None:
+        """Return a ripple that has grown all along, whatever might explain some of it."""
+        ripple = self.cycles["ripple"]
+        if len(ripple) < GROUP * GROUP:
+            return None
+        sizes = np.array([np.median(part) for part in np.array_split(ripple, GROUP)])
+        if sizes[0] < LEAST_RIPPLE or (sizes[1:] < (1 + CLEARLY) * sizes[:-1]).any():
+            return None
+        middle = self.cycles[len(ripple) // 2 :][: GROUP * GROUP]
+        size, speed = sizes[-1] * math.sqrt(8), _speed(middle, "ripple")
+        return Swing(RIPPLES["ripple"], self.cycles["sample"][-1], size, speed, True)
+
     def _is_flat(self) -> bool:
         """Whether nothing moves by enough to be looked at, as in most runs of a sweep."""
         cycles = ffi.from_buffer("loop_cycle[]", self.cycles)
