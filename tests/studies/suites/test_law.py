@@ -42,9 +42,14 @@ def test_the_same_law_passes_on_hardware_of_which_the_tuning_says_nothing(test):
     assert Session(real, "switched", wrapped(every_option=True)).execute().reasons == []
 
 
-@pytest.mark.parametrize("timing", [{"sample_rate_hz": 20_000}, {"delay_samples": 0.5}])
-def test_the_same_law_passes_with_another_timing(test, timing):
-    assert hil.run(test.changed(controller=timing)).reasons == []
+def test_the_same_law_passes_with_another_delay(test):
+    assert hil.run(test.changed(controller={"delay_samples": 0.5})).reasons == []
+
+
+def test_a_faster_controller_is_held_to_the_law_at_its_own_rate():
+    test = load_tests("firmware", "grid-code", [NAME], own_rate_hz=20_000)[NAME]
+    checks = hil.run(test.changed(controller={"sample_rate_hz": 20_000})).checks
+    assert max(x.value for x in checks if x.kind == "deviation") < 0.001
 
 
 def test_a_controller_fails_a_gain_that_is_not_its_own(tmp_path):

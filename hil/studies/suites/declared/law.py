@@ -5,6 +5,7 @@ from functools import partial
 from itertools import product
 from typing import NamedTuple
 
+from hil.scenarios.scenario import Scenario
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.not_run import NotApplicable
 from hil.studies.suites.placing import placed
@@ -70,6 +71,13 @@ def _written(declared: Declaration, scr: float, cases: list[Case]) -> tuple[Scri
     return script, begins_s
 
 
+def _at_its_own_rate(test: Scenario, rate_hz: float) -> Scenario:
+    """The law's response moves with the sample rate, which a controller may declare for itself."""
+    if rate_hz and not test.bridge.switching_hz:
+        return test.changed(controller={"sample_rate_hz": rate_hz})
+    return test
+
+
 def limiter_law(declared: Declaration, scr: float) -> Script:
     """A disturbance that the law itself does not ride through is left to the suite `faults`."""
     if not (declared.inverter.controller.phase_limiter and declared.limits_current):
@@ -85,6 +93,7 @@ def limiter_law(declared: Declaration, scr: float) -> Script:
         checks = [x for x in keys["checks"] if x.get("kind") == "deviation"]
         try:
             test = declared.inverter.changed(**keys | {"checks": checks})
+            test = _at_its_own_rate(test, declared.own_rate_hz)
             responses = responses_in(placed(test, declared.site) if declared.site else test)
         except LawFails as failure:
             if not (begun := bisect(begins_s, failure.time_s or 0)):
