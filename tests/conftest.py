@@ -61,3 +61,11 @@ def browser(_chromium):
     _chromium.set_window_size(**size)
     _chromium.close()
     _chromium.switch_to.window(blank)
+
+
+@pytest.fixture
+def unhurried(monkeypatch):
+    """On a loaded machine a stall is no gap, and a slow poll is no slow line."""
+    monkeypatch.setattr("hil.lab.procedures.judging.LONGEST_GAP_S", 100)
+    monkeypatch.setattr("hil.lab.procedures.planning.LONGEST_POLL", 1e9)
+    monkeypatch.setattr("hil.lab.source.player.LATEST_S", 100)

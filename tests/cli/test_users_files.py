@@ -5,6 +5,7 @@ import subprocess
 from contextlib import chdir
 
 import pytest
+import tomli_w
 import typer
 
 import hil
@@ -12,7 +13,9 @@ from hil.cli import app
 from hil.core.files.atomic import new_file
 from hil.core.files.ownership import LIST, is_ours, note
 from hil.results.folder import LOCK
+from tests.lab import sources
 from tests.lab.devices import MAP, PATIENT, SET_POINTS, MadeUp, plain_server
+from tests.lab.third_party import served
 from tests.release.interface import commands
 from tests.release.stored import SECOND, STORED, copy_of
 from tests.support.scenarios import saved, steady
@@ -34,10 +37,15 @@ COMMANDS = {
     "modes": "modes {given} --plot x.svg",
     "scan": "scan {given} --controller continuous --frequencies-hz 5 --no-scr-range --out .",
     "tune": "tune --scr-min 5 --scr-max 6 --tolerance 0 --out x.toml --plot x.png",
+    "fit": "fit {captured} --vary line.l --out x.toml --plot x.png",
     "firmware export": "firmware export --out .",
     "lab log": "lab log {url} --map {map} --duration-s 0.2 --out .",
     "lab run": "lab run {procedure} {url} --map {map} --settle-s 0 --watchdog-s 30 --out .",
+    "lab validate": "lab validate {sag} {lab} --settle-s 0 --watchdog-s 30 --allow-restart --out .",
 }
+
+
+pytestmark = pytest.mark.usefixtures("unhurried")
 
 
 @pytest.fixture(scope="module")
@@ -45,10 +53,25 @@ def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     (folder / "crashing.py").write_text("import os\nos._exit(7)")
     procedure = SET_POINTS.changed(duration_s=0.2, events=[], checks=[])
-    with plain_server(MadeUp().device) as url:
+    stepped = steady(
+        duration_s=0.1, line={"l": 0.1}, events=[{"time_s": 0.02, "grid_voltage": 0.9}]
+    )
+    hil.export(hil.run(stepped), folder / "capture.csv", signals=["p", "q"])
+    captured = stepped.changed(captures=[{"file": str(folder / "capture.csv")}], line={"l": 0.11})
+    both, rated = sources.Wired(), folder / "rated.toml"
+    rated.write_text(tomli_w.dumps({"ratings": sources.RATED}))
+    with (
+        plain_server(MadeUp().device) as url,
+        sources.served(both.source) as resource,
+        served(both.inverter, "tcp", PATIENT) as inverter,
+    ):
+        lab = [inverter, "--tuning", rated, *sources.words_for(resource, sources.files_for(folder))]
         yield {
+            "lab": " ".join(map(str, lab)),
+            "sag": saved(sources.SAG.changed(line={"r": 0.005, "l": 0}), folder, "sag"),
             "given": saved(steady(duration_s=0.05), folder),
             "procedure": saved(procedure, folder, "procedure"),
+            "captured": saved(captured, folder, "captured"),
             "crashing": folder / "crashing.py",
             "run": STORED / "run",
             "recording": STORED / "exports/p.cff",
@@ -125,7 +148,7 @@ def test_a_command_holds_its_folder_until_its_report_is_written(
 
     def note_and_intrude(path, content):
         note(path, content)
-        if path.name == "report.html":
+        if path.resolve() == tmp_path / "report.html":
             before = contents(tmp_path)
             with pytest.raises(hil.BenchError, match=r"still writing|another bench"):
                 command("--overwrite")

@@ -24,7 +24,7 @@ from hil.lab.procedures.procedure import carry_out
 from hil.lab.procedures.stop_watch import StopWatch
 from hil.lab.source.simulator import GridSimulator
 from hil.lab.suites.fitting import for_the_lab
-from hil.results.folder import SUMMARY, claimed, write_findings
+from hil.results.folder import SUMMARY, check_folder, claimed, write_findings
 from hil.results.provenance import from_anywhere, options, provenance_of, standard_from_anywhere
 from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
@@ -207,6 +207,8 @@ def validate_on_device(
 
 
 def _claim(held: ExitStack, folder: Path | None, overwrite: bool) -> None:
+    for own in folder.glob(f"{TESTS}/*/") if folder else ():  # a refusal then changes nothing
+        check_folder(own, overwrite)
     held.enter_context(claimed(folder, overwrite, also=[JUNIT]))
     for earlier in folder.glob(f"{TESTS}/*/{SUMMARY}") if folder and overwrite else ():
         if is_ours(earlier):
