@@ -101,6 +101,7 @@ def test_the_continuous_law_gets_past_the_corners_of_many_hard_limiters(plant):
 def test_a_hard_limiter_that_just_acts_is_stable_as_with_twelve_states():
     """There ig lies within 1e-9 of the limiter's corner, so no difference over ig can be taken."""
     keys = {"line": {"scr": 1200, "x_over_r": 6}, "controller": {"limiter": "hard"}}
+    keys["lines"] = [x | {"c_f": 1e-7} for x in feeder(12)["lines"]]
     scenario = on_a_feeder(12, events=[], **keys).changed(initial={"grid_voltage": 1.2})
     four, twelve = (
         hil.modes(scenario, plant=x, controller="continuous") for x in ("reduced-inductive", "full")
