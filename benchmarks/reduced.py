@@ -115,10 +115,8 @@ def _cost(inverters: int, plant: str, controller: str) -> Cost:
 
 
 def main() -> None:
-    header = ("Model", "Controller", "RMSE, pu", "Settled, pu", "Gain in the run", "In the whole")
-    print_table(header, _errors())
     rows = []
-    for inverters, plant, controller in SIZES:
+    for inverters, plant, controller in SIZES:  # first, since a child's peak begins at its parent's
         with ProcessPoolExecutor(1, get_context("spawn")) as apart:
             cost = apart.submit(_cost, inverters, plant, controller).result()
         times = (figure(x, 2) for x in (cost.run_s, cost.whole_s, LONG_S / cost.whole_s))
@@ -126,3 +124,5 @@ def main() -> None:
         rows.append([*size, *times, figure(cost.memory, 2)])
     costs = ("Run, s", "Whole, s", "× real time", "Memory, MiB")
     print_table(("Inverters", "Model", "Controller", *costs), rows)
+    header = ("Model", "Controller", "RMSE, pu", "Settled, pu", "Gain in the run", "In the whole")
+    print_table(header, _errors())
