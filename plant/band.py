@@ -46,17 +46,20 @@ def band_of(tables: Tables) -> Band | None:
     order = _neighbours_together(needs)
     tiles = [order[first : first + TILE] for first in range(0, len(order), TILE)]
     taken = [np.flatnonzero(needs[:, tile].any(axis=1)) for tile in tiles]
-    ends = np.cumsum(list(map(len, taken)), dtype=np.intc)
+    ends = np.cumsum([len(x) + len(x) % 2 for x in taken], dtype=np.intc)
     if ends[-1] * 2 * TILE > WORTHWHILE * tables.whole.size:
         return None
-    packed = np.zeros((ends[-1], TILE))
-    for tile, own, part in zip(tiles, taken, np.split(packed, ends[:-1]), strict=True):
-        part[:, : len(tile)] = weights[own[:, None], tile]
+    used, places = np.unique(np.concatenate(taken)), columns[:, 0].copy()
+    derived = used[(np.diff(columns[used]) != 1).ravel() | (signs[used] < 0).any(axis=1)]
+    places[derived] = tables.columns + 2 * np.arange(len(derived))
+    packed, begins = np.zeros((ends[-1], TILE)), np.full(ends[-1], SOURCE, np.intc)
+    for tile, own, first in zip(tiles, taken, (0, *ends[:-1]), strict=True):
+        packed[first : first + len(own), : len(tile)] = weights[own[:, None], tile]
+        begins[first : first + len(own)] = places[own]
     rows = np.full((len(tiles) * TILE, 2), -1, np.intc)
     rows[: len(order)] = vectors[order]
-    used, places = np.unique(np.concatenate(taken), return_inverse=True)
-    inputs = columns[used].astype(np.intc), signs[used]
-    return Band(*inputs, rows, ends, places.astype(np.intc), aligned(packed))
+    inputs = columns[derived].astype(np.intc), signs[derived]
+    return Band(*inputs, rows, ends, begins, aligned(packed))
 
 
 def _neighbours_together(needs: NDArray[np.bool_]) -> NDArray[np.intp]:

@@ -22,6 +22,7 @@ from plant.tables import Tables, aligned, numbers, tables_of
 SPARE_BYTES = 32 << 20  # for ladders, and for circuits that a paced run may not need
 PACED_BYTES = 1 << 30  # for those that it does need
 MOST_POLE_ORDERS = 256  # of one switching, that a paced run prepares
+ROUNDING = 1e-13  # a probe leaves out smaller weights
 
 
 class Topology(NamedTuple):
@@ -65,7 +66,7 @@ class Circuit:
             kernel.single, kernel.completion = map(numbers, single)
         if band := band_of(tables):
             arrays = map(self.hold, band._asdict().values())
-            kernel.band = len(band.columns), len(band.ends), *arrays
+            kernel.band = tables.columns, band.columns.size, len(band.ends), *arrays
         if needs.probes:
             kernel.probes = self.probes(probed(tables.space, needs.probes))
         if layout.site.devices:
@@ -86,11 +87,16 @@ class Circuit:
             kernel.looks = self.hold(forecast.looks), *forecast.looks.shape[1:3]
             kernel.i_error, kernel.e_error = forecast.i_error, forecast.e_error
 
-    def probes(self, rows: np.ndarray) -> tuple[Any, int]:
+    def probes(self, rows: np.ndarray) -> tuple[Any, int, Any]:
         """From [probe][phase][column] to a `plant_probes`."""
         weights = rows[..., : SOURCE + self.tables.states].transpose(0, 2, 1).copy()
         weights[:, :SOURCE] *= self.tables.per_sample
-        return self.hold(aligned(weights)), len(rows)
+        count, fours = len(rows), weights.shape[1] // 4
+        sizes = np.abs(weights[:, : 4 * fours]).reshape(count, fours, 4 * weights.shape[2])
+        used = np.full((count, fours + 1), -1, np.intc)
+        for own, counts in zip(used, sizes.max(axis=2) > ROUNDING, strict=True):
+            own[: np.count_nonzero(counts)] = 4 * np.flatnonzero(counts)
+        return self.hold(aligned(weights)), count, self.hold(used)
 
     def hold(self, values: np.ndarray | list[int]) -> Any:
         if isinstance(values, list):

@@ -185,10 +185,9 @@ PLANT_HOT void plant_circuit_probe(const plant_circuit *circuit, const plant_pro
     const int known = PLANT_SOURCE_COLUMNS + circuit->states;
     const double *weights = probes->weights + 4 * known * probe;
     plant_quad sums[4] = {{0}};
-    int k = 0;
-    for (; k + 4 <= known; k += 4)
-        for (int n = 0; n < 4; n++) sums[n] += given[k + n] * QUAD(weights, 4 * (k + n));
-    for (; k < known; k++) sums[0] += given[k] * QUAD(weights, 4 * k);
+    for (const int *k = probes->used + (known / 4 + 1) * probe; *k >= 0; k++)
+        for (int n = 0; n < 4; n++) sums[n] += given[*k + n] * QUAD(weights, 4 * (*k + n));
+    for (int k = known / 4 * 4; k < known; k++) sums[0] += given[k] * QUAD(weights, 4 * k);
     const plant_quad sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
     for (int n = 0; n < 3; n++) phases[n] = sum[n];
 }

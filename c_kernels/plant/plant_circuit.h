@@ -24,8 +24,11 @@
  */
 typedef struct { const double *terms; int segments, columns; } plant_table;
 
-/* Three phase values each, from (v, v', v'', v''', x): [probe][column][phase, padded to four]. */
-typedef struct { const double *weights; int count; } plant_probes;
+/* Three phase values each, from (v, v', v'', v''', x): [probe][column][phase, padded to four].
+ * Of the columns in whole fours, most probes need few. `used` has where those begin, and then -1, in
+ * one place more for each probe than there are fours.
+ */
+typedef struct { const double *weights; int count; const int *used; } plant_probes;
 
 typedef struct plant_circuit {
     int states, bridges, columns;
