@@ -11,7 +11,8 @@ from c_kernels.arrays import Reals
 from hil.core.signals import Envelope
 from hil.simulation.systems.system import System
 
-ENVELOPE_BINS = 10_000
+ENVELOPE_BINS, FEWEST_BINS = 10_000, 1_000
+ENVELOPE_CELLS = 400_000  # of each side. With many columns, more would slow a run down
 MOST_CELLS = 1 << 23  # of the ring, and of each side of the envelope, however many the columns are
 MAX_RUN_IN_ROWS = 1 << 16
 
@@ -38,7 +39,8 @@ class Rows:
         loop.row_sample, loop.rows_at_once = 0, at_once
 
         seen = scenario.sample_count + (0 if on_samples else scenario.row_count)
-        per_bin = math.ceil(seen / min(ENVELOPE_BINS, most))
+        fitting = max(ENVELOPE_CELLS // len(self._columns), FEWEST_BINS)
+        per_bin = math.ceil(seen / min(ENVELOPE_BINS, fitting, most))
         self._bins = bins = np.empty((math.ceil(seen / per_bin), 2, len(self._columns)))
         loop.envelope = {"bins": pointer_to(bins), "capacity": len(bins), "per_bin": per_bin}
 
