@@ -121,10 +121,18 @@ class Structure:
     def into(self, element: str, nodes: Nodes) -> Reals:
         """Return the currents from these nodes into an element, as rows over the conductors'."""
         rows = np.zeros((len(nodes), self.size))
-        for name, own in self.rows.items():
-            for n, node in enumerate(nodes if name.rpartition(".")[0] == element else ()):
+        for own in self._elements.get(element, ()):
+            for n, node in enumerate(nodes):
                 rows[n, own] = self._turns[self._nodes[node], own] if node in self._nodes else 0
         return rows
+
+    @cached_property
+    def _elements(self) -> dict[str, list[slice]]:
+        """The conductors of each one's branches."""
+        elements: dict[str, list[slice]] = {}
+        for name, own in self.rows.items():
+            elements.setdefault(name.rpartition(".")[0], []).append(own)
+        return elements
 
     @cached_property
     def _node_voltages(self) -> tuple[Reals, Reals]:

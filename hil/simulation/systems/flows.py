@@ -48,9 +48,20 @@ class Snapshots:
 
         def figures(meters: list[Meter]) -> Iterator[dict[str, float]]:
             probes = list(dict.fromkeys(probe for x in meters for probe in x.probes))
-            waves = dict(zip(probes, probed(tables.space, probes, known), strict=True))
-            for voltage, *current in ([waves[x] for x in meter.probes] for meter in meters):
-                yield _of_a_branch(voltage, *current) if current else _of_a_bus(voltage)
+            places = {probe: n for n, probe in enumerate(probes)}
+            waves = probed(tables.space, probes, known)
+            # A bus has only the first.
+            voltages, currents = (waves[[places[x.probes[n]] for x in meters]] for n in (0, -1))
+            live = np.abs(voltages).max(axis=(1, 2), keepdims=True) > 1e-6
+            fits = _fits(np.where(live, voltages, currents))
+            v, i = ((x @ fits)[..., 0] for x in (voltages, currents))
+            powers, highest = (v * i.conj()).mean(axis=1).tolist(), np.abs(i).max(axis=1).tolist()
+            positives, sizes = np.abs(v @ POSITIVE).tolist(), np.abs(v).tolist()
+            for n, meter in enumerate(meters):
+                if meter.element:
+                    yield _branch_figures(powers[n], highest[n])
+                else:
+                    yield _bus_figures(positives[n], sizes[n])
 
         return flows_of(self._scenario, tables.space.network, figures)
 
@@ -99,23 +110,11 @@ def _branch_figures(power: complex, highest: float) -> dict[str, float]:
     return {"p": power.real, "q": power.imag, "i_max": highest}
 
 
-def _of_a_bus(voltage: Reals) -> dict[str, float]:
-    phasors = _phasors(voltage, voltage)
-    return _bus_figures(float(abs(POSITIVE @ phasors)), np.abs(phasors).tolist())
-
-
-def _of_a_branch(voltage: Reals, current: Reals) -> dict[str, float]:
-    live = np.abs(voltage).max() > 1e-6
-    v, i = (_phasors(x, voltage if live else current) for x in (voltage, current))
-    return _branch_figures(complex(v @ i.conj()) / 3, float(np.abs(i).max()))
-
-
-def _phasors(waves: Reals, reference: Reals) -> Complexes:
-    """Fit sines to some phases, at the frequency of the `reference`."""
-    middle = reference[:, 1:-1]
-    cosine = np.sum((reference[:, 2:] + reference[:, :-2]) * middle) / (
-        2 * np.sum(middle**2) + 1e-30
-    )
-    angles = np.arccos(np.clip(cosine, -0.9, 1 - 1e-6)) * np.arange(waves.shape[1])
-    parts = np.linalg.lstsq(np.array([np.cos(angles), -np.sin(angles)]).T, waves.T)[0]
-    return np.asarray(parts[0] + 1j * parts[1])
+def _fits(references: Reals) -> Complexes:
+    """For each three phases, return the column that fits a sine of their frequency to any wave."""
+    middle = references[..., 1:-1]
+    neighbours = np.sum((references[..., 2:] + references[..., :-2]) * middle, axis=(1, 2))
+    cosines = neighbours / (2 * np.sum(middle**2, axis=(1, 2)) + 1e-30)
+    angles = np.outer(np.arccos(np.clip(cosines, -0.9, 1 - 1e-6)), np.arange(references.shape[2]))
+    parts = np.linalg.pinv(np.stack([np.cos(angles), -np.sin(angles)], axis=2))
+    return np.asarray(parts[:, 0] + 1j * parts[:, 1])[..., None]
