@@ -1,5 +1,5 @@
-/* The fast path's kernel, with one case in each lane of a vector: 16 with AVX-512, 8 with AVX2, and
- * else 4.
+/* The fast path's kernels, with one inverter in each lane of a vector: 16 with AVX-512, 8 with AVX2,
+ * and else 4.
  *
  * build.py puts lanes_numbers.h first, then the firmware's own sources of the law, then lanes.c.
  */

@@ -64,7 +64,9 @@ static inline lanes_real lanes_sqrt(lanes_real x)
 #define lanes_widen(x, half) ((lanes_double){(x)[2 * (half)], (x)[2 * (half) + 1]})
 #endif
 
-/* Cases share a vector only if their whole-number settings are equal, and the same others are 0. */
+#define lanes_fill(x, spare) dvoc_pick((spare) != 0, (x)[0], x)
+
+/* Inverters share a vector only if their whole-number settings are equal, and the same others 0. */
 #define dvoc_on(setting) ((setting)[0] != 0)
 #define dvoc_choice(setting) ((setting)[0])
 

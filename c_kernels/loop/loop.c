@@ -104,7 +104,7 @@ static void find_next_row(loop *self)
 static loop_block recorded(loop *self, loop_block block)
 {
     if (!self->picks) return block;
-    for (int n = 0; n < self->ring.columns; n++) self->picked[n] = block.of[self->picks[n]];
+    for (int n = 0; n < self->ring.columns; n++) self->picked[n] = block.row[self->picks[n]];
     return loop_row_block(self->picked);
 }
 

@@ -1,19 +1,17 @@
-#include "loop_fast.h"
+#include "loop_fast_burst.h"
 
-#include <string.h>
-
-#include "../plant/plant_math.h"
-#include "loop_fast_halfway.h"
-#include "loop_fast_signals.h"
+#include "../plant/plant_topologies.h"
 
 enum {
-    SHORTEST = 8, /* a shorter burst is not worth the packing */
-    SETTINGS_WORDS = sizeof(dvoc_settings) / 4,
-    STATE_WORDS = sizeof(dvoc_state) / 4,
-    PLANT_NUMBERS = sizeof(loop_fast_plant) / 8
+    SHORTEST = 8,        /* a shorter burst is not worth the packing */
+    CACHED_CELLS = 1024, /* a network's burst has about so many, */
+    LEAST_OF_MANY = 48,  /* but at least so many samples */
+    MOST_NUMBERS = LOOP_NETWORK_NUMBERS / (SHORTEST + 1),
+    MOST_REFUSALS = 4,
+    ALIGNMENT = 4 * LOOP_MAX_LANES
 };
 
-static const int sizes[2] = {SIGNAL_I_MAG, SIGNAL_E_MAG}; /* as loop_fast_squares has them */
+int loop_fast_room(void) { return (int)sizeof(loop_scratch) + ALIGNMENT; }
 
 int loop_most_lanes(void)
 {
@@ -38,230 +36,207 @@ static void step_ordinarily(loop_case *one, int64_t samples)
     one->status = loop_run(one->loop, sooner(one->loop->world.k + samples, one->until));
 }
 
-/* Whether the kernel has the circuit that now holds, and all the signals that are wanted of it. */
-static int within_reach(const loop_case *one)
+/* Whether a pulse-by-pulse limit might act at this square of the current. */
+static int nears_its_limit(const loop_sampled *system, int unit, double square)
+{
+    if (!system->limits || system->limits[unit].current == 0) return 0;
+    const double safe = plant_limit_safe_current(&system->limits[unit], 0);
+    return !(square < safe * safe);
+}
+
+static int has_unseen_states(const loop_case *one)
+{
+    return one->system->ringing_end > PLANT_FILTER_STATES * loop_inverters(one);
+}
+
+/* Whether all inverters run, on one topology and under inputs that hold. */
+static int runs_plainly(const loop_case *one)
 {
     const loop_sampled *system = one->system;
-    if (!system->circuit->single || !plant_grid_clean(&one->loop->world.grid))
-        return 0;
-    return !system->probe_count || !(loop_fast_wanted(one->loop, LOOP_BURST) >> SIGNAL_V_MAG);
+    int plain = !one->loop->world.schedule.ramping && !system->circuit->poles.count &&
+                !system->circuit->topologies->failed && !system->blocking.bridges;
+    for (int unit = 0; unit < loop_inverters(one); unit++)
+        plain &= system->units[unit].firmware.supervisor.mode == DVOC_MODE_RUNNING;
+    return plain;
+}
+
+/* Whether the last sample has left nothing for the ordinary step to do. */
+static int is_calm(const loop_case *one)
+{
+    const loop *self = one->loop;
+    int calm = self->world.k > self->monitor.first && !self->peaks.rough;
+    for (int unit = 0; unit < loop_inverters(one) && calm; unit++) {
+        const loop_unit *own = &one->system->units[unit];
+        const plant_vec i = filter_of(one->system->x, unit)->i;
+        calm = !own->command && own->bridge.held.gates &&
+               self->row[loop_unit_offset(unit) + SIGNAL_PULSE_LIMIT] == 0 &&
+               !nears_its_limit(one->system, unit, vec_dot(i, i));
+    }
+    return calm;
 }
 
 /* For how many samples from now on nothing is due to happen. */
 static int64_t uneventful_samples(const loop_case *one)
 {
     const loop *self = one->loop;
-    const loop_unit *unit = one->system->units;
+    const loop_snapshots *shots = &one->system->snapshots;
     const int64_t k = self->world.k;
-    if (k <= 0 || self->world.schedule.ramping || unit->command || !unit->bridge.held.gates ||
-        self->row[SIGNAL_PULSE_LIMIT] > 0 || self->monitor.units[0].mode != DVOC_MODE_RUNNING ||
-        self->peaks.rough || !within_reach(one))
-        return 0;
-
-    int64_t end = sooner(one->until, (k + LOOP_REFRESH - 1) / LOOP_REFRESH * LOOP_REFRESH);
+    int64_t end = sooner(one->until, k + (int64_t)((uint64_t)-k % LOOP_REFRESH));
     if (self->next_event < self->event_count)
         end = sooner(end, self->events[self->next_event].sample);
     if (!self->samples_per_row) end = sooner(end, self->row_sample);
     if (self->ring.capacity) end = sooner(end, k + loop_ring_room(&self->ring));
+    if (shots->taken < shots->count) end = sooner(end, shots->first + shots->taken * shots->spacing);
+    /* Such states are followed only while some window looks between the samples. */
+    for (int n = 0; n < self->monitor.window_count && has_unseen_states(one); n++) {
+        const loop_window *window = &self->monitor.windows[n];
+        if (window->between && window->end > k)
+            end = sooner(end, window->first > k ? window->first : window->end);
+    }
     return sooner(end - k, LOOP_BURST);
-}
-
-static loop_fast_plant plant_of(const loop_case *one)
-{
-    const loop_world *world = &one->loop->world;
-    const plant_grid *grid = &world->grid;
-    const plant_ramp *inputs = world->schedule.now;
-    const plant_circuit *circuit = one->system->circuit;
-    loop_fast_plant plant = {.axis = grid->axis,
-                                .drift = grid->drift,
-                                .lead = grid->lead,
-                                .rows = plant_circuit_single(circuit, grid),
-                                .turn = grid->turn,
-                                .s_ref = {inputs[LOOP_P_REF].value, inputs[LOOP_Q_REF].value},
-                                .drift_step = grid->drift_step,
-                                .vdc = inputs[LOOP_VDC].value};
-    memcpy(plant.x, one->system->x, sizeof plant.x);
-    memcpy(plant.held, one->system->units->bridge.held.duty, sizeof plant.held);
-    return plant;
-}
-
-/* Copy `count` numbers of `size` bytes, between a struct and one lane of its wide form. */
-static inline void copy_spaced(void *to, int to_step, const void *from, int from_step, int count,
-                               size_t size)
-{
-    for (int n = 0; n < count; n++)
-        memcpy((char *)to + (size_t)(n * to_step) * size,
-               (const char *)from + (size_t)(n * from_step) * size, size);
-}
-
-typedef struct {
-    uint32_t settings[SETTINGS_WORDS * LOOP_MAX_LANES], firmware[STATE_WORDS * LOOP_MAX_LANES];
-    double plant[PLANT_NUMBERS * LOOP_MAX_LANES];
-    /* What a lane still holds from the last burst: a case's settings, and its state at a sample. */
-    const loop_case *held[LOOP_MAX_LANES];
-    int64_t held_at[LOOP_MAX_LANES];
-} packed_cases;
-
-/* The lanes of one of the two plants. */
-static int half_of(int lanes) { return (lanes + 1) / 2; }
-
-static double *plant_lane(packed_cases *packed, int lanes, int lane)
-{
-    const int half = half_of(lanes);
-    return packed->plant + lane / half * half * PLANT_NUMBERS + lane % half;
-}
-
-static void pack(packed_cases *packed, int lanes, int lane, const loop_case *one)
-{
-    const loop_unit *unit = one->system->units;
-    const int same = packed->held[lane] == one;
-    const int up_to_date = same && packed->held_at[lane] == one->loop->world.k;
-    packed->held[lane] = one;
-    packed->held_at[lane] = 0; /* no burst begins there */
-    if (up_to_date) return;
-
-    const loop_fast_plant plant = plant_of(one);
-    if (!same) copy_spaced(packed->settings + lane, lanes, &unit->settings, 1, SETTINGS_WORDS, 4);
-    copy_spaced(packed->firmware + lane, lanes, &unit->firmware, 1, STATE_WORDS, 4);
-    copy_spaced(plant_lane(packed, lanes, lane), half_of(lanes), &plant, 1, PLANT_NUMBERS, 8);
-}
-
-/* Whether a pulse-by-pulse limit might have acted in a burst, which ended with the current `last`.
- * The ordinary step then decides.
- */
-static inline int neared_its_limit(const loop_case *one, double greatest_square, plant_vec last)
-{
-    if (!one->system->limits) return 0;
-    const double safe = plant_limit_safe_current(one->system->limits, 0);
-    return !(greatest_square < safe * safe && vec_dot(last, last) < safe * safe);
-}
-
-/* Survey the points between the samples, if any case looks there. Returns whether one does. */
-static inline int survey_halfway(loop_fast_log *log, packed_cases *packed, loop_case **group,
-                                 int members, int lanes, int count, loop_fast_halfway *found)
-{
-    int wanted = 0;
-    for (int lane = 0; lane < members; lane++)
-        wanted |= loop_fast_looks_between(group[lane]->loop, count);
-    if (!wanted) return 0;
-    for (int lane = 0; lane < lanes; lane++)
-        copy_spaced(&log->x[0][count * lanes + lane], LOOP_CELLS, plant_lane(packed, lanes, lane),
-                    half_of(lanes), PLANT_FILTER_STATES, 8);
-    loop_fast_survey(log, group, members, lanes, count, found);
-    return 1;
-}
-
-static inline void run_group(loop_fast_scratch *scratch, packed_cases *packed, loop_case **group,
-                             int members, loop_fast_kernel kernel, int lanes, int count)
-{
-    for (int lane = 0; lane < lanes; lane++) pack(packed, lanes, lane, group[lane % members]);
-    if (!kernel(packed->settings, packed->firmware, packed->plant, &scratch->log, count)) {
-        for (int lane = 0; lane < members; lane++) step_ordinarily(group[lane], count);
-        return;
-    }
-    loop_fast_squares squares = {{{0}}, {{0}}};
-    if (lanes > 1 || group[0]->system->limits)
-        loop_fast_square_sizes(&scratch->log, lanes, count, &squares);
-    loop_fast_halfway halfway = {{0}, {{0}}, {{0}}};
-    const int surveyed =
-        survey_halfway(&scratch->log, packed, group, members, lanes, count, &halfway);
-    uint64_t wanted = 0, spared[LOOP_MAX_LANES];
-    for (int lane = 0; lane < members; lane++) {
-        const loop *self = group[lane]->loop;
-        spared[lane] = 0;
-        for (int k = 0; k < 2 && lanes > 1; k++) {
-            const double low = sqrt(squares.low[k][lane]), high = sqrt(squares.high[k][lane]);
-            spared[lane] |= (uint64_t)loop_fast_has_seen(self, sizes[k], low, high) << sizes[k];
-        }
-        wanted |= loop_fast_wanted(self, count) & ~spared[lane];
-    }
-    loop_fast_show_log(&scratch->log, scratch->columns[0], count * lanes, wanted);
-
-    for (int lane = 0; lane < members; lane++) {
-        loop_case *one = group[lane];
-        loop *self = one->loop;
-        loop_fast_plant plant;
-        copy_spaced(&plant, 1, plant_lane(packed, lanes, lane), half_of(lanes), PLANT_NUMBERS, 8);
-        const int between = surveyed && loop_fast_looks_between(self, count);
-        if (neared_its_limit(one, squares.high[0][lane], plant.x[0]) ||
-            (between && !(halfway.motion[lane] < LOOP_SMOOTH * LOOP_SMOOTH))) {
-            step_ordinarily(one, count);
-            continue;
-        }
-        double *columns = scratch->columns[0] + lane;
-        const uint64_t constant = loop_fast_constant() | spared[lane];
-        const loop_block block = {columns, count, lanes, LOOP_CELLS, constant};
-        for (int k = 0; k < 2; k++)
-            if (spared[lane] >> sizes[k] & 1)
-                columns[LOOP_CELLS * sizes[k]] = sqrt(squares.high[k][lane]);
-        loop_fast_show_case(one, &scratch->log, lane, block, columns, wanted);
-        loop_observe(self, block);
-        if (between) loop_fast_widen_halfway(one, &scratch->log, lane, lanes, count, &halfway);
-
-        loop_unit *unit = one->system->units;
-        copy_spaced(&unit->firmware, 1, packed->firmware + lane, lanes, STATE_WORDS, 4);
-        memcpy(unit->bridge.held.duty, plant.held, sizeof plant.held);
-        if (unit->bridge.period > 1) unit->bridge.second_half ^= count & 1;
-        memcpy(one->system->x, plant.x, sizeof plant.x);
-        plant_circuit_complete_single(one->system->circuit, one->system->x);
-        self->world.grid.axis = plant.axis;
-        self->world.grid.drift = plant.drift;
-        self->world.grid.lead = plant.lead;
-        packed->held_at[lane] = self->world.k += count;
-    }
-}
-
-PLANT_HOT static void run_alone(loop_fast_scratch *scratch, packed_cases *packed, loop_case *one,
-                                int count)
-{
-    run_group(scratch, packed, &one, 1, loop_fast_lanes().kernel, 1, count);
-}
-
-PLANT_HOT static void run_together(loop_fast_scratch *scratch, packed_cases *packed,
-                                   loop_case **group, int members, loop_lanes wide, int count)
-{
-    /* With a constant number of lanes, the compiler makes the loops over them quicker. */
-    if (wide.lanes == 16)
-        run_group(scratch, packed, group, members, wide.kernel, 16, count);
-    else if (wide.lanes == 8)
-        run_group(scratch, packed, group, members, wide.kernel, 8, count);
-    else
-        run_group(scratch, packed, group, members, wide.kernel, wide.lanes, count);
 }
 
 /* Take ordinary steps until a burst can begin. Returns its longest length, or 0 at the end. */
 static int64_t step_to_a_burst(loop_case *one)
 {
-    const loop *self = one->loop;
-    if (!one->system && goes_on(one)) one->status = loop_run(one->loop, one->until);
+    if (!goes_on(one)) return 0;
+    if (!one->system || loop_inverters(one) > LOOP_MAX_INVERTERS ||
+        loop_fast_network_numbers(one) > MOST_NUMBERS)
+        one->status = loop_run(one->loop, one->until);
     while (goes_on(one)) {
-        const int64_t samples = uneventful_samples(one);
-        if (samples >= SHORTEST) return samples;
-        const int soon = self->monitor.units[0].mode == DVOC_MODE_RUNNING &&
-                         !self->world.schedule.ramping && within_reach(one);
-        step_ordinarily(one, soon ? samples + 1 : LOOP_BURST);
+        if (!runs_plainly(one)) {
+            step_ordinarily(one, LOOP_BURST);
+        } else if (!is_calm(one)) {
+            step_ordinarily(one, SHORTEST);
+        } else {
+            const int64_t samples = uneventful_samples(one);
+            if (samples >= SHORTEST) return samples;
+            step_ordinarily(one, samples > 0 ? samples + 1 : 1);
+        }
     }
     return 0;
 }
 
-void loop_fast_run(loop_fast_scratch *scratch, loop_case *cases, int count, loop_lanes wide)
+/* Whether loop_fast_single.c has the plant that now holds, and all that is wanted of it. */
+static int is_single(const loop_case *one)
 {
-    packed_cases alone = {0}, together = {0};
-    for (;;) {
-        loop_case *group[LOOP_MAX_LANES];
-        int members = 0;
-        int64_t shortest = LOOP_BURST;
-        for (loop_case *one = cases; one < cases + count && members < wide.lanes; one++) {
-            if (members && one->group != group[0]->group) continue;
-            const int64_t samples = step_to_a_burst(one);
-            if (samples == 0) continue;
-            group[members++] = one;
-            shortest = sooner(shortest, samples);
-        }
-        if (members == 0) return;
-        if (members == 1)
-            run_alone(scratch, &alone, group[0], (int)shortest);
-        else
-            run_together(scratch, &together, group, members, wide, (int)shortest);
+    const loop_sampled *system = one->system;
+    if (!system->circuit->single || !plant_grid_clean(&one->loop->world.grid) ||
+        system->units->sensors || has_unseen_states(one))
+        return 0;
+    return !system->probe_count || !(loop_fast_wanted(one->loop, LOOP_BURST) >> SIGNAL_V_MAG);
+}
+
+/* Whether a burst came near a limit, or had a rough sample that a window must search. */
+static int needs_the_ordinary_step(loop_burst burst, const loop_member *member, int between)
+{
+    const loop_scratch *scratch = burst.scratch;
+    const loop_sampled *system = member->one->system;
+    for (int unit = 0; unit < loop_inverters(member->one); unit++) {
+        const int lane = member->lanes[unit];
+        const plant_vec last = loop_logged(&scratch->log, burst.count * burst.width + lane).i;
+        if (nears_its_limit(system, unit, scratch->at_samples.high[0][lane]) ||
+            nears_its_limit(system, unit, vec_dot(last, last)) ||
+            (between && !(scratch->motion[lane] < LOOP_SMOOTH * LOOP_SMOOTH)))
+            return 1;
     }
+    return between && has_unseen_states(member->one) && loop_fast_network_rings(burst, member);
+}
+
+/* One refusal is often followed by more, so the ordinary step goes on for longer each time. */
+static void refuse_burst(loop_case *one, int count)
+{
+    step_ordinarily(one, count << one->refusals);
+    one->refusals = (int)sooner(one->refusals + 1, MOST_REFUSALS);
+}
+
+static void keep_burst(loop_burst burst, const loop_member *member, uint64_t shown, int between)
+{
+    loop *self = member->one->loop;
+    loop_column columns[self->world.columns];
+    loop_fast_show_case(burst, member, shown, columns);
+    loop_observe(self, (loop_block){.columns = columns, .count = burst.count});
+    if (between) loop_fast_widen_halfway(burst, member);
+    if (burst.scratch->vectors->single)
+        loop_fast_keep_single(burst, member);
+    else
+        loop_fast_keep_network(burst, member, between);
+    self->world.k += burst.count;
+    member->one->refusals = 0;
+}
+
+static inline void run_burst(loop_burst burst)
+{
+    const loop_member *const first = burst.scratch->members, *const end = first + burst.members;
+    if (!(burst.scratch->vectors->single ? loop_fast_step_singles(burst)
+                                         : loop_fast_step_networks(burst))) {
+        for (const loop_member *member = first; member < end; member++)
+            step_ordinarily(member->one, burst.count);
+        return;
+    }
+    int squared = burst.members > 1, surveyed = 0;
+    for (const loop_member *member = first; member < end; member++) {
+        squared |= member->one->system->limits != NULL;
+        surveyed |= loop_fast_looks_between(member->one->loop, burst.count);
+    }
+    if (squared) loop_fast_square_sizes(burst);
+    if (surveyed) loop_fast_survey(burst);
+    const uint64_t shown = loop_fast_show_log(burst, squared);
+
+    for (const loop_member *member = first; member < end; member++) {
+        const int between = surveyed && loop_fast_looks_between(member->one->loop, burst.count);
+        if (needs_the_ordinary_step(burst, member, between))
+            refuse_burst(member->one, burst.count);
+        else
+            keep_burst(burst, member, shown, between);
+    }
+    loop_fast_unpack(burst);
+}
+
+/* With a constant width, the compiler makes the loops over the lanes quicker. */
+PLANT_HOT static void run_by_width(loop_scratch *scratch, int members, int width, int count)
+{
+    if (width == 1)
+        run_burst((loop_burst){scratch, 1, 1, count});
+    else if (width == 8)
+        run_burst((loop_burst){scratch, members, 8, count});
+    else if (width == 16)
+        run_burst((loop_burst){scratch, members, 16, count});
+    else
+        run_burst((loop_burst){scratch, members, width, count});
+}
+
+/* The first case that can take a burst does, with all that can share its vector. */
+static int run_next_burst(loop_scratch *scratch, loop_case *cases, int count, loop_lanes wide)
+{
+    int members = 0, inverters = 0, numbers = 0, single = 0;
+    int64_t samples = LOOP_BURST;
+    for (loop_case *one = cases; one < cases + count && inverters < wide.lanes; one++) {
+        if (members && (!one->system || one->groups[0] != scratch->members->one->groups[0] ||
+                        inverters + loop_inverters(one) > wide.lanes ||
+                        numbers + loop_fast_network_numbers(one) > MOST_NUMBERS))
+            continue;
+        const int64_t uneventful = step_to_a_burst(one);
+        if (!uneventful || (members && is_single(one) != single)) continue;
+        if (!members) single = is_single(one);
+        scratch->members[members++].one = one;
+        inverters += loop_inverters(one);
+        numbers += loop_fast_network_numbers(one);
+        samples = sooner(samples, uneventful);
+    }
+    if (!members) return 0;
+    if (!single) {
+        const int cached = CACHED_CELLS / inverters;
+        samples = sooner(samples, cached > LEAST_OF_MANY ? cached : LEAST_OF_MANY);
+        samples = sooner(samples, LOOP_NETWORK_NUMBERS / numbers - 1);
+    }
+    run_by_width(scratch, members, loop_fast_arrange(scratch, members, wide, single), (int)samples);
+    return 1;
+}
+
+void loop_fast_run(char *room, loop_case *cases, int count, loop_lanes wide)
+{
+    loop_scratch *scratch = (loop_scratch *)(room + -(uintptr_t)room % ALIGNMENT);
+    for (int n = 0; n < LOOP_MAX_INVERTERS; n++) scratch->vectors[n].kernel.lanes = 0;
+    while (run_next_burst(scratch, cases, count, wide)) {}
 }

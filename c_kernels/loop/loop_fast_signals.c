@@ -1,30 +1,50 @@
-#include "loop_fast_signals.h"
-
-#include "../plant/plant_math.h"
+/* From the log of a burst to its signals. Only those that are wanted are worked out. */
+#include "loop_fast_burst.h"
 
 #define LOGGED(k) vec(log->x[2 * (k)][n], log->x[2 * (k) + 1][n])
+#define BIT(signal) ((uint64_t)1 << (signal))
+#define BITS(first, last) (2 * BIT(last) - BIT(first))
+
+/* These cannot change within a burst, so the loop's own row has them. */
+#define CONSTANT                                                                                   \
+    (BITS(SIGNAL_GRID_VOLTAGE, SIGNAL_GRID_FREQUENCY_HZ) | BITS(SIGNAL_P_REF, SIGNAL_VDC) |        \
+     BIT(SIGNAL_GATES) | BIT(SIGNAL_PULSE_LIMIT))
+
+static const int sizes[2] = {SIGNAL_I_MAG, SIGNAL_E_MAG}; /* as loop_squares has them */
+
+int loop_fast_owner(const loop *self, int column)
+{
+    if (column < LOOP_SIGNALS) return column < SIGNAL_V_MAG ? 0 : -1;
+    const int unit = 1 + (column - LOOP_SIGNALS) / (loop_unit_offset(2) - loop_unit_offset(1));
+    return unit < self->monitor.unit_count ? unit : -1;
+}
+
+static int records(const loop *self) { return self->ring.capacity && self->world.k >= 0; }
 
 uint64_t loop_fast_wanted(const loop *self, int count)
 {
-    uint64_t wanted = self->ring.capacity ? ~(uint64_t)0 : 0;
+    if (records(self)) return BITS(0, SIGNAL_V_MAG);
+    uint64_t wanted = 0;
     for (int n = 0; n < self->monitor.window_count; n++) {
         const loop_window *window = &self->monitor.windows[n];
-        if (loop_window_is_open(window, self->world.k, count))
-            wanted |= (uint64_t)1 << window->column;
+        if (!loop_window_is_open(window, self->world.k, count)) continue;
+        const int unit = loop_fast_owner(self, window->column);
+        wanted |= BIT(unit < 0 ? SIGNAL_V_MAG : window->column - loop_unit_offset(unit));
     }
     return wanted;
 }
 
-void loop_fast_square_sizes(const loop_fast_log *restrict log, int lanes, int count,
-                            loop_fast_squares *restrict squares)
+void loop_fast_square_sizes(loop_burst burst)
 {
-    for (int lane = 0; lane < lanes; lane++) {
+    const loop_fast_log *restrict log = &burst.scratch->log;
+    loop_squares *restrict squares = &burst.scratch->at_samples;
+    for (int lane = 0; lane < burst.width; lane++) {
         squares->low[0][lane] = squares->low[1][lane] = INFINITY;
         squares->high[0][lane] = squares->high[1][lane] = 0;
     }
-    for (int first = 0; first < count * lanes; first += lanes)
+    for (int first = 0; first < burst.count * burst.width; first += burst.width)
 #pragma GCC unroll 1 /* or the loop is gone before it can be vectorised */
-        for (int lane = 0; lane < lanes; lane++) {
+        for (int lane = 0; lane < burst.width; lane++) {
             const int n = first + lane;
             const double i = vec_dot(LOGGED(0), LOGGED(0)), e = vec_dot(LOGGED(1), LOGGED(1));
             squares->low[0][lane] = lesser(squares->low[0][lane], i);
@@ -34,113 +54,167 @@ void loop_fast_square_sizes(const loop_fast_log *restrict log, int lanes, int co
         }
 }
 
-int loop_fast_has_seen(const loop *self, int signal, double low, double high)
+/* Whether a loop wants no more of a column than its extremes, and has already seen both of these. */
+static int has_seen(const loop *self, int column, double low, double high)
 {
     for (int n = 0; n < self->monitor.window_count; n++) {
         const loop_window *window = &self->monitor.windows[n];
-        if (window->column == signal && loop_window_is_open(window, self->world.k, LOOP_BURST) &&
+        if (window->column == column && loop_window_is_open(window, self->world.k, LOOP_BURST) &&
             (window->kept || low < window->low || high > window->high))
             return 0;
     }
-    return !self->ring.capacity;
+    return !records(self);
 }
 
-static const int constant[] = {SIGNAL_GRID_VOLTAGE, SIGNAL_GRID_FREQUENCY_HZ, SIGNAL_P_REF,
-                               SIGNAL_Q_REF, SIGNAL_STATE, SIGNAL_FAULT, SIGNAL_VDC,
-                               SIGNAL_GATES, SIGNAL_PULSE_LIMIT};
-enum { CONSTANTS = sizeof constant / sizeof *constant };
-
-uint64_t loop_fast_constant(void)
+/* The sizes of a lane for which one value can stand, which saves a square root for each sample. */
+static uint64_t spared_sizes(const loop_scratch *scratch, int lane)
 {
-    uint64_t bits = 0;
-    for (int n = 0; n < CONSTANTS; n++) bits |= (uint64_t)1 << constant[n];
-    return bits;
+    const loop_lane own = scratch->lanes[lane];
+    const loop_squares *squares = &scratch->at_samples;
+    uint64_t spared = 0;
+    for (int k = 0; k < 2; k++)
+        if (has_seen(own.one->loop, sizes[k] + loop_unit_offset(own.unit),
+                     sqrt(squares->low[k][lane]), sqrt(squares->high[k][lane])))
+            spared |= BIT(sizes[k]);
+    return spared;
 }
 
-static int among(uint64_t wanted, int first, int last)
+static void show_cells(const loop_fast_log *restrict log, double *restrict columns, int cells,
+                       uint64_t wanted)
 {
-    return (wanted >> first & (((uint64_t)2 << (last - first)) - 1)) != 0;
-}
-
-void loop_fast_show_log(const loop_fast_log *restrict log, double *restrict columns, int cells,
-                        uint64_t wanted)
-{
-    if (among(wanted, SIGNAL_P, SIGNAL_E_MAG))
+    if (wanted & BITS(SIGNAL_P, SIGNAL_E_MAG))
         for (int n = 0; n < cells; n++)
             loop_show_power(columns + n, LOOP_CELLS, LOGGED(1), LOGGED(2));
-    if (among(wanted, SIGNAL_I_MAG, SIGNAL_I_MAG))
+    if (wanted & BIT(SIGNAL_I_MAG))
         for (int n = 0; n < cells; n++) loop_show_current(columns + n, LOOP_CELLS, LOGGED(0));
-    for (int k = 0; k < 3 && among(wanted, SIGNAL_E_A, SIGNAL_IG_C); k++) {
+    for (int k = 0; k < 3 && wanted & BITS(SIGNAL_E_A, SIGNAL_IG_C); k++) {
         double *phases = columns + LOOP_CELLS * (k == 0   ? SIGNAL_I_A
                                                  : k == 1 ? SIGNAL_E_A
                                                           : SIGNAL_IG_A);
         for (int n = 0; n < cells; n++) loop_show_phases(phases + n, LOOP_CELLS, LOGGED(k));
     }
-    if (among(wanted, SIGNAL_RHO, SIGNAL_E_REF) || among(wanted, SIGNAL_DUTY_A, SIGNAL_DUTY_C))
+    if (wanted & (BITS(SIGNAL_RHO, SIGNAL_E_REF) | BITS(SIGNAL_DUTY_A, SIGNAL_DUTY_C)))
         for (int n = 0; n < cells; n++)
             loop_show_control(columns + n, LOOP_CELLS, log->rho[n], log->e_offset[n],
                               (double[3]){log->duty[0][n], log->duty[1][n], log->duty[2][n]});
 }
 
-static void show_inputs_and_reports(const loop_case *one, const loop_fast_log *log, int lane,
-                                    loop_block block, double *restrict columns, uint64_t wanted)
+uint64_t loop_fast_show_log(loop_burst burst, int has_squares)
 {
-    const loop *self = one->loop;
-    loop_angle angle = one->system->units->angle;
-    const int64_t k = self->world.k;
-    const int end = block.count * block.step;
-
-    for (int n = 0; n < CONSTANTS; n++) columns[LOOP_CELLS * constant[n]] = self->row[constant[n]];
-    if (among(wanted, SIGNAL_TIME_S, SIGNAL_TIME_S))
-        for (int n = 0; n < block.count; n++)
-            columns[n * block.step] = ((double)k + n) / self->sample_rate_hz;
-    if (among(wanted, SIGNAL_REPORTED_FREQUENCY_HZ, SIGNAL_REPORTED_FREQUENCY_HZ))
-        for (int n = 0; n < end; n += block.step)
-            columns[LOOP_CELLS * SIGNAL_REPORTED_FREQUENCY_HZ + n] =
-                loop_hertz(&self->world, log->omega_offset[lane + n]);
-    if (among(wanted, SIGNAL_REPORTED_DELTA_RAD, SIGNAL_REPORTED_DELTA_RAD))
-        for (int n = 0; n < block.count; n++)
-            columns[LOOP_CELLS * SIGNAL_REPORTED_DELTA_RAD + n * block.step] =
-                loop_angle_follow(&angle, k + n, log->theta[lane + n * block.step]);
+    loop_scratch *scratch = burst.scratch;
+    uint64_t shown = 0;
+    for (loop_member *member = scratch->members; member < scratch->members + burst.members; member++) {
+        const uint64_t wanted = loop_fast_wanted(member->one->loop, burst.count);
+        for (int unit = 0; unit < loop_inverters(member->one); unit++)
+            shown |= wanted & ~(has_squares ? spared_sizes(scratch, member->lanes[unit]) : 0);
+    }
+    show_cells(&scratch->log, scratch->columns[0], burst.count * burst.width, shown);
+    for (int k = 0; k < 2 && has_squares; k++)
+        for (int lane = 0; lane < burst.width && !(shown & BIT(sizes[k])); lane++)
+            scratch->columns[sizes[k]][lane] = sqrt(scratch->at_samples.high[k][lane]);
+    return shown;
 }
 
-/* Give the meter the samples that it needs, and show its readings from each to the next. */
-static void meter_case(const loop_case *one, const loop_fast_log *log, int lane,
-                       loop_block block, double *restrict columns, uint64_t wanted)
+static void show_reports(loop_burst burst, int lane, uint64_t wanted)
 {
-    loop *self = one->loop;
-    const loop_world *world = &self->world;
-    const loop_meter *meter = &self->monitor.units[0].meter;
-    const int shown = among(wanted, SIGNAL_FREQUENCY_HZ, SIGNAL_FREQUENCY_HZ) ||
-                      among(wanted, SIGNAL_DELTA_RAD, SIGNAL_DELTA_RAD);
-    double row[LOOP_SIGNALS];
-    row[SIGNAL_GATES] = 1;
+    const loop_lane own = burst.scratch->lanes[lane];
+    const loop_world *world = &own.one->loop->world;
+    const loop_fast_log *log = &burst.scratch->log;
+    double *restrict hertz = burst.scratch->columns[SIGNAL_REPORTED_FREQUENCY_HZ];
+    double *restrict delta = burst.scratch->columns[SIGNAL_REPORTED_DELTA_RAD];
+    loop_angle angle = loop_unit_in(own)->angle;
+    if (wanted & BIT(SIGNAL_REPORTED_FREQUENCY_HZ))
+        for (int n = 0, cell = lane; n < burst.count; n++, cell += burst.width)
+            hertz[cell] = loop_hertz(world, log->omega_offset[cell]);
+    if (wanted & BIT(SIGNAL_REPORTED_DELTA_RAD))
+        for (int n = 0, cell = lane; n < burst.count; n++, cell += burst.width)
+            delta[cell] = loop_angle_follow(&angle, world->k + n, log->theta[cell]);
+}
 
-    for (int from = 0;;) {
-        const int64_t wait = meter->next - world->k;
-        const int due = wait < block.count ? (int)wait : block.count;
-        const double frequency_hz = world->nominal_hz * meter->omega, delta = meter->delta;
-        for (; shown && from < due; from++) {
-            columns[LOOP_CELLS * SIGNAL_FREQUENCY_HZ + from * block.step] = frequency_hz;
-            columns[LOOP_CELLS * SIGNAL_DELTA_RAD + from * block.step] = delta;
-        }
-        if (due == block.count) return;
-
-        const int n = lane + due * block.step;
-        loop_show_phases(&row[SIGNAL_I_A], 1, LOGGED(0));
-        loop_show_phases(&row[SIGNAL_E_A], 1, LOGGED(1));
-        loop_show_power(row, 1, LOGGED(1), LOGGED(2));
-        row[SIGNAL_REPORTED_FREQUENCY_HZ] = loop_hertz(world, log->omega_offset[n]);
-        row[SIGNAL_REPORTED_DELTA_RAD] =
-            loop_angle_follow(&one->system->units->angle, meter->next, log->theta[n]);
-        loop_monitor_terminals(&self->monitor, world, 0, row,
-                               world->grid.lead + due * world->grid.drift_step);
+/* Show a meter's readings over some samples. */
+static void show_meter(loop_burst burst, const loop_member *member, int unit, int from, int to)
+{
+    const loop *self = member->one->loop;
+    const loop_meter *meter = &self->monitor.units[unit].meter;
+    const double frequency_hz = self->world.nominal_hz * meter->omega, delta = meter->delta;
+    for (int n = from, cell = member->lanes[unit] + from * burst.width; n < to; n++) {
+        burst.scratch->columns[SIGNAL_FREQUENCY_HZ][cell] = frequency_hz;
+        burst.scratch->columns[SIGNAL_DELTA_RAD][cell] = delta;
+        cell += burst.width;
     }
 }
 
-void loop_fast_show_case(const loop_case *one, const loop_fast_log *log, int lane, loop_block block,
-                         double *restrict columns, uint64_t wanted)
+static void feed_meter(loop_burst burst, const loop_member *member, int unit, int sample)
 {
-    show_inputs_and_reports(one, log, lane, block, columns, wanted);
-    meter_case(one, log, lane, block, columns, wanted);
+    loop *self = member->one->loop;
+    const loop_world *world = &self->world;
+    const loop_fast_log *log = &burst.scratch->log;
+    const int n = member->lanes[unit] + sample * burst.width;
+    double row[LOOP_SIGNALS];
+    row[SIGNAL_GATES] = 1;
+    loop_show_phases(&row[SIGNAL_I_A], 1, LOGGED(0));
+    loop_show_phases(&row[SIGNAL_E_A], 1, LOGGED(1));
+    loop_show_power(row, 1, LOGGED(1), LOGGED(2));
+    row[SIGNAL_REPORTED_FREQUENCY_HZ] = loop_hertz(world, log->omega_offset[n]);
+    row[SIGNAL_REPORTED_DELTA_RAD] = loop_angle_follow(&member->one->system->units[unit].angle,
+                                                       world->k + sample, log->theta[n]);
+    loop_monitor_terminals(&self->monitor, world, unit, row,
+                           world->grid.lead + sample * world->grid.drift_step);
 }
+
+/* In an island one meter is the reference of another, so they are fed in order of time. */
+static void feed_meters(loop_burst burst, const loop_member *member, int inverters, int shown)
+{
+    const loop *self = member->one->loop;
+    const loop_unit_monitor *units = self->monitor.units;
+    const int64_t k = self->world.k, end = k + burst.count;
+    int from[inverters];
+    memset(from, 0, sizeof from);
+    for (int64_t now = k, next; now < end; now = next) {
+        next = end;
+        for (int unit = 0; unit < inverters; unit++) {
+            if (units[unit].meter.next == now) {
+                if (shown) show_meter(burst, member, unit, from[unit], (int)(now - k));
+                from[unit] = (int)(now - k);
+                feed_meter(burst, member, unit, from[unit]);
+            }
+            if (units[unit].meter.next < next) next = units[unit].meter.next;
+        }
+    }
+    for (int unit = 0; unit < inverters && shown; unit++)
+        show_meter(burst, member, unit, from[unit], burst.count);
+}
+
+void loop_fast_show_case(loop_burst burst, const loop_member *member, uint64_t shown,
+                         loop_column *columns)
+{
+    const loop *self = member->one->loop;
+    const int inverters = burst.width == 1 ? 1 : loop_inverters(member->one);
+    const uint64_t wanted = loop_fast_wanted(self, burst.count);
+    for (int column = 0; column < self->world.columns; column++)
+        columns[column] = (loop_column){self->row + column, 0};
+
+    double *restrict times = burst.scratch->columns[SIGNAL_TIME_S];
+    const double k = (double)self->world.k, rate_hz = self->sample_rate_hz;
+    if (wanted & BIT(SIGNAL_TIME_S))
+        for (int n = 0; n < burst.count; n++) times[n] = (k + n) / rate_hz;
+    columns[SIGNAL_TIME_S] = (loop_column){times, 1};
+
+    for (int unit = 0; unit < inverters; unit++) {
+        const int lane = member->lanes[unit];
+        show_reports(burst, lane, wanted);
+        for (uint64_t left = wanted & ~CONSTANT & BITS(1, SIGNAL_V_MAG - 1); left; left &= left - 1) {
+            const int signal = __builtin_ctzll(left);
+            columns[loop_unit_offset(unit) + signal] = (loop_column){
+                burst.scratch->columns[signal] + lane, shown & BIT(signal) ? burst.width : 0};
+        }
+    }
+    feed_meters(burst, member, inverters,
+                (wanted & (BIT(SIGNAL_FREQUENCY_HZ) | BIT(SIGNAL_DELTA_RAD))) != 0);
+    if (wanted & BIT(SIGNAL_V_MAG) && member->one->system->probe_count)
+        loop_fast_show_network(burst, member, columns);
+}
+
+#undef BIT
+#undef BITS
+#undef CONSTANT

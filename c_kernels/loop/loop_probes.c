@@ -29,14 +29,20 @@ static void show_probe(const plant_circuit *circuit, loop_probe probe, const dou
     own[4] = vec_mul(vec_of_phases(v), vec_conj(vec_of_phases(own))).im;
 }
 
+void loop_probes_show_given(const loop_sampled *self, const plant_circuit *circuit,
+                            const double *given, double *row)
+{
+    show_source(self, given, row);
+    for (int n = 0; n < self->probe_count; n++) show_probe(circuit, self->probes[n], given, row);
+}
+
 void loop_probes_show(loop_sampled *self, const loop_world *world, const plant_circuit *circuit,
                       const double *x, double later, double *row)
 {
     double given[circuit->columns + 2];
     plant_circuit_given(circuit, x, loop_interval_source(self, world), given);
     if (later > 0) *(plant_cubic *)given = plant_cubic_shift(&self->interval.source, later);
-    show_source(self, given, row);
-    for (int n = 0; n < self->probe_count; n++) show_probe(circuit, self->probes[n], given, row);
+    loop_probes_show_given(self, circuit, given, row);
 }
 
 static void sense(const plant_circuit *circuit, const double *given, const loop_sensed *bus,

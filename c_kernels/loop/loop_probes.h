@@ -8,6 +8,10 @@
 void loop_probes_show(loop_sampled *self, const loop_world *world, const plant_circuit *circuit,
                       const double *x, double later, double *row);
 
+/* The same, from the source and the state as plant_circuit_given lays them out. */
+void loop_probes_show_given(const loop_sampled *self, const plant_circuit *circuit,
+                            const double *given, double *row);
+
 /* Give the inverters that sense them the voltages of their bus and across their breaker. */
 void loop_probes_sense(loop_sampled *self, const loop_world *world);
 

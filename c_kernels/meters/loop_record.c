@@ -51,29 +51,31 @@ static two_doubles pair_greater(two_doubles x, two_doubles y)
 #endif
 }
 
+static void widen_by_four(const double *x, int step, two_doubles *lows, two_doubles *highs)
+{
+    const two_doubles first = {x[0], x[step]}, second = {x[2 * step], x[3 * step]};
+    *lows = pair_lesser(*lows, pair_lesser(first, second));
+    *highs = pair_greater(*highs, pair_greater(first, second));
+}
+
 /* Compilers do not vectorise a search for extremes by themselves, because of NaN. */
 void loop_widen(loop_column column, int first, int count, double *restrict low,
                 double *restrict high)
 {
     const int step = column.step;
     const double *restrict x = column.of + first * step;
-    int n = 0;
-    if (step == 0) count = 1;
-    if (count >= 8) {
-        two_doubles lows = {*low, *low}, highs = {*high, *high};
-        for (; n + 4 <= count; n += 4) {
-            const double *at = x + n * step;
-            const two_doubles first = {at[0], at[step]}, second = {at[2 * step], at[3 * step]};
-            lows = pair_lesser(lows, pair_lesser(first, second));
-            highs = pair_greater(highs, pair_greater(first, second));
+    if (step == 0 || count < 4) {
+        for (int n = 0; n < (step ? count : 1); n++) {
+            *low = lesser(*low, x[n * step]);
+            *high = greater(*high, x[n * step]);
         }
-        *low = lesser(lows[0], lows[1]);
-        *high = greater(highs[0], highs[1]);
+        return;
     }
-    for (; n < count; n++) {
-        *low = lesser(*low, x[n * step]);
-        *high = greater(*high, x[n * step]);
-    }
+    two_doubles lows = {*low, *low}, highs = {*high, *high};
+    for (int n = 0; n + 4 < count; n += 4) widen_by_four(x + n * step, step, &lows, &highs);
+    widen_by_four(x + (count - 4) * step, step, &lows, &highs);
+    *low = lesser(lows[0], lows[1]);
+    *high = greater(highs[0], highs[1]);
 }
 
 static void widen_by_row(const double *restrict row, int columns, double *restrict low,
@@ -100,8 +102,8 @@ void loop_envelope_add(loop_envelope *envelope, loop_block block, int columns)
         double *low = envelope->bins + 2 * columns * (envelope->count - 1);
         count = block.count == 1 || envelope->left > block.count - done ? block.count - done
                                                                         : (int)envelope->left;
-        if (block.count == 1 && block.pitch == 1)
-            widen_by_row(block.of, columns, low, low + columns);
+        if (!block.columns)
+            widen_by_row(block.row, columns, low, low + columns);
         else
             for (int n = 0; n < columns; n++)
                 loop_widen(loop_block_column(block, n), done, count, low + n, low + columns + n);

@@ -8,12 +8,11 @@ int loop_unit_offset(int unit)
     return unit ? LOOP_SIGNALS - SIGNAL_FREQUENCY_HZ + (unit - 1) * size : 0;
 }
 
-loop_block loop_row_block(const double *row) { return (loop_block){row, 1, 1, 1, 0}; }
+loop_block loop_row_block(const double *row) { return (loop_block){row, 0, 1}; }
 
 loop_column loop_block_column(loop_block block, int column)
 {
-    const int constant = column < 64 && block.constant >> column & 1;
-    return (loop_column){block.of + column * block.pitch, constant ? 0 : block.step};
+    return block.columns ? block.columns[column] : (loop_column){block.row + column, 1};
 }
 
 void loop_show_phases(double *phase_a, int pitch, plant_vec x)

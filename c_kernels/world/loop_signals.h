@@ -43,19 +43,16 @@ enum loop_signal {
 /* Add this to an inverter's signal to get its place in the row. */
 int loop_unit_offset(int unit);
 
-/* Some samples of the signals: that of a column at a sample is of[column * pitch + sample * step].
- * A row is a block of one sample, with a pitch of 1. A column whose bit is set in `constant` has
- * only its first cell, which stands for every sample.
- */
-typedef struct { const double *of; int count, step, pitch; uint64_t constant; } loop_block;
-
-/* One column of a block: its value at a sample is of[sample * step]. */
+/* One column of a block: its value at a sample is of[sample * step]. A constant has a step of 0. */
 typedef struct { const double *of; int step; } loop_column;
+
+/* Some samples of the signals, by their columns. A block of one sample may be a row instead. */
+typedef struct { const double *row; const loop_column *columns; int count; } loop_block;
 
 loop_block loop_row_block(const double *row);
 loop_column loop_block_column(loop_block block, int column);
 
-/* These write signals into one sample of a block. Vectors are in the stationary frame. */
+/* These write signals into columns that lie `pitch` apart. Vectors are in the stationary frame. */
 void loop_show_phases(double *phase_a, int pitch, plant_vec x);
 void loop_show_current(double *row, int pitch, plant_vec i);
 void loop_show_power(double *row, int pitch, plant_vec e, plant_vec ig);

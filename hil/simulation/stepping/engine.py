@@ -4,6 +4,7 @@ import cmath
 import math
 import threading
 from collections.abc import Iterable, Sequence
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -149,7 +150,8 @@ class Engine:
 
     def run(self, until: int) -> int:
         """Step up to a sample, or until the ring is full. Return the `loop_status`."""
-        return run_together([self], [until])[0]
+        shared = self.system.fast_kernel and len(self.monitor.units) > 1
+        return run_together([self], [until], vector_lanes() if shared else None)[0]
 
     def input_values(self) -> list[float]:
         return [ramp.value for ramp in self._inputs]
@@ -206,13 +208,15 @@ class Engine:
 def run_together(engines: Sequence[Engine], untils: Sequence[int], wide: Any = None) -> list[int]:
     """Run engines, in the vector lanes of `wide` where they allow. Return each `loop_status`."""
     if not hasattr(_THREAD, "scratch"):
-        _THREAD.scratch = ffi.new("loop_fast_scratch *")
+        _THREAD.scratch = ffi.new("char[]", lib.loop_fast_room())
     groups: dict[bytes, int] = {}
     given = []
     for engine, until in zip(engines, untils, strict=True):
         fast = engine.system.fast_kernel
-        key = branches(fast.units[0].settings) if fast and wide else b""
-        given.append((engine.kernel, fast or ffi.NULL, until, groups.setdefault(key, len(groups))))
+        units = fast.units[0 : len(engine.monitor.units)] if fast else ()
+        keys = [branches(unit.settings) if wide else b"" for unit in units]
+        own = ffi.new("int[]", [groups.setdefault(key, len(groups)) for key in keys])
+        given.append((engine.kernel, fast or ffi.NULL, until, own))
     cases = ffi.new("loop_case[]", given)
     lib.loop_fast_run(_THREAD.scratch, cases, len(cases), wide or lib.loop_fast_lanes())
     statuses = [case.status for case in cases]
@@ -221,6 +225,7 @@ def run_together(engines: Sequence[Engine], untils: Sequence[int], wide: Any = N
     return statuses
 
 
+@cache
 def vector_lanes(most: int = lib.LOOP_MAX_LANES) -> Any:
     """Return the widest `loop_lanes` that this processor can run, with at most so many lanes."""
     name = LANES_MODULES[min(most, lib.loop_most_lanes())]

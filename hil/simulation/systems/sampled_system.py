@@ -90,15 +90,9 @@ class SampledSystem(System):
                 scenario, self._topologies.coordinates, self.columns, self.kernel
             )
             self.generators = self._devices.generators
-        plain = not (attached or layout.means or any(self._sensors) or scenario.phasor_columns)
-        plain &= not (
-            layout.reduced
-            or scenario.has_site
-            or scenario.compiled.setup.meters
-            or gear
-            or self._devices
-        )
-        if plain and not edges and not self.units[0].settings.fitted_ripple.on:
+        plain = not (attached or layout.means or edges or scenario.phasor_columns)
+        plain &= not any(unit.settings.fitted_ripple.on for unit in self.units)
+        if plain and not (layout.reduced or gear or self._devices):
             self.fast_kernel = self.kernel
 
     def _blind_spots(self) -> tuple[str, ...]:

@@ -4,7 +4,6 @@ import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from hil.core.errors import BenchError, InputError
@@ -28,7 +27,6 @@ Row = list[Any]
 
 HANG_S = 10.0
 
-_lanes = cache(vector_lanes)
 _WORKERS = WorkerPool()  # for users' controllers. They end with this process
 
 
@@ -74,7 +72,7 @@ def _step_many(
         session.record_nothing()
     going = {x: x.scenario.sample_count for x in sessions if x.start_unrecorded()}
     while going:  # the scenarios, and then their run-outs
-        statuses = run_together([x.engine for x in going], list(going.values()), _lanes())
+        statuses = run_together([x.engine for x in going], list(going.values()), vector_lanes())
         for session, status in zip(going, statuses, strict=True):
             session.note_status(status)
             session.end_scenario()
