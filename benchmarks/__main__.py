@@ -6,6 +6,7 @@ from benchmarks.tables import update_pages
 
 BENCHMARKS = (
     "peers",
+    "networks",
     "machine",
     "realistic",
     "sites",

@@ -1,19 +1,14 @@
 """peslite's exported C++. Its dVOC has no inner loops. Export and compilation are not timed."""
 
-import csv
 import math
-import resource
-import subprocess
 from pathlib import Path
 
 import circuit as k
-import peslite
+from exported import run_exported
 
 duration_s, switched, _, period_s = k.arguments()
 folder = Path(f"case-{duration_s:g}-{switched}-{period_s:g}")
-if not (folder / "simulate").exists():
-    folder.mkdir(exist_ok=True)
-    (folder / "case.pes").write_text(f"""
+case = f"""
 base: {{s_base: {k.POWER}, v_ll_rms: {k.VOLTS}, f0: {k.HZ}}}
 buses: {{cap: {{c: {k.C:.12f}, r_d: 0.001}}}}
 sources: {{grid: {{bus: cap, l: {k.L_G}, r: {k.R_G}}}}}
@@ -40,26 +35,7 @@ simulation:
   solver: {{type: fixed, method: rk4, dt: {k.STEP:.6f}}}
   energy_check: 'off'
   output: {{period: {period_s:.6f}}}
-""")
-    peslite.export(peslite.load(folder / "case.pes"), "cpp", folder / "cpp")
-    sources = [str(path) for path in folder.glob("cpp/*.cpp")]
-    flags = ["-O3", "-DNDEBUG", "-std=c++17"]
-    subprocess.run(["c++", *flags, *sources, "-o", folder / "simulate"], check=True)
-
-
-def used() -> float:
-    """The CPU time of the children that have ended."""
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-
-began = used()
-subprocess.run([folder / "simulate", "--out", folder / "out"], check=True, capture_output=True)
-seconds = used() - began
-
-with (folder / "out/states.csv").open() as file:
-    *_, last = csv.DictReader(file)
-(folder / "out/states.csv").unlink()
-e, i = (
-    complex(float(last[f"{x}.re"]), float(last[f"{x}.im"])) for x in ("cap.u_C", "grid.branch.i")
-)
+"""
+seconds, last = run_exported(folder, case)
+e, i = (complex(last[f"{x}.re"], last[f"{x}.im"]) for x in ("cap.u_C", "grid.branch.i"))
 k.report(seconds, e, -i)
