@@ -71,7 +71,8 @@ static uint32_t follow_bus(dvoc_state *state, const dvoc_settings *settings, con
     const int live = e2 > settings->live_bus * settings->live_bus;
 
     if (live && !permitted) return DVOC_BUS_BARRED;
-    if (e2 < settings->dead_bus * settings->dead_bus) return DVOC_BUS_DEAD;
+    if (e2 < settings->dead_bus * settings->dead_bus) /* to energise it would make an island */
+        return dvoc_on(settings->island.probe) ? DVOC_BUS_BARRED : DVOC_BUS_DEAD;
     if (live && matched) return DVOC_BUS_MATCHED;
     return DVOC_BUS_UNMATCHED;
 }

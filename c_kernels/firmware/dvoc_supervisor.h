@@ -37,7 +37,7 @@ enum dvoc_bus {
     DVOC_BUS_UNMATCHED = 0,
     DVOC_BUS_DEAD = 1,
     DVOC_BUS_MATCHED = 2,
-    DVOC_BUS_BARRED = 3 /* live, but the inverter may not enter service yet. This never times out */
+    DVOC_BUS_BARRED = 3 /* the inverter may not enter service on it yet. This never times out */
 };
 
 typedef struct {

@@ -213,6 +213,7 @@ AT_A_SITE = {
     ),
     "no back-off": ("battery-discharging", "settings.dc_limit.gain = 0"),
     "backs off too far": ("battery-charging", "settings.dc_limit.charge = 0.1f"),
+    "it starts a dead bus": ("unintentional-dead-bus", "settings.island.probe = 0"),
     "no probe for an island": ("unintentional-island-100", "settings.island.probe = 0"),
 }
 

@@ -22,6 +22,8 @@ def refuse_a_wanted_island(test: Scenario) -> None:
     """A test that needs an island to last asks the opposite of what such a tuning declares."""
     if not test.controller.island_detection or any(x.kind == "resonant" for x in test.loads):
         return
+    if test.checks and all(x.signal == "gates" and x.max == 0 for x in test.checks):
+        return  # it wants the bus dead
     opens = [x.time_s for x in test.events if x.breaker == "open" or x.command == "island"]
     closes = [x.time_s for x in test.events if x.breaker == "closed"]
     lasts = any(not any(0 <= closed - x <= BRIEF_S for closed in closes) for x in opens)
@@ -85,6 +87,17 @@ def islanding(declared: Declaration, point: complex) -> Script:
     return script
 
 
+def dead_bus(declared: Declaration) -> Script:
+    """A crew may be at work on a line that the grid has left."""
+    script = Island(declared, "It does not energise a dead bus", 0.3, p_ref=0.0, state="stopped")
+    script.command("start")
+    script.expect_off("The gates stay off", 2 * declared.start_s)
+    script.wait(2 * declared.start_s)
+    script.command("stop")
+    script.wait(LOOK_S)
+    return script
+
+
 def _name(point: complex) -> str:
     reactive = ("", "-lagging", "-leading")[(point.imag > 0) - (point.imag < 0)]
     return f"unintentional-island-{100 * point.real:.0f}{reactive}"
@@ -92,5 +105,7 @@ def _name(point: complex) -> str:
 
 def tests(declared: Declaration) -> dict[str, Test]:
     """A tuning that declares no detection has one test, which says so."""
-    points = POINTS if declared.inverter.controller.island_detection else POINTS[:1]
-    return {_name(x): partial(islanding, point=x) for x in points}
+    if not declared.inverter.controller.island_detection:
+        return {_name(POINTS[0]): partial(islanding, point=POINTS[0])}
+    resonant = {_name(x): partial(islanding, point=x) for x in POINTS}
+    return {**resonant, "unintentional-dead-bus": dead_bus}
