@@ -35,11 +35,10 @@ class Steps(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """See `plant_forecast.h`. `looks` has M's rows for i and e: [unit][segment][column][power]."""
+    """See `plant_forecast.h`."""
 
     forecast: NDArray[np.float32]
     own_step: Reals
-    looks: Reals
     i_error: float
     e_error: float
 
@@ -70,8 +69,7 @@ def forecast_of(tables: Tables) -> Forecast | None:
     """One polynomial over the whole sample for each `i` and `e`, if that is good enough."""
     units, first_u = range(len(tables.space.layout.filters)), SOURCE + tables.states
     times = np.concatenate([NODES, BETWEEN_NODES, [0.01, 0.02]])
-    rows = [row for n in units for row in range(axes("i", n).start, axes("e", n).stop)]
-    exact = tables.of_rows(times, rows).reshape(len(times), len(units), 4, -1)
+    exact = tables.of_rows(times, _rows_of_i_and_e(tables)).reshape(len(times), len(units), 4, -1)
     terms = np.tensordot(FIT, exact[: len(NODES)], 1)  # [power][unit][row][column]
     fitted = np.tensordot(np.vander(times, lib.PLANT_TERMS, increasing=True), terms, 1)
 
@@ -89,15 +87,22 @@ def forecast_of(tables: Tables) -> Forecast | None:
     i_error, e_error = errors[..., :2].max(), errors[..., 2:].max()
     if i_error > MOST_FORECAST_ERROR:
         return None
-    looks = terms[None]
-    if np.abs(fitted - exact).max() > LOOK_ERROR:
-        looks = _fitted(partial(tables.of_rows, rows=rows), LOOK_ERROR, 2)[0]
-    looks = aligned(looks.reshape(-1, *terms.shape).transpose(2, 0, 4, 1, 3))
     terms[np.abs(terms) < 1e-15] = 0  # tiny numbers slow a processor down
     return Forecast(
         np.ascontiguousarray(terms.transpose(1, 3, 0, 2), np.float32),
         aligned(np.array(own_steps)),
-        looks,
         float(i_error) + ROUNDING,
         float(e_error) + ROUNDING,
     )
+
+
+@keep
+def looks_of(tables: Tables) -> Reals:
+    """Return M's rows for i and e: [unit][segment][column][power]."""
+    terms, _ = _fitted(partial(tables.of_rows, rows=_rows_of_i_and_e(tables)), LOOK_ERROR, 1)
+    return aligned(terms.reshape(*terms.shape[:2], -1, 4, tables.columns).transpose(2, 0, 4, 1, 3))
+
+
+def _rows_of_i_and_e(tables: Tables) -> list[int]:
+    units = range(len(tables.space.layout.filters))
+    return [row for n in units for row in range(axes("i", n).start, axes("e", n).stop)]

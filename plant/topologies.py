@@ -10,7 +10,7 @@ import numpy as np
 from c_kernels._native import ffi
 from plant.band import band_of
 from plant.coordinates import SOURCE
-from plant.edges import forecast_of, steps_of
+from plant.edges import forecast_of, looks_of, steps_of
 from plant.held_ports import ports_of
 from plant.layout import GRID, Layout, unit_name
 from plant.netlist import PHASES
@@ -84,8 +84,12 @@ class Circuit:
         if forecast:
             kernel.forecast = self.hold(forecast.forecast)
             kernel.own_step = self.hold(forecast.own_step)
-            kernel.looks = self.hold(forecast.looks), *forecast.looks.shape[1:3]
             kernel.i_error, kernel.e_error = forecast.i_error, forecast.e_error
+
+    def add_looks(self) -> None:
+        if self.kernel.forecast:
+            looks = looks_of(self.tables)
+            self.kernel.looks = self.hold(looks), *looks.shape[1:3]
 
     def probes(self, rows: np.ndarray) -> tuple[Any, int, Any]:
         """From [probe][phase][column] to a `plant_probes`."""
@@ -127,7 +131,7 @@ class Topologies:
         self._built: dict[tuple[int, int], Circuit] = {}
         self._islands: dict[tuple[int, ...], Any] = {}
         self.error: BaseException | None = None
-        self.step_error = 0.0
+        self.step_error, self._looks = 0.0, False
         self.coordinates = (tables := self.tables(0)).space.coordinates
         room = 2 * len(layout.filters) * tables.whole.shape[1]
         self._room = ffi.new("double[]", 2 * room)
@@ -141,6 +145,12 @@ class Topologies:
         if network != self.topologies[0].network:
             self.first = self.circuit(self._number(0, network, network), 0).kernel
         return self.first
+
+    def look_between(self) -> None:
+        """From now on, give each circuit what the search for peaks between samples needs."""
+        self._looks = True
+        for circuit in self._built.values():
+            circuit.add_looks()
 
     def tables(self, number: int, blocked: int = 0) -> Tables:
         network = self.topologies[number].network
@@ -157,6 +167,8 @@ class Topologies:
     def _add(self, number: int, blocked: int, tables: Tables) -> Circuit:
         (stage, goal, network), circuit = self.topologies[number], Circuit(tables, self._needs)
         self.step_error = max(self.step_error, circuit.step_error)
+        if self._looks:
+            circuit.add_looks()
         kernel = circuit.kernel
         kernel.topologies, kernel.number, kernel.blocked = self.kernel, number, blocked
         site = self._layout.site

@@ -85,6 +85,8 @@ class Engine:
             },
         )
         kernel.peaks.wanted = any(x.between for x in self._windows)
+        if kernel.peaks.wanted:
+            system.look_between()
         kernel.peaks.pauses = system.slow_between
         if scenario.distorted:
             self._distort_source()

@@ -292,6 +292,9 @@ class SampledSystem(System):
         if error := self._topologies.error:
             raise error
 
+    def look_between(self) -> None:
+        self._topologies.look_between()
+
     def prepare_for_pacing(self) -> None:
         stopped = sum(
             1 << n for n, unit in enumerate(self.scenario.units) if unit.state != "running"

@@ -146,6 +146,9 @@ class System(ABC):
     def release(self) -> None:  # noqa: B027
         """Free what only the steps need. No step may follow."""
 
+    def look_between(self) -> None:  # noqa: B027
+        """Get ready to be asked for the peaks between samples."""
+
     def prepare_for_pacing(self) -> None:  # noqa: B027
         """Do now whatever would otherwise make one step slow."""
 
