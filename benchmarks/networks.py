@@ -90,7 +90,7 @@ def _memory_mib(copies: int) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "chain.toml")
         file.write_text(tomli_w.dumps(chain(copies) | {"duration_s": CHAINS[copies]}))
-        return command_cost("run", file, "--out", Path(scratch, "run"))[1]
+        return command_cost("run", file, "--out", Path(scratch, "run")).memory_mib
 
 
 def main() -> None:
