@@ -12,8 +12,6 @@ winding of a transformer has further ones, for the limb that it is wound on.
 from functools import cache
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 PHASES = "abc"
 GROUND = "ground"
 
@@ -89,11 +87,13 @@ class Netlist:
 
     def add_coupled(self, name: str, wiring: Wiring, **parts: Matrix) -> None:
         """Add conductors with matrices `l`, `r` or `per_c`. Each is 0, or positive definite."""
-        none = np.zeros((len(wiring), len(wiring)))
-        l, r, per_c = (np.array(parts.get(key, none)) for key in ("l", "r", "per_c"))
-        kinds = bool(l.any()), bool(r.any() and not l.any()), bool(per_c.any())
+        none = [[0.0] * len(wiring)] * len(wiring)
+        l, r, per_c = (
+            [float(x) for row in parts.get(key, none) for x in row] for key in ("l", "r", "per_c")
+        )
+        kinds = any(l), any(r) and not any(l), any(per_c)
         self.branches.append(Branch(name, wiring, *kinds, False, True, ()))
-        self.values += np.array([l, r, per_c]).ravel().tolist()
+        self.values += l + r + per_c
 
 
 class Element(Protocol):

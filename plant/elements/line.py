@@ -24,10 +24,10 @@ class Line(NamedTuple):
 
     def stamp(self, netlist: Netlist) -> None:
         name, count = self.name, len(self.start)
-        series = _matrix(np.eye(count) / self.series_c if self.series_c else np.zeros((count,) * 2))
+        series = {"per_c": _matrix(np.eye(count) / self.series_c)} if self.series_c else {}
         wiring = between(self.start, self.end)
-        netlist.add_coupled(f"{name}.i", wiring, l=self.l, r=self.r, per_c=series)
-        if not np.any(self.c):
+        netlist.add_coupled(f"{name}.i", wiring, l=self.l, r=self.r, **series)
+        if not any(map(any, self.c)):
             return
         c = np.array(self.c) / 2
         floats = np.abs(c.sum(axis=1)).max() < 1e-9 * c.max()
