@@ -98,7 +98,7 @@ def main() -> None:
     rows, steps_us = [], []
     for copies, duration_s in CHAINS.items():
         ours, theirs = [], []
-        for _ in range(ROUNDS):
+        for _ in range(ROUNDS if copies <= MOST_FOR_PESLITE else 1):
             ours.append(_ours(copies))
             if copies <= MOST_FOR_PESLITE and install("peslite"):
                 theirs.append(seconds_of("peslite", "chain_with_peslite.py", copies, duration_s))
