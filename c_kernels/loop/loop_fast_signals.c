@@ -168,17 +168,19 @@ static void feed_meters(loop_burst burst, const loop_member *member, int inverte
     const loop *self = member->one->loop;
     const loop_unit_monitor *units = self->monitor.units;
     const int64_t k = self->world.k, end = k + burst.count;
-    int from[inverters];
-    memset(from, 0, sizeof from);
-    for (int64_t now = k, next; now < end; now = next) {
-        next = end;
+    int from[LOOP_MAX_INVERTERS];
+    for (int unit = 0; unit < inverters; unit++) from[unit] = 0;
+    for (;;) {
+        int64_t now = units[0].meter.next;
+        for (int unit = 1; unit < inverters; unit++)
+            if (units[unit].meter.next < now) now = units[unit].meter.next;
+        if (now >= end) break;
+        const int sample = (int)(now - k);
         for (int unit = 0; unit < inverters; unit++) {
-            if (units[unit].meter.next == now) {
-                if (shown) show_meter(burst, member, unit, from[unit], (int)(now - k));
-                from[unit] = (int)(now - k);
-                feed_meter(burst, member, unit, from[unit]);
-            }
-            if (units[unit].meter.next < next) next = units[unit].meter.next;
+            if (units[unit].meter.next != now) continue;
+            if (shown) show_meter(burst, member, unit, from[unit], sample);
+            from[unit] = sample;
+            feed_meter(burst, member, unit, sample);
         }
     }
     for (int unit = 0; unit < inverters && shown; unit++)
@@ -209,8 +211,12 @@ void loop_fast_show_case(loop_burst burst, const loop_member *member, uint64_t s
                 burst.scratch->columns[signal] + lane, shown & BIT(signal) ? burst.width : 0};
         }
     }
-    feed_meters(burst, member, inverters,
-                (wanted & (BIT(SIGNAL_FREQUENCY_HZ) | BIT(SIGNAL_DELTA_RAD))) != 0);
+    const int metered = (wanted & (BIT(SIGNAL_FREQUENCY_HZ) | BIT(SIGNAL_DELTA_RAD))) != 0;
+    /* With a constant of 1, the compiler leaves out the search for the next meter. */
+    if (inverters == 1)
+        feed_meters(burst, member, 1, metered);
+    else
+        feed_meters(burst, member, inverters, metered);
     if (wanted & BIT(SIGNAL_V_MAG) && member->one->system->probe_count)
         loop_fast_show_network(burst, member, columns);
 }
