@@ -44,12 +44,12 @@ uint32_t dvoc_control_steer(dvoc_state *state, const dvoc_settings *settings,
                             dvoc_output *output)
 {
     dvoc_control_begin(state, output);
+    *x = dvoc_control_sense(state, settings, samples);
     const uint32_t fault = dvoc_protection_instant(&settings->protection, samples, s_ref);
     if (fault != DVOC_FAULT_NONE) {
         dvoc_control_coast(state, settings);
         return fault;
     }
-    *x = dvoc_control_sense(state, settings, samples);
     return dvoc_control_form(state, settings, x, samples->vdc, s_ref, output);
 }
 
