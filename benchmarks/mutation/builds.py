@@ -25,13 +25,6 @@ TUNINGS = {
     "other options": (merged(GRID_CODE, OTHER_OPTIONS), "switched"),
 }
 
-# The library takes its settings as it is loaded, so no process need be started to describe it.
-MAIN = """
-#define hil_describe take_settings
-#include "on_the_bench.c"
-__attribute__((constructor)) static void on_loading(void) { take_settings(); }
-"""
-
 
 class Build:
     """The sources as they are exported with one tuning."""
@@ -69,10 +62,10 @@ class Build:
         library = Path(tempfile.mkdtemp(dir=self._folder), "firmware.so")
         with tempfile.TemporaryDirectory() as scratch:
             copy = Path(shutil.copytree(self._export, Path(scratch, "export")))
-            (copy / "main.c").write_text(MAIN)
             if mutant:
                 (copy / mutant.file).write_text(mutant.applied_to(self._source(mutant)))
-            command = ["cc", *C_FLAGS, "-I.", "-DDVOC_AS_EXPORTED", "main.c", "-lm", "-o", library]
+            options = [*C_FLAGS, "-I.", "-DDVOC_AS_EXPORTED"]
+            command = ["cc", *options, "on_the_bench.c", "-lm", "-o", library]
             failed = subprocess.run(
                 list(map(str, command)), cwd=copy, capture_output=True
             ).returncode
