@@ -33,7 +33,7 @@ def outcome(summary):
         return [outcome(x) for x in summary]
     if not isinstance(summary, dict):
         return summary
-    apart = {"provenance", "elapsed_s", "folder", "command", "suite", "tuning", "notes"}
+    apart = {"provenance", "elapsed_s", "gain", "folder", "command", "suite", "tuning", "notes"}
     return {key: outcome(x) for key, x in summary.items() if key not in apart}
 
 

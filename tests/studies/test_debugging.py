@@ -200,4 +200,4 @@ def test_wired_sources_are_sanitized_counted_and_debugged(tmp_path):
     (found,) = hil.validate(saved(idle, tmp_path), controller=file, coverage=True).coverage.files
     assert found.not_reached == [] and found.partly_reached == [9, 12, 17]  # that loop never ends
     _, said = debugged(tmp_path, file, "print count", "--gdb-at", -0.49)
-    assert "isr () at" in said and "$1 = 100" in said
+    assert re.search(r"isr \(\)\s+at", said) and "$1 = 100" in said

@@ -64,6 +64,8 @@ def test_cigre_lv_from_a_file_runs_at_pandapowers_operating_point(pp, tmp_path):
         "transformers": 3,
         "breakers": 3,
         "loads": 15,
+        "motors": 0,
+        "generators": 0,
     }
     pp.runpp(net, numba=False)
     assert net.res_bus.vm_pu.min() == approx(0.9123, abs=1e-4)

@@ -5,11 +5,10 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp, trapezoid
-from scipy.optimize import fsolve
+from scipy.optimize import approx_fprime, fsolve
 
 import hil
 from hil.scenarios.tuning import tuned
-from hil.simulation.analysis.linear import jacobian
 from tests.plant.devices import rig
 
 W, RATED_VA = math.tau * 50, 60e3
@@ -115,7 +114,7 @@ def test_its_modes_are_those_of_park():
     tiny = {"ratings": {"power_va": 300}, "initial": {"state": "running"}, "breakers": joined}
     ours = hil.modes(scenario.changed(**tiny)).eigenvalues
     park = Park(DIESEL)
-    for mode in np.linalg.eigvals(jacobian(lambda x: park.rates(x, 1)[0], park.steady(), 1e-6)):
+    for mode in np.linalg.eigvals(approx_fprime(park.steady(), lambda x: park.rates(x, 1)[0])):
         assert np.abs(ours - mode).min() < 0.015 * abs(mode)
 
 

@@ -36,8 +36,8 @@ IN_THE_SOURCES = {
     "10% period": (
         "set-points",
         "on_the_bench.c",
-        "    dvoc_init(",
-        "settings.oscillator.sample.nominal *= 1.1; settings.pll.sample.nominal *= 1.1; dvoc_init(",
+        "    (void)setup;",
+        "settings.oscillator.sample.nominal *= 1.1; settings.pll.sample.nominal *= 1.1;",
     ),
     "over-current without phase c": (
         "over-current",
