@@ -76,21 +76,24 @@ static const plant_circuit *visit_at(loop_sampled *self, const loop_world *world
     return topology;
 }
 
-/* A range's last three looks, and its lowest and highest tips so far. Those have no time if a look
- * has gone further.
- */
-typedef struct { loop_look last[3], low, high; } range_tips;
+/* The look that has gone furthest to one side, its number, and the tip that lies beside it. */
+typedef struct { double value; int number; loop_look tip; } furthest_look;
+typedef struct { loop_look last[3]; furthest_look low, high; } range_tips;
 
-static void follow_tips(range_tips *tips, int seen, loop_look look)
+static void follow_tips(range_tips *tips, int number, loop_look look)
 {
     tips->last[0] = tips->last[1];
     tips->last[1] = tips->last[2];
     tips->last[2] = look;
-    const loop_look tip = seen < 2 ? look : loop_tip(tips->last, TIP_REACH);
-    if (tip.value < tips->low.value) tips->low = tip;
-    if (tip.value > tips->high.value) tips->high = tip;
-    if (look.value <= tips->low.value) tips->low = (loop_look){0, look.value};
-    if (look.value >= tips->high.value) tips->high = (loop_look){0, look.value};
+    if (!number || look.value < tips->low.value)
+        tips->low = (furthest_look){look.value, number, look};
+    if (!number || look.value > tips->high.value)
+        tips->high = (furthest_look){look.value, number, look};
+    if (number < 2) return;
+    if (number == 2 || tips->low.number >= number - 1)
+        tips->low.tip = loop_tip(tips->last, TIP_REACH);
+    if (number == 2 || tips->high.number >= number - 1)
+        tips->high.tip = loop_tip(tips->last, TIP_REACH);
 }
 
 __attribute__((noinline)) static void visit_all(loop_sampled *self, const loop_world *world,
@@ -100,9 +103,7 @@ __attribute__((noinline)) static void visit_all(loop_sampled *self, const loop_w
     memcpy(x, self->x, sizeof x);
     memcpy(row, sampled, sizeof row);
     range_tips tips[search->count + 1];
-    for (int n = 0; n < search->count; n++)
-        tips[n] =
-            (range_tips){.low = {0, search->ranges[n].low}, .high = {0, search->ranges[n].high}};
+    memset(tips, 0, sizeof tips);
 
     const plant_circuit *topology = self->circuit;
     int seen = 0;
@@ -112,9 +113,13 @@ __attribute__((noinline)) static void visit_all(loop_sampled *self, const loop_w
             follow_tips(&tips[n], seen, (loop_look){next, row[search->ranges[n].column]});
     }
     for (int n = 0; n < 2 * search->count; n++) {
-        const double at = (n % 2 ? tips[n / 2].high : tips[n / 2].low).at;
-        if (at > 0)
-            visit_at(self, world, search, self->circuit, memcpy(x, self->x, sizeof x), 0, at, row);
+        const loop_range *range = &search->ranges[n / 2];
+        const furthest_look *side = n % 2 ? &tips[n / 2].high : &tips[n / 2].low;
+        const loop_look tip = side->tip;
+        if (n % 2 ? tip.value > greater(side->value, range->high)
+                  : tip.value < lesser(side->value, range->low))
+            visit_at(self, world, search, self->circuit, memcpy(x, self->x, sizeof x), 0, tip.at,
+                     row);
     }
 }
 
