@@ -27,15 +27,14 @@ def figures(scenario, plant, dead_time_s):
 
 
 def assert_plants_agree(scenario, dead_times_s):
-    ideal = {plant: figures(scenario, plant, 0)[1] for plant in ("full", "switched")}
+    (floor, true_ideal), (_, ideal) = (figures(scenario, x, 0) for x in ("switched", "full"))
     for dead_time_s in dead_times_s:
         averaged, power = figures(scenario, "full", dead_time_s)
         switched, true_power = figures(scenario, "switched", dead_time_s)
-        assert switched > 0.004 and averaged == approx(
-            switched, rel=0.05 if dead_time_s <= 2e-6 else 0.08
-        )
-        shift = true_power - ideal["switched"]
-        assert power - ideal["full"] == approx(shift, abs=0.001 if dead_time_s <= 2e-6 else 0.005)
+        assert switched > floor + 0.003  # so there is something to compare
+        assert averaged == approx(switched, rel=0.05 if dead_time_s <= 2e-6 else 0.08)
+        shift = true_power - true_ideal
+        assert power - ideal == approx(shift, abs=0.001 if dead_time_s <= 2e-6 else 0.005)
 
 
 @pytest.mark.parametrize("p_ref", [-0.5, 0.1, 0.5, 0.9])
