@@ -25,6 +25,7 @@ def late_answers(descriptor, datagrams, window_ns, before=lambda sequence: None,
     """Take samples in real time over an open port, and return how many answers were late."""
     port = {"fd": descriptor, "datagrams": datagrams}
     link = ffi.new("loop_link *", {"port": port, "window_ns": window_ns, "max_late": samples})
+    link.input_bytes, link.output_bytes = ffi.sizeof("dvoc_input"), len(output())
     lib.loop_port_stamp_arrivals(ffi.addressof(link, "port"))
     controller = lib.loop_link_controller(link)
     for sequence in range(1, samples + 1):
