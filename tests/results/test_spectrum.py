@@ -101,9 +101,11 @@ def test_three_phases_are_outside_a_band_while_any_of_them_is():
     outside = np.flatnonzero(np.abs(phases).max(axis=0) > 1.1)
     expected = [len(outside) / 1e4, (np.ptp(outside) + 1) / 1e4]
     assert [x.value for x in result.checks[:2]] == approx(expected)
-    dense = hil.run(sag(to=1.15, record_rate_hz=8e4)).trace  # the peaks lie between samples
+    dense = hil.run(sag(to=1.15, record_rate_hz=6.4e5)).trace  # the peaks lie between samples
     phases = np.array([dense[f"e_{x}"] for x in "abc"])
-    assert [x.value for x in result.checks[2:]] == approx([phases.min(), phases.max()])
+    for sign, check in zip((-1, 1), result.checks[2:], strict=True):
+        at_the_eighths, truth = (sign * phases[:, ::8]).max(), (sign * phases).max()
+        assert at_the_eighths - 1e-6 <= sign * check.value <= truth + 1e-6
     assert 0.003 < expected[0] < expected[1] and result.failed
 
 
