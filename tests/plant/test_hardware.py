@@ -115,6 +115,7 @@ Ll{phase} t{phase} k{phase} {line.imag / w} ic={-trace[f"ig_{phase}"][0]}
 CLOSED = "".join(f"Rk{phase} k{phase} b{phase} 1e-3\n" for phase in "abc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "plant"),
     [("unifi", "full"), ("ncsu", "switched"), ("epri", "switched"), ("motulator", "switched")],

@@ -55,6 +55,7 @@ def breaker(released_s):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("phases", "plant"), [("bcg", "full"), ("ag", "full"), ("ab", "full"), ("bcg", "switched")]
 )
@@ -77,6 +78,7 @@ def test_a_three_phase_fault_divides_the_voltage_and_clears_without_a_trace():
     assert trace["v_mag"][-1] == approx(trace["v_mag"][0], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_an_islanding_agrees_with_ngspice_and_a_later_one_does_not(tmp_path):
     scenario = on_a_bus(duration_s=0.04, events=[{"time_s": 0.005, "breaker": "open"}])
     assert spice_error(scenario, "full", breaker(0.005), tmp_path) < 0.01
