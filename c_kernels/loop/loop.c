@@ -115,7 +115,7 @@ static void record_between(loop *self)
     self->system.peek(self->system.self, &self->world, self->row_fraction, row);
     row[SIGNAL_TIME_S] = (double)self->ring.written / self->record_rate_hz;
     const loop_block block = recorded(self, loop_row_block(row));
-    loop_envelope_add(&self->envelope, block, self->ring.columns);
+    loop_envelope_add(&self->envelope, self->world.k, block, self->ring.columns);
     loop_ring_push(&self->ring, block, 0);
 }
 
@@ -130,7 +130,8 @@ void loop_observe(loop *self, loop_block block)
         return;
     }
     block = recorded(self, block); /* a row between samples comes after the one that is on it */
-    loop_envelope_add(&self->envelope, block, self->ring.columns);
+    loop_envelope_add(&self->envelope, k, block, self->ring.columns);
+    if (self->close_ups.span_count) loop_close_ups_add(&self->close_ups, k, block);
     while (self->row_sample < k + block.count) {
         if (self->row_fraction > 0)
             record_between(self);

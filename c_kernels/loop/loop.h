@@ -38,6 +38,7 @@ typedef struct {
     const int *picks; /* the columns of the row that are recorded, or NULL for the first ones */
     double *picked;   /* room for those */
     loop_envelope envelope;
+    loop_close_ups close_ups;
     loop_ring ring;
     loop_ring run_in; /* the rows before time 0. It has room for all of them */
     int64_t samples_per_run_in_row; /* or 0 for none */

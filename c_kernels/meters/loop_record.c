@@ -87,9 +87,13 @@ static void widen_by_row(const double *restrict row, int columns, double *restri
     }
 }
 
-void loop_envelope_add(loop_envelope *envelope, loop_block block, int columns)
+void loop_envelope_add(loop_envelope *envelope, int64_t k, loop_block block, int columns)
 {
     for (int done = 0, count; done < block.count; done += count) {
+        for (; envelope->cut_count && *envelope->cuts <= k + done; envelope->cut_count--) {
+            envelope->cuts++;
+            envelope->left = 0;
+        }
         if (envelope->left == 0) {
             if (envelope->count == envelope->capacity) return;
             double *bin = envelope->bins + 2 * columns * envelope->count++;
@@ -102,11 +106,29 @@ void loop_envelope_add(loop_envelope *envelope, loop_block block, int columns)
         double *low = envelope->bins + 2 * columns * (envelope->count - 1);
         count = block.count == 1 || envelope->left > block.count - done ? block.count - done
                                                                         : (int)envelope->left;
+        if (envelope->cut_count && *envelope->cuts < k + done + count)
+            count = (int)(*envelope->cuts - k - done);
         if (!block.columns)
             widen_by_row(block.row, columns, low, low + columns);
         else
             for (int n = 0; n < columns; n++)
                 loop_widen(loop_block_column(block, n), done, count, low + n, low + columns + n);
         envelope->left -= count;
+    }
+}
+
+void loop_close_ups_add(loop_close_ups *self, int64_t k, loop_block block)
+{
+    const int64_t end = k + block.count;
+    for (; self->span_count && self->spans[0] < end; self->spans += 2, self->span_count--) {
+        const int first = self->spans[0] > k ? (int)(self->spans[0] - k) : 0;
+        const int count = (self->spans[1] < end ? (int)(self->spans[1] - k) : block.count) - first;
+        for (int n = 0; n < self->columns; n++) {
+            const loop_column column = loop_block_column(block, self->picks[n]);
+            float *place = self->values + n * self->capacity + self->written;
+            for (int m = 0; m < count; m++) place[m] = (float)column.of[(first + m) * column.step];
+        }
+        self->written += count;
+        if (self->spans[1] > end) return;
     }
 }

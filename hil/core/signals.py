@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -22,15 +22,22 @@ UNIT_SIGNALS = SIGNALS[lib.SIGNAL_FREQUENCY_HZ : lib.SIGNAL_V_MAG]
 
 @dataclass(frozen=True)
 class Envelope:
-    """The least and the greatest value of each signal, in each stretch of the run."""
+    """The least and the greatest value of each signal, in each stretch of the run.
+
+    `close_ups` has every sample of the waveforms around events, if the trace does not.
+    """
 
     low: dict[str, Reals]
     high: dict[str, Reals]
+    close_ups: dict[str, Reals] = field(default_factory=dict)
 
-    def thinned(self, bins: int) -> "Envelope":
-        """Return the same extremes, in so many stretches at most."""
+    def thinned(self, bins: int, cuts_s: Sequence[float] = ()) -> "Envelope":
+        """Return the same extremes, in so many stretches at most, and one more from each cut."""
         count = len(self.low["time_s"])
         starts = np.arange(0, count, -(-count // bins))
+        if len(cuts_s):
+            cuts = np.searchsorted(self.low["time_s"], np.array(cuts_s) - 1e-9)
+            starts = np.union1d(starts, cuts[cuts < count])
         return Envelope(
             {name: np.minimum.reduceat(x, starts) for name, x in self.low.items()},
             {name: np.maximum.reduceat(x, starts) for name, x in self.high.items()},
@@ -42,6 +49,7 @@ class Envelope:
         return Envelope(
             {name: np.concatenate([x, later.low[name]]) for name, x in self.low.items()},
             {name: np.concatenate([x, later.high[name]]) for name, x in self.high.items()},
+            later.close_ups,
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from c_kernels._native import ffi, lib
 from c_kernels.arrays import Reals
 from hil.core.signals import Envelope
+from hil.simulation.stepping.close_ups import CloseUps, cuts_s
 from hil.simulation.systems.system import System
 
 ENVELOPE_BINS, FEWEST_BINS = 10_000, 1_000
@@ -41,8 +42,13 @@ class Rows:
         seen = scenario.sample_count + (0 if on_samples else scenario.row_count)
         fitting = max(ENVELOPE_CELLS // len(self._columns), FEWEST_BINS)
         per_bin = math.ceil(seen / min(ENVELOPE_BINS, fitting, most))
-        self._bins = bins = np.empty((math.ceil(seen / per_bin), 2, len(self._columns)))
+        cuts = sorted({*map(scenario.sample_at, cuts_s(scenario))}) if per_bin > 1 else []
+        self._bins = bins = np.empty((math.ceil(seen / per_bin) + len(cuts), 2, len(self._columns)))
         loop.envelope = {"bins": pointer_to(bins), "capacity": len(bins), "per_bin": per_bin}
+        loop.envelope.cuts = self._cuts = ffi.new("int64_t[]", cuts)
+        loop.envelope.cut_count = len(cuts)
+        lost = per_bin > 1 and rows_per_sample < 1  # else the envelope or the trace has each sample
+        self._close_ups = CloseUps(scenario, self._columns, loop.close_ups) if lost else None
 
         self._run_in, self._run_in_taken = np.empty((0, len(self._columns))), 0
         if system.black_box and any(unit.state == "running" for unit in scenario.units):
@@ -63,6 +69,8 @@ class Rows:
     def touch_memory(self) -> None:
         self._ring.fill(0)
         self._bins.fill(0)
+        if self._close_ups:
+            self._close_ups.touch_memory()
 
     def close(self) -> None:
         """Record no more. The ring must have been drained."""
@@ -88,7 +96,8 @@ class Rows:
     def envelope(self) -> Envelope | None:
         bins = self._bins[: self._loop.envelope.count]
         low, high = (dict(zip(self._columns, bins[:, side].T, strict=True)) for side in (0, 1))
-        return Envelope(low, high) if len(bins) else None
+        close_ups = self._close_ups.so_far() if self._close_ups else {}
+        return Envelope(low, high, close_ups) if len(bins) else None
 
 
 def pointer_to(array: Reals) -> Any:
