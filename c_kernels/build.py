@@ -1,9 +1,7 @@
 """Describe the extension modules to cffi. The headers are the only copy of the declarations."""
 
 import os
-import platform
 import re
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -26,7 +24,7 @@ NOT_FOR_CFFI = re.compile(r"^(#(?!define \w+ -?\d+\s*$)|HIL_EXPORT).*$", re.MULT
 
 def declarations(header: Path, seen: set[Path]) -> str:
     """Return what a header declares, after what the headers that it includes declare."""
-    text = header.read_text()
+    text = header.read_text("utf-8")
     if header in seen or "static inline" in text:
         return ""
     seen.add(header)
@@ -65,16 +63,25 @@ def module(
             f"{ROOT.name}/{path.parent.name}/{path.name}" for path in sorted(ROOT.glob("*/*.[ch]"))
         ],
         extra_compile_args=[*FLAGS, *flags],
-        libraries=[] if sys.platform == "win32" else ["m"],
+        libraries=["m"],
     )
     return ffi
 
 
-def native() -> FFI:
-    """Everything that runs."""
-    files = files_in("os", "firmware", "plant", "devices", "link", "world", "meters")
-    files += files_in("adapters", "loop")
-    return module("_native", declared_in(files, "float"), includes(files))
+def native(name: str = "_native", flags: Sequence[str] = ()) -> FFI:
+    """Everything that runs. The system's headers stay apart, since they take many plain names."""
+    files = files_in("firmware", "plant", "devices", "link", "world", "meters", "adapters", "loop")
+    system = files_in("os")
+    source = "".join(f'#include "os/{x.name}"\n' for x in system if x.suffix == ".h")
+    apart = [f"os/{x.name}" for x in system if x.suffix == ".c"]
+    return module(
+        name, declared_in(system + files, "float"), source + includes(files), flags, apart
+    )
+
+
+def native_avx2() -> FFI:
+    """For Windows, which cannot choose between copies of a function as it loads them."""
+    return native("avx2._native", ["-mavx2", "-mfma"])
 
 
 def double() -> FFI:
@@ -95,7 +102,7 @@ def double() -> FFI:
 def vector_module(name: str, flags: Sequence[str], apart: str) -> FFI:
     """The law is dvoc_control.c, and the blocks whose headers it includes."""
     control = ROOT / "firmware" / "dvoc_control.c"
-    blocks = [control.with_name(x) for x in LOCAL_INCLUDE.findall(control.read_text())]
+    blocks = [control.with_name(x) for x in LOCAL_INCLUDE.findall(control.read_text("utf-8"))]
     law = [header.with_suffix(".c") for header in blocks if header.with_suffix(".c").exists()]
     source = '#include "lanes/lanes_numbers.h"\n' + includes([*law, ROOT / "lanes" / "lanes.c"])
     declared = declared_in([ROOT / "lanes" / "lanes.h"], "float")
@@ -109,13 +116,9 @@ def lanes() -> FFI:
 
 def lanes_avx2() -> FFI:
     """The same with AVX2. It is loaded only where the processor has that."""
-    return vector_module("_lanes_avx2", on_x86("-mavx2"), "lanes/lanes_single_avx2.c")
+    return vector_module("_lanes_avx2", ["-mavx2"], "lanes/lanes_single_avx2.c")
 
 
 def lanes_avx512() -> FFI:
     """The same with AVX-512."""
-    return vector_module("_lanes_avx512", on_x86("-mavx512dq"), "lanes/lanes_single_avx512.c")
-
-
-def on_x86(flag: str) -> list[str]:
-    return [flag] if platform.machine().lower() in ("x86_64", "amd64") else []
+    return vector_module("_lanes_avx512", ["-mavx512dq"], "lanes/lanes_single_avx512.c")

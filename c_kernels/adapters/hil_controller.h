@@ -98,10 +98,15 @@ typedef struct {
     uint32_t commands;
 } hil_description;
 
-#ifdef __cplusplus
-#define HIL_EXPORT extern "C" __attribute__((visibility("default")))
+#ifdef _WIN32
+#define HIL_VISIBLE __declspec(dllexport)
 #else
-#define HIL_EXPORT __attribute__((visibility("default")))
+#define HIL_VISIBLE __attribute__((visibility("default")))
+#endif
+#ifdef __cplusplus
+#define HIL_EXPORT extern "C" HIL_VISIBLE
+#else
+#define HIL_EXPORT HIL_VISIBLE
 #endif
 
 /* Optional. It is called first, and what it returns must stay valid. */

@@ -3,6 +3,8 @@
 #endif
 #include "loop_clock.h"
 
+#ifndef _WIN32
+#include <errno.h>
 #include <time.h>
 #ifdef __linux__
 #include <sched.h>
@@ -40,3 +42,26 @@ void loop_yield_to_peer(void)
     if (sched_getscheduler(0) == SCHED_FIFO) sched_yield();
 #endif
 }
+
+int loop_raise_priority(int priority)
+{
+#ifdef __linux__
+    const struct sched_param wanted = {.sched_priority = priority};
+    return sched_setscheduler(0, SCHED_FIFO, &wanted) ? errno : 0;
+#else
+    return (void)priority, ENOSYS;
+#endif
+}
+
+int loop_keep_to_core(int core)
+{
+#ifdef __linux__
+    cpu_set_t cores;
+    CPU_ZERO(&cores);
+    CPU_SET((size_t)core, &cores);
+    return sched_setaffinity(0, sizeof cores, &cores) ? errno : 0;
+#else
+    return (void)core, ENOSYS;
+#endif
+}
+#endif

@@ -3,6 +3,7 @@
 #endif
 #include "loop_crash.h"
 
+#ifndef _WIN32
 #include <signal.h>
 #include <string.h>
 
@@ -72,4 +73,5 @@ void loop_crash_watch(int descriptor, const int64_t *sample)
 }
 #else
 void loop_crash_watch(int descriptor, const int64_t *sample) { (void)descriptor, (void)sample; }
+#endif
 #endif

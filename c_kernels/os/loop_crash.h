@@ -2,6 +2,7 @@
  *
  * They are an int64 with the sample, or INT64_MIN for none. Then, for each frame of the stack from
  * the innermost, a uint64 with its place in its library, and that library's path, ended by 0.
+ * On Windows they have no frames, and a process that hangs calls abort.
  */
 #ifndef LOOP_CRASH_H
 #define LOOP_CRASH_H

@@ -3,6 +3,7 @@
 #endif
 #include "loop_port.h"
 
+#ifndef _WIN32
 #include <errno.h>
 #include <poll.h>
 #include <string.h>
@@ -128,3 +129,4 @@ void loop_port_write(loop_port *port, const uint8_t *bytes, uint32_t size, int64
         await_port(port, POLLOUT, deadline_ns);
     }
 }
+#endif

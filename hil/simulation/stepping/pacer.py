@@ -1,6 +1,7 @@
 """Running the loop by the clock, in a thread that is in C from the first step to the last."""
 
 import os
+import sys
 import threading
 import time
 from collections import deque
@@ -185,15 +186,15 @@ def ask_for_scheduling(options: Realtime) -> str:
     """Ask for a priority and a core for this thread. Return what it got, in words."""
     got = ["normal priority", "any core", "busy waiting" if options.spin else "sleeping"]
     if options.priority is not None:
-        try:
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(options.priority))
+        if error := lib.loop_raise_priority(options.priority):
+            got[0] += f" (real-time priority was refused: {os.strerror(error)})"
+        elif sys.platform == "win32":
+            got[0] = "time-critical priority"
+        else:
             got[0] = f"SCHED_FIFO priority {options.priority}"
-        except (OSError, AttributeError) as error:
-            got[0] += f" (real-time priority was refused: {error})"
     if options.core is not None:
-        try:
-            os.sched_setaffinity(0, {options.core})
+        if error := lib.loop_keep_to_core(options.core):
+            got[1] += f" (core {options.core} was refused: {os.strerror(error)})"
+        else:
             got[1] = f"core {options.core}"
-        except (OSError, AttributeError) as error:
-            got[1] += f" (core {options.core} was refused: {error})"
     return ", ".join(got)
