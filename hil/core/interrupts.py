@@ -15,10 +15,13 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
-ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+HANG_UP: list[signal.Signals] = []  # on Windows, a closed console is made to come as SIGINT
+if sys.platform != "win32":
+    HANG_UP.append(signal.SIGHUP)
+ENDING = (signal.SIGINT, signal.SIGTERM, *HANG_UP)
 TURN_S = 0.02
 INSISTING_S = 1.0  # `timeout` and shells send two signals at once, and those count as one
 
@@ -77,15 +80,39 @@ def _handled(handlers: Mapping[signal.Signals, Any]) -> Iterator[None]:
             signal.signal(number, earlier or signal.SIG_DFL)
 
 
-def as_interrupts() -> AbstractContextManager[None]:
+def _console_interrupts(on: bool) -> bool:
+    """Return what it was before."""
+    if sys.platform == "win32":
+        from c_kernels._native import lib
+
+        return bool(lib.loop_console_interrupts(on))
+    return False
+
+
+def interrupt_self(number: signal.Signals) -> None:
+    """From any thread. Windows would kill for any signal, and wakes a sleep only for SIGINT."""
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGINT)
+    else:
+        os.kill(os.getpid(), number)
+
+
+@contextmanager
+def as_interrupts() -> Iterator[None]:
     """Within the block, each of them raises KeyboardInterrupt, so that there is time to stop.
 
     It goes outside `deferred`. Under nohup, a closed terminal is still ignored.
     """
-    if _here.gate:
-        return nullcontext()
-    ours = [n for n in ENDING if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
-    return _handled(dict.fromkeys(ours, _Interrupter()))
+    if _here.gate or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    ours = [n for n in ENDING if n not in HANG_UP or signal.getsignal(n) != signal.SIG_IGN]
+    with _handled(dict.fromkeys(ours, _Interrupter())):
+        before = _console_interrupts(True)
+        try:
+            yield
+        finally:
+            _console_interrupts(before)
 
 
 def take_over() -> Callable[[], bool]:
@@ -98,7 +125,7 @@ def take_over() -> Callable[[], bool]:
     def again(lost: "sys.UnraisableHookArgs") -> None:
         if isinstance(lost.exc_value, KeyboardInterrupt):
             interrupter.last_s = -math.inf
-            timer = threading.Timer(TURN_S, os.kill, [os.getpid(), signal.SIGTERM])
+            timer = threading.Timer(TURN_S, interrupt_self, [signal.SIGTERM])
             timer.daemon = True
             timer.start()
         else:
@@ -106,9 +133,10 @@ def take_over() -> Callable[[], bool]:
 
     sys.unraisablehook = again
     signal.signal(signal.SIGTERM, interrupter)
-    for number in (signal.SIGINT, signal.SIGHUP):
+    for number in (signal.SIGINT, *HANG_UP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as in the background, or under nohup
             signal.signal(number, interrupter)
+    _console_interrupts(True)
     return lambda: interrupter.last_s > -math.inf
 
 

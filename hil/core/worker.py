@@ -7,23 +7,25 @@ It is started afresh rather than forked or spawned by multiprocessing, so a user
 import os
 import pickle
 import signal
-import socket
 import subprocess
 import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, suppress
 from importlib import import_module
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Pipe
 from typing import Any, Self
 
+from hil.core import children, interrupts
+from hil.core.children import Line
 from hil.core.collector import collect_seldom
 from hil.core.errors import BenchError
 
 START_PATIENCE_S = 120.0  # until the first sign of life: imports, and perhaps a compiler
 END_PATIENCE_S = 5.0
+INTERRUPT, ABORT = b"interrupt", b"abort"
 
 
 def usable_cores() -> int:
@@ -35,26 +37,29 @@ class WorkerLost(BenchError):
 
 
 class Worker:
-    """It is also handed the socket `sharing`, which it has as the descriptor `shared`."""
+    """It is also handed the line `sharing`, which it has under the number `shared`."""
 
     def __init__(
-        self, sharing: socket.socket | None = None, environment: dict[str, str] | None = None
+        self, sharing: Line | None = None, environment: dict[str, str] | None = None
     ) -> None:
-        ours, theirs = socket.socketpair()
         self.shared = sharing.fileno() if sharing else None
         self.environment = environment or {}
         self._begun = False
-        with theirs, sharing or nullcontext():
-            descriptors = [end.fileno() for end in (theirs, sharing) if end]
+        with ExitStack() as ours, ExitStack() as theirs:
+            (self._pipe, pipe), (self._leash, leash) = Pipe(), Pipe()
+            numbers = [theirs.enter_context(x).fileno() for x in (pipe, leash, sharing) if x]
+            ours.enter_context(self._pipe)
+            ours.enter_context(self._leash)
+            scratch = ours.enter_context(children.own_scratch())
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, *map(str, descriptors)],
-                pass_fds=descriptors,
-                stdin=subprocess.PIPE,
-                stdout=2,  # what a controller prints must not end up in our JSON
-                env={"OPENBLAS_NUM_THREADS": "1"} | os.environ | self.environment,
-                start_new_session=True,
+                [sys.executable, "-P", "-m", __name__, *map(str, numbers)],
+                stdin=subprocess.DEVNULL,
+                # What a controller prints must not end up in our JSON.
+                stdout=2 if sys.__stderr__ else subprocess.DEVNULL,
+                env={"OPENBLAS_NUM_THREADS": "1"} | os.environ | scratch | self.environment,
+                **children.apart_with(numbers),
             )
-        self._pipe = Connection(ours.detach())
+            self._held = ours.pop_all()
 
     def prepare(self, module: str) -> None:
         """Have it import a module now, while this process does other work."""
@@ -76,7 +81,7 @@ class Worker:
         waiting_s = patience_s and max(patience_s, START_PATIENCE_S)
         try:
             self._pipe.send((function, arguments, patience_s is not None))
-            while self._pipe.poll(waiting_s):
+            while self._answers_within(waiting_s):
                 kind, value = self._pipe.recv()
                 self._begun = True
                 if kind == "returned":
@@ -87,39 +92,56 @@ class Worker:
                     progress(value)
                 waiting_s = patience_s if value < 1 else START_PATIENCE_S
             else:
-                self.process.send_signal(signal.SIGUSR2)  # it may leave word of where it hangs
-                with suppress(subprocess.TimeoutExpired):
-                    self.process.wait(END_PATIENCE_S)
-                self.close()
+                self._end_a_hang()
                 raise WorkerLost(f"hung: it gave no answer for {waiting_s:g} s")
         except (EOFError, OSError):
-            status = self.process.wait()
-            how = (
-                f"crashed ({signal.strsignal(-status)})" if status < 0 else f"called exit({status})"
-            )
-            raise WorkerLost(how) from None
+            self._let_it_end()
+            self.close()
+            crash = children.crash_of(status := self.process.returncode)
+            raise WorkerLost(f"crashed ({crash})" if crash else f"called exit({status})") from None
         raise value
+
+    def _answers_within(self, seconds: float | None) -> bool:
+        while True:
+            with suppress(InterruptedError):  # on Windows, a Ctrl-C that is deferred
+                return self._pipe.poll(seconds)
+
+    def _end_a_hang(self) -> None:
+        """It may leave word of where it hangs."""
+        if sys.platform == "win32":
+            self._tell(ABORT)
+        else:
+            self.process.send_signal(signal.SIGUSR2)
+        self._let_it_end()
+        self.close()
 
     def interrupt(self) -> None:
         """Give it a KeyboardInterrupt, and a little time to clear up."""
         if self._begun:
-            self.process.send_signal(signal.SIGINT)
-            with suppress(subprocess.TimeoutExpired):
-                self.process.wait(END_PATIENCE_S)
+            self._tell(INTERRUPT)
+            self._let_it_end()
+
+    def _tell(self, order: bytes) -> None:
+        with suppress(OSError):
+            self._leash.send_bytes(order)
+
+    def _let_it_end(self) -> None:
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(END_PATIENCE_S)
 
     def close(self) -> None:
         self.process.kill()
-        self.process.communicate()
+        self.process.wait()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.close()
-        self._pipe.close()
+        with self._held:
+            self.close()
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Line) -> None:
     last_s = 0.0
 
     def progress(share: float) -> None:
@@ -150,16 +172,19 @@ def _serve(pipe: Connection) -> None:
             pipe.send(answer)
 
 
-def _end_with_the_parent() -> None:
-    os.read(0, 1)
+def _obey(leash: Line) -> None:
+    """The leash also breaks when the parent ends, however it does."""
+    with suppress(EOFError, OSError):
+        while leash.recv_bytes() == INTERRUPT:
+            interrupts.interrupt_self(signal.SIGINT)
+        os.abort()
     os._exit(1)
 
 
 if __name__ == "__main__":
     collect_seldom()
-    threading.Thread(target=_end_with_the_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    for descriptor in sys.argv[1:]:
-        os.set_inheritable(int(descriptor), False)
+    children.settle_in(numbers := [int(x) for x in sys.argv[1:]])
+    threading.Thread(target=_obey, args=[Line(numbers[1])], daemon=True).start()
     with suppress(KeyboardInterrupt):
-        _serve(Connection(int(sys.argv[1])))
+        _serve(Line(numbers[0]))

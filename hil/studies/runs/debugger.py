@@ -84,7 +84,7 @@ def call(
 ) -> Any:
     """Return what the last run of `function(*arguments, progress)` did. `folder` gets the code."""
     (folder / REQUEST).write_bytes(pickle.dumps((function, arguments)))
-    script = START.format(signal=int(signal.SIGUSR1), orders=folder / ORDERS)
+    script = START.format(signal=int(_call_for_orders()), orders=folder / ORDERS)
     environment = {"OPENBLAS_NUM_THREADS": "1"} | environment
     script += "".join(f"set environment {key}={value}\n" for key, value in environment.items())
     script += WAIT_WHEN_LOADED.format(folder=folder.name) * wait_when_loaded
@@ -104,6 +104,10 @@ def call(
     if isinstance(answer, BenchError):
         raise answer
     return answer
+
+
+def _call_for_orders() -> signal.Signals:
+    return signal.Signals["SIGUSR1"]  # Windows has none, and never comes here
 
 
 def _ignore(*_: object) -> None:
@@ -133,11 +137,11 @@ def _step_of(program: Program) -> str:
 
 def _order(folder: Path, *commands: str) -> None:
     (folder / ORDERS).write_text("\n".join(commands) + "\n")
-    signal.raise_signal(signal.SIGUSR1)
+    signal.raise_signal(_call_for_orders())
 
 
 def _serve(folder: Path) -> None:
-    signal.signal(signal.SIGUSR1, _ignore)
+    signal.signal(_call_for_orders(), _ignore)
     (folder / ANSWER).unlink(missing_ok=True)
     function, arguments = pickle.loads((folder / REQUEST).read_bytes())
     try:

@@ -4,6 +4,7 @@ import math
 import tempfile
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -115,8 +116,9 @@ def execute_apart(
         if folder:
             stack.enter_context(layout.locked(folder, job.overwrite))
             layout.check_folder(folder, job.overwrite)
-        place = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        evidence = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        scratch = partial(tempfile.TemporaryDirectory, ignore_cleanup_errors=True)
+        place = folder or Path(stack.enter_context(scratch()))
+        evidence = Path(stack.enter_context(scratch()))
         try:
             result, lost_link = _in_a_worker(
                 job, built_code(session.system), place, evidence, hang_s, note, remote, pool

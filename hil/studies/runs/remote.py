@@ -3,13 +3,13 @@
 The worker sends its rows, and the answer to each change. With each it sends the loop's state.
 """
 
-import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Pipe
 from queue import SimpleQueue
 
+from hil.core.children import Line
 from hil.core.errors import BenchError
 from hil.scenarios.events import GRID_KEYS, INPUTS, Event
 from hil.simulation.stepping.pacer import ENDED
@@ -27,17 +27,17 @@ class Remote:
     def __init__(self, session: Session) -> None:
         assert session.pacer
         self._session, self._pacer = session, session.pacer
-        self._line: Connection | None = None
+        self._line: Line | None = None
         self._times = SimpleQueue[float | None]()  # of the changes; None once the run has ended
         self._posting, self._sending = threading.Lock(), threading.Lock()
         self._stopping = False
         self.grid_inputs: dict[str, float] = {}
 
     @contextmanager
-    def connected(self) -> Iterator[socket.socket]:
+    def connected(self) -> Iterator[Line]:
         """Give the worker's end of the line. The worker must be gone when the block ends."""
-        ours, theirs = socket.socketpair()
-        with Connection(ours.detach()) as line:
+        line, theirs = Pipe()
+        with line:
             listener = threading.Thread(target=self._listen, args=[line], name="hil-remote")
             listener.start()
             try:
@@ -51,7 +51,7 @@ class Remote:
                 with self._posting, self._sending:
                     self._line = None
 
-    def _listen(self, line: Connection) -> None:
+    def _listen(self, line: Line) -> None:
         try:
             with suppress(EOFError, OSError):
                 while True:
@@ -93,9 +93,9 @@ class Remote:
         self._send(None)
 
 
-def attend(session: Session, descriptor: int) -> None:
+def attend(session: Session, number: int) -> None:
     """The worker's end: from now on, send the session's rows and take changes."""
-    pacer, line, sending = session.pacer, Connection(descriptor), threading.Lock()
+    pacer, line, sending = session.pacer, Line(number), threading.Lock()
     assert pacer
 
     def send(kind: str, value: object) -> None:
