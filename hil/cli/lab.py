@@ -188,12 +188,12 @@ def _reach(url: str, map: Path | None) -> "hil.Device":
     from hil.lab.modbus.options import parse_modbus_url
 
     announce_stop(places(url))  # a procedure may hold the only connection, and gives it up now
-    deadline = time.monotonic() + stop_patience_s(parse_modbus_url(url)[1])
+    deadline = time.perf_counter() + stop_patience_s(parse_modbus_url(url)[1])
     while True:
         try:
             return hil.Device(url, map=map)
         except hil.LinkError:
-            if time.monotonic() > deadline:
+            if time.perf_counter() > deadline:
                 raise
         interrupts.sleep(0.2)
 

@@ -79,8 +79,8 @@ def refuse_another_controller(registers: Registers) -> None:
     ]
     if not timers and not any(first[name] for name in counters):
         return
-    fed, deadline = list[str](), time.monotonic() + LISTENING_S
-    while not fed and time.monotonic() < deadline:
+    fed, deadline = list[str](), time.perf_counter() + LISTENING_S
+    while not fed and time.perf_counter() < deadline:
         interrupts.sleep(0.1)
         later = registers.read(counters)
         fed = [name for name in counters if later[name] != first[name]]

@@ -287,9 +287,9 @@ class Device:
         return None
 
     def _await(self, wanted: Container[Mode | None], patience_s: float, what: str) -> Mode | None:
-        deadline = time.monotonic() + patience_s
+        deadline = time.perf_counter() + patience_s
         while "state" in self.profile.signals:
-            late, state = time.monotonic() > deadline, self.state()
+            late, state = time.perf_counter() > deadline, self.state()
             if state in wanted:
                 return state
             if late:

@@ -1,15 +1,16 @@
 """Telling the benches on this computer that a user has stopped a device.
 
-A stop command changes nothing in a device that is stopped already, so polling cannot see it. A
-notice is a datagram to a name in Linux's abstract socket namespace, which leaves no file.
+A stop command changes nothing in a device that is stopped already, so polling cannot see it.
 """
 
 import hashlib
 import os
 import socket
-from contextlib import ExitStack, suppress
+import sys
+from contextlib import ExitStack, closing
 from typing import Literal, NamedTuple, get_args
 
+from hil.core.mailboxes import Mailbox
 from hil.lab.modbus.options import parse_modbus_url
 
 # Whoever drives the device now, and a pytest session, which will start it for its next test.
@@ -25,7 +26,7 @@ def places(url: str) -> list[str]:
     """Return what the device is known by, however its host or its serial port is spelt."""
     address, options = parse_modbus_url(url)
     if address.port is None:
-        path = hashlib.sha256(os.fsencode(os.path.realpath(address.name))).hexdigest()
+        path = hashlib.sha256(os.fsencode(_serial_port(address.name))).hexdigest()
         return [f"{path} {options.unit}"]
     try:
         hosts = sorted({str(x[4][0]) for x in socket.getaddrinfo(address.name, None)})
@@ -34,36 +35,34 @@ def places(url: str) -> list[str]:
     return [f"{host} {address.port} {options.unit}" for host in hosts]
 
 
+def _serial_port(name: str) -> str:
+    if sys.platform == "win32":
+        return name.upper().removeprefix("\\\\.\\")
+    return os.path.realpath(name)
+
+
 def _names(known_by: list[str], hearer: Hearer) -> list[str]:
-    return [f"\0dvoc-hil {hearer} {place}" for place in known_by]
+    return [f"{hearer} {place}" for place in known_by]
 
 
 def announce_stop(known_by: list[str], device: object = None) -> None:
     """It never fails or waits, so that it cannot hold up the stop itself."""
-    notice = f"{os.getpid()} {0 if device is None else id(device)}".encode()
+    notice = f"{os.getpid()} {0 if device is None else id(device)}"
     for name in (name for hearer in get_args(Hearer) for name in _names(known_by, hearer)):
-        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as line:
-            line.sendto(notice, socket.MSG_DONTWAIT, name)
+        Mailbox.send(name, notice)
 
 
 class Listener:
     """Only one of a kind can listen for a device. For a second, OSError is raised."""
 
     def __init__(self, known_by: list[str], hearer: Hearer) -> None:
-        self._lines: list[socket.socket] = []
         self.senders: list[Sender] = []
         with ExitStack() as opened:
-            for name in _names(known_by, hearer):
-                line = opened.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
-                line.bind(name)
-                self._lines.append(line)
+            names = _names(known_by, hearer)
+            self._boxes = [opened.enter_context(closing(Mailbox(name))) for name in names]
             self.close = opened.pop_all().close
 
     def stops(self) -> list[Sender]:
         """Return who has sent each stop so far."""
-        for line in self._lines:
-            with suppress(BlockingIOError):
-                while True:
-                    numbers = line.recv(64, socket.MSG_DONTWAIT).split()
-                    self.senders.append(Sender(*map(int, numbers)))
+        self.senders += [Sender(*map(int, x.split())) for box in self._boxes for x in box.take()]
         return list(self.senders)

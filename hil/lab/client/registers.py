@@ -157,9 +157,9 @@ class Registers:
 
     def _await(self, name: str, wanted: Reading, done: bool) -> None:
         patience_s = WRITE_PATIENCE_S if done else ACKNOWLEDGED_PATIENCE_S
-        deadline, problem = time.monotonic() + patience_s, "cannot be read"
+        deadline, problem = time.perf_counter() + patience_s, "cannot be read"
         while True:
-            late = time.monotonic() > deadline
+            late = time.perf_counter() > deadline
             with suppress(LinkError), self._lock:
                 now = self.readings([name])[name]
                 if now.value == wanted.value:

@@ -63,13 +63,13 @@ def _power_doubt(profile: Profile, values: Values) -> str:
 
 def stop(registers: Registers, patience_s: float, count: Callable[[], None]) -> None:
     """Keep trying, through refusals and lost links, until it is confirmed. `count` each command."""
-    profile, began = registers.profile, time.monotonic()
+    profile, began = registers.profile, time.perf_counter()
     provable = profile.points_of("state") and profile.points_of("p", "i_mag")
     sent, refusal, wait_s = -math.inf, "", RESEND_S / 2
     while True:
-        late = time.monotonic() > began + patience_s
-        if refusal or time.monotonic() > sent + wait_s:
-            refusal, sent = _send(registers), time.monotonic()
+        late = time.perf_counter() > began + patience_s
+        if refusal or time.perf_counter() > sent + wait_s:
+            refusal, sent = _send(registers), time.perf_counter()
             if not refusal:
                 count()
                 wait_s *= 2  # a repeat may make a slow device begin its stop anew
@@ -84,7 +84,7 @@ def stop(registers: Registers, patience_s: float, count: Callable[[], None]) -> 
         if late:
             problems = " ".join(dict.fromkeys(filter(None, (problem, refusal))))
             raise StopNotConfirmed(
-                f"The bench tried for {time.monotonic() - began:.0f} s. {problems}"
+                f"The bench tried for {time.perf_counter() - began:.0f} s. {problems}"
             )
         interrupts.sleep(AGAIN_S)
 

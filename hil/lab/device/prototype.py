@@ -48,7 +48,7 @@ class Prototype:
 
     def values(self) -> dict[str, Value]:
         """Return every served point, as of one instant."""
-        scenario, now = self.live.scenario, time.monotonic()
+        scenario, now = self.live.scenario, time.perf_counter()
         with self._lock:
             cycle = self.live.recent(1 / scenario.ratings.frequency_hz)
             self._show_events(cycle)
@@ -118,7 +118,7 @@ class Prototype:
     def tick(self) -> None:
         """Act on the timers that have run out."""
         with self._lock:
-            over = [name for name, due in self._due.items() if due <= time.monotonic()]
+            over = [name for name, due in self._due.items() if due <= time.perf_counter()]
             for key, (name, _) in SET_POINTS.items():
                 if name in over:
                     self._set |= {
@@ -152,7 +152,7 @@ class Prototype:
     def _start_timer(self, name: str, seconds: float) -> None:
         self._due.pop(name, None)
         if seconds:
-            self._due[name] = time.monotonic() + seconds
+            self._due[name] = time.perf_counter() + seconds
 
     def _command(self, command: str) -> None:
         self.live.set(command=command)

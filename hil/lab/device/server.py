@@ -72,6 +72,8 @@ def serve_device(
     live = Live(scenario, plant=plant, controller=controller, realtime=realtime, endless=True)
     if address.port is None:
         open_port(address.name, options).close()
+    else:
+        _check_free(address)
     with interrupts.deferred(), live:
         prototype = Prototype(live, options.unit)
         shown = PlantSource(live, prototype.set)
@@ -114,7 +116,7 @@ async def _serve(
     try:
         await server.serve_forever(background=True)
     except RuntimeError:
-        raise cannot_use(address, _why_not(address)) from None
+        raise cannot_use(address, OSError("it cannot be opened")) from None
     try:
         if address.port is not None:
             address = address._replace(port=server.transport.sockets[0].getsockname()[1])
@@ -130,10 +132,10 @@ async def _serve(
         await server.shutdown()
 
 
-def _why_not(address: Address) -> Exception:
-    """pymodbus only says that it could not listen."""
+def _check_free(address: Address) -> None:
+    """pymodbus does not say why it cannot listen, and on Windows it shares a port that is taken."""
+    family = socket.AF_INET6 if ":" in address.name else socket.AF_INET
     try:
-        socket.create_server((address.name, address.port or 0)).close()
-    except OSError as error:
-        return error
-    return OSError("it cannot be opened")
+        socket.create_server((address.name, address.port or 0), family=family).close()
+    except (OSError, UnicodeError) as error:
+        raise cannot_use(address, error) from None

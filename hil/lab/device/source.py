@@ -187,13 +187,13 @@ class Instrument:
             time_s, before = time_s + dwell_s, end
         if not self._on or not time_s:
             raise Refusal(CONFLICT)
-        self._playing = time.monotonic(), steps
+        self._playing = time.perf_counter(), steps
         self._drive([*steps, Step(time_s, time_s, self._levels, self._levels)])
 
     def _step_now(self) -> tuple[Step, float] | None:
         """Return the step that plays, and which share of it is over."""
         began, steps = self._playing or (0, [])
-        time_s = time.monotonic() - began
+        time_s = time.perf_counter() - began
         shares = ((x, (time_s - x.from_s) / (x.to_s - x.from_s)) for x in steps if x.to_s > time_s)
         return next(shares, None)
 

@@ -53,13 +53,13 @@ class _Pause:
         return self._choices[0]
 
     def wait(self) -> None:
-        rested_s = time.monotonic() - self._replied
+        rested_s = time.perf_counter() - self._replied
         self._soon = rested_s < self.seconds + 0.02
         if rested_s < self.seconds:
             time.sleep(self.seconds - rested_s)
 
     def note_reply(self) -> None:
-        self._replied = time.monotonic()
+        self._replied = time.perf_counter()
         self._answered += self._soon
 
     def note_silence(self) -> None:
@@ -115,10 +115,10 @@ class Client:
         return not self._ask(request, 5, once)[0] & ERROR
 
     def _ask(self, request: bytes, reply_size: int, once: bool) -> bytes:
-        failures, busy_until = 0, time.monotonic() + BUSY_PATIENCE_S
+        failures, busy_until = 0, time.perf_counter() + BUSY_PATIENCE_S
         function, address = struct.unpack_from(">BH", request)
         while True:
-            late = time.monotonic() > busy_until
+            late = time.perf_counter() > busy_until
             try:
                 reply = self._exchange(request, reply_size)
             except LinkError as error:

@@ -25,9 +25,9 @@ class NoReply(Exception):
 
 def _listen(port: Port, patience_s: float) -> Iterator[bytes]:
     """Yield all that has come, each time that there is more. Look once more after the deadline."""
-    heard, deadline = b"", time.monotonic() + patience_s
+    heard, deadline = b"", time.perf_counter() + patience_s
     while True:
-        left_s = deadline - time.monotonic()
+        left_s = deadline - time.perf_counter()
         if more := port.receive(max(left_s, 0)):
             heard = (heard + more)[-MOST_BYTES:]
             yield heard

@@ -1,8 +1,7 @@
 """What carries Modbus frames: a serial port or a TCP connection. Each opens again when it must."""
 
-import select
 import socket
-import termios
+import sys
 import time
 from typing import Protocol
 
@@ -15,6 +14,12 @@ from hil.lab.modbus.options import ModbusOptions
 from hil.simulation.links.addresses import Address
 from hil.simulation.links.ports import open_serial
 
+if sys.platform == "win32":
+    SettingError = serial.SerialException
+else:
+    from termios import error as SettingError  # pySerial lets it through
+
+LOOK_S = 0.005  # how long one read of a serial port waits for its first byte
 WAKING_S = 10.0  # a new connection may be ignored for so long before another is tried
 MOST_BYTES = 4096
 
@@ -31,7 +36,8 @@ class Port(Protocol):
 
     def send(self, data: bytes) -> None: ...
 
-    def receive(self, wait_s: float) -> bytes: ...
+    def receive(self, wait_s: float) -> bytes:
+        """Return what has come. It may give up before `wait_s` is over."""
 
     def unanswered(self) -> None:
         """Take note that a request got no reply."""
@@ -43,9 +49,9 @@ def open_port(name: str, options: ModbusOptions) -> serial.Serial:
     """Open a serial port with the URL's framing and its control of an RS-485 transmitter."""
     try:
         port = open_serial(
-            name, options.baud, timeout=0, write_timeout=options.timeout_s, **options.framing
+            name, options.baud, timeout=LOOK_S, write_timeout=options.timeout_s, **options.framing
         )
-    except termios.error:
+    except SettingError:
         raise LinkError(
             f"{name} does not take baud={options.baud}, parity={options.parity} and "
             f"stop_bits={options.stop_bits}. Change them in the URL, or use another adapter."
@@ -54,7 +60,7 @@ def open_port(name: str, options: ModbusOptions) -> serial.Serial:
         if options.direction == "driver":
             port.rs485_mode = RS485Settings()
         _transmit(port, options.direction, on=False)
-    except (OSError, ValueError, termios.error):
+    except (OSError, ValueError, SettingError):
         port.close()
         raise LinkError(
             f"{name} does not take direction={options.direction}. Leave that out if the adapter "
@@ -93,14 +99,14 @@ class SerialPort:
             self._port.write(data)
             if direction != "auto":
                 self._port.flush()  # the last bit must leave before the transmitter goes off
-        except termios.error as error:
+        except SettingError as error:
             raise OSError(*error.args) from None
         finally:
             _transmit(self._port, direction, on=False)
 
     def receive(self, wait_s: float) -> bytes:
-        select.select([self._port], [], [], wait_s)
-        return self._port.read(MOST_BYTES)
+        first = self._port.read(1) if wait_s else b""
+        return first + self._port.read(min(self._port.in_waiting, MOST_BYTES))
 
     def unanswered(self) -> None:
         pass
@@ -128,7 +134,7 @@ class SocketPort:
             raise PortFailed(
                 "it takes no connection. Check that it is on, and its address and port"
             ) from None
-        self._waking_until = time.monotonic() + WAKING_S
+        self._waking_until = time.perf_counter() + WAKING_S
         interrupts.sleep(self._options.connect_pause_s)
 
     def send(self, data: bytes) -> None:
@@ -155,7 +161,7 @@ class SocketPort:
 
     def unanswered(self) -> None:
         # Some devices ignore a connection for its first seconds, so a new one would fare no better.
-        if time.monotonic() > self._waking_until:
+        if time.perf_counter() > self._waking_until:
             self.close()
 
     def close(self) -> None:

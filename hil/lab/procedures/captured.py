@@ -107,7 +107,7 @@ class Captures:
             lab.say(f"Record this procedure from before its first event, and save it as {x.name}.")
 
     def collect(self, polls: Trace, findings: Findings) -> None:
-        deadline = time.monotonic() + self._lab.capture_wait_s
+        deadline = time.perf_counter() + self._lab.capture_wait_s
         for awaited in self._awaited:
             try:
                 self._placed.append(self._wait_for(awaited, deadline, polls, findings.notes))
@@ -124,7 +124,7 @@ class Captures:
             "with --reuse-captures."
         )
         while True:
-            late, files = time.monotonic() >= deadline, awaited.files()
+            late, files = time.perf_counter() >= deadline, awaited.files()
             interrupts.sleep(QUIET_S)
             lab.heed_a_stop()
             if (file := awaited.arrived(lab.reuse_captures)) and tried != files == awaited.files():

@@ -188,9 +188,9 @@ def refuse_blind_restarts(scenario: Scenario, device: Device, starts: list[int])
 
 def reported_signals(checked: set[str], device: Device) -> list[str]:
     """Return the signals that checks can count on. A stopped device may have them once it runs."""
-    deadline = time.monotonic() + WAKING_S
+    deadline = time.perf_counter() + WAKING_S
     while True:
-        late, measured = time.monotonic() > deadline, device.measure()
+        late, measured = time.perf_counter() > deadline, device.measure()
         missing = (checked - {*SET_POINTS}) & {key for key, x in measured.items() if math.isnan(x)}
         if not missing or measured.get("state") != Mode.RUNNING:
             return list(measured)
@@ -210,9 +210,9 @@ def time_a_reading(device: Device, points: list[str], tries: int = 5) -> float:
     """Return how long the quickest one takes."""
     times = []
     for _ in range(tries):
-        began = time.monotonic()
+        began = time.perf_counter()
         device.registers.read(points)
-        times.append(time.monotonic() - began)
+        times.append(time.perf_counter() - began)
     return min(times)
 
 

@@ -129,7 +129,7 @@ class Poller:
 
         Time 0 is now, or else `began` on the monotonic clock.
         """
-        self._began = time.monotonic() if began is None else began
+        self._began = time.perf_counter() if began is None else began
         while self.rows < count:
             wait(-self.seconds_after(self.rows))
             present = min(int(self.seconds_after(0) * self.rate_hz), count - 1)
@@ -138,7 +138,7 @@ class Poller:
             yield self.rows
 
     def seconds_after(self, slot: int) -> float:
-        return time.monotonic() - self._began - slot / self.rate_hz
+        return time.perf_counter() - self._began - slot / self.rate_hz
 
     def poll(self) -> Look | None:
         """Fill the present slot. Return None if the device was silent, or refused."""
@@ -152,7 +152,7 @@ class Poller:
 
     def look(self, note_state: bool = True) -> Look | None:
         """Read the device, without filling a slot. Raises LinkError when it is time to give up."""
-        began, asked_s, profile = time.monotonic(), self.now_s, self.device.profile
+        began, asked_s, profile = time.perf_counter(), self.now_s, self.device.profile
         try:
             values, change = self.device.registers.look()
         except LinkError as error:
@@ -160,11 +160,11 @@ class Poller:
             # An address that has never been read is wrong, and will stay so.
             wrong = isinstance(error, Refused) and error.code != DEVICE_FAILURE and not self._heard
             wrong |= isinstance(error, WrongWordOrder) and not self._heard
-            if wrong or time.monotonic() > self._failing_since + self._max_gap_s:
+            if wrong or time.perf_counter() > self._failing_since + self._max_gap_s:
                 raise
             return None
         self._heard, self._failing_since = True, math.inf
-        self._quickest_s = min(self._quickest_s, time.monotonic() - began)
+        self._quickest_s = min(self._quickest_s, time.perf_counter() - began)
         signals = {name: signal.of(values) for name, signal in profile.signals.items()}
         self._time_a_trip(profile.status(values), asked_s)
         if note_state or signals.get("state") == Mode.TRIPPED:

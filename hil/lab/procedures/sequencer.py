@@ -1,6 +1,7 @@
 """Carrying out a plan: it looks at the device, and sends what the state machine allows."""
 
 import math
+import sys
 import time
 from collections import deque
 from collections.abc import Callable
@@ -27,7 +28,9 @@ GLANCE_S = 0.001  # between glances, while a trip is near one of its limits
 
 def _now() -> float:
     """Unlike the monotonic clock, this one goes on while the computer sleeps."""
-    return time.clock_gettime(time.CLOCK_BOOTTIME)
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    return time.perf_counter()  # on Windows it does too
 
 
 class Sequencer:
@@ -130,16 +133,16 @@ class Sequencer:
 
     def _wait(self, seconds: float) -> None:
         """However slow the polls, the device is not left unwatched."""
-        end = time.monotonic() + seconds
-        looked = time.monotonic()
-        while (left_s := end - time.monotonic()) > 0:
+        end = time.perf_counter() + seconds
+        looked = time.perf_counter()
+        while (left_s := end - time.perf_counter()) > 0:
             armed = self._timed and self._machine.phase not in (Phase.TRIPPED, Phase.STOPPED)
             until_s = self._trips.until_a_limit_s() if armed else math.inf
-            overdue = time.monotonic() - looked >= WATCH_S and left_s > WATCH_S
+            overdue = time.perf_counter() - looked >= WATCH_S and left_s > WATCH_S
             if overdue or (not until_s and self._poller.glance()):
                 self._look()
-                looked = time.monotonic()
-            interrupts.sleep(min(end - time.monotonic(), WATCH_S, until_s or GLANCE_S))
+                looked = time.perf_counter()
+            interrupts.sleep(min(end - time.perf_counter(), WATCH_S, until_s or GLANCE_S))
         interrupts.let_in()
 
     def _look(self) -> None:

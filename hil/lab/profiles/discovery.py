@@ -19,10 +19,10 @@ WAKING_S = 3.0  # a device that has just woken may lack its ratings for so long
 
 
 def discover(client: Client) -> Profile:
-    points, deadline = _scan(client), time.monotonic() + WAKING_S
+    points, deadline = _scan(client), time.perf_counter() + WAKING_S
     reader = Reader(client, holes=holes_between(points.values()))
     while True:
-        late = time.monotonic() > deadline
+        late = time.perf_counter() > deadline
         found = Found(points, values_of(reader.read(points)))
         if late or found.awake:
             return describe(found, client.options, str(client.address))

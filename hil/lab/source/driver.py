@@ -176,10 +176,10 @@ class Driver:
         )
 
     def await_voltages(self, levels: Levels, nominal_v: float) -> None:
-        deadline = time.monotonic() + SETTLING_S
+        deadline = time.perf_counter() + SETTLING_S
         for phase in (1, 2, 3):
             while error := self.mismatch(levels, phase, nominal_v):
-                if time.monotonic() > deadline:
+                if time.perf_counter() > deadline:
                     raise error
                 time.sleep(AGAIN_S)
 
@@ -197,17 +197,17 @@ class Driver:
 
     def start(self, patience_s: float) -> float:
         """Return by when it had begun to play, on the monotonic clock."""
-        sequence, deadline = self._dialect.sequence, time.monotonic() + patience_s
+        sequence, deadline = self._dialect.sequence, time.perf_counter() + patience_s
         assert sequence
         start = Command.of(sequence.start)
         if not sequence.state:
             self._gate()
             self._link.write(str(start))
-            return time.monotonic() + sequence.start_within_s
+            return time.perf_counter() + sequence.start_within_s
         answer = self._ask(start, sequence.state)
-        while answer.lower() not in sequence.playing and time.monotonic() < deadline:
+        while answer.lower() not in sequence.playing and time.perf_counter() < deadline:
             answer = self._ask(sequence.state)
-        begun = time.monotonic()
+        begun = time.perf_counter()
         self.expect_no_error()
         if answer.lower() not in sequence.playing:
             raise self._fault(f"did not begin its sequence, and is {answer!r:.100}")

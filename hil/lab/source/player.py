@@ -63,7 +63,7 @@ class Player:
         self.outcome = ""
 
     def sight(self) -> SourceSight:
-        return SourceSight(self._supply, max(time.monotonic() - self._seen, 0), self._trouble)
+        return SourceSight(self._supply, max(time.perf_counter() - self._seen, 0), self._trouble)
 
     def lag_at(self, time_s: float) -> tuple[float, float]:
         """Return by how much an event has been late, at least and at most."""
@@ -151,7 +151,7 @@ class Player:
 
     def _play(self) -> None:
         driver, program, deaf = self._driver, self.program, self._deaf
-        began = time.monotonic()
+        began = time.perf_counter()
         self.zero = began + LEAD_S * program.moves
         if program.timed:
             self._note_lag(driver.start(LATEST_S) - began)
@@ -162,7 +162,7 @@ class Player:
             if self._watch(until=self.zero + step.from_s):
                 break
             driver.set(step.end)
-            self._note_lag(time.monotonic() - self.zero - step.from_s)
+            self._note_lag(time.perf_counter() - self.zero - step.from_s)
         else:
             self._told(None) if deaf else self._watch(until=math.inf)
         driver.expect_no_error()
@@ -178,7 +178,7 @@ class Player:
 
     def _watch(self, until: float) -> bool:
         """Return whether a `go` came first. No look begins that might make the next level late."""
-        while (left_s := until - time.monotonic()) > 0:
+        while (left_s := until - time.perf_counter()) > 0:
             if self._told(min(left_s, LOOK_S)):
                 return True
             if left_s > 3 * LOOK_S:
@@ -186,7 +186,7 @@ class Player:
         return False
 
     def _look(self) -> None:
-        driver, program, began = self._driver, self.program, time.monotonic()
+        driver, program, began = self._driver, self.program, time.perf_counter()
         time_s = began - self.zero
         driver.expect_no_error()
         driver.expect_on()
@@ -197,14 +197,14 @@ class Player:
         from_s, phase = time_s - self._lag_s - METER_S, next(self._phases)
         if levels := program.held(from_s, time_s):
             error = driver.mismatch(levels, phase, program.nominal_v)
-            if error and program.held(from_s, time.monotonic() - self.zero + LOOK_S):
+            if error and program.held(from_s, time.perf_counter() - self.zero + LOOK_S):
                 raise error
-        self._seen = time.monotonic()
+        self._seen = time.perf_counter()
 
     def _end_the_events(self) -> None:
         """Whatever fails here, the safe state is still to come."""
         program, driver = self.program, self._source._driver()
-        time_s = time.monotonic() - self.zero
+        time_s = time.perf_counter() - self.zero
         at_rest = (
             program.held(time_s - self._lag_s, time_s + STOP_FIRST_S + LOOK_S) == program.first
         )

@@ -122,12 +122,12 @@ class GridSimulator:
 
     def _switch_off(self) -> None:
         """Keep trying, through silence and lost links, until it is confirmed."""
-        began, tries = time.monotonic(), 0
+        began, tries = time.perf_counter(), 0
         while True:
             try:
                 return self._driver().switch_off()
             except LinkError as error:
-                tries, taken_s = tries + 1, time.monotonic() - began
+                tries, taken_s = tries + 1, time.perf_counter() - began
                 if tries > 1 and taken_s > self._dialect.patience_s:
                     raise SourceNotSafe(f"The bench tried for {taken_s:.0f} s. {error}") from None
                 if isinstance(error, Silent):

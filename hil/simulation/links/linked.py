@@ -16,7 +16,7 @@ from hil.scenarios.switchgear import Gear
 from hil.scenarios.units import Unit
 from hil.simulation.controllers.attached import Attached
 from hil.simulation.links.addresses import Address, parse_url
-from hil.simulation.links.ports import IN_USE, open_serial, open_udp, reserve
+from hil.simulation.links.ports import IN_USE, number_of, open_serial, open_udp, reserved
 from hil.simulation.timing import Realtime
 
 OUR_FIRMWARE = (lib.DVOC_LAYOUT, ffi.sizeof("dvoc_settings"), ffi.sizeof("dvoc_state"))
@@ -39,7 +39,7 @@ def open_port(address: Address, baud: int, listen: bool = False) -> tuple[Any, d
     """Return the open port, and the kernel's `loop_port` for it."""
     datagrams = address.port is not None
     port = open_udp(address, listen) if datagrams else open_serial(address.name, baud, timeout=0)
-    return port, {"fd": port.fileno(), "datagrams": datagrams, "listens": datagrams and listen}
+    return port, {"fd": number_of(port), "datagrams": datagrams, "listens": datagrams and listen}
 
 
 class Linked(Attached):
@@ -91,8 +91,8 @@ class Linked(Attached):
     def connect(self) -> None:
         port, self.kernel.port = open_port(self._address, self._options.baud)
         self._held.callback(port.close)
-        if self._address.port is not None and (reserved := reserve(port, self._address)):
-            self._held.enter_context(reserved)
+        if self._address.port is not None:
+            self._held.enter_context(reserved(port, self._address))
         self._held.callback(lib.loop_link_bye, self.kernel)
         if self._realtime:
             lib.loop_port_stamp_arrivals(ffi.addressof(self.kernel, "port"))
