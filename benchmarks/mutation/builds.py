@@ -9,7 +9,7 @@ from benchmarks.mutation.mutants import Mutant, all_mutants
 from hil import export_firmware
 from hil.core.files.tables import merged
 from hil.scenarios.tuning import load_tuning
-from hil.simulation.controllers.compiler import C_FLAGS
+from hil.simulation.controllers.toolchain import C_FLAGS
 from hil.studies.suites.loading import declaration_of
 
 GRID_CODE = load_tuning("grid-code")

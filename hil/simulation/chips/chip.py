@@ -1,6 +1,7 @@
 """The chips that sources may be written for, and how wide each has its types."""
 
 import re
+import struct
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -30,7 +31,7 @@ class Chip(NamedTuple):
         return flags + ["-fsingle-precision-constant"] * (self.double_bits == 32)
 
 
-HOST = Chip("host", long_bits=64)
+HOST = Chip("host", long_bits=8 * struct.calcsize("l"))
 LONG_32 = Chip("32-bit")
 CORTEX_M = Chip("cortex-m", defines=("__ARM_ARCH_7EM__=1",))
 TI_NAMES = ("__TMS320C2000__=1", "__TMS320C28XX__=1", "__TI_COMPILER_VERSION__=22006000")
@@ -71,7 +72,8 @@ def chip_of(units: Sequence[Preprocessed], flags: Sequence[str], default: Chip) 
         return CORTEX_M
     if any(map(OF_C2000.search, texts)):
         return C2000
-    return LONG_32 if default == HOST and (32, "long") in stated else default
+    is_too_wide = default.long_bits == 64 and (32, "long") in stated
+    return LONG_32 if is_too_wide else default
 
 
 def with_its_abi(chip: Chip, flags: Sequence[str]) -> Chip:
@@ -114,7 +116,7 @@ def refuse_wrong_widths(code: str, chip: Chip, name: str) -> None:
 
 def with_its_widths(code: str, chip: Chip) -> str:
     """Return the code with the types of this computer that are as wide as the chip's."""
-    if chip.long_bits == 64:
+    if chip == HOST:
         return code
 
     def respelt(found: re.Match[str]) -> str:

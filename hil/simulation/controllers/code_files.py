@@ -2,10 +2,11 @@
 
 import os
 import re
-import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+
+import oslex
 
 from c_kernels import SOURCES
 from hil.core.errors import InputError
@@ -58,7 +59,7 @@ def _with_what_they_use(files: Iterable[Path], include: list[Path]) -> list[Path
     """A header counts even where an #if leaves it out. The system's own headers do not count."""
     with suppress(ValueError):
         flags = re.sub(r"(^|\s)-I\s+", r"\1-I", os.environ.get("CFLAGS", ""))
-        include = [*include, *(Path(x[2:]) for x in shlex.split(flags) if x.startswith("-I"))]
+        include = [*include, *(Path(x[2:]) for x in oslex.split(flags) if x.startswith("-I"))]
     found: dict[str, Path] = {}
     waiting = list(files)
     while waiting:

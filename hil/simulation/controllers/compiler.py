@@ -2,9 +2,7 @@
 
 import os
 import re
-import shlex
 import subprocess
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -17,13 +15,13 @@ from hil.simulation.chips import chip as chips
 from hil.simulation.chips.c_text import Preprocessed
 from hil.simulation.chips.keywords import UNKNOWN_ASSEMBLY, iqmath_header
 from hil.simulation.chips.translation import Translation, Uses
+from hil.simulation.controllers import toolchain
 from hil.simulation.controllers.complaints import errors_first, undefined_in, with_advice
 from hil.simulation.controllers.instruments import in_use, scratch_folder
 from hil.simulation.controllers.stand_ins import write_stand_ins
+from hil.simulation.controllers.toolchain import compiler
 
 C, CPP, BUILT = (".c",), (".cpp", ".cc", ".cxx", ".c++"), (".o", ".a")
-C_FLAGS = ["-O2", "-shared", "-fPIC", "-ffp-contract=off", "-Werror=implicit-function-declaration"]
-C_FLAGS += ["-g"]  # for a crash's backtrace
 # Compilers for Windows and for microcontrollers allow what these allow, and firmware relies on it.
 LENIENT = ["-fno-strict-aliasing", "-fcommon"]
 # The linker leaves out what is never used, and so does not miss what only that would need.
@@ -33,8 +31,6 @@ ONLY_WARNINGS = ["implicit-function-declaration", "implicit-int", "int-conversio
 ONLY_WARNINGS += ["incompatible-pointer-types"]
 INTERFACE = re.compile(r"\b(?:hil_init|hil_step|hil_describe|Model_GetInfo|\w*fmi[23]\w+)\b")
 TOOLS = ("CC", "CXX", "CFLAGS", "CXXFLAGS")
-# With all else private, no name of the user's meets one of the C library or of another inverter.
-EXPORTS = "{ global: hil_*; Model_*; fmi2*; fmi3*; local: *; };"
 MISSING_HEADER = "No such file|file not found"
 MISSING_HEADER_HINT = '\nA controller file can name the folder of a header: include = ["FOLDER"].'
 PATIENCE_S = 600
@@ -142,7 +138,7 @@ class _Build:
         flags: list[str | Path] = [*LENIENT, *SECTIONS]
         flags += [f"-I{folder}" for folder in (*self._recipe.include, SOURCES / "adapters")]
         if self._as_microsoft:
-            flags += ["-include", HERE / "microsoft.h", "-isystem", HERE / "microsoft"]
+            flags += toolchain.AS_MICROSOFT
         flags += ["-I" if self._chip else "-idirafter", self._scratch / "include"]
         flags += ["-idirafter", self._scratch]
         if not self._chip:
@@ -174,7 +170,7 @@ class _Build:
             rule: list[str | Path] = ["-MMD", "-MF", output.with_suffix(".d")]
             options = [*self._flags(), *rule, *["-dD"] * self._is_firmware, "-x", language, "-E"]
             try:
-                text = _run([*_compiler(self._is_cpp(n)), *options, self._sources[n]], self._name)
+                text = _run([*compiler(self._is_cpp(n)), *options, self._sources[n]], self._name)
             except _Refused as refused:
                 self._refusals.append(refused)
                 text = refused.output
@@ -190,7 +186,7 @@ class _Build:
             source.write_bytes(translated.encode("latin-1"))
         target = self._scratch / f"{n}.o"
         _run(
-            [*_compiler(cpp), *self._flags(), "-x", language, "-c", source, "-o", target],
+            [*compiler(cpp), *self._flags(), "-x", language, "-c", source, "-o", target],
             self._name,
         )
         return target
@@ -221,42 +217,27 @@ class _Build:
 
     def _runtime(self, translation: Translation) -> Path:
         source, target = self._scratch / "runtime.c", self._scratch / "runtime.o"
-        source.write_text(translation.runtime())
+        source.write_text(translation.runtime(), "utf-8")
         flags = [*SECTIONS, *translation.chip.flags, f"-I{SOURCES / 'adapters'}", "-O1", "-g0"]
         flags += ["-DHIL_WATCHES_CONVERSIONS"] * self._watches_conversions
-        _run([*_compiler(cpp=False), *flags, "-c", source, "-o", target], self._name)
+        _run([*compiler(cpp=False), *flags, "-c", source, "-o", target], self._name)
         return target
 
     def _linked(self, objects: list[Path], roots: Iterable[str]) -> bytes:
         """A firmware with no calls is only ever inspected, so all of it stays, defined or not."""
-        recipe, exports = self._recipe, self._scratch / "exports"
-        exports.write_text(EXPORTS)
-        linking = [f"-Wl,--version-script={exports}"]
-        if recipe.uses or not self._is_firmware:
-            linking += ["-Wl,-z,defs", "-Wl,--gc-sections", *(f"-Wl,-u,{x}" for x in roots)]
+        recipe = self._recipe
+        is_run = recipe.uses or not self._is_firmware
+        linking = toolchain.link_flags(self._scratch, roots if is_run else None)
         built = [x for x in recipe.sources if x.suffix.lower() in BUILT]
-        linker = _compiler(any(source.suffix.lower() in CPP for source in recipe.sources))
-        library = self._scratch / "controller.so"
-        options: list[str | Path] = [
-            *linking * (sys.platform == "linux"),
-            *recipe.flags,
-            "-o",
-            library,
-            "-lm",
-        ]
+        linker = compiler(any(source.suffix.lower() in CPP for source in recipe.sources))
+        library = self._scratch / toolchain.LIBRARY
+        options: list[str | Path] = [*linking, *recipe.flags, "-o", library, "-lm"]
         _run([*linker, *objects, *built, *options], self._name)
         return library.read_bytes()
 
 
 def _is_the_benchs(header: str) -> bool:
     return Path(header).parent in (SOURCES / "adapters", chips.INCLUDE, HERE)
-
-
-def _compiler(cpp: bool) -> list[str]:
-    program, flags = ("CXX", "CXXFLAGS") if cpp else ("CC", "CFLAGS")
-    usual = [flag for flag in C_FLAGS if not (cpp and flag.startswith("-Werror"))]
-    chosen = shlex.split(os.environ.get(program) or ("c++" if cpp else "cc"))
-    return [*chosen, *usual, *shlex.split(os.environ.get(flags, ""))]
 
 
 def _run(command: list[str | Path], name: str) -> str:
@@ -273,13 +254,16 @@ def _run(command: list[str | Path], name: str) -> str:
         raise InputError(
             f"{name} cannot be compiled: {error}. Set CC to a C compiler, and CXX to one for C++."
         ) from None
+    output = done.stdout.decode("latin-1").replace("\r\n", "\n")
     if done.returncode:
-        raise _Refused(done.stderr.decode(errors="replace"), done.stdout.decode("latin-1"))
-    return done.stdout.decode("latin-1")
+        raise _Refused(done.stderr.decode(errors="replace"), output)
+    return output
 
 
 def _prerequisites(rule: Path) -> Iterator[Path]:
     """Read the rule for make that the compiler wrote."""
-    text = os.fsdecode(rule.read_bytes()).partition(": ")[2].replace("\\\n", " ")
+    text = (
+        os.fsdecode(rule.read_bytes()).replace("\r\n", "\n").replace("\\\n", " ").partition(": ")[2]
+    )
     for word in re.findall(r"(?:\\ |\S)+", text):
         yield Path(re.sub(r"\\([ #])", r"\1", word).replace("$$", "$")).absolute()

@@ -1,5 +1,6 @@
 """An FMU for co-simulation. FMPy loads it and sets it up, and the loop then calls it directly."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
@@ -52,7 +53,7 @@ class Fmu(Ported):
             self._give_the_kernel_its_calls()
         except Exception as error:  # FMPy raises no narrower kind
             self._model.status = _status_of(error)
-            problem = str(error).replace(f"{folder}/", "").rstrip(".")
+            problem = str(error).replace(f"{folder}{os.sep}", "").rstrip(".")
             raise InputError(
                 f"{name}: the FMU cannot be started: {problem}{self._said()}"
             ) from None

@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 import shutil
+import sys
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -120,10 +121,13 @@ def _binary(model: Any) -> Path:
 
 def _no_code(model: Any, folder: Path, name: str) -> InputError:
     others = sorted(x.name for x in folder.glob("binaries/*"))
+    for_windows = sys.platform != "win32" and {"win64", "x86_64-windows"} & {*others}
     return InputError(
         f"{name} has no sources, and no binary for co-simulation on {_binary(model).parent.name}"
         f"{' (only for ' + ', '.join(others) + ')' if others else ''}. Export it again with "
         "its sources, or for this platform."
+        + " Or run the bench on Windows, where it loads as it is."
+        * bool(for_windows)
     )
 
 

@@ -9,6 +9,7 @@ import os
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +20,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from hil.core.errors import InputError
+from hil.simulation.controllers.toolchain import LIBRARY
 
 Built = TypeVar("Built")
 Flags = tuple[str, ...]
@@ -57,6 +59,12 @@ class Instruments:
     coverage: bool = False
     folder: Path | None = None
     stop_at_s: float | None = None
+
+    def __post_init__(self) -> None:
+        if sys.platform == "win32" and self.options:
+            raise InputError(
+                f"{self.options[0]} needs GCC's tools, and so works only on Linux. Leave it out."
+            )
 
     def __bool__(self) -> bool:
         return bool(self.options)
@@ -117,7 +125,7 @@ def in_use() -> Instruments:
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """It outlasts the block where files are to be kept, unless the block fails."""
-    keep_in = _in_use.get()[1]
+    keep_in = None if sys.platform == "win32" else _in_use.get()[1]  # no tool reads them there
     folder, kept = Path(tempfile.mkdtemp(dir=keep_in)), False
     try:
         yield folder
@@ -129,7 +137,7 @@ def scratch_folder() -> Iterator[Path]:
 
 def write_counts(kept_in: Path) -> None:
     """A library adds its counts to its files when its process exits, which a worker never does."""
-    for copy in kept_in.glob("*/controller"):
+    for copy in kept_in.glob(f"*/{LIBRARY}"):
         ctypes.CDLL(str(copy))[WRITE_COUNTS]()
 
 

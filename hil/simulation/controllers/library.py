@@ -4,6 +4,8 @@ Loading a library runs its code, so only a worker does that.
 """
 
 import ctypes
+import os
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -20,25 +22,22 @@ from hil.simulation.controllers.description import (
     text_at,
 )
 from hil.simulation.controllers.instruments import scratch_folder
-
-WINDOWS_MAGIC = b"MZ"
+from hil.simulation.controllers.toolchain import LIBRARY
 
 
 class Library:
     """Each has a copy of the code, and so static variables of its own.
 
-    The libraries of the folder `beside` are put beside the copy, since it may look for them there.
+    It may need other libraries of the folder `beside`.
     """
 
     def __init__(self, code: bytes, name: str, beside: Path | None) -> None:
         self.name = name
         with scratch_folder() as scratch:
-            copy = Path(scratch, "controller")
+            copy = scratch / LIBRARY
             copy.write_bytes(code)
-            for other in beside.glob("*.so*") if beside else ():
-                Path(scratch, other.name).symlink_to(other)
             try:
-                self._loaded = ctypes.CDLL(str(copy))
+                self._loaded = _load(copy, beside)
             except OSError as error:
                 raise InputError(
                     f"{name} cannot be loaded: {str(error).replace(f'{copy}: ', '')}. Build it for "
@@ -64,17 +63,24 @@ class Library:
         return self.function("hil_describe", "hil_description *(*)(void)")()
 
 
+def _load(copy: Path, beside: Path | None) -> ctypes.CDLL:
+    if sys.platform == "win32":
+        if beside:
+            os.add_dll_directory(str(beside))
+        try:
+            return ctypes.CDLL(str(copy))
+        except FileNotFoundError:
+            raise OSError(
+                "it needs a DLL that is neither beside it nor a part of Windows, such as the "
+                "run-time library of its compiler"
+            ) from None
+    for other in beside.glob("*.so*") if beside else ():
+        copy.with_name(other.name).symlink_to(other)
+    return ctypes.CDLL(str(copy))
+
+
 def function_of(loaded: ctypes.CDLL, symbol: str, signature: str) -> Any:
     return ffi.cast(signature, ctypes.cast(loaded[symbol], ctypes.c_void_p).value)
-
-
-def refuse_windows_code(code: bytes, name: str) -> None:
-    if code.startswith(WINDOWS_MAGIC):
-        raise InputError(
-            f"{name} is a Windows DLL, which cannot be loaded here. The bench needs the model's C "
-            "or C++ sources, which it builds as they are: list them under `sources` in a "
-            "controller file. Or ask the vendor for the same model as a Linux library (.so)."
-        )
 
 
 def describes_itself(code: bytes) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 
 from hil.core.errors import InputError
 from hil.core.worker import Worker, WorkerLost
+from hil.simulation.controllers.binaries import refuse_foreign_code
 from hil.simulation.controllers.compiler import CPP, TOOLS, C, Recipe, build
 from hil.simulation.controllers.controller_file import (
     ControllerFile,
@@ -20,11 +21,7 @@ from hil.simulation.controllers.controller_file import (
 )
 from hil.simulation.controllers.description import OWN, PYTHON, Description
 from hil.simulation.controllers.instruments import in_use
-from hil.simulation.controllers.library import (
-    describe_library,
-    describes_itself,
-    refuse_windows_code,
-)
+from hil.simulation.controllers.library import describe_library, describes_itself
 from hil.simulation.controllers.python_class import describe_class, describe_python_file
 
 LIBRARIES, BINARIES = (".so", ".dylib", ".dll"), (".elf", ".axf", ".out")
@@ -78,7 +75,7 @@ def load_program(given: Path | type) -> Program:
     if suffix not in SUFFIXES:
         raise InputError(
             f"{name}: a controller is a controller file (.toml), a source (.c, .cpp), a binary "
-            "(.elf), a library (.so), an FMU (.fmu) or a Python file (.py)."
+            "(.elf), a library (.so, .dll), an FMU (.fmu) or a Python file (.py)."
         )
     if not given.is_file():
         raise InputError(f"{name}: no such controller file. Check the path.")
@@ -157,7 +154,7 @@ def _made(
         return source, _describe_script(source, name), [source]
     else:
         content, files = source.read_bytes(), [source]
-        refuse_windows_code(content, name)
+        refuse_foreign_code(content, name)
     if describes_itself(content):
         return content, _asked(content, name, _folder_of(source)), files
     return content, Description(OWN), files

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from pathlib import Path
 
 WINDOWS_HEADERS = ("windows.h", "windef.h", "tchar.h", "conio.h", "crtdbg.h", "sdkddkver.h")
@@ -12,6 +13,8 @@ HERE = Path(__file__).parent
 
 def write_stand_ins(sources: list[Path], include: tuple[Path, ...], stand_ins: Path) -> None:
     """Write a header for each that Windows would find: it ignores case, and takes \\ for /."""
+    if sys.platform == "win32":
+        return
     folders = list(dict.fromkeys([*(x.parent for x in sources), *include]))
     unread = list(sources)
     seen = set(unread)

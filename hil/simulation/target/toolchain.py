@@ -29,7 +29,9 @@ def build_controller(exported: Path) -> Path:
     sources = [path for path in sorted(exported.glob("firmware/*.c")) if path.stem != "dvoc_remote"]
     linking = ["-Wl,-T,board/image.ld", "-Wl,-e,dvoc_step", "-o", "controller.elf"]
     command = [*compiler()[1], *FLAGS, *map(str, sources), "board/runtime.c", *linking]
-    done = subprocess.run(command, cwd=exported, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=exported, capture_output=True, encoding="utf-8", errors="replace"
+    )
     if done.returncode:
         raise InputError(f"The firmware does not build for the Cortex-M4F:\n{done.stderr[:4000]}")
     return exported / "controller.elf"

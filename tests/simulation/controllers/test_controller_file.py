@@ -56,7 +56,7 @@ def test_c_and_cpp_build_together_and_again_when_a_header_changes(tmp_path):
         ('sources = ["a.c"]\nformat = 2', "newer than this bench"),
         ('library = "x.so"', "x.so, which is no file"),
         ('library = "a.h"', "cannot be loaded"),
-        ('library = "x.dll"', "Windows DLL.*sources.*Linux library"),
+        ('library = "x.dll"', "Windows DLL.*runs on Windows.*sources.*Linux library"),
         ("duration_s = 1", "looks like a scenario"),
         ('sources = ["a.c"]', r"a\.c:2:\d+: error: .oops. undeclared"),
         ('sources = ["b.c"]', "undefined reference to .missing"),
