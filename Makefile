@@ -22,6 +22,7 @@ lint: $(VENV)/built $(VENV)/lint $(VENV)/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 c_kernels controller plant hil
 	$(BIN)/lint-imports
 
 sanitize: $(VENV)/built $(VENV)/test

@@ -1,8 +1,9 @@
 """hil inspect, for a controller."""
 
-import shlex
 from pathlib import Path
 from typing import Any
+
+import oslex
 
 BUILT = (".so", ".dylib", ".dll", ".fmu", ".elf", ".axf", ".out")
 SUFFIXES = (".toml", ".c", ".cpp", ".cc", ".cxx", ".py", *BUILT)
@@ -43,7 +44,7 @@ def inspect_controller(file: Path, out: Path | None, overwrite: bool, as_json: b
         more = f" It has no wire yet for {', '.join(loose)}." if loose else ""
         terminal.say(f"Wrote {out}. Check each line of it before you use it.{more}")
     elif has_ports and not (program.file and program.file.outputs):
-        command = shlex.join(["hil", "inspect", str(file), "--out", "controller.toml"])
+        command = oslex.join(["hil", "inspect", str(file), "--out", "controller.toml"])
         terminal.say(f"To write a first controller file: {command}")
 
 

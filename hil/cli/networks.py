@@ -1,7 +1,8 @@
 """hil inspect, for a pandapower network."""
 
-import shlex
 from pathlib import Path
+
+import oslex
 
 import hil
 
@@ -32,8 +33,8 @@ def inspect_network(
         terminal.say(f"- {text}: {', '.join(named)}" + (f", and {rest} more." if rest else "."))
     if out:
         terminal.say(
-            f"Wrote {out}, with all these remarks. To run it: hil run", shlex.quote(str(out))
+            f"Wrote {out}, with all these remarks. To run it: hil run", oslex.quote(str(out))
         )
     else:
-        command = shlex.join(["hil", "inspect", str(file), "--out", "site.toml"])
+        command = oslex.join(["hil", "inspect", str(file), "--out", "site.toml"])
         terminal.say(f"To write the site, with every name: {command}")

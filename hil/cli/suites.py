@@ -1,9 +1,9 @@
 """hil validate."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
+import oslex
 from typer import Argument, Context, Exit, Option
 
 import hil
@@ -116,5 +116,5 @@ def _copy(
     command = ["hil", "validate", str(folder), "--tuning", tuning]
     command += ["--standard", standard] if standard else []
     command += ["--controller", controller] if controller != "firmware" else []
-    terminal.say(f"Copied. Change the files, and then run: {shlex.join(command)}")
+    terminal.say(f"Copied. Change the files, and then run: {oslex.join(command)}")
     return 1 if failing else 0

@@ -7,8 +7,9 @@ lie in the page compressed, and are unpacked when a test is opened.
 import base64
 import gzip
 import json
-import shlex
 from typing import Any, NamedTuple
+
+import oslex
 
 from hil.pages.page import plotly_source, render
 from hil.pages.run_plots import SHARED_PANELS, run_figure, run_out_figure
@@ -83,7 +84,7 @@ def _rerun(result: Result) -> str:
     if result.plant == "device":
         return f"hil run {SCENARIO}"
     chosen = options(plant=result.plant, controller=from_anywhere(result.controller))
-    return shlex.join(["hil", "run", SCENARIO, *chosen])
+    return oslex.join(["hil", "run", SCENARIO, *chosen])
 
 
 def _detail(result: Result, room_bytes: float) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 from filelock import lock_descriptor
 
 from hil.core.errors import BenchError, InputError
-from hil.core.files.atomic import check_free, remove, write_text, writing_to
+from hil.core.files.atomic import check_free, refuse_if_held, remove, write_text, writing_to
 from hil.core.files.ownership import is_ours
 from hil.core.files.tables import validated
 from hil.core.files.text import read_text
@@ -85,9 +85,12 @@ def begin_folder(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> Non
     check_folder(folder, overwrite, also)
     with writing_to(folder):
         if overwrite:
-            for name in [*(x for x in also if x not in LEFT), *LEFT]:
-                if is_ours(folder / name):
-                    remove(folder / name)
+            names = [*(x for x in also if x not in LEFT), *LEFT]
+            earlier = [folder / name for name in names if is_ours(folder / name)]
+            for path in earlier:  # all or none
+                refuse_if_held(path)
+            for path in earlier:
+                remove(path)
         write_summary(folder, {"format": RUN_FORMAT, "verdict": "fail", "complete": False})
 
 

@@ -2,7 +2,7 @@
 
 import os
 import platform
-import shlex
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import oslex
 from pydantic import BaseModel, ConfigDict
 
 from c_kernels import SOURCES
@@ -83,8 +84,8 @@ def provenance_of(
     line = None
     if command is not None and not isinstance(controller, type):
         variables = [key for key in COMPILER_VARIABLES if users_code and key in os.environ]
-        settings = [f"{key}={shlex.quote(os.environ[key])}" for key in variables]
-        line = printable(" ".join([*settings, shlex.join(["hil", *command])]))
+        settings = [_setting(key) for key in variables]
+        line = printable(" ".join([*settings, oslex.join(["hil", *command])]))
     return Provenance(
         made_at=datetime.now().astimezone().isoformat(timespec="seconds"),
         version=__version__,
@@ -96,9 +97,16 @@ def provenance_of(
         controller_sha256=_built_in_sha256() if controller == "firmware" else joint_sha256(code),
         files=list(dict.fromkeys(listed)),
         command=line,
-        typed=printable(shlex.join(invocation.words)) or None,
+        typed=printable(oslex.join(invocation.words)) or None,
         typed_in=printable(str(Path.cwd())) if invocation.words else None,
     )
+
+
+def _setting(variable: str) -> str:
+    """Return what goes before a command, to give it this variable of our environment."""
+    if sys.platform == "win32":
+        return f'set "{variable}={os.environ[variable]}" &&'
+    return f"{variable}={oslex.quote(os.environ[variable])}"
 
 
 def options(**given: Any) -> list[str]:

@@ -55,7 +55,7 @@ def open_trace(pending: Result, columns: tuple[str, ...], overwrite: bool) -> Tr
     """Begin the trace in the result's `locked` folder. With none, it goes to scratch space."""
     folder = pending.folder
     if folder is None:
-        return TraceWriter(tempfile.TemporaryFile(buffering=0), columns)
+        return TraceWriter(tempfile.TemporaryFile(buffering=0), columns, is_scratch=True)
     layout.begin_folder(folder, overwrite)
     with writing_to(folder):
         layout.write_summary(folder, pending.summary())

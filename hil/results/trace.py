@@ -1,12 +1,12 @@
 """Traces. On disk a trace is a NumPy `.npy` file of float64 records, one field for each column."""
 
 import struct
+import sys
 import threading
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from io import FileIO
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from hil.core.signals import Envelope, column_named
 
 BLOCK_ROWS = 1 << 16
 MAX_HEADER = 1 << 21  # bytes. It names every column
+MOST_COPIED_BYTES = 1 << 30
 
 # NumPy reads a header with `ast`. In Python 3.11.7, among others, that can raise SystemError if two
 # threads use it at once. See https://github.com/python/cpython/issues/106905.
@@ -93,16 +94,21 @@ def trace_of(columns: Iterable[str], rows: Reals) -> Trace:
     return Trace(np.ascontiguousarray(rows).view(_record(tuple(columns)))[:, 0])
 
 
+def _off_the_file(rows: NDArray[Any]) -> NDArray[Any]:
+    """Windows cannot replace or remove a file while it is mapped, and a result may live long."""
+    return np.array(rows) if sys.platform == "win32" and rows.nbytes <= MOST_COPIED_BYTES else rows
+
+
 def read_trace(path: Path) -> Trace:
     with _ONE_HEADER_AT_A_TIME:
-        return Trace(np.load(path, mmap_mode="r", max_header_size=MAX_HEADER))
+        return Trace(_off_the_file(np.load(path, mmap_mode="r", max_header_size=MAX_HEADER)))
 
 
 class TraceWriter:
     """Appends rows. The header counts only rows that are written, so the file is always valid."""
 
-    def __init__(self, file: FileIO, columns: tuple[str, ...]) -> None:
-        self._file = file
+    def __init__(self, file: IO[bytes], columns: tuple[str, ...], is_scratch: bool = False) -> None:
+        self._file, self._is_scratch = file, is_scratch
         self._dtype = _record(columns)
         self._fields = str([(name, "<f8") for name in columns])
         self.rows = 0
@@ -127,7 +133,8 @@ class TraceWriter:
     def so_far(self) -> Trace:
         if not self.rows:
             return Trace(np.empty(0, self._dtype))
-        return Trace(np.memmap(self._file, self._dtype, "r", self._start, (self.rows,)))
+        rows = np.memmap(self._file, self._dtype, "r", self._start, (self.rows,))
+        return Trace(rows if self._is_scratch else _off_the_file(rows))
 
     def finish(self) -> Trace:
         with self._file:

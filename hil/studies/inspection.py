@@ -1,6 +1,5 @@
 """What a user's controller declares, and a first controller file for it."""
 
-import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,6 +12,7 @@ import tomli_w
 from controller.hardware import Ratings
 from hil.core.errors import InputError
 from hil.core.files.atomic import new_files
+from hil.core.files.paths import seen_from
 from hil.simulation.controllers.compiler import CPP, C
 from hil.simulation.controllers.controller_file import beside
 from hil.simulation.controllers.description import (
@@ -123,7 +123,7 @@ def _in_its_range(x: Variable) -> bool:
 
 def _code_keys(program: Program, given: Path, out: Path) -> Iterator[tuple[str, Any]]:
     def moved(path: Path) -> str:
-        return os.path.relpath(path.parent.resolve() / path.name, out.parent.resolve())
+        return seen_from(out.parent, path.parent.resolve() / path.name)
 
     if file := program.file:
         for key, value in file.model_dump(exclude_unset=True).items():

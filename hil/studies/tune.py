@@ -20,6 +20,7 @@ from controller.si import DROOPS
 from controller.table import Table, key_error, nearest
 from hil.core.errors import BenchError, InputError, NoSteadyStateError
 from hil.core.files.atomic import new_file
+from hil.core.files.paths import seen_from
 from hil.core.files.tables import merged, validated
 from hil.results.hardware_limit import HardwareLimit
 from hil.results.provenance import Provenance, provenance_of
@@ -204,7 +205,7 @@ class Design:
             raise BenchError(f"{file} was not written. {self.verdict()}")
         tables = self.tuning or _tuning_of(self.scenario, only_given=False)
         if isinstance(standard := tables.get("standard"), str) and Path(standard).is_absolute():
-            near = os.path.relpath(Path(standard).resolve(), Path(file).resolve().parent)
+            near = seen_from(Path(file).resolve().parent, Path(standard).resolve())
             tables = tables | {"standard": near if Path(near).suffix else f"./{near}"}
         remarks = (line for x in (self.verdict(), *self.findings()) for line in wrap(x, 98))
         head = "".join(f"# {line}\n" for line in remarks)

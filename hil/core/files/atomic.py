@@ -7,13 +7,19 @@ nobody has changed it since, and the user asked for that.
 import errno
 import os
 import secrets
-from collections.abc import Iterator, Mapping
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 
 from hil.core.errors import InputError
 from hil.core.files import ownership
+
+HELD = "another program has it open"
+SHARING_VIOLATION, ACCESS_DENIED = 32, 5  # Windows' numbers
+HELD_PATIENCE_S = 1.0
 
 
 @contextmanager
@@ -31,6 +37,7 @@ def check_free(path: Path, overwrite: bool) -> None:
     """Refuse a path that may not be written."""
     if not os.path.lexists(path):
         return
+    refuse_if_held(path)
     if not ownership.is_ours(path):
         raise InputError(
             f"{path} exists already, and is not from a run of the bench or was changed since. "
@@ -38,6 +45,18 @@ def check_free(path: Path, overwrite: bool) -> None:
         )
     if not overwrite:
         raise InputError(f"{path} exists already. Choose another name, or pass --overwrite.")
+
+
+def refuse_if_held(path: Path) -> None:
+    """To give a file its own name changes nothing, but Windows refuses it if the file is open."""
+    if sys.platform == "win32" and path.is_file():
+        try:
+            _once_let_go(lambda: path.rename(path))
+        except OSError as error:
+            if error.strerror == HELD:
+                raise InputError(
+                    f"{path} cannot be replaced: {HELD}. Close it, or choose another place."
+                ) from None
 
 
 @contextmanager
@@ -60,7 +79,7 @@ def new_files(contents: Mapping[Path, bytes], overwrite: bool) -> None:
 def write_text(path: Path, text: str) -> None:
     """Write or renew a file in a folder that the command has claimed. A failure is an OSError."""
     with _replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
 def new_stream(path: Path) -> FileIO:
@@ -77,7 +96,24 @@ def continued_stream(path: Path) -> FileIO:
 
 def remove(path: Path) -> None:
     _keep_if_not_ours(path)
-    path.unlink(missing_ok=True)
+    _once_let_go(lambda: path.unlink(missing_ok=True))
+
+
+def _once_let_go(change: Callable[[], object]) -> None:
+    """Windows changes no file that is open, and a virus scanner opens each new one for a moment."""
+    deadline = time.monotonic() + HELD_PATIENCE_S
+    while True:
+        try:
+            change()
+            return
+        except PermissionError as error:
+            number = getattr(error, "winerror", None)
+            if number not in (SHARING_VIOLATION, ACCESS_DENIED):
+                raise
+            if time.monotonic() > deadline:
+                cause = HELD + ", or it is read-only" * (number == ACCESS_DENIED)
+                raise OSError(errno.EBUSY, cause) from None
+        time.sleep(0.02)
 
 
 def _keep_if_not_ours(path: Path) -> None:
@@ -93,7 +129,7 @@ def _replacing(path: Path) -> Iterator[Path]:
         yield scratch
         _keep_if_not_ours(path)
         ownership.note(path, scratch)
-        scratch.replace(path)
+        _once_let_go(lambda: scratch.replace(path))
     finally:
         with suppress(OSError):
             scratch.unlink()

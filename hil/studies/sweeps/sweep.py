@@ -1,13 +1,14 @@
 """A sweep, from its plan to its report."""
 
 import os
-import shlex
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
+
+import oslex
 
 from hil.core import interrupts
 from hil.core.errors import InputError
@@ -291,4 +292,4 @@ def rerun_command(plan: Plan, folder: Path, test: str, values: dict[str, Any]) -
         words += ["--plant", plant]
     if plan.controller != "firmware":
         words += ["--controller", plan.controller]
-    return shlex.join([*words, *options(sanitize=plan.sanitize)])
+    return oslex.join([*words, *options(sanitize=plan.sanitize)])
