@@ -4,8 +4,6 @@ import argparse
 import statistics
 import sys
 
-from threadpoolctl import threadpool_limits
-
 from benchmarks import cases
 from benchmarks.tables import figure, print_table
 
@@ -37,13 +35,12 @@ def _twelve(rounds: int) -> None:
 
 def main(names: list[str] = NAMES, rounds: int = ROUNDS) -> None:
     cases.time_run(cases.RUNS["full"], TUNING)  # the first run also imports
-    with threadpool_limits(1):
-        if rows := [_run(name, rounds) for name in cases.RUNS if name in names]:
-            print_table(("Case", "Simulated seconds per second of CPU"), rows)
-        if rows := [_sweep(name, rounds) for name in cases.SWEEPS if name in names]:
-            print_table(("Sweep", "Cases per second of CPU"), rows)
-        if "twelve" in names:
-            _twelve(rounds)
+    if rows := [_run(name, rounds) for name in cases.RUNS if name in names]:
+        print_table(("Case", "Simulated seconds per second of CPU"), rows)
+    if rows := [_sweep(name, rounds) for name in cases.SWEEPS if name in names]:
+        print_table(("Sweep", "Cases per second of CPU"), rows)
+    if "twelve" in names:
+        _twelve(rounds)
 
 
 if __name__ == "__main__":

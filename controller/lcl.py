@@ -1,34 +1,10 @@
 """The LCL filter as a linear system, per axis of the stationary frame, in per-unit time."""
 
-import threading
-from contextlib import ExitStack
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import expm
-from threadpoolctl import ThreadpoolController
 
 from c_kernels.arrays import Complexes, Reals
+from c_kernels.exponential import exponential
 from controller.hardware import Filter
-
-_BLAS, _BLAS_LOCK = ThreadpoolController(), threading.Lock()
-_SINGLE = all(library["num_threads"] == 1 for library in _BLAS.info())
-
-
-def _one_thread() -> ExitStack:
-    """BLAS's threads gain nothing here, and then spin for a while on cores that the loop needs."""
-    stack = ExitStack()
-    if not _SINGLE:
-        stack.enter_context(_BLAS_LOCK)
-        stack.enter_context(_BLAS.limit(limits=1))
-    return stack
-
-
-def exponential(matrices: NDArray[Any]) -> NDArray[Any]:
-    """Return the matrix exponential, without waking BLAS's threads."""
-    with _one_thread():
-        return np.asarray(expm(matrices))
 
 
 def lcl_matrix(f: Filter, line: complex = 0j) -> Reals:
@@ -45,7 +21,9 @@ def lcl_matrix(f: Filter, line: complex = 0j) -> Reals:
 
 def lcl_transition(f: Filter, span: float, line: complex = 0j, omega: float = 1.0) -> Complexes:
     """Return the exact 5×5 step of (i, e, ig, u, v), with u held and v turning at `omega`."""
-    a = np.zeros((5, 5), complex)
-    a[:3] = lcl_matrix(f, line)
-    a[4, 4] = 1j * omega
-    return exponential(a * span)
+    a = np.zeros((6, 6))  # for one axis, with v's other axis last
+    a[:3, :5], a[4, 5], a[5, 4] = lcl_matrix(f, line), -omega, omega
+    real = exponential(a * span)
+    step = real[:5, :5].astype(complex)
+    step[:, 4] -= 1j * real[:5, 5]
+    return step

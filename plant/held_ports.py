@@ -6,7 +6,6 @@ are treated otherwise.
 """
 
 import numpy as np
-from scipy.linalg import eigh
 
 from c_kernels.arrays import Reals
 from plant.caches import kept
@@ -54,6 +53,8 @@ def _resolved(at_end: Reals, means: Reals, ports: list[Port]) -> Reals:
     weights = np.array([[np.square(x.axes).sum() / x.channels / x.impedance] for x in ports])
     end, twice = (-(x + x.T) / 2 for x in (weights * at_end, 2 * weights * means))
     trace = np.diag(1e-6 * weights[:, 0])  # stands in where no current can flow
+    from scipy.linalg import eigh
+
     ratios, directions = eigh(end + trace, twice + trace)
     rung = directions[:, (ratios < RESOLVED[0]) | (ratios > RESOLVED[1])]
     return np.asarray(np.eye(len(ports)) - (twice + trace) @ rung @ rung.T * weights.T / weights)

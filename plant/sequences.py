@@ -6,7 +6,6 @@ inverter is then taken to keep its capacitor's voltage balanced, and not to answ
 """
 
 import numpy as np
-from scipy.linalg.lapack import zgesv
 
 from c_kernels.arrays import Complexes, Reals
 from plant.caches import kept
@@ -49,8 +48,13 @@ def _answer(space: StateSpace, s: complex, columns: Complexes) -> Complexes:
     x, rates = slice(SOURCE, SOURCE + count), space.rates[:count]
     matrix = np.negative(rates[:, x], dtype=complex)
     matrix.ravel()[:: count + 1] += s
-    columns[x] = zgesv(matrix, rates.dot(columns))[2]
-    return np.asarray(space.coordinates.sequences[0].dot(space.readings.dot(columns)))
+    columns[x] = np.linalg.solve(matrix, _product(rates, columns))
+    return np.asarray(space.coordinates.sequences[0].dot(_product(space.readings, columns)))
+
+
+def _product(real: Reals, columns: Complexes) -> Complexes:
+    """Without a complex copy of the real matrix."""
+    return np.asarray(real.dot(columns.view(float)).view(complex))
 
 
 def _port_response(space: StateSpace, s: complex, devices: tuple[int, ...]) -> Complexes:
@@ -171,7 +175,7 @@ def admittances(layout: Layout, network: Network, order: int) -> tuple[Complexes
     for n, parts in enumerate(layout.filters):
         if parts.c:  # with a trace of resistance, capacitors in parallel are ports of their own
             ports[n] = found[VECTORS * n + 1] + 1e-7 * currents[n]
-    both = zgesv(ports.T, currents.T)[2].T
+    both = np.linalg.solve(ports.T, currents.T).T
     return both[:count], both[count:]
 
 

@@ -9,10 +9,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import expm
 
 from c_kernels._native import ffi, lib
 from c_kernels.arrays import Reals
+from c_kernels.exponential import exponential, without_tiny_entries
 from plant.caches import kept
 from plant.coordinates import FILTER_STATES, SOURCE
 from plant.state_space import StateSpace
@@ -20,9 +20,7 @@ from plant.state_space import StateSpace
 BITS = lib.PLANT_TIME_BITS
 DERIVATIVES = np.eye(SOURCE, k=-2)  # each of the source's vectors is the slope of the one before
 ORDERS = np.arange(SOURCE)[:, None] // 2
-LARGEST_FOR_THE_KERNEL = 96  # a larger matrix is quicker in the library of linear algebra
 FEW_CELLS = 512  # a ladder of such small matrices may have many rungs
-NEGLIGIBLE = 1e-60  # the products of smaller numbers become subnormal, which is slow
 
 
 class Tables:
@@ -44,7 +42,7 @@ class Tables:
             generator[:SOURCE] *= self.per_sample
             self.entry[:SOURCE] *= self.per_sample
         generator[:SOURCE, :SOURCE] = DERIVATIVES
-        self.whole = aligned(_exponential(generator)[:columns].dot(self.entry))
+        self.whole = aligned(exponential(generator)[:columns].dot(self.entry))
         self.digit_bits = 4 if self.whole.size <= FEW_CELLS else 1
 
     def ladder(self) -> Reals:
@@ -71,12 +69,10 @@ class Tables:
         return ladder
 
     def _doubling_steps(self) -> Iterator[Reals]:
-        step = _exponential(self._generator / 2**BITS)
+        step = exponential(self._generator / 2**BITS)
         while True:
-            if len(step) > LARGEST_FOR_THE_KERNEL:
-                step[np.abs(step) < NEGLIGIBLE] = 0
             yield step
-            step = step.dot(step)
+            step = without_tiny_entries(step.dot(step))
 
     def of_columns(self, times: Reals, columns: slice, segments: int = 1) -> Reals:
         """Return some columns of M: [time][column][row].
@@ -116,20 +112,6 @@ class Tables:
 
 
 tables_of = kept(lambda space: space.layout.is_large)(Tables)
-
-
-def _exponential(matrix: Reals) -> Reals:
-    size = len(matrix)
-    if size > LARGEST_FOR_THE_KERNEL:
-        result = np.asarray(expm(matrix))
-        result[np.abs(result) < NEGLIGIBLE] = 0
-        return result
-    room = np.empty((3, size, size))
-    cells = numbers(room)
-    lib.plant_matrix_exponential(numbers(matrix), size, cells, cells + size * size)
-    result = room[0]
-    result.ravel()[:: size + 1] += 1
-    return np.asarray(result)
 
 
 def aligned(array: Reals) -> Reals:

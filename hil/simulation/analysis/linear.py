@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import eig
 
 from c_kernels.arrays import Complexes, Reals
 from hil.core.signals import of_inverter
@@ -77,6 +76,8 @@ class Linear:
     @cached_property
     def modes(self) -> tuple[Complexes, Reals]:
         """The eigenvalues in rad/s, least stable first; and each state's share in each mode."""
+        from scipy.linalg import eig
+
         values, left, right = cast(tuple[Complexes, ...], eig(self.matrix, left=True))
         kept = np.abs(values) > (DEADBEAT if self.sample_rate_hz else -1)
         rates, parts = self._as_rates(values[kept]), np.abs(left * right)[:, kept]

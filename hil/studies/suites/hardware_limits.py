@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from controller.lcl import exponential
+from c_kernels.exponential import exponential
 from controller.settings import Inverter
 from hil.core.files.tables import merged
 from hil.results.hardware_limit import HardwareLimit
@@ -84,8 +84,7 @@ def uncontrolled_rise(inverter: Inverter) -> float:
     if not f.c:
         return float(span * abs(axis.source[0]))
     with_source = np.vstack([np.column_stack([axis.a, axis.source]), np.zeros(4)])
-    times = np.linspace(0, span, 21)[1:, None, None]
-    return float(np.abs(exponential(with_source * times)[:, 0, -1]).max())
+    return max(abs(float(exponential(with_source * x)[0, -1])) for x in np.linspace(0, span, 21))
 
 
 def _pulse_limit(inverter: Inverter) -> HardwareLimit | None:
