@@ -13,9 +13,10 @@ One idle state keeps their number even. The columns of every matrix are the kern
 vector and its three derivatives, the states, and each bridge's voltage.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import accumulate, pairwise, starmap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,9 @@ from plant.caches import kept
 from plant.devices.port import Port
 from plant.elements.filter import Parts
 from plant.layout import LINE, Layout, unit_name
-from plant.reduction import Given, Structure, structure_of
+from plant.netlist import Branch
+from plant.reduction import MANY_BRANCHES, Given, Structure, structure_of
+from plant.spans import orthonormal, span_of
 
 SOURCE = lib.PLANT_SOURCE_COLUMNS
 FILTER_VECTORS = tuple(name for name, _ in ffi.typeof("plant_filter").fields)
@@ -46,6 +49,20 @@ def axes(name: str, unit: int) -> slice:
     return slice(first, first + 2)
 
 
+class Outline(NamedTuple):
+    """All of a `Layout` that its states depend on: its wiring, and none of its impedances."""
+
+    widest: tuple[Branch, ...]
+    loosest: tuple[Branch, ...]
+    shares: tuple[float, ...]
+    shifts: tuple[float, ...]  # of each inverter's bus
+    ports: tuple[Port, ...]
+    source_zero: bool
+    means: bool
+    zero_sequence: bool
+    reduced: tuple[int, ...]
+
+
 class Coordinates:
     """Between the states and the conductors that every topology has.
 
@@ -53,12 +70,9 @@ class Coordinates:
     state's quantity, and `pairs` the α state of each vector.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout, units = layout, range(len(layout.filters))
-        self.reduced = layout.reduced
-        widest, loosest = (
-            structure_of(tuple(layout.netlist(x).branches)) for x in (layout.widest, layout.loosest)
-        )
+    def __init__(self, layout: Outline) -> None:
+        self._layout, units, self.reduced = layout, range(len(layout.shares)), layout.reduced
+        widest, loosest = structure_of(layout.widest), structure_of(layout.loosest)
         self._rows, self.size = loosest.rows, loosest.size
         self.names = [f"{unit_name(n)}.{x}" for n in units for x in FILTER_VECTORS for _ in "αβ"]
         self.pairs = list(range(0, len(self.names), 2))
@@ -71,17 +85,17 @@ class Coordinates:
                     into = self._of_voltages if vector == "e" else self._of_currents
                     scale = 1 if vector == "e" else share
                     into[axes(vector, n).start] = (name, self._rows[name], TO_AXES[:2] / scale)
-        bound = loosest.capacitive_loops
-        self._spaces = widest.loops[: self.size], np.eye(self.size) - bound @ bound.T
-        self._choose(widest, "inductive", self._spaces[0], self._of_currents)
-        self._choose(loosest, "capacitive", self._spaces[1], self._of_voltages)
+        bound, loops = orthonormal(loosest.capacitive_loops), widest.loops[: self.size]
+        voltages = np.eye(self.size) - bound @ bound.T
+        self._choose(_candidates(widest, "inductive", loops), loops, self._of_currents)
+        self._choose(_candidates(loosest, "capacitive", loops), voltages, self._of_voltages)
 
         self.physical = len(self.names)
         self.names += [""] * (len(self.names) % 2)
         self.source_zero = len(self.names) * layout.source_zero
         self.names += [""] * 4 * layout.source_zero
         self.ports: list[tuple[int, Port]] = []  # each device's, after its first state
-        for port in (device.port for device in layout.site.devices):
+        for port in layout.ports:
             self.ports.append((len(self.names), port))
             self.names += [""] * port.channels * port.orders
         self.names += [""] * (len(self.names) % 2)
@@ -91,32 +105,19 @@ class Coordinates:
         self.of_currents, self.of_voltages = map(
             self._matrix, (self._of_currents, self._of_voltages)
         )
-        self.given = self._given(loosest)
+        self.given = self._given(loosest, (orthonormal(widest.loops)[: self.size], voltages))
 
     def _choose(
-        self, structure: Structure, kind: str, space: Reals, chosen: dict[int, Reading]
+        self, candidates: Iterable[Reading], space: Reals, chosen: dict[int, Reading]
     ) -> None:
-        """Add the quantities of this kind that those which were chosen before do not give."""
-        known, count = np.empty((min(space.shape), space.shape[1])), 0
-
-        def is_new(row: Reals) -> bool:
-            nonlocal count
-            if (size := np.linalg.norm(row)) > INDEPENDENT:
-                row = row - (known[:count] @ row) @ known[:count]
-            if size <= INDEPENDENT or np.linalg.norm(row) <= INDEPENDENT * size:
-                return False
-            row = row - (known[:count] @ row) @ known[:count]
-            known[count], count = row / np.linalg.norm(row), count + 1
-            return True
-
-        for _, conductors, rows in chosen.values():
-            for row in rows @ space[conductors]:
-                is_new(row / np.abs(rows).max())
-        for name, conductors, rows in _candidates(structure, kind, self._spaces[0]):
-            if name.endswith("_zero") and not self._layout.zero_sequence:
-                continue
-            # Both axes of a vector are states, even if only one is needed.
-            if any([is_new(row) for row in rows @ space[conductors]]):  # noqa: C419
+        """Add the candidates that those which were chosen before do not give, within a space."""
+        others = [x for x in candidates if self._layout.zero_sequence or not x[0].endswith("_zero")]
+        blocks = [rows / np.abs(rows).max() @ space[own] for _, own, rows in chosen.values()]
+        first = sum(map(len, blocks))
+        blocks += [rows @ space[own] for _, own, rows in others]
+        new = span_of(np.vstack([space[:0], *blocks]).T, INDEPENDENT).new.tolist()
+        for name, conductors, rows in others:
+            if any(new[first : (first := first + len(rows))]):  # then both axes are states
                 self.pairs += [len(self.names)] * (len(rows) == 2)
                 chosen[len(self.names)] = (name, conductors, rows)
                 self.names += [name] * len(rows)
@@ -127,17 +128,17 @@ class Coordinates:
             matrix[first : first + len(rows), conductors] = rows
         return matrix
 
-    def _given(self, structure: Structure) -> Given:
+    def _given(self, structure: Structure, spaces: tuple[Reals, Reals]) -> Given:
+        """Of all currents and voltages in these spaces that fit the states, it has the least."""
         given = Given(*np.zeros((4, self.size, self.columns)))
         x = slice(SOURCE, SOURCE + self.states)
         for values, space, readings in zip(
-            given, self._spaces, (self.of_currents, self.of_voltages), strict=False
+            given, spaces, (self.of_currents, self.of_voltages), strict=False
         ):
             used = np.flatnonzero(readings.any(axis=1))
             values[:, SOURCE + used] = space @ np.linalg.pinv(readings[used] @ space, rcond=1e-10)
             values[np.abs(values) < 1e-12] = 0
-        del self._spaces
-        for n in range(len(self._layout.filters)):
+        for n in range(len(self._layout.shares)):
             bridge = structure.rows[f"{unit_name(n)}.i"]
             given.sources[bridge, x.stop + 2 * n : x.stop + 2 * n + 2] = TO_PHASES[:, :2]
         line = structure.rows[f"{LINE}.i"]
@@ -162,7 +163,7 @@ class Coordinates:
         singles = np.setdiff1d(np.arange(self.physical), [pairs, pairs + 1])
         back = np.zeros((self.states, len(self.sequence_names)), complex)
         turns = np.ones(len(pairs), complex)
-        shifts = np.repeat([place.shift for place in self._layout.site.places], len(FILTER_VECTORS))
+        shifts = np.repeat(self._layout.shifts, len(FILTER_VECTORS))
         turns[: len(shifts)] = np.exp(1j * shifts)
         positive = np.arange(len(pairs))
         back[pairs, positive], back[pairs + 1, positive] = turns, -1j * turns
@@ -210,7 +211,16 @@ def _candidates(structure: Structure, kind: str, loops: Reals) -> Iterator[Readi
             yield f"{name}_{n + 1}" if count > 1 else name, conductors, np.eye(count)[n : n + 1]
 
 
-_coordinates_of = kept(lambda layout: layout.is_large)(Coordinates)
+_outlined = kept(lambda outline: len(outline.loosest) > MANY_BRANCHES)(Coordinates)
+
+
+@kept(lambda layout: layout.is_large)
+def _coordinates_of(layout: Layout) -> Coordinates:
+    widest, loosest = (tuple(layout.netlist(x).branches) for x in (layout.widest, layout.loosest))
+    shifts = tuple(x.shift for x in layout.site.places)
+    ports = tuple(x.port for x in layout.site.devices)
+    kinds = layout.source_zero, layout.means, layout.zero_sequence, layout.reduced
+    return _outlined(Outline(widest, loosest, layout.shares, shifts, ports, *kinds))
 
 
 def coordinates_of(layout: Layout) -> Coordinates:

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
 
 from c_kernels.arrays import Reals
 from plant.coordinates import SOURCE, TO_AXES, TO_PHASES, axes
 from plant.layout import Layout
 from plant.netlist import PHASES, phases_of
 from plant.network import Network
-from plant.reduction import NO_TURNS, structure_of
+from plant.reduction import structure_of
+from plant.spans import ROUNDING, directions
 from plant.state_space import StateSpace
 
 
@@ -49,7 +49,7 @@ def has_a_path_to_ground(layout: Layout, network: Network, element: str, bus: st
     """Return whether any loop leads through a fault or a load, and back by way of the ground."""
     structure = structure_of(tuple(layout.netlist(network).branches))
     to_ground = (structure.into(element, phases_of(bus)) @ structure.loops).sum(axis=0)
-    return bool(np.abs(to_ground).max(initial=0) > NO_TURNS)
+    return bool(np.abs(to_ground).max(initial=0) > ROUNDING)
 
 
 def _drop(r: float, l: float, currents: Reals) -> Reals:
@@ -76,6 +76,6 @@ def _lacking(space: StateSpace, unit: int, bus: Reals, x: Reals) -> Reals:
         touched = np.array([float(p in fault.phases and fault.bus == place.bus) for p in PHASES])
         floating = 0 if fault.grounded else np.outer(touched, touched) / len(fault.phases)
         held.append(np.diag(touched) - floating)
-    free = null_space(np.vstack(held) @ TO_PHASES, rcond=1e-9)
+    free = directions(np.vstack(held) @ TO_PHASES)[1]
     lacking = terminals - TO_AXES[:2] @ bus
     return np.asarray(TO_PHASES @ free @ np.linalg.pinv(free[:2], rcond=1e-9) @ lacking)

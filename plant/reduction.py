@@ -11,24 +11,28 @@ The loops are of three kinds. The wiring alone decides which, and never a value.
 2. Other loops through a resistor obey Ohm's law: T₂ᵀ d = 0.
 3. Loops of capacitors and sources alone bind their voltages: T₃ᵀ w = T₃ᵀ s, so T₃ᵀ S i = T₃ᵀ s′.
 
+The conductors are taken into a tree in the opposite order, and each one that is left over closes a
+loop of its own kind. Such loops are short, so T is sparse.
+
 After a switching, the currents and voltages may not fit the new loops. Impulses then correct them
 at once. They conserve each loop's flux, so i becomes Y L i. They conserve each node's charge, so
 only charge that goes around the loops T₃ changes w.
 """
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
-from scipy.linalg.lapack import dposv
 
 from c_kernels.arrays import Reals
 from plant.caches import kept
 from plant.netlist import GROUND, Branch, Nodes, Wiring
+from plant.spans import ROUNDING, directions, orthonormal, span_of
 
-NO_TURNS = 1e-9  # less than this is rounding, among numbers that are near 1
-MOST_DENSE = 200  # conductors. With more, the matrices of their values are sparse
+MOST_DENSE = 200  # conductors. With more, the matrices of their values and loops are sparse
+MANY_BRANCHES = 50  # of netlists with more, only a few are kept
+KINDS = ("capacitive", "resistive", "inductive")  # a loop is of the last kind that it passes
 
 
 class Given(NamedTuple):
@@ -76,19 +80,40 @@ class Structure:
         self._cells, self._places = self._places_of_values()
         self._across: dict[Wiring, Reals] = {}
 
-        null = _directions(self._turns[:, closed])[1]
-        self.loops = np.zeros((self.size, null.shape[1]))
-        self.loops[closed] = null
-        self._inductive, loops = _split(self.loops, self.having("inductive"))
-        self._resistive, loops = _split(loops, self.having("resistive"))
-        self.capacitive_loops, loops = _split(loops, self.having("capacitive"))
-        if np.abs(loops[self.having("driven")]).max(initial=0) > NO_TURNS:
+        self.loops, kinds = self._loops_through(np.flatnonzero(closed))
+        idle = self.loops[:, kinds == 0]
+        if np.abs(idle[self.having("driven")]).max(initial=0) > ROUNDING:
             raise ValueError("A source lies in a loop that has no impedance.")
+        if idle.size:  # they carry nothing, so parallel breakers share a current alike
+            idle, others = orthonormal(idle), self.loops[:, kinds > 0]
+            self.loops[:, kinds > 0] = others - idle @ (idle.T @ others)
+        self._kinds, self.capacitive_loops = kinds, self.loops[:, kinds == 1]
+        self.of_kind = [self.compact(self.loops[:, kinds == 1 + n]) for n in range(len(KINDS))]
+
+    def _loops_through(self, conductors: np.ndarray) -> tuple[Reals, np.ndarray]:
+        """Return T, and each loop's kind: 0 if it has no impedance, and else 1 to 3."""
+        kinds = np.zeros(self.size, int)
+        for number, kind in enumerate(KINDS, 1):
+            kinds[self.having(kind)] = number
+        order = conductors[kinds[conductors].argsort(kind="stable")]
+        in_the_tree, sums = span_of(self._turns[:, order])
+        closing = order[~in_the_tree]
+        loops = np.zeros((self.size, len(closing)))
+        loops[order[in_the_tree]] = -sums[:, ~in_the_tree]
+        loops[closing, np.arange(len(closing))] = 1
+        return loops, kinds[closing]
 
     @property
     def loops_with_impedance(self) -> Reals:
-        """The loops of all three kinds. The others, as through parallel breakers, carry nothing."""
-        return np.hstack([self._inductive, self._resistive, self.capacitive_loops])
+        return self.loops[:, self._kinds > 0]
+
+    def compact(self, matrix: Reals) -> Any:
+        """Return a matrix with many zeros in the form that is quickest at this size."""
+        if self.size <= MOST_DENSE:
+            return matrix
+        from scipy.sparse import csr_array
+
+        return csr_array(matrix)
 
     def having(self, part: str) -> list[int]:
         """Return the conductors that are "inductive", "resistive", "capacitive" or "driven"."""
@@ -96,25 +121,24 @@ class Structure:
         return [n for x in self.branches if getattr(x, part) for n in numbers[self.rows[x.name]]]
 
     def solve(self, values: list[float], given: Given) -> Solution:
-        l, r, s = self.matrices(values)
-        y = _Around(self._inductive, l)
+        l, r, s, sharing, by_ohm, y = _filled(self, tuple(values))
         i, w = y.dot(l.dot(given.inductor_currents)), given.capacitor_voltages
-        if self.capacitive_loops.size:
-            sharing = _Around(self.capacitive_loops, s)
+        if sharing:
             w = w - s.dot(sharing.dot(w - given.sources))
-        d = given.sources - w - r.dot(i)
-        if self._resistive.size:
-            by_ohm = _Around(self._resistive, r).dot(d)
-            i, d = i + by_ohm, d - r.dot(by_ohm)
-        if self.capacitive_loops.size:
-            i = i - sharing.dot(s.dot(i) - given.source_rates)
+        d = given.sources - w
+        d -= r.dot(i)
+        if by_ohm:
+            i += (more := by_ohm.dot(d))
+            d -= r.dot(more)
+        if sharing:
+            i -= sharing.dot(s.dot(i) - given.source_rates)
         return Solution(i, w, y.dot(d), s.dot(i), l, d)
 
     def across(self, wiring: Wiring) -> Reals:
         """Return these voltages as rows over the `drops`. Whatever floats in them is left out."""
         if wiring not in self._across:
             probe, (inverse, floating) = self._turns_of(wiring).T, self._node_voltages
-            rows, free = probe @ inverse @ self._turns, _directions((probe @ floating).T)[0]
+            rows, free = probe @ inverse @ self._turns, directions((probe @ floating).T)[0]
             self._across[wiring] = rows - free @ (free.T @ rows)
         return self._across[wiring]
 
@@ -137,9 +161,9 @@ class Structure:
     @cached_property
     def _node_voltages(self) -> tuple[Reals, Reals]:
         """The inverse of N Nᵀ, and the directions in which the nodes' voltages float."""
-        sizes, directions = np.linalg.eigh(self._turns @ self._turns.T)
-        held = sizes > NO_TURNS
-        return directions[:, held] / sizes[held] @ directions[:, held].T, directions[:, ~held]
+        sizes, axes = np.linalg.eigh(self._turns @ self._turns.T)
+        held = sizes > ROUNDING
+        return axes[:, held] / sizes[held] @ axes[:, held].T, axes[:, ~held]
 
     def _turns_of(self, wiring: Wiring) -> Reals:
         """A node that no conductor reaches counts as the ground."""
@@ -150,7 +174,7 @@ class Structure:
                     turns[self._nodes[node], column] += count
         return turns
 
-    def matrices(self, values: list[float]) -> tuple[Any, Any, Any]:
+    def matrices(self, values: Sequence[float]) -> tuple[Any, Any, Any]:
         """Return L, R and S."""
         size, numbers = self.size, np.array(values).take(self._places)
         if size <= MOST_DENSE:
@@ -177,33 +201,27 @@ class Structure:
         return np.array(cells), np.array(places)
 
 
-structure_of = kept(lambda branches: len(branches) > 50)(Structure)
+structure_of = kept(lambda branches: len(branches) > MANY_BRANCHES)(Structure)
 
 
 class _Around:
-    """T (Tᵀ X T)⁻¹ Tᵀ, as two factors."""
+    """T (Tᵀ X T)⁻¹ Tᵀ, as three factors."""
 
-    def __init__(self, loops: Reals, parts: Any) -> None:
-        self._loops, self._solved = loops, loops.T
-        if loops.size:
-            _, self._solved, failed = dposv(loops.T.dot(parts.dot(loops)), loops.T)
-            if failed:
-                raise ValueError("The inductances, resistances and capacitances must be positive.")
+    def __init__(self, loops: Any, parts: Any) -> None:
+        self._loops, self._sums = loops, loops.T
+        around = self._sums.dot(parts.dot(loops))
+        self._inverse = np.linalg.inv(
+            around if isinstance(around, np.ndarray) else around.toarray()
+        )
 
     def dot(self, columns: Reals) -> Reals:
-        return np.asarray(self._loops.dot(self._solved.dot(columns)))
+        return np.asarray(self._loops.dot(self._inverse.dot(self._sums.dot(columns))))
 
 
-def _directions(matrix: Reals) -> tuple[Reals, Reals]:
-    """Return orthonormal columns for what the matrix sees, and for what it does not."""
-    if not matrix.size:
-        return np.zeros((matrix.shape[1], 0)), np.eye(matrix.shape[1])
-    directions, triangle, _ = qr(matrix.T, pivoting=True)
-    rank = np.count_nonzero(np.abs(np.diag(triangle)) > NO_TURNS)
-    return np.asarray(directions[:, :rank]), np.asarray(directions[:, rank:])
-
-
-def _split(loops: Reals, conductors: list[int]) -> tuple[Reals, Reals]:
-    """Return the loops that pass through some of these conductors, and those that pass none."""
-    through, others = _directions(loops[conductors])
-    return loops @ through, loops @ others
+@lru_cache(maxsize=1)  # a topology's probes are solved soon after its states
+def _filled(structure: Structure, values: tuple[float, ...]) -> tuple[Any, ...]:
+    """Return L, R and S, and each around its own kind of loops. S and R may have none."""
+    l, r, s = structure.matrices(values)
+    *others, inductive = structure.of_kind
+    around = (_Around(x, y) if x.shape[1] else None for x, y in zip(others, (s, r), strict=True))
+    return l, r, s, *around, _Around(inductive, l)

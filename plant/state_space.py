@@ -10,7 +10,7 @@ from plant.coordinates import FILTER_STATES, SOURCE, TO_AXES, Coordinates, axes,
 from plant.layout import BREAKER, LINE, Layout, unit_name
 from plant.netlist import GROUND, Branch, between, phases_of
 from plant.network import Network
-from plant.reduction import Given, Solution, structure_of
+from plant.reduction import MANY_BRANCHES, Given, Solution, structure_of
 
 # The conducting branches of one filter in series with the line.
 SINGLE = [*(f"{unit_name(0)}.{x}" for x in ("i", "ic", "ig")), f"{LINE}.i", f"{BREAKER}.i"]
@@ -21,12 +21,14 @@ class Placed:
 
     def __init__(self, branches: tuple[Branch, ...], coordinates: Coordinates) -> None:
         self.structure = structure = structure_of(branches)
-        self.given, self.of_currents = coordinates.given, coordinates.of_currents
-        self.of_voltages, faults = coordinates.of_voltages, (0, structure.size - coordinates.size)
+        self.given, of_currents = coordinates.given, coordinates.of_currents
+        of_voltages, faults = coordinates.of_voltages, (0, structure.size - coordinates.size)
         if any(faults):
             self.given = Given(*(np.pad(x, (faults, (0, 0))) for x in self.given))
-            self.of_currents = np.pad(self.of_currents, ((0, 0), faults))
-            self.of_voltages = np.pad(self.of_voltages, ((0, 0), faults))
+            of_currents, of_voltages = (
+                np.pad(x, ((0, 0), faults)) for x in (of_currents, of_voltages)
+            )
+        self.of_currents, self.of_voltages = map(structure.compact, (of_currents, of_voltages))
         charged = np.isin(np.arange(structure.size), structure.having("capacitive"))[:, None]
         self.given = self.given._replace(capacitor_voltages=self.given.capacitor_voltages * charged)
 
@@ -35,13 +37,13 @@ class Placed:
         conducting = [x for x in branches if len(x.open) < len(x.wiring)]
         plain = [x.name for x in conducting] == SINGLE and not any(x.open for x in conducting)
         if plain and coordinates.states == coordinates.first_mean:
-            currents = self.of_currents @ structure.loops
+            currents = of_currents @ structure.loops
             self.completion = currents @ np.linalg.pinv(currents[:FILTER_STATES], rcond=1e-9)
             self.completion[:FILTER_STATES] = np.eye(FILTER_STATES)
             self.completion[np.abs(self.completion) < 1e-12] = 0
 
 
-_placed = kept(lambda branches: len(branches) > 50)(Placed)
+_placed = kept(lambda branches: len(branches) > MANY_BRANCHES)(Placed)
 
 
 class StateSpace:
@@ -58,10 +60,10 @@ class StateSpace:
         self._values = netlist.values
         self._on = on = _placed(tuple(netlist.branches), self.coordinates)
         self.structure, self.completion = on.structure, on.completion
-        given, of_currents = self._with_resistors()
-        found = on.structure.solve(self._values, given)
-        self.rates = of_currents.dot(found.i_rate) + on.of_voltages.dot(found.w_rate)
-        self.entry = of_currents.dot(found.i) + on.of_voltages.dot(found.w)
+        self._damped = [(n, f.r_c) for n, f in enumerate(layout.filters) if f.r_c * f.c]
+        found = self.solved()
+        self.rates = self._states(found.i_rate, found.w_rate)
+        self.entry = self._states(found.i, found.w)
         self._terminals = {
             n: TO_AXES[:2] @ self.voltages(f"{unit_name(n)}.e", found.drops)
             for n, parts in enumerate(layout.filters)
@@ -97,29 +99,31 @@ class StateSpace:
 
         A solution is too large to keep for each topology.
         """
-        given, _ = self._with_resistors()
+        given = self._given()
         given = given if known is None else Given(*(x @ known for x in given))
         return self.structure.solve(self._values, given)
 
     def voltages(self, bus: str, drops: Reals) -> Reals:
         return self.structure.across(between(phases_of(bus), GROUND)) @ drops
 
-    def _with_resistors(self) -> tuple[Given, Reals]:
+    def _given(self) -> Given:
         """The kernel's `e` is the capacitor's voltage plus r_c (i − ig)."""
-        on, damped = (
-            self._on,
-            [(n, f.r_c) for n, f in enumerate(self.layout.filters) if f.r_c * f.c],
-        )
-        if not damped:
-            return on.given, on.of_currents
-        voltages, of_currents = on.given.capacitor_voltages.copy(), on.of_currents.copy()
+        if not self._damped:
+            return self._on.given
+        voltages = self._on.given.capacitor_voltages.copy()
         of_states = voltages[:, SOURCE:]
-        for unit, r_c in damped:
-            i, e, ig = axes("i", unit), axes("e", unit), axes("ig", unit)
-            of_states[:, i] -= r_c * of_states[:, e]
-            of_states[:, ig] += r_c * of_states[:, e]
-            of_currents[e] = r_c * (of_currents[i] - of_currents[ig])
-        return on.given._replace(capacitor_voltages=voltages), of_currents
+        for unit, r_c in self._damped:
+            drops = r_c * of_states[:, axes("e", unit)]
+            of_states[:, axes("i", unit)] -= drops
+            of_states[:, axes("ig", unit)] += drops
+        return self._on.given._replace(capacitor_voltages=voltages)
+
+    def _states(self, currents: Reals, voltages: Reals) -> Reals:
+        """The way back, from those of the conductors."""
+        states = self._on.of_currents.dot(currents)
+        for unit, r_c in self._damped:
+            states[axes("e", unit)] = r_c * (states[axes("i", unit)] - states[axes("ig", unit)])
+        return np.asarray(states + self._on.of_voltages.dot(voltages))
 
     def _keep(self, states: slice) -> None:
         count = states.stop - states.start
