@@ -8,7 +8,7 @@
 #include "analysis_guess.h"
 
 enum { SETTLING_SAMPLES = 200 };
-enum { MOST_SQUARINGS = 22, LARGEST_PROVEN = 96 };
+enum { MOST_SQUARINGS = 22 };
 
 static dvoc_vec inward(plant_vec x) { return (dvoc_vec){x.re, x.im}; }
 static plant_vec outward(dvoc_vec x) { return vec(x.re, x.im); }
@@ -415,7 +415,6 @@ void analysis_step(analysis_loop *loop, const double *x, double *y)
 
 int analysis_proves_stable(const double *jacobian, int size)
 {
-    if (size > LARGEST_PROVEN) return 0;
     const int padded = (size + 3) / 4 * 4;
     const double shrinking = 1 - 1e-9;
     double matrix[padded][padded], room[2 * padded * padded];

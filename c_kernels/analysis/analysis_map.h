@@ -78,8 +78,9 @@ int analysis_linearise(analysis_loop *loop, double *x, double *jacobian);
 void analysis_step(analysis_loop *loop, const double *x, double *y);
 
 /* Returns 1 if some power of a map's Jacobian shrinks every state, which proves it stable. That is
- * quicker than to find its eigenvalues. After a 0, only they can tell.
+ * quicker than to find its eigenvalues. After a 0, only they can tell. It takes small sizes.
  */
+#define ANALYSIS_LARGEST_PROVEN 96
 int analysis_proves_stable(const double *jacobian, int size);
 
 #endif

@@ -2,16 +2,18 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
+from scipy.linalg import block_diag, expm
 
 from c_kernels import _double
 from c_kernels._native import lib
 from controller.hardware import Filter
+from hil.simulation.analysis.decay import is_proven_to_decay
 from plant.coordinates import SOURCE
 from plant.elements.fault import Fault
 from plant.elements.filter import parts_of
 from plant.layout import layout_for
 from plant.network import Network
+from plant.spans import span_of
 from plant.tables import numbers
 from plant.topologies import Needs, Topologies
 
@@ -78,3 +80,25 @@ def test_the_ladder_is_the_exponential_at_any_time(network, units):
         assert np.abs(moved[: tables.states] - onward @ given[states]).max() < 1e-9
         assert np.abs(by_columns.T[: tables.states] - onward).max() < 1e-9
         assert np.abs(by_rows[:, states] - onward).max() < 1e-9
+
+
+@pytest.mark.parametrize("size", [40, 97, 200])
+@pytest.mark.parametrize("radius", [0.99, 0.9995, 1.0, 1.00002, 1.01])
+def test_a_decay_is_proven_only_if_every_mode_has_it(size, radius):
+    """The modes are lightly damped, and far from orthogonal."""
+    random = np.random.default_rng(size)
+    sizes = np.append(radius, random.uniform(0.5, 0.99, size // 2 - 1))
+    turns = [x * expm([[0, y], [-y, 0]]) for x, y in zip(sizes, random.random(size), strict=False)]
+    shapes = random.normal(size=(size, size))
+    step = shapes @ block_diag(*turns, *[0.0] * (size % 2)) @ np.linalg.inv(shapes)
+    assert is_proven_to_decay(step) == (radius < 1)
+
+
+def test_a_span_keeps_the_first_columns_that_are_new():
+    random = np.random.default_rng(0)
+    a, b, c = random.normal(size=(3, 6))
+    matrix = np.transpose([0 * a, a, 2 * a, b, a - b / 3, c, a + b + c])
+    new, sums = span_of(matrix)
+    assert np.flatnonzero(new).tolist() == [1, 3, 5]
+    assert matrix[:, new] @ sums == pytest.approx(matrix)
+    assert (sums[:, 2] != 0).tolist() == [True, False, False]

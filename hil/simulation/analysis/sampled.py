@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag
 
 from c_kernels._double import ffi, lib
 from c_kernels.arrays import Complexes, Reals
@@ -17,6 +16,7 @@ from hil.core.errors import NoSteadyStateError
 from hil.core.signals import of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
+from hil.simulation.analysis.decay import is_proven_to_decay
 from hil.simulation.analysis.devices import new_link, states_of
 from hil.simulation.analysis.held import add_held_models, set_gains
 from hil.simulation.analysis.linear import GRID_INPUTS, UNIT_OUTPUTS, Linear, Ports, spelt, variable
@@ -48,13 +48,15 @@ class SampledLoop:
 
     @cached_property
     def is_stable(self) -> bool:
-        return all(loop.is_proven_stable or loop.linear.growth_rate < 0 for loop in self.islands)
+        return all(loop.is_stable for loop in self.islands)
 
     @cached_property
     def linear(self) -> Linear:
         first, *others = each = [loop.linear for loop in self.islands]
         if not others:
             return first
+        from scipy.linalg import block_diag
+
         states = tuple(state for x in each for state in x.states)
         matrix, passive = block_diag(*(x.matrix for x in each)), [x.passive for x in each]
         point, rate_hz = first.operating_point, first.sample_rate_hz
@@ -62,6 +64,8 @@ class SampledLoop:
 
     def with_ports(self) -> Linear:
         """The islands share only the source's inputs."""
+        from scipy.linalg import block_diag
+
         wholes, shared = [x.whole() for x in self.islands], len(GRID_INPUTS)
         parts = [(x, len(loop.linear.states)) for x, loop in zip(wholes, self.islands, strict=True)]
         rows = []
@@ -85,14 +89,14 @@ class IslandLoop:
         self._scenario, self.units, step = scenario, running, scenario.plant_step
         self.balance = balance = Balance(scenario, inputs, running, connected)
         units, delays = ffi.new(UNITS, len(running)), []
-        self._links: dict[int, Any] = {}
+        self.links: dict[int, Any] = {}
         for unit, n in zip(units, running, strict=True):
             _describe(unit, scenario, n)
             unit.vdc, delay = inputs.units[n].vdc, unit.delay * unit.parts
             if scenario.units[n].dc:
                 power, held = balance.bridge_powers[n], balance.held_vdc.get(n)
                 link = new_link(scenario, n, inputs.units[n], power, step, held)
-                unit.link = self._links[n] = link
+                unit.link = self.links[n] = link
                 unit.vdc, unit.idc = unit.link.state.dc_link.vdc, unit.link.state.dc_link.idc
             delays.append(delay - max(math.ceil(delay) - 1, 0))
         island, self._period = balance.island, math.lcm(*scenario.compiled.setup.parts)
@@ -114,7 +118,7 @@ class IslandLoop:
         self.point = point_with(lib.analysis_prepare(loop, UNKNOWN))
         loop.layout, self._points_end = self.point.kernel, len(running) * len(self.point.states)
         self._network_end = self._points_end + 2 * (len(island.rows) - VECTORS * len(running))
-        size = self._network_end + sum(x.states for x in (*balance.devices, *self._links.values()))
+        size = self._network_end + sum(x.states for x in (*balance.devices, *self.links.values()))
         self._x, self._jacobian = np.empty(size), np.empty((size, size))
         jacobian = ffi.from_buffer(NUMBERS, self._jacobian)
         if not lib.analysis_linearise(loop, ffi.from_buffer(NUMBERS, self._x), jacobian):
@@ -137,9 +141,15 @@ class IslandLoop:
         return self._x[self._points_end : self._network_end].view(complex)
 
     @property
-    def is_proven_stable(self) -> bool:
-        jacobian = ffi.from_buffer(NUMBERS, self._jacobian)
-        return bool(lib.analysis_proves_stable(jacobian, len(self._x)))
+    def is_stable(self) -> bool:
+        """The proof is quicker than the eigenvalues, unless those have been asked for."""
+        proven = "linear" not in vars(self) and is_proven_to_decay(self._jacobian)
+        return proven or self.linear.growth_rate < 0
+
+    @property
+    def device_states(self) -> Reals:
+        """Those of the island's devices and then of its DC links, in that same frame."""
+        return self._x[self._network_end :]
 
     @cached_property
     def _used(self) -> NDArray[np.bool_]:
@@ -193,7 +203,7 @@ class IslandLoop:
         for n, device in zip(island.devices, self.balance.devices, strict=True):
             owner, _, phase = island.coordinates.ports[n][1].branch.partition(".i")
             of_devices += [f"{owner}.{state}{phase}" for state in states_of(device)]
-        for n, link in self._links.items():
+        for n, link in self.links.items():
             of_devices += [of_inverter(scenario.units[n].name, x) for x in states_of(link)]
         matrix, rho, used = self._jacobian.T, self._rho, self._used
         delta, e_ref, ig, i, e, *_ = self.points[0].values()
