@@ -35,6 +35,11 @@ class Port(NamedTuple):
         return len(self.axes[0])
 
     @property
+    def is_a_vector(self) -> bool:
+        """Whether its channels are the axes of a space vector, so that it is balanced."""
+        return self.pattern == VECTOR_PATTERN
+
+    @property
     def orders(self) -> int:
         """The circuit's states have each channel's emf, and then its rate unless it is held."""
         return 1 if self.held else 2

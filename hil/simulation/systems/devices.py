@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 from c_kernels._native import ffi, lib
@@ -10,6 +11,7 @@ from controller.configure import Fields, vector
 from hil.core.signals import of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
+from hil.simulation.analysis.sampled import IslandLoop
 from hil.simulation.analysis.steady import Balance
 from plant.coordinates import Coordinates
 from plant.devices.dc_link import dc_link_model
@@ -82,6 +84,17 @@ class Devices:
             if vdc := held.get(link.unit):
                 state = ffi.addressof(link.state, "dc_link")
                 lib.device_dc_link_power(ffi.addressof(link.model.settings, "dc_link"), vdc, state)
+
+    def take_fixed_point(self, loop: IslandLoop, angle: float) -> None:
+        """Move those that it has whole from where they were started. Its frame is at `angle`."""
+        values, links = iter(loop.device_states.tolist()), {x.unit: x for x in self._links}
+        for n, steady in zip(loop.balance.island.devices, loop.balance.devices, strict=True):
+            own, states = self._all[n], list(islice(values, steady.states))
+            if self._of_site[n].port.is_a_vector:
+                own.state.all[0 : len(states)] = states
+                lib.device_turn(ffi.addressof(own, "model"), angle, ffi.addressof(own, "state"))
+        for n, steady in loop.links.items():
+            links[n].state.all[0 : steady.states] = list(islice(values, steady.states))
 
     def empty_link(self, unit: int, e_mag: float) -> None:
         """With its contactors open, it has only what the bridge's diodes give it."""

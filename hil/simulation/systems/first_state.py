@@ -99,6 +99,9 @@ class FirstState:
 
     def _set_running(self, loop: IslandLoop, devices: Devices | None) -> None:
         points, places, vectors = loop.points, self._scenario.layout.site.places, []
+        if devices:
+            frame = self._lead(loop.omega_offset) + self._nominal_angle + points[0]["delta"]
+            devices.take_fixed_point(loop, math.remainder(frame, math.tau))
         for n, point in zip(loop.units, points, strict=True):
             turn = cmath.exp(1j * point["delta"])
             vectors += [point[name] * turn for name in FILTER_VECTORS]

@@ -329,16 +329,25 @@ class SampledSystem(System):
 
     @property
     def exact(self) -> bool:
+        return self._is_smooth and not self._devices
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether a steady state is one balanced sine, as far as the devices allow."""
         rippling = self.switched or self._layout.means or _corrects_ripple(self.scenario)
         unbalanced = self.scenario.distorted or self._layout.site.unbalanced
-        return not (
-            rippling or self._dead_time or unbalanced or any(self._sensors) or self._devices
-        )
+        return not (rippling or self._dead_time or unbalanced or any(self._sensors))
+
+    def _begins_at_rest(self, inputs: Inputs) -> bool:
+        """Whether the sampled loop's fixed point has all of the inverters and devices, whole."""
+        devices = self._layout.site.devices
+        held = sum(len(x.balance.devices) for x in self._loop(inputs).islands)
+        whole = held == len(devices) and all(x.port.is_a_vector for x in devices)
+        return whole and self._is_smooth and len(inputs.running) == len(self.units)
 
     def _run_in_samples(self, inputs: Inputs) -> int:
-        if (self.exact and len(inputs.running) == len(self.units)) or not self.is_stable(inputs):
+        if self._begins_at_rest(inputs) or (linear := self.linearise(inputs)).growth_rate >= 0:
             return 0
-        linear = self.linearise(inputs)
         # The network begins in its steady state, however slowly it would get there by itself.
         idle = set(linear.passive if linear.growth_rate > -1 else ())
         if not any(unit.sensors.has_offsets for unit in self.scenario.units):
