@@ -18,7 +18,6 @@ from controller.site_gains import site_members
 
 Fields = dict[str, Any]
 
-TABLES = tuple(Inverter.model_fields)
 TURN = 2**32
 PLL_BANDWIDTH = 0.25  # natural frequency, in units of the nominal frequency
 PLL_TOLERANCE = 0.05
@@ -41,16 +40,7 @@ def phase_of(angle_rad: float) -> int:
 
 
 def firmware_settings(inverter: Inverter, *, switched: bool = True) -> Fields:
-    """Return the firmware's settings. `switched` says whether its samples will carry ripple.
-
-    The cases of a sweep mostly have the same settings, and then share them. Do not change them.
-    """
-    return _settings_of(switched, **{key: getattr(inverter, key) for key in TABLES})
-
-
-@lru_cache(maxsize=64)
-def _settings_of(switched: bool, **tables: Any) -> Fields:
-    inverter = Inverter.model_construct(**tables)
+    """Return the firmware's settings. `switched` says whether its samples will carry ripple."""
     c, f, h = inverter.controller, inverter.filter, inverter.step
     gains = loop_gains(inverter)
     predictive = c.discretization == "predictive"

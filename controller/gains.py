@@ -1,17 +1,18 @@
 """An inverter's settings, in each form that a kernel takes."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, lru_cache
+from typing import Any
 
 from c_kernels import _double
 from c_kernels._native import ffi, lib
 from controller.codes import Switch
-from controller.configure import TABLES, Fields, firmware_settings, vector
+from controller.configure import Fields, firmware_settings, vector
 from controller.design import back_calculation
 from controller.law import law_fields
 from controller.settings import Inverter
 
+TABLES = tuple(Inverter.model_fields)
 NEVER = {"low": -1e9, "high": 1e9}
 UNPROTECTED = {
     "protection": {"i_max": 1e9, "vdc_max": 1e9, "e_squared": NEVER, "omega_offset": NEVER},
@@ -29,15 +30,10 @@ UNPROTECTED = {
 class Gains:
     """Each form is worked out on first use, because not every inverter can have each.
 
-    The cases of a sweep share them, so do not change what they return.
+    Runs with the same settings share them, so do not change what they return.
     """
 
     inverter: Inverter
-
-    @classmethod
-    def of(cls, owner: Inverter) -> Self:
-        """Keep only the tables that an `Inverter` has, so that no other can count."""
-        return cls(Inverter.model_construct(**{key: getattr(owner, key) for key in TABLES}))
 
     @cached_property
     def fields(self) -> Fields:
@@ -81,6 +77,16 @@ class Gains:
     @cached_property
     def _averaged(self) -> bytes:
         return _packed(firmware_settings(self.inverter, switched=False))
+
+
+def gains_of(owner: Inverter) -> Gains:
+    """Keep only the tables that an `Inverter` has, so that no other can count."""
+    return _of_tables(**{key: getattr(owner, key) for key in TABLES})
+
+
+@lru_cache(maxsize=64)
+def _of_tables(**tables: Any) -> Gains:
+    return Gains(Inverter.model_construct(**tables))
 
 
 def _packed(fields: Fields, ffi: Any = ffi) -> bytes:

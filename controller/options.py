@@ -273,6 +273,7 @@ class Options(
 
 @cache
 @cache
+@cache
 def keys_of(option: type[Option]) -> tuple[str, ...]:
     return tuple(key for key in option.model_fields if key not in CoreSettings.model_fields)
 

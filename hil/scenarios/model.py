@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from controller.gains import Gains
+from controller.gains import Gains, gains_of
 from controller.options import OPTIONS, keys_of
 from controller.si import IN_PER_UNIT, converted
 from hil.core.files.tables import merged, validated
@@ -143,7 +143,7 @@ def _setup(scenario: ScenarioFields, units: tuple[Unit, ...]) -> Setup:
         *phasors,
     )
     kinds = list(map(hardware_of, units))
-    gains = {kind: Gains.of(x) for kind, x in dict(zip(kinds, units, strict=True)).items()}
+    gains = {kind: gains_of(x) for kind, x in dict(zip(kinds, units, strict=True)).items()}
     return Setup(
         gains=tuple(gains[kind] for kind in kinds),
         shares=tuple(unit.ratings.power_va / scenario.ratings.power_va for unit in units),
