@@ -32,17 +32,26 @@ static const plant_circuit *advance_copy(loop_sampled *self, const loop_world *w
     return topology;
 }
 
+/* Move the copy x on, and show it in the row. */
+static const plant_circuit *peek_at(loop_sampled *self, const loop_world *world,
+                                    const plant_circuit *topology, double *x, double from,
+                                    double to, double *row)
+{
+    topology = advance_copy(self, world, topology, x, from, to);
+    for (int unit = 0; unit < self->circuit->bridges; unit++)
+        loop_unit_peek(&self->units[unit], world, filter_of(x, unit), to,
+                       row + loop_unit_offset(unit));
+    if (self->probe_count) loop_probes_show(self, world, topology, x, to, row);
+    loop_devices_peek(&self->devices, self->interval.followed, x, to, row);
+    return topology;
+}
+
 void loop_between_peek(void *context, const loop_world *world, double fraction, double *row)
 {
     loop_sampled *self = context;
     double x[self->circuit->rows];
     memcpy(x, self->x, sizeof x);
-    const plant_circuit *topology = advance_copy(self, world, self->circuit, x, 0, fraction);
-    for (int unit = 0; unit < self->circuit->bridges; unit++)
-        loop_unit_peek(&self->units[unit], world, filter_of(x, unit), fraction,
-                       row + loop_unit_offset(unit));
-    if (self->probe_count) loop_probes_show(self, world, topology, x, fraction, row);
-    loop_devices_peek(&self->devices, self->interval.followed, x, fraction, row);
+    peek_at(self, world, self->circuit, x, 0, fraction, row);
 }
 
 static void show_with_ripple(double *own, const plant_filter *x)
@@ -59,19 +68,14 @@ static double next_look(const loop_sampled *self, double now)
     return next;
 }
 
-/* Move the copy x on, and visit the row there. */
+/* The same with the ripple of e, and then visit that row. */
 static const plant_circuit *visit_at(loop_sampled *self, const loop_world *world,
                                      const loop_search *search, const plant_circuit *topology,
                                      double *x, double from, double to, double *row)
 {
-    topology = advance_copy(self, world, topology, x, from, to);
-    for (int unit = 0; unit < self->circuit->bridges; unit++) {
-        loop_unit_peek(&self->units[unit], world, filter_of(x, unit), to,
-                       row + loop_unit_offset(unit));
+    topology = peek_at(self, world, topology, x, from, to, row);
+    for (int unit = 0; unit < self->circuit->bridges; unit++)
         row[loop_unit_offset(unit) + SIGNAL_E_MAG] = vec_abs(filter_of(x, unit)->e);
-    }
-    if (self->probe_count) loop_probes_show(self, world, topology, x, to, row);
-    loop_devices_peek(&self->devices, self->interval.followed, x, to, row);
     search->visit(search->context, world, row);
     return topology;
 }
