@@ -175,7 +175,7 @@ def admittances(layout: Layout, network: Network, order: int) -> tuple[Complexes
     for n, parts in enumerate(layout.filters):
         if parts.c:  # with a trace of resistance, capacitors in parallel are ports of their own
             ports[n] = found[VECTORS * n + 1] + 1e-7 * currents[n]
-    both = np.linalg.solve(ports.T, currents.T).T
+    both = np.asarray(np.linalg.solve(ports.T, currents.T).T, complex)
     return both[:count], both[count:]
 
 

@@ -158,13 +158,14 @@ PLANT_HOT static int step_networks(loop_burst burst, wiring *wires)
     for (int sample = 0, cell = 0; sample < burst.count; sample++, cell += burst.width) {
         for (int lane = 0; lane < burst.width && !exact; lane++) sense_filter(&wires[lane]);
         for (int lane = 0; lane < burst.width; lane++) log_filter(log, cell + lane, &wires[lane]);
+        /* Meanwhile those single numbers reach the cache, from which vectors load them quickly. */
+        for (int n = 0; n < burst.members; n++) move_network(&scratch->members[n], sample);
         for (int number = 0; number < scratch->vector_count; number++) {
             const loop_vector *vector = &scratch->vectors[number];
             if (!vector->kernel.step_law(scratch->laws[number], log, cell + vector->first, exact,
                                          sample + 1 == burst.count))
                 return 0;
         }
-        for (int n = 0; n < burst.members; n++) move_network(&scratch->members[n], sample);
         for (int lane = 0; lane < burst.width; lane++) {
             wiring *wire = &wires[lane];
             const int at = cell + lane;

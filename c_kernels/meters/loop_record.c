@@ -72,7 +72,10 @@ void loop_widen(loop_column column, int first, int count, double *restrict low,
         return;
     }
     two_doubles lows = {*low, *low}, highs = {*high, *high};
-    for (int n = 0; n + 4 < count; n += 4) widen_by_four(x + n * step, step, &lows, &highs);
+    if (step == 1) /* as a constant, it lets a pair be loaded at once */
+        for (int n = 0; n + 4 < count; n += 4) widen_by_four(x + n, 1, &lows, &highs);
+    else
+        for (int n = 0; n + 4 < count; n += 4) widen_by_four(x + n * step, step, &lows, &highs);
     widen_by_four(x + (count - 4) * step, step, &lows, &highs);
     *low = lesser(lows[0], lows[1]);
     *high = greater(highs[0], highs[1]);
@@ -85,6 +88,15 @@ static void widen_by_row(const double *restrict row, int columns, double *restri
         low[n] = lesser(low[n], row[n]);
         high[n] = greater(high[n], row[n]);
     }
+}
+
+/* The inverters' columns of one signal share their lines of the cache, so they follow each other. */
+static void widen_by_columns(loop_block block, int columns, int done, int count, double *low)
+{
+    const int own = loop_unit_offset(2) - loop_unit_offset(1);
+    for (int first = 0; first < own; first++)
+        for (int n = first; n < columns; n += own)
+            loop_widen(block.columns[n], done, count, low + n, low + columns + n);
 }
 
 void loop_envelope_add(loop_envelope *envelope, int64_t k, loop_block block, int columns)
@@ -111,8 +123,7 @@ void loop_envelope_add(loop_envelope *envelope, int64_t k, loop_block block, int
         if (!block.columns)
             widen_by_row(block.row, columns, low, low + columns);
         else
-            for (int n = 0; n < columns; n++)
-                loop_widen(loop_block_column(block, n), done, count, low + n, low + columns + n);
+            widen_by_columns(block, columns, done, count, low);
         envelope->left -= count;
     }
 }

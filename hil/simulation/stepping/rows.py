@@ -42,12 +42,15 @@ class Rows:
         seen = scenario.sample_count + (0 if on_samples else scenario.row_count)
         fitting = max(ENVELOPE_CELLS // len(self._columns), FEWEST_BINS)
         per_bin = math.ceil(seen / min(ENVELOPE_BINS, fitting, most))
+        # It need not be finer than both the trace and a cycle, since the close-ups have the waves.
+        fine = min(1 / rows_per_sample, math.tau / scenario.plant_step)
+        per_bin = max(per_bin, int(min(fine, seen / FEWEST_BINS)))
         cuts = sorted({*map(scenario.sample_at, cuts_s(scenario))}) if per_bin > 1 else []
         self._bins = bins = np.empty((math.ceil(seen / per_bin) + len(cuts), 2, len(self._columns)))
         loop.envelope = {"bins": pointer_to(bins), "capacity": len(bins), "per_bin": per_bin}
         loop.envelope.cuts = self._cuts = ffi.new("int64_t[]", cuts)
         loop.envelope.cut_count = len(cuts)
-        lost = per_bin > 1 and rows_per_sample < 1  # else the envelope or the trace has each sample
+        lost = cuts and rows_per_sample < 1  # else the envelope or the trace has each sample
         self._close_ups = CloseUps(scenario, self._columns, loop.close_ups) if lost else None
 
         self._run_in, self._run_in_taken = np.empty((0, len(self._columns))), 0
