@@ -1,4 +1,17 @@
-"""A whole tuning for the grid codes, from the hardware alone."""
+"""A whole tuning for the grid codes, from the hardware alone.
+
+1. Take the droops and the options of `grid-code`, and the standard's trips.
+2. Guess the gains from the filter and the sample rate. Adjust them until the loop is well damped on
+   weak and strong grids, at the current limit and in islands.
+3. Adjust them until the tightest parts of the suites' tests pass. Each adjustment solves a linear
+   program in the slopes of all the margins.
+4. Run the tests that depend on the gains, add those that fail to step 3, and repeat that. After a
+   fixed amount of work, keep the stable round that came closest.
+5. Lower `phase_sum_max` if the usual level would miss a failed sensor.
+
+A damping resistor changes the loop that the gains are for, so it is tried only afterwards, on the
+tests that still fail.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import product
