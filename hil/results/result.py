@@ -74,7 +74,7 @@ class Result(BaseModel):
     figures: dict[str, float] = {}
     """What a link, a target or a capture has given, by name (that of the figure)."""
     flows: dict[str, dict[str, dict[str, float]]] = {}
-    """The [voltages and flows](site.md#the-report) of a site in the last cycle, by name (pu)."""
+    """The [voltages and flows](reports.md#a-site) of a site in the last cycle, by name (pu)."""
     signal_units: dict[str, str] = {}
     """The unit that your own controller declares for each of its signals."""
     provenance: Provenance | None = None

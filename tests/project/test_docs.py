@@ -24,7 +24,7 @@ from tests.support.tools import ROOT, call, must, need, started
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PORTS = ("5000", "5020", "5025", "8050")
-NEEDS = dict.fromkeys(("target.md", "wired-firmware.md"), "arm-none-eabi-gcc")
+NEEDS = dict.fromkeys(("target.md", "controller-files.md"), "arm-none-eabi-gcc")
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -107,6 +107,11 @@ def test_the_manual_names_every_key_signal_and_public_name():
     tables = (hil.Scenario, RegisterMap, LinkOptions, ModbusOptions, Dialect, Limits)
     signals = hil.Scenario(duration_s=1, load={"p": 1}).columns
     assert {*signals, *hil.__all__, *(key for x in tables for key in keys_of(x))} - words == set()
+
+
+def test_the_written_pages_stay_short():
+    written = [x for x in PAGES[1:] if x.name not in ("api.md", "keys.md", "signals.md")]
+    assert sum(len(page.read_text().split()) for page in written) <= 39_000
 
 
 def test_the_readme_leads_to_every_page():

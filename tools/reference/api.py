@@ -17,7 +17,7 @@ from tools.reference.markdown import Page
 MODULES = ("hil", "hil.pytest_plugin", "controller", "controller.blocks", "controller.law")
 INTRODUCTION = """\
 This page lists every public name. Any other may change.
-[The Python API](python.md) shows how they work together, and
+[The bench in Python](python.md) shows how they work together, and
 [the controller's page](controller.md#per-unit) defines per unit (pu)."""
 
 

@@ -16,8 +16,8 @@ from tools.reference.markdown import Page, anchor
 Model = type[BaseModel]
 
 INTRODUCTION = """\
-This page lists every key of a [scenario](scenarios.md) and of a [tuning](suites.md). The unit pu is
-[per unit](controller.md#per-unit). Where the default is blank, the key may be left out, and its
+This page lists every key of a [scenario](scenarios.md) and of a [tuning](standards.md). The unit pu
+is [per unit](controller.md#per-unit). Where the default is blank, the key may be left out, and its
 meaning says what happens then."""
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 

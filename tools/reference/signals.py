@@ -9,10 +9,10 @@ from hil.scenarios.site_signals import Meter
 from tools.reference.markdown import Page
 
 INTRODUCTION = """\
-A signal is a column of a run's trace, and a check can measure it. [Runs and their
-files](runs.md#signals) says when each one is present. A further inverter has its own signals, such
-as `twin.p`, in its own per unit. [Your own controller](own-controller.md) can add signals, which
-are named `controller.NAME`."""
+A signal is a column of a run's trace, and a check can measure it.
+[The files of a run](reports.md#the-files-of-a-run) says when each one is present. A further
+inverter has its own signals, such as `twin.p`, in its own per unit.
+[Your own controller](own-controller.md) can add signals, which are named `controller.NAME`."""
 
 QUANTITIES = {
     "e": "the capacitor's voltage",
@@ -82,8 +82,9 @@ OF_A_SITE = {
 
 
 DEVICES = """\
-A [motor or a generator](devices.md) has the signals of a branch, in its own per unit. A motor's are
-what it takes, and a generator's what it gives. An inverter with `[dc]` always has the other two."""
+A [motor or a generator](site.md#machines-cores-and-loads) has the signals of a branch, in its own
+per unit. A motor's are what it takes, and a generator's what it gives. An inverter with `[dc]`
+always has the other two."""
 OF_DEVICES = {
     "MACHINE.speed": "The speed of its shaft. 1 is synchronous at the nominal frequency.",
     "idc": "The DC source's mean current over the last sample. `idc` times `vdc` is its power.",
@@ -92,8 +93,8 @@ OF_DEVICES = {
 
 
 SWITCHES = """\
-A run has the position of each [switch](switchgear.md) that a controller commands, or that fails.
-`signals` or a check asks for any other."""
+A run has the position of each [switch](site.md#contactors-and-breakers) that a controller commands,
+or that fails. `signals` or a check asks for any other."""
 OF_SWITCHES = {
     **dict.fromkeys(
         ("precharge_closed", "dc_closed", "ac_closed"), "1 while that contactor's contacts touch."
