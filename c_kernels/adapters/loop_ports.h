@@ -5,6 +5,7 @@
 #ifndef LOOP_PORTS_H
 #define LOOP_PORTS_H
 
+#include "loop_controller.h"
 #include "loop_wire.h"
 
 enum loop_port_input {
@@ -36,7 +37,7 @@ enum loop_port_output {
 };
 
 typedef struct {
-    loop_wire *inputs, *outputs, *shown;
+    loop_wire *inputs, *outputs, *shown; /* the outputs begin with the legs a, b and c */
     int input_count, output_count, shown_count;
     double *shown_values; /* what the `shown` had after the last step */
     /* Take the inputs at this time, and give the outputs. Returns 0 if that failed. */
@@ -47,14 +48,19 @@ typedef struct {
     int run;
     int booting; /* a start that came at power-up is held until the controller heeds it */
     uint32_t breaker_command; /* that is yet to be carried out */
+    hil_output output;        /* of the last step */
+    int has_news;             /* whether more of it than the duties may have changed then */
 } loop_ports;
+
+/* Call it first, when the wires are in place. */
+void loop_ports_connect(loop_ports *self);
 
 /* Give the inputs their values for the power-up: all is at rest, and there is no command. */
 void loop_ports_rest(loop_ports *self, float vdc);
 
-/* A model with no output for the gates switches whenever it reports no fault. Returns 0 if the
- * model failed.
+/* A model with no output for the gates switches whenever it reports no fault. What it does not
+ * report is NaN. Returns 0 if the model failed.
  */
-int loop_ports_step(loop_ports *self, const hil_input *input, hil_output *output);
+int loop_ports_step(loop_ports *self, const dvoc_input *input);
 
 #endif

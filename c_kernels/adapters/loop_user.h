@@ -10,6 +10,7 @@ typedef struct {
     loop_ports *ports; /* for a model with ports, in place of `step` */
     uint32_t commands;   /* the switches that it has declared */
     uint32_t undeclared; /* any others that it has tried to close, which is a failure */
+    dvoc_output reported; /* what the ports last had news of */
 } loop_user;
 
 loop_controller loop_user_controller(loop_user *self);

@@ -1,29 +1,50 @@
 #include "loop_wire.h"
 
+#include <string.h>
+
 #include "../plant/plant_math.h"
 
 double loop_wire_get(const loop_wire *wire)
 {
-    if (!LOOP_USUALLY(!wire->port.is_real && (wire->port.size < 8 || wire->width)))
-        return loop_variable_read(&wire->port);
-    const int width = wire->width ? wire->width : 8 * (int)wire->port.size;
-    const uint64_t top = loop_variable_load(&wire->port) << (64 - wire->shift - width);
-    const int64_t whole = (int64_t)(top >> (64 - width));
-    return (double)(wire->port.is_signed ? (int64_t)top >> (64 - width) : whole);
+    if (!LOOP_USUALLY(wire->mask)) return loop_variable_read(&wire->port);
+    const uint64_t bits = loop_variable_load(&wire->port) >> wire->shift & wire->mask;
+    return (double)(int64_t)((bits ^ wire->sign) - wire->sign);
+}
+
+static void wire_store(const loop_wire *wire, uint64_t word)
+{
+    if (!LOOP_USUALLY(!wire->is_field)) {
+        const uint64_t mask = wire->mask << wire->shift;
+        word = (loop_variable_load(&wire->port) & ~mask) | (word << wire->shift & mask);
+    }
+    loop_variable_store(&wire->port, word);
 }
 
 void loop_wire_set(const loop_wire *wire, double value)
 {
-    if (!LOOP_USUALLY(!wire->port.is_real && value < 0x1p63)) {
+    if (wire->mask)
+        wire_store(wire, (uint64_t)(int64_t)value);
+    else
         loop_variable_write(&wire->port, value);
-        return;
-    }
-    uint64_t word = (uint64_t)(int64_t)value;
-    if (!LOOP_USUALLY(!wire->width)) {
-        const uint64_t mask = ~(uint64_t)0 >> (64 - wire->width) << wire->shift;
-        word = (loop_variable_load(&wire->port) & ~mask) | (word << wire->shift & mask);
-    }
-    loop_variable_store(&wire->port, word);
+}
+
+/* The last bit of this sum is worth 1. So its low 32 bits are those of the nearest whole number,
+ * and its bits rise with that number. NaN and numbers beyond 2^51 give bits far from any count's.
+ */
+static uint64_t wire_rounded(double value)
+{
+    const double sum = value + 0x1.8p52;
+    uint64_t bits;
+    memcpy(&bits, &sum, sizeof bits);
+    return bits;
+}
+
+void loop_wire_prepare(loop_wire *wire)
+{
+    const int is_narrow = wire->counts && wire->mask && wire->mask <= UINT32_MAX;
+    wire->per_scale = 1 / wire->scale;
+    wire->first = wire_rounded(wire->least);
+    wire->span = is_narrow ? wire_rounded(wire->most) - wire->first + 1 : 0;
 }
 
 static double wire_fitted(loop_wire *wire, double count)
@@ -41,13 +62,24 @@ double loop_wire_read(loop_wire *wire)
 {
     const double value = loop_wire_get(wire);
     const double carried = LOOP_USUALLY(!wire->counts) ? value : wire_fitted(wire, value);
-    return (carried - wire->offset) * (1 / wire->scale); /* the division need not wait */
+    return (carried - wire->offset) * wire->per_scale;
+}
+
+int loop_wire_has_news(loop_wire *wire)
+{
+    const uint64_t before = wire->last;
+    wire->last = loop_variable_load(&wire->port);
+    return (wire->last != before) | (wire->overflows != 0);
 }
 
 void loop_wire_write(loop_wire *wire, double signal)
 {
     const double value = wire->offset + wire->scale * signal;
-    loop_wire_set(wire, LOOP_USUALLY(wire->counts) ? wire_fitted(wire, rint(value)) : value);
+    const uint64_t word = wire_rounded(value);
+    if (LOOP_USUALLY(word - wire->first < wire->span))
+        wire_store(wire, word);
+    else
+        loop_wire_set(wire, wire->counts ? wire_fitted(wire, rint(value)) : value);
 }
 
 void loop_wire_command(loop_wire *wire, uint32_t command, int stay)

@@ -9,9 +9,18 @@
 /* variable = offset + scale * signal. The signal's frequency is in per unit here. */
 typedef struct {
     hil_variable port;
-    int shift, width; /* the variable is these bits of the port, if the width is not 0 */
+    /* An integer of under 64 bits is the bits of `mask` from `shift` on, and `sign` is the top one
+     * if it is signed. Only a field leaves other bits in its port. Any other number has no mask.
+     */
+    uint64_t mask, sign;
+    int shift, is_field;
     int signal;
     double scale, offset;
+    /* What does not change from sample to sample: see loop_wire_prepare and loop_ports_connect. */
+    double per_scale;
+    uint64_t first, span;
+    int sensed;
+    uint64_t last; /* the port's bits, when they were last looked at for news */
     /* A wire that `counts` carries the whole numbers from least to most. Beyond them it clips, as
      * a converter does, or `wraps`, as a register does.
      */
@@ -31,9 +40,15 @@ typedef struct {
 double loop_wire_get(const loop_wire *wire);
 void loop_wire_set(const loop_wire *wire, double value);
 
+/* Call it once, before the functions below. */
+void loop_wire_prepare(loop_wire *wire);
+
 /* The signal. A wire that counts carries NaN as 0. */
 double loop_wire_read(loop_wire *wire);
 void loop_wire_write(loop_wire *wire, double signal);
+
+/* Whether to read it again may do more than give the same signal as before. */
+int loop_wire_has_news(loop_wire *wire);
 
 /* Call it at each sample. A command that is to `stay` does not run out. */
 void loop_wire_command(loop_wire *wire, uint32_t command, int stay);

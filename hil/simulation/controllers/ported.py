@@ -90,9 +90,7 @@ class Ported(Users):
                 **self._stepper(),
             },
         )
-        for wire in self._wires:
-            if wire.hold:
-                lib.loop_wire_set(ffi.addressof(wire), wire.codes[0])
+        lib.loop_ports_connect(self._ports)
 
     def variables(self) -> list[Any]:
         return [port.at(self._output_at(port)) for port in self.shown]
@@ -116,4 +114,6 @@ class Ported(Users):
 
 def wire_to(port: Variable, address: Any) -> dict[str, Any]:
     """Return the fields of a `loop_wire` that say where its variable is."""
-    return {"port": port.at(address), "shift": port.shift, "width": port.width}
+    top = 0 if port.is_real or port.bits == 64 else 2 ** (port.bits - 1)
+    bits = {"mask": top and 2 * top - 1, "sign": top * port.is_signed, "shift": port.shift}
+    return {"port": port.at(address), "is_field": bool(top and port.width), **bits}

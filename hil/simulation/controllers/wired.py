@@ -108,9 +108,12 @@ class _Wired(Ported):
         self._kernel.tasks = self._tasks = ffi.new("loop_task[]", tasks)
         self._kernel.task_count = len(tasks)
 
+    def _power_up(self) -> None:
+        """`connect` has done that, since the start needs the wires."""
+
     def _prepare(self) -> None:
         """It is done before the start and after it, since the start may set pointers."""
-        self._power_up()
+        super()._power_up()
         is_charged = not self.unit.dc or self.unit.dc.precharge_ohm is None
         lib.loop_ports_rest(self._ports, self.unit.ratings.vdc * is_charged)
         for parameter, value in self.values.items():
@@ -139,19 +142,25 @@ class _Wired(Ported):
         return [*self.wiring.inputs, *(Wire(port, "run", 0, float(x)) for port, x in constants)]
 
     def _stepper(self) -> dict[str, Any]:
-        self._shown = ffi.new("loop_wire[]", [wire_to(x, self._input_at(x)) for x in self.shown])
-        self._shown_values = ffi.new("double[]", len(self.shown))
+        """The trace takes a whole variable from where it is, and a field from a copy."""
+        fields = [wire_to(x, self._input_at(x)) for x in self.shown if x.width]
+        self._shown = ffi.new("loop_wire[]", fields)
+        self._shown_values = ffi.new("double[]", len(fields))
         return {
             "advance": ffi.addressof(lib, "loop_firmware_advance"),
             "model": self._kernel,
             "shown": self._shown,
-            "shown_count": len(self.shown),
+            "shown_count": len(fields),
             "shown_values": self._shown_values,
             "booting": True,
         }
 
     def variables(self) -> list[Any]:
-        return [Variable(x.name).at(self._shown_values + n) for n, x in enumerate(self.shown)]
+        copies = (self._shown_values + n for n in range(len(self._shown_values)))
+        return [
+            Variable(x.name).at(next(copies)) if x.width else x.at(self._input_at(x))
+            for x in self.shown
+        ]
 
     def _failed_call(self) -> str:
         calls = [x.text for x in self.firmware.periodic]

@@ -16,7 +16,8 @@ from hil.core.errors import InputError
 from hil.core.files.tables import validated
 from hil.recordings.units import parse_unit
 from hil.scenarios.parameters import flattened
-from hil.simulation.controllers.description import TEXT, Value, Variable
+from hil.simulation.controllers.controller_file import ControllerFile
+from hil.simulation.controllers.description import TEXT, Description, Value, Variable
 from hil.simulation.controllers.program import Program
 from hil.simulation.controllers.values import checked, named
 
@@ -78,7 +79,7 @@ class Wire(NamedTuple):
 
 @dataclass(frozen=True)
 class Wiring:
-    """`others` are the outputs that no wire takes: the controller's own signals."""
+    """The `outputs` begin with the legs. `others` are those without a wire: its own signals."""
 
     inputs: list[Wire]
     constants: dict[Variable, Value]
@@ -111,7 +112,19 @@ class Wiring:
 
 
 def wiring_of(program: Program, ratings: Ratings) -> Wiring:
-    file, description, name = program.file, program.description, program.name
+    """The last one is kept, since the runs of a sweep seldom differ in it."""
+    given = (program.name, program.file, program.description, ratings)
+    if (last := _last.get("wiring")) is None or last[0] != given:
+        _last["wiring"] = last = given, _wiring(*given)
+    return last[1]
+
+
+_last: dict[str, tuple[object, Wiring]] = {}
+
+
+def _wiring(
+    name: str, file: ControllerFile | None, description: Description, ratings: Ratings
+) -> Wiring:
     if description.firmware and not (file and file.calls and file.outputs):
         raise InputError(
             f"{name} does not export hil_init and hil_step, so a controller file must name its "
@@ -150,6 +163,7 @@ def wiring_of(program: Program, ratings: Ratings) -> Wiring:
     if len(fed) != len(set(fed)) or len(given_inputs) != len(fed):
         raise InputError(f"{name}: [inputs] has one port twice, in two spellings. Keep one.")
     _check_outputs([wire.signal for wire in outputs], name)
+    outputs.sort(key=lambda wire: OUTPUTS[wire.signal])
     taken = {wire.port for wire in outputs}
     others = tuple(x for x in description.outputs if x not in taken and x.type != TEXT)
     shown = description.firmware.signals if description.firmware else others
