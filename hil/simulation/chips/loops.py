@@ -18,7 +18,9 @@ from hil.simulation.chips.c_text import (
     skip_space,
 )
 
-COUNTER = "for (hil_count hil_turns = 0, hil_once = 1; hil_once; hil_once = 0) "
+COUNTER = "for (hil_count hil_turns = {}, hil_once = 1; hil_once; hil_once = 0) "
+EMPTY_BODY = re.compile(r"\)(?:[\s;{}]|continue\b)*")
+EFFECT = re.compile(r"\+\+|--|(?<![=!<>])=(?!=)|<<=|>>=|[\w)\]]\s*\(")
 ALWAYS = re.compile(r"[\s(]*(?:[1-9]\d*[uU]?|true|)[\s)]*")
 NEVER = re.compile(r"[\s(]*(?:0[uU]?|false)[\s)]*")
 DECLARATION = re.compile(r"\s*\w+[\s*&]+\w+\s*=[^=]")  # C++ allows one as a condition
@@ -50,9 +52,17 @@ def with_counted_loops(code: str, last_init: str | None) -> tuple[str, bool]:
             counted = f"hil_forever(&hil_turns, {HERE}), {test}"
         else:
             counted = f"hil_turn(!!({test}), &hil_turns, {HERE})"
-        edits.append(Edit(loop.start, loop.start, COUNTER))
+        first = "HIL_MOST_TURNS - 1" if _changes_nothing(code, loop) else 0
+        edits.append(Edit(loop.start, loop.start, COUNTER.format(first)))
         edits.append(Edit(loop.condition.start, loop.condition.stop, counted))
     return edited(code, edits), idles
+
+
+def _changes_nothing(code: str, loop: Loop) -> bool:
+    """If such a loop takes one turn, it takes all, so they need not be counted out."""
+    is_empty = EMPTY_BODY.fullmatch(code, loop.condition.stop, loop.end)
+    is_while = code.startswith("while", loop.start)
+    return bool(is_while and is_empty and not EFFECT.search(code[loop.condition]))
 
 
 def _stands_alone(code: str, place: int) -> bool:

@@ -3,6 +3,7 @@
 import glob
 import math
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,7 +12,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from controller.codes import Fault
 from controller.table import Table, key_error, nearest
 from hil.core.errors import InputError
-from hil.core.files.tables import Versioned, read_toml, validated
+from hil.core.files.tables import MAX_TOML_BYTES, Versioned, read_toml, validated
+from hil.core.files.text import read_bytes
 from hil.scenarios.parameters import Parameters
 from hil.simulation.chips.translation import Uses
 from hil.simulation.controllers.compiler import BUILT, CPP, C, Recipe
@@ -150,6 +152,12 @@ class ControllerFile(Versioned):
 
 
 def read_controller_file(path: Path) -> ControllerFile:
+    """Each run of a sweep asks for it, so it is parsed again only when it has changed."""
+    return _parsed(path, read_bytes(path, MAX_TOML_BYTES))
+
+
+@lru_cache(maxsize=16)
+def _parsed(path: Path, _content: bytes) -> ControllerFile:
     data = read_toml(path)
     if SCENARIO_KEYS & data.keys():
         raise InputError(

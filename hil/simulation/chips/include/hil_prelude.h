@@ -13,6 +13,7 @@
 /* A window holds a megabyte of addresses, and the rest of a struct that begins near its end. */
 #define HIL_WINDOW_BYTES (0x110000 * (HIL_BYTE_BITS / 8))
 #define HIL_FEW_TURNS 1024 /* after so many, a loop asks whether it goes on */
+enum { HIL_MOST_TURNS = 1 << 20 }; /* after so many, it counts as waiting for ever */
 
 #ifdef __cplusplus
 extern "C" {

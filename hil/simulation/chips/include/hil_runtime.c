@@ -6,7 +6,6 @@
 
 #include "hil_chip.h"
 
-#define MOST_TURNS (1u << 20) /* of one loop, before it counts as waiting for ever */
 #define WORD (HIL_BYTE_BITS / 8)
 
 hil_chip hil_the_chip;
@@ -185,7 +184,7 @@ int hil_goes_on(hil_count *turns, void *caller, const char *file, int line)
 {
     const int is_endless = caller != NULL;
     const int has_waited = phase == STARTING && has_remark(HIL_WAITED, file, line);
-    if (*turns < MOST_TURNS && (is_endless || phase != IDLING) && !has_waited) return 1;
+    if (*turns < HIL_MOST_TURNS && (is_endless || phase != IDLING) && !has_waited) return 1;
     if (phase == STARTING && !is_endless) {
         remark(HIL_WAITED, file, line, 0, 0);
         return 0;
