@@ -84,8 +84,11 @@ static int64_t uneventful_samples(const loop_case *one)
     int64_t end = sooner(one->until, k + (int64_t)((uint64_t)-k % LOOP_REFRESH));
     if (self->next_event < self->event_count)
         end = sooner(end, self->events[self->next_event].sample);
-    if (!self->samples_per_row) end = sooner(end, self->row_sample);
-    if (self->ring.capacity) end = sooner(end, k + loop_ring_room(&self->ring));
+    const int64_t per_row = sooner(self->samples_per_row, LOOP_BURST);
+    if (!per_row)
+        end = sooner(end, self->row_sample);
+    else if (self->ring.capacity)
+        end = sooner(end, k + loop_ring_room(&self->ring) * per_row);
     if (shots->taken < shots->count) end = sooner(end, shots->first + shots->taken * shots->spacing);
     /* Such states are followed only while some window looks between the samples. */
     for (int n = 0; n < self->monitor.window_count && has_unseen_states(one); n++) {

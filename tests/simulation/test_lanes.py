@@ -279,6 +279,15 @@ def test_any_networks_have_the_same_bits_on_every_path(seed):
     assert_same_records(scenarios[-1])
 
 
+def test_inverters_that_share_a_vector_wrongly_are_found_out(monkeypatch):
+    keys = chain(1) | {"duration_s": 0.1, "events": [{"time_s": 0.01, "p_ref": 0.5}]}
+    keys["inverters"][1]["controller"] = {"dc_suppression": ON["dc_suppression"]}
+    assert_same_records(scenario := hil.Scenario.model_validate(keys))
+    monkeypatch.setattr("hil.simulation.stepping.engine.branches", lambda _: b"")
+    with pytest.raises(AssertionError):
+        assert_same_records(scenario)
+
+
 def test_an_island_on_a_band_takes_bursts_and_keeps_its_bits():
     checks = [{"signal": x, "max": 1.3} for x in ("u1_2.i_mag", "b0_5.v_mag")]
     step = {"time_s": 0.1, "inverter": "u1_3", "p_ref": 0.5}
