@@ -36,7 +36,7 @@ def band_of(tables: Tables) -> Band | None:
     if (states := tables.states) < LEAST_STATES:
         return None
     vectors = np.array(tables.space.coordinates.pairs)[:, None] + (0, 1)
-    vectors = np.vstack([vectors, np.setdiff1d(np.arange(states), vectors).reshape(-1, 2)])
+    vectors = np.vstack([vectors, np.delete(np.arange(states), vectors).reshape(-1, 2)])
     others = np.r_[:SOURCE, SOURCE + states : tables.columns].reshape(-1, 2)
     given = np.vstack([SOURCE + vectors, others])
     columns, signs = given[:, AXES].reshape(-1, 2), np.tile(SIGNS, (len(given), 1))
@@ -49,7 +49,7 @@ def band_of(tables: Tables) -> Band | None:
     ends = np.cumsum([len(x) + len(x) % 2 for x in taken], dtype=np.intc)
     if ends[-1] * 2 * TILE > WORTHWHILE * tables.whole.size:
         return None
-    used, places = np.unique(np.concatenate(taken)), columns[:, 0].copy()
+    used, places = np.flatnonzero(needs.any(axis=1)), columns[:, 0].copy()
     derived = used[(np.diff(columns[used]) != 1).ravel() | (signs[used] < 0).any(axis=1)]
     places[derived] = tables.columns + 2 * np.arange(len(derived))
     packed, begins = np.zeros((ends[-1], TILE)), np.full(ends[-1], SOURCE, np.intc)

@@ -160,7 +160,7 @@ class Coordinates:
         back by its bus's shift.
         """
         pairs = np.array(self.pairs)
-        singles = np.setdiff1d(np.arange(self.physical), [pairs, pairs + 1])
+        singles = np.delete(np.arange(self.physical), [pairs, pairs + 1])
         back = np.zeros((self.states, len(self.sequence_names)), complex)
         turns = np.ones(len(pairs), complex)
         shifts = np.repeat(self._layout.shifts, len(FILTER_VECTORS))

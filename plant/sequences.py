@@ -151,7 +151,7 @@ def _chosen(
     own = [VECTORS * n + k for n in units for k in range(VECTORS)]
     balanced = [(n, k) for n in units for k in (0, 1) if k or n not in coordinates.reduced]
     held = [len(coordinates.pairs) + VECTORS * n + k for n, k in balanced]
-    others = np.setdiff1d(np.flatnonzero(np.frombuffer(reached, bool)), own + held)
+    others = sorted({n for n, is_reached in enumerate(reached) if is_reached} - {*own, *held})
     rows, (to, back) = np.array([*own, *others], int), coordinates.sequences
     leaks = np.where(np.arange(len(rows)) < len(own), 1, 1 - LEAK)
     return rows, to[rows].T * leaks, back[:, rows]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from c_kernels.arrays import Reals
 from hil.core.errors import InputError
 from hil.recordings.columns import Columns
 
@@ -30,6 +31,14 @@ def _heading(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[",;]', text) else text
 
 
+def _column(values: Reals) -> Any:
+    """`pyarrow.array` would load pandas, which takes longer than most exports."""
+    import pyarrow
+
+    numbers = pyarrow.py_buffer(np.ascontiguousarray(values, float))
+    return pyarrow.Array.from_buffers(pyarrow.float64(), len(values), [None, numbers])
+
+
 def _write_csv(columns: Columns, path: Path) -> None:
     import pyarrow
     from pyarrow import csv
@@ -37,7 +46,7 @@ def _write_csv(columns: Columns, path: Path) -> None:
     with path.open("wb") as file:
         file.write((",".join(map(_heading, columns.headings)) + "\n").encode())
         for block in columns.blocks():
-            table = pyarrow.table(list(block), [str(n) for n in range(len(block))])
+            table = pyarrow.table(list(map(_column, block)), [str(n) for n in range(len(block))])
             csv.write_csv(table, file, csv.WriteOptions(include_header=False))
 
 
@@ -55,7 +64,7 @@ def _write_parquet(columns: Columns, path: Path) -> None:
     )
     with parquet.ParquetWriter(path, schema) as writer:
         for block in columns.blocks():
-            writer.write_table(pyarrow.table(list(block), schema=schema))
+            writer.write_table(pyarrow.table(list(map(_column, block)), schema=schema))
 
 
 def _write_mat(columns: Columns, path: Path) -> None:

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import pygraphviz
-
 from hil.pages.one_line.tree import Feeder, Node
 
 MAX_ROWS = 14
@@ -63,6 +61,8 @@ def rows_of(root: Node) -> dict[Node, int]:
 
 def columns_of(root: Node) -> dict[Node, float]:
     """For Graphviz a feeder is a point, and its bus a row of points: one above each next feeder."""
+    import pygraphviz
+
     graph = pygraphviz.AGraph(directed=True, ordering="out", nodesep=0.5, splines="none")
     graph.node_attr.update(shape="point", width=0.5, label="")
     points = {node: str(n) for n, node in enumerate(root.walk())}
