@@ -75,9 +75,10 @@ def setting_notes(system: System) -> list[str]:
         numbers = sorted(
             {hardware_of(scenario.units[n]): n for n in reversed(list(numbers))}.values()
         )
+    given = [path for path, _ in given_keys(scenario)]
     for n in numbers:
         gaps = list(_gaps(system, n))
-        for path, (table, prefix) in _keys_of_inverter(scenario, n).items():
+        for path, (table, prefix) in _keys_of_inverter(scenario, given, n).items():
             gap = _first_gap(gaps, path)
             if gap and not gap.silent and (gap.notes_defaults or not is_default(table, path)):
                 idle.setdefault(gap.where, {})[prefix + path] = None
@@ -109,13 +110,13 @@ def _some(names: list[str]) -> str:
     return ", ".join(names) if len(names) <= 4 else f"{names[0]} and {len(names) - 1} more tests"
 
 
-def _keys_of_inverter(scenario: Scenario, n: int) -> dict[str, tuple[Hardware, str]]:
-    """Return the keys that an inverter has or inherits, each with the table that gave it."""
+def _keys_of_inverter(
+    scenario: Scenario, given: list[str], n: int
+) -> dict[str, tuple[Hardware, str]]:
+    """Return its own keys, and those that it inherits of the scenario's, each with its table."""
     inherited = set() if scenario.units[n].is_reduced else HARDWARE - {"parameters"}
     keys: dict[str, tuple[Hardware, str]] = {
-        path: (scenario, "")
-        for path, _ in given_keys(scenario)
-        if n == 0 or path.partition(".")[0] in inherited
+        path: (scenario, "") for path in given if n == 0 or path.partition(".")[0] in inherited
     }
     if n:
         own = scenario.inverters[n - 1]
