@@ -1,5 +1,6 @@
 """Writing a run as it goes, so that whatever ends it leaves the trace so far."""
 
+import io
 import shutil
 import tempfile
 from pathlib import Path
@@ -17,6 +18,7 @@ from hil.scenarios.scenario import Scenario
 
 UNFINISHED = "The run did not finish: it is still going, was killed, or filled the disk."
 REPORT_BYTES = 16 * 2**20  # more than a report and a summary take
+SMALL_BYTES = 2**20  # a smaller trace with no folder stays in memory
 
 
 def unfinished(scenario: Scenario, plant: str, controller: str, folder: Path | None) -> Result:
@@ -34,11 +36,16 @@ def unfinished(scenario: Scenario, plant: str, controller: str, folder: Path | N
     )
 
 
+def _trace_bytes(scenario: Scenario, columns: tuple[str, ...]) -> int:
+    return scenario.row_count * len(columns) * 8
+
+
 def check_room(pending: Result, columns: tuple[str, ...], overwrite: bool) -> None:
     """Refuse a run whose trace would fill the disk."""
     scenario, folder = pending.scenario, pending.folder
+    if (needed := _trace_bytes(scenario, columns) + REPORT_BYTES * bool(folder)) < SMALL_BYTES:
+        return
     place = Path(tempfile.gettempdir()) if folder is None else folder.absolute()
-    needed = scenario.row_count * len(columns) * 8 + (REPORT_BYTES if folder else 0)
     with writing_to(place):
         free = shutil.disk_usage(next(x for x in (place, *place.parents) if x.exists())).free
         if folder and overwrite and (earlier := folder / layout.TRACE).is_file():
@@ -55,6 +62,8 @@ def open_trace(pending: Result, columns: tuple[str, ...], overwrite: bool) -> Tr
     """Begin the trace in the result's `locked` folder. With none, it goes to scratch space."""
     folder = pending.folder
     if folder is None:
+        if _trace_bytes(pending.scenario, columns) < SMALL_BYTES:
+            return TraceWriter(io.BytesIO(), columns)
         return TraceWriter(tempfile.TemporaryFile(buffering=0), columns, is_scratch=True)
     layout.begin_folder(folder, overwrite)
     with writing_to(folder):

@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
@@ -133,6 +134,8 @@ class TraceWriter:
     def so_far(self) -> Trace:
         if not self.rows:
             return Trace(np.empty(0, self._dtype))
+        if isinstance(self._file, BytesIO):
+            return Trace(np.frombuffer(self._file.getvalue(), self._dtype, self.rows, self._start))
         rows = np.memmap(self._file, self._dtype, "r", self._start, (self.rows,))
         return Trace(rows if self._is_scratch else _off_the_file(rows))
 
