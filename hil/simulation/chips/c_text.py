@@ -68,6 +68,10 @@ class Preprocessed:
         self.strings.append(literal[0])
         return f"{literal[0][-1]}{len(self.strings) - 1}{literal[0][-1]}"
 
+    @property
+    def foreign_code(self) -> str:
+        return LITERAL.sub('""', DIRECTIVE.sub("", "\n".join(self._hidden)))
+
     def restored(self, code: str) -> str:
         first, *rest = re.sub(r"""(["'])(\d+)\1""", lambda x: self.strings[int(x[2])], code).split(
             "\f"

@@ -132,7 +132,7 @@ def with_its_widths(code: str, chip: Chip) -> str:
             new = {8: "char", 16: "short", 32: "int", 64: "long long"}[width_of(words, chip) or 32]
         return f"{' '.join(kept)} {new} {layout_of(found[0])}"
 
-    code = LONG_LITERAL.sub(lambda x: x[1] + (x[2] or x[3] or ""), SPECIFIERS.sub(respelt, code))
+    code = SPECIFIERS.sub(respelt, code)
     code = re.sub(r"\b(u?int)_fast32_t\b", r"\g<1>32_t", code)
     code = re.sub(r"\b(u?int)_fast(?:8|16)_t\b", rf"\g<1>{chip.int_bits}_t", code)
     code = re.sub(r"\b(u?int)_least8_t\b", rf"\g<1>{chip.byte_bits}_t", code)
@@ -140,3 +140,10 @@ def with_its_widths(code: str, chip: Chip) -> str:
     for own in {x.name for x in typedefs_in(code) if re.fullmatch(r"u?int\d+_t", x.name)}:
         code = re.sub(rf"\b{own}\b", f"hil_{own}", code)
     return code
+
+
+def with_its_literals(code: str, chip: Chip) -> str:
+    """A long of 32 bits is an int here."""
+    if chip.long_bits == 64:
+        return code
+    return LONG_LITERAL.sub(lambda x: x[1] + (x[2] or x[3] or ""), code)

@@ -11,12 +11,14 @@ from hil.simulation.chips.c_text import (
     definition_of,
     edited,
     extern_declaration,
+    typedefs_in,
 )
 from hil.simulation.chips.casts import Casts
-from hil.simulation.chips.chip import INCLUDE, Chip, with_its_widths
+from hil.simulation.chips.chip import INCLUDE, Chip, with_its_literals, with_its_widths
 from hil.simulation.chips.expressions import expanded
 from hil.simulation.chips.keywords import with_intrinsics, without_assembly, without_keywords
 from hil.simulation.chips.loops import with_counted_loops
+from hil.simulation.chips.narrow_int import with_narrow_int
 
 
 class Uses(NamedTuple):
@@ -45,6 +47,7 @@ class Translation:
         self.unknown_assembly: list[str] = []
         self._windows: dict[int, int] = {}
         self.macro = cache(self._macro)
+        self.widens = False  # whether 16-bit arithmetic is done in 32 bits, as it is in C++
         self._idles = False
         self._defined: set[str] = set()
 
@@ -74,7 +77,12 @@ class Translation:
         ending = self._roots(code, self._units.index(unit)) + "".join(
             f"__typeof__({name}) {name};\n" for name in supplied if extern_declaration(code, name)
         )
-        return f"{unit.restored(casts.rewritten(code))}\n{ending}"
+        code = casts.rewritten(code)
+        if self.chip.int_bits == 16 and not is_cpp:
+            typedefs = (*typedefs_in(code), *typedefs_in(unit.foreign_code))
+            code = with_narrow_int(code, (x.name for x in typedefs))
+        self.widens |= self.chip.int_bits == 16 and is_cpp
+        return f"{unit.restored(with_its_literals(code, self.chip))}\n{ending}"
 
     def _skipping(self, code: str, functions: Sequence[str]) -> str:
         edits = []

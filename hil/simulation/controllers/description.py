@@ -96,6 +96,7 @@ class Firmware:
     functions: tuple[Listed, ...]
     variables: tuple[Listed, ...]
     numbers: tuple[Global, ...]
+    widens: bool = False  # whether it computes in 32 bits where its chip has 16
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,9 @@ def describe_sources(
 ) -> Description:
     with reading_elf(name):
         symbols = Symbols(content, translation.chip, translation.macro)
-        return _Reader(symbols, name, is_binary=False).described(file, translation.chip.name)
+        return _Reader(symbols, name, is_binary=False).described(
+            file, translation.chip.name, translation.widens
+        )
 
 
 def describe_binary(
@@ -66,7 +68,9 @@ class _Reader:
         except Misnamed as error:
             raise InputError(f"{self._name}: {key}: {error}") from None
 
-    def described(self, file: ControllerFile | None, chip: str) -> Description:
+    def described(
+        self, file: ControllerFile | None, chip: str, widens: bool = False
+    ) -> Description:
         symbols, calls = self._symbols, file and file.calls
         variables = dict(symbols.variables())
         numbers = [x for name, thing in variables.items() for x in _numbers_in(name, thing)]
@@ -104,6 +108,7 @@ class _Reader:
             tuple(functions),
             tuple(Listed(name, thing.type.name) for name, thing in variables.items()),
             tuple(self._global(*x) for x in numbers) if not (file and file.outputs) else (),
+            widens,
         )
         return Description(
             BINARY if self._is_binary else SOURCES,

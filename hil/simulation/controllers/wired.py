@@ -25,9 +25,12 @@ IN_ROM = "The firmware called a routine in the chip's ROM, which does nothing he
 STUCK = "If it waits for a flag, give that flag a constant under [inputs]"
 SKIP = "If a function only sets up hardware, list it under calls.skip."
 ON_A_C2000 = (
-    "The sources were built for a C2000, with an int of 16 bits and a long of 32. Within an "
-    "expression, 16-bit values are still widened to 32 bits, so a result wraps only where it is "
-    'stored or cast. For another chip, give chip = "cortex-m".'
+    "The sources were built for a C2000, with an int of 16 bits and a long of 32. For another "
+    'chip, give chip = "cortex-m".'
+)
+WIDENED = (
+    "In C++, 16-bit values are widened to 32 bits within an expression, so a result wraps only "
+    "where it is stored or cast. On the chip it may wrap earlier."
 )
 
 
@@ -218,6 +221,7 @@ class WiredSources(_Wired):
 
     def notes(self) -> list[str]:
         notes = super().notes() + [ON_A_C2000] * (self.firmware.chip == C2000.name)
+        notes += [WIDENED] * self.firmware.widens
         notes += [IN_ROM] * bool(self._chip and self._chip.called_rom)
         remarks = self._chip.remarks[0 : self._chip.remark_count] if self._chip else []
         for kind, sentence in (

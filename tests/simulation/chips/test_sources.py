@@ -156,6 +156,72 @@ def test_a_c2000_is_recognised_and_gives_these(tmp_path):
     assert noted(result, "built for a C2000") and noted(result, "chip's ROM")
 
 
+IN_16_BITS = r"""
+#include <stdio.h>
+#include <stdlib.h>
+#include "IQmathLib.h"
+typedef unsigned int Uint16;
+enum { GAIN = 300, MASK = 1 << 14, BOTH = MASK | GAIN };
+volatile unsigned now = 5, before = 65530, table[2 * 2] = {[1 + 1] = 300 * 2};
+volatile int a = 300, minus = -1, half = 16384;
+volatile long big = 100000, low = -10;
+volatile struct { Uint16 small : 4, full : 16; unsigned long wide : 20; } f = {3, 40000, 70000};
+static volatile unsigned *const third = table + 2;
+static int calls;
+static int next(void) { return 200 + calls++ % 1; }
+static long twice(_iq *x, FILE *unused, int (*const *g)(int)) { if (x) *x *= 2; return *x - 0; }
+static int pick(int x) { switch (x) { case BOTH - MASK: return -x; default: return ~x; } }
+static int counted(void) { const int first = calls; (void)(next() * next()); return calls - first; }
+"""
+# By the rules of C for an int of 16 bits and a long of 32.
+AS_A_C2000_COMPUTES = {
+    "now - before": 11,
+    "now - before > 10 && now - before < 12": 1,
+    "a * a": 90000 - 65536,
+    "(long)a * a": 90000,
+    "a * 300L + a * GAIN": 90000 + 90000 - 65536,
+    "half * half >> 15": 0,
+    "(int32_t)half * half >> 15": 8192,
+    "(half + half) / 2": -16384,
+    "big + a * a": 100000 + 90000 - 65536,
+    "1 << 15": -32768,
+    "1U << 15": 32768,
+    "UINT32_C(1) << 20": 2**20,
+    "1000 * 60": 60000 - 65536,
+    "40000 + 40000": 80000,
+    "0x9C40 + 0x9C40": 80000 - 65536,
+    "~now": 65530,
+    "-now": 65531,
+    "minus < now": 0,
+    "minus == 0xFFFF": 1,
+    "minus / now": 65535 // 5,
+    "minus | now": 65535,
+    "low / 2U + (low < 1U)": -5 + 1,
+    "f.small - 4": -1,
+    "f.full + f.full": 80000 - 65536,
+    "f.wide + f.wide": 140000,
+    "(a > 0 ? a : 1) * a": 90000 - 65536,
+    "(a > 0 ? a : 0.5f) * a": 90000,
+    "(a > 0) * 256 * 256": 0,
+    "a * 1.0f * a": 90000,
+    "*third * *(table + 2) + (third - table) + (third != NULL)": 360000 % 65536 + 2 + 1,
+    "next() * next()": 40000 - 65536,
+    "counted()": 2,
+    "twice(&(_iq){3}, NULL, 0) + pick(a) + (_iq) - a + abs(minus)": 6 - 300 - 300 + 1,
+}
+
+
+def test_a_c2000_computes_in_16_bits(tmp_path):
+    result, values = results(tmp_path, IN_16_BITS, list(AS_A_C2000_COMPUTES))
+    assert values == AS_A_C2000_COMPUTES and not noted(result, "widened")
+
+
+def test_cpp_for_a_c2000_says_that_it_does_not(tmp_path):
+    code = "typedef unsigned int Uint16; Uint16 x = 300;"
+    result, values = results(tmp_path, code, ["x * x"], name="fw.cpp")
+    assert values == {"x * x": 90000} and noted(result, "widened")
+
+
 OWN = """#include "hil_controller.h"
 static float shown;
 static const hil_variable signals[] = {HIL_VARIABLE("shown", shown, ""), HIL_END};
@@ -263,3 +329,11 @@ AS_C_HAS_IT = {
 @pytest.mark.parametrize("built", ["sources", "-O1"])
 def test_the_translation_leaves_ordinary_c_as_it_is(tmp_path, built):
     assert results(tmp_path, AWKWARD, list(AS_C_HAS_IT), built=built)[1] == AS_C_HAS_IT
+
+
+def test_for_a_c2000_it_does_so_too(tmp_path):
+    """All but the sizes of the types are the same."""
+    expected = {text: x for text, x in AS_C_HAS_IT.items() if "sizeof" not in text}
+    del expected["(uint32_t)(wide >> 32) + (uint8_t)wide"]
+    code = AWKWARD.replace("== 12", "> 0")
+    assert results(tmp_path, code, list(expected), 'chip = "c2000"')[1] == expected

@@ -1,5 +1,16 @@
-/* The system's <stdint.h>. Its constants of 64 bits must not be long, which may have 32 here. */
+/* The system's <stdint.h>. Its constants need the chip's types: its long may have 32 bits. */
 #include_next <stdint.h>
+
+#if HIL_INT_BITS == 16
+#undef INT32_C
+#undef UINT32_C
+#undef UINT16_C
+#undef UINT16_MAX
+#define INT32_C(x) x##L
+#define UINT32_C(x) x##UL
+#define UINT16_C(x) x##U
+#define UINT16_MAX 0xFFFFU
+#endif
 
 #undef INT64_C
 #undef UINT64_C

@@ -1,0 +1,226 @@
+"""Arithmetic in an int of 16 bits, on a computer whose C widens everything to 32.
+
+Each operation is cast back to the type that it has on the chip. That type follows from the *kinds*
+of its operands, joined by a bitwise or: SIGNED and UNSIGNED have 16 bits, and all else is WIDE.
+The kind of a variable is a constant expression, since only the compiler knows its type. So what was
+a constant stays one, and nothing is evaluated twice.
+
+The code has this computer's types already, but still the chip's literals.
+"""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from hil.simulation.chips.c_text import PRIMARY, TYPE_WORDS, copy_of, group_end, is_type
+
+SIGNED, UNSIGNED, WIDE = "1", "2", "4"
+TOKEN = re.compile(
+    rf"\s*({PRIMARY.pattern}|->|\+\+|--|&&|\|\||\.\.\.|(?:<<|>>|[-+*/%&|^<>=!])=?|\S)"
+)
+OPERATOR = re.compile(r"[-+*/%&|^<>~]|[=!]=")
+INTEGER = re.compile(r"(0[xX][\da-fA-F]+|0[bB][01]+|\d+)([uU]?)")
+WIDE_TYPE = re.compile(r"\*|\b(?:int|long|float|double)\b")
+LEVELS = ("||", "&&", "|", "^", "&", "== !=", "< > <= >=", "<< >>", "+ -", "* / %")
+PRECEDENCE = {sign: n for n, signs in enumerate(LEVELS) for sign in signs.split()}
+COMPARISONS = ("==", "!=", "<", ">", "<=", ">=")
+TYPE_OF = ("__typeof__", "__typeof", "typeof")
+# The parentheses that follow one of these are no operand.
+HEADS = {"if", "while", "for", "switch", "__attribute__", "_Alignas", *TYPE_OF}
+KEYWORDS = {"return", "case", "default", "else", "do", "goto", "static", "extern", "register"}
+KEYWORDS |= {"typedef", "inline", "restrict", "__restrict", *HEADS, *TYPE_WORDS}
+
+
+class Part(NamedTuple):
+    """A piece of code up to `end`, as `text` rewrites it. Only an expression has `kinds`.
+
+    `like` is a shorter expression, whose type on this computer is the same if it is WIDE.
+    """
+
+    end: int
+    text: str
+    like: str = ""
+    kinds: frozenset[str] = frozenset()
+
+    @property
+    def is_small_number(self) -> bool:
+        """Whether it is the same as an int and as an unsigned int."""
+        return self.kinds == {SIGNED} and self.like[0].isdigit()
+
+
+def with_narrow_int(code: str, typedefs: Iterable[str]) -> str:
+    return _Rewriter(code, set(typedefs)).inside(0, len(code))
+
+
+def _wrapped(part: Part) -> Part:
+    if WIDE in part.kinds:
+        return part
+    kind = " | ".join(sorted(part.kinds))
+    narrow = f"__builtin_choose_expr(({kind}) == {SIGNED}, (short)0, (unsigned short)0)"
+    chosen = f"__builtin_choose_expr(({kind}) >= {WIDE}, {part.like}, {narrow})"
+    return part._replace(text=f" ((__typeof__({chosen}))({part.text}))")
+
+
+def _combined(left: Part, sign: str, spelt: str, right: Part) -> Part:
+    """`spelt` is the sign with the white space before it."""
+    kinds, one, other = left.kinds | right.kinds, left.text, right.text
+    may_mix = WIDE not in kinds and not (left.is_small_number or right.is_small_number)
+    if may_mix and sign in (*COMPARISONS, "/", "%"):  # an int beside an unsigned int becomes one
+        mixes = f"({' | '.join(sorted(kinds))}) == ({SIGNED} | {UNSIGNED})"
+        usual = f"1 ? {left.like} : {right.like}"
+        cast = f"(__typeof__(__builtin_choose_expr({mixes}, (unsigned short)0, {usual})))"
+        one, other = f" {cast}({one})", f" {cast}({other})"
+    whole = Part(right.end, one + spelt + other, f"({left.like} {sign} {right.like})", kinds)
+    if sign in (*COMPARISONS, "&&", "||"):
+        return whole._replace(like="1", kinds=frozenset({SIGNED}))
+    if sign in ("<<", ">>"):
+        whole = whole._replace(kinds=left.kinds)
+    return whole if sign in (">>", "/", "%") else _wrapped(whole)
+
+
+def _operand(end: int, text: str, like: str, kind: str | None = None) -> Part:
+    """Without a `kind`, the compiler tells it. The comma gives a bit field a size."""
+    narrow = f"_Generic({like}, unsigned short: {UNSIGNED}, default: {SIGNED})"
+    kind = kind or f"(sizeof((void)0, {like}) > 2 ? {WIDE} : {narrow})"
+    return Part(end, text, like, frozenset({kind}))
+
+
+def _literal(end: int, text: str) -> Part:
+    word = text.strip()
+    if not (found := INTEGER.fullmatch(word)):
+        return _operand(end, text, copy_of(word), SIGNED if word.endswith("'") else WIDE)
+    digits, is_decimal = found[1], found[1][0] != "0"
+    value = int(digits, 8 if not is_decimal and digits.isdigit() else 0)
+    if value < 2**15 and not found[2]:
+        return _operand(end, text, word, SIGNED)
+    if value < 2**16 and (found[2] or not is_decimal):
+        return _operand(end, f" ((unsigned short){text})", f"(unsigned short){word}", UNSIGNED)
+    return _operand(end, text, word, WIDE)
+
+
+class _Rewriter:
+    """It knows expressions. Declarations and statements are only what lies between those."""
+
+    def __init__(self, code: str, typedefs: set[str]) -> None:
+        self._code, self._typedefs = code, typedefs
+        bodies = re.findall(r"\benum\b[^{};()]*(\{[^{}]*)", code)
+        self._enumerators = set(re.findall(r"[{,]\s*([A-Za-z_]\w*)", "".join(bodies)))
+
+    def _token(self, place: int) -> tuple[str, Part]:
+        found = TOKEN.match(self._code, place)
+        return (found[1], Part(found.end(), found[0])) if found else ("", Part(place, ""))
+
+    def _is_reserved(self, word: str) -> bool:
+        return word in KEYWORDS or is_type(word, self._typedefs)
+
+    def inside(self, place: int, end: int) -> str:
+        if not OPERATOR.search(self._code, place, end):
+            return self._code[place:end]
+        return self._parts(place, end)[1]
+
+    def _parts(self, place: int, end: int) -> tuple[list[Part], str]:
+        parts, before = [], ""
+        while (found := self._token(place))[0] and found[1].end <= end:
+            word, part = found
+            if word in "[{" or (word == "(" and before in HEADS):
+                part = self._group(part)
+            elif before not in ("struct", "union", "enum"):
+                part = self._binary(place) or part
+            parts.append(part)
+            place, before = part.end, word
+        return parts, "".join(x.text for x in parts) + self._code[place:end]
+
+    def _group(self, opening: Part) -> Part:
+        end = group_end(self._code, opening.end - 1)
+        return Part(end, opening.text + self.inside(opening.end, end - 1) + self._code[end - 1])
+
+    def _binary(self, place: int, least: int = 0) -> Part | None:
+        left = self._unary(place)
+        while left:
+            sign, spelt = self._token(left.end)
+            level = PRECEDENCE.get(sign, -1)
+            if level < least or not (right := self._binary(spelt.end, level + 1)):
+                break
+            left = _combined(left, sign, spelt.text, right)
+        return left
+
+    def _unary(self, place: int) -> Part | None:
+        word, first = self._token(place)
+        if self._begins_a_type(place):
+            return self._cast(place, self._group(first))
+        if word == "sizeof" and self._begins_a_type(first.end):
+            group = self._group(self._token(first.end)[1])
+            return _operand(group.end, first.text + group.text, "sizeof 0", WIDE)
+        if word not in ("-", "+", "~", "!", "*", "&", "++", "--", "sizeof", "__extension__"):
+            return self._postfix(place, self._primary(word, first))
+        if not (operand := self._unary(first.end)):
+            return None
+        whole = operand._replace(text=first.text + operand.text, like=f"({word} {operand.like})")
+        if word in ("-", "~"):
+            return whole if operand.is_small_number else _wrapped(whole)
+        if word == "!":
+            return _operand(whole.end, whole.text, "1", SIGNED)
+        if word in ("+", "__extension__"):
+            return whole
+        return self._as_written(place, whole, WIDE if word in ("&", "sizeof") else None)
+
+    def _as_written(self, start: int, part: Part, kind: str | None = None) -> Part:
+        return _operand(part.end, part.text, f"({copy_of(self._code[start : part.end])})", kind)
+
+    def _begins_a_type(self, place: int) -> bool:
+        opening, first = self._token(place)
+        return opening == "(" and self._is_reserved(self._token(first.end)[0])
+
+    def _cast(self, start: int, cast: Part) -> Part | None:
+        word, following = self._token(cast.end)
+        if word == "{":
+            values = self._group(following)
+            literal = self._as_written(start, Part(values.end, cast.text + values.text))
+            return self._postfix(start, literal)
+        if not (operand := self._unary(cast.end)):
+            return cast  # the parameters of a function
+        written = copy_of(self._code[start : cast.end])
+        kind = WIDE if WIDE_TYPE.search(written) else None
+        return _operand(operand.end, cast.text + operand.text, f"({written}0)", kind)
+
+    def _primary(self, word: str, first: Part) -> Part | None:
+        if word == "(":
+            return self._parenthesised(first)
+        if re.match(r"""\.?\d|\w*["']\d""", word):
+            return _literal(first.end, first.text)
+        if not word.isidentifier() or self._is_reserved(word):
+            return None
+        if word in self._enumerators:
+            return _operand(first.end, first.text, word, self._kind_of_enumerator(word))
+        return _operand(first.end, first.text, word)
+
+    @staticmethod
+    def _kind_of_enumerator(name: str) -> str:
+        """A local variable may have the same name."""
+        value = f"__builtin_choose_expr(__builtin_constant_p({name}), {name}, 0x8000)"
+        return f"({value} >= -0x8000 && {value} < 0x8000 ? {SIGNED} : {WIDE})"
+
+    def _parenthesised(self, opening: Part) -> Part:
+        end = group_end(self._code, opening.end - 1)
+        parts, text = self._parts(opening.end, end - 1)
+        whole = Part(end, f"{opening.text}{text})")
+        signs = [x.text.strip() for x in parts if not x.kinds]
+        if len(parts) == 1 and not signs:
+            return parts[0]._replace(end=end, text=whole.text)
+        if signs and set(signs) == {"?", ":"} and len(parts) == 2 * len(signs) + 1:
+            values = [x for x, sign in zip(parts[::2], [*signs, ":"], strict=True) if sign == ":"]
+            like = "".join(f"1 ? {x.like} : " for x in values[:-1]) + values[-1].like
+            kinds = frozenset(kind for x in values for kind in x.kinds)
+            return whole._replace(like=f"({like})", kinds=kinds)
+        return self._as_written(opening.end - 1, whole, WIDE if text.lstrip()[:1] == "{" else None)
+
+    def _postfix(self, start: int, part: Part | None) -> Part | None:
+        while part and (found := self._token(part.end))[0] in ("(", "[", ".", "->", "++", "--"):
+            sign, more = found
+            if sign in "([":
+                more = self._group(more)
+            elif sign in (".", "->"):
+                member = self._token(more.end)[1]
+                more = Part(member.end, more.text + member.text)
+            part = self._as_written(start, Part(more.end, part.text + more.text))
+        return part
