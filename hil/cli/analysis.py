@@ -27,12 +27,11 @@ def modes(
 ) -> None:
     """Show the eigenvalues at the start, and whether it is stable."""
     from hil.cli import terminal
-    from hil.core.files.atomic import check_free
     from hil.studies.state_space import check_ending
 
     if export:
         check_ending(export)
-        check_free(export, overwrite)
+    o.check_outputs(export, plot, overwrite)
     found = hil.modes(o.loaded(scenario, tuning, changes), plant=plant, controller=controller)
     if plot:
         found.plot(plot, overwrite=overwrite)
@@ -116,10 +115,8 @@ def tune(
 ) -> None:
     """Design gains or a whole tuning, and check them on many grids and islands."""
     from hil.cli import terminal
-    from hil.core.files.atomic import check_free
 
-    for path in filter(None, (out, plot)):
-        check_free(path, overwrite)
+    o.check_outputs(out, plot, overwrite)
     with terminal.progress_bar("Tuning") as progress:
         design = hil.tune(
             scenario,

@@ -27,12 +27,8 @@ def fit(
 ) -> None:
     """Fit keys of a scenario to its captures."""
     from hil.cli import terminal
-    from hil.core.files.atomic import check_free
 
-    for path in filter(None, (out, plot)):
-        check_free(path, overwrite)
-    if plot and plot.suffix.lower() not in (".png", ".svg"):
-        raise hil.InputError(f"{plot}: a plot needs the ending .png or .svg.")
+    o.check_outputs(out, plot, overwrite)
     with terminal.progress_bar("Fitting") as progress:
         found = hil.fit(
             o.loaded(scenario, tuning, changes),
@@ -42,6 +38,9 @@ def fit(
             jobs=jobs,
             progress=progress,
         )
+    if out and found.quality == "ambiguous":
+        o.aside(f"{out} is not written, since other values would fit as well.")
+        out = None
     if out:
         found.save(out, overwrite=overwrite)
     if plot:

@@ -68,6 +68,16 @@ def fresh_folder(name: str) -> Path:
     return next(path for path in paths if not path.exists())
 
 
+def check_outputs(out: Path | None, plot: Path | None, overwrite: bool) -> None:
+    """Refuse what could not be written, before any long work is done."""
+    from hil.core.files.atomic import check_free
+
+    if plot and plot.suffix.lower() not in (".png", ".svg"):
+        raise hil.InputError(f"{plot}: a plot needs the ending .png or .svg.")
+    for path in filter(None, (out, plot)):
+        check_free(path, overwrite)
+
+
 def values(changes: list[str] | None) -> dict[str, object]:
     from hil.scenarios.keys import parse_pairs, parse_value
 

@@ -76,7 +76,7 @@ def test_keys_in_si_and_from_zero_over_two_captures_of_different_events(capture)
     assert found.offsets_s == approx([40, -3], abs=0.002)
 
 
-def test_inductances_in_series_cannot_be_told_apart_and_an_idle_trip_not_at_all(capture):
+def test_inductances_in_series_cannot_be_told_apart_and_an_idle_trip_not_at_all(capture, tmp_path):
     base = SAG.changed(line={"l": 0.3, "r": 0.05})
     truth = {"line.l": 0.2, "filter_error.l_g": 0.5, "controller.kappa_1": 0.005}
     scenario = base.changed(captures=[capture(truth, base=base)])
@@ -86,6 +86,16 @@ def test_inductances_in_series_cannot_be_told_apart_and_an_idle_trip_not_at_all(
     assert found.values["controller.kappa_1"] == approx(0.005, rel=0.02)
     together = found.values["line.l"] + 0.0196 * found.values["filter_error.l_g"]
     assert together == approx(0.2 + 0.0196 * 0.5, rel=0.005)
+    assert (found.quality, found.passed) == ("ambiguous", False)
+    with pytest.raises(hil.InputError, match=r"cannot tell line\.l and .* not tell protection"):
+        found.save(tmp_path / "fitted.toml")
+    assert not (tmp_path / "fitted.toml").exists()
+
+
+@pytest.mark.parametrize("command", ["fit", "tune"])
+def test_a_plot_of_an_unknown_kind_is_refused_before_the_work(command, tmp_path):
+    done = cli(command, tmp_path / "never-read.toml", "--plot", tmp_path / "plot.jpg")
+    assert done.returncode == 2 and "needs the ending" in done.stderr
 
 
 def test_a_first_guess_that_is_unstable_is_no_obstacle(capture):

@@ -13,7 +13,7 @@ from hil.scenarios.scenario import Scenario
 from hil.simulation.controllers.attached import ControllerLike
 from hil.simulation.systems.choice import build_system
 from hil.studies.fit.descent import Solution
-from hil.studies.fit.judging import is_exact, judged, notes
+from hil.studies.fit.judging import doubts_about, is_exact, judged, notes
 from hil.studies.fit.knobs import (
     OF_A_CAPTURE,
     Bounds,
@@ -101,11 +101,12 @@ def fit(
     names = [*values, *(key for key, x in zip(offsets, records, strict=True) if x.offset_s is None)]
     told = {key: float(spread.deviation[n]) for n, key in enumerate(names) if spread.determined[n]}
     groups = [[names[n] for n in group] for group in spread.groups]
-    quality, reasons = judged(result, captures, solution, spread, left)
+    doubts = list(doubts_about([x for x in values if x not in told], groups))
+    quality, reasons = judged(result, captures, solution, spread, left, doubts)
     return Fit(
         quality=quality,
         reasons=reasons,
-        notes=list(notes(result, left, [x for x in values if x not in told], groups)),
+        notes=list(notes(result, left)),
         values=values,
         first_guess={x.key: x.guess for x in knobs},
         uncertainties={key: told.get(key) for key in values},

@@ -27,14 +27,17 @@ def judged(
     solution: Solution,
     spread: Uncertainty,
     left: list[Misfit],
+    doubts: list[str],
 ) -> tuple[Quality, list[str]]:
     """`result` is the run with the fitted values, and `left` its misfits, the worst first."""
     unmet = [*_beyond_limits(result, captures), *_unsettled(solution, spread, is_exact(left))]
     if not any(spread.determined[: len(solution.knobs)]) and not spread.groups:
         unmet.append("The captures say nothing of these keys. Capture an event that they shape.")
     missed = [_describe(x) for x in left if x.share > CLOSE][:3]
-    quality: Quality = "poor" if unmet else "approximate" if missed else "good"
-    return quality, unmet + missed + [ADVICE] * bool(missed)
+    quality: Quality = (
+        "poor" if unmet else "ambiguous" if doubts else "approximate" if missed else "good"
+    )
+    return quality, unmet + doubts + missed + [ADVICE] * bool(missed)
 
 
 def is_exact(left: list[Misfit]) -> bool:
@@ -79,18 +82,20 @@ def _unsettled(solution: Solution, spread: Uncertainty, exact: bool) -> Iterator
             yield f"The search did not settle on a value of {knob.key}. Try another first guess."
 
 
-def notes(
-    result: Result, left: list[Misfit], untold: list[str], groups: list[list[str]]
-) -> Iterator[str]:
-    if left and EXACT < left[0].share <= CLOSE:
-        yield f"{_describe(left[0])} That widens the intervals."
+def doubts_about(untold: list[str], groups: list[list[str]]) -> Iterator[str]:
+    """Yield a sentence for the values that are only one choice among many."""
     for group in groups:
         yield (
             f"The captures cannot tell {', '.join(group[:-1])} and {group[-1]} apart. Fix one of "
             "them, or capture more channels or another kind of event."
         )
     if alone := [key for key in untold if not any(key in group for group in groups)]:
-        yield f"The captures do not tell {', '.join(alone)}. Do not use what was found for that."
+        yield f"The captures do not tell {', '.join(alone)}. Fit without that."
+
+
+def notes(result: Result, left: list[Misfit]) -> Iterator[str]:
+    if left and EXACT < left[0].share <= CLOSE:
+        yield f"{_describe(left[0])} That widens the intervals."
     for finding in result.findings[:3]:
         yield f"The run of the fitted scenario fails. {finding.describe()}"
     yield from (x for x in result.notes if "not compared" in x)

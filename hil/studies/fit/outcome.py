@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import tomli_w
 
+from hil.core.errors import InputError
 from hil.core.files.atomic import new_files
 from hil.core.version import __version__
 from hil.results.overlay import Overlay, error_figures
@@ -15,7 +16,7 @@ from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
 from hil.studies.fit.uncertainty import CONFIDENCE
 
-Quality = Literal["good", "approximate", "poor"]
+Quality = Literal["good", "approximate", "ambiguous", "poor"]
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Fit:
 
     quality: Quality
     """"good" if the model explains the captures. "approximate" if it keeps the error limits, but
-    misses more than noise. Otherwise "poor"."""
+    misses more than noise. "ambiguous" if it keeps them, but other values would too. Otherwise
+    "poor"."""
     reasons: list[str]
     """Why it is not good, in sentences."""
     notes: list[str]
@@ -73,10 +75,14 @@ class Fit:
     def save(self, file: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fitted scenario. Its first lines say how good the fit is.
 
+        An ambiguous fit is refused.
+
         Args:
             file: The file to write.
             overwrite: Whether to replace what the bench wrote there before.
         """
+        if self.quality == "ambiguous":
+            raise InputError(f"{file} is not written. {' '.join(self.reasons)}")
         path, made = Path(file), f"plant {self.result.plant}, controller {self.result.controller}"
         lines = [f"From hil fit ({made}). The fit is {self.quality}.", *self.reasons]
         for key, x in self.intervals.items():
