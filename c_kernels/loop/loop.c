@@ -52,6 +52,27 @@ static void apply_event(loop *self, const loop_event *event)
         self->system.act(self->system.self, &self->world, event);
 }
 
+void loop_tap(loop *self)
+{
+    loop_queue *queue = self->live;
+    if (!queue || !loop_ring_room(&queue->tap)) return;
+    memcpy(queue->tap_row, self->row, (size_t)queue->tapped * sizeof *self->row);
+    loop_ring_push(&queue->tap, loop_row_block(queue->tap_row), 0);
+}
+
+/* The events of this sample have been applied already. */
+__attribute__((noinline)) static int take_plan(loop *self, const loop_plan *plan)
+{
+    if (self->world.k >= plan->differs) return 0;
+    if (plan->twins.count && !self->system.adopt(self->system.self, &self->world, plan->twins))
+        return 0;
+    self->events = plan->events;
+    self->event_count = plan->event_count;
+    for (self->next_event = 0; self->next_event < self->event_count; self->next_event++)
+        if (self->events[self->next_event].sample > self->world.k) break;
+    return 1;
+}
+
 static void take_live_events(loop *self, loop_queue *queue)
 {
     const int64_t posted = __atomic_load_n(&queue->posted, __ATOMIC_ACQUIRE);
@@ -61,7 +82,9 @@ static void take_live_events(loop *self, loop_queue *queue)
         if (event->action == LOOP_PLAY) {
             queue->length = event->target;
             queue->played = 0;
-        } else
+        } else if (event->action == LOOP_REPLAN)
+            queue->plan->taken = take_plan(self, queue->plan);
+        else
             apply_event(self, event);
         __atomic_store_n(&queue->taken, queue->taken + 1, __ATOMIC_RELEASE);
         /* An inverter hears one command in a sample. */

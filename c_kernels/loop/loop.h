@@ -13,12 +13,30 @@
 /* A live event of this action has the first `target` events of `sequence` play, and no others. */
 #define LOOP_PLAY -1
 
+/* A live event of this action offers the loop the queue's `plan`. */
+#define LOOP_REPLAN -2
+
+/* Events to take the place of those that are yet to come. The two agree before sample `differs`. */
+typedef struct {
+    const loop_event *events;
+    int64_t event_count, differs;
+    loop_twins twins; /* none, unless it switches the network otherwise */
+    int taken;        /* it is not, if it comes too late, or the present circuit has no twin */
+} loop_plan;
+
 /* Events from another thread. The loop takes each at its next sample, and writes that into it. */
 typedef struct {
     loop_event events[LOOP_QUEUE];
     int64_t posted, taken;
     const loop_event *sequence; /* each waits for its own sample. Change it only while none plays */
     int64_t length, played;
+    loop_plan *plan;
+    /* Every sample, for a scope: the first `tapped` columns of the row, and the rest of `tap_row`.
+     * The loop never waits for room in it.
+     */
+    loop_ring tap;
+    double *tap_row;
+    int tapped;
 } loop_queue;
 
 typedef struct {
@@ -58,6 +76,9 @@ int loop_run(loop *self, int64_t until);
 
 /* Monitor and record a block that begins at world.k. */
 void loop_observe(loop *self, loop_block block);
+
+/* Put the sample that has just been taken into the queue's tap, if there is one. */
+void loop_tap(loop *self);
 
 /* Hand over the events that have been written up to `posted`. Returns how many have been taken. */
 int64_t loop_queue_post(loop_queue *queue, int64_t posted);

@@ -36,6 +36,7 @@ static int take_step(const loop_pace *pace, loop *paced)
         if (asked_to_stop(pace)) return LOOP_STOPPED;
         loop_sleep_until(loop_now_ns() + 100000);
     }
+    if (status == LOOP_OK) loop_tap(paced);
     return status;
 }
 

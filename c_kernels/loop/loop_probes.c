@@ -77,6 +77,14 @@ void loop_probes_snapshot(loop_sampled *self, const loop_world *world)
     shots->numbers[shots->taken++] = circuit->number;
 }
 
+__attribute__((noinline)) void loop_probes_tap(loop_sampled *self, const loop_world *world)
+{
+    self->tap[0] = self->adoptions;
+    self->tap[1] = self->circuit->number;
+    plant_circuit_given(self->circuit, loop_sampled_shown(self), loop_interval_source(self, world),
+                        self->tap + 2);
+}
+
 void loop_probes_closing(loop_sampled *self, const loop_world *world)
 {
     const plant_circuit *circuit = self->circuit;

@@ -18,6 +18,9 @@ void loop_probes_sense(loop_sampled *self, const loop_world *world);
 /* Keep the source and the state of this sample, if a snapshot is due. */
 void loop_probes_snapshot(loop_sampled *self, const loop_world *world);
 
+/* Write the `tap`, from which any voltage or current of this sample follows. */
+void loop_probes_tap(loop_sampled *self, const loop_world *world);
+
 /* Note the voltages across the breakers that the next switching closes between two islands. */
 void loop_probes_closing(loop_sampled *self, const loop_world *world);
 

@@ -51,6 +51,7 @@ PLANT_HOT static int sampled_sample(void *context, const loop_world *world, doub
     if (self->probe_count)
         loop_probes_show(self, world, self->circuit, loop_sampled_shown(self), 0, row);
     if (self->snapshots.taken < self->snapshots.count) loop_probes_snapshot(self, world);
+    if (self->tap) loop_probes_tap(self, world);
     for (int n = 0; n < self->signal_count; n++)
         row[self->first_signal + n] = loop_variable_read(&self->signals[n]);
     return LOOP_OK;
@@ -76,6 +77,8 @@ static void sampled_act(void *context, loop_world *world, const loop_event *even
         loop_switchgear_enter(self, world, self->circuit->scheduled);
     } else if (event->action == LOOP_OPERATE || event->action == LOOP_SWITCH_FAULT) {
         loop_switchgear_act(self, world, event);
+    } else if (event->action == LOOP_PARAMETER) {
+        loop_wire_set(&self->parameters[event->target / PLANT_MAX_BRIDGES], event->value);
     } else {
         plant_channels *channels = &self->units[event->target / PLANT_CHANNELS].sensors->channels;
         const int n = event->target % PLANT_CHANNELS;
@@ -84,6 +87,20 @@ static void sampled_act(void *context, loop_world *world, const loop_event *even
         channels->shift[n] = event->action == LOOP_SENSOR_SHIFTED ? event->value : 0;
         if (event->action == LOOP_SENSOR_READS) channels->last[n] = event->value;
     }
+}
+
+static int sampled_adopt(void *context, loop_world *world, loop_twins twins)
+{
+    loop_sampled *self = context;
+    const int number = self->circuit->number;
+    if (number >= twins.count || !twins.of[number]) return 0;
+    self->circuit = twins.of[number];
+    world->islands = self->circuit->islands;
+    self->adoptions++;
+    /* These go by the numbers of the circuits that it has left. */
+    self->interval.single_topology = -1;
+    self->reduced_for = self->snapshots.taken = 0;
+    return 1;
 }
 
 static void show_mean_bus(const loop_sampled *self, double *row)
@@ -121,6 +138,7 @@ loop_system loop_sampled_system(loop_sampled *self)
                          .advance = sampled_advance,
                          .act = sampled_act,
                          .move = self->switchgear ? loop_switchgear_move : 0,
+                         .adopt = sampled_adopt,
                          .between = loop_between_visit,
                          .show_waves = self->bus_means.count ? sampled_show_waves : 0};
 }

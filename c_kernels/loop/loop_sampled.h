@@ -2,7 +2,7 @@
 #ifndef LOOP_SAMPLED_H
 #define LOOP_SAMPLED_H
 
-#include "../adapters/loop_variable.h"
+#include "../adapters/loop_wire.h"
 #include "../plant/plant_forecast.h"
 #include "../plant/plant_limit.h"
 #include "../world/loop_signals.h"
@@ -75,6 +75,10 @@ typedef struct {
     /* The own signals of users' controllers, which the row shows from this column on. */
     const hil_variable *signals;
     int signal_count, first_signal;
+    const loop_wire *parameters; /* of those controllers, that events set */
+
+    int adoptions; /* how often it has gone on in a twin */
+    double *tap;   /* NULL, or where each sample leaves that, its circuit's number, and its given */
 } loop_sampled;
 
 /* The state that the probes show at this sample, once the devices have set their emfs. */

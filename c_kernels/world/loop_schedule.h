@@ -30,6 +30,7 @@ enum loop_action {
     LOOP_SWITCH,      /* the network: to the next topology of the schedule */
     LOOP_OPERATE,     /* a switch of the switchgear: closed or not, whatever its controller wants */
     LOOP_SWITCH_FAULT, /* the same: a loop_switch_fault */
+    LOOP_PARAMETER,    /* an inverter, plus PLANT_MAX_BRIDGES times the number of a wire */
     LOOP_SENSOR_SOUND, /* a channel, counted through all inverters */
     LOOP_SENSOR_STUCK,
     LOOP_SENSOR_READS,

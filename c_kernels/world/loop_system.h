@@ -41,6 +41,9 @@ typedef struct {
     void *context;
 } loop_search;
 
+/* For each circuit of a system, by its number: the same circuit in another schedule, or NULL. */
+typedef struct { const void **of; int count; } loop_twins;
+
 /* A sample is smooth if the filter moves by less than this, in per unit. A ringing of that size at
  * a quarter of the sample rate rises less than 0.004 pu above its samples, and less than 0.001 pu
  * above the points halfway between them.
@@ -77,6 +80,8 @@ typedef struct {
      * whether anything has moved. NULL if nothing ever does.
      */
     int (*move)(void *self, loop_world *world, double *row);
+    /* Go on in the twin of its circuit. Returns whether there is one. NULL if it has no circuits. */
+    int (*adopt)(void *self, loop_world *world, loop_twins twins);
 } loop_system;
 
 #endif
