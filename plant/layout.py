@@ -67,7 +67,9 @@ class Layout(NamedTuple):
         elements += [Breaker(*self.breaker(n), x) for n, x in enumerate(network.breakers)]
         if self.widest.load:
             elements.append(Load(LOAD, phases_of(self.site.places[0].bus), network.load))
-        return Netlist(*elements, *self.site.elements, *network.faults)
+        site = self.site
+        own = site.elements_with(dict(network.demands)) if network.demands else site.elements
+        return Netlist(*elements, *own, *network.faults)
 
 
 def layout_for(
@@ -105,6 +107,33 @@ def layout_for(
     load = 1 - 1j * any(x.imag < 0 for x in loads) if loads else 0j
     loosest = Network(1, load, tuple(PHASES * all(states) for states in each))
     loosest = loosest._replace(
-        contactors=tuple(sorted({x for y in networks for x in y.contactors}))
+        contactors=tuple(sorted({x for y in networks for x in y.contactors})),
+        demands=_demands(site, networks, -1),
     )
+    widest = widest._replace(demands=_demands(site, networks, 1))
     return Layout(filters, shares, site, widest, loosest, source_zero, zero_sequence=zero)
+
+
+def _demands(site: Site, networks: Sequence[Network], sign: int) -> tuple[tuple[str, complex], ...]:
+    """Give each load that changes a reactive power of this sign, if it ever has one."""
+    if not (given := {x for network in networks for x in network.demands}):
+        return ()
+    names, loads = sorted({name for name, _ in given}), site.linear_loads
+    given |= {(name, loads[name].power) for name in names}
+    signed = {name for name, power in given if sign * power.imag > 0}
+    return tuple((name, complex(1, sign * (name in signed))) for name in names)
+
+
+def any_network(site: Site, networks: Sequence[Network]) -> list[Network]:
+    """Return networks whose layout serves these, and any other breakers, faults and loads too.
+
+    But a load of the site can be capacitive only if it is so at some time already.
+    """
+    first, count = networks[0], len(networks[0].breakers)
+    faults = tuple(Fault(bus, bus, PHASES, True, 1) for bus in site.buses)
+    demands = tuple(dict.fromkeys(site.linear_loads, 1 + 1j).items())
+    return [
+        *(x._replace(faults=()) for x in networks),
+        first._replace(load=1 + 1j, breakers=(PHASES,) * count, faults=faults, demands=demands),
+        first._replace(load=1 - 1j, breakers=("",) * count),
+    ]

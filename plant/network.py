@@ -26,6 +26,7 @@ class Network(NamedTuple):
     faults: tuple[Fault, ...] = ()
     blocked: int = 0  # a bit for each bridge that carries no current
     contactors: tuple[tuple[int, str], ...] = ()
+    demands: tuple[tuple[str, complex], ...] = ()  # the powers of those loads that have changed
 
     def poles(self, switch: int) -> str:
         """Return the phases in which a breaker or a contactor conducts."""
@@ -66,6 +67,7 @@ class Network(NamedTuple):
     def seen_from(self, site: Site, unit: int) -> "Network":
         """Return it without what lies in other islands."""
         islands, own = self.bus_islands(site), self.islands(site)[unit]
+        loads = site.linear_loads if self.demands else {}
         sides = (site.grid_bus, *(ends[0] for _, ends in site.breakers))
         return Network(
             self.line * (own == 0),
@@ -75,6 +77,7 @@ class Network(NamedTuple):
             contactors=tuple(
                 x for x in self.contactors if x[0] == unit or islands[site.places[x[0]].bus] == own
             ),
+            demands=tuple(x for x in self.demands if islands[loads[x[0]].bus] == own),
         )
 
     def towards(self, goal: "Network") -> "Network":

@@ -1,5 +1,6 @@
 """The parts of a network that no event changes, in per unit."""
 
+from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -7,6 +8,8 @@ from plant.devices.core import Core
 from plant.devices.generator import Generator
 from plant.devices.loads import Rectifier
 from plant.devices.port import Device
+from plant.elements.load import Load
+from plant.elements.resonant_load import ResonantLoad
 from plant.netlist import Element
 
 MAIN_BUS = "main"
@@ -48,6 +51,20 @@ class Site(NamedTuple):
     def drives_a_zero_sequence(self) -> bool:
         """A core does, and so may a rectifier."""
         return self.unbalanced or any(x.port.held for x in self.devices)
+
+    @property
+    def linear_loads(self) -> dict[str, Load]:
+        """By their names. A topology may give them other powers."""
+        loads = (x.load if isinstance(x, ResonantLoad) else x for x in self.elements)
+        return {x.name: x for x in loads if isinstance(x, Load)}
+
+    def elements_with(self, demands: Mapping[str, complex]) -> tuple[Element, ...]:
+        return tuple(
+            x.taking(demands[x.name])
+            if isinstance(x, Load | ResonantLoad) and x.name in demands
+            else x
+            for x in self.elements
+        )
 
     @property
     def rectifiers(self) -> list[Rectifier]:

@@ -254,6 +254,17 @@ class Switch(Commanded, TwoEnded):
     """Whether it is closed at time 0."""
 
 
+class Demand(Table):
+    """New powers for one of the site's `loads`, of the kind "impedance" or "resonant"."""
+
+    load: Word
+    """The load's name."""
+    p_w: float = Field(ge=0, le=1e10)
+    """The active power of all its phases together, at its bus's nominal voltage."""
+    q_var: float = Field(default=0.0, ge=-1e10, le=1e10)
+    """The reactive power, likewise. Positive is inductive."""
+
+
 class Consumer(Named):
     """A load at a bus, by the power that it takes at that bus's nominal voltage."""
 

@@ -146,6 +146,19 @@ class Topologies:
             self.first = self.circuit(self._number(0, network, network), 0).kernel
         return self.first
 
+    def continued(self, networks: Sequence[Network]) -> "Topologies":
+        """Return those of another schedule, for a run that is under way."""
+        other = Topologies(self._layout, networks, self._step, self._needs)
+        other.step_error = max(other.step_error, self.step_error)
+        if self._looks:
+            other.look_between()
+        return other
+
+    def twin_of(self, topology: Topology) -> Any:
+        """Return the kernel's circuit of a topology, or NULL if that has not been built."""
+        circuit = self._built.get((self._numbers.get(topology, -1), 0))
+        return circuit.kernel if circuit else ffi.NULL
+
     def look_between(self) -> None:
         """From now on, give each circuit what the search for peaks between samples needs."""
         self._looks = True

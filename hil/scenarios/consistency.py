@@ -11,7 +11,7 @@ from hil.core.signals import is_controllers, phases_of
 from hil.scenarios.events import Event, distorting_keys
 from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.model import Model
-from hil.scenarios.site_rules import check_fault
+from hil.scenarios.site_rules import check_demand, check_fault
 from hil.scenarios.site_signals import meters_of
 from hil.scenarios.switchgear import breaker_signals, check_switch_event
 from hil.scenarios.units import Unit
@@ -66,6 +66,7 @@ def check_event(scenario: ScenarioFields, model: Model, event: Event, where: str
             )
     if event.fault and scenario.lines:
         check_fault(scenario, event.fault, where)
+    check_demand(scenario, event.demand, where)
     for key in ("open", "close") if event.open or event.close else ():
         breakers = [x.name for x in scenario.breakers]
         if (name := getattr(event, key)) and name not in breakers:

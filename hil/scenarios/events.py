@@ -10,8 +10,10 @@ from c_kernels._native import lib
 from controller.si import SITable, per_unit_key
 from controller.table import Folded, Word, key_error, nearest
 from hil.core.signals import MAIN
+from hil.scenarios.parameters import Parameters
 from plant.sensors import CHANNELS
 from plant.settings import Line, Load, ShuntFault
+from plant.site_settings import Demand
 
 Power = Annotated[float, Field(ge=-100, le=100)]
 Voltage = Annotated[float, Field(ge=0, le=10)]
@@ -47,7 +49,7 @@ UNIT_KEYS = tuple(key for key in INPUTS if key not in GRID_KEYS)
 # Any other key of the grid distorts the source, unless it has its default.
 SINE_KEYS = ("grid_voltage", "grid_angle_deg", "grid_frequency_hz")
 DISTORTING_KEYS = tuple(key for key in GRID_KEYS if key not in SINE_KEYS)
-NETWORK_KEYS = ("line", "load", "breaker", "open", "close", "fault")
+NETWORK_KEYS = ("line", "load", "breaker", "open", "close", "fault", "demand")
 
 
 class Initial(SITable):
@@ -117,6 +119,8 @@ class Event(SITable):
     """The inverter's contactor or breaker that `switch_fault` acts on."""
     switch_fault: SwitchFault | None = None
     """"welded" closes it and keeps it so, "dead" cuts its coil off, and "none" mends it."""
+    parameters: Parameters | None = None
+    """New values for parameters of your own controller. They are written to its variables."""
 
     grid_voltage: Voltage | None = None
     """The amplitude of the source's positive sequence (pu)."""
@@ -151,6 +155,8 @@ class Event(SITable):
     """The name of one of the site's `breakers`, which closes."""
     fault: ShuntFault | None = None
     """A short circuit on a bus."""
+    demand: Demand | None = None
+    """New powers for one of the site's `loads`."""
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
@@ -191,6 +197,10 @@ class Event(SITable):
             return ("breakers", getattr(self, key))
         if key == "fault" and self.fault:
             return (key, self.fault.bus, frozenset(self.fault.phases))
+        if key == "demand" and self.demand:
+            return (key, self.demand.load)
+        if key == "parameters" and self.parameters:
+            return (key, self.inverter or MAIN, frozenset(self.parameters))
         if key.startswith("switch"):
             return (key, self.inverter or MAIN, self.switch)
         return (key, self.inverter or MAIN, key.startswith("sensor") and self.sensor)

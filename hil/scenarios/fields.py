@@ -45,6 +45,9 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
     """How long your own controller gets to start, before time 0."""
     open_end: bool = False
     """Whether it ends in mid-disturbance on purpose, so that it need not come to rest."""
+    switchable: bool | None = None
+    """Whether breakers, faults and loads can change during a live run. That makes a step slower.
+    By default, they can under the scope."""
     line: Line = Field(default_factory=Line)
     """The line to the grid. By default, the grid is stiff."""
     load: Load = Field(default_factory=Load)

@@ -15,11 +15,12 @@ from hil.scenarios.events import Event, changes_the_network, distorting_keys
 from hil.scenarios.fields import ScenarioFields
 from hil.scenarios.inputs import first_values
 from hil.scenarios.site_model import schedule_of, site_of
+from hil.scenarios.site_rules import check_demand
 from hil.scenarios.site_signals import Meter, asked_for
 from hil.scenarios.switchgear import Gear, switchgear_of
 from hil.scenarios.units import Hardware, Unit
 from plant.elements.filter import parts_of, reduced_parts
-from plant.layout import Layout, layout_for
+from plant.layout import Layout, any_network, layout_for
 from plant.network import Network
 from plant.site import Site
 
@@ -63,18 +64,21 @@ def compile_scenario(scenario: ScenarioFields, setup: Setup | None = None) -> Mo
     units = _units(scenario)
     setup = setup or _setup(scenario, units)
     switching = {n: x for n, x in enumerate(scenario.events) if changes_the_network(x)}
+    for n, event in switching.items():
+        check_demand(scenario, event.demand, f"events[{n}]")
     networks, switched_at = schedule_of(scenario, switching)
     distorting = {key for x in (scenario.initial, *scenario.events) for key in distorting_keys(x)}
     source_zero = bool(distorting - {"grid_unbalance"} or scenario.grid.recording)
     distorted = bool(distorting or scenario.grid.harmonics or source_zero)
     filters = tuple((reduced_parts if x.is_reduced else parts_of)(x.real_filter) for x in units)
     worked = [x.number for x in setup.switchgear if x.number is not None]
-    layout = layout_for(filters, networks, setup.shares, setup.site, source_zero, worked)
+    possible = any_network(setup.site, networks) if scenario.switchable else networks
+    layout = layout_for(filters, possible, setup.shares, setup.site, source_zero, worked)
     if reduced := tuple(n for n, unit in enumerate(units) if unit.is_reduced):
         layout = layout._replace(reduced=reduced)
     plain = len(units) == 1 and setup.site.is_one_bus and not scenario.grid.controlled_by
     plain = plain and all(x == Network(x.line) for x in networks)
-    usual = plain and filters[0].c and not (distorted or switching)
+    usual = plain and filters[0].c and not (distorted or switching or scenario.switchable)
     columns = setup.plain_columns if usual else setup.all_columns
     return Model(setup, units, switching, networks, switched_at, layout, plain, distorted, columns)
 

@@ -160,6 +160,9 @@ def _changes(scenario: ScenarioFields, event: Event, network: Network) -> dict[s
         changes["line"] = event.line.impedance
     if event.load:
         changes["load"] = event.load.power
+    if demand := event.demand:
+        power = complex(demand.p_w, demand.q_var) / scenario.ratings.power_va
+        changes["demands"] = tuple(sorted((dict(network.demands) | {demand.load: power}).items()))
     if event.breaker or event.open or event.close:
         wanted = {event.open: "", event.close: PHASES}
         own = zip(scenario.breakers, network.breakers[1:], strict=True)

@@ -16,7 +16,7 @@ from plant.machine_settings import Generator, Motor
 from plant.netlist import PHASES
 from plant.settings import ShuntFault
 from plant.site import MAIN_BUS
-from plant.site_settings import Cable, Named, Transformer, TwoEnded
+from plant.site_settings import Cable, Demand, Named, Transformer, TwoEnded
 
 MAX_DENSE_BUSES, MAX_CONDUCTORS = 250, 4500  # of the full and the switched plant
 SAME_VOLTAGE, FITS_THE_BUS = 1e-3, 0.2  # shares by which two voltages may differ
@@ -257,3 +257,20 @@ def _out_of_phase(transformers: frozenset[Transformer], bus: str, degrees: int) 
         f"{named} lie on parallel paths to {bus} that are {degrees}° apart, which is a short "
         "circuit. Give both paths the same clock number, or remove one.",
     )
+
+
+def check_demand(scenario: ScenarioFields, demand: Demand | None, where: str) -> None:
+    if demand is None:
+        return
+    kinds, where = {x.name: x.kind for x in scenario.loads}, f"{where}.demand"
+    if (kind := kinds.get(demand.load)) is None:
+        advice = nearest(demand.load, list(kinds)) if kinds else "For [load], use the key load."
+        raise key_error(f"{where}.load", f"is {demand.load!r}, which is no load. {advice}")
+    if kind not in ("impedance", "resonant"):
+        raise key_error(
+            f"{where}.load",
+            f'is {demand.load}, and a load of the kind "{kind}" cannot change. Put it behind a '
+            "breaker, or change another load beside it.",
+        )
+    if kind == "resonant" and not demand.p_w:
+        raise key_error(f"{where}.p_w", "must be above 0 for a resonant load.")

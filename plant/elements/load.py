@@ -23,6 +23,13 @@ class Load(NamedTuple):
         squares = 1.5 if count == 2 and not self.grounded else count
         return squares / (3 * self.power.conjugate())
 
+    @property
+    def bus(self) -> str:
+        return self.nodes[0].rpartition(".")[0]
+
+    def taking(self, power: complex) -> "Load":
+        return self._replace(power=power)
+
     def stamp(self, netlist: Netlist, driven: bool = False) -> None:
         name = f"{self.name}.i"
         wiring = between(self.nodes, GROUND if self.grounded else f"{self.name}.star")

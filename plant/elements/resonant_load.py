@@ -20,6 +20,9 @@ class ResonantLoad(NamedTuple):
     def name(self) -> str:
         return self.load.name
 
+    def taking(self, power: complex) -> "ResonantLoad":
+        return self._replace(load=self.load.taking(power))
+
     def stamp(self, netlist: Netlist) -> None:
         name, nodes, power, grounded = self.load
         wiring = between(nodes, GROUND if grounded else f"{name}.star")

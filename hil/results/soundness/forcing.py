@@ -32,6 +32,7 @@ from plant.netlist import PHASES
 from plant.network import Network
 from plant.sensors import highest_reading, noise_rms
 from plant.sequences import admittances
+from plant.site import Site
 
 GAIN = 3.0  # how far a controller may amplify a disturbance near the fundamental
 RESONANCE = 10.0  # how far a mode with a damping ratio of 5% amplifies what excites it
@@ -117,8 +118,9 @@ class Forcing:
         timeline = self._system.timeline
         islands = tuple(timeline.island_of(unit, k) for k in (-math.inf, *timeline.switched_at))
         if islands not in self._changes:
-            seen = [x.seen_from(self._scenario.layout.site, unit) for x in timeline.networks]
-            self._changes[islands] = [_change(*pair) for pair in pairwise(seen)]
+            site = self._scenario.layout.site
+            seen = [x.seen_from(site, unit) for x in timeline.networks]
+            self._changes[islands] = [_change(site, *pair) for pair in pairwise(seen)]
         return self._changes[islands]
 
     def _most(self, size_of: Callable[[Unit], float], unit: int, sample: float) -> float:
@@ -308,12 +310,15 @@ class Forcing:
         return min(GAIN * voltage, 1.0) if faulted else voltage
 
 
-def _change(before: Network, after: Network) -> float:
-    """Return about how much power a change of the load or the line moves."""
-    if after._replace(line=before.line, load=before.load) != before:
+def _change(site: Site, before: Network, after: Network) -> float:
+    """Return about how much power a change of the loads or the line moves."""
+    if after._replace(line=before.line, load=before.load, demands=before.demands) != before:
         return math.inf
     line = abs(after.line - before.line) / max(abs(before.line), LEAST_IMPEDANCE)
-    return abs(after.load - before.load) + line
+    old, new = dict(before.demands), dict(after.demands)
+    first = {name: x.power for name, x in site.linear_loads.items()} if old != new else {}
+    demands = sum(abs(new.get(name, x) - old.get(name, x)) for name, x in first.items())
+    return abs(after.load - before.load) + demands + line
 
 
 def dead_voltage(unit: Unit) -> float:

@@ -69,6 +69,8 @@ def _lacking(scenario: Scenario, reduced: bool) -> Iterator[str]:
         yield "an LC filter without a line's inductance"
     for n, event in enumerate(scenario.events):
         yield from (f"an event's {key}" for key in event.changes.keys() - FOLLOWED)
+        if event.demand:
+            yield "an event's demand"
         if event.fault and not set(PHASES) <= set(event.fault.phases):
             yield f'the unbalanced fault of events[{n}], on "{event.fault.phases}"'
     if scenario.distorted:
