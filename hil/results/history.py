@@ -9,19 +9,30 @@ from hil.results.trace import Trace, trace_of
 
 
 class History:
+    """No row is ever overwritten: when its array is full, the newest move on to another."""
+
     def __init__(self, columns: tuple[str, ...], capacity: int) -> None:
-        self._columns, self._rows = columns, np.full((capacity, len(columns)), np.nan)
-        self._count = 0
+        self._columns, self._capacity = columns, capacity
+        self._rows, self._count = np.empty((capacity + capacity // 2, len(columns))), 0
         self._lock = threading.Lock()
 
     def append(self, rows: Reals) -> None:
-        rows = rows[-len(self._rows) :]
+        """Only one thread may do so."""
+        rows, held, count = rows[-self._capacity :], self._rows, self._count
+        if count + len(rows) > len(held):
+            held, count = np.empty_like(held), self._capacity - len(rows)
+            held[:count] = self._rows[self._count - count : self._count]
+        held[count : count + len(rows)] = rows
         with self._lock:
-            self._rows[(self._count + np.arange(len(rows))) % len(self._rows)] = rows
-            self._count += len(rows)
+            self._rows, self._count = held, count + len(rows)
 
     def newest(self, count: int) -> Trace:
+        return trace_of(self._columns, self._last(count).copy())
+
+    def view(self, count: int) -> Trace:
+        """Return the same without copying. It keeps the whole array alive."""
+        return trace_of(self._columns, self._last(count))
+
+    def _last(self, count: int) -> Reals:
         with self._lock:
-            first = self._count - min(count, self._count, len(self._rows))
-            rows = self._rows.take(np.arange(first, self._count) % len(self._rows), axis=0)
-        return trace_of(self._columns, rows)
+            return self._rows[self._count - min(count, self._count, self._capacity) : self._count]

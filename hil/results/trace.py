@@ -95,6 +95,11 @@ def trace_of(columns: Iterable[str], rows: Reals) -> Trace:
     return Trace(np.ascontiguousarray(rows).view(_record(tuple(columns)))[:, 0])
 
 
+def values_in(trace: Trace) -> Reals:
+    """The reverse: return [row][column], of rows that follow each other in memory."""
+    return np.asarray(trace._rows).view("<f8").reshape(len(trace), len(trace.columns))
+
+
 def _off_the_file(rows: NDArray[Any]) -> NDArray[Any]:
     """Windows cannot replace or remove a file while it is mapped, and a result may live long."""
     return np.array(rows) if sys.platform == "win32" and rows.nbytes <= MOST_COPIED_BYTES else rows

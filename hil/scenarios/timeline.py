@@ -159,6 +159,8 @@ class Timeline:
         """Return whether a command, an input or a sensor that changes is in its island."""
         if change.action == lib.LOOP_COMMAND:
             owner = change.target
+        elif change.action == lib.LOOP_PARAMETER:
+            owner = change.target % lib.PLANT_MAX_BRIDGES
         elif change.action != lib.LOOP_SET:
             owner = change.target // len(CHANNELS)
         elif change.target < len(GRID_KEYS):
@@ -183,9 +185,12 @@ class Timeline:
         end = self.scenario.sample_count
         return [x for x in self.changes if x.action != lib.LOOP_SET and x.sample < end]
 
-    def add_live(self, events: Iterable[Event]) -> None:
-        live = [change for event in events for change in changes_of(self.scenario, event)]
-        self._take(self._unswitched() + live)
+    def add(self, changes: Iterable[Change], scenario: Scenario | None = None) -> None:
+        """Take further changes. A `scenario` that has their events also gives the switchings."""
+        if scenario:
+            self.scenario, self.switched_at = scenario, scenario.compiled.switched_at
+            self.networks = (self.networks[0], *scenario.compiled.networks[1:])
+        self._take([*self._unswitched(), *changes])
 
     def follow(self, first: Network, worked: Sequence[int], done: Sequence[Operated]) -> None:
         """Have the `worked` switches stand as they really did, in the run-in and run-out too."""

@@ -67,7 +67,7 @@ def test_a_run_keeps_only_the_circuits_that_it_may_still_need():
     events = [{"time_s": n / 1000, "load": {"p": 0.1 + n / 400}} for n in range(1, 50)]
     session = Session(steady(duration_s=0.06, line=LINE, events=events), "full", "firmware")
     session.execute()
-    assert len(session.system._topologies._built) == 2
+    assert len(session.system.topologies._built) == 2
 
 
 @pytest.mark.parametrize("plant", ["full", "switched"])

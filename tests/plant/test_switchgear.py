@@ -201,4 +201,4 @@ def test_a_breaker_that_chatters_keeps_few_circuits_and_cannot_pass():
     scenario = islanding(events=[], duration_s=1.5, grid={"open_s": 0, "close_s": 0})
     session = Session(scenario, "full", flawed(chatter))
     assert "too_many_changes" in kinds(session.execute())
-    assert len(session.system._topologies._built) < 20
+    assert len(session.system.topologies._built) < 20

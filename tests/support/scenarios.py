@@ -86,4 +86,4 @@ def same_bits(one, other):
 
 def never_block(session):
     """Have a run walk with its stopped bridges, as a paced one does that has no other circuit."""
-    session.system._topologies.kernel.paced = True
+    session.system.topologies.kernel.paced = True

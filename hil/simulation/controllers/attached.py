@@ -5,10 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from controller.codes import Switch
 from hil.scenarios.switchgear import Gear
+
+if TYPE_CHECKING:
+    from hil.simulation.controllers.description import Value, Variable
 
 ControllerLike = str | os.PathLike[str] | type
 
@@ -50,6 +53,15 @@ class Attached(ABC):
     def variables(self) -> list[Any]:
         """Return the `hil_variable` of each of its `signals`, once it is attached."""
         return []
+
+    @property
+    def tunable(self) -> "Mapping[Variable, Value | None]":
+        """The parameters that can change while it runs, each with its first value if known."""
+        return {}
+
+    def wire_of(self, parameter: "Variable") -> Any:
+        """Return the `loop_wire` to one of those, once it is attached."""
+        raise NotImplementedError
 
     def begin(self) -> None:  # noqa: B027
         """Time 0 has come."""

@@ -18,6 +18,7 @@ FUNCTIONS = (*SET_UP, "Model_Initialize", "Model_Outputs")
 class Cigre(Ported):
     _terminate: Any = None
     _model: Any = None
+    _parameters_can_change = True
 
     def connect(self) -> None:
         assert isinstance(self.program.code.content, bytes)
@@ -76,6 +77,10 @@ class Cigre(Ported):
 
     def _output_at(self, port: Variable) -> Any:
         return self._cell("outputs", port)
+
+    def wire_of(self, parameter: Variable) -> Any:
+        self._asked.pop(parameter, None)
+        return {"port": parameter.at(self._cell("parameters", parameter))}
 
     def _stepper(self) -> dict[str, Any]:
         return {"advance": ffi.addressof(lib, "loop_cigre_advance"), "model": self._model}

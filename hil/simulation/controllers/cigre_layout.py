@@ -107,7 +107,7 @@ def _parameter(entry: Any, where: str) -> Variable:
     )
     if least >= most:  # the model has left them out
         least = most = None
-    return replace(parameter, default=default, least=least, most=most)
+    return replace(parameter, default=default, least=least, most=most, fixed=bool(entry.fixed))
 
 
 def _laid_out(members: tuple[Variable, ...]) -> tuple[Variable, ...]:

@@ -36,6 +36,7 @@ class Variable:
     first_index: int = 0
     shift: int = 0
     width: int = 0  # if it is not 0, the variable is so many bits, from bit `shift` on
+    fixed: bool = False  # whether a parameter must keep the value that it had at the start
 
     @property
     def is_real(self) -> bool:

@@ -60,6 +60,8 @@ class _Own(Users):
 
 
 class Compiled(_Own):
+    _parameters_can_change = True
+
     @property
     def takes_settings(self) -> bool:
         return bool(self.program.description.firmware_settings)
@@ -114,6 +116,9 @@ class Compiled(_Own):
 
     def variables(self) -> list[Any]:
         return [self._described.signals[x.place] for x in self.shown]
+
+    def wire_of(self, parameter: Variable) -> Any:
+        return {"port": self._described.parameters[parameter.place]}
 
 
 class Interpreted(_Own):

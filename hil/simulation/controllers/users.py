@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from c_kernels._native import ffi, lib
 from controller.codes import Switch
 from hil.scenarios.units import Unit
 from hil.simulation.controllers.attached import Attached
-from hil.simulation.controllers.description import Value, Variable, signal_names
+from hil.simulation.controllers.description import TEXT, Value, Variable, signal_names
 from hil.simulation.controllers.program import Program
 
 MAX_UNIT = 16  # characters
@@ -16,6 +17,8 @@ MAX_UNIT = 16  # characters
 
 class Users(Attached):
     """`values` are those of its parameters that a user has set."""
+
+    _parameters_can_change = False
 
     def __init__(
         self, program: Program, unit: Unit, switched: bool, values: Mapping[Variable, Value]
@@ -27,6 +30,12 @@ class Users(Attached):
         self.commands = Switch(program.description.commands)
         self.kernel = ffi.new("loop_user *")
         self._notes: list[str] = []
+
+    @cached_property
+    def tunable(self) -> Mapping[Variable, Value | None]:
+        declared = self.program.description.parameters if self._parameters_can_change else ()
+        free = (x for x in declared if x.type != TEXT and not x.fixed)
+        return {x: self.values.get(x, x.default) for x in free}
 
     def _show(self, variables: tuple[Variable, ...]) -> None:
         """Make these the controller's own signals."""

@@ -38,6 +38,7 @@ class _Wired(Ported):
     """The start sees its inputs as they are before the inverter is connected to anything."""
 
     _is_started = False
+    _parameters_can_change = True
 
     @property
     def firmware(self) -> Firmware:
@@ -135,6 +136,9 @@ class _Wired(Ported):
 
     def _wire_to(self, port: Variable) -> Any:
         return ffi.new("loop_wire *", wire_to(port, self._input_at(port)))
+
+    def wire_of(self, parameter: Variable) -> Any:
+        return wire_to(parameter, self._input_at(parameter))
 
     def _get(self, port: Variable) -> float:
         return float(lib.loop_wire_get(self._wire_to(port)))

@@ -42,8 +42,9 @@ class Engine:
         self._timeline = timeline  # the kernel points into its recording
         changes = timeline.changes
         if system.switchgear:  # a breaker begins to open before a line that changes with it
-            changes = sorted([*system.switchgear.orders(), *changes], key=lambda x: x.sample)
-        self._events = ffi.new("loop_event[]", changes)
+            orders = system.switchgear.orders(scenario.events)
+            changes = sorted([*orders, *changes], key=lambda x: x.sample)
+        self.keep(changes, ffi.new("loop_event[]", changes))
         self._kept = {
             w: np.full(len(w.samples), np.nan) if w.kept else UNSEEN.kept for w in windows
         }
@@ -186,12 +187,16 @@ class Engine:
             kick = [(now, target, values[target] - power), (now + back, target, values[target])]
         else:
             kick = [(now, lib.LOOP_GRID_ANGLE, values[lib.LOOP_GRID_ANGLE] + angle)]
-        changes = [*self._changes, *(Change(k, 0, lib.LOOP_SET, n, x) for k, n, x in kick)]
+        changes = [*self.changes, *(Change(k, 0, lib.LOOP_SET, n, x) for k, n, x in kick)]
         self._follow(sorted(changes, key=lambda change: change.sample))
         self.system.kick(unit, power)
 
+    def keep(self, changes: list[Change], events: Any) -> None:
+        """These are now the kernel's schedule. `events` has the `loop_event` of each."""
+        self.changes, self._events = changes, events
+
     def _follow(self, changes: list[Change]) -> None:
-        self._changes, self._events = changes, ffi.new("loop_event[]", changes)
+        self.keep(changes, ffi.new("loop_event[]", changes))
         self.kernel.events, self.kernel.event_count = self._events, len(changes)
         self.kernel.next_event = 0
 

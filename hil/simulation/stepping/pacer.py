@@ -12,9 +12,11 @@ from typing import Any
 from c_kernels._native import ffi, lib
 from hil.core.errors import BenchError, InputError
 from hil.scenarios.events import Event
-from hil.scenarios.timeline import Change, changes_of
+from hil.scenarios.timeline import Change
 from hil.simulation.stepping.backlog import Backlog
 from hil.simulation.stepping.engine import Engine
+from hil.simulation.stepping.planner import Planner
+from hil.simulation.stepping.tap import Tap
 from hil.simulation.systems.system import System
 from hil.simulation.timing import Realtime, Timing, timing_of
 
@@ -39,24 +41,29 @@ class Pacer:
         self.kernel = new_pace(system.scenario.plant_rate_hz, options)
         self._queue, self._lock = ffi.new("loop_queue *"), threading.Lock()
         self._log: deque[Event] = deque(maxlen=MAX_LOGGED_EVENTS)
-        self._over = False
+        self._planning, self._over = threading.Lock(), False
+        self.tap: Tap | None = None  # it may be given one before it runs
         self._too_slow_s: float | None = None  # the time of a step, if the loop cannot keep up
 
     def run(self, engine: Engine, tend: Callable[[], None]) -> int:
         """Step to the end, calling `tend` now and then. Return the `loop_status`."""
         engine.touch_memory()
-        engine.kernel.live = self._queue
+        engine.kernel.live, self._planner = self._queue, Planner(engine, self._offer)
+        if self.tap:
+            self.tap.connect(self._queue)
         backlog = Backlog(self.kernel.period_ns / 1e9, self._system.scenario.duration_s)
         with ThreadPoolExecutor(1, "hil-loop") as pool:
             stepping = pool.submit(self._step, engine)
             try:
                 while not wait([stepping], TEND_S).done:
                     self._watch(backlog)
+                    self._drain_tap()
                     tend()
             finally:
                 self.stop()
                 wait([stepping])
                 self._over = True
+                self._drain_tap()
                 tend()
         status = stepping.result()
         self._system.raise_if_failed()
@@ -64,6 +71,10 @@ class Pacer:
             self._look_back()
         ended_by_us = self._too_slow_s and status in (lib.LOOP_OK, lib.LOOP_STOPPED)
         return int(lib.LOOP_OVERRUN) if ended_by_us else status
+
+    def _drain_tap(self) -> None:
+        if self.tap:
+            self.tap.drain(self._planner.network_of)
 
     def _watch(self, backlog: Backlog) -> None:
         pace = self.kernel
@@ -90,11 +101,24 @@ class Pacer:
 
     def post(self, event: Event) -> float:
         """Have the loop take an event at its next sample. Return that sample's time."""
-        scenario = self._system.scenario
+        system = self._system
         with self._lock:
-            time_s = self._hand_over(changes_of(scenario, event)) / scenario.plant_rate_hz
-            self.log(event, time_s)
+            time_s = self._hand_over(system.changes_of(event)) / system.scenario.plant_rate_hz
+            self.log([event.model_copy(update={"time_s": time_s})])
         return time_s
+
+    def plan(self, event: Event, lasting_s: float | None = None) -> list[Event]:
+        """Add an event to the schedule, as `Planner.add` does. No `post` waits for that."""
+        with self._planning:
+            if self._over:
+                raise BenchError(ENDED)
+            self.log(events := self._planner.add(event, lasting_s))
+        return events
+
+    def _offer(self, plan: Any) -> None:
+        with self._lock:
+            self._queue.plan = plan
+            self._hand_over([Change(0, 0, lib.LOOP_REPLAN, 0, 0)])
 
     def play(self, events: list[Event]) -> float:
         """Have the loop take each event at its time, counted from now. Return the time now.
@@ -104,7 +128,7 @@ class Pacer:
         scenario, pace = self._system.scenario, self.kernel
         # A loop that is behind will catch up, so now is the sample that is due.
         now = int((lib.loop_now_ns() - pace.epoch_ns) / pace.period_ns)
-        changes = [x for event in events for x in changes_of(scenario, event)]
+        changes = [x for event in events for x in self._system.changes_of(event)]
         timed = ffi.new("loop_event[]", [x._replace(sample=now + x.sample) for x in changes])
         with self._lock:
             self._hand_over([Change(0, 0, lib.LOOP_PLAY, 0, 0)])
@@ -124,8 +148,13 @@ class Pacer:
             time.sleep(0.0002)
         return int(queue.events[(posted - 1) % lib.LOOP_QUEUE].sample)
 
-    def log(self, event: Event, time_s: float) -> None:
-        self._log.append(event.model_copy(update={"time_s": time_s}))
+    def log(self, events: Iterable[Event]) -> None:
+        self._log.extend(events)
+
+    @property
+    def logged(self) -> list[Event]:
+        """The live changes so far, each with its time."""
+        return list(self._log.copy())
 
     def state(self) -> tuple[bytes, str]:
         """Return the timing so far, for the `mirror` of a pacer in another process."""
@@ -137,9 +166,11 @@ class Pacer:
     def conclude(self, notes: list[str]) -> None:
         """Make the live changes a part of the scenario, so that it reproduces the run."""
         system = self._system
-        if self._log:
-            system.scenario = system.scenario.with_later_events(self._log)
-            system.timeline.add_live(self._log)
+        with self._planning, self._lock:  # what the loop took last may not be in the log yet
+            logged = self.logged
+        if logged:
+            system.scenario = system.scenario.with_later_events(logged)
+            system.timeline.add((x for y in logged for x in system.changes_of(y)), system.scenario)
         if len(self._log) == MAX_LOGGED_EVENTS:
             notes.append(f"The scenario has only the last {MAX_LOGGED_EVENTS} live changes.")
         if self.kernel.missed:

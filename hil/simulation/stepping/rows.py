@@ -34,7 +34,7 @@ class Rows:
             places = {name: n for n, name in enumerate(system.row)}
             loop.picks = self._picks = ffi.new("int[]", [places[x] for x in self._columns])
             loop.picked = self._picked = ffi.new("double[]", len(self._columns))
-        loop.ring = _ring_fields(self._ring)
+        loop.ring = ring_fields(self._ring)
         loop.record_rate_hz, loop.row_count = scenario.row_rate_hz, scenario.row_count
         loop.samples_per_row = round(1 / rows_per_sample) * on_samples
         loop.row_sample, loop.rows_at_once = 0, at_once
@@ -66,7 +66,7 @@ class Rows:
         self._run_in = np.empty((MAX_RUN_IN_ROWS, len(self._columns)))
         per_row = max(1, round(scenario.plant_rate_hz / scenario.row_rate_hz))
         fraction = math.ceil(scenario.sample_at(scenario.run_in_s) / per_row / MAX_RUN_IN_ROWS)
-        self._loop.run_in = _ring_fields(self._run_in)
+        self._loop.run_in = ring_fields(self._run_in)
         self._loop.samples_per_run_in_row = per_row * fraction
 
     def touch_memory(self) -> None:
@@ -82,14 +82,7 @@ class Rows:
         loop.envelope.capacity = loop.envelope.count
 
     def drain(self) -> Iterator[Reals]:
-        """Yield the rows that wait in the ring. Each block is valid until the next is asked for."""
-        ring = ffi.addressof(self._loop, "ring")
-        written = lib.loop_ring_written(ring)
-        while ring.read < written:
-            start = ring.read % ring.capacity
-            block = self._ring[start : start + written - ring.read]
-            yield block
-            lib.loop_ring_release(ring, ring.read + len(block))
+        return drained(ffi.addressof(self._loop, "ring"), self._ring)
 
     def take_run_in(self) -> Reals:
         """Return the rows of the run-in that have come since the last call."""
@@ -103,9 +96,19 @@ class Rows:
         return Envelope(low, high, close_ups) if len(bins) else None
 
 
+def drained(ring: Any, rows: Reals) -> Iterator[Reals]:
+    """Yield the rows that wait in a `loop_ring`. A block is valid until the next is asked for."""
+    written = lib.loop_ring_written(ring)
+    while ring.read < written:
+        start = ring.read % ring.capacity
+        block = rows[start : start + written - ring.read]
+        yield block
+        lib.loop_ring_release(ring, ring.read + len(block))
+
+
 def pointer_to(array: Reals) -> Any:
     return ffi.cast("double *", ffi.from_buffer(array))
 
 
-def _ring_fields(rows: Reals) -> dict[str, Any]:
+def ring_fields(rows: Reals) -> dict[str, Any]:
     return {"rows": pointer_to(rows), "columns": rows.shape[1], "capacity": len(rows)}

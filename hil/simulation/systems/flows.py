@@ -14,7 +14,7 @@ from plant.coordinates import SOURCE
 from plant.layout import BREAKER, GRID, LOAD, unit_name
 from plant.netlist import PHASES
 from plant.network import Network
-from plant.probes import probed
+from plant.probes import Probe, probed
 from plant.tables import numbers
 from plant.topologies import Topologies
 
@@ -45,25 +45,34 @@ class Snapshots:
         tables = topologies.tables(taken[-1])
         known = self._given[-taken.count(taken[-1]) :, :-2].T.copy()
         known[:SOURCE] *= tables.per_sample
+        return flows_from_waves(
+            self._scenario, tables.space.network, lambda x: probed(tables.space, x, known)
+        )
 
-        def figures(meters: list[Meter]) -> Iterator[dict[str, float]]:
-            probes = list(dict.fromkeys(probe for x in meters for probe in x.probes))
-            places = {probe: n for n, probe in enumerate(probes)}
-            waves = probed(tables.space, probes, known)
-            # A bus has only the first.
-            voltages, currents = (waves[[places[x.probes[n]] for x in meters]] for n in (0, -1))
-            live = np.abs(voltages).max(axis=(1, 2), keepdims=True) > 1e-6
-            fits = _fits(np.where(live, voltages, currents))
-            v, i = ((x @ fits)[..., 0] for x in (voltages, currents))
-            powers, highest = (v * i.conj()).mean(axis=1).tolist(), np.abs(i).max(axis=1).tolist()
-            positives, sizes = np.abs(v @ POSITIVE).tolist(), np.abs(v).tolist()
-            for n, meter in enumerate(meters):
-                if meter.element:
-                    yield _branch_figures(powers[n], highest[n])
-                else:
-                    yield _bus_figures(positives[n], sizes[n])
 
-        return flows_of(self._scenario, tables.space.network, figures)
+def flows_from_waves(
+    scenario: Scenario, network: Network, waves_of: Callable[[list[Probe]], Reals]
+) -> Flows:
+    """`waves_of` returns [probe][phase][time], at some evenly spaced times within a cycle."""
+
+    def figures(meters: list[Meter]) -> Iterator[dict[str, float]]:
+        probes = list(dict.fromkeys(probe for x in meters for probe in x.probes))
+        places = {probe: n for n, probe in enumerate(probes)}
+        waves = waves_of(probes)
+        # A bus has only the first.
+        voltages, currents = (waves[[places[x.probes[n]] for x in meters]] for n in (0, -1))
+        live = np.abs(voltages).max(axis=(1, 2), keepdims=True) > 1e-6
+        fits = _fits(np.where(live, voltages, currents))
+        v, i = ((x @ fits)[..., 0] for x in (voltages, currents))
+        powers, highest = (v * i.conj()).mean(axis=1).tolist(), np.abs(i).max(axis=1).tolist()
+        positives, sizes = np.abs(v @ POSITIVE).tolist(), np.abs(v).tolist()
+        for n, meter in enumerate(meters):
+            if meter.element:
+                yield _branch_figures(powers[n], highest[n])
+            else:
+                yield _bus_figures(positives[n], sizes[n])
+
+    return flows_of(scenario, network, figures)
 
 
 def flows_of(

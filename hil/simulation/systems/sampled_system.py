@@ -1,7 +1,7 @@
 """Sampled controllers on the full or the switched plant."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from hil.core.errors import InputError, NoSteadyStateError
 from hil.core.signals import Envelope, of_inverter
 from hil.scenarios.events import Event
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.timeline import Inputs
+from hil.scenarios.timeline import Change, Inputs
 from hil.simulation.analysis.held import add_held_models
 from hil.simulation.analysis.linear import Linear, variable
 from hil.simulation.analysis.sampled import SampledLoop
@@ -28,6 +28,7 @@ from hil.simulation.systems.devices import Devices
 from hil.simulation.systems.first_state import FirstState
 from hil.simulation.systems.flows import Flows, Snapshots
 from hil.simulation.systems.model_limits import refuse_an_event_for_a_model
+from hil.simulation.systems.parameters import Parameters
 from hil.simulation.systems.probing import Probing
 from hil.simulation.systems.switchgear import (
     commands_of,
@@ -61,12 +62,19 @@ class SampledSystem(System):
         super().__init__(scenario, plant, (*scenario.columns, *(gear.columns if gear else ())), own)
         self.attached = attached
         self._refuse_what_the_firmware_cannot_drive()
+        self.parameters = Parameters(scenario, attached)
+        if any(event.parameters for event in scenario.events):
+            self.timeline.add(
+                change
+                for n, event in enumerate(scenario.events)
+                for change in self.parameters.changes_of(event, f"{scenario.name}: events[{n}].")
+            )
         for n, controller in attached.items():
             controller.meet({x.kind: x for x in scenario.compiled.setup.switchgear if x.unit == n})
         self.switched = plant == "switched"
         self._dead_time = power_stage.has_dead_time(scenario)
         self._loops: dict[Inputs, SampledLoop | str] = {}  # or why there is none
-        self._layout = layout = power_stage.layout_of(scenario, self.switched)
+        self.layout = layout = power_stage.layout_of(scenario, self.switched)
         within = power_stage.changes_within_a_sample(scenario)
         edges = self.switched or self._dead_time or within
         self.slow_between = self.switched or layout.means or within or bool(layout.reduced)
@@ -76,7 +84,7 @@ class SampledSystem(System):
         worked = tuple(gear.worked) if gear else None
         needs = Needs(edges, self.switched, self._probing.probes, worked)
         networks = self._first_inputs().network, *self.timeline.networks[1:]
-        self._topologies = Topologies(layout, networks, scenario.plant_step, needs)
+        self.topologies = Topologies(layout, networks, scenario.plant_step, needs)
         self._held: list[Any] = []  # what the kernel points to
         self._sensors = [self._new_sensors(n) for n in range(len(scenario.units))]
         self.units = ffi.new("loop_unit[]", [self._unit(n) for n in range(len(scenario.units))])
@@ -87,7 +95,7 @@ class SampledSystem(System):
         self._devices = None
         if layout.site.devices or any(unit.dc for unit in scenario.units):
             self._devices = Devices(
-                scenario, self._topologies.coordinates, self.columns, self.kernel
+                scenario, self.topologies.coordinates, self.columns, self.kernel
             )
             self.generators = self._devices.generators
         plain = not (attached or layout.means or edges or scenario.phasor_columns)
@@ -103,8 +111,8 @@ class SampledSystem(System):
         return self._held[-1]
 
     def _new_kernel(self) -> Any:
-        scenario, circuit, count = self.scenario, self._topologies.first, len(self.units)
-        kernel, coordinates = ffi.new("loop_sampled *"), self._topologies.coordinates
+        scenario, circuit, count = self.scenario, self.topologies.first, len(self.units)
+        kernel, coordinates = ffi.new("loop_sampled *"), self.topologies.coordinates
         self._states = np.zeros((3, circuit.rows))
         kernel.x = x = numbers(self._states)
         kernel.interval.end, kernel.before = x + circuit.rows, x + 2 * circuit.rows
@@ -120,22 +128,26 @@ class SampledSystem(System):
         if self.switched:
             kernel.interval.settled = self._new("plant_pattern[]", count)
             kernel.interval.forecasts = self._new("plant_forecast[]", count)
-        if len(self.timeline.networks) > 1:
+        if len(self.timeline.networks) > 1 or scenario.switchable:
             kernel.closings = self._new("loop_closing[]", len(scenario.breakers) + 1)
         if scenario.has_site:
             kernel.ringing_end = coordinates.physical
-        if self._layout.means:
+        if self.layout.means:
             kernel.bus_means = self._means(None)
         return kernel
 
     def _means(self, unit: int | None) -> Fields:
-        fields, memory = power_stage.new_means(self.scenario, self._layout, unit)
+        fields, memory = power_stage.new_means(self.scenario, self.layout, unit)
         self._held.append(memory)
         return fields
 
     def _refuse_what_the_firmware_cannot_drive(self) -> None:
         for event in self.scenario.events if self.switchgear else ():
             self.refuse_an_unheeded_command(event)
+        self._refuse_unfit_filters(closes=bool(self.scenario.grid.controlled_by))
+
+    def _refuse_unfit_filters(self, closes: bool) -> None:
+        """`closes` says that the grid's breaker may, whatever the schedule has."""
         for n, unit in enumerate(self.scenario.units):
             if n in self.attached and not self.attached[n].is_firmware:
                 continue
@@ -145,7 +157,6 @@ class SampledSystem(System):
                     "built-in firmware needs one, because it controls that capacitor's voltage. "
                     "Give filter.c or filter.c_f, or run your own controller with --controller."
                 )
-            closes = self.scenario.grid.controlled_by
             stiff = any((x.breakers[0] or closes) and not x.line for x in self.timeline.networks)
             at_the_source = (unit.bus or self.scenario.bus) == self.scenario.grid_bus
             if stiff and at_the_source and not unit.filter.l_g:
@@ -160,6 +171,25 @@ class SampledSystem(System):
         if self.switchgear:
             refuse_an_unheeded_command(self.scenario, self.switchgear.commands, event)
 
+    def refuse_a_live_change(self, event: Event) -> None:
+        self.refuse_an_unheeded_command(event)
+        self.parameters.values_of(event, "")
+        if event.breaker == "closed":
+            self._refuse_unfit_filters(closes=True)
+        if (demand := event.demand) and demand.q_var < 0:
+            is_resonant = any(
+                x.name == demand.load and x.kind == "resonant" for x in self.scenario.loads
+            )
+            if not (is_resonant or dict(self.layout.loosest.demands)[demand.load].imag):
+                raise InputError(
+                    f"The load {demand.load} has no capacitor in this run. For a reactive power "
+                    "below 0, the scenario must give it one at some time."
+                )
+
+    def changes_of(self, event: Event) -> Iterator[Change]:
+        yield from super().changes_of(event)
+        yield from self.parameters.changes_of(event)
+
     def _new_sensors(self, n: int) -> Any:
         scenario, unit = self.scenario, self.scenario.units[n]
         failing = [scenario.unit_number(e.inverter) for e in scenario.events if e.sensor]
@@ -168,7 +198,7 @@ class SampledSystem(System):
         return new_sensors(unit.sensors, unit.ratings.vdc, stream=n)
 
     def _unit(self, n: int) -> Fields:
-        unit, real = self.scenario.units[n], self._layout.filters[n]
+        unit, real = self.scenario.units[n], self.layout.filters[n]
         setup = self.scenario.compiled.setup
         fields = {
             "bridge": power_stage.bridge_fields(unit, real, self.switched),
@@ -179,13 +209,13 @@ class SampledSystem(System):
             "settings": setup.gains[n].struct(self.switched) if unit.filter.c else {},
         }
         if unit.is_reduced:
-            means = {"means": self._means(n)} if self._layout.means else {}
+            means = {"means": self._means(n)} if self.layout.means else {}
             return fields | means | {"bridge": {}, "e_is_mean": True}
         if setup.parts[n] > 1:
             fields["whole"] = self._new("plant_pattern[]", 1)
         if sensed := self._probing.sensed.get(n):
             fields |= {"senses": True, **sensed}
-        if self._layout.means:
+        if self.layout.means:
             return fields | {"means": self._means(n), "e_is_mean": not unit.filter.c}
         if self.switched:
             return fields | {"ripple_gains": ripple_gains(unit, unit.real_filter)}
@@ -219,7 +249,7 @@ class SampledSystem(System):
                 loop = SampledLoop(self.scenario, key)
             except NoSteadyStateError as error:
                 loop = str(error)
-            if len(self._loops) == (MOST_LARGE_LOOPS if self._layout.is_large else MOST_LOOPS):
+            if len(self._loops) == (MOST_LARGE_LOOPS if self.layout.is_large else MOST_LOOPS):
                 del self._loops[next(iter(self._loops))]
             self._loops[key] = loop
         if isinstance(loop, str):
@@ -242,7 +272,7 @@ class SampledSystem(System):
             self._refuse_what_the_firmware_cannot_drive()
         inputs = self._first_inputs()
         if gear := self.switchgear:
-            self.kernel.circuit = self._topologies.beginning(inputs.network)
+            self.kernel.circuit = self.topologies.beginning(inputs.network)
             self.kernel.switchgear = gear.start(
                 self.units, self._steady, self._probing, self.columns
             )
@@ -254,7 +284,7 @@ class SampledSystem(System):
             # A controller whose state the bench cannot set is started as an operator would.
             run_in_s = self.scenario.run_in_s if inputs.running else IDLE_RUN_IN_S
             # A dead island has nothing to settle, so its controllers are powered up at time 0.
-            site = self._layout.site
+            site = self.layout.site
             live = 0 in self.scenario.compiled.networks[0].islands(site)
             live |= bool(site.generators or site.rectifiers)
             needed = inputs.running or (live and not self.exact)
@@ -267,12 +297,13 @@ class SampledSystem(System):
         state = FirstState(
             self.kernel, self._states[0], self.scenario, inputs, loops, first, self._devices
         )
-        if self._layout.source_zero and self.scenario.has_site:
+        if self.layout.source_zero and self.scenario.has_site:
             state.add_zero_sequence(self.timeline.first_zero_sequence)
         self.first_omegas = state.omegas
         if self.attached:
             self._attach(firmware=False)
             self._show_own_signals()
+            self.kernel.parameters = self.parameters.wired()
         return lib.loop_sampled_system(self.kernel), first
 
     @property
@@ -289,25 +320,27 @@ class SampledSystem(System):
         return is_new
 
     def raise_if_failed(self) -> None:
-        if error := self._topologies.error:
+        if error := self.topologies.error:
             raise error
 
     def look_between(self) -> None:
-        self._topologies.look_between()
+        self.topologies.look_between()
 
     def prepare_for_pacing(self) -> None:
         stopped = sum(
             1 << n for n, unit in enumerate(self.scenario.units) if unit.state != "running"
         )
-        lengths = np.diff([0, *self.timeline.switched_at, self.scenario.sample_count]).tolist()
-        if not self._topologies.prepare(stopped, lengths):
-            self.notes.append(
-                "The run has too many topologies to prepare them all, so later switchings are late."
-            )
+        self.prepare(self.topologies, stopped, self.timeline.switched_at)
+
+    def prepare(self, topologies: Topologies, stopped: int, switched_at: Sequence[int]) -> None:
+        lengths = np.diff([0, *switched_at, self.scenario.sample_count]).tolist()
+        late = "The run has too many topologies to prepare them all, so later switchings are late."
+        if not topologies.prepare(stopped, lengths) and late not in self.notes:
+            self.notes.append(late)
 
     def release(self) -> None:
         self.kernel.circuit = ffi.NULL
-        del self._topologies
+        del self.topologies
 
     def hand_over(self) -> None:
         self._attach(firmware=True)
@@ -334,13 +367,13 @@ class SampledSystem(System):
     @property
     def _is_smooth(self) -> bool:
         """Whether a steady state is one balanced sine, as far as the devices allow."""
-        rippling = self.switched or self._layout.means or _corrects_ripple(self.scenario)
-        unbalanced = self.scenario.distorted or self._layout.site.unbalanced
+        rippling = self.switched or self.layout.means or _corrects_ripple(self.scenario)
+        unbalanced = self.scenario.distorted or self.layout.site.unbalanced
         return not (rippling or self._dead_time or unbalanced or any(self._sensors))
 
     def _begins_at_rest(self, inputs: Inputs) -> bool:
         """Whether the sampled loop's fixed point has all of the inverters and devices, whole."""
-        devices = self._layout.site.devices
+        devices = self.layout.site.devices
         held = sum(len(x.balance.devices) for x in self._loop(inputs).islands)
         whole = held == len(devices) and all(x.port.is_a_vector for x in devices)
         return whole and self._is_smooth and len(inputs.running) == len(self.units)
@@ -372,9 +405,9 @@ class SampledSystem(System):
             notes.append("The bridge is taken as averaged, with no ripple and no dead time.")
         if self.scenario.distorted:
             notes.append("The source is taken as a balanced sine.")
-        if self._layout.site.unbalanced:
+        if self.layout.site.unbalanced:
             notes.append("Each inverter is taken to keep its own voltage balanced.")
-        if self._layout.site.rectifiers:
+        if self.layout.site.rectifiers:
             notes.append("Each rectifier is taken by its mean, with no harmonics.")
         if any(x.saturation for x in self.scenario.transformers):
             notes.append("Each core is taken below its knee.")
@@ -385,7 +418,7 @@ class SampledSystem(System):
         return mishaps.figures(self.scenario, self.kernel, angles)
 
     def flows(self) -> Flows:
-        return self._snapshots.flows(self._topologies) if self._snapshots else {}
+        return self._snapshots.flows(self.topologies) if self._snapshots else {}
 
     def closing_notes(self, envelope: Envelope) -> list[str]:
         self.catch_up()
@@ -393,11 +426,11 @@ class SampledSystem(System):
         missing = [name for name in missing if name not in self.scenario.phasor_columns]
         notes = power_stage.limit_notes(self.scenario, envelope)
         notes += mishaps.notes(self.timeline, self.kernel)
-        reduced = [self.scenario.unit_names[n] for n in self._layout.reduced]
+        reduced = [self.scenario.unit_names[n] for n in self.layout.reduced]
         notes += band_notes(self.scenario, reduced, envelope, "reported_frequency_hz")
         notes += self.switchgear.notes() if self.switchgear else ()
         notes += mismatch_notes(self.scenario, commands_of(self.scenario, self.attached))
-        if (error := self._topologies.step_error) > MOST_STEP_ERROR:
+        if (error := self.topologies.step_error) > MOST_STEP_ERROR:
             notes.append(
                 f"The network rings too fast for the edges of a bridge, whose effect may be off by "
                 f"{error:.2g} pu. Leave out the capacitance of the shortest cables."

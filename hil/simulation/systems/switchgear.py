@@ -119,12 +119,12 @@ class Switchgear:
     def is_commanded(self, gear: Gear) -> bool:
         return gear.kind in self.commands[gear.unit]
 
-    def orders(self) -> Iterator[Change]:
-        """Yield what the events do to the `switches`."""
+    def orders(self, events: Sequence[Event]) -> Iterator[Change]:
+        """Yield what some events do to the `switches`."""
         scenario, places = self._scenario, [(x.unit, x.kind) for x in self.switches]
         numbers = {x.number: n for n, x in enumerate(self.switches)}
         names = {x.name: n for n, x in enumerate(scenario.breakers, 1)}
-        for event in scenario.events:
+        for event in events:
             sample = scenario.sample_at(event.time_s)
             if event.switch_fault:
                 place, fault = places.index(self._failing(event)), FAULTS[event.switch_fault]

@@ -1,7 +1,7 @@
 """A system is controllers together with their plant, ready for the loop to step."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +9,9 @@ from c_kernels._native import ffi
 from controller.table import nearest
 from hil.core.errors import InputError, NoSteadyStateError
 from hil.core.signals import Envelope, column_named, is_controllers, phases_of
+from hil.scenarios.events import Event
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.timeline import Inputs, Timeline
+from hil.scenarios.timeline import Change, Inputs, Timeline, changes_of
 from hil.simulation.analysis.linear import Linear
 from hil.simulation.analysis.steady import Terminals, declared_terminals
 from hil.simulation.controllers.attached import Attached
@@ -80,6 +81,10 @@ class System(ABC):
                     f"{self.scenario.name}: {asking}, which this plant and controller do not give. "
                     f"{advice}"
                 )
+
+    def changes_of(self, event: Event) -> Iterator[Change]:
+        """Yield what a further event does, but for its changes of the network."""
+        return changes_of(self.scenario, event)
 
     def column_of(self, signal: str) -> int:
         """Return its place in the row."""

@@ -26,6 +26,7 @@ from hil.simulation.controllers.attached import ControllerLike, is_file
 from hil.simulation.controllers.instruments import PLAIN, Instruments, write_counts
 from hil.simulation.controllers.program import Code, Program, keep
 from hil.simulation.controllers.users import Users
+from hil.simulation.stepping.tap import Tap
 from hil.simulation.stepping.windows import UNSEEN
 from hil.simulation.systems.system import System
 from hil.simulation.timing import Realtime
@@ -48,6 +49,7 @@ class Job:
     keep_trace: bool = True
     provenance: Provenance | None = None
     instruments: Instruments = PLAIN
+    tapped: bool = False  # whether its pacer has a `Tap`
 
     @property
     def has_users_code(self) -> bool:
@@ -58,6 +60,8 @@ class Job:
         with self.instruments.applied():
             session = Session(self.scenario, self.plant, self.controller, self.realtime, folder)
         session.pending = session.pending.model_copy(update={"provenance": self.provenance})
+        if self.tapped and session.pacer:
+            session.pacer.tap = Tap(session.system)
         return session
 
     def with_provenance(self) -> "Job":

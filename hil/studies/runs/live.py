@@ -4,6 +4,7 @@ import math
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -18,7 +19,14 @@ from hil.results.history import History
 from hil.results.result import Result
 from hil.results.trace import Trace
 from hil.scenarios.consistency import check_event
-from hil.scenarios.events import DISTORTING_KEYS, GRID_KEYS, UNIT_KEYS, Event
+from hil.scenarios.events import (
+    DISTORTING_KEYS,
+    GRID_KEYS,
+    NETWORK_KEYS,
+    UNIT_KEYS,
+    Event,
+    changes_the_network,
+)
 from hil.scenarios.loading import ScenarioLike, as_scenario
 from hil.simulation.controllers.attached import ControllerLike
 from hil.simulation.controllers.needs import refuse_a_command
@@ -40,6 +48,8 @@ class Live:
     from a file runs in another process. It ends the run with a failure if it crashes, or if one
     call of it takes longer than `hang_s`.
     """
+
+    _tapped = False
 
     def __init__(
         self,
@@ -71,11 +81,11 @@ class Live:
             steady = self.scenario.changed(
                 checks=[], record_rate_hz=None, duration_s=self._last_s()
             )
-            steady = build_system(steady, plant, controller).scenario
-            self.scenario = steady.model_copy(update={"duration_s": FOR_EVER_S})
-        self._job = Job(
-            self.scenario, plant, controller, realtime or Realtime(), overwrite, not endless
-        ).with_provenance()
+            system = build_system(steady, plant, controller)
+            plant = system.plant  # "reduced" has chosen its model
+            self.scenario = system.scenario.model_copy(update={"duration_s": FOR_EVER_S})
+        job = Job(self.scenario, plant, controller, realtime or Realtime(), overwrite, not endless)
+        self._job = replace(job, tapped=self._tapped).with_provenance()
         self._session = self._job.session(None if out is None else Path(out))
         self.scenario, self._hang_s = self._session.scenario, hang_s
         rows = min(int(HISTORY_S * self.scenario.row_rate_hz) + 1, MAX_HISTORY_ROWS)
@@ -154,24 +164,37 @@ class Live:
     def set(self, **changes: Any) -> float:
         """Apply the keys of an event now, such as `set(p_ref=0.8, ramp_s=1)`. Return its time.
 
-        Set points, the DC voltage, the grid's source and `command` can be changed.
+        Set points, the DC voltage, the grid's source, `command` and `parameters` can be changed.
+        If the scenario is `switchable`, so can breakers, faults and loads. Those take a moment.
 
         Args:
             changes: Keys of an [event](keys.md#events), in their own units.
         """
+        if changes_the_network(event := self._checked(changes)):
+            return self._loop.plan(event)[0].time_s
+        return self._loop.post(event)
+
+    def _checked(self, changes: dict[str, Any]) -> Event:
         event = validated(Event, changes | {"time_s": 0}, "A live change")
-        allowed = {*GRID_KEYS, *UNIT_KEYS, "command"}
+        allowed = {*GRID_KEYS, *UNIT_KEYS, "command", "parameters", *NETWORK_KEYS} - {"line"}
         if self.scenario.grid.recording:
             allowed -= set(GRID_KEYS)
         if not self.scenario.distorted:
             allowed -= set(DISTORTING_KEYS)
         if not isinstance(self._session.system, SampledSystem):
-            allowed -= {"command", "dc_voltage_v"}
+            allowed -= {"command", "dc_voltage_v", "parameters", *NETWORK_KEYS}
         if refused := sorted(event.changes.keys() - allowed):
             raise InputError(f"{refused[0]} cannot be changed in this run while it goes.")
+        if changes_the_network(event) and not self.scenario.switchable:
+            raise InputError(
+                "The network cannot be changed in this run while it goes. Give the scenario "
+                "switchable = true."
+            )
+        if event.fault and self.scenario.sample_at(event.fault.clear_s) < 1:
+            raise InputError("A live change: fault.clear_s is under one sample. Raise it.")
         try:
-            check_event(self.scenario, self.scenario.compiled, event, "The change")
-            event = self.scenario.in_per_unit(event, "The change.")
+            event = self.scenario.in_per_unit(event, "A live change.")
+            check_event(self.scenario, self.scenario.compiled, event, "A live change")
         except PydanticCustomError as error:
             raise InputError(error.message().replace(".", ": ", 1)) from None
         if controller := self._session.system.attached.get(
@@ -179,8 +202,8 @@ class Live:
         ):
             refuse_a_command(event.command, controller.lacks)
         if isinstance(system := self._session.system, SampledSystem):
-            system.refuse_an_unheeded_command(event)
-        return self._loop.post(event)
+            system.refuse_a_live_change(event)
+        return event
 
     def _play(self, events: list[Event]) -> float:
         """Apply events of the grid by the plant's samples: see `Pacer.play`."""

@@ -5,9 +5,11 @@ The worker sends its rows, and the answer to each change. With each it sends the
 
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from itertools import count
 from multiprocessing.connection import Pipe
-from queue import SimpleQueue
+from typing import Any
 
 from hil.core.children import Line
 from hil.core.errors import BenchError
@@ -28,9 +30,8 @@ class Remote:
         assert session.pacer
         self._session, self._pacer = session, session.pacer
         self._line: Line | None = None
-        self._times = SimpleQueue[float | None]()  # of the changes; None once the run has ended
-        self._posting, self._sending = threading.Lock(), threading.Lock()
-        self._stopping = False
+        self._numbers, self._answers = count(), dict[int, Future[Any]]()
+        self._sending, self._stopping = threading.Lock(), False
         self.grid_inputs: dict[str, float] = {}
 
     @contextmanager
@@ -39,17 +40,15 @@ class Remote:
         line, theirs = Pipe()
         with line:
             listener = threading.Thread(target=self._listen, args=[line], name="hil-remote")
+            self._line = line
             listener.start()
             try:
-                self._line = line
                 if self._stopping:
                     self.stop()
                 yield theirs
             finally:
                 theirs.close()
                 listener.join()
-                with self._posting, self._sending:
-                    self._line = None
 
     def _listen(self, line: Line) -> None:
         try:
@@ -57,40 +56,49 @@ class Remote:
                 while True:
                     kind, value, pace, self.grid_inputs = line.recv()
                     self._pacer.mirror(pace)
-                    if kind == "posted":
-                        self._times.put(value)
-                        continue
-                    for listener in self._session.listeners:
-                        listener(value)
+                    self._take(kind, value)
         finally:
-            self._times.put(None)
+            with self._sending:
+                self._line = None
+            for answer in self._answers.values():
+                answer.set_exception(BenchError(ENDED))
 
-    def _send(self, request: Event | list[Event] | None) -> None:
-        with self._sending, suppress(OSError):
-            if self._line:
-                self._line.send(request)
+    def _take(self, kind: str, value: Any) -> None:
+        if kind == "rows":
+            for listener in self._session.listeners:
+                listener(value)
+        elif kind == "tapped" and self._pacer.tap:
+            self._pacer.tap.tell(value)
+        elif kind == "refused":
+            self._answers.pop(value[0]).set_exception(value[1])
+        else:
+            number, result, logged = value
+            self._pacer.log(logged)
+            self._answers.pop(number).set_result(result)
 
     def post(self, event: Event) -> float:
-        with self._posting:
-            self._pacer.log(event, time_s := self._ask(event))
-        return time_s
+        return float(self._ask("post", event))
 
     def play(self, events: list[Event]) -> float:
-        with self._posting:
-            return self._ask(events)
+        return float(self._ask("play", events))
 
-    def _ask(self, request: Event | list[Event]) -> float:
-        if self._line is None:
-            raise BenchError(ENDED)
-        self._send(request)
-        if (time_s := self._times.get()) is None:
-            self._times.put(None)
-            raise BenchError(ENDED)
-        return time_s
+    def plan(self, event: Event, lasting_s: float | None = None) -> list[Event]:
+        return list(self._ask("plan", event, lasting_s))
+
+    def _ask(self, method: str, *arguments: object) -> Any:
+        """Call a method of the worker's pacer."""
+        with self._sending, suppress(OSError):
+            if self._line is None:
+                raise BenchError(ENDED)
+            answer = self._answers[number := next(self._numbers)] = Future[Any]()
+            self._line.send((number, method, arguments))
+        return answer.result()
 
     def stop(self) -> None:
         self._stopping = True
-        self._send(None)
+        with self._sending, suppress(OSError):
+            if self._line:
+                self._line.send(None)
 
 
 def attend(session: Session, number: int) -> None:
@@ -102,17 +110,28 @@ def attend(session: Session, number: int) -> None:
         with sending:
             line.send((kind, value, pacer.state(), grid_inputs(session)))
 
+    def answer(number: int, method: str, arguments: tuple[Any, ...]) -> None:
+        try:
+            result = getattr(pacer, method)(*arguments)
+        except Exception as error:
+            send("refused", (number, error))
+            return
+        logged = result if method == "plan" else []
+        if method == "post":
+            logged = [arguments[0].model_copy(update={"time_s": result})]
+        send("done", (number, result, logged))
+
     def take_requests() -> None:
         with suppress(EOFError, OSError):
             while True:
                 if (asked := line.recv()) is None:
                     pacer.stop()
-                    continue
-                try:
-                    many = isinstance(asked, list)
-                    send("posted", pacer.play(asked) if many else pacer.post(asked))
-                except BenchError:
-                    send("posted", None)
+                elif asked[1] == "plan":  # that may take long, and a stop must not wait for it
+                    threading.Thread(target=answer, args=asked, daemon=True).start()
+                else:
+                    answer(*asked)
 
     session.listeners.append(lambda rows: send("rows", rows))
+    if pacer.tap:
+        pacer.tap.listeners.append(lambda tapped: send("tapped", tapped))
     threading.Thread(target=take_requests, name="hil-requests", daemon=True).start()

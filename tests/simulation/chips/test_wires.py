@@ -170,6 +170,14 @@ def test_parameters_are_set_before_the_start_and_twins_share_no_registers(tmp_pa
     assert noted(result, "sets settings.limit itself")
 
 
+def test_an_event_sets_a_variable_at_its_sample(tmp_path):
+    code = "static int stride = 1, total; void step(void) { total += stride; }"
+    keys = 'calls = { step = "step" }\nsignals = ["total"]'
+    scenario = DEAD.changed(events=[{"time_s": 0.004, "parameters": {"stride": 3}}])
+    _, values = last_values(firmware(tmp_path, code, keys), scenario)
+    assert list(values.values()) == [40 + 3 * 60]
+
+
 WRONG = """const float fixed = 1; volatile struct { uint16_t v[3]; } adc; int *volatile nowhere;
 void step(void) { legs[0] = fixed + adc.v[0] + !nowhere; } void takes(int x) { legs[1] = x; }"""
 
