@@ -109,6 +109,8 @@ _group(
     lab.start,
     lab.stop,
     lab.reset,
+    lab.synchronise,
+    lab.island,
     lab.log,
     lab.run,
     lab.validate,

@@ -205,6 +205,23 @@ def reset(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
         _print_status(found, as_json)
 
 
+def synchronise(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
+    """Tell it to pull its island into step, and to close its breaker."""
+    _command_the_breaker("synchronise", url, map, as_json)
+
+
+def island(url: Url, map: Map = None, as_json: o.AsJson = False) -> None:
+    """Tell it to open its breaker."""
+    _command_the_breaker("island", url, map, as_json)
+
+
+def _command_the_breaker(command: str, url: str, map: Path | None, as_json: bool) -> None:
+    with hil.Device(url, map=map) as found:
+        found.command(command)
+        o.aside("The device has taken the command. The bench does not wait for its breaker.")
+        _print_status(found, as_json)
+
+
 def _print_status(found: "hil.Device", as_json: bool) -> None:
     from controller.codes import describe_fault
     from hil.cli import terminal

@@ -8,9 +8,10 @@ from pymodbus.client import ModbusTcpClient
 from pytest import approx
 from sunspec2.modbus.client import SunSpecModbusClientDeviceRTU, SunSpecModbusClientDeviceTCP
 
+import hil
 from benchmarks.plain import PlainModel
 from hil.lab.device.table import SERVED, lay_out, markdown
-from tests.lab.devices import emulated, over
+from tests.lab.devices import PATIENT, emulated, over
 from tests.support.scenarios import STEADY_P, sag, saved, steady
 from tests.support.switchgear import EXAMPLE, islanding
 from tests.support.tools import HIL, ROOT, cli, must, need, started, until
@@ -209,6 +210,9 @@ def test_the_switches_show_and_the_breaker_takes_commands(tmp_path):
             for command, closed in ((2, 4), (1, 12)):
                 assert not client.write_register(AT["64901.BrkCtl"], command).isError()
                 until(lambda closed=closed: switches() == [12, closed, 0])
+            for command, closed in (("island", 4), ("synchronise", 12)):
+                assert cli("lab", command, f"tcp://127.0.0.1:{port}?{PATIENT}").returncode == 0
+                until(lambda closed=closed: switches() == [12, closed, 0])
 
 
 def test_a_device_with_no_breaker_refuses_a_command_for_it(tmp_path):
@@ -217,3 +221,5 @@ def test_a_device_with_no_breaker_refuses_a_command_for_it(tmp_path):
         with ModbusTcpClient("127.0.0.1", port=port, timeout=30) as client:
             assert client.read_holding_registers(AT["64901.Fitted"]).registers == [0]
             assert client.write_register(AT["64901.BrkCtl"], 2).isError()
+        with hil.Device(f"{device.url}?{PATIENT}") as found, pytest.raises(hil.InputError):
+            found.command("synchronise")

@@ -206,7 +206,7 @@ class Device:
         self.write({name: written[name] for name in names if name in written})
 
     def command(self, name: str) -> None:
-        """Send "start", "stop" or "reset", without waiting for its effect.
+        """Send "start", "stop", "reset", "synchronise" or "island", without waiting for its effect.
 
         Args:
             name: The command.
@@ -219,7 +219,7 @@ class Device:
         profile, registers = self.profile, self.registers
         if name not in profile.commands:
             raise InputError(f"The device has no {name} command.")
-        read_back = profile.commands_read_back and name != "reset"
+        read_back = profile.commands_read_back and name in ("start", "stop")
         if name == "stop":
             self._count_a_stop()
             registers.write(profile.commands[name], read_back)

@@ -16,7 +16,7 @@ from hil.studies.runs.live import Live
 V = sunspec.VENDOR
 SET_POINTS = {"p_ref": ("704.WSet", sunspec.WATTS), "q_ref": ("704.VarSet", sunspec.VARS)}
 HEARTBEAT_S = 5
-BREAKER, BREAKER_COMMANDS = f"{sunspec.SWITCHES}.BrkCtl", {1: "synchronise", 2: "island"}
+BREAKER = f"{sunspec.SWITCHES}.BrkCtl"
 
 
 class Prototype:
@@ -82,7 +82,7 @@ class Prototype:
                     raise InputError(f"{name} cannot be {value:g}.")
             if changes.get("715.OpCtl") and not changes.get("703.ES", self._set["703.ES"]):
                 raise InputError("It cannot start while 703.ES is 0.")
-            if command := BREAKER_COMMANDS.get(int(changes.get(BREAKER, 0))):
+            if command := sunspec.BREAKER_COMMANDS.get(int(changes.get(BREAKER, 0))):
                 self.live.set(command=command)
             self._show_events(self.live.recent(0))
             beat = changes.get("715.ControllerHb")
@@ -110,6 +110,8 @@ class Prototype:
                 self.write(
                     {name: float(value) * self._rating, f"{name}Ena": 1, f"{name}Mod": direct}
                 )
+            elif value in sunspec.BREAKER_COMMANDS.values():
+                self.live.set(command=value)
             elif key == "command":
                 self.write(
                     {"715.AlarmReset": 1} if value == "reset" else {"715.OpCtl": value == "start"}

@@ -29,7 +29,8 @@ VENDOR_POINTS = [
     ),
     *({"name": name, "type": "float32"} for name in GAINS),
 ]
-SWITCHES = VENDOR + 1  # only the emulated device has it, and the client passes it over
+SWITCHES = VENDOR + 1  # only the emulated device has it
+BREAKER_COMMANDS = {1: "synchronise", 2: "island"}  # by the value of its BrkCtl
 OWN_MODELS: dict[int, list[Any]] = {
     VENDOR: VENDOR_POINTS,
     SWITCHES: [{"name": name, "type": "uint16"} for name in ("Fitted", "Closed", "BrkCtl")],

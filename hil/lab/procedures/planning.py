@@ -146,7 +146,8 @@ def refuse_what_cannot_be_applied(scenario: Scenario, device: Device, with_sourc
     for n, event in enumerate(scenario.events):
         possible = {*SET_POINTS, "command", *(GRID_KEYS if with_source else ())}
         lacking = sorted(event.changes.keys() - possible)
-        if event.command not in (None, *device.profile.commands):
+        # No poll shows a breaker, so a procedure could not tell that its commands were obeyed.
+        if event.command not in {None, *device.profile.commands} - {"synchronise", "island"}:
             lacking.append(f"command {event.command}")
         if scenario.unit_number(event.inverter):
             lacking.append(f"inverter {event.inverter}")

@@ -14,7 +14,8 @@ from hil.lab.profiles.sunspec_found import Found
 from hil.lab.profiles.sunspec_profile import describe
 
 MAX_MODELS = 200
-DISPENSABLE = (122, sunspec.VENDOR)  # only for `hil lab read`; and perhaps another maker's
+# The first is only for `hil lab read`, and the others may be another maker's.
+DISPENSABLE = (122, sunspec.VENDOR, sunspec.SWITCHES)
 WAKING_S = 3.0  # a device that has just woken may lack its ratings for so long
 
 
@@ -37,7 +38,7 @@ def _scan(client: Client) -> dict[str, Point]:
         end = address + 2 + length
         if model in (sunspec.END, 0) or end > 0xFFFE:
             break
-        if model in (*sunspec.KNOWN, *sunspec.OLDER) and f"{model}.ID" not in points:
+        if model in (*sunspec.KNOWN, *sunspec.OLDER, *DISPENSABLE) and f"{model}.ID" not in points:
             laid_out = sunspec.model_points(model, address)
             held = {name: point for name, point in laid_out.items() if _within(point, end)}
             if model not in DISPENSABLE or _can_be_read(client, held):

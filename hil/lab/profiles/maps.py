@@ -123,6 +123,8 @@ class Commands(Table):
     start: Writes = Field(default_factory=dict)
     stop: Writes = Field(default_factory=dict)
     reset: Writes = Field(default_factory=dict)
+    synchronise: Writes = Field(default_factory=dict)
+    island: Writes = Field(default_factory=dict)
 
 
 class MappedWatchdog(Table):

@@ -2,6 +2,7 @@
 
 import math
 
+from controller.codes import Switch
 from controller.hardware import Ratings
 from hil.core.errors import LinkError
 from hil.core.files.tables import validated
@@ -54,7 +55,8 @@ def describe(found: Found, options: ModbusOptions, address: str) -> Profile:
     }
     known = {key: x for key, x in rated.items() if x}
     commands, holding_stop = _commands(found)
-    points = {n: x for n, x in found.points.items() if found.ours or not n.startswith(f"{V}.")}
+    own = f"{V}.", f"{sunspec.SWITCHES}."
+    points = {n: x for n, x in found.points.items() if found.ours or not n.startswith(own)}
     counter = "715.ControllerHb" if found.has("715.ControllerHb") else None
     return Profile(
         name=" ".join(str(found.values[name]) for name in found.available("1.Mn", "1.Md")),
@@ -135,6 +137,9 @@ def _commands(found: Found) -> tuple[dict[str, Writes], list[str]]:
     commands: dict[str, Writes] = {}
     if found.has("715.AlarmReset"):
         commands["reset"] = {"715.AlarmReset": 1}
+    if found.ours and int(found.number(f"{sunspec.SWITCHES}.Fitted", default=0)) & Switch.BREAKER:
+        control = f"{sunspec.SWITCHES}.BrkCtl"
+        commands |= {name: {control: x} for x, name in sunspec.BREAKER_COMMANDS.items()}
     switches = found.available("715.OpCtl", "703.ES", "123.Conn")
     if not switches:
         return commands, []
