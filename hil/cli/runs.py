@@ -84,11 +84,12 @@ def _run(
             from hil.core.interrupts import deferred
             from hil.pages.scope.server import scope
             from hil.studies.runs.scope_source import PlantSource
+            from hil.studies.runs.watched import Watched
 
             say = o.aside if as_json else o.announce
             with (
                 deferred(),
-                hil.Live(scenario, out=folder, **options) as live,
+                Watched(scenario, out=folder, **options) as live,
                 scope(PlantSource(live), dashboard, say),
             ):
                 result = live.wait()

@@ -4,7 +4,7 @@ import asyncio
 import os
 import socket
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager, nullcontext
+from contextlib import AbstractAsyncContextManager, AbstractContextManager, nullcontext
 from typing import Any, NoReturn
 
 from pymodbus import FramerType
@@ -27,6 +27,7 @@ from hil.simulation.links.ports import cannot_use
 from hil.simulation.timing import Realtime
 from hil.studies.runs.live import Live
 from hil.studies.runs.scope_source import PlantSource
+from hil.studies.runs.watched import Watched
 
 TICK_S = 0.02
 
@@ -69,16 +70,19 @@ def serve_device(
         if scenario.grid.recording:
             raise InputError("The grid is a recording, so no simulator can drive it. Remove one.")
         scenario = with_own_phases(scenario)
-    live = Live(scenario, plant=plant, controller=controller, realtime=realtime, endless=True)
+    kind = Live if dashboard is None else Watched
+    live = kind(scenario, plant=plant, controller=controller, realtime=realtime, endless=True)
     if address.port is None:
         open_port(address.name, options).close()
     else:
         _check_free(address)
     with interrupts.deferred(), live:
         prototype = Prototype(live, options.unit)
-        shown = PlantSource(live, prototype.set)
+        shown: AbstractContextManager[None] = nullcontext()
+        if dashboard is not None and isinstance(live, Watched):
+            shown = scope(PlantSource(live, prototype.set), dashboard, say)
         beside = source_address and served(Instrument(dialect, live), source_address, say)
-        with nullcontext() if dashboard is None else scope(shown, dashboard, say):
+        with shown:
             asyncio.run(_serve(prototype, address, options, say, beside or nullcontext()))
     raise BenchError(" ".join(live.wait().reasons))
 

@@ -10,7 +10,7 @@ from typing import Any
 from hil.core import interrupts
 from hil.core.errors import InputError, StopNotConfirmed
 from hil.core.files.tables import validated
-from hil.lab.client.device import Device, note_stop
+from hil.lab.client.device import CONFIRMED, Device, note_stop
 from hil.lab.client.guard import Guard, interrupted_safely, report_doubts, report_on
 from hil.lab.failure import finding_of
 from hil.lab.procedures.polling import Poller, check_rate, hand_over
@@ -66,9 +66,10 @@ def log_device(
     with poller, interrupted_safely(controls.guards):
         try:
             with ExitStack() as stack:
-                stack.push(controls.close)
                 if dashboard is not None:
-                    stack.enter_context(scope(LabSource(poller, controls.drive), dashboard, say))
+                    shown = LabSource(poller, controls.drive, controls.outcome)
+                    stack.enter_context(scope(shown, dashboard, say))
+                stack.push(controls.close)  # the stop waits for no browser
                 for _ in poller.slots(scenario.row_count):
                     poller.poll()
         except BaseException as error:
@@ -121,6 +122,14 @@ class _Controls:
                 self.doubt = self._device._stop_for_safety()
                 if error is not None:
                     note_stop(error, self.doubt)
+
+    def outcome(self) -> str:
+        """Return how `close` has left the device."""
+        if doubts := [*filter(None, [self.doubt]), *(x for y in self.guards for x in y._doubts)]:
+            return str(doubts[0])
+        if self.guards or self._in_doubt:
+            return CONFIRMED
+        return "The bench has left the device as it was."
 
 
 def _conclude(

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from hil.pages.one_line.tree import Feeder
-from hil.results.result import Result
 from hil.scenarios.scenario import Scenario
+from hil.simulation.systems.flows import Flows
 from plant.netlist import PHASES
 
 DEAD, UNBALANCED, NO_FLOW = 0.02, 0.002, 5e-4  # pu
@@ -17,18 +17,18 @@ class Text(NamedTuple):
     si: str = ""
 
 
-def flow_of(feeder: Feeder, result: Result) -> tuple[Text, ...]:
+def flow_of(feeder: Feeder, flows: Flows, scenario: Scenario) -> tuple[Text, ...]:
     """Return a line for each power, with an arrow that shows which way it flows."""
     if not feeder.closed:
         return (Text("open", "open"),)
-    group = result.flows.get(GROUPS.get(feeder.kind, "branches"), {})
+    group = flows.get(GROUPS.get(feeder.kind, "branches"), {})
     figures = group.get("source" if feeder.kind == "grid" else feeder.name, {})
     lines = []
     for key, unit in (("p", "W"), ("q", "var")) if figures else ():
         value = figures[key]
         arrow = "" if abs(value) < NO_FLOW else "↑" if (value > 0) == feeder.reversed else "↓"
         size = abs(value) if arrow else 0
-        whole = size * result.scenario.ratings.power_va
+        whole = size * scenario.ratings.power_va
         factor, prefix = _prefix(whole)
         pu, si = _short(size), _short(whole / factor)
         lines.append(Text(f"{key} {arrow}{pu}", f"{arrow}{si} {prefix}{unit}"))

@@ -3,11 +3,13 @@
 import json
 import secrets
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
+from urllib.parse import parse_qs, urlsplit
 
 from hil.core.errors import BenchError, InputError
 from hil.pages.page import render
@@ -17,6 +19,8 @@ from hil.simulation.links.ports import cannot_use
 
 MAX_BODY_BYTES = 1024
 STOP = {"command": "stop"}
+MOST_SIGNALS = 24
+LINGER_S = 3.0  # at most, for the browsers that have just looked to learn how it has ended
 LOCAL_NAMES = (LOOPBACK, "localhost", "[::1]")
 
 
@@ -38,20 +42,33 @@ def scope(source: Source, port: int, say: Callable[[str], None]) -> Iterator[Non
     finally:
         with server.acting:
             server.closed = True
-        server.shutdown()
-        server.server_close()
+        try:
+            server.see_off()
+        finally:
+            server.shutdown()
+            server.server_close()
 
 
 class _Server(ThreadingHTTPServer):
     def __init__(self, source: Source, port: int) -> None:
         super().__init__((LOOPBACK, port), _Handler)
         self.source, self.token = source, secrets.token_hex(16)
-        self.page = render("scope.html", source=source, token=self.token).encode()
+        self.panel: dict[str, Any] = source.panel() | {"most_signals": MOST_SIGNALS}
+        self.page = render("scope.html", source=source, panel=self.panel, token=self.token).encode()
+        self.viewers: dict[str, float] = {}  # when each last asked, until it knows of the end
         self.acting, self.closed = threading.Lock(), False
         self._last_stop = object()
 
     def service_actions(self) -> None:
         self.source.update()
+
+    def see_off(self) -> None:
+        began = time.monotonic()
+        self.source.end()
+        while time.monotonic() < began + LINGER_S and any(
+            asked > began - LINGER_S for asked in list(self.viewers.values())
+        ):
+            time.sleep(0.02)
 
     def act(self, request: object) -> None:
         """Take one request at a time. A stop waits for none, and cancels those that wait."""
@@ -91,17 +108,39 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
+        url, source = urlsplit(self.path), self.server.source
+        query = {key: x[0] for key, x in parse_qs(url.query, keep_blank_values=True).items()}
         if not self._local():
             self._answer(HTTPStatus.FORBIDDEN, {"error": "Open the scope at 127.0.0.1."})
-        elif self.path == "/":
+        elif url.path == "/":
             self._send(HTTPStatus.OK, "text/html; charset=utf-8", self.server.page)
-        elif self.path == "/data":
-            data = self.server.source.snapshot()
-            self._answer(HTTPStatus.OK, data | {"token": self.server.token})
-        elif held := self.server.source.held(self.path.removeprefix("/held/")):
-            self._answer(HTTPStatus.OK, held)
+        elif url.path == "/data":
+            self._send_data(query)
+        elif url.path == "/scenario.toml" and (text := source.saved()):
+            self._send(HTTPStatus.OK, "application/toml; charset=utf-8", text.encode())
+        elif url.path.startswith("/held/") and (
+            held := source.display.held(url.path[6:], self._signals(query), _zoom(query))
+        ):
+            self._answer(HTTPStatus.OK, held | {"token": self.server.token})
         else:
             self._answer(HTTPStatus.NOT_FOUND, {"error": "There is no such page."})
+
+    def _send_data(self, query: dict[str, str]) -> None:
+        source, viewers, viewer = self.server.source, self.server.viewers, query.get("viewer")
+        is_the_last = bool(source.ended)
+        if viewer:
+            viewers[viewer] = time.monotonic()
+        data = source.display.live(self._signals(query)) | source.status()
+        self._answer(HTTPStatus.OK, data | {"token": self.server.token})
+        if viewer and is_the_last:
+            viewers.pop(viewer, None)
+
+    def _signals(self, query: dict[str, str]) -> tuple[str, ...]:
+        """A page of an earlier bench may ask for some that this one lacks."""
+        if "signals" not in query:
+            return tuple(self.server.panel["things"][0]["signals"])
+        asked = dict.fromkeys(query["signals"].split(","))
+        return tuple(x for x in asked if x in self.server.source.signals)[:MOST_SIGNALS]
 
     def do_POST(self) -> None:
         token, host = self.headers.get("X-Scope-Token", "").encode(), self.headers.get("Host")
@@ -145,3 +184,10 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, format: str, *args: Any) -> None:
         pass
+
+
+def _zoom(query: dict[str, str]) -> tuple[float, float] | None:
+    try:
+        return float(query["from_s"]), float(query["to_s"])
+    except (KeyError, ValueError):
+        return None
