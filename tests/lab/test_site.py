@@ -9,8 +9,8 @@ import pytest
 import hil
 from hil.lab.procedures.judging import at_polling_rate
 from tests.lab.devices import PATIENT, emulated
-from tests.pages.test_scope import ask
 from tests.support.scenarios import saved
+from tests.support.scope import ask
 from tests.support.sites import SECOND, at_the_site
 from tests.support.tools import HIL, started, until
 
@@ -39,7 +39,7 @@ def test_a_site_runs_in_real_time_under_the_scope(tmp_path):
     command = ["run", saved(SITE, tmp_path), "--realtime", "--dashboard", 0]
     with started(*HIL, *command, "--out", tmp_path / "out") as bench:
         url = re.search(r"http\S+", bench.stdout.readline())[0]
-        until(lambda: json.loads(ask(url, "GET", "/data")[1])["latest"]["time_s"] > 0.5)
+        until(lambda: json.loads(ask(url, "GET", "/data")[1])["latest"].get("time_s", 0) > 0.5)
         bench.send_signal(signal.SIGINT)
         bench.wait(60)
     trace = hil.open_run(tmp_path / "out").trace

@@ -1,9 +1,11 @@
-import http.client
+"""The scope's server, as the commands start it, and how its page tells of their end."""
+
 import json
 import re
 import signal
 import socket
 import threading
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -15,98 +17,134 @@ from controller import Mode
 from tests.lab.devices import PATIENT, emulated
 from tests.support.browser import wait_for
 from tests.support.scenarios import FULL_P, saved, steady
+from tests.support.scope import (
+    ask,
+    curve,
+    data_at,
+    element,
+    enter,
+    live_scope,
+    open_scope,
+    press,
+    shows,
+)
 from tests.support.tools import HIL, started, until
 
-LAST_P = "const y = document.getElementById('rolling')._fullData?.[0].y; return y && "
+LAGGING = "--max-late-s", 1000
 
 
-def type_in(browser, name, text):
-    """Key by key, over what is in the box."""
-    box = browser.find_element("name", name)
-    box.send_keys(Keys.CONTROL, "a")
-    box.send_keys(text or Keys.DELETE)
-    return box
-
-
-def set_points(browser, p_ref, q_ref):
-    for name, value in (("p_ref", p_ref), ("q_ref", q_ref)):
-        type_in(browser, name, str(value))
-    browser.find_element("css selector", "#set-points button").click()
-
-
-def shows(browser, element, text):
-    wait_for(browser, f"return document.getElementById('{element}').textContent.includes('{text}')")
-
-
-def ask(url, method, path, body=None, **headers):
-    connection = http.client.HTTPConnection(url.removeprefix("http://").strip("/"), timeout=60)
-    connection.request(method, path, body, {key.replace("_", "-"): x for key, x in headers.items()})
-    reply = connection.getresponse()
-    return reply.status, reply.read().decode()
+@contextmanager
+def logged(url, folder):
+    """Yield the process of `hil lab log`, with the address of its `scope`."""
+    with started(*HIL, "lab", "log", url, "--dashboard", 0, "--out", folder / "out") as bench:
+        bench.scope = re.search(r"http\S+", bench.stdout.readline())[0]
+        yield bench
 
 
 @pytest.mark.slow
-def test_a_click_changes_the_set_point_and_the_plot_follows(browser, tmp_path):
+def test_the_scope_of_a_device_keeps_to_its_registers_and_its_rating(browser, tmp_path):
+    def boxes():
+        return [element(browser, f"[name={x}]").get_property("value") for x in ("p_ref", "q_ref")]
+
     name = "<img src=x onerror=alert(1)>"
-    with emulated(tmp_path, steady(name=name), "tcp://:0", "--dashboard", 0) as ours:
-        browser.get(ours.scope)
-        wait_for(browser, LAST_P + "Math.abs(y.at(-1) - 0.368) < 0.005")
-        assert browser.find_element("tag name", "h1").text == name
+    with (
+        emulated(tmp_path, steady(name=name), "tcp://:0", "--dashboard", 0, *LAGGING) as ours,
+        hil.Device(f"{ours.url}?{PATIENT}") as another_client,
+    ):
+        open_scope(browser, ours.scope)
+        assert element(browser, "h1").text == name and boxes() == ["0.5", "0.1"]
+        element(browser, "[name=q_ref]").send_keys("5")
+        another_client.set(p_ref=0.3, q_ref=0.2)
+        shows(browser, "in-force", "450 W, 300 var")
+        assert boxes() == ["0.3", "0.15"]  # what the user is typing stays
+        element(browser, "[name=q_ref]").send_keys(Keys.ESCAPE)
+        assert boxes() == ["0.3", "0.2"]
+
+        refusal = "Q* cannot be 3 pu (4500 var). The limit is ±1 pu (±1500 var)."
+        assert enter(browser, p_ref="0.4", q_ref="3") == refusal
+        assert boxes() == ["0.3", "0.2"] and another_client.read("WSet") == {"WSet": 450}
+        enter(browser, p_ref="1", q_ref="0")
+        until(lambda: curve(browser, "rolling", "p")[1, -1] == approx(FULL_P, abs=0.005))
+        assert another_client.read("WSet") == {"WSet": 1500}
         assert len(browser.find_elements("css selector", "#waves .scatterlayer .trace")) == 6
-        set_points(browser, 1, 0)
-        wait_for(browser, LAST_P + f"Math.abs(y.at(-1) - {FULL_P}) < 0.005")
-        with hil.Device(f"{ours.url}?{PATIENT}") as device:
-            assert device.read("WSet") == {"WSet": 1500}
-        set_points(browser, 3, 0)
-        shows(browser, "message", "cannot be")
-        browser.find_element("id", "stop").click()
-        shows(browser, "state", "stopped")
+
         ours.kill()
-        shows(browser, "state", "no connection")
+        shows(browser, "stale", "no connection to the bench")
+        assert "The inverter may be running" in element(browser, "#stale").text
+        assert press(browser, "#stop").startswith("The stop failed.")
 
 
 @pytest.mark.slow
-def test_a_real_time_run_records_the_scopes_sag_and_jump(browser, tmp_path):
-    path = saved(steady(duration_s=600, record_rate_hz=1000), tmp_path)
+def test_the_folder_of_a_run_has_what_was_done_and_the_last_answer_tells_of_the_end(tmp_path):
+    path, out = saved(steady(duration_s=600, record_rate_hz=100), tmp_path), tmp_path / "out"
     with started(
-        *HIL, "run", path, "--realtime", "--dashboard", 0, "--out", tmp_path / "out"
+        *HIL, "run", path, "--realtime", "--dashboard", 0, "--out", out, *LAGGING
     ) as bench:
         url = re.search(r"http\S+", bench.stdout.readline())[0]
-        browser.get(url)
-        for form in ("jump", "sag"):
-            browser.execute_script("document.getElementById('message').textContent = ''")
-            browser.find_element("css selector", f"#{form} button").click()
-            shows(browser, "message", "Sent")
-        sent_s = json.loads(ask(url, "GET", "/data")[1])["latest"]["time_s"]
-        until(
-            lambda: (
-                (x := json.loads(ask(url, "GET", "/data")[1])["latest"])["time_s"] > sent_s + 1
-                and x["grid_voltage"] == 1
-            )
-        )
+        headers = {"X_Scope_Token": data_at(url)["token"]}
+        for body in ('{"jump_deg": "2,5"}', '{"sag_to": 0.9, "sag_s": 0.02}'):
+            assert ask(url, "POST", "/command", body, **headers)[0] == 200
+        ask(url, "GET", "/data?viewer=1")
         bench.send_signal(signal.SIGINT)
+        ended = until(lambda: json.loads(ask(url, "GET", "/data?viewer=1")[1])["ended"])
         bench.communicate()
-    kept = hil.open_run(tmp_path / "out")
-    assert [event.changes for event in kept.scenario.events] == [
-        {"grid_angle_deg": 10},
-        {"grid_voltage": 0.5},
+    assert ended == "The bench was stopped, and the emulated plant with it."
+    assert [x.changes for x in hil.open_run(out).scenario.events] == [
+        {"grid_angle_deg": 2.5},
+        {"grid_voltage": 0.9},
         {"grid_voltage": 1},
     ]
-    assert kept.trace["rho"].min() < 0.2
 
 
 @pytest.mark.slow
-def test_the_scope_of_a_log_drives_the_device_and_then_stops_it(browser, tmp_path):
-    with emulated(tmp_path) as ours, hil.Device(url := f"{ours.url}?{PATIENT}") as device:
-        with started(*HIL, "lab", "log", url, "--dashboard", 0, "--out", tmp_path / "out") as bench:
-            browser.get(re.search(r"http\S+", bench.stdout.readline())[0])
-            shows(browser, "state", "running")
-            assert not browser.find_elements("id", "sag")
-            set_points(browser, 1, 0)
-            until(lambda: device.read("WSet") == {"WSet": 1500})
-            bench.send_signal(signal.SIGINT)
-            assert "confirmed it" in bench.communicate()[0]
-        assert device.state() == Mode.STOPPED
+def test_a_run_that_ends_normally_is_not_shown_as_a_lost_link(browser):
+    with live_scope(steady(), endless=False) as (live, url):
+        live.wait()
+        open_scope(browser, url)
+    wait_for(browser, "return !bench.answers")
+    assert element(browser, "#ended").text == "The run has ended, and passed."
+    assert element(browser, "#state").text == "was running"
+    assert not element(browser, "#stale").is_displayed()
+
+
+@pytest.mark.slow
+def test_the_scope_of_a_log_takes_a_comma_and_stops_the_device_at_the_end(browser, tmp_path):
+    with (
+        emulated(tmp_path, None, "tcp://:0", *LAGGING) as ours,
+        hil.Device(url := f"{ours.url}?{PATIENT}") as device,
+        logged(url, tmp_path) as bench,
+    ):
+        open_scope(browser, bench.scope)
+        shows(browser, "state", "running")
+        assert not browser.find_elements("css selector", "#sag, #one-line, #save")
+        assert 'cannot be "abc"' in enter(browser, p_ref="abc")
+        assert "The limit is ±1 pu" in enter(browser, p_ref="80")
+        assert device.read("WSet") == {"WSet": 750}
+        assert enter(browser, p_ref="0,1", q_ref="0,2") == "Sent."
+        assert device.read("WSet", "VarSet") == approx({"WSet": 150, "VarSet": 300})
+        bench.send_signal(signal.SIGINT)
+        shows(browser, "ended", "The log has ended. The device was stopped, and confirmed it.")
+        assert "confirmed it" in bench.communicate()[0] and device.state() == Mode.STOPPED
+
+
+@pytest.mark.slow
+def test_a_trip_is_still_shown_after_the_link_has_dropped(browser, tmp_path):
+    with (
+        emulated(tmp_path, None, "tcp://:0", "--dashboard", 0, *LAGGING) as ours,
+        logged(f"{ours.url}?{PATIENT}", tmp_path) as bench,
+    ):
+        until(lambda: data_at(bench.scope)["state"] == "running")
+        headers = {"X_Scope_Token": data_at(ours.scope)["token"]}
+        ask(ours.scope, "POST", "/command", '{"sag_to": 2, "sag_s": 1}', **headers)
+        until(lambda: data_at(bench.scope)["state"] == "tripped")
+        ours.kill()
+        open_scope(browser, bench.scope)
+        shows(browser, "stale", "OLD DATA: nothing new")
+        shows(browser, "state", "last seen tripped, fault")
+        assert "may be running" not in element(browser, "#stale").text
+        wait_for(browser, "return document.querySelector('[data-capture=trip]')").click()
+        wait_for(browser, "return view.figures.name")
+        assert curve(browser, "rolling", "p")[1, 0] == approx(0.368, abs=0.01)
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from pytest import approx
 
 import hil
 from tests.lab.devices import PATIENT, emulated
-from tests.pages.test_scope import ask
 from tests.support.scenarios import same_bits, saved, steady
+from tests.support.scope import ask
 from tests.support.tools import HIL, ROOT, started, until
 
 DROOP = ROOT / "examples/droop.c"

@@ -9,6 +9,7 @@ import hil
 from hil.core.files.tables import merged
 from hil.scenarios.tuning import load_tuning
 from hil.studies.runs.scope_source import PlantSource
+from hil.studies.runs.watched import Watched
 from hil.studies.suites.loading import load_tests
 from hil.studies.suites.product import Product
 from tests.simulation.controllers.support import written
@@ -84,10 +85,8 @@ def test_a_trip_counts_only_with_a_number_of_its_cause(faults, said, tmp_path):
 
 
 def test_the_scope_names_a_fault_by_the_products_own_numbers(tmp_path):
-    live = hil.Live(
-        hil.Scenario(duration_s=1), controller=product(tmp_path, "{ over_current = 5 }")
-    )
-    assert PlantSource(live)._inverter(0, "main", {"fault": 5})["fault"] == "fault 5 (over current)"
+    live = Watched(hil.Scenario(duration_s=1), controller=product(tmp_path, "{ over_current = 5 }"))
+    assert PlantSource(live)._inverter("main", {"fault": 5})["fault"] == "fault 5 (over current)"
 
 
 @pytest.mark.slow
