@@ -59,8 +59,11 @@ class Ported(Users):
     def _kernel_wire(self, wire: Wire, is_input: bool) -> dict[str, Any]:
         port, (least, most) = wire.port, wire.counts or (0, 0)
         samples = math.ceil(wire.hold_s * self.unit.controller.sample_rate_hz - 1e-6)
+        where = wire_to(port, self._input_at(port) if is_input else self._output_at(port))
+        if least < 0 and not (is_input or port.is_signed):  # two's complement in a plain register
+            where |= {"mask": -2 * int(least) - 1, "sign": -int(least)}
         return {
-            **wire_to(port, self._input_at(port) if is_input else self._output_at(port)),
+            **where,
             "signal": (INPUTS if is_input else OUTPUTS)[wire.signal],
             "scale": wire.scale,
             "offset": wire.offset,

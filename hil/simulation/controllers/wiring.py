@@ -49,6 +49,7 @@ class WireTable(Table):
     scale: float = 1.0
     offset: float = 0.0
     bits: int | None = Field(default=None, ge=1, le=52)
+    signed: bool = False
     values: dict[str, int] | None = None
     hold_s: float | None = Field(default=None, gt=0, le=1e6)
 
@@ -231,6 +232,9 @@ def _counts(
 ) -> tuple[float, float] | None:
     """A converter gives signed numbers only if 0 stands for 0, and the variable can hold them."""
     bits, is_signed = table.bits, port.is_signed
+    if table.signed and not port.is_real and (bits or 0) <= port.bits:
+        top = 2 ** ((bits or port.bits) - 1)
+        return float(-top), float(math.floor(math.nextafter(top, 0)))
     if bits is None:
         if port.is_real or not is_input:
             return None
@@ -246,7 +250,8 @@ def _counts(
     if is_input and signal.partition("_")[0] in ALTERNATING and not least < table.offset < most:
         raise InputError(
             f"{where} holds {least} to {most}, so with offset = {table.offset:g} it could carry no "
-            "negative values, or no positive ones. Give as offset the count that stands for 0."
+            "negative values, or no positive ones. Give as offset the count that stands for 0, "
+            "or signed = true for two's complement."
         )
     return float(least), float(most)
 

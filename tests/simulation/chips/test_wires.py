@@ -111,6 +111,23 @@ def test_a_converter_rounds_and_clips_and_a_register_wraps(tmp_path):
     assert span == pytest.approx((-2048 / 15 / base_v, 2047 / 15 / base_v))
 
 
+def test_a_plain_register_can_hold_twos_complement(tmp_path):
+    code = """volatile uint16_t left, compare[3] = {0xF00, 0x100, 0}; volatile uint32_t extended;
+    volatile int from_left, from_extended;
+    void step(void) { from_left = (int16_t)left >> 4; from_extended = (int32_t)extended; }"""
+    inputs = """"left & 0xFFF0" = { signal = "e_a V", scale = 15, signed = true }
+    extended = { signal = "e_a V", scale = 15, bits = 12, signed = true }"""
+    legs = 'compare = { signal = ["m_a", "m_b", "m_c"], scale = 512, bits = 12, signed = true }'
+    keys = "signals = ['from_left', 'from_extended']"
+    file = firmware(tmp_path, code, keys, inputs, f"{legs} # no duty_a")
+    result = here(DEAD.changed(duration_s=0.02, initial={"breaker": "closed"}), file)
+    counts = np.clip(15 * result.trace["e_a"] * 208 * (2 / 3) ** 0.5, -2048, 2047)
+    for name in ("from_left", "from_extended"):
+        assert np.abs(result.trace[f"controller.{name}"] - counts).max() < 0.501
+    assert [result.trace[f"duty_{x}"][-1] for x in "abc"] == [0.25, 0.75, 0.5]
+    assert not noted(result, "wrapped")
+
+
 COMMANDS = """
 volatile uint8_t mailbox, start, stop; volatile uint32_t word;
 int steps, slow_steps, taken, start_samples, stop_samples, last;
