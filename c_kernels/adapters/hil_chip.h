@@ -10,6 +10,7 @@ typedef struct { uint64_t address, arguments[4]; } hil_call;
 enum hil_remark_kind {
     HIL_WAITED,      /* a loop waited for the hardware during the start, and was ended */
     HIL_IDLES,       /* the start ended in this endless loop */
+    HIL_DIVIDED_BY_0,
     HIL_OVERFLOWED,  /* a value did not fit its integer, and became what it does on the chip */
     HIL_MISCONVERTED /* the same, but it became what it does on this computer */
 };

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
+from hil.simulation.chips.arithmetic import with_its_arithmetic
 from hil.simulation.chips.c_text import (
     Edit,
     Preprocessed,
@@ -14,11 +15,11 @@ from hil.simulation.chips.c_text import (
     typedefs_in,
 )
 from hil.simulation.chips.casts import Casts
+from hil.simulation.chips.caveats import caveats_of
 from hil.simulation.chips.chip import INCLUDE, Chip, with_its_literals, with_its_widths
 from hil.simulation.chips.expressions import expanded
 from hil.simulation.chips.keywords import with_intrinsics, without_assembly, without_keywords
 from hil.simulation.chips.loops import with_counted_loops
-from hil.simulation.chips.narrow_int import with_narrow_int
 
 
 class Uses(NamedTuple):
@@ -47,7 +48,7 @@ class Translation:
         self.unknown_assembly: list[str] = []
         self._windows: dict[int, int] = {}
         self.macro = cache(self._macro)
-        self.widens = False  # whether 16-bit arithmetic is done in 32 bits, as it is in C++
+        self.caveats: dict[str, None] = {}  # sentences on where it differs from the chip
         self._idles = False
         self._defined: set[str] = set()
 
@@ -63,6 +64,7 @@ class Translation:
         """It defines each variable of `supplied` that the unit declares."""
         code = with_its_widths(without_keywords(unit.code), self.chip)
         code = with_intrinsics(without_assembly(code, unit, self.unknown_assembly), self.chip)
+        self.caveats |= dict.fromkeys(caveats_of(code, self.chip, is_cpp))
         casts = Casts(code, self.chip, is_cpp, self._windows)
         if uses := self._uses:
             code = self._skipping(code, uses.skip)
@@ -78,10 +80,9 @@ class Translation:
             f"__typeof__({name}) {name};\n" for name in supplied if extern_declaration(code, name)
         )
         code = casts.rewritten(code)
-        if self.chip.int_bits == 16 and not is_cpp:
+        if (self._uses or self.chip.int_bits == 16) and not is_cpp:
             typedefs = (*typedefs_in(code), *typedefs_in(unit.foreign_code))
-            code = with_narrow_int(code, (x.name for x in typedefs))
-        self.widens |= self.chip.int_bits == 16 and is_cpp
+            code = with_its_arithmetic(code, (x.name for x in typedefs), self.chip)
         return f"{unit.restored(with_its_literals(code, self.chip))}\n{ending}"
 
     def _skipping(self, code: str, functions: Sequence[str]) -> str:
@@ -132,6 +133,7 @@ class Translation:
         lines = [
             f"#define HIL_WINDOW_NUMBERS {''.join(f'{x}, ' for x in self._windows)}",
             f"#define HIL_WINDOW_COUNT {len(self._windows)}",
+            f"#define HIL_IS_FIRMWARE {int(self._uses is not None)}",
             f"#define HIL_HAS_MAIN_LOOP {int(self._idles)}",
             f'#include "{(INCLUDE / "hil_runtime.c").as_posix()}"',
         ]

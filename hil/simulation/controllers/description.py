@@ -97,7 +97,7 @@ class Firmware:
     functions: tuple[Listed, ...]
     variables: tuple[Listed, ...]
     numbers: tuple[Global, ...]
-    widens: bool = False  # whether it computes in 32 bits where its chip has 16
+    caveats: tuple[str, ...] = ()  # sentences on where it may differ from its chip
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def describe_sources(
     with reading_elf(name):
         symbols = Symbols(content, translation.chip, translation.macro)
         return _Reader(symbols, name, is_binary=False).described(
-            file, translation.chip.name, translation.widens
+            file, translation.chip.name, tuple(translation.caveats)
         )
 
 
@@ -69,7 +69,7 @@ class _Reader:
             raise InputError(f"{self._name}: {key}: {error}") from None
 
     def described(
-        self, file: ControllerFile | None, chip: str, widens: bool = False
+        self, file: ControllerFile | None, chip: str, caveats: tuple[str, ...] = ()
     ) -> Description:
         symbols, calls = self._symbols, file and file.calls
         variables = dict(symbols.variables())
@@ -108,7 +108,7 @@ class _Reader:
             tuple(functions),
             tuple(Listed(name, thing.type.name) for name, thing in variables.items()),
             tuple(self._global(*x) for x in numbers) if not (file and file.outputs) else (),
-            widens,
+            caveats,
         )
         return Description(
             BINARY if self._is_binary else SOURCES,

@@ -22,15 +22,15 @@ WAITED = (
 )
 IDLES = "The start ended in the endless loop at {}, which goes on between the samples."
 IN_ROM = "The firmware called a routine in the chip's ROM, which does nothing here and returns 0."
+DIVIDED = "An integer was divided by 0, at {}. That gave 0, as on a Cortex-M that does not trap it."
 STUCK = "If it waits for a flag, give that flag a constant under [inputs]"
-SKIP = "If a function only sets up hardware, list it under calls.skip."
+SKIP = (
+    "If a function only sets up hardware, list it under calls.skip. If that is the main loop, put "
+    "its own function last in calls.init."
+)
 ON_A_C2000 = (
     "The sources were built for a C2000, with an int of 16 bits and a long of 32. For another "
     'chip, give chip = "cortex-m".'
-)
-WIDENED = (
-    "In C++, 16-bit values are widened to 32 bits within an expression, so a result wraps only "
-    "where it is stored or cast. On the chip it may wrap earlier."
 )
 
 
@@ -225,12 +225,13 @@ class WiredSources(_Wired):
 
     def notes(self) -> list[str]:
         notes = super().notes() + [ON_A_C2000] * (self.firmware.chip == C2000.name)
-        notes += [WIDENED] * self.firmware.widens
+        notes += self.firmware.caveats
         notes += [IN_ROM] * bool(self._chip and self._chip.called_rom)
         remarks = self._chip.remarks[0 : self._chip.remark_count] if self._chip else []
         for kind, sentence in (
             (lib.HIL_WAITED, WAITED),
             (lib.HIL_IDLES, IDLES),
+            (lib.HIL_DIVIDED_BY_0, DIVIDED),
             (
                 lib.HIL_MISCONVERTED,
                 "A real number did not fit the integer that it was converted to, at {}. The chip "

@@ -5,6 +5,8 @@ import math
 import pytest
 
 import hil
+from hil.simulation.chips import chip as chips
+from hil.simulation.chips.caveats import caveats_of
 from tests.simulation.chips.support import DEAD, firmware, last_values, noted, results
 from tests.simulation.controllers.support import here, written
 
@@ -19,6 +21,7 @@ volatile u32 all_ones = 0xFFFFFFFFUL;
 volatile char letter = -1;
 volatile float negative = -3.5f, huge = 1e12f, large = 70000.5f;
 volatile int32_t thousand = 1000;
+volatile int zero;
 static uint32_t buffer[2] = {41, 42};
 static const char text[] = "while (long) asm(\"x\") {";
 
@@ -38,6 +41,7 @@ static int32_t clipped(int32_t x)
     return y;
 }
 
+static int shared(int x, int by) { x /= by; return x; }
 static uint32_t reversed(uint32_t x) { __asm("rbit %[y], %[x]" : [y] "=r"(x) : [x] "r"(x));
     return x; }
 __attribute__((interrupt("IRQ"))) void unused_handler(void) { __asm("svc 0"); }
@@ -63,6 +67,11 @@ ON_THE_CHIP = {
     "(INT64_C(1) << 40) >> 38": 4,
     "sizeof text": 24,
     "placed": 3,
+    "thousand / zero + (thousand + 1) % zero": 1001,
+    "shared(thousand, zero) + shared(thousand, 3)": 333,
+    "-thousand / (zero + 3) + (-thousand / (zero + 1u) > 0)": -333 + 1,
+    "(1 - thousand) % (zero + 10) + thousand / (zero + 0.5f)": -9 + 2000,
+    "(int32_t)(((int64_t)thousand << 40) >> 38) / thousand": 4,
 }
 
 
@@ -72,6 +81,7 @@ def test_a_cortex_m_gives_these(tmp_path, built):
     result, values = results(tmp_path, CORTEX_M, list(ON_THE_CHIP), built=built)
     assert values == ON_THE_CHIP
     assert noted(result, "-3.5 became 0 at fw.c:") == (built == "sources")
+    assert noted(result, "divided by 0, at fw.c:") == (built == "sources")
 
 
 def test_a_negative_duty_is_0_as_on_the_chip_and_another_conversion_is_told(tmp_path):
@@ -214,6 +224,19 @@ AS_A_C2000_COMPUTES = {
 def test_a_c2000_computes_in_16_bits(tmp_path):
     result, values = results(tmp_path, IN_16_BITS, list(AS_A_C2000_COMPUTES))
     assert values == AS_A_C2000_COMPUTES and not noted(result, "widened")
+
+
+@pytest.mark.parametrize(
+    ("line", "told"),
+    [
+        ("memset(x, 0, 4);", "memset(x, 0, 4)"),
+        ("memset(x, 0, sizeof x); run = sizeof(x) / sizeof x[0]; gates = sizeof x;", "sizeof x"),
+        ("memset(x, 0, sizeof x); run = (sizeof x) / (sizeof(Uint16));", None),
+    ],
+)
+def test_a_count_of_a_c2000s_words_is_told(line, told):
+    caveats = list(caveats_of(f"void f(void) {{ {line} }}", chips.C2000, is_cpp=False))
+    assert [x.split("`")[1] for x in caveats] == [told] * bool(told)
 
 
 def test_cpp_for_a_c2000_says_that_it_does_not(tmp_path):

@@ -28,6 +28,7 @@ extern char hil_windows[][HIL_WINDOW_BYTES];
 void *hil_address(hil_word address);
 long long hil_number(const volatile void *pointer, int form, const char *file, int line);
 long long hil_overflow(double value, int form, const char *file, int line);
+long long hil_no_divisor(const char *file, int line);
 int hil_goes_on(hil_count *turns, void *caller, const char *file, int line);
 void hil_idle(const char *file, int line);
 void hil_settle(void);
@@ -62,6 +63,11 @@ HIL_INLINE long long hil_stored(long long x, int form, const char *file, int lin
 {
     if (x < hil_least(form) || x > hil_most(form)) hil_overflow((double)x, 16 * form, file, line);
     return x;
+}
+
+HIL_INLINE long long hil_divisor(long long x, const char *file, int line)
+{
+    return __builtin_expect(x != 0, 1) ? x : hil_no_divisor(file, line);
 }
 
 HIL_INLINE long long hil_same(long long x, int form, const char *file, int line) { return x; }

@@ -1,11 +1,17 @@
 /* It is linked with a firmware's translated sources, and stands in for the chip around them.
  *
- * translation.py defines HIL_WINDOW_NUMBERS, HIL_WINDOW_COUNT and HIL_HAS_MAIN_LOOP.
+ * translation.py defines HIL_WINDOW_NUMBERS, HIL_WINDOW_COUNT, HIL_IS_FIRMWARE and
+ * HIL_HAS_MAIN_LOOP.
  */
 #include <stdlib.h>
 
 #include "hil_chip.h"
 
+#if HIL_IS_FIRMWARE && defined HIL_WATCHES_CONVERSIONS
+#define HIL_FORGIVES 1
+#else
+#define HIL_FORGIVES 0
+#endif
 #define WORD (HIL_BYTE_BITS / 8)
 
 hil_chip hil_the_chip;
@@ -96,6 +102,13 @@ long long hil_overflow(double value, int form, const char *file, int line)
     const long long result = ((whole - hil_least(own)) & mask) + hil_least(own);
     remark(HIL_OVERFLOWED, file, line, value, (double)result);
     return result;
+}
+
+/* Any word divided by this gives 0, and leaves itself. A sanitizer is to see the 0 instead. */
+long long hil_no_divisor(const char *file, int line)
+{
+    remark(HIL_DIVIDED_BY_0, file, line, 0, 0);
+    return HIL_FORGIVES ? 1LL << 40 : 0;
 }
 
 #ifdef HIL_WATCHES_CONVERSIONS

@@ -1,9 +1,11 @@
-"""Arithmetic in an int of 16 bits, on a computer whose C widens everything to 32.
+"""Integer arithmetic as the chip does it.
 
-Each operation is cast back to the type that it has on the chip. That type follows from the *kinds*
-of its operands, joined by a bitwise or: SIGNED and UNSIGNED have 16 bits, and all else is WIDE.
-The kind of a variable is a constant expression, since only the compiler knows its type. So what was
-a constant stays one, and nothing is evaluated twice.
+A division by 0 gives 0, as on a Cortex-M, where this computer would crash.
+
+With an int of 16 bits, each operation is cast back to the type that it has on the chip. That type
+follows from the *kinds* of its operands, joined by a bitwise or: SIGNED and UNSIGNED have 16 bits,
+and all else is WIDE. The kind of a variable is a constant expression, since only the compiler knows
+its type. So what was a constant stays one, and nothing is evaluated twice.
 
 The code has this computer's types already, but still the chip's literals.
 """
@@ -12,13 +14,15 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hil.simulation.chips.c_text import PRIMARY, TYPE_WORDS, copy_of, group_end, is_type
+from hil.simulation.chips.c_text import HERE, PRIMARY, TYPE_WORDS, copy_of, group_end, is_type
+from hil.simulation.chips.chip import Chip
 
 SIGNED, UNSIGNED, WIDE = "1", "2", "4"
 TOKEN = re.compile(
     rf"\s*({PRIMARY.pattern}|->|\+\+|--|&&|\|\||\.\.\.|(?:<<|>>|[-+*/%&|^<>=!])=?|\S)"
 )
 OPERATOR = re.compile(r"[-+*/%&|^<>~]|[=!]=")
+DIVISION = re.compile("[/%]")
 INTEGER = re.compile(r"(0[xX][\da-fA-F]+|0[bB][01]+|\d+)([uU]?)")
 WIDE_TYPE = re.compile(r"\*|\b(?:int|long|float|double)\b")
 LEVELS = ("||", "&&", "|", "^", "&", "== !=", "< > <= >=", "<< >>", "+ -", "* / %")
@@ -48,8 +52,24 @@ class Part(NamedTuple):
         return self.kinds == {SIGNED} and self.like[0].isdigit()
 
 
-def with_narrow_int(code: str, typedefs: Iterable[str]) -> str:
-    return _Rewriter(code, set(typedefs)).inside(0, len(code))
+def with_its_arithmetic(code: str, typedefs: Iterable[str], chip: Chip) -> str:
+    return _Rewriter(code, set(typedefs), chip.int_bits == 16).inside(0, len(code))
+
+
+def _divisor(left: Part, right: Part, text: str, also: str = "1") -> str:
+    """Return it as a number of 64 bits that is never 0, if it is a variable of at most 32."""
+    quotient = f"({left.like} / {right.like})"
+    is_word = f"__builtin_classify_type({quotient}) == 1 && sizeof {quotient} <= 4"
+    varies = f"!__builtin_constant_p({copy_of(text)})"
+    checked = f"hil_divisor((__typeof__{quotient})({copy_of(text)}), {HERE})"
+    return f" __builtin_choose_expr({is_word} && {varies} && {also}, {checked}, {text})"
+
+
+def _assigned_divisor(left: Part, right: Part) -> Part:
+    """In 64 bits, a negative number would not become unsigned first."""
+    mixes = f"_Generic({left.like} / {right.like}, unsigned: 1, default: 0)"
+    is_signed = f"_Generic({left.like}, int: 1, short: 1, signed char: 1, default: 0)"
+    return right._replace(text=_divisor(left, right, right.text, f"!({mixes} && {is_signed})"))
 
 
 def _wrapped(part: Part) -> Part:
@@ -71,8 +91,11 @@ def _combined(left: Part, sign: str, spelt: str, right: Part) -> Part:
         cast = f"(__typeof__(__builtin_choose_expr({mixes}, (unsigned short)0, {usual})))"
         one, other = f" {cast}({one})", f" {cast}({other})"
     whole = Part(right.end, one + spelt + other, f"({left.like} {sign} {right.like})", kinds)
+    if sign in ("/", "%") and not right.like[0].isdigit():
+        own = f"(__typeof__{whole.like})"
+        whole = whole._replace(text=f" ({own}({own}({one}){spelt}{_divisor(left, right, other)}))")
     if sign in (*COMPARISONS, "&&", "||"):
-        return whole._replace(like="1", kinds=frozenset({SIGNED}))
+        return whole._replace(like="(1)", kinds=frozenset({SIGNED}))
     if sign in ("<<", ">>"):
         whole = whole._replace(kinds=left.kinds)
     return whole if sign in (">>", "/", "%") else _wrapped(whole)
@@ -101,8 +124,9 @@ def _literal(end: int, text: str) -> Part:
 class _Rewriter:
     """It knows expressions. Declarations and statements are only what lies between those."""
 
-    def __init__(self, code: str, typedefs: set[str]) -> None:
-        self._code, self._typedefs = code, typedefs
+    def __init__(self, code: str, typedefs: set[str], is_narrow: bool) -> None:
+        self._code, self._typedefs, self._is_narrow = code, typedefs, is_narrow
+        self._changing = OPERATOR if is_narrow else DIVISION
         bodies = re.findall(r"\benum\b[^{};()]*(\{[^{}]*)", code)
         self._enumerators = set(re.findall(r"[{,]\s*([A-Za-z_]\w*)", "".join(bodies)))
 
@@ -114,18 +138,21 @@ class _Rewriter:
         return word in KEYWORDS or is_type(word, self._typedefs)
 
     def inside(self, place: int, end: int) -> str:
-        if not OPERATOR.search(self._code, place, end):
+        if not self._changing.search(self._code, place, end):
             return self._code[place:end]
         return self._parts(place, end)[1]
 
     def _parts(self, place: int, end: int) -> tuple[list[Part], str]:
-        parts, before = [], ""
+        parts, before = list[Part](), ""
         while (found := self._token(place))[0] and found[1].end <= end:
             word, part = found
             if word in "[{" or (word == "(" and before in HEADS):
                 part = self._group(part)
             elif before not in ("struct", "union", "enum"):
                 part = self._binary(place) or part
+            if before in ("/=", "%=") and part.kinds and parts[-2].kinds:
+                is_whole = self._token(part.end)[0] in (";", ")", ",")
+                part = _assigned_divisor(parts[-2], part) if is_whole else part
             parts.append(part)
             place, before = part.end, word
         return parts, "".join(x.text for x in parts) + self._code[place:end]
@@ -142,9 +169,16 @@ class _Rewriter:
             if level < least or not (right := self._binary(spelt.end, level + 1)):
                 break
             left = _combined(left, sign, spelt.text, right)
+            left = left if self._is_narrow else left._replace(kinds=frozenset({WIDE}))
         return left
 
     def _unary(self, place: int) -> Part | None:
+        part = self._with_prefixes(place)
+        if self._is_narrow or not (part and part.kinds):
+            return part
+        return part._replace(kinds=frozenset({WIDE}))
+
+    def _with_prefixes(self, place: int) -> Part | None:
         word, first = self._token(place)
         if self._begins_a_type(place):
             return self._cast(place, self._group(first))
@@ -159,7 +193,7 @@ class _Rewriter:
         if word in ("-", "~"):
             return whole if operand.is_small_number else _wrapped(whole)
         if word == "!":
-            return _operand(whole.end, whole.text, "1", SIGNED)
+            return _operand(whole.end, whole.text, "(1)", SIGNED)
         if word in ("+", "__extension__"):
             return whole
         return self._as_written(place, whole, WIDE if word in ("&", "sizeof") else None)
@@ -187,7 +221,8 @@ class _Rewriter:
         if word == "(":
             return self._parenthesised(first)
         if re.match(r"""\.?\d|\w*["']\d""", word):
-            return _literal(first.end, first.text)
+            literal = _literal(first.end, first.text)
+            return literal if self._is_narrow else _operand(*first[:2], copy_of(word), WIDE)
         if not word.isidentifier() or self._is_reserved(word):
             return None
         if word in self._enumerators:
