@@ -5,7 +5,7 @@ happens after too many.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from hil.simulation.chips.c_text import (
@@ -24,6 +24,7 @@ EFFECT = re.compile(r"\+\+|--|(?<![=!<>])=(?!=)|<<=|>>=|[\w)\]]\s*\(")
 ALWAYS = re.compile(r"[\s(]*(?:[1-9]\d*[uU]?|true|)[\s)]*")
 NEVER = re.compile(r"[\s(]*(?:0[uU]?|false)[\s)]*")
 DECLARATION = re.compile(r"\s*\w+[\s*&]+\w+\s*=[^=]")  # C++ allows one as a condition
+CALL = re.compile(r"[;{}]\s*(?:return\b\s*)?(\w+)\s*(?=\()")
 END_OF_MAIN = re.compile(r"[\s;]*(?:return\b[^;]*;\s*)?\}")
 
 
@@ -33,10 +34,30 @@ class Loop(NamedTuple):
     end: int
 
 
-def with_counted_loops(code: str, last_init: str | None) -> tuple[str, bool]:
-    """Also return whether the function `last_init` is here, and ends in an endless loop."""
-    main = definition_of(code, last_init) if last_init else None
-    main_end = group_end(code, main[1]) if main else None
+def last_calls(codes: Sequence[str], function: str) -> list[str]:
+    """Return the function, the one that its last statement calls, and so on."""
+    chain = [function]
+    while found := next(filter(None, (_called_last(x, chain[-1]) for x in codes)), None):
+        if found in chain:
+            break
+        chain.append(found)
+    return chain
+
+
+def _called_last(code: str, function: str) -> str | None:
+    if not (defined := definition_of(code, function)):
+        return None
+    end = group_end(code, defined[1])
+    for call in CALL.finditer(code, defined[1], end):
+        rest = END_OF_MAIN.match(code, group_end(code, call.end()))
+        if rest and rest.end() == end:
+            return call[1]
+    return None
+
+
+def with_counted_loops(code: str, last: Sequence[str]) -> tuple[str, bool]:
+    """Also return whether one of the start's `last` calls is here, and ends in an endless loop."""
+    ends = {group_end(code, x[1]) for function in last if (x := definition_of(code, function))}
     edits, idles = [], False
     for loop in _loops(code):
         condition = code[loop.condition]
@@ -44,9 +65,9 @@ def with_counted_loops(code: str, last_init: str | None) -> tuple[str, bool]:
             continue
         rest = END_OF_MAIN.match(code, loop.end)
         leaves = re.search(r"\b(break|return|goto)\b", code[loop.start : loop.end])
-        is_main = bool(rest and rest.end() == main_end and _stands_alone(code, loop.start))
+        is_main = bool(rest and rest.end() in ends and _stands_alone(code, loop.start))
         test = condition if condition.strip() else f"1{condition}"
-        if ALWAYS.fullmatch(condition) and is_main and (last_init == "main" or not leaves):
+        if ALWAYS.fullmatch(condition) and is_main and (last[0] == "main" or not leaves):
             idles, counted = True, f"hil_idle({HERE}), {test}"
         elif ALWAYS.fullmatch(condition) and not leaves:
             counted = f"hil_forever(&hil_turns, {HERE}), {test}"

@@ -31,7 +31,8 @@ class Outcome(NamedTuple):
 def start_up(processor: Processor, call: Any, may_idle: bool) -> Outcome:
     kernel, waits = processor.kernel, list[str]()
     heads = endless_loop(processor, call.address & ~1) if may_idle else []
-    kernel.stops, kernel.stop_count = processor.keep(ffi.new("uint32_t[]", heads)), len(heads)
+    kernel.stops = stops = processor.keep(ffi.new("uint32_t[]", heads))
+    kernel.stop_count = len(heads)
     lib.loop_arm_enter(kernel, call, STACKS + 2 * STACK_BYTES)
     address, loop, slices = call.address, set[int](), 0
     known: list[set[int]] = []
@@ -42,6 +43,7 @@ def start_up(processor: Processor, call: Any, may_idle: bool) -> Outcome:
         if kernel.end == lib.ARM_RETURNED:
             return Outcome(waits)
         if kernel.end == lib.ARM_AT_STOP:
+            stops[0], kernel.stop_count = address, 1  # the other loops lie within one turn
             kernel.background, kernel.background_pc = processor.saved_registers(), address
             return Outcome(waits, main_loop=processor.symbols.line_of(address))
         if kernel.end != lib.ARM_AT_LIMIT:

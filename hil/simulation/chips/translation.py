@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cache
+from itertools import takewhile
 from typing import NamedTuple
 
 from hil.simulation.chips.arithmetic import with_its_arithmetic
@@ -19,7 +20,7 @@ from hil.simulation.chips.caveats import caveats_of
 from hil.simulation.chips.chip import INCLUDE, Chip, with_its_literals, with_its_widths
 from hil.simulation.chips.expressions import expanded
 from hil.simulation.chips.keywords import with_intrinsics, without_assembly, without_keywords
-from hil.simulation.chips.loops import with_counted_loops
+from hil.simulation.chips.loops import last_calls, with_counted_loops
 
 
 class Uses(NamedTuple):
@@ -50,6 +51,10 @@ class Translation:
         self.macro = cache(self._macro)
         self.caveats: dict[str, None] = {}  # sentences on where it differs from the chip
         self._idles = False
+        self._last_calls: list[str] = []
+        if uses and uses.init:
+            chain = last_calls([x.code for x in units], function_in(uses.init[-1]))
+            self._last_calls = list(takewhile(lambda x: x not in uses.skip, chain))
         self._defined: set[str] = set()
 
     def _macro(self, name: str) -> str | None:
@@ -68,9 +73,7 @@ class Translation:
         casts = Casts(code, self.chip, is_cpp, self._windows)
         if uses := self._uses:
             code = self._skipping(code, uses.skip)
-            code, idles = with_counted_loops(
-                code, function_in(uses.init[-1]) if uses.init else None
-            )
+            code, idles = with_counted_loops(code, self._last_calls)
             self._idles |= idles
             code = casts.with_latches(code)
             code = casts.with_checked_stores(code, {x[-1] for x in self.names_in(uses.legs) if x})

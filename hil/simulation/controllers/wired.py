@@ -24,10 +24,7 @@ IDLES = "The start ended in the endless loop at {}, which goes on between the sa
 IN_ROM = "The firmware called a routine in the chip's ROM, which does nothing here and returns 0."
 DIVIDED = "An integer was divided by 0, at {}. That gave 0, as on a Cortex-M that does not trap it."
 STUCK = "If it waits for a flag, give that flag a constant under [inputs]"
-SKIP = (
-    "If a function only sets up hardware, list it under calls.skip. If that is the main loop, put "
-    "its own function last in calls.init."
-)
+SKIP = "If a function only sets up hardware, list it under calls.skip."
 ON_A_C2000 = (
     "The sources were built for a C2000, with an int of 16 bits and a long of 32. For another "
     'chip, give chip = "cortex-m".'

@@ -35,17 +35,32 @@ void step(volatile int *to, int value) { *to = value; }
 
 
 @EACH
-def test_main_gets_past_its_waits_and_then_turns_once_in_a_sample(tmp_path, built):
+def test_main_gets_past_its_waits_and_then_turns_in_each_sample(tmp_path, built):
     keys = """calls = { init = "main", step = "step(&argument, 1 << 3)", skip = "self_test" }
     signals = ["failed", "sum", "argument", "turns", "stage", "ticks", "RCC[2]"]"""
     result, values = last_values(firmware(tmp_path, WAITS, keys, built=built))
     turns = int(values["turns"])
     own = 7 + sum((1, 2, -1, -1)[n % 4] for n in range(turns))
     assert list(values.values()) == [0, 499500, 8, turns, pytest.approx(own, abs=2), 0, 0]
-    assert turns == pytest.approx(100, abs=1)
+    # An optimiser may give the switch a way round the place at which a turn is counted.
+    assert 99 <= turns <= (401 if built == "-O2" else 101)
     (waited,) = (x for x in result.notes if "waited for hardware" in x)
     assert re.findall(r"fw\.c:(\d+)", waited) == ["8", "9", "10", "11"]
     assert re.search(r"endless loop at fw\.c:1[678]", str(result.notes)), result.notes
+
+
+@EACH
+def test_the_main_loop_may_lie_in_a_function_that_main_calls_last(tmp_path, built):
+    code = """volatile int tick, turns, stage; void application(void);
+    int main(void) { stage = 1; application(); return 0; }
+    void step(void) { tick = 1; }"""
+    other = """extern volatile int tick, turns, stage;
+    __attribute__((noipa)) void loop(void) { for (;;) if (tick) { tick = 0;
+        for (int n = 0; n < stage; n++) turns++; } }
+    void application(void) { stage++; loop(); }"""
+    keys = 'calls = { init = "main", step = "step" }\nsignals = ["stage", "turns"]'
+    _, values = last_values(firmware(tmp_path, code, keys, built=built, more={"app.c": other}))
+    assert values == {"stage": 2, "turns": pytest.approx(200, abs=2)}
 
 
 @BOTH
