@@ -1,6 +1,7 @@
 """Changing the network of a run while it goes, by the plant's samples."""
 
 import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -173,3 +174,20 @@ def test_an_event_sets_a_parameter_of_a_cigre_model_unless_that_is_fixed():
         hil.run(
             scenario.changed(events=[events[0] | {"parameters": {"Vbase": 1}}]), controller=model
         )
+
+
+@pytest.mark.slow
+def test_a_run_that_was_switched_is_judged_as_its_scenario_is():
+    """The grid's breaker closes out of step. A busy computer needs a longer run for all that."""
+    for duration_s in (2, 8, 32, 128):
+        scenario = works(duration_s=duration_s, switchable=True)
+        with hil.Live(scenario, realtime=PATIENT) as live, suppress(hil.BenchError):
+            for changes in ({"breaker": "open"}, {"close": "k1"}, {"breaker": "closed"}):
+                live.set(**changes)
+            paced = live.wait()
+            break
+    offline = hil.run(paced.scenario)
+    assert assert_same_trace(paced.trace, offline.trace) > duration_s - 0.01
+    assert (paced.verdict, paced.findings) == (offline.verdict, offline.findings)
+    assert paced.figures == offline.figures and "closing_angle_deg" in paced.figures
+    assert paced.flows == offline.flows and paced.flows["branches"]["k1"]["closed"]

@@ -38,7 +38,7 @@ def ask(url, method, path, body=None, **headers):
 
 
 def data_at(url):
-    return json.loads(ask(url, "GET", "/data?signals=")[1])
+    return json.loads(ask(url, "GET", "/data?brief")[1])
 
 
 def open_scope(browser, url):

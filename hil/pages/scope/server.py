@@ -130,7 +130,8 @@ class _Handler(BaseHTTPRequestHandler):
         is_the_last = bool(source.ended)
         if viewer:
             viewers[viewer] = time.monotonic()
-        data = source.display.live(self._signals(query)) | source.status()
+        is_brief = "brief" in query and not is_the_last
+        data = ({} if is_brief else source.display.live(self._signals(query))) | source.status()
         self._answer(HTTPStatus.OK, data | {"token": self.server.token})
         if viewer and is_the_last:
             viewers.pop(viewer, None)

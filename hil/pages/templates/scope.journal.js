@@ -23,6 +23,8 @@ function showJournal(data) {
   if (complete.length && byId("hold").checked) {
     byId("hold").checked = false;
     showCapture(complete[0]);
+  } else if (complete.some((x) => x.number === view.held?.capture?.number)) {
+    renewHeld(); // it was opened before all of it had come
   }
 
   // A row that is made anew under the pointer would lose its click.
@@ -31,9 +33,10 @@ function showJournal(data) {
   if (key === shownJournal) return;
   shownJournal = key;
   byId("journal").replaceChildren();
-  for (const { time_s, text, capture } of entries) {
+  for (const { time_s, text, planned, capture } of entries) {
     const row = byId("journal").insertRow();
-    row.append(made("td", `${time_s.toFixed(3)} s`), made("td", text, text === "Trip" ? "trip" : ""));
+    const kind = planned ? "planned" : text === "Trip" ? "trip" : "";
+    row.append(made("td", `${time_s.toFixed(3)} s`), made("td", text, kind));
     const cell = row.insertCell();
     if (!capture) continue;
     const button = cell.appendChild(made("button", "Show"));

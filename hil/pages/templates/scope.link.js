@@ -51,7 +51,7 @@ async function problemWith(posted) {
 async function stopAll() {
   const request = (lastRequest = { command: "stop" });
   const again = async (reply) =>
-    reply.status === 403 ? post(request, (await get("/data", { signals: "" })).token) : reply;
+    reply.status === 403 ? post(request, (await get("/data", { brief: "" })).token) : reply;
   tell("Sending…", "hint");
   bench.stopsUnderWay += 1;
   const problem = await problemWith(post(request, TOKEN).then(again));
@@ -77,11 +77,12 @@ function reload() {
 
 // Drawing gets only a share of the time, so a slow browser sees fewer pictures, but fresh states.
 const DRAWING_SHARE = 0.25;
-let nextDrawingAt = 0;
+let nextDrawingAt = 0; // it is 0 whenever the plots are not those that are wanted
 async function refresh() {
   const askedAt = performance.now();
   const draws = askedAt >= nextDrawingAt && !view.held;
-  const query = { signals: draws ? chosenSignals : "", viewer: VIEWER };
+  const query = { signals: chosenSignals, viewer: VIEWER, ...(!draws && { brief: "" }) };
+  if (draws) nextDrawingAt = askedAt;
   const data = await get("/data", query).catch(() => null);
   bench.answers = data?.token === TOKEN;
   if (data && !bench.answers && !bench.stopsUnderWay) reload();
@@ -91,10 +92,10 @@ async function refresh() {
       for (const show of [showSite, showControls, showJournal]) show(data);
     }
     showStatus();
-    if (bench.answers && draws) {
+    if (bench.answers && "rolling" in data) {
       const began = performance.now();
       showLive(data);
-      nextDrawingAt = began + (performance.now() - began) / DRAWING_SHARE;
+      if (nextDrawingAt) nextDrawingAt = began + (performance.now() - began) / DRAWING_SHARE;
     }
   } finally {
     setTimeout(refresh, 150);

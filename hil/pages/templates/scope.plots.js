@@ -39,6 +39,7 @@ async function showHeld(ready) {
   if (figures?.token !== TOKEN) return false;
   held.name = figures.name;
   if (!range) held.whole = figures;
+  if (!range && held.capture) opened.set(held.capture.number, figures);
   if (view.held === held && held.asked === asked) showFigures(figures);
   return true;
 }
@@ -46,21 +47,20 @@ async function showHeld(ready) {
 async function showCapture(capture) {
   const part = capture.whole ? "" : `, its first ${(capture.until_s - capture.time_s).toFixed(0)} s`;
   const label = `${capture.label} at ${capture.time_s.toFixed(3)} s${part}`;
-  const held = { name: capture.number, label, time_s: capture.time_s };
-  held.whole = opened.get(capture.number);
+  const held = { name: capture.number, label, capture, whole: opened.get(capture.number) };
   hold(held);
   showFigures(held.whole ?? {}); // nothing else may stand under its label
   await showHeld();
-  if (held.whole) {
-    opened.set(capture.number, held.whole);
-  } else if (view.held === held) {
+  if (!held.whole && view.held === held) {
     byId("showing").textContent = `${label} is no longer available`;
     byId("showing").className = "gone";
   }
 }
 
 function draw() {
-  byId("plots").classList.toggle("has-waves", Boolean(view.figures.waves));
+  const panels = new Set(view.figures.waves?.data.map((curve) => curve.yaxis)).size;
+  byId("plots").classList.toggle("has-waves", panels > 0);
+  byId("plots").style.setProperty("--waves", `${Math.max(panels, 1.5)}fr`);
   for (const id of PLOTS) {
     if (view.figures[id]) drawPlot(byId(id), structuredClone(view.figures[id]));
     else if (byId(id).data) Plotly.purge(id);
@@ -73,7 +73,7 @@ function drawPlot(plot, { data, layout }) {
   const times = unpacked(data[0].x);
   const range = view.range ?? [times[0], times.at(-1)];
   const marks = [
-    ["▼", view.held?.time_s, "#cf222e"],
+    ["▼", view.held?.capture?.time_s, "#cf222e"],
     ...view.cursors.map((time, n) => ["AB"[n], time, "#1f2328"]),
   ].filter(([, time]) => time >= range[0] && time <= range[1]);
   layout.shapes = marks.map(([text, time, color]) => ({
@@ -86,7 +86,7 @@ function drawPlot(plot, { data, layout }) {
   }
   Object.assign(layout, {
     xaxis: { ...TIME_AXIS, anchor: layout.xaxis.anchor, range: [...range] },
-    width: plot.clientWidth, height: plot.clientHeight, margin: { l: 56, r: 14, t: 14, b: 22 },
+    width: plot.clientWidth, height: plot.clientHeight, margin: { l: 62, r: 14, t: 14, b: 22 },
     font: { ...layout.font, size: 11 }, hovermode: "x", showlegend: true,
   });
   Plotly.react(plot, data, layout, OPTIONS);
@@ -129,6 +129,7 @@ function pause(ready) {
 byId("pause").onclick = () => {
   if (!view.held) return pause();
   hold(null);
+  nextDrawingAt = 0;
   showFigures(view.live);
 };
 byId("unzoom").onclick = () => zoom(null);
@@ -136,7 +137,7 @@ byId("clear-cursors").onclick = () => {
   view.cursors = [];
   draw();
 };
-addEventListener("resize", () => draw());
+new ResizeObserver(() => requestAnimationFrame(draw)).observe(byId("rolling"));
 
 // A press in a live plot pauses it. Its finer figures are drawn only once the drag is over.
 function pauseUnderPointer() {

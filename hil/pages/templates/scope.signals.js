@@ -1,16 +1,20 @@
-// Which signals are plotted. Three phases go together, under a name such as e_abc.
+// Which signals are plotted. Three phases go together, under a name such as e_abc,
+// and a power brings its set point.
 const KNOWN = new Set(PANEL.signals);
 let chosenSignals = [];
 let plottedInverter = null;
 
-const phasesOf = (name) =>
-  KNOWN.has(name) ? [name] : [..."abc"].map((phase) => name.replace(/abc$/, phase));
+function partsOf(name) {
+  if (!KNOWN.has(name)) return [..."abc"].map((phase) => name.replace(/abc$/, phase));
+  return [name, `${name}_ref`].filter((x) => KNOWN.has(x));
+}
 
 function grouped(signals) {
   const among = new Set(signals);
   const names = signals.map((signal) => {
-    const group = signal.replace(/_[abc]$/, "_abc");
-    return phasesOf(group).every((x) => among.has(x)) ? group : signal;
+    const group = signal.replace(/_[abc]$/, "_abc").replace(/_ref$/, "");
+    const parts = partsOf(group);
+    return parts.includes(signal) && parts.every((x) => among.has(x)) ? group : signal;
   });
   return [...new Set(names)];
 }
@@ -23,20 +27,21 @@ function plot(signals) {
   chosenSignals = wanted;
   byId("chosen").replaceChildren(...grouped(wanted).map((name) => chip(name, name)));
   showOwnSignals();
+  nextDrawingAt = 0;
   renewHeld();
 }
 
 function chip(name, text) {
-  const [button, phases] = [made("button", text, "chip"), phasesOf(name)];
-  const isOn = phases.every((x) => chosenSignals.includes(x));
+  const [button, parts] = [made("button", text, "chip"), partsOf(name)];
+  const isOn = parts.every((x) => chosenSignals.includes(x));
   Object.assign(button, { type: "button", ariaPressed: isOn, value: name });
-  const others = chosenSignals.filter((x) => !phases.includes(x));
-  button.onclick = () => plot(isOn ? others : [...others, ...phases]);
+  const others = chosenSignals.filter((x) => !parts.includes(x));
+  button.onclick = () => plot(isOn ? others : [...others, ...parts]);
   return button;
 }
 
 function showOwnSignals() {
-  const names = grouped(chosen.signals.filter((x) => !x.endsWith("_ref")));
+  const names = grouped(chosen.signals);
   byId("own-signals").replaceChildren(...names.map((x) => chip(x, x.replace(/^[^.]+\./, ""))));
   byId("own-signals").parentElement.hidden = !names.length;
 }
@@ -55,7 +60,7 @@ function addSignal(typed) {
   const found = [...grouped(PANEL.signals), ...KNOWN].find((x) => x.toLowerCase() === name);
   if (!found) return tell(`There is no signal "${typed}". The box lists those that there are.`, "note");
   byId("signals").signal.value = "";
-  plot([...chosenSignals, ...phasesOf(found)]);
+  plot([...chosenSignals, ...partsOf(found)]);
 }
 
 byId("known-signals").append(...grouped(PANEL.signals).map((name) => new Option(name)));

@@ -45,5 +45,4 @@ for (const drawn of DRAWN) drawn.onclick = () => choose(THINGS.get(drawn.dataset
 byId("enlarge")?.addEventListener("click", ({ target }) => {
   target.textContent = document.body.classList.toggle("enlarged") ? "Show the plots" : "Enlarge";
   bringIntoView();
-  draw();
 });

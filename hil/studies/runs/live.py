@@ -49,7 +49,7 @@ class Live:
     call of it takes longer than `hang_s`.
     """
 
-    _tapped = False
+    _tapped, _history_s = False, HISTORY_S
 
     def __init__(
         self,
@@ -88,7 +88,7 @@ class Live:
         self._job = replace(job, tapped=self._tapped).with_provenance()
         self._session = self._job.session(None if out is None else Path(out))
         self.scenario, self._hang_s = self._session.scenario, hang_s
-        rows = min(int(HISTORY_S * self.scenario.row_rate_hz) + 1, MAX_HISTORY_ROWS)
+        rows = min(int(self._history_s * self.scenario.row_rate_hz) + 1, MAX_HISTORY_ROWS)
         self._history = History(self._session.system.columns, rows)
         self._session.listeners.append(self._take)
         self._begun, self._ended = threading.Event(), False

@@ -1,6 +1,7 @@
 """A live run as the source of the scope."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -19,6 +20,7 @@ from plant.layout import LOAD
 
 OVERLOAD = 2  # per unit. That is deep in the current limit, and more is likely meant as percent
 HEAVY = 10  # times all that a site has. A larger load is likely meant in W
+MOST_PLANNED = 30  # of the scenario's own events, that the page lists
 COMMANDS = ("start", "stop", "reset", "synchronise", "island")
 
 
@@ -36,6 +38,7 @@ class PlantSource(Source):
         self.faults = {units[n].name: x.faults for n, x in live.system.attached.items()}
         self._site, self._flows = SiteView(scenario), Flows()
         self.sheets, self._sag_ends_s = self._site.sheets, -math.inf
+        self._planned = sorted(scenario.events, key=lambda x: x.time_s)
         self._tunings = [x for x in scenario.events if x.parameters]
 
     def _recent(self, seconds: float) -> Trace:
@@ -67,7 +70,7 @@ class PlantSource(Source):
                 for x, first in tunable.items()
             ]
         panel["things"] += self._site.things(self._live.signals)
-        return panel
+        return panel | {"has_flows": bool(self._live.readings)}
 
     def status(self) -> dict[str, Any]:
         status, live = super().status(), self._live
@@ -80,6 +83,12 @@ class PlantSource(Source):
                 names = [x.name for x in live.system.attached[number].tunable]
                 changed = {spelt_as(x, names): y for x, y in (event.parameters or {}).items()}
                 status["inverters"][number].setdefault("parameters", {}).update(changed)
+        past = self._planned[: bisect_right(self._planned, now_s, key=lambda x: x.time_s)]
+        status["done"] += [
+            {"time_s": scenario.sample_at(x.time_s) / scenario.plant_rate_hz, "planned": True}
+            | {"text": f"Scenario: {x.describe()}"}
+            for x in past[-MOST_PLANNED:]
+        ]
         return status | {"site": self._site_values(now_s)}
 
     def _site_values(self, now_s: float) -> dict[str, dict[str, Any]]:

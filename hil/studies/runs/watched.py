@@ -24,7 +24,7 @@ AFTERMATH_S = 1.0  # that a saved scenario has at least, after the last change
 class Watched(Live):
     """It gives all `signals` for the last `kept_s`, whatever the scenario records."""
 
-    _tapped = True
+    _tapped, _history_s = True, 1.0  # of the trace, whose rows the samples include
 
     def __init__(
         self,
