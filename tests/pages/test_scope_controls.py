@@ -153,6 +153,7 @@ def test_stop_stops_every_inverter_and_each_ones_state_is_shown(browser):
         live.set(inverter="twin", dc_voltage_v=600)
         shows(browser, "state", "main: stopped twin: tripped, fault")
         shows(browser, "[data-thing='inverter:twin']", "tripped")
+        shows(browser, "journal", "Trip of twin")
         wait_for(browser, "return document.getElementById('status').className === 'fail'")
         assert "Press Reset first" in press(browser, "#start")
 

@@ -8,8 +8,9 @@ from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
 
 import hil
+from hil.studies.runs.scope_source import PlantSource
 from tests.support.browser import wait_for
-from tests.support.live import assert_same_trace, reach, works
+from tests.support.live import assert_same_trace, reach, watched, works
 from tests.support.scenarios import steady
 from tests.support.scope import (
     curve,
@@ -123,6 +124,14 @@ def test_a_users_controller_is_tuned_islanded_and_synchronised(browser, tmp_path
             {"command": "synchronise"},
             {"breaker": "open"},
         ]
+
+
+def test_a_switching_of_the_scenario_is_captured_though_no_voltage_sags():
+    with watched(works(events=[{"time_s": 0.15, "close": "k1"}])) as live:
+        source = PlantSource(live)
+        reach(live, 0.2)
+        captures = source.status()["captures"]
+    assert [(x["label"], x["time_s"]) for x in captures] == [("Switching", 0.15)]
 
 
 @pytest.mark.slow

@@ -105,8 +105,8 @@ class Request(Table):
             unit = SET_POINT_UNITS[key]
             if abs(value) > most_power * 1.0001:
                 raise InputError(
-                    f"{LABELS[key]} cannot be {value:g} pu ({value * rating_va:g} {unit}). The "
-                    f"limit is ±{most_power:g} pu (±{most_power * rating_va:g} {unit})."
+                    f"{LABELS[key]} cannot be {value:g} pu ({value * rating_va:.10g} {unit}). The "
+                    f"limit is ±{most_power:g} pu (±{most_power * rating_va:.10g} {unit})."
                 )
         for key, (unit, low, high) in RANGES.items():
             self.check_range(key, unit, low, high)

@@ -70,6 +70,9 @@ class Source(ABC):
     def _values(self, rows: Trace, signals: Sequence[str]) -> dict[str, Reals]:
         return {signal: rows[signal] for signal in signals}
 
+    def _see(self, rows: Trace) -> None:  # noqa: B027
+        """Take the rows that are new."""
+
     def _disturb(self, request: Request, inverter: str) -> None:
         raise InputError("The bench cannot disturb a real grid.")
 
@@ -102,6 +105,7 @@ class Source(ABC):
                     self._latest = {x: y for x, y in named if x[0] != "[" and math.isfinite(y)}
                     self._heard = time.monotonic()
                     break
+            self._see(rows)
             self._trigger.look(now_s)
 
     def end(self) -> None:

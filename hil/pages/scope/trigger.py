@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from c_kernels.arrays import Reals
 from controller.codes import Mode
+from hil.core.signals import MAIN
 from hil.results.trace import Trace, trace_of, values_in
 
 # A sag begins after so long above the level, so that the ripple within one is not taken for more.
@@ -29,6 +30,16 @@ class Around(NamedTuple):
     longest_s: float
 
 
+class Cause(NamedTuple):
+    """It lasts from one time to another. Unless it `is_new`, it only prolongs a capture."""
+
+    first_s: float
+    last_s: float
+    label: str
+    is_new: bool = True
+    inverters: tuple[str, ...] = ()
+
+
 @dataclass
 class Capture:
     """Its `rows` are None until they have all come. It is not `whole` if its cause outlasts it."""
@@ -38,6 +49,7 @@ class Capture:
     time_s: float
     until_s: float
     whole: bool = True
+    inverters: tuple[str, ...] = ()  # that have tripped or stopped
     rows: Trace | None = None
 
 
@@ -73,7 +85,7 @@ class Trigger:
     def fire(self, label: str, time_s: float, lasting_s: float = 0) -> None:
         """Capture a disturbance that the signals may not show as a sag."""
         with self._lock:
-            self._note(label, time_s, time_s + lasting_s, is_onset=True)
+            self._note(Cause(time_s, time_s + lasting_s, label))
 
     def look(self, now_s: float) -> None:
         """Go through the rows that are new. `now_s` is the time of the newest."""
@@ -83,8 +95,8 @@ class Trigger:
             return
         with self._lock:
             self._seen_s = float(rows["time_s"][-1])
-            for first_s, last_s, label, is_onset in sorted(self._causes(rows)):
-                self._note(label, first_s, last_s, is_onset)
+            for cause in sorted(self._causes(rows)):
+                self._note(cause)
             for capture in self._captures:
                 if capture.rows is None and self._seen_s >= capture.until_s:
                     kept = self._rows_so_far(capture)
@@ -100,22 +112,23 @@ class Trigger:
         first_s = capture.time_s - self._around.before_s
         return self._recent(math.inf).between(first_s, capture.until_s)
 
-    def _note(self, label: str, first_s: float, last_s: float, is_onset: bool) -> None:
+    def _note(self, cause: Cause) -> None:
+        first_s, last_s, label, is_new, inverters = cause
         until_s = last_s + self._around.after_s
         alike = (x for x in self._captures if x.rows is None and _kind(x.label) == _kind(label))
         capture = next((x for x in alike if first_s < x.until_s and x.time_s < until_s), None)
-        if capture is None and is_onset:
+        if capture is None and is_new:
             self._captures.append(capture := Capture(next(self._numbers), label, first_s, until_s))
         if capture is None:
             return
         if first_s < capture.time_s or (first_s == capture.time_s and capture.label == SAG):
             capture.label, capture.time_s = label, first_s
+        capture.inverters = tuple(dict.fromkeys(capture.inverters + inverters))
         limit_s = capture.time_s + self._around.longest_s
         capture.whole &= until_s <= limit_s
         capture.until_s = min(max(capture.until_s, until_s), limit_s)
 
-    def _causes(self, rows: Trace) -> Iterator[tuple[float, float, str, bool]]:
-        """Yield the first and the last time of each, its label, and whether it is new."""
+    def _causes(self, rows: Trace) -> Iterator[Cause]:
         for signal in rows.columns:
             owner, _, own = signal.rpartition(".")
             if own not in ("grid_voltage", "e_mag", "state") or owner.endswith("controller"):
@@ -128,7 +141,8 @@ class Trigger:
                 trips = self._onsets((TRIP, signal), time_s, values == Mode.TRIPPED, 0)
                 stops = [n for n in self._onsets((STOP, signal), time_s, off, 0) if n not in trips]
                 for label, onsets in ((TRIP, trips), (STOP, stops)):
-                    yield from ((float(time_s[n]), float(time_s[n]), label, True) for n in onsets)
+                    for at_s in time_s[onsets].tolist():
+                        yield Cause(at_s, at_s, label, inverters=(owner or MAIN,))
                 continue
             low, state = values < self.level, signal.replace("e_mag", "state")
             onsets = self._onsets((SAG, signal), time_s, low, CLEAR_S)
@@ -136,7 +150,7 @@ class Trigger:
                 low &= ~np.isin(rows[state][known], (Mode.STOPPED, Mode.TRIPPED))
             edges = np.flatnonzero(np.diff(low, prepend=False, append=False)).tolist()
             for first, end in zip(edges[::2], edges[1::2], strict=True):
-                yield float(time_s[first]), float(time_s[end - 1]), SAG, first in onsets
+                yield Cause(float(time_s[first]), float(time_s[end - 1]), SAG, first in onsets)
 
     def _onsets(
         self, key: tuple[str, str], time_s: Reals, met: NDArray[np.bool_], clear_s: float

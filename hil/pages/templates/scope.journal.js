@@ -2,7 +2,8 @@
 const announced = new Set(); // the numbers of the captures that have been complete
 let shownJournal;
 
-function entriesOf({ done, captures }) {
+function entriesOf({ done, captures, inverters }) {
+  const whose = (x) => (inverters.length > 1 && x.inverters.length ? ` of ${x.inverters.join(", ")}` : "");
   const commanded = (capture) => done.some((x) => x.time_s === capture.time_s);
   const isTrip = (capture) => capture.label === "Trip";
   const around = (time) => (capture) => capture.time_s <= time && time < capture.until_s;
@@ -13,7 +14,7 @@ function entriesOf({ done, captures }) {
     }),
     ...captures
       .filter((capture) => isTrip(capture) || !commanded(capture))
-      .map((capture) => ({ time_s: capture.time_s, text: capture.label, capture })),
+      .map((capture) => ({ time_s: capture.time_s, text: capture.label + whose(capture), capture })),
   ].sort((x, y) => x.time_s - y.time_s).reverse();
 }
 
@@ -35,7 +36,7 @@ function showJournal(data) {
   byId("journal").replaceChildren();
   for (const { time_s, text, planned, capture } of entries) {
     const row = byId("journal").insertRow();
-    const kind = planned ? "planned" : text === "Trip" ? "trip" : "";
+    const kind = planned ? "planned" : capture?.label === "Trip" ? "trip" : "";
     row.append(made("td", `${time_s.toFixed(3)} s`), made("td", text, kind));
     const cell = row.insertCell();
     if (!capture) continue;

@@ -14,9 +14,11 @@ from hil.pages.scope.source import Source
 from hil.pages.scope.trigger import MARGIN_S, SAG, Around
 from hil.results.trace import Trace
 from hil.simulation.controllers.values import spelt_as
+from hil.simulation.stepping.tap import topologies_in
 from hil.simulation.systems.flows import Flows
 from hil.studies.runs.watched import Watched
 from plant.layout import LOAD
+from plant.network import Network
 
 OVERLOAD = 2  # per unit. That is deep in the current limit, and more is likely meant as percent
 HEAVY = 10  # times all that a site has. A larger load is likely meant in W
@@ -38,6 +40,7 @@ class PlantSource(Source):
         self.faults = {units[n].name: x.faults for n, x in live.system.attached.items()}
         self._site, self._flows = SiteView(scenario), Flows()
         self.sheets, self._sag_ends_s = self._site.sheets, -math.inf
+        self._network: Network | None = None
         self._planned = sorted(scenario.events, key=lambda x: x.time_s)
         self._tunings = [x for x in scenario.events if x.parameters]
 
@@ -46,6 +49,17 @@ class PlantSource(Source):
 
     def _values(self, rows: Trace, signals: Sequence[str]) -> dict[str, Reals]:
         return self._live.values(rows, signals)
+
+    def _see(self, rows: Trace) -> None:
+        """Capture each change of the network, whoever has made it."""
+        if not (readings := self._live.readings):
+            return
+        circuit = self._live.circuit_of(rows)
+        for _, own in topologies_in(circuit):
+            before, self._network = self._network, readings.network(circuit[own])
+            if before not in (None, self._network):
+                label = "Fault" if self._network.faults else "Switching"
+                self._trigger.fire(label, float(rows["time_s"][own.start]))
 
     def _missed(self) -> str:
         return f"{self._live.missed} missed deadlines"
