@@ -16,6 +16,8 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from hil.core.amounts import amount, digits_beside, number
+
 if TYPE_CHECKING:
     from hil.results.checks.results import CheckResult
     from hil.results.result import Result
@@ -82,19 +84,19 @@ def verdict(word: str) -> Text:
 
 def print_checks(checks: "list[CheckResult]", author: str = "the scenario") -> None:
     """`author` set the limits that name no source."""
-    rows = [
-        (
-            verdict(check.verdict),
-            check.name,
-            "not measured" if check.value is None else f"{check.value:.5g} {check.unit}",
-            f"{'<=' if check.bound == 'max' else '>='} {check.limit:g}",
-            "" if check.margin is None else f"{check.margin:.3g}",
-            check.source or author,
-        )
-        for check in checks
-    ]
+    rows = [(verdict(x.verdict), x.name, *_amounts(x), x.source or author) for x in checks]
     if rows:
         print_table(("", "Check", "Value", "Limit", "Margin", "Set by"), rows)
+
+
+def _amounts(check: "CheckResult") -> tuple[str, str, str]:
+    """Return its value, its limit and its margin."""
+    sign, unit = "<=" if check.bound == "max" else ">=", check.unit
+    if check.value is None or check.margin is None:
+        return "not measured", f"{sign} {amount(check.limit, unit, 5)}", ""
+    digits = digits_beside(check.value, check.limit, unit, 4)
+    limit = f"{sign} {amount(check.limit, unit, digits)}"
+    return amount(check.value, unit, digits), limit, amount(check.margin, unit, 2)
 
 
 def print_remarks(reasons: Iterable[str], notes: Iterable[str]) -> None:
@@ -109,7 +111,7 @@ def print_result(result: "Result") -> None:
         say(f"  {line}")
     print_checks(result.checks)
     for key, value in result.figures.items():
-        say(f"{key}: {value:g}")
+        say(f"{key}: {number(value, 4)}")
     if timing := result.timing:
         say(f"Missed {timing.missed} of {timing.steps} deadlines, with {timing.scheduling}.")
         rows = [

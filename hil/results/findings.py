@@ -1,11 +1,13 @@
 """What fails a run. A finding is data, and becomes a sentence only when it is shown."""
 
+import math
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
 from controller.codes import describe_fault
 from controller.table import values_of
+from hil.core.amounts import duration, instant, number
 from hil.core.errors import NOT_CONFIRMED, NOT_SAFE
 from hil.core.signals import MAIN
 
@@ -68,25 +70,25 @@ SAME_SWING = 1.5  # two frequencies within this ratio count as those of one mode
 # A kind that is not here has its whole sentence in `detail`.
 SENTENCES: dict[Kind, str] = {
     "ended_early": "The run ended early, {when}: {detail}.",
-    "cut_short": "{detail}, {phase}at or after {time_s:g} s.",
+    "cut_short": "{detail}, {phase}at or after {time}.",
     "trip": "{controller} tripped {detail}{when}{fault}.",
     "too_many_changes": "The state changed more than {value:g} times, so the rest is not judged.",
-    "not_running": "{controller} was not running {value:g} s after its start command.",
+    "not_running": "{controller} was not running {size} s after its start command.",
     "not_settled": "{inverter} had not settled by the end of the run-in: its power still swung by "
     "{value:.2g} pu. If it is merely slow, raise run_in_s.",
-    "not_started": "{controller} was told to start at {time_s:g} s, and was still waiting "
-    "{value:g} s later. Is the bus outside its window for entering service? If it is meant to "
+    "not_started": "{controller} was told to start at {time}, and was still waiting "
+    "{size} s later. Is the bus outside its window for entering service? If it is meant to "
     "wait, add a check that its gates stay off.",
     "not_stopped": "{controller} was told to stop, but its gates were still on {when}. If it takes "
     "longer by design, declare its stop_time_s.",
-    "not_reset": "{controller} was told to reset at {time_s:g} s, but stayed tripped.",
+    "not_reset": "{controller} was told to reset at {time}, but stayed tripped.",
     "not_resumed": "{controller} ceased for a moment, and its gates were still off {when}, though "
     "the voltage was back.",
-    "not_synchronised": "{controller} was told to synchronise at {time_s:g} s, and the {detail} "
-    "was still open {value:g} s later. If it takes longer by design, declare its "
+    "not_synchronised": "{controller} was told to synchronise at {time}, and the {detail} "
+    "was still open {size} s later. If it takes longer by design, declare its "
     "synchronise_time_s. If it is meant to wait, add a check that it stays open.",
-    "not_islanded": "{controller} was told to island at {time_s:g} s, and the {detail} was still "
-    "closed {value:g} s later. If it takes longer by design, declare its stop_time_s.",
+    "not_islanded": "{controller} was told to island at {time}, and the {detail} was still "
+    "closed {size} s later. If it takes longer by design, declare its stop_time_s.",
     "closed_out_of_step": "{controller} was out of step {when}: it closed {detail}.",
     "not_precharged": "{controller} closed its DC contactor {when}, with the link at {value:.0f}% "
     "of its source's voltage. The bench asks for {detail}.",
@@ -110,7 +112,7 @@ SENTENCES: dict[Kind, str] = {
     "{detail} {value:.0f}° away. The angle is 0 when phase a is at its peak.",
     "pole_slip": "{inverter} lost synchronism {when}: it slipped {value:g} pole{s}.",
     "unstable": "The loop is unstable at its operating point {when}: a disturbance{of} grows at "
-    "{value:.3g} /s. {detail}",
+    "{size} /s, and so doubles every {doubling}. {detail}",
     "lasting_swing": "A swing{of} in {detail}{whose} does not decay: {when} it is {value:.2g} pu "
     "from peak to peak, which the inputs, the sensors and the bridge do not explain.",
     "growing_swing": "A swing{of} in {detail}{whose} grows: {when} it is {value:.2g} pu from peak "
@@ -161,14 +163,18 @@ class Finding(BaseModel):
             "inverter": named or "The inverter",
             "whose": f" of inverter {self.inverter}" if named else "",
             "phase": phase,
-            "when": f"{phase}at {time_s:.9g} s",
-            "of": f" of {self.frequency_hz:.3g} Hz" if self.frequency_hz else "",
+            "time": instant(time_s),
+            "size": number(self.value or 0),
+            "when": f"{phase}at {instant(time_s)}",
+            "of": f" of {number(self.frequency_hz)} Hz" if self.frequency_hz else "",
             "s": "" if self.value == 1 else "s",
         }
+        if self.kind == "unstable":
+            words["doubling"] = duration(math.log(2) / max(self.value or 0, 1e-9))
         if self.kind == "trip":
             words["fault"] = f" with {self.fault}" if self.value else ""
         place = f" It was in {', called from '.join(self.backtrace)}." if self.backtrace else ""
-        return SENTENCES[self.kind].format_map(values_of(self) | words) + place
+        return SENTENCES[self.kind].format_map(values_of(self) | words).rstrip() + place
 
 
 def with_findings(summary: Any) -> Any:

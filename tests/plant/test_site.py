@@ -175,7 +175,7 @@ def test_a_fault_on_a_dead_bus_is_told():
     events = [{"time_s": 0.05, "fault": {"bus": "end", "phases": "ag", "clear_s": 0.05}}]
     buses = [*BUSES, {"name": "end", "voltage_v": 400}]
     (note,) = hil.run(site(buses=buses, breakers=breakers, events=events)).notes
-    assert "at end lies on a dead bus" in note
+    assert "The bus end is dead" in note
 
 
 def test_each_island_has_its_own_frequency_and_its_own_modes():

@@ -193,7 +193,7 @@ class Captures:
             if whole or any(x.value is not None for x in outcomes):
                 return outcomes
             problem = "the capture does not cover its whole window"
-        findings.notes.append(f"{check.label} could not be judged: {problem}.")
+        findings.notes.append(f'The check "{check.label}" could not be judged: {problem}.')
         scenario = self._scenario
         nothing = Evidence(dict.fromkeys(windows_of(scenario, check), UNSEEN), [], {})
         return list(outcomes_of(scenario, check, nothing))

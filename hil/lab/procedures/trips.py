@@ -101,6 +101,7 @@ def describe(check: Check, span: Span) -> str:
     if not any(x is not None and span[0] < x < span[1] for x in (check.min, check.max)):
         return ""
     return (
-        f"{check.label}: the trip took from {max(span[0], 0):.4g} to {span[1]:.4g} s. So it is not "
-        "shown that it kept its limit, nor that it broke it. A faster link or a capture can tell."
+        f'In the check "{check.label}", the trip took from {max(span[0], 0):.4g} to '
+        f"{span[1]:.4g} s. So it is not shown that it kept its limit, nor that it broke it. A "
+        "faster link or a capture can tell."
     )

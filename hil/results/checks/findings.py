@@ -63,7 +63,7 @@ class Findings:
         self.outcomes = outcomes
         for n, outcome in enumerate(outcomes):
             if outcome.verdict == "fail":
-                self.found.append(_check_finding(n, outcome.result()))
+                self.found.append(_check_finding(n, outcome.result(), outcome.describe()))
 
     def add_checks(self, checks: list[CheckResult]) -> None:
         """Add those of one channel of a capture. Only the worst that fails is a finding."""
@@ -71,7 +71,7 @@ class Findings:
         self.of_captures += checks
         if failed := [(n, x) for n, x in enumerate(checks, first) if x.verdict == "fail"]:
             worst = max(failed, key=lambda x: (x[1].value or math.inf) / x[1].limit)
-            self.found.append(_check_finding(*worst))
+            self.found.append(_check_finding(*worst, worst[1].describe()))
 
     def unexpected_trips(self, scenario: Scenario) -> list[Transition]:
         trips = [change for change in self.transitions if change.state == "tripped"]
@@ -83,8 +83,8 @@ class Findings:
         self.found += map(trip_finding, self.unexpected_trips(scenario)[:3])
 
 
-def _check_finding(n: int, x: CheckResult) -> Finding:
-    return Finding(kind="check", time_s=x.at_s, value=x.value, check=n, detail=x.describe())
+def _check_finding(n: int, x: CheckResult, detail: str) -> Finding:
+    return Finding(kind="check", time_s=x.at_s, value=x.value, check=n, detail=detail)
 
 
 def trip_finding(trip: Transition, detail: str = "") -> Finding:

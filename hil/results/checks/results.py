@@ -9,37 +9,21 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from controller.codes import causes_of
+from hil.core.amounts import amount, instant
 from hil.core.signals import MAIN, of_inverter, unit_of
 from hil.results.checks import forming, measures
 from hil.results.checks.measures import Wave
+from hil.results.checks.sentences import Measured, sentence
 from hil.results.checks.spectrum import Spectrum, spectrum_of
 from hil.scenarios.checks import INERTIAS, OF_A_SPECTRUM, OUTSIDE, UNITS, Check
 from hil.scenarios.scenario import Scenario
-from hil.scenarios.source import ErrorLimits
+from hil.scenarios.signal_bases import ratings_of_signal
 from hil.simulation.stepping.windows import Seen, Window
 
 Verdict = Literal["pass", "fail"]
 Bound = Literal["min", "max"]
 
 DAMPING_FLOOR = 0.01
-NO_STEP = "it could not be measured, for that needs a step that is over within the window"
-NO_SPECTRUM = "it could not be measured, for that needs five cycles of a steady frequency"
-NO_CAPTURE = "it could not be measured, for that needs a trace, and a capture of an event in it"
-UNMEASURED = {
-    **{f"{measure}_error": NO_CAPTURE for measure in ErrorLimits.model_fields},
-    **dict.fromkeys(OF_A_SPECTRUM, NO_SPECTRUM),
-    "impedance": "it could not be measured, for that needs a step of the grid, which it opposes",
-    "inertia": "it could not be measured, for that needs a change of the grid's frequency, in "
-    "which P follows a swing equation",
-    "apparent_inertia": "it could not be measured, for that needs a change of the grid's frequency",
-    "deviation": "it could not be measured, for that needs a sample for each expected value",
-    "trip": "no such trip came",
-    "settling_time": "it did not settle",
-    "response_time": NO_STEP,
-    "overshoot": NO_STEP,
-    "damping": "it could not be measured, for that needs three cycles of a swing, or its end",
-    "droop": "it could not be measured, for that needs a change of P from rest to rest",
-}
 
 
 class CheckResult(BaseModel):
@@ -90,26 +74,13 @@ class CheckResult(BaseModel):
         if self.average_s is None:
             return ""
         return (
-            f"Each value is the mean of the {self.average_s:g} s up to it, so the signal counts "
-            f"from {self.averaged_from_s:g} s on."
+            f"Each value is the mean of the {amount(self.average_s, 's')} up to it, so the signal "
+            f"counts from {instant(self.averaged_from_s or 0)} on."
         )
 
     def describe(self) -> str:
-        """Return the value and its limit in words."""
-        return f"{self.name}: {self._finding()}. {self.averaging}".rstrip()
-
-    def _finding(self) -> str:
-        if self.value is None:
-            return UNMEASURED.get(self.kind, "it could not be measured")
-        side = "above" if self.bound == "max" else "below"
-        found = f"the {self.kind.replace('_', ' ')} was {self.value:.6g}"
-        if self.kind == "pole_slips":
-            found = f"the count of pole slips was {self.value:g}"
-        elif self.order:
-            found = f"harmonic {self.order} was {self.value:.6g}"
-        elif self.kind == "range":
-            found = f"{self.signal} reached {self.value:.6g} at {self.at_s:g} s"
-        return f"{found}, {side} the limit of {self.limit:g}"
+        """Return the value and its limit in a sentence."""
+        return sentence(Measured.of(self))
 
 
 class Transition(BaseModel):
@@ -145,7 +116,10 @@ class Reading(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A `CheckResult` in short. A sweep needs no more of the many that pass."""
+    """A `CheckResult` in short. A sweep needs no more of the many that pass.
+
+    A check of a DC voltage has `base_v`, since nobody knows that voltage in per unit.
+    """
 
     check: Check
     to_s: float
@@ -155,10 +129,16 @@ class Outcome(NamedTuple):
     value: float | None
     margin: float | None
     verdict: Verdict
+    base_v: float | None = None
 
     @property
     def name(self) -> str:
         return self.check.label
+
+    def describe(self) -> str:
+        measured = Measured.of(self.result())
+        in_volts = self.base_v and measured.unit == "pu"
+        return sentence(measured.in_volts(self.base_v or 1) if in_volts else measured, self.check)
 
     def result(self) -> CheckResult:
         check, measured = self.check, self.value is not None
@@ -236,7 +216,15 @@ def outcomes_of(scenario: Scenario, check: Check, evidence: Evidence) -> Iterato
                 value = margin = None
         verdict: Verdict = "pass" if margin is not None and margin >= 0 else "fail"
         to_s = check.to_s or scenario.duration_s
-        yield Outcome(check, to_s, bound, limit, reading, value, margin, verdict)
+        base_v = _dc_base_v(scenario, check) if verdict == "fail" else None
+        yield Outcome(check, to_s, bound, limit, reading, value, margin, verdict, base_v)
+
+
+def _dc_base_v(scenario: Scenario, check: Check) -> float | None:
+    signal = check.signal or ""
+    if signal not in (of_inverter(name, "vdc") for name in scenario.unit_names):
+        return None
+    return ratings_of_signal(signal, scenario).voltage_base_v
 
 
 def _read(scenario: Scenario, check: Check, evidence: Evidence) -> tuple[Reading, Reading]:

@@ -109,7 +109,7 @@ def dead_fault_notes(timeline: Timeline) -> Iterator[str]:
     for network in timeline.networks:
         for fault in network.faults:
             if _is_dead(timeline.scenario, network, fault.bus):
-                yield f"The fault at {fault.bus} lies on a dead bus for some or all of its time."
+                yield f"The bus {fault.bus} is dead for some or all of the time of its fault."
 
 
 def _fault_notes(timeline: Timeline) -> Iterator[str]:

@@ -436,7 +436,8 @@ class SampledSystem(System):
                 f"{error:.2g} pu. Leave out the capacitance of the shortest cables."
             )
         if missing:
-            notes.append(f"The controller does not report {', '.join(missing)}: NaN stands there.")
+            names = ", ".join(missing)
+            notes.append(f"The controller does not report {names}, so the trace has NaN there.")
         return notes
 
 

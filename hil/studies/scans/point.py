@@ -183,7 +183,8 @@ def _notes(job: Job, found: Survey, tail: Reals, gap: Reals) -> list[str]:
         "distortion of the source": scenario.distorted,
     }
     if unused := [what for what, given in left_out.items() if given]:
-        notes.append(f"The scan is made at [initial]. It leaves out the {', '.join(unused)}.")
+        listed = " and the ".join(unused)
+        notes.append(f"The scan is made at [initial]. It leaves out the {listed}.")
     if scenario.has_site:
         notes.append(
             "The unit is the whole site, with all its inverters and loads, as seen from the bus "

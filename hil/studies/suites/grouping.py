@@ -1,15 +1,13 @@
-"""A suite's failures, grouped by cause. One fault in a controller fails many tests.
-
-A test's cause is its first finding that is no failed check, since that usually explains the checks.
-Failing that, it is the check that failed first.
-"""
+"""A suite's failures, grouped by cause. One fault in a controller fails many tests."""
 
 import statistics
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from hil.results.cause import cause_of
 from hil.results.checks.results import CheckResult
+from hil.results.checks.sentences import measure_words, state_words
 from hil.results.findings import SAME_SWING, SWINGS, Finding, Kind
 from hil.results.result import Result
 
@@ -35,13 +33,14 @@ HEADINGS: dict[str, str] = {
     "closed_unasked": "It switches on unasked",
     "wrong_frequency": "It reports a wrong frequency",
     "wrong_angle": "It reports a wrong angle",
-    "pole_slip": "It loses synchronism",
+    "pole_slip": "It loses synchronism by a pole slip",
     "not_at_rest": "It does not come to rest",
     "latched": "It stays at its current limit",
     "ruled_out": "The tuning rules out what the standard requires",
     "no_protection": "A declared level is no protection",
     "not_run": "The test cannot be run",
 }
+SUBJECTS = {"gates": "The gates are", "state": "Its state is"}
 TOLD_BY_THEIR_DETAIL = ("cut_short", "ended_early", "other")
 
 
@@ -64,7 +63,7 @@ class FailureGroup:
 
 def grouped(tests: Mapping[str, Result]) -> list[FailureGroup]:
     """Each test that failed is in one group. The largest group comes first."""
-    causes = {name: _cause(x) for name, x in tests.items() if x.failed and x.findings}
+    causes = {name: cause_of(x) for name, x in tests.items() if x.failed and x.findings}
     bands = _bands(x.frequency_hz for x in causes.values() if x.kind in SWINGS and x.frequency_hz)
     members: dict[Hashable, list[str]] = {}
     for name, finding in causes.items():
@@ -79,16 +78,6 @@ def grouped(tests: Mapping[str, Result]) -> list[FailureGroup]:
             heading, hz = _of_swings([causes[name] for name in names])
         groups.append(FailureGroup(heading, first.kind, hz, names, first.describe()))
     return sorted(groups, key=lambda group: -len(group.tests))
-
-
-def _cause(result: Result) -> Finding:
-    def order(finding: Finding) -> tuple[bool, bool, float]:
-        if finding.check is None:
-            return finding.kind != "hardware_limit", False, finding.time_s or 0.0
-        # Of the checks of one event, the first is what the test is for.
-        return True, True, result.checks[finding.check].from_s
-
-    return min(result.findings, key=order)
 
 
 def _bands(frequencies_hz: Iterable[float]) -> dict[float, float]:
@@ -136,9 +125,18 @@ def _of_a_check(check: CheckResult, result: Result) -> str:
         early = check.value is not None and check.bound == "min"
         on = f" on {fault.replace('_', ' ')}" if fault else ""
         return f"The trip{on} comes {'too early' if early else 'late or not at all'}"
-    measure = f"The {check.kind.replace('_', ' ')}{f' of {check.signal}' if check.signal else ''}"
-    if check.kind == "range":
-        measure = f"The signal {check.signal}"
+    if check.kind == "pole_slips" and check.value and check.bound == "max":
+        return HEADINGS["pole_slip"]
+    was = check.value is not None and state_words(check.signal, check.value)
+    if was and check.kind == "range":
+        return (
+            f"{SUBJECTS.get(check.signal, f'The signal {check.signal} is')} {was} at a wrong time"
+        )
+    measure = measure_words(check.kind, check.signal)
+    measure = measure[0].upper() + measure[1:]
     if check.value is None and check.kind != "settling_time":
         return f"{measure} cannot be measured"
+    if check.kind in ("change", "net_change"):
+        demands = check.limit > 0 if check.bound == "min" else check.limit < 0
+        return f"{measure} is {'too small, or the wrong way' if demands else 'too large'}"
     return f"{measure} is {'above' if check.bound == 'max' else 'below'} its limit"

@@ -4,6 +4,8 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from hil.results.checks.results import CheckResult
+
 NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 SKIPPED = ("not applicable", "waived", "known")
 
@@ -49,8 +51,7 @@ def junit_xml(summary: dict[str, Any]) -> bytes:
                 test["reasons"]
             )
         SubElement(case, "system-out").text = "\n".join(
-            "{verdict}: {name}: {value} {unit}, {bound} {limit}".format(**check)
-            for check in test["checks"]
+            f"{check['verdict']}: {CheckResult(**check).describe()}" for check in test["checks"]
         )
     indent(root)
     return NOT_IN_XML.sub("?", tostring(root, "unicode", xml_declaration=True)).encode()

@@ -105,7 +105,7 @@ def test_a_firmware_that_misses_one_end_of_a_range_fails(tmp_path):
     found = hil.validate(
         "firmware", only=["invalid-sample"], controller=product(tmp_path, lowest=0)
     )
-    assert any(x.startswith("e_a, -: it trips") for x in found.tests["invalid-sample"].reasons)
+    assert "e_a at its negative end: it trips" in " ".join(found.tests["invalid-sample"].reasons)
 
 
 def with_wires(*signals):
