@@ -2,12 +2,24 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 from controller.table import values_of
 from hil.core.files.checksums import InputFile
+
+
+class Held(NamedTuple):
+    """A "voltage" or a "frequency" that a test holds, in per unit, and the name of its check.
+
+    Without `for_s`, that check waits for a trip. With it, the level is to be ridden through.
+    """
+
+    signal: str
+    level: float
+    for_s: float | None
+    check: str
 
 
 @dataclass(frozen=True)
@@ -19,6 +31,7 @@ class Origin:
     `waivers` are the tuning's.
     `files` are the scenario's and the tuning's, as they were when they were read.
     `notes` say what was changed to put a test at a site, and `adapted` to fit it to a controller.
+    `held` are a bundled test's points on the ride-through curve.
     """
 
     tuned: Mapping[str, Any] = field(default_factory=dict, compare=False)
@@ -28,6 +41,7 @@ class Origin:
     files: tuple[InputFile, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     adapted: tuple[str, ...] = field(default=(), compare=False)
+    held: tuple[Held, ...] = field(default=(), compare=False)
 
 
 def given_keys(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:

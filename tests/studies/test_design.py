@@ -71,7 +71,7 @@ def test_an_episode_reaches_a_check_that_waits_for_it_to_settle():
     name = "continuous-operation"
     parts = list(episodes(load_tests("ride-through", "grid-code", [name])[name]))
     checked = {check.name for part in parts for check in part.checks}
-    assert {"At 0.88 pu, P out: at rest", "At 1.1 pu, P out: at rest"} <= checked
+    assert {f"At {x} pu, delivering power: at rest" for x in (0.88, 1.1)} <= checked
     assert all(part.duration_s < 5 and hil.run(part).passed for part in parts)
 
 

@@ -143,7 +143,10 @@ def _written(test: Test, declared: Declaration) -> tuple[dict[str, Any], Scenari
         raise CannotRun(f"This tuning leaves no room for its stimulus. {error}") from None
     own = {f"bridge.{key}" for key in keys.get("bridge", ())}  # see `plant_for`
     scenario._origin = replace(
-        scenario._origin, own=scenario._origin.own | own, adapted=script.adapted
+        scenario._origin,
+        own=scenario._origin.own | own,
+        adapted=script.adapted,
+        held=(*script.held,),
     )
     return keys, scenario
 

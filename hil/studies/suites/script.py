@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from controller.codes import Mode
+from hil.scenarios.origin import Held
 from hil.studies.suites.declaration import Declaration
 from hil.studies.suites.forced_ripple import without_forced_ripple
 from hil.studies.suites.not_run import CannotRun
@@ -39,6 +40,7 @@ class Script:
         self.power = 0.0  # where the last `dispatch` has left P
         self._scr, self._source = scr, initial.get("grid_voltage", 1.0)
         self._first_source: Keys = {}
+        self.held: list[Held] = []
         self._adapted: list[str] = []
         self._unsensed: dict[str, None] = {}
         if initial.get("state") != "stopped":
@@ -79,7 +81,7 @@ class Script:
                 self.power = (rest.e * rest.ig.conjugate()).real
                 self.do(p_ref=p * size, q_ref=q * size, ramp_s=0.2)
                 self.wait(1.2)
-                return f"P = {p * size:.2g}" + (f", Q = {q * size:.2g}" if q else "")
+                return f"P = {p * size:.2g} pu" + (f" and Q = {q * size:.2g} pu" if q else "")
         raise CannotRun("The declared law has no steady state below its current limit here.")
 
     def adapt(self, how: str) -> None:
@@ -209,7 +211,7 @@ class Script:
         head["initial"] = self.keys["initial"] | self._first_source
         checks = without_forced_ripple(list(self._checks), self.declared)
         if self._slips:
-            name = "Poles that slip where the declared law cannot follow the grid"
+            name = "In step, but for where the declared law cannot follow the grid"
             checks.append({"name": name, "kind": "pole_slips", "max": self._slips})
         return self.keys | head | {"events": self._events, "checks": checks}
 

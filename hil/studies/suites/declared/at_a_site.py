@@ -17,7 +17,7 @@ def own_voltage(declared: Declaration) -> Script:
     hold_s = max(stages, default=0) + 2
     for power in (declared.full_power, -declared.full_power):
         script.do(p_ref=power, ramp_s=0.5)
-        script.expect_running(f"At P = {power:.2g}: it runs", hold_s)
+        script.expect_running(f"At P = {power:.2g} pu: it runs", hold_s)
         script.wait(hold_s)
     return script
 

@@ -4,6 +4,7 @@ from functools import partial
 from itertools import cycle, product
 from typing import Any
 
+from hil.scenarios.origin import Held
 from hil.scenarios.standard_file import Standard
 from hil.studies.suites.declaration import MEASURING_CYCLES, Declaration
 from hil.studies.suites.declared.causes import phase_sum_max, raise_dc_for
@@ -165,7 +166,7 @@ def shunt_faults(declared: Declaration, kind: str, line: dict[str, float]) -> Sc
     for power in POWERS:
         at = script.dispatch(power)
         for r, faulted in zip(RESISTANCES, phases, strict=False):
-            script.fault(f"{faulted} through {r:g} pu at {at}", faulted, r)
+            script.fault(f"Fault {faulted} through {r:g} pu at {at}", faulted, r)
     return script
 
 
@@ -177,7 +178,7 @@ def sags_with_a_jump(declared: Declaration, line: dict[str, float]) -> Script:
         for voltage, jump_deg in zip((0.0, 0.4, 0.8), jumps_deg, strict=False):
             for_s = script.promised_s(voltage, FAULT_S)
             angle_deg += jump_deg if for_s else 0
-            label = f"To {voltage:g} pu and {jump_deg:+}° at {at}"
+            label = f"A sag to {voltage:g} pu with a jump of {jump_deg:+}° at {at}"
             script.sag(label, voltage, for_s, angle_deg)
     return script
 
@@ -190,7 +191,7 @@ def faults_with_reactive_power(declared: Declaration) -> Script:
         at = script.dispatch(1.0, q)
         script.sag(f"A sag to 0.5 pu at {at}", 0.5, script.promised_s(0.5, FAULT_S))
         for phases in ("abcg", "bcg", "bc", "ag"):
-            script.fault(f"{phases} at {at}", phases, 0.001)
+            script.fault(f"Fault {phases} at {at}", phases, 0.001)
     return script
 
 
@@ -233,6 +234,7 @@ def durations(declared: Declaration) -> Script:
     for voltage, for_s in levels:
         declared.demand("voltage", voltage, for_s, source)
         label = f"{voltage:g} pu for {for_s:.3g} s"
+        script.held.append(Held("voltage", voltage, for_s, f"{label}: still running"))
         if voltage < 1:
             script.sag(label, voltage, for_s, source=source)
         else:
@@ -252,9 +254,9 @@ def repeated_faults(declared: Declaration) -> Script:
         return script
     for power, row in product((1.0, -1.0), (("ag", "cag", "abcg"), ("abc", "abc", "ab"))):
         at = script.dispatch(power)
-        script.expect_to_ride(f"{', '.join(row)} at {at}", 3 * for_s + 2 * gap_s)
+        script.expect_to_ride(f"Faults {', '.join(row)} at {at}", 3 * for_s + 2 * gap_s)
         for n, phases in enumerate(row):
-            label = f"{', '.join(row)} at {at}, fault {n + 1}"
+            label = f"Faults {', '.join(row)} at {at}, fault {n + 1}"
             script.expect(f"{label}: over 1.2 pu", for_s + gap_s, **OVER_VOLTAGE)
             left, balanced = script.left_by(0.01), phases.startswith("abc")
             script.expect_fault_current(label, for_s, left, balanced, deep=True)
@@ -271,7 +273,7 @@ def jumps(declared: Declaration, size_deg: float, powers: tuple[float, ...], scr
         at = script.dispatch(power)
         for jump_deg, angle_deg in ((size_deg, size_deg), (-size_deg, 0.0)):
             script.wait_for_a_new_point_on_the_wave()
-            script.expect_to_ride(f"{jump_deg:+g}° at {at}", 0)
+            script.expect_to_ride(f"A jump of {jump_deg:+g}° at {at}", 0)
             script.do(grid_angle_deg=angle_deg)
             script.wait(RECOVERY_S + HELD_S)
     return script
@@ -287,7 +289,8 @@ def jumps_of_each_phase(declared: Declaration) -> Script:
         return script
     at = script.dispatch(1.0)
     for phase, jump_deg in product("abc", (60.0, -60.0)):
-        label, key = f"Phase {phase} by {jump_deg:+g}° at {at}", f"grid_angle_{phase}_deg"
+        label = f"Phase {phase} jumps by {jump_deg:+g}° at {at}"
+        key = f"grid_angle_{phase}_deg"
         script.wait_for_a_new_point_on_the_wave()
         script.expect_to_ride(label, for_s)
         script.do(**{key: jump_deg})

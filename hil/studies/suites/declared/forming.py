@@ -66,7 +66,7 @@ def angle_steps(declared: Declaration, scr: float) -> Script:
         for share in (0.3, -0.3, -0.6, 0.6):
             jump = share * reactance
             angle += jump
-            label = f"{at}, {math.degrees(jump):+.2g}°"
+            label = f"A jump of {math.degrees(jump):+.2g}° at {at}"
             script.do(grid_angle_deg=round(math.degrees(angle), 9))
             if _has_room(script, -jump):
                 _expect_opposition(script, label, "p", jump, scr)
@@ -83,12 +83,12 @@ def voltage_steps(declared: Declaration, scr: float) -> Script:
     low = declared.nearest_level("voltage", "under", 1 - VOLTAGE_STEP * reactance, 0.01)
     for n, at in enumerate(_at_each_power(script)):
         for before, after in pairwise((1.0, high, 1.0, low, 1.0)):
-            label = f"{at}, {before:.4g} to {after:.4g} pu"
+            label = f"A step from {before:.4g} to {after:.4g} pu at {at}"
             script.do(grid_voltage=after)
             _expect_opposition(script, label, "q", after - before, scr)
             # After the first cycle, Q also follows the angle as that brings P back.
             keys = {"kind": "response_time", "signal": "q", "of": "peak", "source": RTE}
-            script.expect(f"{label}: 90% of Q", 1 / declared.hz, **keys, max=0.01)
+            script.expect(f"{label}: 90% of Q in time", 1 / declared.hz, **keys, max=0.01)
             # Under load the step also moves P. A unit with inertia then swings, and Q with it.
             band = 0.1 * VOLTAGE_STEP + script.power**2 * reactance * abs(after - before)
             # The times are RTE's and ENTSO-E's, but with this band the limits are the bench's own.
@@ -107,11 +107,12 @@ def strength_steps(declared: Declaration) -> Script:
     script = Script(declared, "The grid goes from SCR 2 to 20 and back, at five powers", 2)
     for at in _at_each_power(script):
         for scr in (20, 2):
+            label = f"A change to SCR {scr} at {at}"
             script.do(line=line(scr))
             keys = {"kind": "settling_time", "signal": "p", "band": RETURNED}
-            script.expect(f"{at}, SCR {scr}: P settles", REST_S, **keys, max=2)
+            script.expect(f"{label}: P settles", REST_S, **keys, max=2)
             if scr == 2:
-                _expect_damping(script, f"{at}, SCR {scr}")
+                _expect_damping(script, label)
             script.wait(REST_S)
     return script
 
@@ -129,7 +130,8 @@ def frequency_slopes(declared: Declaration, scr: float) -> Script:
     script = Script(declared, f"Ramps of 0.5 and 2 Hz/s at five powers, at SCR {scr:g}", scr)
     for at in _at_each_power(script):
         for slope, for_s in ((0.5, 3), (-0.5, 3), (2, 0.5), (-2, 0.5)):
-            label, hz = f"{at}, {slope:+g} Hz/s", _frequency(declared, slope * for_s, 2 * for_s + 1)
+            label = f"A ramp of {slope:+g} Hz/s at {at}"
+            hz = _frequency(declared, slope * for_s, 2 * for_s + 1)
             ramp_s = abs((hz - declared.hz) / slope)
             script.do(grid_frequency_hz=hz, ramp_s=ramp_s)
             if _has_room(script, -slope):

@@ -33,9 +33,9 @@ DISTURBANCES = (
     Disturbance(f"A jump of {-JUMP_DEG:+g}°", jump_deg=-JUMP_DEG),
     Disturbance("A sag to 0.7 pu", 0.7),
     Disturbance("A sag to 0.35 pu", 0.35),
-    Disturbance("ag through 0.1 pu", 0.0, fault={"phases": "ag", "r": 0.1}),
-    Disturbance("bc through 0.02 pu", 0.0, fault={"phases": "bc", "r": 0.02}),
-    Disturbance("cag through 0.003 pu", 0.0, fault={"phases": "cag", "r": 0.003}),
+    Disturbance("Fault ag through 0.1 pu", 0.0, fault={"phases": "ag", "r": 0.1}),
+    Disturbance("Fault bc through 0.02 pu", 0.0, fault={"phases": "bc", "r": 0.02}),
+    Disturbance("Fault cag through 0.003 pu", 0.0, fault={"phases": "cag", "r": 0.003}),
 )
 
 Case = tuple[float, Disturbance]  # with the share of full power at which it comes

@@ -17,7 +17,7 @@ HARMONICS = {
     "harmonic 2": ((2,), 0.01),
     "harmonic 4": ((4,), 0.02),
     "harmonic 6": ((6,), 0.03),
-    "the others up to 10": ((3, 5, 7, 8, 9, 10), 0.04),
+    "the other harmonics up to 10": ((3, 5, 7, 8, 9, 10), 0.04),
     "harmonics 11 to 16": (range(11, 17), 0.02),
     "harmonics 17 to 22": (range(17, 23), 0.015),
     "harmonics 23 to 34": (range(23, 35), 0.006),

@@ -14,7 +14,7 @@ from hil.studies.suites.script import AT_ONCE_S, Script, Test
 from hil.studies.suites.trip_levels import current_level, dc_level_v
 from plant.sensors import MEASURED, SET_POINTS
 
-SIGNS = {1: "+", -1: "-"}
+SIGNS = {1: "positive", -1: "negative"}
 GROUPS = {"e": "voltage", "i": "inverter-current", "ig": "grid-current"}
 
 
@@ -113,7 +113,7 @@ def timed(declared: Declaration, signal: Signal, side: Side) -> Script:
 def invalid_sample(declared: Declaration) -> Script:
     script = _at_half_power(declared, "A sample that is no number, or absurd, trips")
     for sensor in filter(script.senses, MEASURED):
-        ends = {f"{sensor}, {word}": sign for sign, word in SIGNS.items()}
+        ends = {f"{sensor} at its {word} end": sign for sign, word in SIGNS.items()}
         for label, sign in (ends if declared.product.takes_counts(sensor) else {sensor: 1}).items():
             causes.invalid_sample(declared, sensor, sign).trip(script, label)
             script.recover(label)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise, product
 
+from hil.scenarios.origin import Held
 from hil.scenarios.standard import THE_BENCH, cessation_band
 from hil.scenarios.standard_file import Point
 from hil.studies.suites.declaration import Declaration
@@ -59,6 +60,7 @@ def _come_back(script: Script, label: str = "") -> None:
 
 def _hold(script: Script, voltage: float, for_s: float, label: str = "") -> None:
     _expect_to_ride(script, for_s, AFTER_S, voltage, label)
+    script.held.append(Held("voltage", voltage, for_s, f"{label}Still running"))
     drop = 0.01 + HELD * script.declared.i_max / STIFF_SCR
     at_bus = {"kind": "mean", "signal": "v_mag", "min": voltage - drop, "max": voltage + drop}
     name = f"{label}The bus is at that voltage"
@@ -117,6 +119,7 @@ def frequency_region(declared: Declaration, frequency: float, for_s: float) -> S
     title = f"Ride through {declared.spelt('frequency', frequency)} for {for_s:g} s"
     script = _begun(declared, title)
     _expect_to_ride(script, until_s, ramp_s + 4)
+    script.held.append(Held("frequency", frequency, for_s, "Still running"))
     script.do(grid_frequency_hz=frequency * declared.hz, ramp_s=ramp_s)
     script.wait(until_s)
     script.do(grid_frequency_hz=declared.hz, ramp_s=ramp_s)
@@ -136,11 +139,12 @@ def continuous_operation(declared: Declaration) -> Script:
     hold_s = max([*(x.latest_s for x in timed), 21]) + 4
     for voltage, sign in product((low, high), (1, -1)):
         declared.demand("voltage", voltage, math.inf, source)
-        label = f"At {voltage:g} pu, P {'out' if sign > 0 else 'in'}"
+        label = f"At {voltage:g} pu, {'delivering' if sign > 0 else 'absorbing'} power"
         below, above = cessation_band(declared.inverter) or (0.0, math.inf)
         inside = min(max(voltage, below + LINE_RISE), above - LINE_RISE)
         script.do(grid_voltage=inside, p_ref=sign * 0.5 * declared.full_power, ramp_s=0.5)
         script.expect_running(f"{label}: still running", hold_s, source=source)
+        script.held.append(Held("voltage", inside, hold_s, f"{label}: still running"))
         from_s = max(4, hold_s - 3 * GLIMPSE_S)
         script.expect(
             f"{label}: at rest", hold_s, from_s, kind="peak_to_peak", signal="p", max=0.03

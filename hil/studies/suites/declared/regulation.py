@@ -98,7 +98,10 @@ def four_quadrants(declared: Declaration, scr: float) -> Script:
     size = declared.full_power
     corners = [(0.7, 0.7), (-0.7, 0.7), (-0.7, -0.7), (0.7, -0.7), (0.95, 0), (-0.95, 0), (0, 0)]
     points = {
-        f"At {p * size:.2g}{q * size:+.2g}j": {"p_ref": p * size, "q_ref": q * size}
+        f"At P = {p * size:.2g} pu and Q = {q * size:.2g} pu": {
+            "p_ref": p * size,
+            "q_ref": q * size,
+        }
         for p, q in corners
     }
     title = f"Set points are met in all four quadrants, at SCR {scr:g}"
@@ -127,7 +130,7 @@ def power_limit(declared: Declaration) -> Script:
             continue
         power, label = (
             (rest.e * rest.ig.conjugate()).real,
-            f"{'Out' if sign > 0 else 'In'}, by {by}",
+            f"{'Delivering' if sign > 0 else 'Absorbing'} too much by {by}",
         )
         script.do(**inputs, ramp_s=0.2)
         script.wait(SETTLE_S)
@@ -187,7 +190,7 @@ def current_limit_in_four_quadrants(declared: Declaration) -> Script:
         rest = declared.at_rest(script.keys["line"], **inputs)
         if rest is None or abs(rest.i) < 0.97 * i_max:
             continue
-        label = f"At {voltage:g} pu, P {'out' if sign > 0 else 'in'}"
+        label = f"At {voltage:g} pu, {'delivering' if sign > 0 else 'absorbing'} power"
         script.do(p_ref=inputs["p_ref"], ramp_s=0.2)
         script.wait(1)
         script.do(grid_voltage=voltage)

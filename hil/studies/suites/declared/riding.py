@@ -37,7 +37,7 @@ def unbalanced_dips(declared: Declaration) -> Script:
         promised_s = min(declared.earliest_s("voltage", left - 0.02) - 0.02, 0.3)
         for_s = _long_enough(max(promised_s, declared.required_s("voltage", left, 0.3)))
         for phases in ("ag", "bg", "cg", "ab", "bc", "ca", "abg", "bcg", "cag"):
-            label = f"{phases} to {left:g} pu"
+            label = f"A dip of {phases} to {left:g} pu"
             _expect_recovery(script, label, for_s, left)
             script.expect_current(f"{label}: the current", for_s, 0.02, max=PEAK * declared.i_max)
             causes.dip(script, phases, left, for_s)
@@ -105,7 +105,8 @@ def phase_jumps(declared: Declaration) -> Script:
         script.do(p_ref=power, ramp_s=0.2)
         script.wait(2)
         for step, angle_deg in ((size_deg, size_deg), (-size_deg, 0.0)):
-            _expect_recovery(script, f"{step:+g}° at P = {power:g}", 0, source=source)
+            label = f"A jump of {step:+g}° at P = {power:g} pu"
+            _expect_recovery(script, label, 0, source=source)
             script.do(grid_angle_deg=angle_deg)
             script.wait(2)
     return script

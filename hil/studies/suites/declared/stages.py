@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from hil.scenarios.origin import Held
 from hil.studies.suites.declaration import Declaration, Side, Signal, TimedTrip
 from hil.studies.suites.declared import causes
 from hil.studies.suites.declared.causes import SHORT_S, STAGE_MARGINS, Cause
@@ -103,10 +104,12 @@ def balanced(declared: Declaration, signal: Signal, side: Side, number: int) -> 
         stimulus.begin(script)
         may_cease = signal == "voltage" and declared.may_cease(inside)
         script.expect_riding("No trip just inside", hold_s + 1, hold_s + 0.02, may_cease)
+        script.held.append(Held(signal, inside, hold_s, "No trip just inside"))
         script.wait(hold_s)
         stimulus.end(script)
         script.wait(2)
     _outside(declared, stage, outside).trip(script, "Just outside")
+    script.held.append(Held(signal, outside, None, "Just outside: it trips"))
     if signal == "voltage" or not hold_s or hold_s > SHORT_S:
         script.stay_tripped("Just outside")
         return script
@@ -209,7 +212,7 @@ def weak_grid(declared: Declaration, signal: Signal, side: Side) -> Script:
         outside += stage.sign * 1.15 * declared.i_max / scr
     script = Script(declared, f"{_title(declared, stage)}, at SCR {scr:g}", scr)
     for power in powers[: 1 if stage.latest_s > SHORT_S else None]:
-        label = f"At P = {power * declared.full_power:.2g}"
+        label = f"At P = {power * declared.full_power:.2g} pu"
         script.do(p_ref=power * declared.full_power, ramp_s=0.2)
         script.wait(1.5)
         _outside(declared, stage, outside).trip(script, label)

@@ -58,7 +58,8 @@ def islanding(declared: Declaration, point: complex) -> Script:
     wanted = point * declared.full_power
     set_point, power = _matched(Declaration(declared.inverter), wanted)
     title = (
-        f"It ends an island with a resonant load, at P = {wanted.real:.2g}, Q = {wanted.imag:.2g}"
+        f"It ends an island with a resonant load, at P = {wanted.real:.2g} pu and "
+        f"Q = {wanted.imag:.2g} pu"
     )
     own = {"p_ref": round(set_point.real, 4), "q_ref": round(set_point.imag, 4)}
     script = Island(declared, title, 0j, breaker="closed", **own)
