@@ -11,8 +11,9 @@ from controller.design import loop_gains, predictor_line
 from controller.settings import Inverter
 from controller.si import conversion_postponed
 from hil.core.files.checksums import input_file
-from hil.core.files.tables import merged, read_toml, relative_to, validated
+from hil.core.files.tables import merged, relative_to, validated
 from hil.scenarios.fields import FEW_INVERTERS
+from hil.scenarios.misplaced import read_settings
 from hil.scenarios.model import HARDWARE, hardware_of
 from hil.scenarios.origin import Origin
 from hil.scenarios.scenario import Scenario
@@ -32,7 +33,7 @@ def load_scenario(file: str | os.PathLike[str], tuning: TuningLike | None = None
         tuning: The name of a bundled tuning, or a tuning file. Its keys replace the scenario's.
     """
     path = Path(file)
-    data = read_toml(path)
+    data = read_settings(path, "scenario")
     if not any(key.strip().lower() == "name" for key in data):
         data["name"] = path.stem.encode(errors="replace").decode()[:200]
     with relative_to(path.parent), nullcontext() if tuning is None else conversion_postponed():
@@ -61,7 +62,7 @@ def resolved_toml(scenario: Scenario) -> str:
         },
         "inverters": _further(scenario),
     }
-    keys = merged(_resolved(scenario), derived)
+    keys = merged(resolved_inverter(scenario), derived)
     unused = () if scenario.has_site else SiteFields.model_fields
     return tomli_w.dumps({key: x for key, x in keys.items() if key not in unused})
 
@@ -69,20 +70,20 @@ def resolved_toml(scenario: Scenario) -> str:
 def _further(scenario: Scenario) -> list[dict[str, Any]]:
     """Of many inverters, each has only the tables that it gave, or that differ from main's."""
     if len(scenario.units) <= FEW_INVERTERS:
-        return [_resolved(unit) for unit in scenario.units[1:]]
-    main, tables, entries = _resolved(scenario.units[0]), dict[object, dict[str, Any]](), []
+        return [resolved_inverter(unit) for unit in scenario.units[1:]]
+    main, tables, entries = resolved_inverter(scenario.units[0]), dict[object, dict[str, Any]](), []
     for given, unit in zip(scenario.inverters, scenario.units[1:], strict=True):
         if (kind := hardware_of(unit)) not in tables:
             tables[kind] = {
                 key: x
-                for key, x in _resolved(unit).items()
+                for key, x in resolved_inverter(unit).items()
                 if key in HARDWARE and (key in given.model_fields_set or x != main.get(key))
             }
         entries.append(unit.model_dump(exclude=HARDWARE, exclude_none=True) | tables[kind])
     return entries
 
 
-def _resolved(inverter: Inverter) -> dict[str, Any]:
+def resolved_inverter(inverter: Inverter) -> dict[str, Any]:
     ratings, protection = inverter.ratings, inverter.protection
     bands = (*protection.dc_band_v(ratings), *protection.frequency_band_hz(ratings))
     keys = ("dc_voltage_min_v", "dc_voltage_max_v", "frequency_min_hz", "frequency_max_hz")

@@ -1,6 +1,7 @@
 """Tunings: settings of an inverter that can be laid over any scenario."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +13,8 @@ from controller.si import per_unit_key
 from controller.table import key_error, nearest
 from hil.core.errors import InputError
 from hil.core.files.checksums import InputFile, input_file
-from hil.core.files.tables import Versioned, merged, read_toml, relative_to, validated
+from hil.core.files.tables import Versioned, merged, relative_to, validated
+from hil.scenarios.misplaced import read_settings
 from hil.scenarios.origin import Origin, given_keys
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.standard_file import GivenStandard, load_standard
@@ -28,6 +30,14 @@ class _ReadTables(Tables):
     """Tables that know the files which they were read from."""
 
     files: tuple[InputFile, ...] = ()
+
+
+@dataclass(frozen=True)
+class OtherForm:
+    """What a scenario gave for the same quantity, in other units than the tuning's."""
+
+    path: str
+    value: Any
 
 
 def _with_reasons(waivers: Any) -> Any:
@@ -71,7 +81,7 @@ def load_tuning(name_or_file: TuningLike) -> Tables:
     if isinstance(name_or_file, dict):
         return name_or_file
     path = _tuning_file(name_or_file)
-    if not (data := read_toml(path)):
+    if not (data := read_settings(path, "tuning")):
         raise InputError(f"{path} is empty. For the defaults, use --tuning paper.")
     with relative_to(path.parent):
         tuning = validated(Tuning, data, str(path))
@@ -127,7 +137,7 @@ def tuned(scenario: Scenario, name_or_file: TuningLike) -> Scenario:
     lost = {_quantity(path): path for path in moved if path not in after}
     for path in declared:  # it may have replaced the same quantity in other units
         if other := lost.get(_quantity(path)):
-            moved[path] = f"{other} = {_spelt(moved.pop(other))}"
+            moved[path] = OtherForm(other, moved.pop(other))
     earlier = scenario._origin
     result._origin = Origin(
         tuned={**earlier.tuned, **declared},
@@ -162,13 +172,19 @@ def tuning_notes(scenario: Scenario) -> list[str]:
     notes = [*(f"The test is adapted. {x}" for x in origin.adapted), *origin.notes]
     standing = keys_of_the_tuning(scenario) if origin.replaced else {}
     replaced = [
-        path if isinstance(old, tuple) else f"{path} ({_spelt(old)} by {_spelt(standing[path])})"
+        _replacement(path, old, standing[path])
         for path, old in origin.replaced.items()
         if path in standing
     ]
     if replaced:
         notes.append(f"The tuning replaced the scenario's {', '.join(replaced)}.")
     return notes
+
+
+def _replacement(path: str, old: Any, new: Any) -> str:
+    if isinstance(old, OtherForm):
+        return f"{old.path} ({_spelt(old.value)} by {path.rpartition('.')[2]} = {_spelt(new)})"
+    return path if isinstance(old, tuple) else f"{path} ({_spelt(old)} by {_spelt(new)})"
 
 
 def _spelt(value: Any) -> str:
