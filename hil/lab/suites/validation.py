@@ -37,6 +37,7 @@ from hil.studies.suites import loading
 from hil.studies.suites.junit import junit_xml
 from hil.studies.suites.not_run import CannotRun, NotApplicable, NotRun
 from hil.studies.suites.product import product_of
+from hil.studies.suites.tested import tested
 from hil.studies.suites.validation import JUNIT, Validation, _not_run, _own_rate_hz
 from hil.studies.suites.waivers import with_waivers
 
@@ -184,6 +185,7 @@ def validate_on_device(
             # A waiver is for what a test has found, and not for what has ended the suite.
             verdicts |= {name: x for name, x in results.items() if not _may_go_on(x)}
             held_to = declared.standard.model_dump(include={"name", "note"}) if inverter else {}
+            scenarios = {name: x.prepared.scenario for name, x in fits.items()}
             return Validation(
                 str(suite),
                 str(tuning),
@@ -192,6 +194,7 @@ def validate_on_device(
                 made,
                 standard=held_to,
                 waivers=waivers,
+                tested=tested(inverter, scenarios, None, only),
             )
 
         try:

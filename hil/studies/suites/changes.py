@@ -2,18 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from hil.core.amounts import amount, digits_apart, duration
 from hil.results.checks.margins import rooms
 from hil.results.checks.results import CheckResult
 from hil.results.result import Result
 from hil.studies.suites.earlier import Earlier, EarlierTest
+from hil.studies.suites.tested import changed_values
 
 Effect = Literal["worse", "better", "neutral"]
 
 SAME = 1e-6  # a margin that moves by less of its check's room has not changed
+MOST_VALUES = 8  # in a sentence
 NOT_APPLICABLE = "not applicable"
 VANISHED, NO_LONGER_APPLIES = "vanished", "became not applicable"
 
@@ -37,7 +40,10 @@ class Change:
 
 @dataclass(frozen=True)
 class Changes:
-    """Each list has the worst first. `differences` say in what the two runs' inputs differ."""
+    """Each list has the worst first. `differences` say in what the two runs' inputs differ.
+
+    `values` has each key that has changed, as in "controller.kappa_1: 0.02 to 0.01".
+    """
 
     folder: str
     made_at: str | None
@@ -46,6 +52,7 @@ class Changes:
     tests: list[Change]
     checks: list[Change]
     margins: list[Change]
+    values: list[str] = field(default_factory=list)
 
     @property
     def lost(self) -> list[str]:
@@ -98,7 +105,9 @@ def changes_since(
         if name in before and NOT_APPLICABLE not in (before[name].verdict, now.verdict)
     }
     of_checks = [x for name, pair in both.items() for x in _of_checks(name, *pair)]
-    differences = list(_differences(earlier, summary, list(both.values())))
+    then = earlier.tested.model_dump() if earlier.tested else None
+    values = list(changed_values(then, summary["tested"], list(both))) if then else []
+    differences = [*_of_values(earlier, values), *_differences(earlier, summary, [*both.values()])]
     if left_out := len(earlier.tests) - len(before):
         differences.append(f"Of the earlier tests, {left_out} were not asked for this time.")
     return Changes(
@@ -109,6 +118,7 @@ def changes_since(
         tests=_worst_first(of_tests),
         checks=_worst_first(x for x in of_checks if x.by is None),
         margins=sorted((x for x in of_checks if x.by is not None), key=lambda x: x.by or 0),
+        values=values,
     )
 
 
@@ -166,10 +176,14 @@ def _of_checks(test: str, old: EarlierTest, new: Result) -> Iterator[Change]:
 
 
 def _partners(old: Sequence[CheckResult], new: Sequence[CheckResult]) -> dict[int, int]:
-    """Return the earlier place of each check. Of several with one name, the likest go together."""
+    """Return the earlier place of each check. Of several with one name, the likest go together.
+
+    One that has only been renamed is still the same.
+    """
     partners: dict[int, int] = {}
-    essential = ("name", "kind", "signal", "bound")
-    for further in (("from_s", "to_s", "limit"), ("from_s", "to_s"), ()):
+    essential, window = ("kind", "signal", "bound"), ("from_s", "to_s")
+    named = [("name", *window, "limit"), ("name", *window), ("name",)]
+    for further in (*named, (*window, "limit"), window):
         keys, taken = (*essential, *further), set(partners.values())
         free: dict[tuple[Any, ...], list[int]] = {}
         for n, check in enumerate(old):
@@ -217,22 +231,27 @@ def _of_check(test: str, old: CheckResult, new: CheckResult, room: float) -> Ite
 
 
 def _label(check: CheckResult) -> str:
-    return f"{check.name} ({'≤' if check.bound == 'max' else '≥'} {check.limit:g})"
+    sign = "≤" if check.bound == "max" else "≥"
+    return f"{check.name} ({sign} {amount(check.limit, check.unit, 5)})"
 
 
 def _window(check: CheckResult) -> str:
-    averaged = f" in means of {check.average_s:g} s" if check.average_s else ""
+    averaged = f" in means of {duration(check.average_s)}" if check.average_s else ""
     return f"{check.from_s:g} to {check.to_s:g} s{averaged}"
 
 
 def _from_to(old: float | None, new: float | None, unit: str) -> str:
     """Two values get as many digits as it takes to tell them apart."""
+    digits = 4 if old is None or new is None else digits_apart(old, new, 4)
+    return " to ".join("not measured" if x is None else amount(x, unit, digits) for x in (old, new))
 
-    def spelt(value: float | None, digits: int) -> str:
-        return "not measured" if value is None else f"{value:.{digits}g} {unit}".rstrip()
 
-    digits = next((n for n in range(4, 13) if spelt(old, n) != spelt(new, n)), 4)
-    return f"{spelt(old, digits)} to {spelt(new, digits)}"
+def _of_values(earlier: Earlier, values: list[str]) -> Iterator[str]:
+    if not earlier.tested:
+        yield "It has not stored its gains and its hardware, so they cannot be compared."
+    elif values:
+        more = f"; and {len(values) - MOST_VALUES} more" * (len(values) > MOST_VALUES)
+        yield f"These values have changed: {'; '.join(values[:MOST_VALUES])}{more}."
 
 
 def _differences(

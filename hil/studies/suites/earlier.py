@@ -47,8 +47,13 @@ def _alike(new: Finding, old: Finding) -> bool:
     return new.kind != "trip" or new.value == old.value
 
 
+class Tested(BaseModel):
+    values: dict[str, Any] = {}
+    tests: dict[str, dict[str, Any]] = {}
+
+
 class Earlier(BaseModel):
-    """Its `summary.json`. The first releases wrote no `provenance`."""
+    """Its `summary.json`. The first releases wrote no `provenance` and no `tested`."""
 
     folder: str
     version: str
@@ -57,6 +62,7 @@ class Earlier(BaseModel):
     controller: str
     tests: list[EarlierTest]
     site: dict[str, Any] = {}
+    tested: Tested | None = None
     provenance: dict[str, Any] | None = None
 
     def asked_again(self, suite: str, only: Iterable[str]) -> dict[str, EarlierTest]:

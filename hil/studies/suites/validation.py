@@ -58,6 +58,7 @@ from hil.studies.suites.loading import (
 from hil.studies.suites.not_run import NotAtTheSite, NotRun
 from hil.studies.suites.product import product_of, program_of
 from hil.studies.suites.site import with_site_hardware
+from hil.studies.suites.tested import tested
 from hil.studies.suites.waivers import Waiver, with_waivers
 
 JUNIT = "junit.xml"
@@ -94,6 +95,8 @@ class Validation:
     """Whether your code ran under the sanitizers."""
     coverage: Coverage | None = None
     """The lines and branches of your code that the tests reached, if that was asked for."""
+    tested: dict[str, Any] = field(default_factory=dict)
+    """The `values` of the keys that all tests share, and the others of each of your own `tests`."""
 
     @property
     def passed(self) -> bool:
@@ -157,6 +160,7 @@ class Validation:
             "causes": [group.summary() for group in self.causes],
             "adapted": self.adapted,
             "standard": self.standard,
+            "tested": self.tested,
             **({"site": self.site} if self.site else {}),
             "waivers": [waiver.summary() for waiver in self.waivers],
             "provenance": self.provenance and self.provenance.summary(),
@@ -273,9 +277,8 @@ def validate(
         }
         given, names = tables.get("waivers", {}), known_names(suite, declared)
         tests, waivers = with_waivers(tests, prefix_of(suite), given, names)
-        held_to = (
-            declared.standard.model_dump(include={"name", "note"}) if is_bundled(suite) else {}
-        )
+        inverter = declared.inverter if is_bundled(suite) else None
+        held_to = declared.standard.model_dump(include={"name", "note"}) if inverter else {}
         validation = Validation(
             str(suite),
             str(tuning),
@@ -288,6 +291,7 @@ def validate(
             fail_on=fail_on,
             sanitized=sanitize,
             coverage=reached,
+            tested=tested(inverter, scenarios, program_of(controller), only),
         )
         if earlier:
             changes = changes_since(earlier, tests, validation.summary(), only)

@@ -43,7 +43,7 @@ def test_each_failure_is_in_the_group_of_its_first_cause(many):
     assert slow.cause == "A swing at 1.8 Hz (1.6 to 1.9 Hz) does not decay"
     assert (len(slow.tests), len(fast.tests), fast.frequency_hz) == (60, 2, approx(11.5))
     assert "fault 6 (over frequency)" in tripped.cause and tripped.tests == ["test-62"]
-    assert checked.cause == "The signal p is above its limit" and len(rest) == 60
+    assert checked.cause == "The active power (p) is above its limit" and len(rest) == 60
 
 
 def test_the_terminal_gives_one_screen_in_which_the_counts_add_up(many, capsys):
@@ -61,7 +61,17 @@ def test_another_fault_or_another_frequency_is_a_new_reason():
     assert test.lacks([swing(2), trip(6, 3), swing(12), trip(1)]) == [swing(12), trip(1)]
 
 
-KNOWN = {"same", "shrinks", "creeps", "grows", "mends", "window-shrinks", "comes", "trips-later"}
+KNOWN = {
+    "same",
+    "renames-a-check",
+    "shrinks",
+    "creeps",
+    "grows",
+    "mends",
+    "window-shrinks",
+    "comes",
+    "trips-later",
+}
 
 
 @pytest.mark.parametrize("name", CASES)

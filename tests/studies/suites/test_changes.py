@@ -32,6 +32,7 @@ CASES = {
     "window-shrinks": (written(), written(from_s=0.04), ["got another window"]),
     "loses-a-check": (written(more=SECOND.format(1)), written(), ["vanished"]),
     "loses-one-of-two": (written(max=0.9, more=TWIN), written(), ["vanished"]),
+    "renames-a-check": (written(), written(name="'Height'"), []),
     "fails-further": (written(0.7), written(0.7, SECOND.format(-1)), ["appeared and failed"]),
     "trips-as-well": (written(0.7), written(0.7, TRIP), ["failed for a new reason"]),
     "trips-later": (
@@ -43,7 +44,7 @@ CASES = {
     "comes": (None, written(), ["appeared"]),
     "comes-broken": (None, written(0.7), ["appeared and failed"]),
 }
-HARMLESS = {"same", "grows", "mends", "window-shrinks", "comes", "trips-later"}
+HARMLESS = {"same", "renames-a-check", "grows", "mends", "window-shrinks", "comes", "trips-later"}
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +83,11 @@ def test_the_summary_and_the_report_have_the_changes(folder, changes):
     assert int(junit.find("testsuite").get("failures")) == len(junit.findall(".//failure"))
 
 
+def test_a_changed_value_is_named_with_the_tests_that_have_it(changes):
+    assert "initial.p_ref: 0.5 to 0.50001 in creeps" in changes.values
+    assert "initial.p_ref: 0.7 to 0.5 in mends" in changes.values and len(changes.values) == 6
+
+
 def test_a_lost_test_fails_the_command_and_one_that_was_not_asked_for_does_not(folder):
     def validated(*only):
         words = [word for pattern in only for word in ("--only", pattern)]
@@ -106,6 +112,7 @@ def test_a_test_that_no_longer_applies_is_lost(tmp_path):
 def test_the_first_releases_folder_serves():
     found = hil.validate("all", only=["firmware/stop"], against=STORED / "validation").changes
     assert found.compared == 1 and found.tests == [] and "no checksums" in found.differences[-1]
+    assert "has not stored its gains" in found.differences[0]
     other = hil.validate(
         "all", tuning="grid-code", only=["firmware/stop"], against=STORED / "validation"
     )
