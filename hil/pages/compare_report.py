@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from hil.core.signals import MAIN, Envelope, of_inverter
+from hil.pages.packing import Packer
 from hil.pages.page import render
-from hil.pages.panels import COLOURS, Curve, Panel, Style, outline, stacked
+from hil.pages.panels import COLOURS, Panel, Style, stacked
+from hil.pages.resolution import Budget, Resolution
+from hil.pages.run_samples import resolution_of, wanted_spans
 from hil.pages.scales import scale_of
 from hil.results.result import Result
-from hil.results.trace import Trace
 from hil.scenarios.loading import resolved_toml
+from hil.simulation.stepping.close_ups import cuts_s
 
 TITLES = {"p": "P", "q": "Q", "e_mag": "|E|", "i_mag": "|I|"}
 # Models that agree lie on each other, so they differ in their dashes as well as in their colours.
@@ -21,22 +24,21 @@ LOOKS: tuple[tuple[str, Style], ...] = (
     (COLOURS[1], "dashdot"),
     ("#7B3294", "dot"),
 )
-BINS = 2500
+BUDGET = Budget(bins=2500, samples=10_000)
 
 
 def compare_report(results: list[Result], summary: dict[str, Any]) -> str:
-    scenario, reference, panels = results[0].scenario, results[0].trace, []
+    scenario, reference, panels = results[0].scenario, results[0], []
     shown = summary["models"][-1]["worst_inverter"] or MAIN
     for signal, title in ((of_inverter(shown, x), title) for x, title in TITLES.items()):
         scale, values, errors = scale_of(signal, scenario), [], []
         for result, look in zip(results, LOOKS, strict=False):
             name = f"{result.plant}, {result.controller}"
             if result.envelope:
-                line = outline(result.envelope.thinned(BINS), signal)
-                values.append(Curve(name, *line, *look, scale))
-            if result is not results[0] and len(result.trace) and len(reference):
-                line = outline(_error(result.trace, reference, signal), signal)
-                errors.append(Curve(name, *line, *look, scale))
+                resolution = resolution_of(result, result.envelope, [signal], BUDGET)
+                values.append(resolution.curve(signal, *look, scale, name))
+            if result is not reference and len(result.trace) and len(reference.trace):
+                errors.append(_error(result, reference, signal).curve(signal, *look, scale, name))
         panels += [Panel(title, values), Panel(f"Error in {title}", errors)]
     return render(
         "compare.html",
@@ -44,21 +46,20 @@ def compare_report(results: list[Result], summary: dict[str, Any]) -> str:
         scenario=scenario,
         shown=shown,
         scale_of=scale_of,
-        figure=stacked([panel for panel in panels if panel.curves], scenario.events),
+        figure=stacked(
+            [panel for panel in panels if panel.curves], scenario.events, packer=Packer()
+        ),
         settings=resolved_toml(scenario),
     )
 
 
-def _error(trace: Trace, reference: Trace, signal: str) -> Envelope:
-    """Return the difference over the rows that both have, a block at a time."""
-    rows, parts = min(len(trace), len(reference)), []
-    for ours, theirs in zip(trace.blocks(), reference.blocks(), strict=False):
-        count = min(len(ours), len(theirs))
-        error = ours[signal][:count] - theirs[signal][:count]
-        columns = {"time_s": ours["time_s"][:count], signal: error}
-        parts.append(Envelope(columns, columns).thinned(max(BINS * count // rows, 1)))
-    low, high = (
-        {name: np.concatenate([side[name] for side in sides]) for name in ("time_s", signal)}
-        for sides in ([x.low for x in parts], [x.high for x in parts])
+def _error(result: Result, reference: Result, signal: str) -> Resolution:
+    """Return the difference over the rows that both have. Of a thin trace, it is only a band."""
+    scenario, count = result.scenario, min(len(result.trace), len(reference.trace))
+    error = result.trace[signal][:count] - reference.trace[signal][:count]
+    rows = {"time_s": result.trace["time_s"][:count], signal: error}
+    samples = rows if scenario.row_rate_hz >= scenario.plant_rate_hz else {}
+    cycle_s, spans = 1 / scenario.ratings.frequency_hz, wanted_spans(reference)
+    return Resolution(
+        Envelope(rows, rows), samples, np.inf, BUDGET, cycle_s, spans, cuts_s(scenario)
     )
-    return Envelope(low, high)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from c_kernels.arrays import Reals
-from hil.core.signals import Envelope
-from hil.pages.panels import COLOURS, FAIL, outline
-from hil.pages.pictures import PICTURE_BINS, picture
+from hil.pages.panels import COLOURS, FAIL
+from hil.pages.pictures import draw_signal, picture
 from hil.pages.scales import scale_of_overlay
 from hil.results.overlay import Overlay
 from hil.results.result import Result
@@ -48,10 +47,9 @@ def draw_fit(
 def _line(axes: Any, within: Overlay, values: Reals, colour: str, label: str = "") -> None:
     compared = ~np.isnan(within.error) & ~np.isnan(values)
     if compared.any():
-        columns = {"time_s": within.time_s[compared], "y": values[compared]}
-        line = outline(Envelope(columns, columns).thinned(PICTURE_BINS), "y")
-        axes.plot(*line, color=colour, linewidth=0.9, label=label)
+        width = 2.4 if colour == MEASURED else 0.9  # a model that fits must not hide it
+        draw_signal(axes, within.time_s[compared], values[compared], colour, label, width)
     axes.ticklabel_format(useOffset=False)
     axes.tick_params(labelsize=8)
     axes.grid(color="0.92")
-    axes.margins(x=0)
+    axes.margins(x=0, y=0.2)

@@ -1,12 +1,14 @@
-"""A run's limits and failures, drawn into its plots."""
+"""A run's limits and failed checks, drawn into its plots."""
 
 import html
 
-from hil.core.signals import phases_of
+from hil.core.amounts import amount, digits_beside
+from hil.pages.cause_plots import signal_of_check
 from hil.pages.panels import FAIL, MAX_MARKS, PASS, Figure, Panel, axis_of
 from hil.pages.scales import Scale, scale_of, scale_of_check
 from hil.results.checks.margins import LEVELS
 from hil.results.checks.results import CheckResult
+from hil.results.checks.sentences import state_words
 from hil.results.result import Result
 
 SIGNS = {"max": "≤", "min": "≥"}
@@ -18,10 +20,9 @@ LABEL_ROOM, NAME_ROOM = 0.08, 0.65  # of the time axis
 
 def draw_limits(figure: Figure, panels: list[Panel], result: Result) -> None:
     """`figure` is what `stacked` made of `panels`."""
-    scenario = result.scenario
     for n, panel in enumerate(panels):
         names, place = {curve.name.lower() for curve in panel.curves}, axis_of(n)
-        checks = [x for x in result.checks if _signal_of(x) in names]
+        checks = [x for x in result.checks if signal_of_check(x) in names]
         failed = [x for x in checks if x.verdict == "fail"][:MAX_MARKS]
         traces = _limit_lines(checks, result) + _bands(names, result) + _expected(names, result)
         points = [x for x in failed if x.kind in LEVELS and x.value is not None]
@@ -29,25 +30,6 @@ def draw_limits(figure: Figure, panels: list[Panel], result: Result) -> None:
         for count, check in enumerate(x for x in failed if x not in points):
             _failing_window(figure["layout"], place, check, result, count)
         figure["data"] += [trace | place for trace in traces]
-    trips = [change for change in result.transitions if change.state == "tripped"]
-    for trip in trips[:MAX_MARKS]:
-        line = {"type": "line", "x0": trip.time_s, "x1": trip.time_s, "y0": 0, "y1": 1}
-        figure["layout"]["shapes"].append(
-            line | {"yref": "paper", "line": {"color": FAIL, "width": 1}}
-        )
-    for trip in trips[:1]:
-        at = {"x": trip.time_s, "y": 1, "yref": "paper", "yanchor": "top", "showarrow": False}
-        side = "left" if trip.time_s < 0.9 * scenario.duration_s else "right"
-        figure["layout"]["annotations"].append(
-            at | {"text": "trip", "xanchor": side, "font": {"color": FAIL}}
-        )
-
-
-def _signal_of(check: CheckResult) -> str:
-    """Return the signal in whose plot a check is shown."""
-    without_one = {"trip": "i_mag", "pole_slips": "delta_rad", "droop": "p"}
-    without_one |= {"impedance": "q", "inertia": "p", "apparent_inertia": "p"}
-    return phases_of(check.signal)[0] if check.signal else without_one.get(check.kind, "")
 
 
 def _limit_lines(checks: list[CheckResult], result: Result) -> list[Figure]:
@@ -117,7 +99,7 @@ def _line(
     times = [x for window in windows for x in (*window, None)][:-1]
 
     def labels(value: float, unit: str) -> list[str]:
-        label = f"{SIGNS[bound]} {value:.4g} {unit}".rstrip() if labelled else ""
+        label = f"{SIGNS[bound]} {amount(value, unit, 4)}" if labelled else ""
         return [""] * (len(times) - 1) + [label]
 
     return {
@@ -136,9 +118,15 @@ def _line(
 
 
 def _named(check: CheckResult, factor: float, unit: str) -> str:
-    name = check.name if len(check.name) <= MAX_NAME else f"{check.name[: MAX_NAME - 1]}…"
-    value = "not measured" if check.value is None else f"{check.value * factor:.5g} {unit}"
-    return html.escape(f"{name}: {value}".rstrip(), quote=False)
+    """A long name usually tells the event first, which the place in the plot tells too."""
+    name = check.name if len(check.name) <= MAX_NAME else check.name.rpartition(": ")[2]
+    name = name if len(name) <= MAX_NAME else f"{name[: MAX_NAME - 1]}…"
+    value = "not measured"
+    if check.value is not None:
+        digits = digits_beside(check.value, check.limit, check.unit, 4)
+        state = state_words(check.signal, check.value) if check.kind == "range" else None
+        value = state or amount(check.value * factor, unit, digits)
+    return html.escape(f"{name}: {value}", quote=False)
 
 
 def _failing_points(checks: list[CheckResult], result: Result) -> list[Figure]:
@@ -163,7 +151,7 @@ def _point(check: CheckResult, at_s: float, result: Result, labelled: bool) -> F
         "y": [check.value],
         "mode": "markers+text" if labelled else "markers",
         "text": [_named(check, 1, scale.unit)],
-        "textposition": f"{'top' if check.bound == 'max' else 'bottom'} {side}",
+        "textposition": f"middle {side}",
         "textfont": {"color": FAIL, "size": 11},
         "cliponaxis": False,
         "marker": {"symbol": "x", "size": 10, "color": FAIL},

@@ -1,12 +1,16 @@
 """Render a page from a template, with its plots and the plotting library inside it."""
 
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from hil.core.amounts import digits_beside, duration, instant, number
 from hil.core.version import __version__
+from hil.results.checks.sentences import state_words
+from hil.scenarios.tested import spelt
 
 TEMPLATES = Path(__file__).with_name("templates")
 
@@ -21,6 +25,12 @@ def plotly_source() -> str:
 
 def render(template: str, **context: Any) -> str:
     """Everything in `context` is escaped, so users' text stays text."""
+    page = _environment().get_template(template)
+    return page.render(version=__version__, plotly_source=plotly_source, **context)
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
@@ -28,11 +38,14 @@ def render(template: str, **context: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = lambda x, digits=5: "–" if x is None else f"{x:.{digits}g}"
+    environment.filters["number"] = lambda x, digits=5: "–" if x is None else number(x, digits)
+    environment.filters["instant"] = lambda x: "–" if x is None else instant(x).removesuffix(" s")
+    environment.filters["duration"] = duration
+    environment.filters["spelt"] = spelt
+    environment.globals |= {"digits_beside": digits_beside, "state_words": state_words}
     environment.filters["percent"] = percent
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    page = environment.get_template(template)
-    return page.render(version=__version__, plotly_source=plotly_source, **context)
+    return environment
 
 
 def percent(value: float) -> str:

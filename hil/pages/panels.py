@@ -1,8 +1,6 @@
 """Stacked plots over one time axis, as plotly.js takes them."""
 
-import base64
 import html
-import math
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
@@ -10,6 +8,7 @@ import numpy as np
 
 from c_kernels.arrays import Reals
 from hil.core.signals import Envelope
+from hil.pages.packing import Packer, packed
 from hil.pages.scales import Scale
 from hil.scenarios.events import Event
 from hil.simulation.timing import Timing
@@ -21,12 +20,19 @@ Style = Literal["solid", "dot", "dash", "dashdot", "points"]
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 PASS, FAIL, GREY = "#1a7f37", "#cf222e", "#6e7781"
 PANEL_PX, LEGEND_PX, TICKS_PX = 150, 30, 22
-LEVELS_KEPT = 1000  # between a compact curve's lowest and highest value
 MAX_MARKS = 200
 FRAME: Figure = {
     "margin": {"l": 70, "r": 20, "t": 30, "b": 40},
     "font": {"family": "system-ui, sans-serif", "size": 12},
 }
+
+
+class Band(NamedTuple):
+    """From each edge to the next, a signal stays within `low` and `high`. NaN leaves a gap."""
+
+    edges_s: Reals
+    low: Reals
+    high: Reals
 
 
 class Curve(NamedTuple):
@@ -36,6 +42,7 @@ class Curve(NamedTuple):
     colour: str
     style: Style = "solid"
     scale: Scale = Scale()
+    band: Band | None = None
 
 
 class Panel(NamedTuple):
@@ -43,12 +50,6 @@ class Panel(NamedTuple):
 
     title: str
     curves: list[Curve]
-
-
-def packed(values: Reals, dtype: str = "f4") -> dict[str, str]:
-    """Return an array in plotly's binary form."""
-    data = values.astype(f"<{dtype}").tobytes()
-    return {"dtype": dtype, "bdata": base64.b64encode(data).decode()}
 
 
 def outline(envelope: Envelope, signal: str) -> tuple[Reals, Reals]:
@@ -68,18 +69,19 @@ def stacked(
     panel_px: int = PANEL_PX,
     least_span: float = 1e-3,
     one_time_axis: bool = False,
-    compact: bool = False,
+    packer: Packer | None = None,
 ) -> Figure:
     """Return one figure: a plot for each panel, with events marked. The plots zoom together.
 
-    Each has a time axis of its own, so that one is always in sight. A `compact` figure leaves out
-    detail that is too fine to see, and compresses well.
+    Each has a time axis of its own, so that one is always in sight. Curves with bands need a
+    `packer`, and then `curves.js` to draw them.
     """
     below_px = 0 if one_time_axis else TICKS_PX
     step_px = panel_px + LEGEND_PX + below_px
     height = max(len(panels) * step_px - below_px, 1)
     layout: Figure = FRAME | {"height": height + 60, "hovermode": "x unified"}
     figure: Figure = {"data": [], "layout": layout, "si": {}}
+    figure |= {"times": packer.times} if packer else {}
     for n, panel in enumerate(panels):
         top, k = 1 - (n * step_px + LEGEND_PX) / height, _suffix(n)
         scales = [curve.scale for curve in panel.curves]
@@ -89,7 +91,7 @@ def stacked(
             "zeroline": False,
             "exponentformat": "none",
             "automargin": not one_time_axis,
-            "autorangeoptions": {"include": _span_about(panel.curves[0].values, least_span)},
+            "autorangeoptions": {"include": _span_about(panel.curves[0], least_span)},
         }
         figure["si"][f"yaxis{k}"] = {
             "title": _titled(panel.title, (x.si_unit for x in scales)),
@@ -101,6 +103,7 @@ def stacked(
             "y": round(top, 4),
             "yanchor": "bottom",
             "bgcolor": "rgba(0,0,0,0)",
+            "traceorder": "normal",
         }
         place = axis_of(n) | {"legend": f"legend{k}"}
         if one_time_axis:
@@ -110,7 +113,7 @@ def stacked(
             layout[f"xaxis{k}"] = {"anchor": f"y{k}", "ticksuffix": " s", "zeroline": False}
             layout[f"xaxis{k}"] |= {"matches": "x"} if n else {}
             layout[f"yaxis{k}"]["anchor"] = f"x{k}"
-        figure["data"] += [_line(curve, compact) | place for curve in panel.curves]
+        figure["data"] += [_line(curve, packer) | place for curve in panel.curves]
     _mark(list(events)[:MAX_MARKS], layout)
     return figure
 
@@ -122,7 +125,7 @@ def axis_of(n: int) -> Figure:
 
 def _titled(title: str, units: Iterable[str]) -> str:
     named = ", ".join(filter(None, dict.fromkeys(units)))
-    return html.escape(f"{title} ({named})" if named else title, quote=False)
+    return html.escape(f"{title} ({named})" if named and title else title or named, quote=False)
 
 
 def histogram(timing: Timing) -> Figure:
@@ -152,8 +155,9 @@ def histogram(timing: Timing) -> Figure:
     return {"data": data, "layout": layout}
 
 
-def _span_about(values: Reals, span: float) -> list[float]:
+def _span_about(curve: Curve, span: float) -> list[float]:
     """Return two values that an axis is to include, so that rounding noise does not fill it."""
+    values = np.append(curve.band.high, curve.values) if curve.band else curve.values
     finite = values[np.isfinite(values)][-1:].tolist()
     return [x + side * span / 2 for x in finite for side in (-1, 1)]
 
@@ -162,8 +166,7 @@ def _suffix(n: int) -> str:
     return str(n + 1) if n else ""
 
 
-def _line(curve: Curve, compact: bool) -> Figure:
-    points = {"x": packed(curve.time_s, "f8"), "y": packed(curve.values)}
+def _line(curve: Curve, packer: Packer | None) -> Figure:
     look: Figure = {"mode": "lines", "line": {"color": curve.colour, "width": 1.3}}
     if curve.style == "points":
         look = {"mode": "markers", "marker": {"color": curve.colour, "size": 4}}
@@ -171,24 +174,20 @@ def _line(curve: Curve, compact: bool) -> Figure:
         look["line"]["dash"] = curve.style
     return {
         "name": html.escape(curve.name, quote=False),
-        **(_coarse(curve) if compact else points),
+        **_points(curve, packer),
         **look,
         "meta": {"factor": curve.scale.factor},
     }
 
 
-def _coarse(curve: Curve) -> Figure:
-    """Return the points in few digits, and without those in the middle of a level part."""
-    finite = curve.values[np.isfinite(curve.values)]
-    step = max(float(np.ptp(finite)) if len(finite) else 0, 0.01) / LEVELS_KEPT
-    values = np.round(curve.values, -math.floor(math.log10(step)))
-    kept = np.ones(len(values), bool)
-    kept[1:-1] = (values[1:-1] != values[:-2]) | (values[1:-1] != values[2:])
-    digits = 4 - math.floor(math.log10(np.abs(curve.time_s).max() or 1))
-    return {
-        "x": np.round(curve.time_s[kept], digits).tolist(),
-        "y": [y if math.isfinite(y) else None for y in values[kept].tolist()],
-    }
+def _points(curve: Curve, packer: Packer | None) -> Figure:
+    if packer is None:
+        return {"x": packed(curve.time_s, "f8"), "y": packed(curve.values)}
+    points: Figure = {"x": packer.time(curve.time_s), "y": packer.values(curve.values)}
+    if band := curve.band:
+        low, high = packer.values(band.low), packer.values(band.high)
+        points["band"] = {"edges": packer.time(band.edges_s), "low": low, "high": high}
+    return points
 
 
 def _mark(events: list[Event], layout: Figure) -> None:

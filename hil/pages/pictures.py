@@ -18,12 +18,14 @@ from c_kernels.arrays import Complexes, Reals
 from hil.core.errors import InputError
 from hil.core.files.atomic import new_file
 from hil.core.signals import Envelope
-from hil.pages.panels import COLOURS, FAIL, PASS, outline
+from hil.pages.panels import COLOURS, FAIL, PASS
+from hil.pages.resolution import Budget, Resolution
 from hil.recordings.columns import Columns
 from hil.simulation.analysis.linear import CUT_OFF, variable
 
 ENDINGS = (".png", ".svg")
-PICTURE_BINS = 2000
+BUDGET = Budget(bins=2000, samples=20_000)
+CYCLE_S = 0.02  # the longer of a grid's two
 SYMBOLS = {"delta": "δ", "e_ref": "E*", "ig": "Ig", "i": "Ii", "e": "E", "phi": "Φ", "gamma": "Γ"}
 UNSTABLE: dict[str, Any] = {
     "marker": "o",
@@ -68,6 +70,19 @@ def picture(path: Path, overwrite: bool, size: tuple[float, float]) -> Iterator[
                 "ignore", "Glyph"
             )  # a name may be in a script that the font lacks
             figure.savefig(scratch, dpi=110)
+
+
+def draw_signal(
+    axes: Any, time_s: Reals, values: Reals, colour: str, label: str, width: float = 0.9
+) -> None:
+    """Draw a line through every sample or, if they are too many, a band that holds them all."""
+    rows = {"time_s": time_s, "y": values}
+    curve = Resolution(Envelope(rows, rows), rows, np.inf, BUDGET, CYCLE_S).curve("y", colour)
+    axes.plot(curve.time_s, curve.values, color=colour, linewidth=width, label=label)
+    if band := curve.band:
+        low, high = (np.append(side, side[-1]) for side in (band.low, band.high))
+        look = {"facecolor": to_rgba(colour, 0.35), "edgecolor": colour, "linewidth": width}
+        axes.fill_between(band.edges_s, low, high, step="post", **look)
 
 
 def draw_modes(cases: list[Spectrum], path: Path, overwrite: bool, made: str = "") -> None:
@@ -169,15 +184,8 @@ def draw_columns(columns: Columns, path: Path, overwrite: bool) -> None:
         grid = figure.subplots(down, across, sharex=True, squeeze=False).ravel()
         for axes, plot in zip(grid, columns.plots, strict=False):
             for n, colour in zip(plot, COLOURS, strict=False):
-                values = {"time_s": columns.values[0], "y": columns.values[n]}
-                time_s, y = outline(Envelope(values, values).thinned(PICTURE_BINS), "y")
-                axes.plot(
-                    time_s,
-                    y * columns.factors[n],
-                    color=colour,
-                    linewidth=0.9,
-                    label=columns.names[n],
-                )
+                values = columns.values[n] * columns.factors[n]
+                draw_signal(axes, columns.values[0], values, colour, columns.names[n])
             axes.set_ylabel(columns.units[plot[0]])
             axes.ticklabel_format(axis="y", useOffset=False)
             axes.legend(loc="upper right", ncols=len(plot), fontsize=8, framealpha=0.8)

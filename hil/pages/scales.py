@@ -29,14 +29,24 @@ def scale_of(signal: str, scenario: Scenario) -> Scale:
         return Scale()
     if (unit := unit_of(column)) != "pu":
         return Scale(unit, 1.0, unit)
-    factor, si_unit = si_base(column, ratings_of_signal(column, scenario))
+    factor, si_unit = si_base(_at_an_instant(column), ratings_of_signal(column, scenario))
     # The inverters share plots and so a prefix, which goes by the main one.
     shared = column.rpartition(".")[0] in scenario.unit_names
-    base = si_base(column, scenario.ratings)[0] if shared else factor
+    base = si_base(_at_an_instant(column), scenario.ratings)[0] if shared else factor
     size, prefix = next((x for x in PREFIXES if base >= x[0] / 1000 * LARGEST_PLAIN), (1.0, ""))
-    if si_unit in ("V", "A") and not (is_a_phase(column) or column.endswith(("vdc", "idc"))):
+    if _at_an_instant(column) != column:
+        si_unit += " peak"
+    elif si_unit in ("V", "A") and not (is_a_phase(column) or column.endswith(("vdc", "idc"))):
         si_unit += " rms"
     return Scale(unit, factor / size, prefix + si_unit)
+
+
+def _at_an_instant(column: str) -> str:
+    """A magnitude follows each spike, so it has the scale of a phase, as has what it is held to."""
+    own = column.rpartition(".")[2]
+    if own.endswith("_mag") or own in ("e_ref", "grid_voltage"):
+        return "i_a" if own[0] == "i" else "e_a"
+    return column
 
 
 def scale_of_check(check: CheckResult, scenario: Scenario) -> Scale:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from c_kernels.arrays import Complexes, Reals
+from hil.pages.packing import packed
 from hil.pages.page import render
-from hil.pages.panels import COLOURS, FAIL, FRAME, GREY, Figure, packed
+from hil.pages.panels import COLOURS, FAIL, FRAME, GREY, Figure
 from hil.scenarios.loading import resolved_toml
 from hil.scenarios.scenario import Scenario
 

@@ -6,19 +6,23 @@ from itertools import groupby
 from hil.pages.panels import COLOURS, FAIL, FRAME, GREY, Figure
 from hil.results.checks.spectrum import Spectrum
 from hil.results.result import Result
+from hil.scenarios.checks import OF_A_SPECTRUM
 
 MAX_FIGURES = 8
 LEAST_SHOWN = 1e-3  # percent
 
 
-def spectrum_figures(result: Result) -> list[Figure]:
-    """Return a figure for each window, with the phases of one quantity side by side."""
+def spectrum_figures(result: Result, most: int = MAX_FIGURES) -> list[Figure]:
+    """Return a figure for each window, with a quantity's phases side by side. Failures lead."""
 
     def place(x: Spectrum) -> tuple[float, float, str]:
         return x.from_s, x.to_s, x.signal[:-2]
 
     groups = [list(x) for _, x in groupby(sorted(result.spectra, key=place), place)]
-    return [_figure(result, phases) for phases in groups[:MAX_FIGURES]]
+    failed = [x for x in result.checks if x.verdict == "fail" and x.kind in OF_A_SPECTRUM]
+    windows = {result.scenario.sample_at(x.from_s) for x in failed}
+    groups.sort(key=lambda phases: result.scenario.sample_at(phases[0].from_s) not in windows)
+    return [_figure(result, phases) for phases in groups[:most]]
 
 
 def _figure(result: Result, phases: list[Spectrum]) -> Figure:

@@ -23,7 +23,7 @@ def test_the_report_draws_offline_keeps_peaks_and_keeps_text_as_text(browser, tm
         return browser.execute_script(f"const plot = document.querySelector('.plot'); {script}")
 
     assert browser.find_element("tag name", "h1").text == f"FAIL {NAME}"
-    assert f"{result.checks[0].value:.5g}" in browser.find_element("class name", "checks").text
+    assert f"{result.checks[0].value:.4g}" in browser.find_element("class name", "checks").text
     assert ask("return Math.max(...plot._fullData[0].y)") == pytest.approx(result.checks[0].value)
     assert ask("return plot.layout.shapes.map(shape => shape.x0)") == [0.1, 0.25]
     assert ask("return [window.hacked, performance.getEntriesByType('resource')]") == [None, []]
@@ -34,7 +34,7 @@ def test_the_report_draws_offline_keeps_peaks_and_keeps_text_as_text(browser, tm
 
 
 def test_the_plots_label_limits_mark_failures_and_convert_to_si(browser, tmp_path):
-    """10 kVA at 400 V is 14.434 A."""
+    """10 kVA at 400 V is 20.41 A at its peak."""
     checks = [
         {"name": "Peak", "signal": "i_mag", "max": 1.0},
         {"name": "Settles", "kind": "settling_time", "signal": "p", "band": 0.01, "max": 0.01},
@@ -42,7 +42,7 @@ def test_the_plots_label_limits_mark_failures_and_convert_to_si(browser, tmp_pat
     ]
     ratings = {"power_va": 10_000, "voltage_v": 400}
     result = hil.run(sag(checks=checks, ratings=ratings), out=tmp_path)
-    peak, amperes = result.checks[0], 10_000 / 400 / 3**0.5
+    peak, amperes = result.checks[0], 10_000 / 400 * (2 / 3) ** 0.5
     open_page(browser, tmp_path / "report.html")
 
     def ask(script):
@@ -62,8 +62,8 @@ def test_the_plots_label_limits_mark_failures_and_convert_to_si(browser, tmp_pat
     browser.find_element("css selector", "[value=si]").click()
     assert ask(cross)[0][1] == pytest.approx(peak.value * amperes)
     assert ask("return Math.max(...plot._fullData[0].y)") == pytest.approx(peak.value * amperes)
-    assert all(x in ask("return plot.textContent") for x in ("≤ 14.43 A rms", "Power (kW, kvar)"))
-    assert all(x in table.text for x in ("≤ 14.434 A rms", "≥ 2.5 kW", "≤ 0.01 s"))
+    assert all(x in ask("return plot.textContent") for x in ("≤ 20.41 A peak", "Power (kW, kvar)"))
+    assert all(x in table.text for x in ("≤ 20.41 A peak", "≥ 2.5 kW", "≤ 0.01 s"))
     assert browser.get_log("browser") == []
 
 

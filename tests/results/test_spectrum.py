@@ -74,7 +74,7 @@ def test_a_run_is_judged_on_its_worst_phase_as_a_plain_fft_of_the_trace_has_it(t
     expected = [lines[:, [60, 150, 210]], lines[:, 210], total, lines[:, 0] / np.sqrt(2)]
     assert [x.value for x in result.checks] == approx([x.max() for x in expected], rel=0.02)
     assert [x.verdict for x in result.checks] == ["fail", "pass", "pass", "fail"]
-    assert "harmonic 2 was" in result.reasons[0]
+    assert "harmonic 2 of the grid current" in result.reasons[0]
     assert hil.open_run(tmp_path).spectra == result.spectra
 
 
@@ -83,7 +83,7 @@ def test_the_report_draws_the_spectrum_under_its_limits(browser, tmp_path):
     result = hil.run(distorted(), out=tmp_path)
     open_page(browser, tmp_path / "report.html")
     *bars, limits = browser.execute_script(
-        "return [...document.querySelectorAll('.plot')].at(-1).data.map(x => [x.x, x.y])"
+        "return document.querySelector('.plot').data.map(x => [x.x, x.y])"
     )
     assert max(sizes[2] for _, sizes in bars) == approx(100 * result.checks[0].value)
     assert dict(zip(*limits, strict=True)) == {0: 0.5, 2: 1, 5: 1, 7: 1}

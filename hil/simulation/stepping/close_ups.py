@@ -29,9 +29,13 @@ def steps_s(scenario: Scenario) -> list[float]:
 
 
 def spans_around_steps(scenario: Scenario, reach: float = 1.0) -> list[Span]:
-    """Return spans that lie apart, in order of time. `reach` scales their lengths."""
+    """Return spans that lie apart, in order of time. `reach` scales their lengths.
+
+    The last shows the waveforms with which the run ends.
+    """
     cycle_s, spans = reach / scenario.ratings.frequency_hz, list[Span]()
-    for earlier_s, at_s in pairwise([-np.inf, *steps_s(scenario)]):
+    times = sorted([*steps_s(scenario), max(scenario.duration_s - 2 * cycle_s, 0)])
+    for earlier_s, at_s in pairwise([-np.inf, *times]):
         joins = at_s - earlier_s < JOINED * cycle_s
         from_s = spans.pop()[0] if joins else max(at_s - BEFORE * cycle_s, 0)
         spans.append((from_s, min(at_s + AFTER * cycle_s, scenario.duration_s)))
