@@ -20,14 +20,23 @@ class Setup(NamedTuple):
     seed: int
 
 
-def sweep_report(summary: dict[str, Any], setup: Setup) -> str:
-    maps = summary["maps"]
+def sweep_report(
+    summary: dict[str, Any], setup: Setup, listed: list[dict[str, Any]], runs: int
+) -> str:
+    """`listed` are the worst of the `runs`, of which a case has one for each test."""
+    keys = [*setup.grid, *setup.random]
+    maps = [
+        x | {"axes": [keys.index(x["x_key"]), keys.index(x["y_key"] or x["x_key"])]}
+        for x in summary["maps"]
+    ]
     return render(
         "sweep.html",
         summary=summary,
         setup=setup,
         margins=[_margin_map(x) for x in maps if _cells(x, "margin")],
         rates=[_rate_map(x) for x in maps],
+        listed=listed,
+        runs=runs,
     )
 
 
@@ -63,9 +72,9 @@ def _margin_map(given: dict[str, Any]) -> Figure:
     for x, y in failed:
         margin = margins.get((x, y), 0)
         shades[y][x] = margin if margin < 0 else -reach
-        texts[y][x] = f"✕ {texts[y][x]}" if margin < 0 else "✕"
+        texts[y][x] = f"✕ {texts[y][x]}" if margin < 0 else "▲"
     roomy = len(given["x"]) <= MAX_NUMBERED_COLUMNS
-    shown = texts if roomy else [[text[:1].strip("0123456789><") for text in row] for row in texts]
+    shown = texts if roomy else [[x[:1] * (x[:1] in "✕▲") for x in row] for row in texts]
     return _heat_map(
         given,
         {
@@ -97,5 +106,6 @@ def _heat_map(given: dict[str, Any], cells: Figure) -> Figure:
     height = min(190 + 22 * len(given["y"]), 800)
     return {
         "data": [data | {"hoverongaps": False}],
-        "layout": FRAME | {"height": height, "xaxis": axis("x"), "yaxis": axis("y")},
+        "layout": FRAME
+        | {"height": height, "xaxis": axis("x"), "yaxis": axis("y"), "meta": given["axes"]},
     }

@@ -21,9 +21,13 @@ from hil.scenarios.scenario import Scenario
 
 SUMMARY, SCENARIO, TRACE, REPORT = "summary.json", "scenario.toml", "trace.npy", "report.html"
 PLAN, JOURNAL, CSV, PARQUET = "plan.json", "journal.jsonl", "cases.csv", "cases.parquet"
+COMMANDS = "commands.csv"
 COVERAGE = ("coverage.html", "coverage.xml")
 # All that a command leaves in its folder. The last two vouch for the rest, so they go last.
-LEFT = (SCENARIO, TRACE, REPORT, "junit.xml", *COVERAGE, CSV, PARQUET, JOURNAL, PLAN, SUMMARY)
+LEFT = (
+    *(SCENARIO, TRACE, REPORT, "junit.xml", *COVERAGE),
+    *(CSV, PARQUET, COMMANDS, JOURNAL, PLAN, SUMMARY),
+)
 LOCK = ".dvoc-hil-lock"
 MAX_SUMMARY_BYTES = 64 * 2**20
 

@@ -292,4 +292,4 @@ def test_users_text_stays_text_in_the_table(tmp_path):
     scenario = GATE.changed(checks=[{"name": "=1+1", "signal": "p_ref", "max": 0.3}])
     cli("sweep", saved(scenario, tmp_path), "--grid", "name=@x", "--out", tmp_path / "out")
     (row,) = csv.DictReader(table(tmp_path / "out").splitlines())
-    assert row["name"] == "'@x" and row["reason"].startswith("'=1+1")
+    assert row["name"] == "'@x" and row["tightest_check"] == "'=1+1"

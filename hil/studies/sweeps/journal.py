@@ -14,7 +14,17 @@ from hil.core.errors import BenchError, InputError
 from hil.core.files.atomic import check_free, continued_stream, write_text, writing_to
 from hil.core.files.text import read_text
 from hil.core.version import __version__
-from hil.results.folder import CSV, JOURNAL, PARQUET, PLAN, REPORT, SUMMARY, begin_folder, locked
+from hil.results.folder import (
+    COMMANDS,
+    CSV,
+    JOURNAL,
+    PARQUET,
+    PLAN,
+    REPORT,
+    SUMMARY,
+    begin_folder,
+    locked,
+)
 from hil.studies.sweeps.batch import Row
 from hil.studies.sweeps.plan import Plan
 
@@ -57,7 +67,7 @@ class Journal:
                     f"The controller's code has changed since the sweep in {folder} began, so its "
                     "cases would not be of one controller. Use --overwrite instead of --resume."
                 )
-            for name in (JOURNAL, CSV, PARQUET, REPORT, SUMMARY):
+            for name in (JOURNAL, CSV, PARQUET, COMMANDS, REPORT, SUMMARY):
                 check_free(folder / name, overwrite=True)
             with writing_to(folder):
                 self._scan()
@@ -120,7 +130,7 @@ def open_journal(
 
 def _files_of(plan: Plan) -> list[str]:
     copies = [str(scenario_file(Path(), test)) for test in plan.scenarios]
-    return [PLAN, JOURNAL, CSV, PARQUET, *copies]
+    return [PLAN, JOURNAL, CSV, PARQUET, COMMANDS, *copies]
 
 
 def _json_or_none(text: str | bytes) -> Any:

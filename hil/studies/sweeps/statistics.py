@@ -5,7 +5,7 @@ import heapq
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,12 @@ from pyarrow import parquet
 
 from hil.core.files.atomic import new_file
 from hil.recordings.table_writers import unformulaic
-from hil.results.folder import CSV, PARQUET
+from hil.results.folder import COMMANDS, CSV, PARQUET
 from hil.studies.sweeps.batch import Row
 from hil.studies.sweeps.plan import Plan
 
 WORST, MAPPED_KEYS, MAX_GRID_BINS, RANDOM_BINS, GROUP_ROWS = 10, 4, 40, 12, 5000
+LISTED = 5000  # in the report
 Z_95 = 1.959964
 
 
@@ -61,15 +62,18 @@ def _label(value: Any) -> str:
 
 
 class Statistics:
-    """A case passes if all its tests do. Memory does not grow with the number of cases."""
+    """A case passes if all its tests do. Memory does not grow with the number of cases.
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.passed = plan, 0
+    `command` gives the command that reruns a test with some values.
+    """
+
+    def __init__(self, plan: Plan, command: Callable[[str, dict[str, Any]], str]) -> None:
+        self.plan, self.passed, self._command = plan, 0, command
         self.axes = [Axis(plan, key) for key in plan.keys[:MAPPED_KEYS]]
         self.pairs = list(itertools.combinations(range(len(self.axes)), 2)) or [(0, 0)]
         self.counts: Counter[tuple[int, int, int, bool]] = Counter()  # pair, bin, bin, passed
         self.margins: dict[tuple[int, int, int], float] = {}  # the least in each pair's each cell
-        self.worst: list[dict[str, Any]] = []
+        self._kept: list[dict[str, Any]] = []
         single = next(iter(plan.scenarios.values())) if len(plan.scenarios) == 1 else None
         self._bounds = [
             (n, check, bound)
@@ -80,7 +84,10 @@ class Statistics:
         self._checks = [f"check_{n}_{bound}" for n, _, bound in self._bounds]
 
     def write(self, batches: Iterable[list[Row]], folder: Path) -> None:
-        """Count the rows, and write them as CSV and Parquet."""
+        """Count the rows, and write them as CSV and Parquet.
+
+        Their commands name the folder, so they go apart, and equal sweeps have equal tables.
+        """
         text, number = pyarrow.string(), pyarrow.float64()
         numeric = [
             all(type(x) in (int, float) for x in self.plan.grid.get(key, []))
@@ -106,12 +113,16 @@ class Statistics:
         with (
             new_file(folder / CSV, overwrite=True) as plain_path,
             new_file(folder / PARQUET, overwrite=True) as typed_path,
+            new_file(folder / COMMANDS, overwrite=True) as commands_path,
+            commands_path.open("w", newline="", encoding="utf-8") as commands_file,
             plain_path.open("w", newline="", encoding="utf-8") as file,
             parquet.ParquetWriter(typed_path, schema) as typed,
         ):
-            plain = csv.writer(file)
+            plain, commands = csv.writer(file), csv.writer(commands_file)
+            commands.writerow(("case", "test", "command"))
             plain.writerow(map(unformulaic, schema.names))
             while group := list(itertools.islice(records, GROUP_ROWS)):
+                commands.writerows((row[0], unformulaic(row[1]), row.pop()) for row in group)
                 plain.writerows(
                     [unformulaic(x) if isinstance(x, str) else x for x in row] for row in group
                 )
@@ -120,6 +131,7 @@ class Statistics:
                 )
 
     def _count(self, rows: list[Row], numeric: list[bool]) -> Iterable[list[Any]]:
+        """Yield each row of the table, with its command at the end."""
         for case, grouped in itertools.groupby(rows, lambda row: row[0]):
             tests, values = list(grouped), self.plan.values(case)
             passed, bins = (
@@ -144,12 +156,32 @@ class Statistics:
                     "verdict": verdict,
                     "margin": margin,
                     "reason": reason,
+                    "command": self._command(test, values),
                 }
-                self.worst.append(entry)
+                self._kept.append(entry | {"bins": bins, "tightest": next(iter(tightest), None)})
                 padded = [*measured, *[None] * len(self._checks)][: len(self._checks)]
                 named = [*(tightest or [None]), *self._named_cells(padded, values)]
-                yield [case, test, *cells, verdict, margin, *padded, reason, *named]
-        self.worst = heapq.nsmallest(WORST, self.worst, key=_badness)
+                yield [
+                    case,
+                    test,
+                    *cells,
+                    verdict,
+                    margin,
+                    *padded,
+                    reason,
+                    *named,
+                    entry["command"],
+                ]
+        if len(self._kept) > 2 * LISTED:
+            self._kept = self.listed()
+
+    def listed(self) -> list[dict[str, Any]]:
+        """Return the worst runs, each with its `bins` in the maps and its `tightest` check."""
+        return heapq.nsmallest(LISTED, self._kept, key=_badness)
+
+    def worst(self) -> list[dict[str, Any]]:
+        few = heapq.nsmallest(WORST, self._kept, key=_badness)
+        return [{key: x[key] for key in x if key not in ("bins", "tightest")} for x in few]
 
     def _named_columns(self) -> list[str]:
         """A value and a margin for each limit. Checks of one name are told apart by number."""

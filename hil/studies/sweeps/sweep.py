@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -231,17 +231,14 @@ def sweep(
                 if progress:
                     progress(len(journal.places) / len(starts))
 
-        statistics = Statistics(plan)
+        statistics = Statistics(plan, rerun_commands(plan, folder))
         statistics.write(journal.batches(), folder)
         found = Sweep(
             name=next(iter(scenarios.values())).name if len(scenarios) == 1 else str(target),
             cases=plan.cases,
             passed=statistics.passed,
             interval=wilson(statistics.passed, plan.cases),
-            worst=[
-                x | {"command": rerun_command(plan, folder, x["test"], x["values"])}
-                for x in statistics.worst
-            ],
+            worst=statistics.worst(),
             maps=statistics.maps(),
             folder=folder,
             notes=journal.notes + plan.notes(),
@@ -249,7 +246,8 @@ def sweep(
         )
         summary = found.summary()
         setup = Setup(plan.plant, plan.controller, plan.grid, plan.random, plan.seed)
-        write_findings(folder, summary, sweep_report(summary, setup))
+        report = sweep_report(summary, setup, statistics.listed(), plan.cases * len(scenarios))
+        write_findings(folder, summary, report)
     return found
 
 
@@ -285,11 +283,19 @@ def _options_of(plan: Plan, grid: Mapping[str, Sequence[Any] | str]) -> list[str
     )
 
 
-def rerun_command(plan: Plan, folder: Path, test: str, values: dict[str, Any]) -> str:
-    words = ["hil", "run", str(scenario_file(folder, test)), *options(set=_pairs(values))]
-    plant = plan.plant_of(test)
-    if plant != "full":
-        words += ["--plant", plant]
-    if plan.controller != "firmware":
-        words += ["--controller", plan.controller]
-    return oslex.join([*words, *options(sanitize=plan.sanitize)])
+def rerun_commands(plan: Plan, folder: Path) -> Callable[[str, dict[str, Any]], str]:
+    """Return a function that gives the command for a test with some values, from any folder."""
+    ends = {}
+    for test in plan.scenarios:
+        plant = plan.plant_of(test)
+        chosen = options(
+            plant=None if plant == "full" else plant,
+            controller=None if plan.controller == "firmware" else plan.controller,
+            sanitize=plan.sanitize,
+        )
+        ends[test] = ["hil", "run", str(scenario_file(folder, test).absolute())], chosen
+
+    def command(test: str, values: dict[str, Any]) -> str:
+        return oslex.join([*ends[test][0], *options(set=_pairs(values)), *ends[test][1]])
+
+    return command
