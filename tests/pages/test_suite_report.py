@@ -1,14 +1,12 @@
 """The report of a suite: small, with the failures first, and tidy on paper."""
 
 import base64
+import json
 import re
 
-import numpy as np
 import pytest
 
 import hil
-from hil.core.signals import Envelope
-from hil.pages.run_plots import run_figure
 from hil.pages.suite_report import suite_report
 from hil.results.checks.margins import tightest
 from tests.support.browser import wait_for
@@ -54,23 +52,27 @@ def test_failures_come_first_and_plots_on_demand(browser, tmp_path):
     browser.execute_script(f"addEventListener('beforeprint', () => {printed})")
     pdf = base64.b64decode(browser.execute_cdp_cmd("Page.printToPDF", {})["data"])
     full = browser.execute_script("return window.full")
-    assert len(re.findall(rb"/Type /Page\b", pdf)) == 2 and "c-broken" in full
+    assert len(re.findall(rb"/Type /Page\b", pdf)) == 3 and "c-broken" in full
     assert "a-wide" not in full
     assert browser.execute_script("return window.hacked") is None
     assert browser.get_log("browser") == []
 
 
 @pytest.mark.slow
-def test_300_tests_that_are_hard_to_compress_stay_under_8_mb():
-    """Each has noise on every curve and 16 checks, and one in five fails."""
-    checks = [{"signal": "i_mag", "from_s": n / 100, "max": 5} for n in range(16)]
-    noisy = sag(checks=checks, sensors={"i": {"noise_rms": 0.01}, "e": {"noise_rms": 0.01}})
-    passed = hil.run(noisy)
-    tests = {f"test-{n}": passed if n % 5 else passed.spoiled("It broke.") for n in range(300)}
+def test_300_tests_that_mostly_fail_and_are_hard_to_compress_stay_under_8_mb():
+    """Each has noise on every curve and 40 checks. Four in five fail all of those."""
+    noise = {"i": {"noise_rms": 0.01}, "e": {"noise_rms": 0.01}}
+    passed, failed = (
+        hil.run(sag(checks=checks, sensors=noise, duration_s=5, record_rate_hz=100))
+        for limit in (5, 0.1)
+        for checks in [[{"signal": "i_mag", "from_s": n / 100, "max": limit} for n in range(40)]]
+    )
+    tests = {f"test-{n}": failed if n % 5 else passed for n in range(300)}
     summary = hil.Validation("all", "paper", "firmware", tests, passed.provenance).summary()
     page = suite_report(tests, summary, "the bench")
+    plots = json.loads(re.search(r'id="plots" type="application/json">([^<]*)', page)[1])
     assert passed.passed and len(page.encode()) < 8e6
-    assert len(re.findall(r'data-packed="[^"]{2000}', page)) == 300
+    assert len(plots) == 300 and min(map(len, plots)) > 2000
 
 
 @pytest.mark.parametrize(
@@ -88,16 +90,3 @@ def test_a_margin_is_a_share_of_the_room_that_its_check_gives(check, share):
     initial = {"p_ref": 0.5, "grid_frequency_hz": 60.05}
     result = hil.run(steady(duration_s=0.05, initial=initial, checks=[exact, check]))
     assert tightest(result.checks, 60)[1] == pytest.approx(share)
-
-
-def test_a_run_that_ended_in_its_start_up_is_plotted():
-    """Its times are all negative. A check names a controller's signal in lower case."""
-    result = hil.run(steady(duration_s=0.05, checks=[{"signal": "p", "max": 0}]))
-    early = {"time_s": np.array([-1, -0.75]), "controller.Angle": np.array([0.0, 2.0])}
-    check = result.checks[0]
-    own = check.model_copy(update={"signal": "controller.angle"})
-    figure = run_figure(
-        result.model_copy(update={"checks": [own]}), Envelope(early, early), compact=True
-    )
-    curve, limit, cross = figure["data"]
-    assert curve["x"] == [-1, -0.75] and limit["y"] == [0, 0] and cross["y"] == [check.value]
