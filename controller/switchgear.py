@@ -17,6 +17,9 @@ class Contactors(Table):
     """How long each contactor takes to close, once its coil is on."""
     open_s: float = Field(default=0.02, ge=0, le=1)
     """How long each contactor takes to open, once its coil is off."""
+    discharge_ohm: float | None = Field(default=None, ge=1, le=1e7)
+    """A resistor across each of the filter's capacitors, in star. It counts while the AC contactor
+    is open. By default there is none, and they keep their charge."""
 
 
 class Limits(NamedTuple):

@@ -225,7 +225,5 @@ def _coordinates_of(layout: Layout) -> Coordinates:
 
 def coordinates_of(layout: Layout) -> Coordinates:
     """They depend on which parts a filter has, but not on their values."""
-    kinds = tuple(
-        Parts(1, 1, c > 0, l_g > 0, r_g > 0, r_c > 0) for _, _, c, l_g, r_g, r_c in layout[0]
-    )
+    kinds = tuple(Parts(1, 1, *(x > 0 for x in parts[2:])) for parts in layout.filters)
     return _coordinates_of(Layout(kinds, *layout[1:]))

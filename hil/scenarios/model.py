@@ -19,7 +19,7 @@ from hil.scenarios.site_rules import check_demand
 from hil.scenarios.site_signals import Meter, asked_for
 from hil.scenarios.switchgear import Gear, switchgear_of
 from hil.scenarios.units import Hardware, Unit
-from plant.elements.filter import parts_of, reduced_parts
+from plant.elements.filter import Parts, parts_of, reduced_parts
 from plant.layout import Layout, any_network, layout_for
 from plant.network import Network
 from plant.site import Site
@@ -70,7 +70,7 @@ def compile_scenario(scenario: ScenarioFields, setup: Setup | None = None) -> Mo
     distorting = {key for x in (scenario.initial, *scenario.events) for key in distorting_keys(x)}
     source_zero = bool(distorting - {"grid_unbalance"} or scenario.grid.recording)
     distorted = bool(distorting or scenario.grid.harmonics or source_zero)
-    filters = tuple((reduced_parts if x.is_reduced else parts_of)(x.real_filter) for x in units)
+    filters = tuple(map(_parts, units))
     worked = [x.number for x in setup.switchgear if x.number is not None]
     possible = any_network(setup.site, networks) if scenario.switchable else networks
     layout = layout_for(filters, possible, setup.shares, setup.site, source_zero, worked)
@@ -81,6 +81,13 @@ def compile_scenario(scenario: ScenarioFields, setup: Setup | None = None) -> Mo
     usual = plain and filters[0].c and not (distorted or switching or scenario.switchable)
     columns = setup.plain_columns if usual else setup.all_columns
     return Model(setup, units, switching, networks, switched_at, layout, plain, distorted, columns)
+
+
+def _parts(unit: Unit) -> Parts:
+    if unit.is_reduced:
+        return reduced_parts(unit.real_filter)
+    parts, ohm = parts_of(unit.real_filter), unit.contactors.discharge_ohm
+    return parts._replace(r_discharge=ohm / unit.ratings.impedance_base_ohm) if ohm else parts
 
 
 def _units(scenario: ScenarioFields) -> tuple[Unit, ...]:

@@ -15,6 +15,7 @@ class Parts(NamedTuple):
     l_g: float
     r_g: float
     r_c: float
+    r_discharge: float = 0.0  # across each capacitor while the contactor is open, unless it is 0
 
 
 def parts_of(f: hardware.Filter) -> Parts:
@@ -43,12 +44,17 @@ class Filter(NamedTuple):
     closed: str = PHASES
 
     def stamp(self, netlist: Netlist) -> None:
-        name, (l_i, r_i, c, l_g, r_g, r_c), share = self.name, self.parts, self.share
+        name, share = self.name, self.share
+        l_i, r_i, c, l_g, r_g, r_c, r_discharge = self.parts
         e, legs = phases_of(f"{name}.e"), all_but("" if self.blocked else PHASES)
         from_bridge = between(f"{name}.link", e)
         netlist.add(f"{name}.i", from_bridge, l=l_i / share, r=r_i / share, driven=True, open=legs)
         if c:
             to_star = between(e, f"{name}.star")
             netlist.add(f"{name}.ic", to_star, r=r_c / share, per_c=1 / (c * share))
+        if c and r_discharge:
+            idle = all_but("" if self.closed else PHASES)
+            across = between(e, f"{name}.star")
+            netlist.add(f"{name}.discharge", across, r=r_discharge / share, open=idle)
         to_bus, poles = between(e, self.bus, self.turns), all_but(self.closed)
         netlist.add(f"{name}.ig", to_bus, l=l_g / share, r=r_g / share, open=poles)

@@ -224,3 +224,16 @@ def test_the_firmware_works_its_switches_wherever_it_runs(place, tmp_path):
         assert result.passed and len(ours) < len(result.switchings)
         assert [x.signal for x in ours] == [x.signal for x in expected.switchings]
         assert [x.time_s for x in ours] == approx([x.time_s for x in expected.switchings], abs=0.04)
+
+
+@pytest.mark.parametrize("ohm", [None, 3000])
+def test_behind_an_open_contactor_the_filter_discharges_through_its_resistors(ohm):
+    contactors = {"ac": True} | ({"discharge_ohm": ohm} if ohm else {})
+    events = [at(0.05, command="stop")]
+    scenario = islanding(duration_s=0.2, open_end=True, contactors=contactors, events=events)
+    scenario = scenario.changed(filter={"c": 0.1086, "r_c": 0})
+    trace, ratings = run(scenario).trace, scenario.ratings
+    first, later = (trace.between(x, x + 0.001)["e_mag"].mean() for x in (0.15, 0.18))
+    c_f = 0.1086 / ratings.omega_base / ratings.impedance_base_ohm
+    assert first > 0.05
+    assert later / first == approx(np.exp(-0.03 / (ohm * c_f)) if ohm else 1, rel=1e-3)
