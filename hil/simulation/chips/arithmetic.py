@@ -28,6 +28,7 @@ WIDE_TYPE = re.compile(r"\*|\b(?:int|long|float|double)\b")
 LEVELS = ("||", "&&", "|", "^", "&", "== !=", "< > <= >=", "<< >>", "+ -", "* / %")
 PRECEDENCE = {sign: n for n, signs in enumerate(LEVELS) for sign in signs.split()}
 COMPARISONS = ("==", "!=", "<", ">", "<=", ">=")
+SIZES = ("sizeof", "__alignof__", "_Alignof")
 TYPE_OF = ("__typeof__", "__typeof", "typeof")
 # The parentheses that follow one of these are no operand.
 HEADS = {"if", "while", "for", "switch", "__attribute__", "_Alignas", *TYPE_OF}
@@ -182,10 +183,10 @@ class _Rewriter:
         word, first = self._token(place)
         if self._begins_a_type(place):
             return self._cast(place, self._group(first))
-        if word == "sizeof" and self._begins_a_type(first.end):
+        if word in SIZES and self._begins_a_type(first.end):
             group = self._group(self._token(first.end)[1])
             return _operand(group.end, first.text + group.text, "sizeof 0", WIDE)
-        if word not in ("-", "+", "~", "!", "*", "&", "++", "--", "sizeof", "__extension__"):
+        if word not in ("-", "+", "~", "!", "*", "&", "++", "--", "__extension__", *SIZES):
             return self._postfix(place, self._primary(word, first))
         if not (operand := self._unary(first.end)):
             return None
@@ -196,7 +197,7 @@ class _Rewriter:
             return _operand(whole.end, whole.text, "(1)", SIGNED)
         if word in ("+", "__extension__"):
             return whole
-        return self._as_written(place, whole, WIDE if word in ("&", "sizeof") else None)
+        return self._as_written(place, whole, WIDE if word in ("&", *SIZES) else None)
 
     def _as_written(self, start: int, part: Part, kind: str | None = None) -> Part:
         return _operand(part.end, part.text, f"({copy_of(self._code[start : part.end])})", kind)

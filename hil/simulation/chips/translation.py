@@ -16,11 +16,17 @@ from hil.simulation.chips.c_text import (
     typedefs_in,
 )
 from hil.simulation.chips.casts import Casts
-from hil.simulation.chips.caveats import caveats_of
 from hil.simulation.chips.chip import INCLUDE, Chip, with_its_literals, with_its_widths
 from hil.simulation.chips.expressions import expanded
 from hil.simulation.chips.keywords import with_intrinsics, without_assembly, without_keywords
 from hil.simulation.chips.loops import last_calls, with_counted_loops
+from hil.simulation.chips.words import AS_TEXT, with_sizes_in_words
+
+IN_CPP = (
+    "In C++, 16-bit values are widened to 32 bits within an expression, and sizeof counts bytes. "
+    "On the chip a result may wrap earlier, and sizeof counts words."
+)
+NARROW_CHAR = "A plain char has 16 bits on the chip and 8 here, so `{}` may act differently."
 
 
 class Uses(NamedTuple):
@@ -69,7 +75,10 @@ class Translation:
         """It defines each variable of `supplied` that the unit declares."""
         code = with_its_widths(without_keywords(unit.code), self.chip)
         code = with_intrinsics(without_assembly(code, unit, self.unknown_assembly), self.chip)
-        self.caveats |= dict.fromkeys(caveats_of(code, self.chip, is_cpp))
+        if self._uses and self.chip.byte_bits == 16:
+            said = IN_CPP if is_cpp else (x := AS_TEXT.search(code)) and NARROW_CHAR.format(x[0])
+            self.caveats |= {" ".join(said.split()): None} if said else {}
+            code = code if is_cpp else with_sizes_in_words(code)
         casts = Casts(code, self.chip, is_cpp, self._windows)
         if uses := self._uses:
             code = self._skipping(code, uses.skip)

@@ -5,8 +5,6 @@ import math
 import pytest
 
 import hil
-from hil.simulation.chips import chip as chips
-from hil.simulation.chips.caveats import caveats_of
 from tests.simulation.chips.support import DEAD, firmware, last_values, noted, results
 from tests.simulation.controllers.support import here, written
 
@@ -168,7 +166,9 @@ def test_a_c2000_is_recognised_and_gives_these(tmp_path):
 
 IN_16_BITS = r"""
 #include <stdio.h>
+#include <stddef.h>
 #include <stdlib.h>
+#include <string.h>
 #include "IQmathLib.h"
 typedef unsigned int Uint16;
 enum { GAIN = 300, MASK = 1 << 14, BOTH = MASK | GAIN };
@@ -178,6 +178,17 @@ volatile long big = 100000, low = -10;
 volatile struct { Uint16 small : 4, full : 16; unsigned long wide : 20; } f = {3, 40000, 70000};
 static volatile unsigned *const third = table + 2;
 static int calls;
+static struct settings { Uint16 a, b; long c; } from = {1, 2, 3}, to[2];
+static char name[] = "abc";
+static void copy(void *into, const void *source, size_t n) { memcpy(into, source, n); }
+static long copied(void)
+{
+    long sum = 0;
+    copy(to, &from, sizeof from), memcpy((char *)&to[1], to, sizeof(to)[0]), memset(to + 1, 0, 2);
+    for (int n = 0; n < sizeof(to); n++) sum += ((Uint16 *)to)[n];
+    memset(name, 0, 2);
+    return sum + name[2];
+}
 static int next(void) { return 200 + calls++ % 1; }
 static long twice(_iq *x, FILE *unused, int (*const *g)(int)) { if (x) *x *= 2; return *x - 0; }
 static int pick(int x) { switch (x) { case BOTH - MASK: return -x; default: return ~x; } }
@@ -217,6 +228,9 @@ AS_A_C2000_COMPUTES = {
     "*third * *(table + 2) + (third - table) + (third != NULL)": 360000 % 65536 + 2 + 1,
     "next() * next()": 40000 - 65536,
     "counted()": 2,
+    "sizeof(int) + 10 * sizeof(float) + 100 * sizeof name + 1000 * sizeof table": 4421,
+    "sizeof to / sizeof *to + 10 * offsetof(struct settings, c)": 22,
+    "copied()": 1 + 2 + 3 + 3 + ord("c"),
     "twice(&(_iq){3}, NULL, 0) + pick(a) + (_iq) - a + abs(minus)": 6 - 300 - 300 + 1,
 }
 
@@ -224,19 +238,7 @@ AS_A_C2000_COMPUTES = {
 def test_a_c2000_computes_in_16_bits(tmp_path):
     result, values = results(tmp_path, IN_16_BITS, list(AS_A_C2000_COMPUTES))
     assert values == AS_A_C2000_COMPUTES and not noted(result, "widened")
-
-
-@pytest.mark.parametrize(
-    ("line", "told"),
-    [
-        ("memset(x, 0, 4);", "memset(x, 0, 4)"),
-        ("memset(x, 0, sizeof x); run = sizeof(x) / sizeof x[0]; gates = sizeof x;", "sizeof x"),
-        ("memset(x, 0, sizeof x); run = (sizeof x) / (sizeof(Uint16));", None),
-    ],
-)
-def test_a_count_of_a_c2000s_words_is_told(line, told):
-    caveats = list(caveats_of(f"void f(void) {{ {line} }}", chips.C2000, is_cpp=False))
-    assert [x.split("`")[1] for x in caveats] == [told] * bool(told)
+    assert noted(result, "`(char *)&to` may act differently")
 
 
 def test_cpp_for_a_c2000_says_that_it_does_not(tmp_path):
