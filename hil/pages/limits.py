@@ -2,6 +2,8 @@
 
 import html
 
+import numpy as np
+
 from hil.core.amounts import amount, digits_beside
 from hil.pages.cause_plots import signal_of_check
 from hil.pages.panels import FAIL, MAX_MARKS, PASS, Figure, Panel, axis_of
@@ -24,7 +26,8 @@ def draw_limits(figure: Figure, panels: list[Panel], result: Result) -> None:
         names, place = {curve.name.lower() for curve in panel.curves}, axis_of(n)
         checks = [x for x in result.checks if signal_of_check(x) in names]
         failed = [x for x in checks if x.verdict == "fail"][:MAX_MARKS]
-        traces = _limit_lines(checks, result) + _bands(names, result) + _expected(names, result)
+        traces = _limit_lines(checks, result, _extremes(panel)) if checks else []
+        traces += _bands(names, result) + _expected(names, result)
         points = [x for x in failed if x.kind in LEVELS and x.value is not None]
         traces += _failing_points(points, result)
         for count, check in enumerate(x for x in failed if x not in points):
@@ -32,22 +35,28 @@ def draw_limits(figure: Figure, panels: list[Panel], result: Result) -> None:
         figure["data"] += [trace | place for trace in traces]
 
 
-def _limit_lines(checks: list[CheckResult], result: Result) -> list[Figure]:
+def _extremes(panel: Panel) -> list[float]:
+    parts = [x for c in panel.curves for x in (c.values, *(c.band[1:] if c.band else ()))]
+    finite = (values := np.concatenate(parts))[np.isfinite(values)]
+    return [float(finite.min()), float(finite.max())] if len(finite) else []
+
+
+def _limit_lines(checks: list[CheckResult], result: Result, extremes: list[float]) -> list[Figure]:
     """Limits of one value share a line. A label that would lie on another is left out."""
     groups: dict[tuple[str, str, float, str], list[CheckResult]] = {}
     for check in checks:
         if check.kind in LEVELS:
             key = check.verdict, check.bound, check.limit, check.signal
             groups.setdefault(key, []).append(check)
-    span = max((x.limit for x in checks if x.kind in LEVELS), default=0)
-    span -= min((x.limit for x in checks if x.kind in LEVELS), default=0)
+    levels = [*extremes, *(x.limit for x in checks if x.kind in LEVELS)]
+    span = max(levels, default=0) - min(levels, default=0)
     lines, labelled = [], list[CheckResult]()
     for _, group in sorted(groups.items())[:MAX_MARKS]:
         last = max(group, key=lambda x: x.to_s)
         crowded = any(
             x.bound == last.bound
             and abs(x.to_s - last.to_s) < LABEL_ROOM * result.scenario.duration_s
-            and abs(x.limit - last.limit) < 0.15 * span
+            and abs(x.limit - last.limit) < 0.1 * span
             for x in labelled
         )
         if not crowded:

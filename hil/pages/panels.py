@@ -81,7 +81,8 @@ def stacked(
     height = max(len(panels) * step_px - below_px, 1)
     layout: Figure = FRAME | {"height": height + 60, "hovermode": "x unified"}
     figure: Figure = {"data": [], "layout": layout, "si": {}}
-    figure |= {"times": packer.times} if packer else {}
+    if packer:
+        figure["times"], layout["showlegend"] = packer.times, True
     for n, panel in enumerate(panels):
         top, k = 1 - (n * step_px + LEGEND_PX) / height, _suffix(n)
         scales = [curve.scale for curve in panel.curves]

@@ -50,7 +50,7 @@ RUN_OUT = {
 IN_FULL = Budget(bins=5000, samples=20_000)
 OF_A_RUN_OUT = Budget(bins=500, samples=2000)  # a sample is the mean of a cycle
 LOW_PANEL_PX, LONGEST_TITLE = 110, 12
-MAX_OWN = 12  # plots of signals that only a device or a controller has
+MAX_OWN, OWN_IN_A_SUITE = 12, 4  # plots of signals that only a device or a controller has
 MAX_POINTS = 2000  # more polls than this are drawn as a line
 LEAST_IN_A_CYCLE = 12  # fewer samples of a wave are not joined
 MOST_FAILED, FAINT = 3, "#c8ced4"
@@ -182,6 +182,8 @@ def _plans(result: Result, envelope: Envelope, usual: int) -> list[Plan]:
     shown = {name for _, signals, inputs in plans for name in signals + inputs}
     known = set(result.scenario.columns)
     own = [name for name in envelope.low if name not in known and not _stands(name, envelope)]
+    if usual < len(PANELS):  # among a suite's many plots, only a few that move are worth their room
+        own = [x for x in own if envelope.low[x].min() < envelope.high[x].max()][:OWN_IN_A_SUITE]
     columns = list(envelope.low)
     judged = [column_named(check.signal, columns) or check.signal for check in result.checks]
     judged = [x for x in judged if not _never_changed(x, envelope)]

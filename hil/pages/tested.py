@@ -33,6 +33,7 @@ LINES = (
     ("Protection", ("protection",), ("current_max", "current_max_a")),
 )
 IDEAL = {"Bridge": "No dead time, and an ideal DC source", "Sensors": "Ideal"}
+OF_A_PROTOTYPE = "The values below are the tuning's. They were not read from the prototype."
 UNITS = {"h": "H", "f": "F", "ohm": "Ω", "v": "V", "a": "A", "s": "s", "hz": "Hz", "va": "VA"}
 UNITS |= {"w": "W"}
 PREFIXES = ((1e6, "M"), (1e3, "k"), (1, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))
@@ -48,6 +49,8 @@ def what_was_tested(summary: dict[str, Any], results: list[Result]) -> list[tupl
     varied = {key for own in summary["tested"]["tests"].values() for key in own}
     defaults = values_tested(Scenario(duration_s=1))
     bases = None if any(x.startswith("ratings.") for x in varied) else results[0].scenario.ratings
+    if in_the_lab := any(x.plant == "device" for x in results):
+        lines.append(("Model", [OF_A_PROTOTYPE]))
     for title, tables, always in LINES:
         keys = [key for key in values if key.partition(".")[0] in tables and "stages[" not in key]
         shown = [
@@ -64,7 +67,7 @@ def what_was_tested(summary: dict[str, Any], results: list[Result]) -> list[tupl
         if own := sorted(x for x in varied if x.partition(".")[0] in tables):
             named = ", ".join(x.removeprefix(f"{tables[0]}.") for x in own[:MOST_FILES])
             items.append(f"each test has its own {named}{' and more' * (len(own) > MOST_FILES)}")
-        if items or title in IDEAL:
+        if items or (title in IDEAL and not in_the_lab):
             lines.append((title, items or [IDEAL[title]]))
     return lines
 

@@ -39,6 +39,18 @@ HEADINGS: dict[str, str] = {
     "ruled_out": "The tuning rules out what the standard requires",
     "no_protection": "A declared level is no protection",
     "not_run": "The test cannot be run",
+    "stop_not_confirmed": "The prototype has not confirmed its stop",
+    "source_not_safe": "The grid simulator has not confirmed its safe state",
+    "source_failed": "The grid simulator has failed",
+    "outside_stop": "It was stopped from outside the test",
+    "other_writer": "Something else has written to the prototype",
+    "uncommanded": "Its state changes with no command",
+    "not_obeyed": "It does not obey a command",
+    "unseen": "The bench has not seen all of the test",
+    "late_event": "An event comes late",
+    "not_restored": "A setting of the prototype was not put back",
+    "overrun": "The plant cannot keep up with the clock",
+    "unfinished": "The run did not finish",
 }
 SUBJECTS = {"gates": "The gates are", "state": "Its state is"}
 TOLD_BY_THEIR_DETAIL = ("cut_short", "ended_early", "other")
