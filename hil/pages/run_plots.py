@@ -49,7 +49,7 @@ RUN_OUT = {
 }
 IN_FULL = Budget(bins=5000, samples=20_000)
 OF_A_RUN_OUT = Budget(bins=500, samples=2000)  # a sample is the mean of a cycle
-LOW_PANEL_PX, LONGEST_TITLE = 110, 12
+LOW_PANEL_PX, LETTER_PX = 110, 8
 MAX_OWN, OWN_IN_A_SUITE = 12, 4  # plots of signals that only a device or a controller has
 MAX_POINTS = 2000  # more polls than this are drawn as a line
 LEAST_IN_A_CYCLE = 12  # fewer samples of a wave are not joined
@@ -70,6 +70,7 @@ def run_figure(
     """
     polled = result.plant == "device" and len(result.trace) <= MAX_POINTS
     plans, panels = _plans(result, envelope, usual), []
+    panel_px = PANEL_PX if usual == len(PANELS) else LOW_PANEL_PX
     drawn = [x for _, signals, inputs in plans for x in signals + inputs if _has(x, envelope)]
     resolution = resolution_of(result, envelope, drawn, budget)
     for title, signals, inputs in plans:
@@ -86,8 +87,8 @@ def run_figure(
         ]
         if title in (x[0] for x in PANELS[:SHARED_PANELS]) and _has_many(result):
             curves.insert(0, _all_further(result, envelope, signals[0], budget))
-        panels += [Panel(title, curves)] if curves else []
-    panel_px = PANEL_PX if usual == len(PANELS) else LOW_PANEL_PX
+        fits = len(title) * LETTER_PX <= panel_px  # if not, the legend must do
+        panels += [Panel(title if fits else "", curves)] if curves else []
     figure = stacked(panels, result.scenario.events, panel_px, packer=packer or Packer())
     draw_limits(figure, panels, result)
     mark_failures(figure, result)
@@ -206,8 +207,7 @@ def _telling(finding: Finding, result: Result, columns: list[str]) -> str | None
 
 def _plan_of(name: str, signals: tuple[str, ...]) -> Plan:
     """A signal has the title that it has among the usual plots."""
-    own = name if len(name) <= LONGEST_TITLE else "", signals, ()  # its legend names it too
-    return next((x for x in PANELS if set(signals) <= set(x[1]) and not x[2]), own)
+    return next((x for x in PANELS if set(signals) <= set(x[1]) and not x[2]), (name, signals, ()))
 
 
 def _alike(names: list[str], scenario: Scenario) -> list[Plan]:
