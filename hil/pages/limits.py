@@ -17,6 +17,7 @@ SIGNS = {"max": "≤", "min": "≥"}
 MAX_LABELS = 3  # of failing windows in one plot
 BAND = "#9a6700"
 MAX_NAME = 45
+HEADROOM = 0.2  # of an axis
 LABEL_ROOM, NAME_ROOM = 0.08, 0.65  # of the time axis
 
 
@@ -26,30 +27,35 @@ def draw_limits(figure: Figure, panels: list[Panel], result: Result) -> None:
         names, place = {curve.name.lower() for curve in panel.curves}, axis_of(n)
         checks = [x for x in result.checks if signal_of_check(x) in names]
         failed = [x for x in checks if x.verdict == "fail"][:MAX_MARKS]
-        traces = _limit_lines(checks, result, _extremes(panel)) if checks else []
+        span = _span(panel, checks) if checks else 0.0
+        traces = _limit_lines(checks, result, span)
         traces += _bands(names, result) + _expected(names, result)
         points = [x for x in failed if x.kind in LEVELS and x.value is not None]
         traces += _failing_points(points, result)
+        axis = figure["layout"][place["yaxis"].replace("y", "yaxis")]
+        axis["autorangeoptions"]["include"] += [  # room for their labels
+            (x.value or 0) + (HEADROOM if x.bound == "max" else -HEADROOM) * span for x in points
+        ]
         for count, check in enumerate(x for x in failed if x not in points):
             _failing_window(figure["layout"], place, check, result, count)
         figure["data"] += [trace | place for trace in traces]
 
 
-def _extremes(panel: Panel) -> list[float]:
+def _span(panel: Panel, checks: list[CheckResult]) -> float:
+    """Return about how much its axis spans."""
     parts = [x for c in panel.curves for x in (c.values, *(c.band[1:] if c.band else ()))]
-    finite = (values := np.concatenate(parts))[np.isfinite(values)]
-    return [float(finite.min()), float(finite.max())] if len(finite) else []
+    values = np.concatenate([*parts, [x.limit for x in checks if x.kind in LEVELS]])
+    finite = values[np.isfinite(values)]
+    return float(np.ptp(finite)) if len(finite) else 0.0
 
 
-def _limit_lines(checks: list[CheckResult], result: Result, extremes: list[float]) -> list[Figure]:
+def _limit_lines(checks: list[CheckResult], result: Result, span: float) -> list[Figure]:
     """Limits of one value share a line. A label that would lie on another is left out."""
     groups: dict[tuple[str, str, float, str], list[CheckResult]] = {}
     for check in checks:
         if check.kind in LEVELS:
             key = check.verdict, check.bound, check.limit, check.signal
             groups.setdefault(key, []).append(check)
-    levels = [*extremes, *(x.limit for x in checks if x.kind in LEVELS)]
-    span = max(levels, default=0) - min(levels, default=0)
     lines, labelled = [], list[CheckResult]()
     for _, group in sorted(groups.items())[:MAX_MARKS]:
         last = max(group, key=lambda x: x.to_s)
@@ -160,7 +166,7 @@ def _point(check: CheckResult, at_s: float, result: Result, labelled: bool) -> F
         "y": [check.value],
         "mode": "markers+text" if labelled else "markers",
         "text": [_named(check, 1, scale.unit)],
-        "textposition": f"middle {side}",
+        "textposition": f"{'top' if check.bound == 'max' else 'bottom'} {side}",
         "textfont": {"color": FAIL, "size": 11},
         "cliponaxis": False,
         "marker": {"symbol": "x", "size": 10, "color": FAIL},
