@@ -7,7 +7,7 @@
 #define LOOP_PORT_BUFFER 2048
 
 typedef struct {
-    int fd; /* it must not block. On Windows it is a socket, or an overlapped handle */
+    int fd; /* it must not block. On Windows: a socket, or an overlapped handle with no time-outs */
     int datagrams, spin;
     int error; /* the errno that made the port unusable, or 0 */
     int64_t bytes_read;

@@ -9,7 +9,7 @@
 enum {
     MILLISECOND_NS = 1000000,
     /* A write ends only when its bytes have left, and to cancel it would cut a frame short. */
-    LEAST_WRITE_MS = 100
+    LEAST_TRANSFER_MS = 100
 };
 
 static int64_t ns_until(int64_t deadline_ns)
@@ -54,25 +54,34 @@ static void write_datagram(loop_port *port, const char *bytes, int size, int64_t
     }
 }
 
-/* Write `bytes`, or with none read into the buffer. A read ends with the first bytes that come. */
-static int transfer(loop_port *port, const uint8_t *bytes, uint32_t size, int64_t wait_ns)
+/* Write `bytes`, or with none read into the buffer. Returns how many went or came in time. */
+static int transfer(loop_port *port, const uint8_t *bytes, DWORD size, DWORD wait_ms)
 {
     const HANDLE line = (HANDLE)(intptr_t)port->fd;
-    const DWORD wait_ms = (DWORD)(wait_ns / MILLISECOND_NS), read_ms = bytes ? 0 : wait_ms;
-    COMMTIMEOUTS limits = {.ReadIntervalTimeout = MAXDWORD,
-                           .ReadTotalTimeoutMultiplier = read_ms ? MAXDWORD : 0,
-                           .ReadTotalTimeoutConstant = read_ms,
-                           .WriteTotalTimeoutConstant = max(wait_ms, LEAST_WRITE_MS)};
     OVERLAPPED pending = {.hEvent = CreateEventW(NULL, TRUE, FALSE, NULL)};
     DWORD count = 0;
-    const int begun = SetCommTimeouts(line, &limits) &&
-                      (bytes ? WriteFile(line, bytes, size, NULL, &pending)
-                             : ReadFile(line, port->buffer, size, NULL, &pending));
-    const int done = (begun || GetLastError() == ERROR_IO_PENDING) &&
-                     GetOverlappedResult(line, &pending, &count, TRUE);
-    if (!done && GetLastError() != ERROR_SEM_TIMEOUT) port->error = EIO;
+    const int begun = (bytes ? WriteFile(line, bytes, size, NULL, &pending)
+                             : ReadFile(line, port->buffer, size, NULL, &pending)) ||
+                      GetLastError() == ERROR_IO_PENDING;
+    const int late = begun && WaitForSingleObject(pending.hEvent, wait_ms) != WAIT_OBJECT_0;
+    if (late) CancelIoEx(line, &pending);
+    if (!begun || (!GetOverlappedResult(line, &pending, &count, TRUE) && !late)) port->error = EIO;
     CloseHandle(pending.hEvent);
     return (int)count;
+}
+
+/* Take all that has come, or else wait for one byte. */
+static int read_stream(loop_port *port, int64_t wait_ns)
+{
+    COMSTAT status;
+    DWORD errors;
+    if (!ClearCommError((HANDLE)(intptr_t)port->fd, &errors, &status))
+        port->error = EIO;
+    else if (status.cbInQue)
+        return transfer(port, NULL, min(status.cbInQue, LOOP_PORT_BUFFER), LEAST_TRANSFER_MS);
+    else if (wait_ns >= MILLISECOND_NS)
+        return transfer(port, NULL, 1, (DWORD)(wait_ns / MILLISECOND_NS));
+    return 0;
 }
 
 void loop_port_stamp_arrivals(loop_port *port) { (void)port; }
@@ -81,8 +90,7 @@ int loop_port_read(loop_port *port, int64_t deadline_ns)
 {
     while (port->taken == port->filled && !port->error) {
         const int64_t left_ns = ns_until(deadline_ns), wait_ns = port->spin ? 0 : left_ns;
-        const int count = port->datagrams ? read_datagram(port, wait_ns)
-                                          : transfer(port, NULL, LOOP_PORT_BUFFER, wait_ns);
+        const int count = (port->datagrams ? read_datagram : read_stream)(port, wait_ns);
         if (count > 0) {
             port->arrived_ns = loop_now_ns();
             port->filled = count;
@@ -96,10 +104,11 @@ int loop_port_read(loop_port *port, int64_t deadline_ns)
 
 void loop_port_write(loop_port *port, const uint8_t *bytes, uint32_t size, int64_t deadline_ns)
 {
+    const DWORD left_ms = (DWORD)(ns_until(deadline_ns) / MILLISECOND_NS);
     if (port->error) return;
     if (port->datagrams)
         write_datagram(port, (const char *)bytes, (int)size, deadline_ns);
     else
-        transfer(port, bytes, size, ns_until(deadline_ns));
+        transfer(port, bytes, size, max(left_ms, LEAST_TRANSFER_MS));
 }
 #endif

@@ -38,7 +38,7 @@ class LinkOptions(Table):
 def open_port(address: Address, baud: int, listen: bool = False) -> tuple[Any, dict[str, Any]]:
     """Return the open port, and the kernel's `loop_port` for it."""
     datagrams = address.port is not None
-    port = open_udp(address, listen) if datagrams else open_serial(address.name, baud, timeout=0)
+    port = open_udp(address, listen) if datagrams else open_serial(address.name, baud)
     return port, {"fd": number_of(port), "datagrams": datagrams, "listens": datagrams and listen}
 
 
