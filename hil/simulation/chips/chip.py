@@ -27,8 +27,7 @@ class Chip(NamedTuple):
         flags = ["-include", str(INCLUDE / "hil_prelude.h"), "-isystem", str(INCLUDE)]
         widths = (f"HIL_BYTE_BITS={self.byte_bits}", f"HIL_INT_BITS={self.int_bits}")
         flags += [f"-D{x}" for x in (*widths, f"HIL_LONG_BITS={self.long_bits}", *self.defines)]
-        flags += ["-funsigned-char"] * (self.name == CORTEX_M.name)
-        return flags + ["-fsingle-precision-constant"] * (self.double_bits == 32)
+        return flags + ["-funsigned-char"] * (self.name == CORTEX_M.name)
 
 
 HOST = Chip("host", long_bits=8 * struct.calcsize("l"))

@@ -2,6 +2,7 @@
 
 import io
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -68,6 +69,11 @@ class Symbols:
     """`macros` stand in for those of the debug information."""
 
     def __init__(self, content: bytes, chip: Chip, macros: Macros | None = None) -> None:
+        self._is_dll = sys.platform == "win32" and content.startswith(b"MZ")
+        if self._is_dll:
+            from hil.simulation.chips.dll import as_elf
+
+            content = as_elf(content)
         self.elf: Any = ELFFile(io.BytesIO(content))
         self._chip, self._macros = chip, macros or self._macro
         # On an ARM, the lowest bit of a function's address only says that its code is Thumb.
@@ -268,6 +274,8 @@ class Symbols:
             linked = _text(_attribute(entry, "linkage_name")) or name
             symbol, low = self.linked.get(linked), entry.attributes.get("DW_AT_low_pc")
             address = low.value & self._code_mask if low else None
+            if low and self._is_dll:  # it has no table of its functions
+                code[linked, address] = entry.attributes["DW_AT_high_pc"].value
             if address is None and symbol and "DW_AT_ranges" in entry.attributes:
                 address = symbol["st_value"] & self._code_mask
             if (linked, address) not in code:  # C++ gives a static function no linkage name

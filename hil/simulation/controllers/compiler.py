@@ -16,8 +16,9 @@ from hil.simulation.chips.c_text import Preprocessed
 from hil.simulation.chips.keywords import UNKNOWN_ASSEMBLY, iqmath_header
 from hil.simulation.chips.translation import Translation, Uses
 from hil.simulation.controllers import toolchain
-from hil.simulation.controllers.complaints import errors_first, undefined_in, with_advice
+from hil.simulation.controllers.complaints import Refused, errors_first, undefined_in, with_advice
 from hil.simulation.controllers.instruments import in_use, scratch_folder
+from hil.simulation.controllers.linking import link
 from hil.simulation.controllers.stand_ins import write_stand_ins
 from hil.simulation.controllers.toolchain import compiler
 
@@ -58,14 +59,6 @@ class Built(NamedTuple):
     translation: Translation | None = None
 
 
-class _Refused(Exception):
-    """It carries the compiler's own words."""
-
-    def __init__(self, complaint: str, output: str = "") -> None:
-        super().__init__(complaint)
-        self.output = output
-
-
 def build(recipe: Recipe, name: str) -> Built:
     return in_use().build(
         lambda more: _as_written(recipe._replace(flags=recipe.flags + more), name)
@@ -79,7 +72,7 @@ def _as_written(recipe: Recipe, name: str) -> Built:
         try:
             with scratch_folder() as scratch:
                 return _Build(recipe, as_microsoft, scratch, name).library()
-        except _Refused as refused:
+        except Refused as refused:
             complaints.append(errors_first(str(refused)))
     plain, microsoft = complaints[0], complaints[-1]
     suited = microsoft if _is_for_microsoft(plain) else plain
@@ -100,7 +93,7 @@ class _Build:
         self._scratch, self._name = scratch, name
         self._sources = [x for x in recipe.sources if x.suffix.lower() not in BUILT]
         self._is_firmware = recipe.uses is not None
-        self._refusals: list[_Refused] = []
+        self._refusals: list[Refused] = []
         self._chip = chips.CHIPS.get(recipe.chip or "", chips.CORTEX_M if recipe.uses else None)
         if as_microsoft or recipe.uses:
             write_stand_ins(self._sources, recipe.include, scratch / "include")
@@ -143,7 +136,7 @@ class _Build:
         flags += ["-idirafter", self._scratch]
         if not self._chip:
             return [*flags, *self._recipe.flags]
-        flags += self._chip.flags
+        flags += toolchain.flags_for(self._chip)
         if self._is_firmware:
             flags += [f"-Wno-error={x}" for x in ONLY_WARNINGS]
             flags += ["-fsanitize=float-cast-overflow"] * self._watches_conversions
@@ -171,7 +164,7 @@ class _Build:
             options = [*self._flags(), *rule, *["-dD"] * self._is_firmware, "-x", language, "-E"]
             try:
                 text = _run([*compiler(self._is_cpp(n)), *options, self._sources[n]], self._name)
-            except _Refused as refused:
+            except Refused as refused:
                 self._refusals.append(refused)
                 text = refused.output
             return Preprocessed(text, _is_the_benchs)
@@ -180,15 +173,12 @@ class _Build:
 
     def _compiled(self, n: int, translated: str | None = None) -> Path:
         cpp, source = self._is_cpp(n), self._sources[n]
-        language = "c++" if cpp else "c"
-        if translated is not None:
-            source, language = self._scratch / f"{n}.i", "c++-cpp-output" if cpp else "cpp-output"
+        language = ["-x", "c++" if cpp else "c"]
+        if translated is not None:  # these endings say that it is preprocessed
+            source, language = self._scratch / f"{n}.{'ii' if cpp else 'i'}", []
             source.write_bytes(translated.encode("latin-1"))
         target = self._scratch / f"{n}.o"
-        _run(
-            [*compiler(cpp), *self._flags(), "-x", language, "-c", source, "-o", target],
-            self._name,
-        )
+        _run([*compiler(cpp), *self._flags(), *language, "-c", source, "-o", target], self._name)
         return target
 
     def _translated(self, translation: Translation, units: list[Preprocessed]) -> bytes:
@@ -207,18 +197,24 @@ class _Build:
             objects = self._for_each(lambda n, texts=texts: self._compiled(n, texts[n]))  # type: ignore[misc]
             try:
                 return self._linked([*objects, self._runtime(translation)], translation.roots())
-            except _Refused as refused:
+            except Refused as refused:
                 registers = translation.registers_among(undefined_in(str(refused)))
                 if supplied or not registers:
                     assembly = enumerate(translation.unknown_assembly)
                     named = {f"{UNKNOWN_ASSEMBLY}{n}": text for n, text in assembly}
-                    raise _Refused(with_advice(str(refused), named)) from None
+                    raise Refused(with_advice(str(refused), named)) from None
                 supplied = registers
 
     def _runtime(self, translation: Translation) -> Path:
         source, target = self._scratch / "runtime.c", self._scratch / "runtime.o"
         source.write_text(translation.runtime(), "utf-8")
-        flags = [*SECTIONS, *translation.chip.flags, f"-I{SOURCES / 'adapters'}", "-O1", "-g0"]
+        flags = [
+            *SECTIONS,
+            *toolchain.flags_for(translation.chip),
+            f"-I{SOURCES / 'adapters'}",
+            "-O1",
+            "-g0",
+        ]
         flags += ["-DHIL_WATCHES_CONVERSIONS"] * self._watches_conversions
         _run([*compiler(cpp=False), *flags, "-c", source, "-o", target], self._name)
         return target
@@ -226,18 +222,19 @@ class _Build:
     def _linked(self, objects: list[Path], roots: Iterable[str]) -> bytes:
         """A firmware with no calls is only ever inspected, so all of it stays, defined or not."""
         recipe = self._recipe
-        is_run = recipe.uses or not self._is_firmware
-        linking = toolchain.link_flags(self._scratch, roots if is_run else None)
         built = [x for x in recipe.sources if x.suffix.lower() in BUILT]
         linker = compiler(any(source.suffix.lower() in CPP for source in recipe.sources))
-        library = self._scratch / toolchain.LIBRARY
-        options: list[str | Path] = [*linking, *recipe.flags, "-o", library, "-lm"]
-        _run([*linker, *objects, *built, *options], self._name)
-        return library.read_bytes()
+        command: list[str | Path] = [*linker, *objects, *built, *recipe.flags]
+        is_run = recipe.uses or not self._is_firmware
+        return link(
+            lambda x: _run(command + x, self._name), self._scratch, roots if is_run else None
+        )
 
 
 def _is_the_benchs(header: str) -> bool:
-    return Path(header).parent in (SOURCES / "adapters", chips.INCLUDE, HERE)
+    """The name is a string of C, with one character for each byte."""
+    unescaped = header.encode("latin-1").decode("unicode_escape").encode("latin-1")
+    return Path(os.fsdecode(unescaped)).parent in (SOURCES / "adapters", chips.INCLUDE, HERE)
 
 
 def _run(command: list[str | Path], name: str) -> str:
@@ -256,14 +253,12 @@ def _run(command: list[str | Path], name: str) -> str:
         ) from None
     output = done.stdout.decode("latin-1").replace("\r\n", "\n")
     if done.returncode:
-        raise _Refused(done.stderr.decode(errors="replace"), output)
+        raise Refused(done.stderr.decode(errors="replace"), output)
     return output
 
 
 def _prerequisites(rule: Path) -> Iterator[Path]:
     """Read the rule for make that the compiler wrote."""
-    text = (
-        os.fsdecode(rule.read_bytes()).replace("\r\n", "\n").replace("\\\n", " ").partition(": ")[2]
-    )
+    text = re.sub(r"\\\r?\n", " ", os.fsdecode(rule.read_bytes()).partition(": ")[2])
     for word in re.findall(r"(?:\\ |\S)+", text):
         yield Path(re.sub(r"\\([ #])", r"\1", word).replace("$$", "$")).absolute()

@@ -13,6 +13,14 @@ UNDEFINED = re.compile(
 MOST_NAMED = 20
 
 
+class Refused(Exception):
+    """It carries the compiler's own words."""
+
+    def __init__(self, complaint: str, output: str = "") -> None:
+        super().__init__(complaint)
+        self.output = output
+
+
 def errors_first(complaint: str) -> str:
     """Leave out the warnings, of which a chip's headers can give thousands."""
     kept, is_warning = [], False

@@ -2,15 +2,14 @@
 
 import os
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 
 import oslex
 
+from hil.simulation.chips.chip import Chip
+
 HERE = Path(__file__).parent
 C_FLAGS = ["-O2", "-shared", "-ffp-contract=off", "-Werror=implicit-function-declaration"]
-# With all else private, no name of the user's meets one of the C library or of another inverter.
-EXPORTS = "{ global: hil_*; Model_*; fmi2*; fmi3*; local: *; };"
 AS_MICROSOFT: list[str | Path] = ["-isystem", HERE / "microsoft"]
 
 if sys.platform == "win32":
@@ -34,12 +33,10 @@ def compiler(cpp: bool) -> list[str]:
     return [*chosen, *usual, *oslex.split(os.environ.get(flags, ""))]
 
 
-def link_flags(scratch: Path, roots: Iterable[str] | None) -> list[str]:
-    """What neither the interface nor the `roots` use is left out. With None, all of it stays."""
-    if sys.platform != "linux":
-        return []
-    (exports := scratch / "exports").write_text(EXPORTS)
-    flags = [f"-Wl,--version-script={exports}"]
-    if roots is not None:
-        flags += ["-Wl,-z,defs", "-Wl,--gc-sections", *(f"-Wl,-u,{x}" for x in roots)]
-    return flags
+def flags_for(chip: Chip) -> list[str]:
+    """Return those with which sources mean here what they mean on the chip."""
+    if sys.platform != "win32":
+        return chip.flags + ["-fsingle-precision-constant"] * (chip.double_bits == 32)
+    single = ["-Xclang", "-cl-single-precision-constant"] * (chip.double_bits == 32)
+    # The bench reads the variables from DWARF, and its run-time file stands in for the sanitizer's.
+    return [*chip.flags, *single, "-mno-ms-bitfields", "-gdwarf-4", "-fno-rtlib-defaultlib"]

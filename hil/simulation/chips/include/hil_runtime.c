@@ -122,15 +122,14 @@ void __ubsan_handle_float_cast_overflow(const conversion *at, hil_word value)
 #endif
 
 /* Calls. A loop that is stuck jumps back to the start of the call. */
-typedef void (*function)(hil_word, hil_word, hil_word, hil_word, double);
+#include "hil_jumps.h"
 
-static void *beginning[5];
+static jump_place beginning, beginning_of_start;
 
-static int run(const hil_call *call, void **jump)
+static int run(const hil_call *call, jump_place jump)
 {
-    if (__builtin_setjmp(jump)) return 0;
-    const uint64_t *x = call->arguments;
-    ((function)(hil_word)call->address)(x[0], x[1], x[2], x[3], 0);
+    if (MARK(jump)) return 0;
+    call_with(call);
     return 1;
 }
 
@@ -140,8 +139,6 @@ int hil_run(void *unused, hil_call *call)
     return run(call, beginning);
 }
 
-static void *beginning_of_start[5];
-
 int hil_start(hil_call *call)
 {
     phase = STARTING;
@@ -150,9 +147,6 @@ int hil_start(hil_call *call)
 
 #if HIL_HAS_MAIN_LOOP
 /* The function that ends in the main loop has a stack of its own, and gives way at each turn. */
-#include <ucontext.h>
-
-static ucontext_t bench, firmware;
 static hil_call main_call;
 static int is_alive = 1, has_returned;
 
@@ -162,7 +156,7 @@ static void main_thread(void)
     has_returned = 1;
 }
 
-static void give_way(void) { swapcontext(&firmware, &bench); }
+static void give_way(void) { leave_second_stack(); }
 
 void hil_idle(const char *file, int line)
 {
@@ -172,20 +166,16 @@ void hil_idle(const char *file, int line)
 
 int hil_start_main(hil_call *call)
 {
-    static char stack[1 << 20];
     main_call = *call;
-    getcontext(&firmware);
-    firmware.uc_stack = (stack_t){.ss_sp = stack, .ss_size = sizeof stack};
-    firmware.uc_link = &bench;
-    makecontext(&firmware, main_thread, 0);
-    swapcontext(&bench, &firmware);
+    make_second_stack(main_thread);
+    enter_second_stack();
     return is_alive;
 }
 
 int hil_resume(void *unused)
 {
     phase = IDLING;
-    if (!has_returned) swapcontext(&bench, &firmware);
+    if (!has_returned) enter_second_stack();
     return is_alive;
 }
 #else
@@ -208,8 +198,8 @@ int hil_goes_on(hil_count *turns, void *caller, const char *file, int line)
     }
     hil_the_chip.stuck = (hil_remark){.file = file, .line = line};
     hil_the_chip.caller = (hil_word)caller;
-    if (phase == INTERRUPTED) __builtin_longjmp(beginning, 1);
-    __builtin_longjmp(beginning_of_start, 1);
+    if (phase == INTERRUPTED) JUMP(beginning);
+    JUMP(beginning_of_start);
 }
 
 /* What compilers and start-up files supply, and which changes nothing that the bench has. */
