@@ -1,6 +1,8 @@
 import os
 import signal
+import sys
 import tempfile
+from contextlib import nullcontext
 
 import pytest
 from hypothesis import settings
@@ -10,18 +12,20 @@ from tests.support.browser import open_browser
 from tests.support.tools import RECORDINGS
 
 # Other people's files are no part of the project, so no run may depend on having them.
-collect_ignore = [] if RECORDINGS.is_dir() else ["recordings/test_public_recordings.py"]
+LEFT_OUT = [] if RECORDINGS.is_dir() else ["recordings/test_public_recordings.py"]
+collect_ignore = [*LEFT_OUT, "installed"]  # `make test-wheels` runs those
 
 # A background job ignores these, and would pass that on to the programs under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-signal.signal(signal.SIGHUP, signal.SIG_DFL)
+if sys.platform != "win32":
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 
 def pytest_report_header():
-    return [f"Left out, as HIL_RECORDINGS names no folder: {name}" for name in collect_ignore]
+    return [f"Left out, as HIL_RECORDINGS names no folder: {name}" for name in LEFT_OUT]
 
 
 @pytest.hookimpl(wrapper=True)
@@ -35,14 +39,14 @@ def pytest_runtest_makereport():
 
 @pytest.fixture(scope="session", autouse=True)
 def _forked_programs():
-    with fork_server.forking():
+    with nullcontext() if sys.platform == "win32" else fork_server.forking():
         yield
 
 
 @pytest.fixture
 def fresh_interpreter(monkeypatch):
     """For a test of how a program starts, of its memory, or of which process is whose child."""
-    monkeypatch.delenv(fork_server.ADDRESS)
+    monkeypatch.delenv(fork_server.ADDRESS, raising=False)
 
 
 @pytest.fixture(scope="session")
