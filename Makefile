@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(shell find c_kernels -name '*.[ch]') c_kernels/build.py
 
-.PHONY: demo test slow lint sanitize lowest reference bench clean
+.PHONY: demo test slow lint sanitize lowest wheels test-wheels reference bench clean
 
 demo: $(VENV)/built
 	$(BIN)/hil demo
@@ -31,6 +31,12 @@ sanitize: $(VENV)/built $(VENV)/test
 lowest: $(VENV)/built
 	bash .ci/lowest $(abspath $(BIN))/python
 
+wheels: $(VENV)/wheels
+	$(BIN)/python -m tools.wheels
+
+test-wheels: wheels
+	bash .ci/wheels $(abspath $(BIN))
+
 reference: $(VENV)/built
 	$(BIN)/python -m tools.reference
 
@@ -48,7 +54,7 @@ $(VENV)/built: pyproject.toml $(KERNELS) | $(BIN)/python
 	touch $@
 
 # Only what the extra lists: to install the project again would build the kernels again.
-$(VENV)/test $(VENV)/lint: pyproject.toml | $(BIN)/python
+$(VENV)/test $(VENV)/lint $(VENV)/wheels: pyproject.toml | $(BIN)/python
 	$(BIN)/python -c "import sys, tomllib; \
 	    print(*tomllib.load(sys.stdin.buffer)['project']['optional-dependencies']['$(@F)'], sep='\n')" \
 	    <pyproject.toml >$@.txt
