@@ -21,6 +21,7 @@ BENCHMARKS = (
     "fit",
     "sweeps",
     "faults",
+    "wheel",
 )
 
 if __name__ == "__main__":
