@@ -11,6 +11,7 @@ The code has this computer's types already, but still the chip's literals.
 """
 
 import re
+import sys
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from hil.simulation.chips.c_text import HERE, PRIMARY, TYPE_WORDS, copy_of, grou
 from hil.simulation.chips.chip import Chip
 
 SIGNED, UNSIGNED, WIDE = "1", "2", "4"
+WHOLE_WORD = f"_Generic({{}}, unsigned short: {UNSIGNED}, unsigned: {UNSIGNED}, default: {SIGNED})"
+UNKNOWN = "hil_cannot_tell_the_width_of_this_bit_field__cast_it_to_int"
 TOKEN = re.compile(
     rf"\s*({PRIMARY.pattern}|->|\+\+|--|&&|\|\||\.\.\.|(?:<<|>>|[-+*/%&|^<>=!])=?|\S)"
 )
@@ -122,6 +125,26 @@ def _literal(end: int, text: str) -> Part:
     return _operand(end, text, word, WIDE)
 
 
+def _bit_fields(code: str) -> dict[str, str]:
+    """Return the kind of each by its name, for Clang. Only GCC's types tell a field's width.
+
+    Where members of one name differ, the kind is a name that does not compile, and says why.
+    """
+    kinds: dict[str, set[str | None]] = {}
+    for opening in re.finditer(r"\b(?:struct|union)\b[^{};=]*\{", code):
+        body = code[opening.end() : group_end(code, opening.end() - 1)]
+        for name, width in re.findall(r"(\w+)\s*(?::([^,;]*))?[,;]", body):
+            bits = re.fullmatch(r"[\s(]*([1-9]\d*)[uU]?[\s)]*", width)
+            kind = SIGNED if bits and int(bits[1]) < 16 else WHOLE_WORD if bits else UNKNOWN
+            is_plain = not width or (bits and int(bits[1]) > 16)
+            kinds.setdefault(name, set()).add(None if is_plain else kind)
+    return {
+        name: (found.pop() if len(found) == 1 else None) or UNKNOWN
+        for name, found in kinds.items()
+        if found != {None}
+    }
+
+
 class _Rewriter:
     """It knows expressions. Declarations and statements are only what lies between those."""
 
@@ -129,6 +152,7 @@ class _Rewriter:
         self._code, self._typedefs, self._is_narrow = code, typedefs, is_narrow
         self._changing = OPERATOR if is_narrow else DIVISION
         bodies = re.findall(r"\benum\b[^{};()]*(\{[^{}]*)", code)
+        self._bit_fields = _bit_fields(code) if is_narrow and sys.platform == "win32" else {}
         self._enumerators = set(re.findall(r"[{,]\s*([A-Za-z_]\w*)", "".join(bodies)))
 
     def _token(self, place: int) -> tuple[str, Part]:
@@ -252,11 +276,15 @@ class _Rewriter:
 
     def _postfix(self, start: int, part: Part | None) -> Part | None:
         while part and (found := self._token(part.end))[0] in ("(", "[", ".", "->", "++", "--"):
-            sign, more = found
+            (sign, more), name = found, ""
             if sign in "([":
                 more = self._group(more)
             elif sign in (".", "->"):
-                member = self._token(more.end)[1]
+                name, member = self._token(more.end)
                 more = Part(member.end, more.text + member.text)
-            part = self._as_written(start, Part(more.end, part.text + more.text))
+            before, part = part, self._as_written(start, Part(more.end, part.text + more.text))
+            if sign in ("++", "--"):
+                part = part._replace(kinds=before.kinds) if self._bit_fields else part
+            elif kind := self._bit_fields.get(name):
+                part = part._replace(kinds=frozenset({kind.format(part.like)}))
         return part

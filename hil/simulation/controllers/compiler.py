@@ -166,7 +166,7 @@ class _Build:
                 text = _run([*compiler(self._is_cpp(n)), *options, self._sources[n]], self._name)
             except Refused as refused:
                 self._refusals.append(refused)
-                text = refused.output
+                text = refused.output or _unprocessed(self._sources[n], str(refused))
             return Preprocessed(text, _is_the_benchs)
 
         return self._for_each(one)
@@ -175,7 +175,10 @@ class _Build:
         cpp, source = self._is_cpp(n), self._sources[n]
         language = ["-x", "c++" if cpp else "c"]
         if translated is not None:  # these endings say that it is preprocessed
-            source, language = self._scratch / f"{n}.{'ii' if cpp else 'i'}", []
+            source, language = (
+                self._scratch / f"{n}.{'ii' if cpp else 'i'}",
+                toolchain.named(source),
+            )
             source.write_bytes(translated.encode("latin-1"))
         target = self._scratch / f"{n}.o"
         _run([*compiler(cpp), *self._flags(), *language, "-c", source, "-o", target], self._name)
@@ -231,6 +234,11 @@ class _Build:
         )
 
 
+def _unprocessed(source: Path, complaint: str) -> str:
+    """After an #error zig gives no text, but the source alone may show signs of its chip."""
+    return '# 1 ""\n' + source.read_text("latin-1") if "#error" in complaint else ""
+
+
 def _is_the_benchs(header: str) -> bool:
     """The name is a string of C, with one character for each byte."""
     unescaped = header.encode("latin-1").decode("unicode_escape").encode("latin-1")
@@ -253,7 +261,7 @@ def _run(command: list[str | Path], name: str) -> str:
         ) from None
     output = done.stdout.decode("latin-1").replace("\r\n", "\n")
     if done.returncode:
-        raise Refused(done.stderr.decode(errors="replace"), output)
+        raise Refused(done.stderr.decode(errors="replace").replace("\r\n", "\n"), output)
     return output
 
 

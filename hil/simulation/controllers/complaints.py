@@ -6,6 +6,7 @@ from collections.abc import Mapping
 DIAGNOSTIC = re.compile(r"\S.*?: (?:fatal )?(error|warning):")
 CONTEXT = re.compile(
     r"In file included from|\s+(?:inlined )?from \S|\S.*?: (?:In |At top level)|In f"
+    r"|\d+ (?:warning|error).* generated"
 )
 UNDEFINED = re.compile(
     r"([^/\\\n:]+:\d+)?(?::\([^)]*\))?: undefined (?:reference to|symbol:) [`']?([^'\n]+)"

@@ -10,7 +10,7 @@ from hil.simulation.chips.chip import Chip
 
 HERE = Path(__file__).parent
 C_FLAGS = ["-O2", "-shared", "-ffp-contract=off", "-Werror=implicit-function-declaration"]
-AS_MICROSOFT: list[str | Path] = ["-isystem", HERE / "microsoft"]
+AS_MICROSOFT: list[str | Path]
 
 if sys.platform == "win32":
     LIBRARY = "controller.dll"
@@ -18,12 +18,12 @@ if sys.platform == "win32":
     ZIG = ["-target", "x86_64-windows-gnu"]
     C, CPP = ([sys.executable, "-P", "-m", "ziglang", name, *ZIG] for name in ("cc", "c++"))
     C_FLAGS += ["-UNDEBUG"]  # zig would drop each assert
-    AS_MICROSOFT += ["-fms-extensions"]
+    AS_MICROSOFT = ["-fms-extensions", "-I", HERE / "microsoft"]
 else:
     LIBRARY = "controller"
     C, CPP = ["cc"], ["c++"]
     C_FLAGS += ["-fPIC", "-g"]  # for a crash's backtrace
-    AS_MICROSOFT += ["-include", HERE / "microsoft.h"]
+    AS_MICROSOFT = ["-include", HERE / "microsoft.h", "-isystem", HERE / "microsoft"]
 
 
 def compiler(cpp: bool) -> list[str]:
@@ -39,4 +39,10 @@ def flags_for(chip: Chip) -> list[str]:
         return chip.flags + ["-fsingle-precision-constant"] * (chip.double_bits == 32)
     single = ["-Xclang", "-cl-single-precision-constant"] * (chip.double_bits == 32)
     # The bench reads the variables from DWARF, and its run-time file stands in for the sanitizer's.
-    return [*chip.flags, *single, "-mno-ms-bitfields", "-gdwarf-4", "-fno-rtlib-defaultlib"]
+    first = ["-I" if x == "-isystem" else x for x in chip.flags]  # or zig's headers would be
+    return [*first, *single, "-mno-ms-bitfields", "-gdwarf-4", "-fno-rtlib-defaultlib"]
+
+
+def named(source: Path) -> list[str]:
+    """Return the flags with which a preprocessed text's debug information has its source's name."""
+    return ["-Xclang", "-main-file-name", "-Xclang", source.name] * (sys.platform == "win32")
