@@ -64,17 +64,18 @@ class BuildWithZig(build_ext):
         objects = [scratch / f"{Path(source).stem}.o" for source in ext.sources]
         for source, built in zip(ext.sources, objects, strict=True):
             run(*compiler, *flags, "-c", source, "-o", built)
-        libraries = self.libraries_for(objects, scratch)
-        run(*zig, "-O2", "-shared", "-s", *objects, *libraries, "-o", scratch / output.name)
+        linking = self.linking_for(objects, scratch)
+        run(*zig, "-O2", "-shared", *objects, *linking, "-o", scratch / output.name)
         output.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(scratch / output.name, output)
 
-    def libraries_for(self, objects, scratch):
+    def linking_for(self, objects, scratch):
         if WHEEL == LINUX:  # it has the test for AVX2
             asking = ["x86_64-linux-gnu-gcc", "-print-libgcc-file-name"]
-            return [subprocess.check_output(asking, text=True).strip(), "-lm"]
+            return [subprocess.check_output(asking, text=True).strip(), "-lm", "-s"]
         if WHEEL != WINDOWS:
-            return ["-undefined", "dynamic_lookup"] if "macos" in WHEEL else ["-lm"]
+            return ["-undefined", "dynamic_lookup"] if "macos" in WHEEL else ["-lm", "-s"]
+        # With -s, zig would build its C library a second time, apart from that for users' code.
         # The linker needs a list of what comes from python3.dll.
         used = sorted(set(re.findall(rb"__imp_(_?Py\w+)", objects[0].read_bytes())))
         listed, library = scratch / "python3.def", scratch / "python3.lib"

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -50,6 +51,8 @@ def scope(source: Source, port: int, say: Callable[[str], None]) -> Iterator[Non
 
 
 class _Server(ThreadingHTTPServer):
+    allow_reuse_address = sys.platform != "win32"  # there it would share a port that is taken
+
     def __init__(self, source: Source, port: int) -> None:
         super().__init__((LOOPBACK, port), _Handler)
         self.source, self.token = source, secrets.token_hex(16)

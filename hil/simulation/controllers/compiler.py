@@ -5,6 +5,7 @@ import re
 import subprocess
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -18,7 +19,7 @@ from hil.simulation.chips.translation import Translation, Uses
 from hil.simulation.controllers import toolchain
 from hil.simulation.controllers.complaints import Refused, errors_first, undefined_in, with_advice
 from hil.simulation.controllers.instruments import in_use, scratch_folder
-from hil.simulation.controllers.linking import link
+from hil.simulation.controllers.linking import Linker, link
 from hil.simulation.controllers.stand_ins import write_stand_ins
 from hil.simulation.controllers.toolchain import compiler
 
@@ -226,12 +227,10 @@ class _Build:
         """A firmware with no calls is only ever inspected, so all of it stays, defined or not."""
         recipe = self._recipe
         built = [x for x in recipe.sources if x.suffix.lower() in BUILT]
-        linker = compiler(any(source.suffix.lower() in CPP for source in recipe.sources))
-        command: list[str | Path] = [*linker, *objects, *built, *recipe.flags]
-        is_run = recipe.uses or not self._is_firmware
-        return link(
-            lambda x: _run(command + x, self._name), self._scratch, roots if is_run else None
-        )
+        program = compiler(any(source.suffix.lower() in CPP for source in recipe.sources))
+        run = partial(_run, name=self._name)
+        linker = Linker(program, objects + built, recipe.flags, self._scratch, run)
+        return link(linker, roots if recipe.uses or not self._is_firmware else None)
 
 
 def _unprocessed(source: Path, complaint: str) -> str:

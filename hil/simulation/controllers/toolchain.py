@@ -9,14 +9,14 @@ import oslex
 from hil.simulation.chips.chip import Chip
 
 HERE = Path(__file__).parent
+ZIG = [sys.executable, "-P", "-m", "ziglang"]
 C_FLAGS = ["-O2", "-shared", "-ffp-contract=off", "-Werror=implicit-function-declaration"]
 AS_MICROSOFT: list[str | Path]
 
 if sys.platform == "win32":
     LIBRARY = "controller.dll"
     # Without a target, zig would use all of this processor's instructions.
-    ZIG = ["-target", "x86_64-windows-gnu"]
-    C, CPP = ([sys.executable, "-P", "-m", "ziglang", name, *ZIG] for name in ("cc", "c++"))
+    C, CPP = ([*ZIG, name, "-target", "x86_64-windows-gnu"] for name in ("cc", "c++"))
     C_FLAGS += ["-UNDEBUG"]  # zig would drop each assert
     AS_MICROSOFT = ["-fms-extensions", "-I", HERE / "microsoft"]
 else:

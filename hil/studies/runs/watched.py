@@ -1,9 +1,10 @@
 """A live run under the scope: its network can be switched, and its last samples are all kept."""
 
 import math
-import shlex
 from collections.abc import Sequence
 from typing import Any
+
+import oslex
 
 from c_kernels.arrays import Reals
 from hil.results.history import History
@@ -94,5 +95,5 @@ class Watched(Live):
             "captures": whole.captures * (end_s == whole.duration_s),
         }
         chosen = options(plant=self._job.plant, controller=from_anywhere(self._job.controller))
-        command = " ".join(shlex.join(["hil", "run", "scenario.toml", *chosen]).splitlines())
+        command = " ".join(oslex.join(["hil", "run", "scenario.toml", *chosen]).splitlines())
         return f"# {command}\n{resolved_toml(whole.model_copy(update=cut))}"
