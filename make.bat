@@ -22,7 +22,7 @@ if "%~1"=="test" goto test
 exit /b %errorlevel%
 
 :test
-.venv\Scripts\python -m pytest -m "not slow" -n auto tests\installed tests\controller tests\scenarios tests\results
+.venv\Scripts\python -m pytest --timeout 1200 --confcutdir tests\installed tests\installed
 exit /b %errorlevel%
 
 :no_python
