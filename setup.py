@@ -42,8 +42,8 @@ PYCONFIG = """
 """
 
 
-def run(*command):
-    subprocess.run([str(word) for word in command], check=True)
+def run(*command, cwd=None):
+    subprocess.run([str(word) for word in command], cwd=cwd, check=True)
 
 
 class BuildWithZig(build_ext):
@@ -53,7 +53,8 @@ class BuildWithZig(build_ext):
         return str(Path(*fullname.split("."))) + (".pyd" if WHEEL == WINDOWS else ".abi3.so")
 
     def build_extension(self, ext):
-        scratch, output = Path(self.build_temp, ext.name), Path(self.get_ext_fullpath(ext.name))
+        scratch = Path(self.build_temp, ext.name).absolute()
+        output = Path(self.get_ext_fullpath(ext.name))
         headers = shutil.copytree(sysconfig.get_path("include"), scratch / "h", dirs_exist_ok=True)
         (headers / "pyconfig.h").write_text(PYCONFIG)
         zig = [*ZIG, "cc", "-target", TARGETS[WHEEL]]
@@ -65,7 +66,8 @@ class BuildWithZig(build_ext):
         for source, built in zip(ext.sources, objects, strict=True):
             run(*compiler, *flags, "-c", source, "-o", built)
         linking = self.linking_for(objects, scratch)
-        run(*zig, "-O2", "-shared", *objects, *linking, "-o", scratch / output.name)
+        # From a folder that has zig in it, zig would build its C library once more.
+        run(*zig, "-O2", "-shared", *objects, *linking, "-o", output.name, cwd=scratch)
         output.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(scratch / output.name, output)
 

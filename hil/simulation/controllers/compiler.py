@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -228,7 +229,9 @@ class _Build:
         recipe = self._recipe
         built = [x for x in recipe.sources if x.suffix.lower() in BUILT]
         program = compiler(any(source.suffix.lower() in CPP for source in recipe.sources))
-        run = partial(_run, name=self._name)
+        # For each folder that has zig somewhere in it, zig would build its C library anew.
+        folder = self._scratch if sys.platform == "win32" else None
+        run = partial(_run, name=self._name, folder=folder)
         linker = Linker(program, objects + built, recipe.flags, self._scratch, run)
         return link(linker, roots if recipe.uses or not self._is_firmware else None)
 
@@ -244,11 +247,12 @@ def _is_the_benchs(header: str) -> bool:
     return Path(os.fsdecode(unescaped)).parent in (SOURCES / "adapters", chips.INCLUDE, HERE)
 
 
-def _run(command: list[str | Path], name: str) -> str:
+def _run(command: list[str | Path], name: str, folder: Path | None = None) -> str:
     """Return its output, with one character for each byte: sources come in any encoding."""
     try:
         done = subprocess.run(
             command,
+            cwd=folder,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             timeout=PATIENCE_S,
