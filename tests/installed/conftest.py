@@ -12,9 +12,15 @@ from tests.support.tools import ROOT
 collect_ignore = [] if sys.platform == "win32" else ["test_windows.py"]
 
 
+def absolute(text):
+    return Path(text).absolute()  # each test has another current folder
+
+
 def pytest_addoption(parser):
-    parser.addoption("--keep", type=Path, help="Keep what the tests find in this folder.")
-    parser.addoption("--same-as", type=Path, help="They must find what another system kept here.")
+    parser.addoption("--keep", type=absolute, help="Keep what the tests find in this folder.")
+    parser.addoption(
+        "--same-as", type=absolute, help="They must find what another system kept here."
+    )
     parser.addoption("--null-modem", nargs=2, help="Two serial ports that are wired together.")
 
 
