@@ -4,7 +4,7 @@ Where a window is too short for an exact value, the wider margin is on the side 
 """
 
 import numpy as np
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -134,6 +134,9 @@ def test_a_few_swings_are_not_hidden_by_a_steep_transient(zeta, hz, angle, cycle
 
 @examples
 @given(st.floats(0.5, 10), st.floats(0.05, 0.5), st.floats(0.1, 0.9), st.floats(0, 0.5))
+@example(1.5, 0.349609375, 0.875, 0.0)
+@example(1.764, 0.31, 0.852, 0.444)
+@example(1.766, 0.425, 0.898, 0.378)
 def test_a_transient_with_a_limit_on_its_rate_or_size_is_no_swing(rate, tau_s, top, delay_s):
     def slewed(t):
         return np.minimum(rate * np.maximum(t - delay_s, 0), first_order(t - delay_s, tau_s))

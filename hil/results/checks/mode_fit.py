@@ -30,13 +30,17 @@ def fit_modes(x: Reals, tolerance: float) -> list[tuple[complex, Reals]] | None:
     for count in range(1, MOST_MODES):
         waves = _waves(poles := poles_of(count), x)
         if np.abs(waves.sum(axis=1) - x).max() < tolerance:
-            more = poles_of(count + 2)
+            more = [poles_of(count + extra) for extra in (2, 4, 6)]
             return [
                 (complex(np.log(pole) * len(x)), 2 * wave.real)
                 for pole, wave in zip(poles, waves.T, strict=True)
-                if pole.imag > 0 and np.abs(more / pole - 1).min() < STAYS * abs(np.log(pole))
+                if pole.imag > 0 and all(_is_among(pole, others) for others in more)
             ]
     return None
+
+
+def _is_among(pole: complex, others: Complexes) -> bool:
+    return bool(np.abs(others / pole - 1).min() < STAYS * abs(np.log(pole)))
 
 
 def _waves(poles: Complexes, x: Reals) -> Complexes:
