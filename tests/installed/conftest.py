@@ -16,6 +16,10 @@ def absolute(text):
     return Path(text).absolute()  # each test has another current folder
 
 
+def nearly(value):
+    return pytest.approx(value, rel=1e-3, abs=1e-4) if isinstance(value, float) else value
+
+
 def pytest_addoption(parser):
     parser.addoption("--keep", type=absolute, help="Keep what the tests find in this folder.")
     parser.addoption(
@@ -44,7 +48,7 @@ def same_everywhere(request):
             (keep / name).write_text(json.dumps(found))
         if other := request.config.getoption("--same-as", None):
             expected = json.loads((other / name).read_text())
-            assert found == pytest.approx(expected, rel=1e-3, abs=1e-4)
+            assert found == {key: nearly(value) for key, value in expected.items()}
 
     return compare
 
