@@ -75,6 +75,15 @@ def test_twenty_inverters_begin_and_settle_where_the_circuit_does(events):
         assert ours[3::4].max() < 1.2001 and result.trace["v_mag"].max() < 1.3
 
 
+def test_rounding_makes_no_growing_mode_of_a_large_island_s_algebra():
+    for n in range(12):
+        load = {"p": 1 + n / 100, "q": -0.2}
+        scenario = on_a_feeder(20, 0.1, events=[], initial={"breaker": "open"}, load=load)
+        system = build_system(scenario, "full", "continuous")
+        assert system.growing_mode(system.timeline.initial) is None
+    assert system.linearise(system.timeline.initial).growth_rate < 0
+
+
 def test_the_two_solvers_agree_through_a_fault():
     scenario = on_a_feeder(6, 0.5, events=EVENTS["fault"], open_end=True, signals=["t1.p"])
     for plant in ("reduced-inductive", "reduced-resistive"):

@@ -81,12 +81,15 @@ class Pencil(NamedTuple):
                 return None
             if left > GROWN:
                 break
-        factor, vector = _largest_ritz_pair(step, x)
-        if abs(factor) <= 1:
+        factors, vectors = _ritz_pairs(step, x)
+        # The algebra has the factor −1, which rounding can put on either side of the circle.
+        sizes = np.where(np.abs(factors + 1) > 2 * s * NO_STATE, np.abs(factors), 0)
+        if sizes.max() <= 1:
             return None
+        factor, vector = complex(factors[sizes.argmax()]), vectors[sizes.argmax()]
         mode = s * (factor - 1) / (factor + 1)
         mode = mode if left > GROWN else self._polished(mode, vector)
-        return mode if mode.real > 0 else None
+        return mode if mode.real > 0 and abs(mode) < 1 / NO_STATE else None
 
     def _polished(self, mode: complex, vector: Complexes) -> complex:
         """A Ritz value may lie outside the modes. Inverse iteration leads to a true one."""
@@ -109,7 +112,7 @@ def _independent(k: Reals, weights: Reals) -> tuple[Indices, Reals]:
     return order[chosen].astype(np.intp), sums[:, chosen]
 
 
-def _largest_ritz_pair(step: Callable[[Reals], Reals], x: Reals) -> tuple[complex, Complexes]:
+def _ritz_pairs(step: Callable[[Reals], Reals], x: Reals) -> tuple[Complexes, Complexes]:
     basis, hessenberg = (
         np.zeros((RITZ_VALUES + 1, len(x))),
         np.zeros((RITZ_VALUES + 1, RITZ_VALUES)),
@@ -123,5 +126,4 @@ def _largest_ritz_pair(step: Callable[[Reals], Reals], x: Reals) -> tuple[comple
         hessenberg[n + 1, n] = np.linalg.norm(x)
         basis[n + 1] = x / (hessenberg[n + 1, n] or 1)
     factors, vectors = np.linalg.eig(hessenberg[:-1])
-    largest = np.abs(factors).argmax()
-    return complex(factors[largest]), vectors[:, largest] @ basis[:-1] + 0j
+    return factors.astype(complex), np.asarray(vectors.T @ basis[:-1], complex)
