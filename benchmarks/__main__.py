@@ -5,6 +5,7 @@ from benchmarks.measure import machine
 from benchmarks.tables import update_pages
 
 BENCHMARKS = (
+    "reduced",  # first, because it reads the peak memory of this process
     "peers",
     "networks",
     "machine",
@@ -12,7 +13,6 @@ BENCHMARKS = (
     "sites",
     "commands",
     "models",
-    "reduced",
     "wires",
     "realtime",
     "device",
@@ -32,7 +32,7 @@ if __name__ == "__main__":
     if unknown := set(given.names) - set(BENCHMARKS):
         parser.error(f"{unknown.pop()} is no benchmark. Choose from: {', '.join(BENCHMARKS)}.")
     print(machine())
-    for name in given.names:
+    for name in sorted(given.names, key=BENCHMARKS.index):
         module = import_module(f"benchmarks.{name}")
         print(f"\n{name}: {module.__doc__}", flush=True)
         module.main()
