@@ -34,7 +34,8 @@ lowest: $(VENV)/built
 wheels: $(VENV)/wheels
 	$(BIN)/python -m tools.wheels
 
-test-wheels: wheels
+test-wheels: $(VENV)/wheels
+	$(BIN)/python -m tools.wheels win_amd64 manylinux_2_28_x86_64 manylinux_2_28_aarch64
 	bash .ci/wheels $(abspath $(BIN))
 
 reference: $(VENV)/built
