@@ -35,7 +35,7 @@ def currents_and_peaks(scenario, forecasting):
 
 def simulated(scenario, forecasting):
     system = build_system(scenario, "switched", "firmware")
-    system._run_in_samples = lambda inputs: 0
+    system._run_in_s = lambda inputs: 0
     assert bool(system.kernel.circuit.forecast) == forecasting
     last = "c." if scenario.inverters else ""
     signals = ("i_mag", "e_mag", f"{last}i_b", f"{last}e_c")

@@ -142,9 +142,8 @@ class IslandLoop:
 
     @property
     def is_stable(self) -> bool:
-        """The proof is quicker than the eigenvalues, unless those have been asked for."""
-        proven = "linear" not in vars(self) and is_proven_to_decay(self._jacobian)
-        return proven or self.linear.growth_rate < 0
+        """The proof is quicker than the eigenvalues."""
+        return is_proven_to_decay(self._jacobian) or self.linear.growth_rate < 0
 
     @property
     def device_states(self) -> Reals:

@@ -39,3 +39,17 @@ def _of_unit(unit: Unit, switched: bool, black_box: bool) -> Iterator[str]:
             "The current sensors clip below protection.current_max, "
             "so the over-current trip can never act."
         )
+
+
+def left_out_of_the_analysis(scenario: Scenario, has_edges: bool) -> Iterator[str]:
+    """Yield what the linearised loop takes to be simpler than it is."""
+    if has_edges:
+        yield "The bridge is taken as averaged, with no ripple and no dead time."
+    if scenario.distorted:
+        yield "The source is taken as a balanced sine."
+    if scenario.layout.site.unbalanced:
+        yield "Each inverter is taken to keep its own voltage balanced."
+    if scenario.layout.site.rectifiers:
+        yield "Each rectifier is taken by its mean, with no harmonics."
+    if any(x.saturation for x in scenario.transformers):
+        yield "Each core is taken below its knee."

@@ -5,8 +5,10 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from controller.blocks import from_vector
-from hil.core.signals import of_inverter
+from hil.core.signals import Envelope, of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Timeline
 from hil.simulation.systems.switchgear import LEAST_LIVE
@@ -14,6 +16,7 @@ from plant.network import Network
 from plant.probes import has_a_path_to_ground
 
 SOON = 3 * math.tau  # in this time, a current nearly always passes zero
+MOST_STEP_ERROR = 1e-3  # of the response to an edge, that is worth no note
 
 
 class Closing(NamedTuple):
@@ -89,6 +92,20 @@ def notes(timeline: Timeline, kernel: Any) -> Iterator[str]:
     last = max(timeline.switched_at, default=0)
     if kernel.circuit.poles.count and (scenario.sample_count - last) * scenario.plant_step > SOON:
         yield "A breaker or a fault has not opened by the end: its current has not passed zero."
+
+
+def ringing_notes(step_error: float) -> Iterator[str]:
+    if step_error > MOST_STEP_ERROR:
+        yield (
+            f"The network rings too fast for the edges of a bridge, whose effect may be off by "
+            f"{step_error:.2g} pu. Leave out the capacitance of the shortest cables."
+        )
+
+
+def unreported_notes(scenario: Scenario, envelope: Envelope) -> Iterator[str]:
+    missing = [x for x, low in envelope.low.items() if math.isnan(low[0]) and np.isnan(low).all()]
+    if names := ", ".join(x for x in missing if x not in scenario.phasor_columns):
+        yield f"The controller does not report {names}, so the trace has NaN there."
 
 
 def _closings(scenario: Scenario, kernel: Any) -> list[Closing]:

@@ -11,19 +11,20 @@ from c_kernels.arrays import uncleared
 from controller.codes import Switch
 from controller.configure import Fields
 from controller.ripple import ripple_gains
-from hil.core.errors import InputError, NoSteadyStateError
+from hil.core.errors import NoSteadyStateError
 from hil.core.signals import Envelope, of_inverter
 from hil.scenarios.events import Event
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Change, Inputs
 from hil.simulation.analysis.held import add_held_models
-from hil.simulation.analysis.linear import Linear, variable
+from hil.simulation.analysis.linear import Linear
 from hil.simulation.analysis.sampled import SampledLoop
 from hil.simulation.analysis.steady import Terminals
 from hil.simulation.controllers.attached import Attached
-from hil.simulation.systems import mishaps, power_stage
+from hil.simulation.systems import mishaps, power_stage, run_in
 from hil.simulation.systems.band import band_notes
-from hil.simulation.systems.blind_spots import blind_spots
+from hil.simulation.systems.blind_spots import blind_spots, left_out_of_the_analysis
+from hil.simulation.systems.circuit_limits import refuse_a_new_capacitor, refuse_unfit_filters
 from hil.simulation.systems.devices import Devices
 from hil.simulation.systems.first_state import FirstState
 from hil.simulation.systems.flows import Flows, Snapshots
@@ -38,16 +39,10 @@ from hil.simulation.systems.switchgear import (
 )
 from hil.simulation.systems.system import System
 from plant.sensors import new_sensors
-from plant.sequences import response
-from plant.state_space import state_space
-from plant.tables import numbers, tables_of
+from plant.tables import numbers
 from plant.topologies import Needs, Topologies
 
-RUN_IN_TIME_CONSTANTS = 10
-MAX_RUN_IN_S = 20.0
-IDLE_RUN_IN_S = 1.0
 MOST_LOOPS, MOST_LARGE_LOOPS = 32, 4  # that are kept. Each holds its Jacobian
-MOST_STEP_ERROR = 1e-3  # of the response to an edge, that is worth no note
 
 
 class SampledSystem(System):
@@ -144,27 +139,7 @@ class SampledSystem(System):
     def _refuse_what_the_firmware_cannot_drive(self) -> None:
         for event in self.scenario.events if self.switchgear else ():
             self.refuse_an_unheeded_command(event)
-        self._refuse_unfit_filters(closes=bool(self.scenario.grid.controlled_by))
-
-    def _refuse_unfit_filters(self, closes: bool) -> None:
-        """`closes` says that the grid's breaker may, whatever the schedule has."""
-        for n, unit in enumerate(self.scenario.units):
-            if n in self.attached and not self.attached[n].is_firmware:
-                continue
-            if not unit.filter.c:
-                raise InputError(
-                    f"{self.scenario.name}: the filter of {unit.name} has no capacitor, and the "
-                    "built-in firmware needs one, because it controls that capacitor's voltage. "
-                    "Give filter.c or filter.c_f, or run your own controller with --controller."
-                )
-            stiff = any((x.breakers[0] or closes) and not x.line for x in self.timeline.networks)
-            at_the_source = (unit.bus or self.scenario.bus) == self.scenario.grid_bus
-            if stiff and at_the_source and not unit.filter.l_g:
-                raise InputError(
-                    f"{self.scenario.name}: with an LC filter and no line, the source fixes the "
-                    "capacitor's voltage, so the firmware cannot control it. Give the grid's "
-                    "impedance, as in line = { scr = 10, x_over_r = 6 }."
-                )
+        refuse_unfit_filters(self.timeline, self.attached, bool(self.scenario.grid.controlled_by))
 
     def refuse_an_unheeded_command(self, event: Event) -> None:
         refuse_an_event_for_a_model(self.scenario, event)
@@ -175,16 +150,8 @@ class SampledSystem(System):
         self.refuse_an_unheeded_command(event)
         self.parameters.values_of(event, "")
         if event.breaker == "closed":
-            self._refuse_unfit_filters(closes=True)
-        if (demand := event.demand) and demand.q_var < 0:
-            is_resonant = any(
-                x.name == demand.load and x.kind == "resonant" for x in self.scenario.loads
-            )
-            if not (is_resonant or dict(self.layout.loosest.demands)[demand.load].imag):
-                raise InputError(
-                    f"The load {demand.load} has no capacitor in this run. For a reactive power "
-                    "below 0, the scenario must give it one at some time."
-                )
+            refuse_unfit_filters(self.timeline, self.attached, closes=True)
+        refuse_a_new_capacitor(self.scenario, event)
 
     def changes_of(self, event: Event) -> Iterator[Change]:
         yield from super().changes_of(event)
@@ -221,12 +188,6 @@ class SampledSystem(System):
             return fields | {"ripple_gains": ripple_gains(unit, unit.real_filter)}
         eighth = unit.step / 8
         return fields | {"halfway": (eighth / real.l_i, eighth / real.c, real.r_i, real.r_c)}
-
-    def _run_in_start(self, samples: int) -> int:
-        """Return the first sample of a run-in. A switching period begins there, and at time 0."""
-        period = math.lcm(*self.scenario.compiled.setup.parts)
-        period *= 2 if samples and power_stage.halved(self.scenario) else 1
-        return -samples // period * period
 
     def linearise(self, inputs: Inputs, ports: bool = False) -> Linear:
         return self._loop(inputs).with_ports() if ports else self._loop(inputs).linear
@@ -277,23 +238,11 @@ class SampledSystem(System):
                 self.units, self._steady, self._probing, self.columns
             )
             self.timeline.follow(inputs.network, (), ())
-        if inputs.running and not self.black_box:
-            first = self._run_in_start(self._run_in_samples(inputs))
-            loops = self._loop(inputs).islands
-        else:
-            # A controller whose state the bench cannot set is started as an operator would.
-            run_in_s = self.scenario.run_in_s if inputs.running else IDLE_RUN_IN_S
-            # A dead island has nothing to settle, so its controllers are powered up at time 0.
-            site = self.layout.site
-            live = 0 in self.scenario.compiled.networks[0].islands(site)
-            live |= bool(site.generators or site.rectifiers)
-            needed = inputs.running or (live and not self.exact)
-            first, loops = (
-                self._run_in_start(self.scenario.sample_at(run_in_s) if needed else 0),
-                [],
-            )
-            for n in inputs.running:
-                self.units[n].command = lib.DVOC_COMMAND_START
+        first = run_in.first_sample(self.scenario, self._run_in_s(inputs))
+        loops = self._loop(inputs).islands if self._steady else []
+        # A controller whose state the bench cannot set is started as an operator would.
+        for n in () if self._steady else inputs.running:
+            self.units[n].command = lib.DVOC_COMMAND_START
         state = FirstState(
             self.kernel, self._states[0], self.scenario, inputs, loops, first, self._devices
         )
@@ -378,16 +327,16 @@ class SampledSystem(System):
         whole = held == len(devices) and all(x.port.is_a_vector for x in devices)
         return whole and self._is_smooth and len(inputs.running) == len(self.units)
 
-    def _run_in_samples(self, inputs: Inputs) -> int:
-        if self._begins_at_rest(inputs) or (linear := self.linearise(inputs)).growth_rate >= 0:
+    def _run_in_s(self, inputs: Inputs) -> float:
+        if not inputs.running:
+            return 0 if self.exact else run_in.idle_time_s(self.scenario)
+        if self.black_box:
+            return self.scenario.run_in_s
+        if self._begins_at_rest(inputs):
             return 0
-        # The network begins in its steady state, however slowly it would get there by itself.
-        idle = set(linear.passive if linear.growth_rate > -1 else ())
-        if not any(unit.sensors.has_offsets for unit in self.scenario.units):
-            # The DC suppression is slow, and has no work.
-            idle |= {x for x in linear.states if variable(x).endswith("dc_suppression_v")}
-        decay = -(linear.growth_rate_without(idle) if idle else linear.growth_rate)
-        return self.scenario.sample_at(min(RUN_IN_TIME_CONSTANTS / decay, MAX_RUN_IN_S))
+        loop = self._loop(inputs)
+        loop.is_stable = loop.linear.growth_rate < 0  # which spares it the proof
+        return run_in.settling_time_s(self.scenario, loop.linear) if loop.is_stable else 0
 
     def instability_advice(self) -> str:
         control = self.scenario.controller
@@ -400,18 +349,7 @@ class SampledSystem(System):
         )
 
     def analysis_notes(self) -> list[str]:
-        notes = []
-        if self.switched or self._dead_time:
-            notes.append("The bridge is taken as averaged, with no ripple and no dead time.")
-        if self.scenario.distorted:
-            notes.append("The source is taken as a balanced sine.")
-        if self.layout.site.unbalanced:
-            notes.append("Each inverter is taken to keep its own voltage balanced.")
-        if self.layout.site.rectifiers:
-            notes.append("Each rectifier is taken by its mean, with no harmonics.")
-        if any(x.saturation for x in self.scenario.transformers):
-            notes.append("Each core is taken below its knee.")
-        return notes
+        return list(left_out_of_the_analysis(self.scenario, self.switched or self._dead_time))
 
     def figures(self) -> dict[str, float]:
         angles = self.switchgear.closing_angles() if self.switchgear else []
@@ -422,40 +360,16 @@ class SampledSystem(System):
 
     def closing_notes(self, envelope: Envelope) -> list[str]:
         self.catch_up()
-        missing = [x for x, low in envelope.low.items() if np.isnan(low[0]) and np.isnan(low).all()]
-        missing = [name for name in missing if name not in self.scenario.phasor_columns]
         notes = power_stage.limit_notes(self.scenario, envelope)
         notes += mishaps.notes(self.timeline, self.kernel)
         reduced = [self.scenario.unit_names[n] for n in self.layout.reduced]
         notes += band_notes(self.scenario, reduced, envelope, "reported_frequency_hz")
         notes += self.switchgear.notes() if self.switchgear else ()
         notes += mismatch_notes(self.scenario, commands_of(self.scenario, self.attached))
-        if (error := self.topologies.step_error) > MOST_STEP_ERROR:
-            notes.append(
-                f"The network rings too fast for the edges of a bridge, whose effect may be off by "
-                f"{error:.2g} pu. Leave out the capacitance of the shortest cables."
-            )
-        if missing:
-            names = ", ".join(missing)
-            notes.append(f"The controller does not report {names}, so the trace has NaN there.")
+        notes += mishaps.ringing_notes(self.topologies.step_error)
+        notes += mishaps.unreported_notes(self.scenario, envelope)
         return notes
 
 
 def _corrects_ripple(scenario: Scenario) -> bool:
     return any(unit.controller.ripple_correction for unit in scenario.units)
-
-
-def build_ahead(scenarios: Sequence[Scenario], plant: str) -> None:
-    """Have the first matrices of some small circuits ready, one kind after the other.
-
-    Python is quicker at one job for many than at each job in turn.
-    """
-    if plant not in ("full", "switched") or scenarios[0].layout.is_large:
-        return
-    layouts = [power_stage.layout_of(x, plant == "switched") for x in scenarios]
-    networks = [x.compiled.networks[0] for x in scenarios]
-    spaces = list(map(state_space, layouts, networks))
-    for space, scenario in zip(spaces, scenarios, strict=True):
-        tables_of(space, scenario.plant_step)
-    for space in spaces:
-        response(space, 1j)

@@ -16,10 +16,13 @@ from hil.scenarios.keys import with_values
 from hil.scenarios.scenario import Scenario
 from hil.simulation.controllers.instruments import Instruments
 from hil.simulation.stepping.engine import run_together, vector_lanes
-from hil.simulation.systems.sampled_system import build_ahead
+from hil.simulation.systems.power_stage import layout_of
 from hil.studies.runs.isolation import Job, execute_apart
 from hil.studies.runs.session import Session
 from hil.studies.sweeps.plan import Plan
+from plant.sequences import response
+from plant.state_space import state_space
+from plant.tables import tables_of
 
 # The case, the test, the verdict, the first reason, the margin, the value of each check, and the
 # name of the tightest check. The journals of earlier releases lack the last.
@@ -51,7 +54,7 @@ def _step_many(
     """A session has run, and is yet to be judged."""
     outcomes: list[Session | Result | InputError] = []
     if len(scenarios) > 1 and controller == "firmware":
-        build_ahead(scenarios, plant)
+        _build_ahead(scenarios, plant)
     for scenario in scenarios:
         try:
             if any(x.check for x in scenario.captures):  # it needs its whole trace
@@ -78,6 +81,22 @@ def _step_many(
             session.end_scenario()
         going = {x: until for x in going if (until := x.next_look()) is not None}
     return outcomes
+
+
+def _build_ahead(scenarios: Sequence[Scenario], plant: str) -> None:
+    """Have the first matrices of some small circuits ready, one kind after the other.
+
+    Python is quicker at one job for many than at each job in turn.
+    """
+    if plant not in ("full", "switched") or scenarios[0].layout.is_large:
+        return
+    layouts = [layout_of(x, plant == "switched") for x in scenarios]
+    networks = [x.compiled.networks[0] for x in scenarios]
+    spaces = list(map(state_space, layouts, networks))
+    for space, scenario in zip(spaces, scenarios, strict=True):
+        tables_of(space, scenario.plant_step)
+    for space in spaces:
+        response(space, 1j)
 
 
 def _run_alone(
