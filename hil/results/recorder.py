@@ -1,9 +1,9 @@
 """Writing a run as it goes, so that whatever ends it leaves the trace so far."""
 
-import io
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from hil.core.files.atomic import new_stream, write_text, writing_to
 from hil.results import folder as layout
 from hil.results.findings import Finding
 from hil.results.result import Result
-from hil.results.trace import Trace, TraceWriter
+from hil.results.trace import Trace, TraceInMemory, TraceWriter
 from hil.scenarios.loading import resolved_toml
 from hil.scenarios.scenario import Scenario
 
@@ -21,8 +21,10 @@ REPORT_BYTES = 16 * 2**20  # more than a report and a summary take
 SMALL_BYTES = 2**20  # a smaller trace with no folder stays in memory
 
 
-def unfinished(scenario: Scenario, plant: str, controller: str, folder: Path | None) -> Result:
-    """Return the result that stands until there is a better one."""
+def unfinished(
+    scenario: Scenario, plant: str, controller: str, folder: Path | None, **known: Any
+) -> Result:
+    """Return the result that stands until there is a better one. `known` are further fields."""
     return Result(
         name=scenario.name,
         verdict="fail",
@@ -33,6 +35,7 @@ def unfinished(scenario: Scenario, plant: str, controller: str, folder: Path | N
         scenario=scenario,
         trace=Trace(np.empty(0)),
         folder=folder,
+        **known,
     )
 
 
@@ -40,11 +43,16 @@ def _trace_bytes(scenario: Scenario, columns: tuple[str, ...]) -> int:
     return scenario.row_count * len(columns) * 8
 
 
+def _stays_in_memory(pending: Result, columns: tuple[str, ...]) -> bool:
+    return pending.folder is None and _trace_bytes(pending.scenario, columns) < SMALL_BYTES
+
+
 def check_room(pending: Result, columns: tuple[str, ...], overwrite: bool) -> None:
     """Refuse a run whose trace would fill the disk."""
-    scenario, folder = pending.scenario, pending.folder
-    if (needed := _trace_bytes(scenario, columns) + REPORT_BYTES * bool(folder)) < SMALL_BYTES:
+    if _stays_in_memory(pending, columns):
         return
+    scenario, folder = pending.scenario, pending.folder
+    needed = _trace_bytes(scenario, columns) + REPORT_BYTES * bool(folder)
     place = Path(tempfile.gettempdir()) if folder is None else folder.absolute()
     with writing_to(place):
         free = shutil.disk_usage(next(x for x in (place, *place.parents) if x.exists())).free
@@ -58,12 +66,13 @@ def check_room(pending: Result, columns: tuple[str, ...], overwrite: bool) -> No
         )
 
 
-def open_trace(pending: Result, columns: tuple[str, ...], overwrite: bool) -> TraceWriter:
+def open_trace(
+    pending: Result, columns: tuple[str, ...], overwrite: bool
+) -> TraceWriter | TraceInMemory:
     """Begin the trace in the result's `locked` folder. With none, it goes to scratch space."""
-    folder = pending.folder
-    if folder is None:
-        if _trace_bytes(pending.scenario, columns) < SMALL_BYTES:
-            return TraceWriter(io.BytesIO(), columns)
+    if _stays_in_memory(pending, columns):
+        return TraceInMemory(columns)
+    if (folder := pending.folder) is None:
         return TraceWriter(tempfile.TemporaryFile(buffering=0), columns, is_scratch=True)
     layout.begin_folder(folder, overwrite)
     with writing_to(folder):

@@ -45,19 +45,19 @@ class Result(BaseModel):
     """Whether the run reached its end."""
     findings: list[Finding]
     """Why it failed, as data."""
-    notes: list[str] = []
+    notes: list[str] = Field(default_factory=list)
     """What else the user should know, in sentences."""
-    good_news: list[str] = []
+    good_news: list[str] = Field(default_factory=list)
     """Those of the `notes` that need no action."""
-    hardware_limits: list[HardwareLimit] = []
+    hardware_limits: list[HardwareLimit] = Field(default_factory=list)
     """The limits of the hardware by which a test of a suite failed. It passes without them."""
-    checks: list[CheckResult] = []
+    checks: list[CheckResult] = Field(default_factory=list)
     """The result of each bound of each check."""
-    transitions: list[Transition] = []
+    transitions: list[Transition] = Field(default_factory=list)
     """Each change of an inverter's state."""
-    switchings: list[Switching] = []
+    switchings: list[Switching] = Field(default_factory=list)
     """Each operation of a contactor or of a controlled breaker."""
-    spectra: list[Spectrum] = []
+    spectra: list[Spectrum] = Field(default_factory=list)
     """What the checks of harmonics, distortion and DC have measured."""
     plant: str
     """The plant that was run."""
@@ -71,11 +71,11 @@ class Result(BaseModel):
     """How long the run took, without its run-out."""
     timing: Timing | None = None
     """How well a paced run kept time."""
-    figures: dict[str, float] = {}
+    figures: dict[str, float] = Field(default_factory=dict)
     """What a link, a target or a capture has given, by name (that of the figure)."""
-    flows: dict[str, dict[str, dict[str, float]]] = {}
+    flows: dict[str, dict[str, dict[str, float]]] = Field(default_factory=dict)
     """The [voltages and flows](reports.md#a-site) of a site in the last cycle, by name (pu)."""
-    signal_units: dict[str, str] = {}
+    signal_units: dict[str, str] = Field(default_factory=dict)
     """The unit that your own controller declares for each of its signals."""
     provenance: Provenance | None = None
     """When, by which version and from which files it was made."""
@@ -88,7 +88,7 @@ class Result(BaseModel):
     """The least and the greatest value of each signal over time, for plots."""
     run_out: InstanceOf[Envelope] | None = Field(default=None, exclude=True, repr=False)
     """The same for the run-out, if that failed."""
-    overlays: list[InstanceOf[Overlay]] = Field(default=[], exclude=True, repr=False)
+    overlays: list[InstanceOf[Overlay]] = Field(default_factory=list, exclude=True, repr=False)
     """The measurements that the report draws over the simulated signals."""
     folder: Path | None = Field(default=None, exclude=True)
     """Where it was written, if it was."""

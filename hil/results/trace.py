@@ -3,9 +3,9 @@
 import struct
 import sys
 import threading
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
@@ -56,7 +56,7 @@ class Trace:
             from_s: The first time.
             to_s: The time before which the rows end.
         """
-        start, stop = np.searchsorted(self["time_s"], [from_s - 1e-10, to_s - 1e-10])
+        start, stop = (bisect_left(self["time_s"], x - 1e-10) for x in (from_s, to_s))
         return Trace(self._rows[start:stop])
 
     def every(self, step: int, first: int = 0) -> "Trace":
@@ -110,6 +110,28 @@ def read_trace(path: Path) -> Trace:
         return Trace(_off_the_file(np.load(path, mmap_mode="r", max_header_size=MAX_HEADER)))
 
 
+class TraceInMemory:
+    """It takes the place of a `TraceWriter`, for a small trace that has no folder."""
+
+    def __init__(self, columns: tuple[str, ...]) -> None:
+        self._dtype, self._bytes = _record(columns), bytearray()
+
+    @property
+    def rows(self) -> int:
+        return len(self._bytes) // self._dtype.itemsize
+
+    def append(self, block: Reals) -> None:
+        self._bytes += block.data
+
+    def clear(self) -> None:
+        self._bytes.clear()
+
+    def so_far(self) -> Trace:
+        return Trace(np.frombuffer(bytes(self._bytes), self._dtype))
+
+    finish = so_far
+
+
 class TraceWriter:
     """Appends rows. The header counts only rows that are written, so the file is always valid."""
 
@@ -139,8 +161,6 @@ class TraceWriter:
     def so_far(self) -> Trace:
         if not self.rows:
             return Trace(np.empty(0, self._dtype))
-        if isinstance(self._file, BytesIO):
-            return Trace(np.frombuffer(self._file.getvalue(), self._dtype, self.rows, self._start))
         rows = np.memmap(self._file, self._dtype, "r", self._start, (self.rows,))
         return Trace(rows if self._is_scratch else _off_the_file(rows))
 

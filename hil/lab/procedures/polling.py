@@ -79,8 +79,7 @@ class Poller:
             device={"name": device.name, **device.profile.identity, "url": device.url},
             files=[*maps, *files],
         )
-        pending = unfinished(scenario, "device", device.url, folder)
-        self.pending = pending.model_copy(update={"provenance": made})
+        self.pending = unfinished(scenario, "device", device.url, folder, provenance=made)
         self._overwrite = overwrite
         self.history = History(self.columns, round(HISTORY_S * self.rate_hz) + 1)
         self.findings = Findings()

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +78,7 @@ class Runs(ExitStack):
 
     def _run(self, values: Values, here: bool) -> Run:
         try:
-            job = replace(self._job, scenario=with_values(self._job.scenario, dict(values)))
+            job = self._job._replace(scenario=with_values(self._job.scenario, dict(values)))
             if job.has_users_code:
                 result = execute_apart(job, job.session(None), HANG_S, pool=self._workers)
                 return _kept_of(result, self.signals)

@@ -3,10 +3,9 @@
 import math
 import tempfile
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from c_kernels._native import ffi
 from hil.core import interrupts
@@ -37,8 +36,7 @@ from hil.studies.runs.remote import Remote, attend
 from hil.studies.runs.session import Progress, Session
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     """All that another process needs to do the run."""
 
     scenario: Scenario
@@ -58,8 +56,9 @@ class Job:
 
     def session(self, folder: Path | None) -> Session:
         with self.instruments.applied():
-            session = Session(self.scenario, self.plant, self.controller, self.realtime, folder)
-        session.pending = session.pending.model_copy(update={"provenance": self.provenance})
+            session = Session(
+                self.scenario, self.plant, self.controller, self.realtime, folder, self.provenance
+            )
         if self.tapped and session.pacer:
             session.pacer.tap = Tap(session.system)
         return session
@@ -68,7 +67,7 @@ class Job:
         pacing = {"realtime": True, **self.realtime.model_dump()} if self.realtime else {}
         chosen = options(plant=self.plant, controller=from_anywhere(self.controller), **pacing)
         command = ["run", layout.SCENARIO, *chosen, *options(sanitize=self.instruments.sanitize)]
-        return replace(self, provenance=provenance_of([self.scenario], self.controller, command))
+        return self._replace(provenance=provenance_of([self.scenario], self.controller, command))
 
 
 def execute_apart(
@@ -187,7 +186,7 @@ def _in_a_worker(
     """Return what `_execute` does."""
     environment = job.instruments.environment()
     if job.instruments.debug:
-        again = (replace(job, overwrite=True), built, place, evidence, None)  # it may be rerun
+        again = (job._replace(overwrite=True), built, place, evidence, None)  # it may be rerun
         at_once = job.instruments.stop_at_s is None
         return debugger.call(_execute, again, evidence, environment, at_once, progress)
     with ExitStack() as stack:

@@ -4,7 +4,6 @@ import math
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -84,8 +83,16 @@ class Live:
             system = build_system(steady, plant, controller)
             plant = system.plant  # "reduced" has chosen its model
             self.scenario = system.scenario.model_copy(update={"duration_s": FOR_EVER_S})
-        job = Job(self.scenario, plant, controller, realtime or Realtime(), overwrite, not endless)
-        self._job = replace(job, tapped=self._tapped).with_provenance()
+        job = Job(
+            self.scenario,
+            plant,
+            controller,
+            realtime or Realtime(),
+            overwrite,
+            not endless,
+            tapped=self._tapped,
+        )
+        self._job = job.with_provenance()
         self._session = self._job.session(None if out is None else Path(out))
         self.scenario, self._hang_s = self._session.scenario, hang_s
         rows = min(int(self._history_s * self.scenario.row_rate_hz) + 1, MAX_HISTORY_ROWS)

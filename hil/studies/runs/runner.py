@@ -3,7 +3,6 @@
 import os
 import tempfile
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 
 from hil.core.errors import InputError
@@ -56,8 +55,10 @@ def run(
         raise InputError("--gdb stops the clock, so it cannot go with --realtime. Leave that out.")
     with tempfile.TemporaryDirectory() if debug else nullcontext() as kept:
         instruments = Instruments(debug, sanitize, False, Path(kept) if kept else None, gdb_at_s)
-        job = Job(as_scenario(scenario), plant, controller, pacing, overwrite)
-        job = replace(job, instruments=instruments).with_provenance()
+        job = Job(
+            as_scenario(scenario), plant, controller, pacing, overwrite, instruments=instruments
+        )
+        job = job.with_provenance()
         session = job.session(None if out is None else Path(out))
         check_instruments(instruments, users_programs(session.system))
         if debug:

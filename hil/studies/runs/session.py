@@ -16,11 +16,12 @@ from hil.results.checks.findings import Findings, Judgement
 from hil.results.findings import Finding
 from hil.results.folder import locked
 from hil.results.overlay import error_figures
+from hil.results.provenance import Provenance
 from hil.results.recorder import check_room, open_trace, unfinished
 from hil.results.result import Result
 from hil.results.soundness.judge import Judge, monitored_windows
 from hil.results.soundness.start_up import judge_start_up
-from hil.results.trace import Trace, TraceWriter
+from hil.results.trace import Trace, TraceInMemory, TraceWriter
 from hil.scenarios.scenario import Scenario
 from hil.simulation.controllers.attached import ControllerLike, name_of
 from hil.simulation.stepping.engine import RING_ROWS, Engine
@@ -58,25 +59,28 @@ class Session:
         controller: ControllerLike,
         realtime: Realtime | None = None,
         folder: Path | None = None,
+        provenance: Provenance | None = None,
     ) -> None:
         scenario = with_captured_signals(scenario) if scenario.captures else scenario
         self.system = build_system(scenario, plant, controller, realtime)
         self.scenario = scenario = self.system.scenario  # with the controller's own timing
         self._controller_name, self._folder = name_of(controller), folder
+        self._provenance = provenance
         self._captures = [Captured(scenario, x, self.system.columns) for x in scenario.captures]
         self.pacer = Pacer(self.system, realtime) if realtime else None
         self.listeners: list[Callable[[Reals], None]] = []  # they are given the rows as they come
         self.pause: tuple[int, Callable[[], None]] | None = None  # called before that sample
         self.findings = Findings()
         self._link_error: LinkError | None = None
-        self._writer: TraceWriter | None = None
+        self._writer: TraceWriter | TraceInMemory | None = None
         self._began: float | None = None
 
     @cached_property
     def pending(self) -> Result:
         """The result that stands until there is a better one."""
-        result = unfinished(self.scenario, self.system.plant, self._controller_name, self._folder)
-        return result.model_copy(update={"signal_units": self.system.own_columns})
+        system, controller = self.system, self._controller_name
+        known = {"signal_units": system.own_columns, "provenance": self._provenance}
+        return unfinished(self.scenario, system.plant, controller, self._folder, **known)
 
     def execute(
         self,
@@ -221,7 +225,8 @@ class Session:
         self._elapsed_s = time.perf_counter() - self._began if self._began else 0.0
         if self.pacer:
             self.pacer.conclude(notes)
-        notes += system.closing_notes(envelope) if (envelope := self.engine.envelope()) else []
+        self._envelope = self.engine.envelope()
+        notes += system.closing_notes(self._envelope) if self._envelope else []
         self._figures, self._flows = system.figures(), system.flows()
         for controller in system.attached.values():
             self._figures |= controller.figures()
@@ -252,7 +257,7 @@ class Session:
     def result(self, trace: Trace | None) -> Result:
         """Judge the run as far as it has come. `trace` is None where none was to be recorded."""
         system, engine, findings = self.system, self.engine, self.findings
-        samples, envelope = self._conclude(), engine.envelope()
+        samples, envelope = self._conclude(), self._envelope
         rate = self.scenario.plant_rate_hz
         overlays = [x for capture in self._captures for x in capture.compare(trace, findings)]
         start_up = trace.between(-math.inf, 0) if trace else ()

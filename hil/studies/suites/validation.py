@@ -379,7 +379,7 @@ def _run_all(
 
         scenario = scenarios[name]
         job = Job(scenario, plant_for(scenario, plant), controller, realtime=None, overwrite=False)
-        job = replace(job, instruments=instruments)
+        job = job._replace(instruments=instruments)
         if job.has_users_code:
             return execute_apart(job, job.session(None), hang_s, note, pool=workers)
         return job.session(None).execute(progress=note)

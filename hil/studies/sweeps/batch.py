@@ -3,7 +3,6 @@
 import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from hil.core.errors import BenchError, InputError
@@ -102,8 +101,14 @@ def _build_ahead(scenarios: Sequence[Scenario], plant: str) -> None:
 def _run_alone(
     scenario: Scenario, plant: str, controller: str, workers: WorkerPool | None, sanitize: bool
 ) -> Result:
-    job = Job(scenario, plant, controller, realtime=None, overwrite=False)
-    job = replace(job, instruments=Instruments(sanitize=sanitize))
+    job = Job(
+        scenario,
+        plant,
+        controller,
+        realtime=None,
+        overwrite=False,
+        instruments=Instruments(sanitize=sanitize),
+    )
     if not job.has_users_code:
         return job.session(None).execute()
     # A worker would keep the modules that a Python controller imports, with their state.
