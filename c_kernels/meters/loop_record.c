@@ -139,7 +139,9 @@ void loop_close_ups_add(loop_close_ups *self, int64_t k, loop_block block)
             float *place = self->values + n * self->capacity + self->written;
             for (int m = 0; m < count; m++) place[m] = (float)column.of[(first + m) * column.step];
         }
-        self->written += count;
+        const loop_column time = loop_block_column(block, SIGNAL_TIME_S);
+        for (int m = 0; m < count; m++)
+            self->times[self->written++] = time.of[(first + m) * time.step];
         if (self->spans[1] > end) return;
     }
 }

@@ -33,6 +33,7 @@ typedef struct {
     const int *picks;
     int columns;
     float *values; /* [column][capacity], which has room for all the spans */
+    double *times;
     int64_t capacity, written;
 } loop_close_ups;
 

@@ -1,5 +1,6 @@
 """Every sample of the waveforms around a run's events, for the plots of a run with a thin trace."""
 
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -51,35 +52,41 @@ class CloseUps:
     """It owns the memory, and has the kernel's `loop_close_ups` record into it."""
 
     def __init__(self, scenario: Scenario, columns: tuple[str, ...], kernel: Any) -> None:
-        asked = [*WAVEFORMS, *(x.signal for x in scenario.checks if x.signal), *scenario.signals]
-        wanted = {x.lower() for name in set(asked) for x in phases_of(name)}
-        wanted -= set(scenario.phasor_columns)  # they change slowly
-        picks = [n for n, name in enumerate(columns) if name.lower() in wanted]
+        picks = _picked(columns, scenario.named_signals, tuple(scenario.phasor_columns))
         spans = _fitting(scenario, MOST_VALUES // len(picks))
         self._names, self._kernel = [columns[n] for n in picks], kernel
-        self._time_s = np.concatenate([[], *(np.arange(*x) for x in spans)])
-        self._time_s /= scenario.plant_rate_hz
-        self._values: Any = np.empty((len(picks), len(self._time_s)), np.float32)
+        kernel.capacity = sum(end - first for first, end in spans)
+        self._values: Any = np.empty((len(picks), kernel.capacity), np.float32)
+        self._time_s = np.empty(kernel.capacity)
+        kernel.times = ffi.from_buffer("double[]", self._time_s)
         kernel.spans = self._spans = ffi.new("int64_t[]", [k for span in spans for k in span])
         kernel.picks = self._picks = ffi.new("int[]", picks)
-        kernel.values = ffi.cast("float *", ffi.from_buffer(self._values))
+        kernel.values = ffi.from_buffer("float[]", self._values)
         kernel.span_count, kernel.columns = len(spans), len(picks)
-        kernel.capacity = len(self._time_s)
 
     def touch_memory(self) -> None:
         self._values.fill(0)
+        self._time_s.fill(0)
 
     def so_far(self) -> dict[str, Reals]:
         count = self._kernel.written
-        columns = dict(zip(self._names, self._values[:, :count], strict=True))
-        return columns | {"time_s": self._time_s[:count]} if count else {}
+        columns = zip(self._names, self._values[:, :count], strict=True)
+        return dict(columns, time_s=self._time_s[:count]) if count else {}
+
+
+@lru_cache(maxsize=16)
+def _picked(columns: tuple[str, ...], named: tuple[str, ...], slow: tuple[str, ...]) -> list[int]:
+    """Return the columns of the waveforms, and of the signals that the scenario names."""
+    wanted = {x.lower() for name in (*WAVEFORMS, *named) for x in phases_of(name)} - set(slow)
+    return [n for n, name in enumerate(columns) if name.lower() in wanted]
 
 
 def _fitting(scenario: Scenario, most: int) -> list[tuple[int, int]]:
     """Return the first and the end sample of each span, with so many samples in all at most."""
-    needed = sum(b - a for a, b in spans_around_steps(scenario)) * scenario.plant_rate_hz
-    spans = []
-    for from_s, to_s in spans_around_steps(scenario, max(most / max(needed, most), LEAST_REACH)):
+    spans_s, spans = spans_around_steps(scenario), []
+    if (needed := sum(b - a for a, b in spans_s) * scenario.plant_rate_hz) > most:
+        spans_s = spans_around_steps(scenario, max(most / needed, LEAST_REACH))
+    for from_s, to_s in spans_s:
         first = scenario.sample_at(from_s)
         if (count := min(scenario.sample_at(to_s) - first, most)) > 0:
             spans.append((first, first + count))
