@@ -38,13 +38,13 @@ def key_error(key: str, problem: str) -> PydanticCustomError:
 
 
 @cache
-def _keys_of(table: type[BaseModel]) -> KeysView[str]:
+def every_key(table: type[BaseModel]) -> KeysView[str]:
     return table.model_fields.keys()
 
 
 def values_of(table: BaseModel) -> dict[str, Any]:
     """Return the value of every key, given or not. The tables within it stay tables."""
-    return {key: getattr(table, key) for key in _keys_of(type(table))}
+    return {key: getattr(table, key) for key in every_key(type(table))}
 
 
 class Table(BaseModel):
@@ -67,7 +67,7 @@ class Table(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        if data.keys() <= _keys_of(cls):
+        if data.keys() <= every_key(cls):
             return dict(data)
         folded = {}
         for key, value in data.items():

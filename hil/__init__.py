@@ -150,7 +150,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"hil.{home}"), name)
+            return globals().setdefault(name, getattr(import_module(f"hil.{home}"), name))
     raise AttributeError(f"module 'hil' has no attribute {name!r}")
 
 

@@ -165,7 +165,7 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
         """The length of one of those samples, in per-unit time."""
         return self.ratings.omega_base / self.plant_rate_hz
 
-    @property
+    @cached_property
     def row_rate_hz(self) -> float:
         """`record_rate_hz`, or else the plant's sample rate. Many inverters have a tenth of that
         rate, and ten times as many a hundredth."""
@@ -182,7 +182,7 @@ class ScenarioFields(SiteFields, Hardware, Versioned):
         """The highest harmonic that the samples show, at the rated frequency."""
         return int(self.plant_rate_hz / self.ratings.frequency_hz / 2 - 0.5)
 
-    @property
+    @cached_property
     def row_count(self) -> int:
         """How many rows the trace has."""
         return max(1, _first_tick(self.duration_s, self.row_rate_hz))

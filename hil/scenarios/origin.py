@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from controller.table import values_of
+from controller.table import every_key
 from hil.core.files.checksums import InputFile
 
 
@@ -47,9 +47,8 @@ class Origin:
 def given_keys(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the path and the value of each key that was given. A list counts as one value."""
     given = table.model_fields_set
-    for key, value in values_of(table).items():
-        if key not in given:
-            continue
+    for key in filter(given.__contains__, every_key(type(table))):
+        value = getattr(table, key)
         if key == "standard" and value:  # it is given as a whole
             yield key, value.name
         elif isinstance(value, BaseModel):

@@ -107,7 +107,7 @@ def limit_notes(scenario: Scenario, envelope: Envelope) -> list[str]:
     notes = []
     for unit in scenario.units:
         signal = of_inverter(unit.name, "pulse_limit")
-        if (acted := envelope.high[signal] > 0).any():
+        if unit.bridge.current_limit and (acted := envelope.high[signal] > 0).any():
             first_s, last_s = envelope.low["time_s"][acted][0], envelope.high["time_s"][acted][-1]
             whose = f" of {unit.name}" if scenario.inverters else ""
             notes.append(

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import NamedTuple
 
 from controller.options import OPTIONS, keys_of
 from controller.si import per_unit_key
+from controller.table import every_key
 from hil.core.signals import MAIN
 from hil.scenarios.events import GRID_KEYS
 from hil.scenarios.fields import FEW_INVERTERS
@@ -61,7 +63,7 @@ def where_without_effect(system: System, path: str) -> str | None:
     unit, path = 0, path.lower()
     if further := re.fullmatch(r"inverters\[(\d+)\]\.(.+)", path):
         unit, path = int(further[1]) + 1, further[2]
-    gap = _first_gap(_gaps(system, unit), path)
+    gap = _first_gap(_gaps(system, unit, [path]), path)
     return gap.where if gap else None
 
 
@@ -77,8 +79,9 @@ def setting_notes(system: System) -> list[str]:
         )
     given = [path for path, _ in given_keys(scenario)]
     for n in numbers:
-        gaps = list(_gaps(system, n))
-        for path, (table, prefix) in _keys_of_inverter(scenario, given, n).items():
+        keys = _keys_of_inverter(scenario, given, n)
+        gaps = list(_gaps(system, n, keys))
+        for path, (table, prefix) in keys.items():
             gap = _first_gap(gaps, path)
             if gap and not gap.silent and (gap.notes_defaults or not is_default(table, path)):
                 idle.setdefault(gap.where, {})[prefix + path] = None
@@ -140,10 +143,14 @@ def _named(paths: list[str]) -> str:
 def _first_gap(gaps: Iterable[Gap], path: str) -> Gap | None:
     table, dot, key = path.rpartition(".")
     path = table + dot + per_unit_key(key)
-    return next((x for x in gaps if path.startswith(x.starts) and path not in x.spared), None)
+    for gap in gaps:
+        if path.startswith(gap.starts) and path not in gap.spared:
+            return gap
+    return None
 
 
-def _gaps(system: System, n: int) -> Iterator[Gap]:
+def _gaps(system: System, n: int, paths: Iterable[str]) -> Iterator[Gap]:
+    """Yield at least those that could hold one of the `paths`."""
     scenario, controller = system.scenario, system.attached.get(n)
     unit = scenario.units[n]
     if system.is_model:
@@ -159,7 +166,7 @@ def _gaps(system: System, n: int) -> Iterator[Gap]:
         yield Gap(
             ("controller.", "protection."), where, OF_THE_PLANT + passed_keys, notes_defaults=True
         )
-    else:
+    elif any(path.startswith("controller.") for path in paths):
         yield from _gaps_of_the_law(unit)
     yield from _gaps_of_the_hardware(system, unit)
     sensors = unit.sensors
@@ -177,7 +184,7 @@ def _gaps_of_the_hardware(system: System, unit: Unit) -> Iterator[Gap]:
     parts, bridge = unit.filter, unit.bridge
     if not parts.c:
         yield Gap(("filter.r_c",), "without a capacitor")
-    absent = [key for key in FilterError.model_fields if not getattr(parts, key)]
+    absent = [key for key in every_key(FilterError) if not getattr(parts, key)]
     yield Gap(tuple(f"filter_error.{key}" for key in absent), "on a part that is 0")
     if bridge.dead_time_s:
         yield Gap(("bridge.rated_dead_time_s",), "beside bridge.dead_time_s", silent=True)
@@ -217,13 +224,16 @@ def _gaps_of_a_model(system: System) -> Iterator[Gap]:
         yield Gap(missing + INNER_LOOPS, "on a reduced model", notes_defaults=True)
 
 
+@cache
+def _gap_without(switch: str) -> Gap:
+    others = tuple(f"controller.{key}" for key in keys_of(OPTIONS[switch])[1:])
+    return Gap(others, f"without controller.{switch}")
+
+
 def _gaps_of_the_law(unit: Unit) -> Iterator[Gap]:
     """Yield the keys of the parts that other keys have switched off."""
     control = unit.controller
-    for switch, option in OPTIONS.items():
-        if not getattr(control, switch):
-            others = tuple(f"controller.{key}" for key in keys_of(option)[1:])
-            yield Gap(others, f"without controller.{switch}")
+    yield from (_gap_without(switch) for switch in OPTIONS if not getattr(control, switch))
     if control.phase_limiter:
         yield Gap(("controller.k_b",), "with controller.phase_limiter")
     if not control.k_b:

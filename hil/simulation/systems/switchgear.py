@@ -25,7 +25,6 @@ FAULTS = {
     "welded": lib.LOOP_SWITCH_WELDED,
     "dead": lib.LOOP_SWITCH_DEAD,
 }
-CONTACTOR = ~Switch.BREAKER
 MOST_OPERATIONS, MOST_NOTES = 4096, 5
 UNFED_GRACE_S = 0.25  # for a controller to notice that its DC contactor has dropped out
 LEAST_LIVE = 0.1  # voltage
@@ -83,7 +82,8 @@ def refuse_an_unheeded_command(
 def switchgear_for(scenario: Scenario, commands: Sequence[Switch]) -> "Switchgear | None":
     """Return None if no switch can move but by the schedule, and no position is asked for."""
     asked = any(signal.endswith("closed") for signal in scenario.named_signals)
-    if not (asked or scenario.compiled.setup.switchgear or any(x & CONTACTOR for x in commands)):
+    has_contactors = any(x not in Switch.BREAKER for x in commands)
+    if not (asked or scenario.compiled.setup.switchgear or has_contactors):
         return None
     gear = Switchgear(scenario, commands)
     return gear if gear.switches or gear.columns else None
