@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hil.lab.suites.validation import validate_on_device
     from hil.recordings.reading import read_recording
     from hil.recordings.recording import Recording
-    from hil.results.checks.results import CheckResult
+    from hil.results.checks.check_result import CheckResult
     from hil.results.findings import Finding
     from hil.results.folder import open_run
     from hil.results.hardware_limit import HardwareLimit
@@ -116,7 +116,7 @@ _HOMES = {
     "lab.suites.validation": ["validate_on_device"],
     "recordings.reading": ["read_recording"],
     "recordings.recording": ["Recording"],
-    "results.checks.results": ["CheckResult"],
+    "results.checks.check_result": ["CheckResult"],
     "results.findings": ["Finding"],
     "results.folder": ["open_run"],
     "results.hardware_limit": ["HardwareLimit"],

@@ -19,7 +19,7 @@ from rich.text import Text
 from hil.core.amounts import amount, digits_beside, number
 
 if TYPE_CHECKING:
-    from hil.results.checks.results import CheckResult
+    from hil.results.checks.check_result import CheckResult
     from hil.results.result import Result
 
 PROGRESS_AFTER_S = 0.5

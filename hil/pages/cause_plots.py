@@ -3,7 +3,7 @@
 from controller.codes import causes_of
 from hil.core.signals import of_inverter, phases_of
 from hil.results.cause import cause_of
-from hil.results.checks.results import CheckResult
+from hil.results.checks.check_result import CheckResult
 from hil.results.findings import SWINGS, Finding
 from hil.results.result import Result
 from hil.scenarios.checks import OF_A_SPECTRUM

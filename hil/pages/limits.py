@@ -8,9 +8,9 @@ from hil.core.amounts import amount, digits_beside
 from hil.pages.cause_plots import signal_of_check
 from hil.pages.panels import FAIL, MAX_MARKS, PASS, Figure, Panel, axis_of
 from hil.pages.scales import Scale, scale_of, scale_of_check
+from hil.results.checks.check_result import CheckResult
 from hil.results.checks.margins import LEVELS
-from hil.results.checks.results import CheckResult
-from hil.results.checks.sentences import state_words
+from hil.results.checks.words import state_words
 from hil.results.result import Result
 
 SIGNS = {"max": "≤", "min": "≥"}

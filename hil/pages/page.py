@@ -9,7 +9,7 @@ import jinja2
 
 from hil.core.amounts import digits_beside, duration, instant, number
 from hil.core.version import __version__
-from hil.results.checks.sentences import state_words
+from hil.results.checks.words import state_words
 from hil.scenarios.tested import spelt
 
 TEMPLATES = Path(__file__).with_name("templates")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hil.core.signals import is_a_phase, phases_of, unit_of
 from hil.recordings.units import si_base
-from hil.results.checks.results import CheckResult
+from hil.results.checks.check_result import CheckResult
 from hil.results.overlay import Overlay
 from hil.scenarios.checks import OF_A_SPECTRUM
 from hil.scenarios.scenario import Scenario

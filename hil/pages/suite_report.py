@@ -18,9 +18,9 @@ from hil.pages.scales import scale_of_check
 from hil.pages.suite_plots import packed_plots
 from hil.pages.tested import what_was_tested
 from hil.results.cause import cause_of
+from hil.results.checks.check_result import CheckResult
 from hil.results.checks.margins import tightest
-from hil.results.checks.results import CheckResult
-from hil.results.checks.sentences import measure_words
+from hil.results.checks.words import measure_words
 from hil.results.findings import ALARMS, WITHOUT_A_RUN
 from hil.results.folder import SCENARIO
 from hil.results.provenance import from_anywhere, options

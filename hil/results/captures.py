@@ -15,9 +15,9 @@ from hil.recordings.reading import read_recording
 from hil.recordings.recording import Recording, shift_s
 from hil.recordings.units import factor_to_signal, parse_unit, si_base
 from hil.results.alignment import Waves, offsets_s, search_rate_hz
+from hil.results.checks.check_result import CheckResult
 from hil.results.checks.findings import Findings
 from hil.results.checks.match import Match, limits_of
-from hil.results.checks.results import CheckResult
 from hil.results.overlay import Overlay
 from hil.results.trace import Trace
 from hil.scenarios.scenario import Scenario

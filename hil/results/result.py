@@ -7,7 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, InstanceOf, computed_field, m
 
 from hil.core.signals import Envelope
 from hil.core.version import __version__
-from hil.results.checks.results import CheckResult, Transition, Verdict
+from hil.results.checks.check_result import CheckResult, Verdict
+from hil.results.checks.results import Transition
 from hil.results.checks.spectrum import Spectrum
 from hil.results.findings import Finding, with_findings
 from hil.results.hardware_limit import HardwareLimit

@@ -10,7 +10,7 @@ import hil
 from hil.core.phasor_signals import phasor_signals
 from hil.core.signal_words import words_for
 from hil.core.signals import SIGNALS
-from hil.results.checks.sentences import ERRORS
+from hil.results.checks.words import ERRORS
 from hil.results.findings import SENTENCES
 from hil.scenarios.checks import UNITS, Kind
 from hil.scenarios.source import ErrorLimits

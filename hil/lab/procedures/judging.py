@@ -3,7 +3,8 @@
 import numpy as np
 
 from c_kernels.arrays import Reals
-from hil.results.checks.results import CheckResult, Evidence, Outcome, outcomes_of, windows_of
+from hil.results.checks.check_result import CheckResult
+from hil.results.checks.results import Evidence, Outcome, outcomes_of, windows_of
 from hil.results.result import Result
 from hil.results.trace import Trace
 from hil.scenarios.checks import INERTIAS, OF_A_SPECTRUM, Check

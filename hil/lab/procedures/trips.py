@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 from hil.lab.procedures.judging import LEAST_POLLS
 from hil.lab.procedures.polling import Poller
+from hil.results.checks.check_result import CheckResult
 from hil.results.checks.results import (
-    CheckResult,
     Evidence,
     Outcome,
     Reading,

@@ -4,15 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hil.results.checks.results import (
-    CheckResult,
-    Evidence,
-    Outcome,
-    Transition,
-    Verdict,
-    expected_trip,
-    outcomes_of,
-)
+from hil.results.checks.check_result import CheckResult, Verdict
+from hil.results.checks.results import Evidence, Outcome, Transition, expected_trip, outcomes_of
 from hil.results.checks.spectrum import Spectrum
 from hil.results.findings import Finding
 from hil.results.switching import Switching

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from hil.results.checks.results import CheckResult
+from hil.results.checks.check_result import CheckResult
 
 LEVELS = ("range", "mean")  # the kinds whose value is a value of the signal
 

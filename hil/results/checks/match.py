@@ -13,7 +13,7 @@ import numpy as np
 
 from c_kernels.arrays import Reals
 from hil.core.signals import is_a_phase, unit_of
-from hil.results.checks.results import CheckResult
+from hil.results.checks.check_result import CheckResult
 from hil.results.trace import Trace
 from hil.scenarios.events import GRID_KEYS, NETWORK_KEYS
 from hil.scenarios.scenario import Scenario

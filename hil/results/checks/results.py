@@ -3,84 +3,23 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from controller.codes import causes_of
-from hil.core.amounts import amount, instant
 from hil.core.signals import MAIN, of_inverter, unit_of
 from hil.results.checks import forming, measures
+from hil.results.checks.check_result import Bound, CheckResult, Verdict, sentence
 from hil.results.checks.measures import Wave
-from hil.results.checks.sentences import Measured, sentence
 from hil.results.checks.spectrum import Spectrum, spectrum_of
 from hil.scenarios.checks import INERTIAS, OF_A_SPECTRUM, OUTSIDE, UNITS, Check
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.signal_bases import ratings_of_signal
 from hil.simulation.stepping.windows import Seen, Window
 
-Verdict = Literal["pass", "fail"]
-Bound = Literal["min", "max"]
-
 DAMPING_FLOOR = 0.01
-
-
-class CheckResult(BaseModel):
-    """One bound of one check. `value` is None where it could not be measured, which fails.
-
-    With `average_s`, a moving mean of that length was applied to the signal first. The first of
-    those means began at `averaged_from_s`. `order` is the harmonic that `value` is the size of.
-    """
-
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
-    name: str
-    """The check's name."""
-    kind: str
-    """The kind of check."""
-    signal: str
-    """The signal that was measured."""
-    unit: str
-    """The unit of `limit`, `value` and `margin`."""
-    from_s: float
-    """Where the window begins."""
-    to_s: float
-    """Where the window ends."""
-    bound: Bound
-    """Whether `limit` is the "min" or the "max"."""
-    limit: float
-    """The limit (that of the measure)."""
-    source: str | None
-    """The standard that sets the limit, if one does."""
-    value: float | None
-    """What was measured (that of the measure)."""
-    margin: float | None
-    """How far the value lies inside the limit (that of the measure). It is negative outside."""
-    at_s: float | None
-    """When the value occurred, if it belongs to one instant."""
-    verdict: Verdict
-    """"pass" or "fail"."""
-    average_s: float | None = None
-    """The length of the moving mean that was applied to the signal first."""
-    averaged_from_s: float | None = None
-    """Where the first of those means began."""
-    order: int | None = None
-    """The harmonic that `value` is the size of."""
-
-    @property
-    def averaging(self) -> str:
-        """A sentence on what was averaged, or nothing."""
-        if self.average_s is None:
-            return ""
-        return (
-            f"Each value is the mean of the {amount(self.average_s, 's')} up to it, so the signal "
-            f"counts from {instant(self.averaged_from_s or 0)} on."
-        )
-
-    def describe(self) -> str:
-        """Return the value and its limit in a sentence."""
-        return sentence(Measured.of(self))
 
 
 class Transition(BaseModel):
@@ -136,9 +75,12 @@ class Outcome(NamedTuple):
         return self.check.label
 
     def describe(self) -> str:
-        measured = Measured.of(self.result())
-        in_volts = self.base_v and measured.unit == "pu"
-        return sentence(measured.in_volts(self.base_v or 1) if in_volts else measured, self.check)
+        result = self.result()
+        if self.base_v and result.unit == "pu":
+            value = None if self.value is None else self.value * self.base_v
+            in_volts = {"unit": "V", "limit": self.limit * self.base_v, "value": value}
+            result = result.model_copy(update=in_volts)
+        return sentence(result, self.check)
 
     def result(self) -> CheckResult:
         check, measured = self.check, self.value is not None

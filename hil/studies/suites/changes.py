@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hil.core.amounts import amount, digits_apart, duration
+from hil.results.checks.check_result import CheckResult
 from hil.results.checks.margins import rooms
-from hil.results.checks.results import CheckResult
 from hil.results.result import Result
 from hil.studies.suites.earlier import Earlier, EarlierTest
 from hil.studies.suites.tested import changed_values

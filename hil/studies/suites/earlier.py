@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from hil.core.errors import InputError
 from hil.core.files.tables import validated
 from hil.core.files.text import read_text
-from hil.results.checks.results import CheckResult
+from hil.results.checks.check_result import CheckResult
 from hil.results.findings import SAME_SWING, SWINGS, Finding
 from hil.results.folder import MAX_SUMMARY_BYTES, SUMMARY
 from hil.studies.suites.bundle import ALL, SUITES

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from hil.results.cause import cause_of
-from hil.results.checks.results import CheckResult
-from hil.results.checks.sentences import measure_words, state_words
+from hil.results.checks.check_result import CheckResult
+from hil.results.checks.words import measure_words, state_words
 from hil.results.findings import SAME_SWING, SWINGS, Finding, Kind
 from hil.results.result import Result
 
