@@ -1,5 +1,7 @@
 """Contactors and controlled breakers in the circuit."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,6 +9,7 @@ from pytest import approx
 import hil
 from hil.pages.one_line.diagram import one_line_diagram
 from hil.pages.run_plots import run_figure
+from hil.scenarios.timeline import Timeline
 from hil.studies.runs.session import Session
 from plant.topologies import Topologies
 from tests.plant.test_network import LINE, LOAD, on_a_bus, spice_error
@@ -200,5 +203,9 @@ def test_a_breaker_that_chatters_keeps_few_circuits_and_cannot_pass():
     chatter = "out->close = coils & 7 | (t > 0 && k / 3 % 2) * HIL_SWITCH_BREAKER"
     scenario = islanding(events=[], duration_s=1.5, grid={"open_s": 0, "close_s": 0})
     session = Session(scenario, "full", flawed(chatter))
-    assert "too_many_changes" in kinds(session.execute())
+    with patch.object(
+        Timeline, "island_of", autospec=True, side_effect=Timeline.island_of
+    ) as asked:
+        assert "too_many_changes" in kinds(session.execute())
+    assert asked.call_count < 10 * len(session.system.timeline.switched_at)  # and not its square
     assert len(session.system.topologies._built) < 20

@@ -57,18 +57,28 @@ class Explained(NamedTuple):
     dc: Reals
 
 
+class Switchings(NamedTuple):
+    """The changes of the network, as they are seen from one island."""
+
+    samples: Reals
+    sizes: list[float]
+    moved: Reals  # the sum of the small ones, from before the first on
+
+
 class Forcing:
     """Each method takes cycles of one inverter, between two of the `breaks`."""
 
     def __init__(self, system: System) -> None:
         self._system, self._scenario = system, system.scenario
-        self._changes: dict[tuple[int, ...], list[float]] = {}  # by the islands that it is in
+        self._changes: dict[int, Switchings] = {}
+        self._alike: dict[tuple[int, ...], Switchings] = {}  # by the islands that an inverter is in
         self._largest: dict[tuple[object, Network, int], float] = {}
         self._impedances: dict[tuple[Network, int, int], float] = {}
 
     def renew(self) -> None:
         """The timeline has further switchings."""
         self._changes.clear()
+        self._alike.clear()
         vars(self).pop("_movements", None)
 
     @cached_property
@@ -87,7 +97,7 @@ class Forcing:
                 else:
                     large = abs(size) > LARGE_STEP and not change.ramp_samples
             elif change.action == lib.LOOP_SWITCH:
-                large = self._changes_at(unit)[change.target - 1] > SMALL_CHANGE
+                large = self._switchings(unit).sizes[change.target - 1] > SMALL_CHANGE
             else:
                 large = change.action != lib.LOOP_COMMAND or change.value == Command.SYNCHRONISE
             if large and (change.action == lib.LOOP_SWITCH or timeline.reaches(change, unit)):
@@ -109,19 +119,21 @@ class Forcing:
 
     def _switched(self, unit: int, samples: Reals) -> Reals:
         """Return the power by which the small changes of the network have moved it so far."""
-        done = np.searchsorted(self._system.timeline.switched_at, samples, "right")
-        moved = np.cumsum([0.0, *(min(x, SMALL_CHANGE) for x in self._changes_at(unit))])
+        at, _, moved = self._switchings(unit)
+        done = at.searchsorted(samples, "right")
         return np.asarray(moved[done] / self._scenario.layout.shares[unit])
 
-    def _changes_at(self, unit: int) -> list[float]:
-        """Return the size of each change of the network, in an inverter's island."""
-        timeline = self._system.timeline
+    def _switchings(self, unit: int) -> Switchings:
+        if unit in self._changes:
+            return self._changes[unit]
+        timeline, site = self._system.timeline, self._scenario.layout.site
         islands = tuple(timeline.island_of(unit, k) for k in (-math.inf, *timeline.switched_at))
-        if islands not in self._changes:
-            site = self._scenario.layout.site
+        if islands not in self._alike:
             seen = [x.seen_from(site, unit) for x in timeline.networks]
-            self._changes[islands] = [_change(site, *pair) for pair in pairwise(seen)]
-        return self._changes[islands]
+            sizes = [_change(site, *pair) for pair in pairwise(seen)]
+            moved = np.cumsum([0.0, *(min(x, SMALL_CHANGE) for x in sizes)])
+            self._alike[islands] = Switchings(np.array(timeline.switched_at), sizes, moved)
+        return self._changes.setdefault(unit, self._alike[islands])
 
     def _most(self, size_of: Callable[[Unit], float], unit: int, sample: float) -> float:
         """Return the largest among the inverters in an inverter's island."""
