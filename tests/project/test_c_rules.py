@@ -50,6 +50,7 @@ def test_includes_follow_the_layers(folder):
     assert (system <= PURE) == (folder != "os")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", [name for name in FOLDERS if name != "board"])
 def test_it_builds_without_a_warning(folder, tmp_path):
     extra = ["-Wdouble-promotion", "-ffreestanding"] if folder in FREESTANDING else []

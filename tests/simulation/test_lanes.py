@@ -110,7 +110,9 @@ def ended_in_a_burst(engine):
     return round(engine.kernel.row[0] * 1e4) < engine.sample - 1
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 4, 5))]
+)
 def test_any_cases_have_the_same_bits_on_every_path(seed):
     dice = np.random.default_rng(seed)
     scenarios = [*batch(dice), steady(duration_s=0.3, checks=CHECKS)]  # a mix may fail them all

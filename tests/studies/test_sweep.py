@@ -181,6 +181,7 @@ def test_a_killed_worker_changes_nothing(undisturbed, fresh_interpreter, tmp_pat
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_without_losing_a_case(number, undisturbed, tmp_path):
     with sweeping(tmp_path, "--jobs", 1) as sweep:
         until(lambda: len(lines(tmp_path)) > 2)

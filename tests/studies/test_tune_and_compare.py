@@ -73,6 +73,7 @@ def test_tune_draws_the_region(tmp_path):
     assert cli("tune", "--frequency-droop", 5).returncode == 2
 
 
+@pytest.mark.slow
 def test_compare_measures_against_the_switched_model(browser, tmp_path):
     done = cli("compare", saved(sag(), tmp_path), "--out", tmp_path / "out", "--json")
     models = json.loads(done.stdout)["models"]

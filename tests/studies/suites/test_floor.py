@@ -94,6 +94,7 @@ def test_no_limiter_fails_every_fault():
         ({"protection": {"phase_sum_max": 50}}, "sensor-lost-i"),
     ],
 )
+@pytest.mark.slow
 def test_a_level_beyond_the_hardware_is_no_protection(tables, test):
     assert failures(grid_code_with(**tables), "firmware")[test] == "no_protection"
 
