@@ -18,7 +18,7 @@ from hil.simulation.stepping.engine import Engine
 from hil.studies.runs.session import Session
 
 CHAINS = {1: 20, 4: 5, 16: 5}  # the seconds of each
-MOST_FOR_PESLITE, ROUNDS = 4, 5
+MOST_FOR_PESLITE, ROUNDS = 4, 11
 OHMS, OMEGA = k.VOLTS**2 / k.POWER, math.tau * k.HZ
 
 

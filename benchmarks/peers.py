@@ -28,7 +28,7 @@ PEERS = {
     "pulsim": ("pulsim==3.1.0", [sys.executable, *NEWER_PYTHONS]),
 }
 CIRCUIT = STEADY.changed(line={"l": 0.0174, "r": 0.0174})
-ROUNDS = 5
+ROUNDS, SHORT_ROUNDS = 5, 25  # a run of a few milliseconds varies most
 SLOW_S = 2.0  # a peer that needs longer for a case runs it only once
 SWEPT_CASES = 32
 
@@ -143,7 +143,8 @@ def _sweep_seconds(scenario: hil.Scenario, seed: int) -> float:
 def _speeds(contest: Contest) -> tuple[float, dict[str, float]]:
     """Return our speed and each peer's. They take turns, so that a busy spell falls on all."""
     ours, theirs = [], {peer: list[float]() for peer in contest.peers if install(peer)}
-    for turn in range(ROUNDS):
+    is_short = contest.duration_s <= 2 and contest.peers == FASTEST
+    for turn in range(SHORT_ROUNDS if is_short else ROUNDS):
         ours.append(_our_seconds(contest, turn))
         for peer, times in theirs.items():
             if not times or times[0] < SLOW_S:
