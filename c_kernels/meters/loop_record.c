@@ -93,7 +93,7 @@ static void widen_by_row(const double *restrict row, int columns, double *restri
 /* The inverters' columns of one signal share their lines of the cache, so they follow each other. */
 static void widen_by_columns(loop_block block, int columns, int done, int count, double *low)
 {
-    const int own = loop_unit_offset(2) - loop_unit_offset(1);
+    const int own = columns > LOOP_SIGNALS ? loop_unit_offset(2) - loop_unit_offset(1) : 1;
     for (int first = 0; first < own; first++)
         for (int n = first; n < columns; n += own)
             loop_widen(block.columns[n], done, count, low + n, low + columns + n);
