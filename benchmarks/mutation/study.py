@@ -19,6 +19,7 @@ from benchmarks.mutation.probes import Behaviour, probes
 from benchmarks.mutation.trials import Bench, Trial
 from hil.core.worker import usable_cores
 from hil.studies.suites.loading import declaration_of, load_suite, plant_for
+from hil.studies.suites.product import Product
 
 COUNT, SEED = 240, 2029
 
@@ -93,7 +94,7 @@ class Study:
 
     def _test_the_sound_firmware(self, build: Build) -> None:
         """A test that fails the sound firmware would catch every mutant."""
-        scenarios = load_suite("all", build.tuning, self._only)
+        scenarios = load_suite("all", build.tuning, self._only, product=Product(is_exported=True))
         tests = {name: Trial(x, plant_for(x, build.plant)) for name, x in scenarios.items()}
 
         def failure(name: str) -> str | None:

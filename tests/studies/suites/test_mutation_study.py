@@ -29,6 +29,11 @@ def test_the_survivors_of_a_weak_suite_are_caught_by_a_better_one(study):
     assert [x.change for x in again if x.effect and not x.caught_by] == []
 
 
+@pytest.mark.slow
+def test_the_sound_firmware_is_asked_for_no_hardware_that_its_export_lacks(study):
+    assert list(study(["microgrid/*", "*/stop"]).run(count=0, seed=0)) == []
+
+
 def test_nothing_is_counted_if_the_sound_firmware_fails_a_test(study, monkeypatch):
     """The paper's droop asks for more current in this ramp than its limit allows."""
     monkeypatch.setitem(builds.TUNINGS, "grid-code", ({"controller": {"i_max": 1.2}}, "full"))
