@@ -28,6 +28,7 @@ def test_a_standard_can_be_chosen(tmp_path):
     assert done.returncode == 1 and "which is for 50 Hz" in done.stdout
 
 
+@pytest.mark.slow
 def test_the_same_test_runs_on_a_device(tmp_path):
     with emulated(tmp_path, SET_POINTS.changed(events=[])) as device:
         done = user_runs(

@@ -139,6 +139,7 @@ def test_a_command_in_a_folder_full_of_a_users_files(name, inputs, tmp_path):
     "name",
     [x for x, line in COMMANDS.items() if line.endswith("--out .") and x != "firmware export"],
 )
+@pytest.mark.slow
 def test_a_command_holds_its_folder_until_its_report_is_written(
     name, inputs, tmp_path, monkeypatch
 ):

@@ -105,6 +105,7 @@ def trips_after(both, seconds, hidden_s=0.0):
 @pytest.mark.parametrize(
     ("after_s", "hidden_s"), [(0.6, 0), (0.2, 0), (1.0, 0), (0.85, 0.15), (0.25, 0.15)]
 )
+@pytest.mark.slow
 def test_a_trip_passes_only_if_both_readings_around_it_are_within_its_limits(
     after_s, hidden_s, tmp_path
 ):

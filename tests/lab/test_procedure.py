@@ -166,6 +166,7 @@ def test_an_interrupted_log_says_so(tmp_path):
     assert [(x.kind, x.detail) for x in hil.open_run(tmp_path / "out").findings] == [INTERRUPTED]
 
 
+@pytest.mark.slow
 def test_a_device_that_dies_in_mid_procedure(tmp_path):
     with under_way(tmp_path, "run", saved(LONG, tmp_path)) as (device, bench):
         device.kill()

@@ -201,6 +201,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_whatever_the_source_does_both_end_up_safe(fault, tmp_path, monkeypatch):
     monkeypatch.setattr("hil.lab.source.driver.SETTLING_S", 0)
     if "begins" in fault:

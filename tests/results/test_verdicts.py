@@ -43,6 +43,7 @@ def test_checks_see_the_samples_that_are_not_recorded():
 
 
 @pytest.mark.parametrize("duration_s", [0.0002, 1])
+@pytest.mark.slow
 def test_direct_sampling_fails_and_says_why(duration_s, tmp_path):
     scenario = steady(duration_s=duration_s, controller={"discretization": "direct"})
     done = cli("run", saved(scenario, tmp_path), "--out", tmp_path / "out")

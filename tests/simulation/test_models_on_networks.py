@@ -63,6 +63,7 @@ def test_like_inverters_that_share_a_line_each_follow_the_reference(line, plant,
 
 
 @pytest.mark.parametrize("events", EVENTS)
+@pytest.mark.slow
 def test_twenty_inverters_begin_and_settle_where_the_circuit_does(events):
     scenario = on_a_feeder(20, events=EVENTS[events])
     circuit = hil.run(scenario)

@@ -73,6 +73,7 @@ MISDEEDS = {
 
 
 @pytest.mark.parametrize("misdeed", MISDEEDS)
+@pytest.mark.slow
 def test_a_controller_that_misbehaves_fails_its_test_and_the_suite_goes_on(misdeed, tmp_path):
     line = "    if (!running) return;"
     source = DROOP.read_text().replace(line, f"if (in->command == HIL_STOP) {misdeed};\n{line}")

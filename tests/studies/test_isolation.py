@@ -42,6 +42,7 @@ def test_a_live_run_of_a_users_controller_is_followed_changed_and_reproduced(tmp
 
 
 @pytest.mark.parametrize("misdeed", MISDEEDS)
+@pytest.mark.slow
 def test_a_live_run_fails_and_keeps_what_it_had(misdeed, tmp_path):
     code, out = misbehaving(tmp_path, misdeed), tmp_path / "out"
     with hil.Live(WEAK, controller=code, out=out, hang_s=5) as live:
@@ -88,6 +89,7 @@ def test_a_crash_under_the_scope_gives_a_verdict_and_a_report(tmp_path):
     assert "Segmentation fault" in (tmp_path / "out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_crash_ends_the_emulated_device_with_a_message(tmp_path):
     options = ["--dashboard", 0, "--controller", misbehaving(tmp_path, CRASH)]
     with emulated(tmp_path, WEAK, "tcp://:0", *options) as ours:

@@ -263,6 +263,7 @@ def test_a_case_that_kills_dask_workers_is_the_only_one_lost(tmp_path, monkeypat
     assert rows[3]["verdict"] == "fail" and "worker" in rows[3]["reason"]
 
 
+@pytest.mark.slow
 def test_a_repeated_sweep_mentions_resume(tmp_path):
     command = ["sweep", saved(GATE, tmp_path), "--grid", "initial.p_ref=0", "--out", tmp_path]
     assert cli(*command).returncode == 0

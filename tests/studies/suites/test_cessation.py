@@ -35,6 +35,7 @@ def failed_checks(folder, test, resume_s=0.001, power_after=1, **options):
 
 
 @pytest.mark.parametrize("test", ["high-voltage", "continuous-operation"])
+@pytest.mark.slow
 def test_ceasing_above_the_level_fails_no_check(test, tmp_path):
     assert failed_checks(tmp_path, test) == set()
 

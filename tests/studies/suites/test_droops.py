@@ -73,6 +73,7 @@ def test_the_firmware_keeps_a_large_stated_droop(tmp_path):
 
 
 @pytest.mark.parametrize("error", [0.005, -0.005, 0.01])
+@pytest.mark.slow
 def test_a_declared_gain_error_of_the_voltage_sensors_takes_none_of_the_tolerance(error):
     def least_margin(gain_error):
         tables = load_tuning("grid-code") | {"sensors": {"e": {"gain_error": [gain_error] * 3}}}
