@@ -90,7 +90,8 @@ def provenance_of(
         made_at=datetime.now().astimezone().isoformat(timespec="seconds"),
         version=__version__,
         bench_sha256=_bench_sha256(),
-        computer=_computer(),
+        computer=f"{platform.node()} ({platform.system()} {platform.machine()}, "
+        f"Python {platform.python_version()})",
         device=None if device is None else dict(device),
         controller=name,
         controller_sha256=_built_in_sha256() if controller == "firmware" else joint_sha256(code),
@@ -99,12 +100,6 @@ def provenance_of(
         typed=printable(oslex.join(invocation.words)) or None,
         typed_in=printable(str(Path.cwd())) if invocation.words else None,
     )
-
-
-@cache
-def _computer() -> str:
-    system = f"{platform.system()} {platform.machine()}"
-    return f"{platform.node()} ({system}, Python {platform.python_version()})"
 
 
 def _setting(variable: str) -> str:

@@ -47,7 +47,9 @@ class Origin:
 def given_keys(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the path and the value of each key that was given. A list counts as one value."""
     given = table.model_fields_set
-    for key in filter(given.__contains__, every_key(type(table))):
+    for key in every_key(type(table)):
+        if key not in given:
+            continue
         value = getattr(table, key)
         if key == "standard" and value:  # it is given as a whole
             yield key, value.name

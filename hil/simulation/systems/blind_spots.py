@@ -22,8 +22,8 @@ def _of_unit(unit: Unit, switched: bool, black_box: bool) -> Iterator[str]:
         return
     if unit.bridge.dead_time_s and not switched:
         yield "Dead time is taken by its average. --plant switched has each edge."
-    halves = 2 * unit.periods_per_sample * unit.controller.delay_samples if switched else 0
-    if abs(halves - round(halves)) > 1e-9:
+    halves = 2 * unit.periods_per_sample * unit.controller.delay_samples
+    if switched and abs(halves - round(halves)) > 1e-9:
         yield (
             "With this delay the duties change between the carrier's peaks, "
             "which distorts the voltage."

@@ -63,7 +63,7 @@ def where_without_effect(system: System, path: str) -> str | None:
     unit, path = 0, path.lower()
     if further := re.fullmatch(r"inverters\[(\d+)\]\.(.+)", path):
         unit, path = int(further[1]) + 1, further[2]
-    gap = _first_gap(_gaps(system, unit, [path]), path)
+    gap = _first_gap(_gaps(system, unit), path)
     return gap.where if gap else None
 
 
@@ -79,9 +79,8 @@ def setting_notes(system: System) -> list[str]:
         )
     given = [path for path, _ in given_keys(scenario)]
     for n in numbers:
-        keys = _keys_of_inverter(scenario, given, n)
-        gaps = list(_gaps(system, n, keys))
-        for path, (table, prefix) in keys.items():
+        gaps = list(_gaps(system, n))
+        for path, (table, prefix) in _keys_of_inverter(scenario, given, n).items():
             gap = _first_gap(gaps, path)
             if gap and not gap.silent and (gap.notes_defaults or not is_default(table, path)):
                 idle.setdefault(gap.where, {})[prefix + path] = None
@@ -149,8 +148,7 @@ def _first_gap(gaps: Iterable[Gap], path: str) -> Gap | None:
     return None
 
 
-def _gaps(system: System, n: int, paths: Iterable[str]) -> Iterator[Gap]:
-    """Yield at least those that could hold one of the `paths`."""
+def _gaps(system: System, n: int) -> Iterator[Gap]:
     scenario, controller = system.scenario, system.attached.get(n)
     unit = scenario.units[n]
     if system.is_model:
@@ -166,7 +164,7 @@ def _gaps(system: System, n: int, paths: Iterable[str]) -> Iterator[Gap]:
         yield Gap(
             ("controller.", "protection."), where, OF_THE_PLANT + passed_keys, notes_defaults=True
         )
-    elif any(path.startswith("controller.") for path in paths):
+    else:
         yield from _gaps_of_the_law(unit)
     yield from _gaps_of_the_hardware(system, unit)
     sensors = unit.sensors

@@ -42,7 +42,6 @@ from plant.sensors import new_sensors
 from plant.tables import numbers
 from plant.topologies import Needs, Topologies
 
-ALL_CLOSED = sum(Switch)
 MOST_LOOPS, MOST_LARGE_LOOPS = 32, 4  # that are kept. Each holds its Jacobian
 
 
@@ -53,8 +52,7 @@ class SampledSystem(System):
             for n, controller in attached.items()
             for name, unit in controller.signals.items()
         }
-        self._commands = commands_of(scenario, attached)
-        self.switchgear = gear = switchgear_for(scenario, self._commands)
+        self.switchgear = gear = switchgear_for(scenario, commands_of(scenario, attached))
         super().__init__(scenario, plant, (*scenario.columns, *(gear.columns if gear else ())), own)
         self.attached = attached
         self._refuse_what_the_firmware_cannot_drive()
@@ -173,7 +171,7 @@ class SampledSystem(System):
             "parts": setup.parts[n],
             "e_per_ig": real.c and self.scenario.plant_step / real.c / 2,
             "sensors": self._sensors[n],
-            "contacts": ALL_CLOSED,
+            "contacts": sum(Switch),
             "settings": setup.gains[n].struct(self.switched) if unit.filter.c else {},
         }
         if unit.is_reduced:
@@ -229,9 +227,8 @@ class SampledSystem(System):
 
     def start(self) -> tuple[Any, int]:
         if self.attached:  # only now is a link's far end known
-            self._commands = commands_of(self.scenario, self.attached)
             if self.switchgear:
-                self.switchgear.commands = self._commands
+                self.switchgear.commands = commands_of(self.scenario, self.attached)
             self._refuse_what_the_firmware_cannot_drive()
         inputs = self._first_inputs()
         if gear := self.switchgear:
@@ -367,10 +364,9 @@ class SampledSystem(System):
         reduced = [self.scenario.unit_names[n] for n in self.layout.reduced]
         notes += band_notes(self.scenario, reduced, envelope, "reported_frequency_hz")
         notes += self.switchgear.notes() if self.switchgear else ()
-        notes += mismatch_notes(self.scenario, self._commands)
+        notes += mismatch_notes(self.scenario, commands_of(self.scenario, self.attached))
         notes += mishaps.ringing_notes(self.topologies.step_error)
-        if self.attached or reduced:
-            notes += mishaps.unreported_notes(self.scenario, envelope)
+        notes += mishaps.unreported_notes(self.scenario, envelope)
         return notes
 
 

@@ -378,8 +378,14 @@ def _run_all(
                 progress(sum(shares.values()) / len(shares))
 
         scenario = scenarios[name]
-        job = Job(scenario, plant_for(scenario, plant), controller, realtime=None, overwrite=False)
-        job = job._replace(instruments=instruments)
+        job = Job(
+            scenario,
+            plant_for(scenario, plant),
+            controller,
+            realtime=None,
+            overwrite=False,
+            instruments=instruments,
+        )
         if job.has_users_code:
             return execute_apart(job, job.session(None), hang_s, note, pool=workers)
         return job.session(None).execute(progress=note)
