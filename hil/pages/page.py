@@ -37,6 +37,7 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # most processes render one page, so the time goes into compiling
     )
     environment.filters["number"] = lambda x, digits=5: "–" if x is None else number(x, digits)
     environment.filters["instant"] = lambda x: "–" if x is None else instant(x).removesuffix(" s")
