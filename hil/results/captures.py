@@ -11,7 +11,6 @@ from c_kernels.arrays import Reals
 from hil.core.errors import InputError
 from hil.core.phasor_signals import phasor_signals
 from hil.core.signals import column_named
-from hil.recordings.reading import read_recording
 from hil.recordings.recording import Recording, shift_s
 from hil.recordings.units import factor_to_signal, parse_unit, si_base
 from hil.results.alignment import Waves, offsets_s, search_rate_hz
@@ -40,6 +39,12 @@ class Measured(NamedTuple):
         return self.signal if same else f"{self.name} as {self.signal}"
 
 
+def _recording_of(capture: Capture) -> Recording:
+    from hil.recordings.reading import read_recording
+
+    return read_recording(capture.file, encoding=capture.encoding)
+
+
 def with_captured_signals(scenario: Scenario) -> Scenario:
     """Return it with the one-cycle signals for which channels of its captures are named."""
     unpaired = [x for x in scenario.captures if not x.channels]
@@ -47,7 +52,7 @@ def with_captured_signals(scenario: Scenario) -> Scenario:
     names = [
         name
         for given in unpaired
-        for channel in read_recording(given.file, encoding=given.encoding).channels
+        for channel in _recording_of(given).channels
         if (name := channel.name.lower()) in known and name not in scenario.columns
         if known[name].phase_a in scenario.columns
     ]
@@ -59,7 +64,7 @@ class Captured:
 
     def __init__(self, scenario: Scenario, given: Capture, columns: tuple[str, ...]) -> None:
         self._scenario, self.given = scenario, given
-        recording = read_recording(given.file, encoding=given.encoding)
+        recording = _recording_of(given)
         self.time_s = recording.time_s
         self.offset_s = None if given.offset_s is None else shift_s(recording, given.offset_s)
         pairs = given.channels or _pairs_by_name(recording, columns)

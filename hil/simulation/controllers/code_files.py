@@ -11,7 +11,6 @@ import oslex
 from c_kernels import SOURCES
 from hil.core.errors import InputError
 from hil.simulation.controllers.attached import ControllerLike, is_file
-from hil.simulation.controllers.controller_file import beside, read_controller_file, recipe_of
 
 INCLUDE = re.compile(rb'^[ \t]*#[ \t]*include[ \t]*["<]([^">\n\0]+)[">]', re.MULTILINE)
 IMPORT = re.compile(
@@ -47,6 +46,8 @@ def code_files(controller: ControllerLike) -> list[Path]:
 
 def _named_in(controller_file: Path) -> tuple[list[Path], list[Path]]:
     """Return a controller file's code, and its include folders."""
+    from hil.simulation.controllers.controller_file import beside, read_controller_file, recipe_of
+
     given = read_controller_file(controller_file)
     if given.sources:
         recipe = recipe_of(given, controller_file)

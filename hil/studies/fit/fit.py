@@ -28,7 +28,7 @@ from hil.studies.fit.problem import Problem, record_of
 from hil.studies.fit.runs import Runs
 from hil.studies.fit.search import search
 from hil.studies.fit.uncertainty import uncertainty_of
-from hil.studies.runs.isolation import Job
+from hil.studies.runs.job import Job
 from hil.studies.runs.runner import run
 from hil.studies.runs.session import Progress
 

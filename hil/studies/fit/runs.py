@@ -17,7 +17,8 @@ from hil.results.alignment import Waves
 from hil.results.result import Result
 from hil.scenarios.keys import with_values
 from hil.simulation.controllers.attached import name_of
-from hil.studies.runs.isolation import Job, execute_apart
+from hil.studies.runs.isolation import execute_apart
+from hil.studies.runs.job import Job
 
 HANG_S = 10.0
 WORKERS_PAY_S = 1.5  # a worker takes about as long to start, so a short fit is done without

@@ -5,7 +5,7 @@ import tempfile
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from c_kernels._native import ffi
 from hil.core import interrupts
@@ -16,58 +16,21 @@ from hil.results import folder as layout
 from hil.results.checks.findings import Findings
 from hil.results.checks.results import Evidence, windows_of
 from hil.results.findings import Finding
-from hil.results.provenance import Provenance, from_anywhere, options, provenance_of
 from hil.results.recorder import check_room, open_trace
 from hil.results.result import Result
 from hil.results.trace import read_trace
 from hil.scenarios.scenario import Scenario
-from hil.simulation.controllers.attached import ControllerLike, is_file
-from hil.simulation.controllers.instruments import PLAIN, Instruments, write_counts
+from hil.simulation.controllers.instruments import Instruments, write_counts
 from hil.simulation.controllers.program import Code, Program, keep
 from hil.simulation.controllers.users import Users
-from hil.simulation.stepping.tap import Tap
 from hil.simulation.stepping.windows import UNSEEN
 from hil.simulation.systems.system import System
-from hil.simulation.timing import Realtime
 from hil.studies.runs import debugger
 from hil.studies.runs.filing import file_away
+from hil.studies.runs.job import Job
 from hil.studies.runs.post_mortem import PostMortem, examine, leaving_evidence
 from hil.studies.runs.remote import Remote, attend
 from hil.studies.runs.session import Progress, Session
-
-
-class Job(NamedTuple):
-    """All that another process needs to do the run."""
-
-    scenario: Scenario
-    plant: str
-    controller: ControllerLike
-    realtime: Realtime | None
-    overwrite: bool
-    keep_trace: bool = True
-    provenance: Provenance | None = None
-    instruments: Instruments = PLAIN
-    tapped: bool = False  # whether its pacer has a `Tap`
-
-    @property
-    def has_users_code(self) -> bool:
-        codes = [self.controller, *(unit.code for unit in self.scenario.inverters)]
-        return any(map(is_file, codes))
-
-    def session(self, folder: Path | None) -> Session:
-        with self.instruments.applied():
-            session = Session(
-                self.scenario, self.plant, self.controller, self.realtime, folder, self.provenance
-            )
-        if self.tapped and session.pacer:
-            session.pacer.tap = Tap(session.system)
-        return session
-
-    def with_provenance(self) -> "Job":
-        pacing = {"realtime": True, **self.realtime.model_dump()} if self.realtime else {}
-        chosen = options(plant=self.plant, controller=from_anywhere(self.controller), **pacing)
-        command = ["run", layout.SCENARIO, *chosen, *options(sanitize=self.instruments.sanitize)]
-        return self._replace(provenance=provenance_of([self.scenario], self.controller, command))
 
 
 def execute_apart(

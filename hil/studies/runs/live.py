@@ -32,7 +32,8 @@ from hil.simulation.controllers.needs import refuse_a_command
 from hil.simulation.systems.choice import build_system
 from hil.simulation.systems.sampled_system import SampledSystem
 from hil.simulation.timing import Realtime, Timing
-from hil.studies.runs.isolation import Job, execute_apart
+from hil.studies.runs.isolation import execute_apart
+from hil.studies.runs.job import Job
 from hil.studies.runs.remote import Remote, grid_inputs
 
 HISTORY_S = 10.0

@@ -11,8 +11,7 @@ from hil.scenarios.loading import ScenarioLike, as_scenario
 from hil.simulation.controllers.attached import ControllerLike
 from hil.simulation.controllers.instruments import Instruments
 from hil.simulation.timing import Realtime
-from hil.studies.runs import debugger
-from hil.studies.runs.isolation import Job, check_instruments, execute_apart, users_programs
+from hil.studies.runs.job import Job
 from hil.studies.runs.session import Progress
 
 
@@ -60,9 +59,11 @@ def run(
         )
         job = job.with_provenance()
         session = job.session(None if out is None else Path(out))
-        check_instruments(instruments, users_programs(session.system))
+        if not (job.has_users_code or instruments):
+            return session.execute(overwrite, progress)
+        from hil.studies.runs import debugger, isolation
+
+        isolation.check_instruments(instruments, isolation.users_programs(session.system))
         if debug:
             debugger.check(session.scenario, gdb_at_s)
-        if job.has_users_code:
-            return execute_apart(job, session, hang_s, progress)
-        return session.execute(overwrite, progress)
+        return isolation.execute_apart(job, session, hang_s, progress)

@@ -35,7 +35,8 @@ from hil.simulation.controllers.instruments import Instruments, in_use
 from hil.simulation.controllers.needs import Unsuited
 from hil.simulation.controllers.program import Program
 from hil.simulation.systems.choice import build_system
-from hil.studies.runs.isolation import Job, check_instruments, execute_apart, users_programs
+from hil.studies.runs.isolation import check_instruments, execute_apart, users_programs
+from hil.studies.runs.job import Job
 from hil.studies.runs.session import Progress
 from hil.studies.suites.blame import with_limits_named
 from hil.studies.suites.changes import Changes, changes_since

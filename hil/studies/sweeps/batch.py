@@ -16,7 +16,8 @@ from hil.scenarios.scenario import Scenario
 from hil.simulation.controllers.instruments import Instruments
 from hil.simulation.stepping.engine import run_together, vector_lanes
 from hil.simulation.systems.power_stage import layout_of
-from hil.studies.runs.isolation import Job, execute_apart
+from hil.studies.runs.isolation import execute_apart
+from hil.studies.runs.job import Job
 from hil.studies.runs.session import Session
 from hil.studies.sweeps.plan import Plan
 from plant.sequences import response
