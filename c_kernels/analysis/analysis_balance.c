@@ -14,6 +14,7 @@ enum { ROW_I, ROW_E, ROW_IG };
 
 #define NO_LIMIT 1e30
 #define SEEDS 48
+#define LEAST_GIVE 0.01
 #define SAME_ROOT 1e-6 /* the share by which its rho may differ */
 
 static plant_vec response_of(const analysis_island *island, int row, int column)
@@ -117,6 +118,13 @@ static int is_led_by_a_device(const analysis_island *island)
     return !island->count && island->voltage == 0;
 }
 
+static int has_a_generator(const analysis_island *island)
+{
+    for (int n = 0; n < island->device_count; n++)
+        if (island->devices[n].model.kind == DEVICE_GENERATOR) return 1;
+    return 0;
+}
+
 static void take_emfs(analysis_island *island, const double *x)
 {
     const plant_vec *emfs = (const plant_vec *)(x + UNKNOWNS * island->count);
@@ -197,7 +205,39 @@ static double settle_from(analysis_island *island, double *x)
         least = x[n + E_REF] > 0.05 ? lesser(least, x[n + RHO]) : 0;
     }
     imbalance(island, x, y);
-    return (sign > 0 || !island->count) && least > 1e-6 ? least : 0;
+    /* The frequency comes before a leading generator's emf, but a device's angle after its size. */
+    if (is_led_by_a_device(island)) sign = -sign;
+    const int has_an_angle = island->count || has_a_generator(island);
+    return (sign > 0 || !has_an_angle) && least > 1e-6 ? least : 0;
+}
+
+static void let_limits_give(analysis_island *island, double give)
+{
+    for (int n = 0; n < island->device_count; n++) island->devices[n].give = give;
+}
+
+static int is_a_root(analysis_island *island, const double *x)
+{
+    double y[unknowns_of(island)], largest = 0;
+    imbalance(island, x, y);
+    for (int k = 0; k < unknowns_of(island); k++) largest = greater(largest, fabs(y[k]));
+    return largest < 1e-6;
+}
+
+/* A seed often puts a governor or an exciter at its limit, where nothing shows the way to the root.
+ * So the search begins without those limits, and follows its root while they harden.
+ */
+static double settle_generators_from(analysis_island *island, const double *seed)
+{
+    double x[unknowns_of(island)];
+    memcpy(x, seed, sizeof x);
+    for (double give = 1; give > LEAST_GIVE && !is_a_root(island, x); give /= 3) {
+        let_limits_give(island, give);
+        const double least = settle_from(island, x);
+        let_limits_give(island, 0);
+        if (!(least > 0)) return 0;
+    }
+    return settle_from(island, x);
 }
 
 static double try_seed(analysis_island *island, double delta, double e_ref, double rho,
@@ -213,7 +253,8 @@ static double try_seed(analysis_island *island, double delta, double e_ref, doub
     for (int n = 0; n < island->device_count; n++)
         ((plant_vec *)own)[n] = vec_scale(e_ref, island->devices[n].seed);
     if (is_led_by_a_device(island)) *(plant_vec *)x = vec(0, e_ref);
-    return settle_from(island, x);
+    const double least = has_a_generator(island) ? settle_generators_from(island, x) : 0;
+    return least > 0 ? least : settle_from(island, x);
 }
 
 int analysis_rebalance(analysis_island *island)
@@ -236,6 +277,9 @@ int analysis_balance(analysis_island *island)
 {
     static const double rhos[] = {0.9, 0.3, 0.05};
     double best = try_seed(island, 0, island->voltage > 0 ? lesser(island->voltage, 1) : 1, 1, 0);
+    /* Under load, a generator's emf lies well above its voltage. */
+    for (int n = 1; n <= 3 && best == 0 && has_a_generator(island); n++)
+        best = try_seed(island, 0, 1 + 0.1 * n, 1, 0);
     if (best >= 0.9 || !island->count) return best > 0;
 
     analysis_inverter tried[island->count];

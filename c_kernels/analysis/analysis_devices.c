@@ -5,7 +5,7 @@
 plant_vec analysis_device_start(analysis_device *device, plant_vec v, plant_vec i, double omega,
                                 double h)
 {
-    const device_phasors at = {v, i, omega, h, 2, {{1, 0}, {0, -1}}};
+    const device_phasors at = {v, i, omega, h, 2, {{1, 0}, {0, -1}}, device->give};
     return device_start(&device->model, &at, &device->state);
 }
 

@@ -13,6 +13,7 @@ typedef struct {
     int states; /* so many of its first numbers are states of the map */
     int row;    /* of its emf among the island's vectors. The rate follows, unless it is `held` */
     int held;
+    double give; /* see device_phasors */
     plant_vec seed, emf; /* the first guess, and the result */
     plant_vec v, i;      /* in that steady state */
 } analysis_device;

@@ -7,7 +7,7 @@
 
 static double wanted_field(const device_generator *g, double v_ref, plant_vec v)
 {
-    return clipped(g->field_ref + g->voltage_gain * (v_ref - vec_abs(v)), 0, g->field_max);
+    return g->field_ref + g->voltage_gain * (v_ref - vec_abs(v));
 }
 
 static double speed_error(const device_generator *g, double speed, double p)
@@ -20,6 +20,11 @@ static plant_vec subtransient_flux(const device_generator *g, double flux, doubl
 {
     const double share = (g->x_2 - g->x_l) / (g->x_1 - g->x_l);
     return vec(share * flux + (1 - share) * damper_d, damper_q);
+}
+
+static double giving(double x, double low, double high, double give)
+{
+    return (1 - give) * clipped(x, low, high) + give * x;
 }
 
 plant_vec device_generator_start(const device_generator *g, const device_phasors *at,
@@ -39,8 +44,9 @@ plant_vec device_generator_start(const device_generator *g, const device_phasors
     const double p = vec_dot(at->v, out), error = speed_error(g, at->omega, p);
     state->power = p + g->r * vec_dot(i, i);
     state->throttle = state->power + g->gain * (error - 1 + at->omega);
-    return vec(state->power - clipped(state->power + error / g->droop, g->p_min, g->p_max),
-               (wanted_field(g, g->v_ref, at->v) - state->field) / g->x_d);
+    const double power = giving(state->power + error / g->droop, g->p_min, g->p_max, at->give);
+    const double field = giving(wanted_field(g, g->v_ref, at->v), 0, g->field_max, at->give);
+    return vec(state->power - power, (field - state->field) / g->x_d);
 }
 
 /* The share of the way to its input that a lag covers in a sample. */
@@ -70,7 +76,7 @@ static void regulate(const device_generator *g, const device_port *port,
     const double given = clipped(wanted, g->p_min, g->p_max);
     state->throttle += (g->gain * error + h * (given - wanted)) / g->t_reset;
     state->power += lag_share(h, g->t_engine) * (given - state->power);
-    const double field = wanted_field(g, follows ? followed : g->v_ref, v);
+    const double field = clipped(wanted_field(g, follows ? followed : g->v_ref, v), 0, g->field_max);
     state->field += lag_share(h, g->t_exciter) * (field - state->field);
 }
 

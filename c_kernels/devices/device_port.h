@@ -31,6 +31,7 @@ typedef struct {
     double omega, h;
     int channels;
     plant_vec pattern[DEVICE_CHANNELS];
+    double give; /* the share of an excess that its limits let through. 0 but in a search */
 } device_phasors;
 
 #endif

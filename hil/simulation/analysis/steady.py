@@ -17,6 +17,7 @@ from plant.model import LEAST_L, Phasors
 from plant.sequences import VECTORS, Island
 
 FIRST_OFFSET, SAME_FREQUENCY, MOST_ROUNDS = 1e-3, 1e-5, 8  # of the search for an island's frequency
+STALLED = -0.5  # an overloaded engine slows until its voltage sheds the load. That is no solution
 VECTORS_TYPE, INVERTERS, ISLAND = map(
     ffi.typeof, ("plant_vec[]", "analysis_inverter[]", "analysis_island *")
 )
@@ -125,7 +126,7 @@ class Balance:
                 ffi.from_buffer(VECTORS_TYPE, self._slope),
                 offset,
             )
-            if not find(kernel) or kernel.omega_offset <= -1:
+            if not find(kernel) or kernel.omega_offset < STALLED:
                 return False
             if abs(kernel.omega_offset - offset) < SAME_FREQUENCY:
                 return True

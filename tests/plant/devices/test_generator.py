@@ -131,6 +131,43 @@ def test_alone_it_takes_a_load_from_its_inertia_and_then_by_its_droop():
     assert trace["g.speed"][-1] == pytest.approx(1 - 0.04 * 0.3, abs=1e-5)
 
 
+def alone(generators, loads, **keys):
+    """Return a run of the bus "b" without a source. All powers are over RATED_VA."""
+    generators = [
+        {"name": f"g{n}", "bus": "b"} | own | {"power_va": size * RATED_VA}
+        for n, (size, own) in enumerate(generators)
+    ]
+    loads = [
+        {"name": f"l{n}", "bus": "b", "kind": kind, "p_w": p * RATED_VA, "q_var": q * RATED_VA}
+        for n, (kind, p, q) in enumerate(loads)
+    ]
+    signals = [f"{x['name']}.{name}" for x in generators for name in ("p", "q", "speed")]
+    keys |= {"initial": {"breaker": "open"}, "signals": signals, "duration_s": 0.02}
+    return hil.run(rig.site(generators=generators, loads=loads, **keys))
+
+
+@pytest.mark.parametrize("kind", ["impedance", "power"])
+@pytest.mark.parametrize("sizes", [[1], [0.25, 0.33, 0.42]])
+def test_an_island_of_generators_starts_on_their_droops_at_every_load(sizes, kind):
+    """Equal droops share the load by the ratings. Below Q = −1 / x_q, a rotor is past 90°."""
+    generators = [
+        (x, {"voltage_gain": gain}) for x, gain in zip(sizes, (50, 20, 100), strict=False)
+    ]
+    for load in np.linspace(0.05, 0.9, 18):  # at 0.95, the machine with the least gain pulls out
+        result = alone(generators, [(kind, load, 0.6 * load)])
+        assert result.passed, load
+        for n in range(len(sizes)):
+            p, q, speed = (result.trace[f"g{n}.{x}"][-1] for x in ("p", "q", "speed"))
+            assert p == pytest.approx(load, rel=0.1) and q > -1 / DIESEL["x_q"]
+            assert speed == pytest.approx(1 - 0.05 * p, abs=1e-4)
+
+
+@pytest.mark.parametrize("load", np.linspace(1.2, 2, 5))
+def test_an_overloaded_generator_has_no_steady_state_though_it_may_stall(load):
+    result = alone([(1, {})], [("impedance", load, 0.2 * load)])
+    assert [x.kind for x in result.findings] == ["no_steady_state"]
+
+
 def island(**keys):
     generators = [{"name": "g", "bus": "main", "power_va": 4500, "p_ref_w": 900, "h_s": 3}]
     return hil.Scenario(
