@@ -71,7 +71,7 @@ class Coordinates:
     """
 
     def __init__(self, layout: Outline) -> None:
-        self._layout, units, self.reduced = layout, range(len(layout.shares)), layout.reduced
+        self._layout, units = layout, range(len(layout.shares))
         widest, loosest = structure_of(layout.widest), structure_of(layout.loosest)
         self._rows, self.size = loosest.rows, loosest.size
         self.names = [f"{unit_name(n)}.{x}" for n in units for x in FILTER_VECTORS for _ in "αβ"]
@@ -135,7 +135,10 @@ class Coordinates:
         for values, space, readings in zip(
             given, spaces, (self.of_currents, self.of_voltages), strict=False
         ):
-            used = np.flatnonzero(readings.any(axis=1))
+            counted = readings.copy()
+            for n in self._layout.reduced:  # `Tables` makes a mean of it
+                counted[axes("i", n)] = 0
+            used = np.flatnonzero(counted.any(axis=1))
             values[:, SOURCE + used] = space @ np.linalg.pinv(readings[used] @ space, rcond=1e-10)
             values[np.abs(values) < 1e-12] = 0
         for n in range(len(self._layout.shares)):

@@ -74,16 +74,14 @@ def forecast_of(tables: Tables) -> Forecast | None:
     fitted = np.tensordot(np.vander(times, lib.PLANT_TERMS, increasing=True), terms, 1)
 
     errors, own_steps = np.abs(fitted - exact).sum(axis=-1), []
-    reduced = list(tables.space.layout.reduced)  # they have no edges, and need no forecast
     for unit in units:
         own, steps = first_u + 2 * unit, exact[:, unit, :, first_u:].copy()
-        steps[:, :, [2 * n + axis for n in reduced for axis in (0, 1)]] = 0
         # The forecast takes both axes to respond alike. An unbalanced fault can undo that.
         alike = (exact[:, unit, ::2, own] + exact[:, unit, 1::2, own + 1]) / 2
         steps[:, :, 2 * unit : 2 * unit + 2] -= np.kron(alike[:, :, None], np.eye(2))
         errors[:, unit] += RIPPLE_SHARE * np.abs(steps).sum(axis=-1)
         own_steps.append(np.repeat(FIT @ alike[: len(NODES)], 2, axis=1))
-    errors[:, reduced] = 0
+    errors[:, list(tables.space.layout.reduced)] = 0  # they have no edges, and need no forecast
     i_error, e_error = errors[..., :2].max(), errors[..., 2:].max()
     if i_error > MOST_FORECAST_ERROR:
         return None

@@ -149,8 +149,7 @@ def _chosen(
     coordinates: Coordinates, units: tuple[int, ...], reached: bytes
 ) -> tuple[np.ndarray, Complexes, Complexes]:
     own = [VECTORS * n + k for n in units for k in range(VECTORS)]
-    balanced = [(n, k) for n in units for k in (0, 1) if k or n not in coordinates.reduced]
-    held = [len(coordinates.pairs) + VECTORS * n + k for n, k in balanced]
+    held = [len(coordinates.pairs) + VECTORS * n + k for n in units for k in (0, 1)]
     others = sorted({n for n, is_reached in enumerate(reached) if is_reached} - {*own, *held})
     rows, (to, back) = np.array([*own, *others], int), coordinates.sequences
     leaks = np.where(np.arange(len(rows)) < len(own), 1, 1 - LEAK)

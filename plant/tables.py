@@ -14,7 +14,7 @@ from c_kernels._native import ffi, lib
 from c_kernels.arrays import Reals
 from c_kernels.exponential import exponential, without_tiny_entries
 from plant.caches import kept
-from plant.coordinates import FILTER_STATES, SOURCE
+from plant.coordinates import FILTER_STATES, FILTER_VECTORS, SOURCE, axes
 from plant.state_space import StateSpace
 
 BITS = lib.PLANT_TIME_BITS
@@ -42,8 +42,21 @@ class Tables:
             generator[:SOURCE] *= self.per_sample
             self.entry[:SOURCE] *= self.per_sample
         generator[:SOURCE, :SOURCE] = DERIVATIVES
+        for unit in space.layout.reduced:
+            self._add_reduced(unit)
         self.whole = aligned(exponential(generator)[:columns].dot(self.entry))
         self.digit_bits = 4 if self.whole.size <= FEW_CELLS else 1
+
+    def _add_reduced(self, unit: int) -> None:
+        """Its `e` turns, and takes the place of its u. Its `i` sums up `ig`. See `plant_held.h`."""
+        generator, (i, e, _) = self._generator, (_columns(axes(x, unit)) for x in FILTER_VECTORS)
+        u = _columns(slice(self.states + 2 * unit, self.states + 2 * unit + 2))
+        generator[e] += generator[u]
+        generator[u] = 0
+        generator[:, i] = self.entry[:, axes("ig", unit)]
+        generator[i, i] = generator[e, e] = [[0, self.step], [-self.step, 0]]
+        self.entry[:, axes("i", unit)] = 0
+        self.entry[i, axes("i", unit)] = np.eye(2)
 
     def ladder(self) -> Reals:
         """See `plant_ladder.h`."""
@@ -112,6 +125,10 @@ class Tables:
 
 
 tables_of = kept(lambda space: space.layout.is_large)(Tables)
+
+
+def _columns(states: slice) -> slice:
+    return slice(SOURCE + states.start, SOURCE + states.stop)
 
 
 def aligned(array: Reals) -> Reals:

@@ -256,19 +256,6 @@ static int stepping_part(const analysis_unit *unit)
     return (int)greater(ceil(unit->delay * unit->parts) - 1, 0);
 }
 
-/* Give the reduced models their voltages, among what is `given`. */
-static void hold_reduced(const analysis_loop *loop, plant_vec *given)
-{
-    const plant_held_models *models = &loop->reduced;
-    plant_held *end = models->all + models->count;
-    plant_vec ahead[loop->vectors], *held = given + loop->vectors;
-    step_circuit(loop, given, ahead);
-    for (plant_held *own = models->all; own < end; own++)
-        own->ahead = ((const plant_filter *)ahead)[own->unit].ig;
-    plant_held_solve(models);
-    for (plant_held *own = models->all; own < end; own++) held[own->unit] = own->voltage;
-}
-
 /* Take what is `given` over one sample of the plant. Only the vectors are moved on. */
 static void step_plant(const analysis_loop *loop, plant_vec *given, device_state *states)
 {
@@ -279,11 +266,13 @@ static void step_plant(const analysis_loop *loop, plant_vec *given, device_state
     for (int n = 0; n < island->device_count; n++)
         analysis_device_step(&island->devices[n], loop->readings + 3 * n * inputs, inputs, loop->h,
                              given, &states[n]);
-    if (loop->reduced.count) hold_reduced(loop, given);
+    if (loop->reduced.count) {
+        step_circuit(loop, given, next);
+        plant_held_solve(&loop->reduced, (const plant_filter *)next, (plant_filter *)given);
+    }
     step_circuit(loop, given, next);
     for (int n = 0; n < count; n++) {
         const analysis_unit *unit = &loop->units[n];
-        if (unit->reduced) ((plant_filter *)next)[n].e = unit->reduced->next.e;
         if (!unit->link) continue;
         const double late = stepping_part(unit) + 1 - unit->delay * unit->parts;
         const plant_vec twice =
@@ -333,9 +322,7 @@ PLANT_HOT static void step_loop(void *context, const double *x, double *y)
                 new[n] = (meant_voltage){vec_mul(axes[n], vec_scale(unit->vdc, duty)), unit->vdc};
                 axes[n] = vec_mul(axes[n], vec_conj(back));
                 const double e_ref = ((analysis_point *)point)->e_ref;
-                if (unit->reduced)
-                    plant_held_aim(unit->reduced, vec_scale(e_ref, axes[n]),
-                                   loop->h * (1 + unit->output.omega_offset));
+                if (unit->reduced) unit->reduced->e_ref = vec_scale(e_ref, axes[n]);
                 ((analysis_point *)point)->delta +=
                     loop->h * unit->parts * (unit->output.omega_offset - island->omega_offset);
             }

@@ -4,13 +4,10 @@
 
 #include "loop_sampled.h"
 
-/* Step their oscillators, show them in the row, and give them a first guess of their patterns. */
+/* Step their oscillators, and show them in the row. */
 void loop_reduced_sample(loop_sampled *self, const loop_world *world, double *row);
 
-/* Once all else that drives the circuit is known: give them their patterns. */
+/* Once all else that drives the circuit is known: put their voltages into its state. */
 void loop_reduced_drive(loop_sampled *self, const loop_world *world);
-
-/* Once the circuit has followed: put their voltages into its state. */
-void loop_reduced_follow(loop_sampled *self);
 
 #endif

@@ -61,7 +61,6 @@ PLANT_HOT static void sampled_advance(void *context, loop_world *world)
 {
     loop_sampled *self = context;
     loop_interval_follow(self, world);
-    if (self->reduced.count) loop_reduced_follow(self);
     if (self->devices.link_count)
         loop_devices_charge(&self->devices, self->interval.followed, self->x);
     world->islands = self->circuit->islands;

@@ -55,7 +55,8 @@ typedef struct {
     plant_pattern *patterns;
     plant_limit *limits; /* NULL if no bridge has one */
     plant_held_models reduced;
-    int reduced_for; /* one more than the number of the topology whose gains those have */
+    int reduced_for; /* one more than the number of the topology whose gains those have, */
+    uint64_t reduced_blocked; /* and its `blocked` */
     loop_interval interval;
     loop_blocking blocking;
     loop_devices devices;

@@ -165,7 +165,6 @@ void loop_unit_peek(const loop_unit *self, const loop_world *world, const plant_
         const plant_point *now = &self->reduced->now, *next = &self->reduced->next;
         i = turning_towards(now->i, next->i, fraction, world->grid.speed);
         e = turning_towards(now->e, next->e, fraction, world->grid.speed);
-        ig = turning_towards(now->ig, next->ig, fraction, world->grid.speed);
     }
     loop_show_filter(own, i, e, ig);
     if (!self->bridge.switched && !self->means.count) loop_show_power(own, 1, e, ig);

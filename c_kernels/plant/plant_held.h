@@ -1,13 +1,16 @@
 /* Reduced models in a circuit that is stepped from sample to sample.
  *
- * Each is a voltage behind its l_g and r_g, which it holds over a sample as an averaged bridge does.
- * In its plant_filter, i is ig, and e is the model's own. Vectors are in the stationary frame.
+ * Each is a voltage behind its l_g and r_g. In its plant_filter, e is that voltage, which turns at
+ * the nominal frequency within a sample. i is the mean of ig over the last sample, as a phasor.
+ * plant/tables.py gives the circuit both. Vectors are in the stationary frame.
  *
- * The limiter is so stiff that the step must be implicit: the voltages are those that fit the
- * currents at the next sample. The models take turns until they agree on those.
+ * The limiter is so stiff that the step must be implicit: the voltages are those that fit the mean
+ * currents of the coming sample. The models take turns until they agree on those. A voltage times
+ * such a mean is the energy that flows, so a limiter can only damp the network, however fast that
+ * rings. A sample of the current would not do: it can show a cable's ringing with the wrong sign.
  *
- * `gains` has what each one's voltage adds to each one's current there: [voltage][current]. Between
- * the samples that current bends, so its fundamental is the sample plus j h / 12 times gains e.
+ * A mean does not see a current that alternates from sample to sample. So i also has a share of
+ * each change of e, as a tiny capacitor would, and that damps it.
  */
 #ifndef PLANT_HELD_H
 #define PLANT_HELD_H
@@ -20,21 +23,19 @@ typedef struct {
     int unit; /* its place among the circuit's filters */
     plant_model model;
     plant_point now, next;
-    /* At the next sample: the oscillator's voltage; and ig, if no reduced model had a voltage. */
+    /* At the next sample: the oscillator's voltage; and the filter's i, under each one's `next`. */
     plant_vec e_ref, ahead;
-    plant_vec half_turn; /* of the oscillator in this sample */
-    plant_vec voltage;   /* that it holds */
 } plant_held;
 
-typedef struct { int count; double h; plant_held *all; plant_block *gains; } plant_held_models;
+/* `turn` is the nominal rotation in a sample. `gains` has what each one's e adds to each one's i at
+ * the next sample: [voltage][current].
+ */
+typedef struct { int count; plant_vec turn; plant_held *all; plant_block *gains; } plant_held_models;
 
 /* Work out each one's `now` from the circuit's state. */
 void plant_held_read(const plant_held_models *models, const plant_filter *x);
 
-/* Say where its oscillator goes, by turning through an angle. That gives a guess of `voltage`. */
-void plant_held_aim(plant_held *held, plant_vec e_ref, double angle);
-
-/* Find each one's `voltage` and `next`. That uses up `ahead`. */
-void plant_held_solve(const plant_held_models *models);
+/* Find each one's `next`, and set its e and i in x. `ahead` is what x would else have come to. */
+void plant_held_solve(const plant_held_models *models, const plant_filter *ahead, plant_filter *x);
 
 #endif

@@ -57,6 +57,30 @@ def test_they_keep_their_limit_together_on_a_weak_grid():
     assert np.abs(np.diff(trace["u3.e_mag"][-1000:], 2)).max() < 1e-4
 
 
+@pytest.mark.parametrize("limiter", ["smooth", "hard"])
+@pytest.mark.parametrize("ringing_hz", [2000, 4500, 6000, 8500, 9950, 10_050, 16_000])
+def test_it_limits_behind_a_cable_that_rings_at_any_rate(ringing_hz, limiter):
+    """The sparse solver, with all inverters reduced, shares no step with the sampled circuit."""
+    ohms, omega, x = 400**2 / 20e3, 100 * np.pi, 0.05
+    half_c = 2 / x * (50 / ringing_hz) ** 2  # the cable and l_g lie in parallel
+    cable = {"r_ohm": 0.005 * ohms, "l_h": x * ohms / omega, "c_f": 2 * half_c / ohms / omega}
+    twin = {"bus": "far", "p_ref": 0.4, "filter": {"l_g": x}, "controller": {"limiter": limiter}}
+    scenario = hil.Scenario(
+        duration_s=0.4,
+        open_end=True,
+        ratings={"power_va": 20e3, "voltage_v": 400, "frequency_hz": 50},
+        buses=[{"name": "far", "voltage_v": 400}],
+        lines=[{"name": "cable", "from": "main", "to": "far"} | cable],
+        inverters=[REDUCED | twin],
+        events=[{"time_s": 0.05, "grid_voltage": 0.6}],
+    )
+    ours, theirs = (hil.run(scenario, plant=x) for x in ("full", "reduced-inductive"))
+    assert ours.passed and 1.19 < ours.trace["twin.i_mag"].max() < 1.2001
+    for name in (f"twin.{x}" for x in COMPARED):
+        errors = np.abs(ours.trace[name] - theirs.trace[name])
+        assert errors[:500].max() < 1e-4 and errors[-1000:].max() < 0.003, name
+
+
 def test_a_users_controller_starts_among_them_and_shares_the_load():
     events = [{"time_s": 0.1, "inverter": "u1", "p_ref": 0}]
     scenario = among(4, 1.5, events=events, initial={"breaker": "open", "p_ref": 0.3})

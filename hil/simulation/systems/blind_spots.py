@@ -17,7 +17,8 @@ def _of_unit(unit: Unit, switched: bool, black_box: bool) -> Iterator[str]:
     if unit.is_reduced:
         yield (
             'An inverter with model = "reduced" follows the paper\'s law. It has none of the '
-            "firmware's options, no protection and no voltage limit, so it cannot trip."
+            "firmware's options, no protection, no voltage limit and no sampled inner loops, so it "
+            "cannot show a trip or an instability that comes from those."
         )
         return
     if unit.bridge.dead_time_s and not switched:

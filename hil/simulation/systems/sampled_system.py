@@ -176,7 +176,7 @@ class SampledSystem(System):
         }
         if unit.is_reduced:
             means = {"means": self._means(n)} if self.layout.means else {}
-            return fields | means | {"bridge": {}, "e_is_mean": True}
+            return fields | means | {"bridge": {}}
         if setup.parts[n] > 1:
             fields["whole"] = self._new("plant_pattern[]", 1)
         if sensed := self._probing.sensed.get(n):
