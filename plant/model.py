@@ -54,7 +54,7 @@ def model_fields(law: Fields, parts: Parts, line: complex, order: int) -> Fields
     if order < len(STATES):  # not even the rounding of the inner inductor may show
         parts = parts._replace(l_i=1, r_i=0)
     if not parts.l_g + line.imag:
-        parts = parts._replace(l_g=LEAST_L)
+        parts = parts._replace(l_g=LEAST_L, r_g=parts.r_g or LEAST_L)
     network = Network(line)
     rates = state_space(layout_for((parts,), [network]), network).rates
     circuit = rates[::2, [*range(SOURCE, rates.shape[1], 2), 0]]

@@ -6,6 +6,7 @@
 
 #define TANGENT_REACH 1e-3 /* over the current, where the limiter acts. The error is its square */
 #define CALM_MOTION 2e-3 /* of a current in one step */
+#define MATCHING 0.1     /* a resistance of the order of a network's impedance */
 enum { MOST_PASSES = 300, CALM_STEPS = 50 };
 
 plant_vec plant_anchor_axis(plant_anchor *anchor, double angle)
@@ -30,13 +31,14 @@ static double reach_of(const plant_law *law, double size, double rho)
     return lesser(smooth, fabs(size - law->i_max) + (1e-6 + law->epsilon / 10) * law->i_max);
 }
 
-/* Take the tangent where the inverter would be, if its bus had the voltage `v`. */
+/* Take the tangent where the inverter would be, if it fed the voltage `v` through MATCHING. */
 __attribute__((noinline)) static void take_limiter(const plant_model *model, double pace,
                                                    plant_tangent *self)
 {
     const plant_vec z = stage_impedance(model, pace), leak = vec(0, model->c * model->law.k_b);
     plant_point point = {.rho = self->rho};
-    plant_model_settle(model, self->e_ref, vec_sub(self->v, self->history), z, &point);
+    plant_model_settle(model, self->e_ref, vec_sub(self->v, self->history),
+                       vec(z.re + MATCHING, z.im), &point);
 
     const plant_vec x = self->about = point.i_ref;
     const double size = greater(vec_abs(x), 1e-12), reach = reach_of(&model->law, size, point.rho);
@@ -120,6 +122,13 @@ static int solve_tangents(const plant_fleet *fleet, plant_follower *self,
     return within;
 }
 
+/* Behind a small l_g, the bus's own voltage would say too little about the current. */
+static plant_vec matched_voltage(const plant_fleet *fleet, int unit, const plant_vec *z,
+                                 const plant_point *points)
+{
+    return vec_add_scaled(bus_voltage(fleet, unit, z), -MATCHING, points[unit].ig);
+}
+
 /* Where a weak network throws the limiters to and fro, the voltages go only a share of their way. */
 __attribute__((noinline)) static int iterate_stage(const plant_fleet *fleet, plant_follower *self,
                                                    const plant_inputs *inputs, plant_vec *z,
@@ -129,7 +138,7 @@ __attribute__((noinline)) static int iterate_stage(const plant_fleet *fleet, pla
     for (int pass = 0; pass < MOST_PASSES; pass++) {
         double way = 0;
         for (int n = 0; pass && n < fleet->count; n++) {
-            const plant_vec move = vec_sub(bus_voltage(fleet, n, z), self->tangents[n].v);
+            const plant_vec move = vec_sub(matched_voltage(fleet, n, z, points), self->tangents[n].v);
             way += vec_dot(move, move);
         }
         if (way != way) return 0;
@@ -138,7 +147,8 @@ __attribute__((noinline)) static int iterate_stage(const plant_fleet *fleet, pla
         for (int n = 0; n < fleet->count; n++) {
             plant_tangent *own = &self->tangents[n];
             const plant_vec moved = vec_sub(points[n].i_ref, own->about);
-            own->v = vec_add_scaled(own->v, share, vec_sub(bus_voltage(fleet, n, z), own->v));
+            const plant_vec v = matched_voltage(fleet, n, z, points);
+            own->v = vec_add_scaled(own->v, share, vec_sub(v, own->v));
             /* Those that are soon due come along, or each would cost a factorisation of its own. */
             if (pass > 2 || !(16 * vec_dot(moved, moved) < own->reach))
                 take_limiter(&fleet->models[n], self->pace, own);

@@ -32,7 +32,7 @@ typedef struct {
     plant_vec e_ref, history; /* of this stage. u is the bus's voltage less the second */
     plant_vec axis, before;   /* at this stage; and ig at the start, in the oscillator's frame */
     plant_vec drive;          /* with the history */
-    plant_vec v;              /* the bus's voltage at which the tangent was taken */
+    plant_vec v;              /* the matched voltage at which the tangent was taken */
 } plant_tangent;
 
 typedef struct {
