@@ -1,5 +1,7 @@
 """The continuous and the reduced models on networks, against the circuit and against LSODA."""
 
+import warnings
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -186,6 +188,39 @@ def test_lc_filters_may_share_a_bus():
     for plant in ("reduced-inductive", "reduced-resistive"):
         ours = hil.modes(scenario, plant=plant).operating_point
         assert ours == approx(hil.modes(scenario).operating_point, abs=0.003)
+
+
+@pytest.mark.parametrize("depth", [0.2, 0.4])
+def test_lc_filters_at_both_ends_of_a_cable_ride_through_as_on_the_circuit(depth):
+    scenario = hil.Scenario(
+        duration_s=2,
+        ratings={"power_va": 20e3, "voltage_v": 400, "frequency_hz": 50},
+        filter={"l_g": 0, "r_g": 0},
+        line={"scr": 8, "x_over_r": 2},
+        buses=[{"name": "far", "voltage_v": 400}],
+        lines=[{"name": "c", "from": "main", "to": "far", "r_ohm": 0.4, "l_h": 2e-3, "c_f": 1e-6}],
+        inverters=[{"name": "pv", "bus": "far", "p_ref": 0.7}],
+        events=[{"time_s": 0.1, "grid_voltage": depth}, {"time_s": 0.2, "grid_voltage": 1}],
+    )
+    circuit = hil.run(scenario)
+    for plant, controller in MODELS:
+        ours = hil.run(scenario, plant=plant, controller=controller)
+        assert ours.passed and circuit.passed, (plant, controller)
+        assert ours.trace["pv.p"][-1] == approx(circuit.trace["pv.p"][-1], abs=0.003)
+
+
+@pytest.mark.parametrize(("depth", "scr", "x_over_r"), [(0.2, 10, 1), (0.4, 30, 6), (0.4, 70, 6)])
+def test_a_search_that_finds_no_steady_state_in_a_sag_gives_no_warning(depth, scr, x_over_r):
+    scenario = hil.Scenario(
+        duration_s=0.2,
+        open_end=True,
+        filter={"l_g": 0.14, "r_g": 0.03},
+        line={"scr": scr, "x_over_r": x_over_r},
+        inverters=[{"name": "a", "p_ref": -0.1}, {"name": "b", "p_ref": 0.6}],
+        events=[{"time_s": 0.05, "grid_voltage": depth}, {"time_s": 0.1, "grid_voltage": 1}],
+    )
+    with warnings.catch_warnings(action="error"):
+        assert hil.run(scenario, plant="reduced-resistive").passed
 
 
 @pytest.mark.parametrize("plant", ["full", "reduced-inductive", "reduced-resistive"])

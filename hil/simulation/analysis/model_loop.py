@@ -22,6 +22,7 @@ from plant.model import STATES, Models, Phasors, phasors_of
 FREE = 0.9  # with a larger ρ in every inverter, no other steady state is sought
 MOST_NEWTON_STEPS, MOST_PSEUDO_STEPS, LEAST_SHARE = 30, 60, 1 / 16
 LONGEST_MOVE, LEAST_PACE = 0.5, 2e-5  # of an oscillator in a pseudo step; one over the longest step
+RUNAWAY = 1e6  # a search with such a value has lost its way
 QUICK = 0.1  # a step's length over that of the step before, with which the factors are kept
 MOST_EIGENVALUES, MOST_MODES = 300, 3000  # values that store energy: for a verdict, and for `modes`
 FAST = 30.0  # the pace of the inner loops and the filter
@@ -152,6 +153,8 @@ class ModelLoop:
                 share /= 2
             u, kept = u + share * move, after[1] < QUICK * length
             move, length = after
+            if not np.abs(u[own]).max() < RUNAWAY:
+                return None
             if length < tolerance:
                 return u + move
         return None
