@@ -274,6 +274,33 @@ def test_the_sparse_search_finds_the_one_inverter_that_is_unstable(
         assert (sparse.real, abs(sparse.imag)) == approx((dense.real, abs(dense.imag)), rel=0.02)
 
 
+def weakly_damped(seed):
+    """A feeder with random cables and filters, too large for dense eigenvalues in a verdict."""
+    dice, keys = np.random.default_rng(seed), feeder(45, 0.1) | {"events": []}
+    for line in keys["lines"][5::2]:
+        line["c_f"] = 10 ** dice.uniform(-8, -5)
+    keys["initial"]["breaker"] = "open" if seed % 2 else "closed"
+    keys["filter"] = {"l_g": dice.uniform(0.02, 0.1), "r_g": dice.uniform(0.004, 0.01)}
+    keys["controller"] = {"kappa_1": dice.uniform(0.005, 0.015)}
+    return hil.Scenario.model_validate(keys)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 11, 51, 89])
+def test_a_large_network_fails_just_where_its_dense_eigenvalues_grow(seed):
+    """In 11 and 51, only the oscillators' sampling makes a mode grow."""
+    scenario = weakly_damped(seed)
+    grows = hil.modes(scenario, plant="reduced-inductive").eigenvalues.real.max() > 0
+    assert hil.run(scenario, plant="reduced-inductive").passed != grows
+
+
+@pytest.mark.parametrize("seed", [57, 70, 72, 126])
+def test_the_sparse_search_takes_no_mere_ritz_value_for_a_growing_mode(seed):
+    scenario = weakly_damped(seed).changed(filter=FILTER, controller={"kappa_1": 0.0033})
+    system = build_system(scenario, "full", "continuous")
+    assert system.growing_mode(system.timeline.initial) is None
+    assert system.linearise(system.timeline.initial).growth_rate < 0
+
+
 def test_many_inverters_have_a_thin_trace_and_a_folder_that_runs_again(tmp_path):
     keys = feeder(700, 0.1) | {"events": [], "signals": ["u600.i_abc"]}
     keys["inverters"][8] |= {"filter": {"l_g_h": 0.003}, "ratings": {"power_va": 15e3}}

@@ -1,5 +1,6 @@
 """The continuous models at their steady state, and near it."""
 
+import cmath
 import math
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from hil.core.errors import InputError
 from hil.core.signals import of_inverter
 from hil.scenarios.scenario import Scenario
 from hil.scenarios.timeline import Inputs
+from hil.simulation.analysis.growth import growing_mode
 from hil.simulation.analysis.linear import Linear, Ports, spelt
 from hil.simulation.analysis.model_equations import ModelEquations, Unpacked, slopes_of
 from hil.simulation.analysis.steady import Balance, Terminals, no_steady_state
@@ -164,18 +166,20 @@ class ModelLoop:
         return int(np.count_nonzero(self._equations.mass(self._models)))
 
     def growing_mode(self, sampled: bool) -> complex | None:
-        """In rad/s. In a large loop, the oscillators are taken to be continuous."""
+        """In rad/s. If it is `sampled`, the firmware's oscillators step it."""
         if self._alone and self._inputs.grid_voltage:
             return self._on_its_source(sampled).growing_mode
         if self._stored <= MOST_EIGENVALUES:
             return self.linear(sampled).growing_mode
-        pencil, size = (
-            self._equations.pencil(self._models, self._at, own_frames=True),
-            self._models.size,
-        )
+        pencil = self._equations.pencil(self._models, self._at, own_frames=True)
+        size, step, own = self._models.size, self._scenario.plant_step, len(pencil.mass)
         watched = np.flatnonzero(np.arange(len(self._deltas) * size) % size < 2)
+        watched = watched[pencil.mass[watched] > 0]
+        if sampled:
+            pencil, watched = pencil.with_euler_steps(watched, step), own + np.arange(len(watched))
         for pace in (1.0, FAST)[: 1 + (self._models.order == len(STATES))]:
-            if mode := pencil.growing_mode(watched, pace):
+            if mode := growing_mode(pencil, watched, pace):
+                mode = 2 / step * cmath.atanh(mode * step / 2) if sampled else mode
                 return mode * self._scenario.ratings.omega_base
         return None
 

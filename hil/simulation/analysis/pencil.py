@@ -13,13 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from c_kernels.arrays import Complexes, Reals
-from plant.factors import Cells, Indices, solver_for
+from c_kernels.arrays import Reals
+from plant.factors import Cells, Indices, cells_at, joined, solver_for
 
 NO_STATE = 1e-8  # a mode that is faster than one over this counts as algebra
 PREFERRED = 100.0  # by so much, in the choice of the states
-MOST_STEPS, SHRUNK, GROWN = 400, 1e-7, 1e7  # of the search for a growing mode
-RITZ_VALUES, POLISHING_STEPS = 30, 12
 
 
 class Pencil(NamedTuple):
@@ -63,42 +61,18 @@ class Pencil(NamedTuple):
             [top, np.hstack([c, d + seen[:, len(stored) :] - c @ driven])]
         )
 
-    def growing_mode(self, watched: Indices, s: float) -> complex | None:
-        """Return a mode that grows, if there is one, in a time that is in proportion to the size.
+    def with_euler_steps(self, held: Indices, step: float) -> "Pencil":
+        """Return it with some states stepped by forward Euler, and without its ports.
 
-        The trapezoidal rule, with steps of 2 / s, keeps just those modes growing that grow. It is
-        given a random state, and sees best the modes that are not far faster than s. All decay if
-        the `watched` unknowns die away. Else Arnoldi's method finds the modes that are left.
+        With z = (2 + λ step) / (2 − λ step), that is w′ = f for w = x + f step / 2.
         """
-        solve, stored = self.solver(s), self.mass > 0
-
-        def step(x: Reals) -> Reals:
-            return np.asarray(2 * s * solve(self.mass * x) * stored - x)
-
-        x = s * solve(self.mass * np.random.default_rng(0).normal(size=len(stored))) * stored
-        for _ in range(MOST_STEPS):
-            if (left := np.abs((x := step(x))[watched]).max()) < SHRUNK:
-                return None
-            if left > GROWN:
-                break
-        factors, vectors = _ritz_pairs(step, x)
-        # The algebra has the factor −1, which rounding can put on either side of the circle.
-        sizes = np.where(np.abs(factors + 1) > 2 * s * NO_STATE, np.abs(factors), 0)
-        if sizes.max() <= 1:
-            return None
-        factor, vector = complex(factors[sizes.argmax()]), vectors[sizes.argmax()]
-        mode = s * (factor - 1) / (factor + 1)
-        mode = mode if left > GROWN else self._polished(mode, vector)
-        return mode if mode.real > 0 and abs(mode) < 1 / NO_STATE else None
-
-    def _polished(self, mode: complex, vector: Complexes) -> complex:
-        """A Ritz value may lie outside the modes. Inverse iteration leads to a true one."""
-        shift = complex(mode) + 1e-9
-        solve = self.solver(shift)
-        for _ in range(POLISHING_STEPS):
-            before = vector / np.linalg.norm(vector)
-            vector = solve(self.mass * before) * (self.mass > 0)
-        return complex(shift - 1 / np.vdot(before, vector))
+        unknowns, own = range(len(self.mass)), len(self.mass) + np.arange(len(held))
+        mass = np.append(self.mass, self.mass[held])
+        mass[held] = 0
+        weights = np.multiply.outer([[1, -1], [-1, 1]], 2 / step * mass[own])
+        pairs = np.array([held, own])
+        added = cells_at(pairs[:, None], pairs[None], weights)
+        return Pencil(mass, joined(self.cells.within(unknowns, unknowns), added), 0, 0)
 
 
 def _independent(k: Reals, weights: Reals) -> tuple[Indices, Reals]:
@@ -110,20 +84,3 @@ def _independent(k: Reals, weights: Reals) -> tuple[Indices, Reals]:
     sums[order] = solve_triangular(triangle[:rank, :rank], triangle[:rank]).T
     chosen = np.argsort(order[:rank])
     return order[chosen].astype(np.intp), sums[:, chosen]
-
-
-def _ritz_pairs(step: Callable[[Reals], Reals], x: Reals) -> tuple[Complexes, Complexes]:
-    basis, hessenberg = (
-        np.zeros((RITZ_VALUES + 1, len(x))),
-        np.zeros((RITZ_VALUES + 1, RITZ_VALUES)),
-    )
-    basis[0] = x / np.linalg.norm(x)
-    for n in range(RITZ_VALUES):
-        x = step(basis[n])
-        for _ in range(2):
-            hessenberg[: n + 1, n] += (along := basis[: n + 1] @ x)
-            x = x - along @ basis[: n + 1]
-        hessenberg[n + 1, n] = np.linalg.norm(x)
-        basis[n + 1] = x / (hessenberg[n + 1, n] or 1)
-    factors, vectors = np.linalg.eig(hessenberg[:-1])
-    return factors.astype(complex), np.asarray(vectors.T @ basis[:-1], complex)
