@@ -10,6 +10,7 @@ import pytest
 from tests.support.tools import ROOT
 
 collect_ignore = [] if sys.platform == "win32" else ["test_windows.py"]
+ERROR_TIMEOUT = 1460
 
 
 def absolute(text):
@@ -54,7 +55,15 @@ def same_everywhere(request):
 
 
 @pytest.fixture
-def null_modem(request):
+def null_modem(request, monkeypatch):
+    if sys.platform == "win32":
+        from serial import win32
+
+        def as_on_windows(*arguments, result=win32.GetOverlappedResult):
+            """A read whose time is up is a success there, but an error under Wine."""
+            return result(*arguments) or win32.GetLastError() == ERROR_TIMEOUT
+
+        monkeypatch.setattr(win32, "GetOverlappedResult", as_on_windows)
     return request.config.getoption("--null-modem", None) or pytest.skip(
         "It needs two serial ports that are wired together: --null-modem COM8 COM9"
     )

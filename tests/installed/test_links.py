@@ -1,6 +1,7 @@
 """A controller at the far end of a link, and a prototype in the lab."""
 
 import json
+import time
 from pathlib import Path
 
 import pytest
@@ -57,6 +58,13 @@ def test_a_prototype_over_a_serial_port(null_modem):
         assert device.state() == Mode.RUNNING
         device.stop()
         assert device.state() == Mode.STOPPED
+
+
+def test_a_silent_serial_port_is_waited_for(null_modem):
+    began = time.perf_counter()
+    with pytest.raises(hil.LinkError) as raised:
+        hil.Device(f"rtu://{null_modem[0]}?timeout_s=0.3")
+    assert time.perf_counter() - began > 0.3 and "the port failed" not in str(raised.value)
 
 
 def test_a_second_bench_is_refused_but_can_stop_the_first():
